@@ -1,0 +1,88 @@
+//! The levels of one window, and how they are shared out among ranks.
+
+use crate::context::{Context, Operator};
+use crate::layout::Layout;
+use crate::level::Level;
+use crate::ranks::Share;
+use crate::{Communicator, Relaxation, Settings};
+
+/// A batch grows to this many values when there are intervals to spare, to amortise its overhead.
+const SMALL_BATCH: usize = 8192;
+
+/// Steps taken, counted over all ranks.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    pub(crate) fine: u64,
+    pub(crate) coarse: u64,
+}
+
+/// Everything that a cycle works on.
+pub(crate) struct Hierarchy<'a> {
+    pub(crate) context: &'a Context<'a>,
+    pub(crate) ranks: &'a dyn Communicator,
+    pub(crate) settings: &'a Settings,
+    pub(crate) levels: Vec<Level<'a>>,
+    pub(crate) relaxation: Relaxation,
+    /// The state at the window's first index.
+    pub(crate) start: Vec<f64>,
+    pub(crate) work: Work,
+}
+
+/// Levels over `intervals` fine intervals from index `origin`. Ranks split the fine intervals
+/// evenly, and on every level own the points that fall into their stretch.
+pub(crate) fn levels<'a>(
+    operators: &'a [Operator<'a>],
+    layout: &Layout,
+    (origin, intervals): (usize, usize),
+    dimension: usize,
+    ranks: &dyn Communicator,
+) -> Vec<Level<'a>> {
+    let size = ranks.size();
+    let mut bounds: Vec<_> = (0..=size).map(|r| r * intervals / size * layout.factors[0]).collect();
+    let mut levels = Vec::new();
+    for (depth, operator) in operators.iter().enumerate() {
+        let steps = bounds[size];
+        let coarsening = layout.factors.get(depth).map_or(steps + 1, |&factor| factor);
+        let lanes = operator.stepper.properties().lanes.clamp(1, layout.lanes.max(1));
+        let groups = (steps / coarsening / (256 * lanes)).min(SMALL_BATCH / (lanes * dimension));
+        let mut level = Level {
+            operator,
+            origin,
+            steps,
+            coarsening,
+            share: Share::new(&bounds, ranks.rank()),
+            points: Vec::new(),
+            reached: Vec::new(),
+            batch: lanes * groups.max(1),
+            tasks: layout.batches,
+        };
+        level.points = vec![0.0; (level.owned() + 1) * dimension];
+        level.reached = vec![0.0; level.owned() * dimension];
+        levels.push(level);
+        bounds.iter_mut().for_each(|bound| *bound /= coarsening);
+    }
+    levels
+}
+
+impl Hierarchy<'_> {
+    /// Counts `steps` steps of level `depth`.
+    pub(crate) fn count(&mut self, depth: usize, steps: usize) {
+        *(if depth == 0 { &mut self.work.fine } else { &mut self.work.coarse }) += steps as u64;
+    }
+
+    /// The fine level's C-point number `point`, on every rank.
+    pub(crate) fn point(&self, point: usize) -> Vec<f64> {
+        if point == 0 {
+            return self.start.clone();
+        }
+        let (fine, dimension) = (&self.levels[0], self.context.dimension);
+        let slot = point.checked_sub(fine.first_point() + 1);
+        let mine = slot.and_then(|slot| self.owned_points().chunks_exact(dimension).nth(slot));
+        self.ranks.all_gather(mine.unwrap_or_default())
+    }
+
+    /// This rank's C-points of the fine level.
+    pub(crate) fn owned_points(&self) -> &[f64] {
+        &self.levels[0].points[self.context.dimension..]
+    }
+}

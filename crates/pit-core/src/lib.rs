@@ -1,0 +1,54 @@
+//! Multigrid reduction in time (MGRIT) and parareal for any iteration `u ← Φ(u)`.
+//!
+//! Give one step as a closure or a [`Stepper`], and a [`Solver`] finds the N-th iterate by working
+//! on all steps at once:
+//!
+//! ```
+//! let step = |_index: usize, u: &mut [f64]| u[0] += 1e-4 * (1.0 - u[0]);
+//! let report = pit_core::Solver::new(&step).solve(&[0.0], 20_000)?;
+//! assert!((report.state[0] - (1.0 - 0.9999_f64.powi(20_000))).abs() < 1e-8);
+//! # Ok::<(), pit_core::Error>(())
+//! ```
+//!
+//! Invalid input is an [`Error`]; a numerical outcome is a [`Status`] in the [`Report`]. The solver
+//! prints nothing: attach an [`Observer`]. Results do not depend on the number of threads or ranks.
+//! The feature `mpi` adds `Mpi`, which runs the same cycle across processes.
+
+mod chebyshev;
+mod checkpoint;
+mod context;
+mod cycle;
+mod error;
+mod guess;
+mod hierarchy;
+mod layout;
+mod level;
+pub mod model;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod observer;
+mod progress;
+mod ranks;
+mod relax;
+mod report;
+mod run;
+mod sequential;
+mod settings;
+mod simulation;
+mod solver;
+mod stepper;
+mod stopping;
+pub mod support;
+mod window;
+
+#[cfg(feature = "mpi")]
+pub use self::mpi::Mpi;
+pub use chebyshev::Chebyshev;
+pub use checkpoint::{Checkpoint, Fingerprint, Record};
+pub use error::{Error, StepError};
+pub use observer::{Control, Event, Observer, Points};
+pub use ranks::Communicator;
+pub use report::{Report, Status};
+pub use settings::{Algorithm, Cycle, Form, Guess, Relaxation, Settings, Stop};
+pub use solver::Solver;
+pub use stepper::{Batch, Properties, StepOutcome, Stepper};

@@ -1,0 +1,99 @@
+//! Watching and steering a run from outside.
+
+use ndarray::ArrayView2;
+
+use crate::{Checkpoint, Communicator};
+
+/// Something that happened in a run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// This rank took more fine steps. It comes often, and from any thread.
+    #[non_exhaustive]
+    Advanced {
+        /// How many.
+        steps: usize,
+    },
+    /// The fine level was swept.
+    #[non_exhaustive]
+    Swept {
+        /// The cycle that the sweep belongs to, from 1.
+        cycle: usize,
+        /// 1, or 2 for the sweep after C-relaxation.
+        sweep: usize,
+        /// The 2-norm of the residual over all C-points.
+        residual: f64,
+        /// This rank's C-points.
+        points: Points<'a>,
+    },
+    /// A cycle ended.
+    #[non_exhaustive]
+    Cycled {
+        /// Its number, from 1.
+        cycle: usize,
+        /// The measure of progress that it saw last.
+        residual: f64,
+    },
+    /// The run noticed an interruption, and is about to save and return.
+    Stopping,
+}
+
+impl Event<'_> {
+    /// An [`Event::Cycled`], for drivers built on this crate.
+    pub fn cycled(cycle: usize, residual: f64) -> Self {
+        Self::Cycled { cycle, residual }
+    }
+}
+
+/// C-points, a row each. `reached − values` is the residual.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Points<'a> {
+    /// The index of the first row.
+    pub first: usize,
+    /// The difference in index between rows.
+    pub spacing: usize,
+    /// The current values.
+    pub values: ArrayView2<'a, f64>,
+    /// Where the fine steps from each previous C-point arrive.
+    pub reached: ArrayView2<'a, f64>,
+}
+
+/// Sees a run's events and can end it. A closure `|event: &Event|` is one.
+pub trait Observer: Sync {
+    /// Called for every event.
+    fn observe(&self, event: &Event<'_>);
+
+    /// Polled many times a second, from any thread. Once it is true the run saves its checkpoint
+    /// and ends as [`Interrupted`](crate::Status::Interrupted).
+    fn interrupted(&self) -> bool {
+        false
+    }
+}
+
+impl<F: Fn(&Event<'_>) + Sync> Observer for F {
+    fn observe(&self, event: &Event<'_>) {
+        self(event);
+    }
+}
+
+/// The surroundings of a run. None of them changes its numbers.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Control<'a> {
+    /// Who watches.
+    pub observer: Option<&'a dyn Observer>,
+    /// The ranks that share the intervals. Each must make the same call with the same input.
+    pub ranks: Option<&'a dyn Communicator>,
+    /// Where progress is saved.
+    pub checkpoint: Option<&'a Checkpoint>,
+}
+
+impl Control<'_> {
+    /// Tells the observer, if there is one.
+    pub fn emit(&self, event: &Event<'_>) {
+        if let Some(observer) = self.observer {
+            observer.observe(event);
+        }
+    }
+}

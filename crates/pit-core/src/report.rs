@@ -1,0 +1,99 @@
+//! What a run returns.
+
+use std::fmt;
+
+use ndarray::Array1;
+
+use crate::{Batch, Error, Stepper};
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The stopping rule was met.
+    Converged,
+    /// The limit on cycles came first.
+    MaxCycles,
+    /// Progress ended before the stopping rule was met.
+    Stalled,
+    /// The values grew without limit or became NaN.
+    Diverged,
+    /// The problem has no finite solution. A [`Solver`](crate::Solver) itself never says this.
+    Unbounded,
+    /// An [`Observer`](crate::Observer) asked to stop.
+    Interrupted,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Converged => "converged",
+            Self::MaxCycles => "max_cycles",
+            Self::Stalled => "stalled",
+            Self::Diverged => "diverged",
+            Self::Unbounded => "unbounded",
+            Self::Interrupted => "interrupted",
+        })
+    }
+}
+
+/// The result of [`Solver::solve`](crate::Solver::solve), the same on every rank.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// How the run ended.
+    pub status: Status,
+    /// The last iterate, or the best approximation that the run has to iterate number `steps`.
+    pub state: Array1<f64>,
+    /// The steps that `state` stands after: all that were asked for, unless the run ended early.
+    pub steps: usize,
+    /// Cycles run, over all windows.
+    pub cycles: usize,
+    /// 2-norms of the residual over the C-points, window after window: the guess's, and then each
+    /// cycle's after its relaxation. With F-relaxation the first cycle's is the guess's own, and
+    /// stands once.
+    pub residuals: Vec<f64>,
+    /// A bound on the absolute error of `state`, if the step is
+    /// [nonexpansive](crate::Properties::nonexpansive). It is rigorous and pessimistic.
+    pub error_bound: Option<f64>,
+    /// Fine steps taken, over all threads and ranks.
+    pub fine_steps: u64,
+    /// Coarse steps taken, on all levels.
+    pub coarse_steps: u64,
+    /// The coarsening factors used; empty if there was no coarse level.
+    pub coarsening: Vec<usize>,
+    /// Fallbacks and other things that the user should know.
+    pub notes: Vec<String>,
+    pub(crate) trajectory: Trajectory,
+}
+
+/// The states from which any iterate can be recomputed.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trajectory {
+    pub(crate) first_step: usize,
+    pub(crate) start: Vec<f64>,
+    /// This rank's C-points of the last window, the first of them `offset` steps after the start.
+    pub(crate) points: Vec<f64>,
+    pub(crate) offset: usize,
+}
+
+impl Report {
+    /// Recomputes the iterate `steps` steps after the start, from the nearest stored C-point.
+    ///
+    /// [`Stop::Error`](crate::Stop::Error) controls the last iterate only. For accuracy along the
+    /// whole trajectory, solve with [`Stop::Residual`](crate::Stop::Residual).
+    pub fn iterate(&self, fine: &dyn Stepper, steps: usize) -> Result<Array1<f64>, Error> {
+        if steps > self.steps {
+            let last = self.steps;
+            return Err(Error::Invalid(format!("iterate {steps} lies after the last one, {last}")));
+        }
+        let Trajectory { first_step, start, points, offset } = &self.trajectory;
+        let spacing = self.coarsening.first().copied().unwrap_or(1);
+        let stored = points.chunks_exact(start.len()).zip((*offset..=steps).step_by(spacing));
+        let (from, done) = stored.last().unwrap_or((start, 0));
+        let mut state = from.to_vec();
+        let batch = Batch::single(&mut state, first_step + done, steps - done);
+        fine.advance(batch).map_err(Error::Step)?;
+        Ok(state.into())
+    }
+}

@@ -1,0 +1,69 @@
+//! The plain loop.
+
+use std::time::{Duration, Instant};
+
+use crate::context::Halt;
+use crate::progress::Progress;
+use crate::ranks::Alone;
+use crate::run::Run;
+use crate::{Error, Status};
+
+/// The loop looks for NaN and saves about this often.
+const STRETCH_TIME: Duration = Duration::from_millis(20);
+
+impl Run<'_> {
+    /// Takes all remaining steps on the first rank, and gives the others the outcome.
+    pub(crate) fn run_loop(&mut self) -> Result<Status, Error> {
+        let _span = tracing::debug_span!("loop", from = self.progress.done).entered();
+        let first_rank = self.ranks.rank() == 0;
+        if first_rank && let Err(halt) = self.take_stretches() {
+            self.context.halt(halt);
+        }
+        let outcome = self.context.agree(self.ranks);
+        let Progress { done, state, work, .. } = &mut self.progress;
+        let counts = [*done as f64, work.fine as f64];
+        let mine = if first_rank { [&state[..], &counts].concat() } else { Vec::new() };
+        *state = self.ranks.all_gather(&mine);
+        let counts = state.split_off(self.context.dimension);
+        (*done, work.fine) = (counts[0] as usize, counts[1] as u64);
+
+        let status = match outcome {
+            Err(Halt::Interrupted) if *done == self.steps => Status::Converged,
+            Err(halt) => self.after_halt(halt)?,
+            Ok(()) if *done < self.steps => {
+                let note = format!("the iteration itself overflows or gives NaN after step {done}");
+                self.progress.notes.push(note);
+                return Ok(Status::Diverged);
+            }
+            Ok(()) => Status::Converged,
+        };
+        self.save(self.ranks, &[], true);
+        Ok(status)
+    }
+
+    /// Stops short, at the last finite state, if the iteration diverges.
+    fn take_stretches(&mut self) -> Result<(), Halt> {
+        let mut next = self.progress.state.clone();
+        let (mut stretch, mut growing) = (1, true);
+        while self.progress.done < self.steps {
+            let steps = stretch.min(self.steps - self.progress.done);
+            let (clock, first) = (Instant::now(), self.settings.first_step + self.progress.done);
+            self.context.advance(&self.operators[0], &mut next, (first, 0), steps);
+            self.context.agree(&Alone)?;
+            if next.iter().all(|value| value.is_finite()) {
+                self.progress.state.copy_from_slice(&next);
+                self.progress.done += steps;
+                self.progress.work.fine += steps as u64;
+                stretch *= if growing && clock.elapsed() < STRETCH_TIME { 2 } else { 1 };
+                self.save(&Alone, &[], false);
+            } else if steps > 1 {
+                // Narrow down to the very step, so that the report does not depend on timing.
+                next.copy_from_slice(&self.progress.state);
+                (stretch, growing) = (steps / 2, false);
+            } else {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

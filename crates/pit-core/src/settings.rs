@@ -1,0 +1,171 @@
+//! The choices that shape a run.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use crate::Error;
+
+/// Step counts stay exact as `f64` and far from overflow below this.
+const MOST_STEPS: usize = 1 << 40;
+
+/// How the iterates are found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Multigrid reduction in time.
+    #[default]
+    Mgrit,
+    /// MGRIT with two levels and F-relaxation.
+    Parareal,
+    /// The plain loop.
+    Sequential,
+}
+
+/// The parallel sweeps before each coarse correction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Relaxation {
+    /// One sweep.
+    F,
+    /// Two sweeps, with the C-points moved between them.
+    Fcf,
+}
+
+/// The order in which levels are visited.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cycle {
+    /// Each level once.
+    #[default]
+    V,
+    /// Each coarse level by an F-cycle and then a V-cycle.
+    F,
+}
+
+/// What the coarse levels solve for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// The states themselves: the full approximation scheme (FAS), valid for any step.
+    #[default]
+    FullApproximation,
+    /// The error. Every stepper must be [affine](crate::Properties::affine).
+    Error,
+}
+
+/// The first trajectory.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Guess {
+    /// A sweep of the coarsest level, carried up through the others.
+    #[default]
+    Coarse,
+    /// As `Coarse`, with a V-cycle on each level in between.
+    Nested,
+    /// The start, everywhere.
+    Constant,
+    /// Uniform on [0, 1], from this seed.
+    Random(u64),
+    /// A row for each C-point after the start: row `j` guesses iterate `(j + 1) m`.
+    Given(Arc<Array2<f64>>),
+}
+
+/// When cycling ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// When the estimated relative error of the last iterate is at most this.
+    Error(f64),
+    /// When the residual after relaxation is at most this share of the guess's.
+    Residual(f64),
+}
+
+/// Everything that decides a run's numbers. The default picks the hierarchy itself.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// MGRIT, parareal or the loop.
+    pub algorithm: Algorithm,
+    /// The coarsening factor m between each level and the next; the last one repeats.
+    /// If empty, they are chosen from the number of steps.
+    pub coarsening: Vec<usize>,
+    /// The most levels to use, the fine one included. By default one more than there are factors.
+    pub levels: Option<usize>,
+    /// By default FCF, or F where the hierarchy is automatic and the guess is a coarse one.
+    pub relaxation: Option<Relaxation>,
+    /// The weight of C-relaxation, between 0 and 2. The default is 1.
+    pub c_weight: f64,
+    /// V- or F-cycles.
+    pub cycle: Cycle,
+    /// FAS or the error form.
+    pub form: Form,
+    /// The first trajectory.
+    pub guess: Guess,
+    /// The stopping rule. The default is a relative error of 1e-8.
+    pub stop: Stop,
+    /// Ends the run after this many cycles in all.
+    pub max_cycles: Option<usize>,
+    /// When cycles do not contract, go on with FCF-relaxation and then with the plain loop, rather
+    /// than end with a status. On by default.
+    pub fallback: bool,
+    /// Bytes for states and work space, over all ranks. A longer trajectory is solved in windows.
+    pub memory: Option<usize>,
+    /// The index of the start, for a run that continues another.
+    pub first_step: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            algorithm: Algorithm::default(),
+            coarsening: Vec::new(),
+            levels: None,
+            relaxation: None,
+            c_weight: 1.0,
+            cycle: Cycle::default(),
+            form: Form::default(),
+            guess: Guess::default(),
+            stop: Stop::Error(1e-8),
+            max_cycles: None,
+            fallback: true,
+            memory: None,
+            first_step: 0,
+        }
+    }
+}
+
+impl Settings {
+    /// Checks that the settings make sense for a run of `steps` steps.
+    pub fn validate(&self, steps: usize) -> Result<(), Error> {
+        let (Stop::Error(tolerance) | Stop::Residual(tolerance)) = self.stop;
+        let levels = self.levels.unwrap_or(self.coarsening.len() + 1);
+        let fault = if steps.saturating_add(self.first_step) > MOST_STEPS {
+            format!("{steps} steps are too many: the limit is {MOST_STEPS} (2^40)")
+        } else if let Some(factor) = self.coarsening.iter().find(|&&factor| factor < 2) {
+            format!("a coarsening factor must be at least 2, not {factor}")
+        } else if levels == 0 {
+            "the number of levels must be at least 1, not 0".to_owned()
+        } else if !(tolerance > 0.0 && tolerance.is_finite()) {
+            format!("the tolerance must be a positive number, not {tolerance}")
+        } else if !(self.c_weight > 0.0 && self.c_weight < 2.0) {
+            format!("the weight of C-relaxation must lie between 0 and 2, not {}", self.c_weight)
+        } else if self.algorithm == Algorithm::Parareal && levels > 2 {
+            format!("parareal has two levels, not {levels}; use MGRIT")
+        } else if self.algorithm == Algorithm::Parareal && self.relaxation == Some(Relaxation::Fcf)
+        {
+            "parareal uses F-relaxation, not FCF; use MGRIT".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(fault))
+    }
+
+    /// The relaxation that a run starts with.
+    pub(crate) fn first_relaxation(&self) -> Relaxation {
+        let tuned = self.coarsening.is_empty() && self.levels.is_none();
+        let one_sweep =
+            self.algorithm == Algorithm::Parareal || (tuned && self.guess == Guess::Coarse);
+        self.relaxation.unwrap_or(if one_sweep { Relaxation::F } else { Relaxation::Fcf })
+    }
+}

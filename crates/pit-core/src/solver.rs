@@ -1,0 +1,172 @@
+//! The entry point.
+
+use ndarray::AsArray;
+
+use crate::context::{Context, Operator};
+use crate::layout::Layout;
+use crate::progress::{Progress, Retreat};
+use crate::ranks::Alone;
+use crate::report::Trajectory;
+use crate::run::Run;
+use crate::{Chebyshev, Communicator, Control, Cycle, Error, Fingerprint, Form, Guess};
+use crate::{Report, Settings, StepError, Stepper, Stop};
+
+type Coarse<'a> = Box<dyn Stepper + 'a>;
+type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a>;
+
+/// Finds the N-th iterate of a [`Stepper`].
+///
+/// ```
+/// use pit_core::{Settings, Solver};
+///
+/// // Forward Euler for u' = −u, with backward Euler on the coarse levels.
+/// let dt = 1e-3;
+/// let fine = |_: usize, u: &mut [f64]| u[0] *= 1.0 - dt;
+/// let coarse = |span: usize| move |_: usize, u: &mut [f64]| u[0] /= 1.0 + span as f64 * dt;
+/// let mut settings = Settings::default();
+/// settings.coarsening = vec![16, 4];
+/// let report = Solver::new(&fine).coarse(coarse).settings(settings).solve(&[1.0], 1000)?;
+/// assert!((report.state[0] - 0.999_f64.powi(1000)).abs() < 1e-8);
+/// # Ok::<(), pit_core::Error>(())
+/// ```
+pub struct Solver<'a> {
+    fine: &'a dyn Stepper,
+    coarse: CoarseFactory<'a>,
+    settings: Settings,
+    control: Control<'a>,
+}
+
+impl<'a> Solver<'a> {
+    /// MGRIT on `fine`, with a [`Chebyshev`] coarse step and the default [`Settings`].
+    pub fn new(fine: &'a dyn Stepper) -> Self {
+        let coarse = Box::new(move |span| Ok(Box::new(Chebyshev::new(fine, span)) as Coarse<'a>));
+        Self { fine, coarse, settings: Settings::default(), control: Control::default() }
+    }
+
+    /// Sets the coarse steppers: `make(span)` gives one whose step stands for `span` fine steps.
+    #[must_use]
+    pub fn coarse<S: Stepper + 'a>(self, make: impl Fn(usize) -> S + 'a) -> Self {
+        self.try_coarse(move |span| Ok(Box::new(make(span))))
+    }
+
+    /// As [`coarse`](Self::coarse), for steppers whose set-up can fail.
+    #[must_use]
+    pub fn try_coarse(
+        self,
+        make: impl Fn(usize) -> Result<Box<dyn Stepper + 'a>, StepError> + 'a,
+    ) -> Self {
+        Self { coarse: Box::new(make), ..self }
+    }
+
+    /// Replaces the settings.
+    #[must_use]
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Sets the observer, the ranks and the checkpoint.
+    #[must_use]
+    pub fn control<'b>(self, control: Control<'b>) -> Solver<'b>
+    where
+        'a: 'b,
+    {
+        let Self { fine, coarse, settings, .. } = self;
+        Solver { fine, coarse: Box::new(move |span| Ok(coarse(span)?)), settings, control }
+    }
+
+    /// Finds the iterate `steps` steps after `start`.
+    pub fn solve<'s>(&self, start: impl AsArray<'s, f64>, steps: usize) -> Result<Report, Error> {
+        let _span = tracing::info_span!("solve", steps).entered();
+        let (settings, start) = (&self.settings, start.into().to_vec());
+        settings.validate(steps)?;
+        check_start(&start)?;
+        let layout = Layout::new(settings, steps, start.len(), self.fine.properties().lanes)?;
+        tracing::info!(coarsening = ?layout.factors, intervals = layout.intervals, "hierarchy");
+        let ranks = self.control.ranks.unwrap_or(&Alone);
+        let mut progress = Progress { state: start.clone(), ..Progress::default() };
+
+        let coarse = match self.coarse_steppers(&layout, ranks) {
+            Ok(coarse) => coarse,
+            Err(cause) if settings.fallback => {
+                progress.retreat(Retreat::Loop, &cause);
+                Vec::new()
+            }
+            Err(cause) => return Err(Error::Invalid(cause)),
+        };
+        let mut operators = vec![Operator::new(self.fine, 1)];
+        operators.extend(coarse.iter().map(|(span, stepper)| Operator::new(&**stepper, *span)));
+        if settings.form == Form::Error && !operators.iter().all(|o| o.stepper.properties().affine)
+        {
+            let cause = "the error form needs steppers that declare themselves affine";
+            return Err(Error::Invalid(cause.to_owned()));
+        }
+
+        let key = || self.fingerprint(&start, steps, &layout);
+        let run = Run {
+            context: &Context::new(self.control.observer, start.len()),
+            control: self.control,
+            ranks,
+            settings,
+            layout: &layout,
+            operators: &operators,
+            steps,
+            checkpoint: self.control.checkpoint.map(|checkpoint| checkpoint.keyed(&key())),
+            progress,
+            trajectory: Trajectory { first_step: settings.first_step, start, ..Default::default() },
+            warning: None,
+        };
+        run.finish()
+    }
+
+    /// Each coarse level's span and stepper, or the first rank's reason for having none.
+    fn coarse_steppers(
+        &self,
+        layout: &Layout,
+        ranks: &dyn Communicator,
+    ) -> Result<Vec<(usize, Coarse<'a>)>, String> {
+        let _span = tracing::debug_span!("set-up").entered();
+        let mut span = 1;
+        let make = |factor: &usize| {
+            span *= factor;
+            (self.coarse)(span).map(|stepper| (span, stepper))
+        };
+        let steppers: Result<Vec<_>, _> = layout.factors.iter().map(make).collect();
+        let steppers = steppers.map_err(|error| format!("there is no coarse step: {error}"));
+        ranks.first_message(steppers.as_ref().err().map(String::as_str)).map_or(steppers, Err)
+    }
+
+    /// Covers all that decides the numbers. The limit on cycles is left out, so it can be raised.
+    fn fingerprint(&self, start: &[f64], steps: usize, layout: &Layout) -> Fingerprint {
+        let settings = &self.settings;
+        let mut key = Fingerprint::default();
+        key.text("iterate").values(start).counts(&[steps, settings.first_step, layout.intervals]);
+        key.counts(&layout.factors).values(&[settings.c_weight]).counts(&[
+            settings.first_relaxation() as usize,
+            usize::from(settings.cycle == Cycle::F),
+            usize::from(settings.form == Form::Error),
+            usize::from(settings.fallback),
+        ]);
+        match settings.stop {
+            Stop::Error(tolerance) => key.text("error").values(&[tolerance]),
+            Stop::Residual(tolerance) => key.text("residual").values(&[tolerance]),
+        };
+        match &settings.guess {
+            Guess::Coarse => key.text("coarse"),
+            Guess::Nested => key.text("nested"),
+            Guess::Constant => key.text("constant"),
+            Guess::Random(seed) => key.text("random").counts(&[*seed as usize]),
+            Guess::Given(rows) => key.text("given").values(&rows.flatten().to_vec()),
+        };
+        key
+    }
+}
+
+fn check_start(start: &[f64]) -> Result<(), Error> {
+    if start.is_empty() {
+        return Err(Error::Invalid("the start is empty".to_owned()));
+    }
+    match start.iter().position(|value| !value.is_finite()) {
+        Some(at) => Err(Error::Invalid(format!("entry {at} of the start is {}", start[at]))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,131 @@
+//! What the solver asks of an iteration.
+
+use crate::error::{FailedStep, StepError};
+
+/// One step of an iteration on a flat state. A closure `|index, state|` is one.
+///
+/// A step must be a pure function of its index and state: it is run many times, out of order and
+/// on several threads.
+pub trait Stepper: Sync {
+    /// Advances `state`, the iterate number `index`, by one step.
+    ///
+    /// Every level counts in fine steps, so a coarse stepper of span 8 sees 0, 8, 16 and so on.
+    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError>;
+
+    /// Advances many states by many steps. Override it to use SIMD lanes or GEMM.
+    ///
+    /// Results are the same for any number of ranks if a state's result does not depend on the
+    /// other states of its batch.
+    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
+        for (lane, state) in batch.states.chunks_exact_mut(batch.dimension).enumerate() {
+            for step in 0..batch.steps {
+                let index = batch.first + lane * batch.spacing + step * batch.stride;
+                self.step(index, state).map_err(|source| FailedStep { index, source })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What is known about the step. The default claims nothing.
+    fn properties(&self) -> Properties {
+        Properties::default()
+    }
+}
+
+/// States that advance together. Step `i` of state `k` has the index
+/// `first + k * spacing + i * stride`.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Batch<'a> {
+    /// The states, one after another.
+    pub states: &'a mut [f64],
+    /// The length of one state.
+    pub dimension: usize,
+    /// How many steps each state takes.
+    pub steps: usize,
+    /// The index of the first state.
+    pub first: usize,
+    /// The difference in index between neighbouring states.
+    pub spacing: usize,
+    /// The difference in index between consecutive steps: 1 on the fine level.
+    pub stride: usize,
+}
+
+impl<'a> Batch<'a> {
+    /// `steps` fine steps for each state in `states`, all from index 0.
+    pub fn new(states: &'a mut [f64], dimension: usize, steps: usize) -> Self {
+        Self { states, dimension, steps, first: 0, spacing: 0, stride: 1 }
+    }
+
+    /// `steps` fine steps of one state, from index `first`.
+    pub fn single(state: &'a mut [f64], first: usize, steps: usize) -> Self {
+        let dimension = state.len();
+        Self::new(state, dimension, steps).at(first, 0)
+    }
+
+    /// Places the first state at index `first` and each later one `spacing` further on.
+    #[must_use]
+    pub fn at(self, first: usize, spacing: usize) -> Self {
+        Self { first, spacing, ..self }
+    }
+}
+
+/// Facts about a step that let the solver do less. A false claim can give a wrong result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Properties {
+    /// The number of states that [`Stepper::advance`] is fastest with.
+    pub lanes: usize,
+    /// The step is `u ↦ Bu + c`. [`Form::Error`](crate::Form::Error) needs this.
+    pub affine: bool,
+    /// The step is the same at every index.
+    pub autonomous: bool,
+    /// The step never moves two states further apart, so the report can bound the error.
+    pub nonexpansive: bool,
+    /// Errors that change quickly also die quickly, as in diffusion. The solver may then stop once
+    /// the last iterate is accurate, whatever the residual early in the trajectory.
+    pub dissipative: bool,
+    /// The eigenvalues of the step's Jacobian lie in `[1 − spread, 1]`. The default is 2.
+    pub spread: f64,
+}
+
+impl Default for Properties {
+    fn default() -> Self {
+        Self {
+            lanes: 1,
+            affine: false,
+            autonomous: false,
+            nonexpansive: false,
+            dissipative: false,
+            spread: 2.0,
+        }
+    }
+}
+
+/// What a step closure may return: nothing, or a `Result`.
+pub trait StepOutcome {
+    /// The outcome as a `Result`.
+    fn into_result(self) -> Result<(), StepError>;
+}
+
+impl StepOutcome for () {
+    fn into_result(self) -> Result<(), StepError> {
+        Ok(())
+    }
+}
+
+impl<E: Into<StepError>> StepOutcome for Result<(), E> {
+    fn into_result(self) -> Result<(), StepError> {
+        self.map_err(Into::into)
+    }
+}
+
+impl<F, R> Stepper for F
+where
+    F: Fn(usize, &mut [f64]) -> R + Sync,
+    R: StepOutcome,
+{
+    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
+        self(index, state).into_result()
+    }
+}

@@ -1,0 +1,72 @@
+//! Work space that each thread reuses, so that steps need not allocate.
+
+use std::cell::RefCell;
+use std::ops::{Deref, DerefMut};
+
+const CACHE_LINE: usize = 64;
+/// Larger buffers go back to the system, so that idle threads hold little memory.
+const LARGEST_KEPT: usize = 1 << 22;
+
+thread_local! {
+    static POOL: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };
+}
+
+/// A borrowed buffer that starts on a cache line. It returns to its thread's pool when dropped.
+#[derive(Debug)]
+pub struct Scratch {
+    storage: Vec<f64>,
+    start: usize,
+    len: usize,
+}
+
+impl Scratch {
+    /// `len` values, whatever the last user left in them.
+    pub fn new(len: usize) -> Self {
+        let needed = len + CACHE_LINE / size_of::<f64>();
+        let mut storage = POOL.with_borrow_mut(Vec::pop).unwrap_or_default();
+        if storage.len() < needed {
+            storage = vec![0.0; needed];
+        }
+        let start = storage.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
+        Self { storage, start, len }
+    }
+
+    /// A copy of `values`.
+    pub fn copy_of(values: &[f64]) -> Self {
+        let mut scratch = Self::new(values.len());
+        scratch.copy_from_slice(values);
+        scratch
+    }
+
+    /// `len` zeros.
+    pub fn zeros(len: usize) -> Self {
+        let mut scratch = Self::new(len);
+        scratch.fill(0.0);
+        scratch
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        if self.storage.len() <= LARGEST_KEPT {
+            // The pool is gone if the thread is ending; the buffer is then simply freed.
+            let _ = POOL.try_with(|pool| pool.borrow_mut().push(std::mem::take(&mut self.storage)));
+        }
+    }
+}
+
+impl Deref for Scratch {
+    type Target = [f64];
+
+    #[inline]
+    fn deref(&self) -> &[f64] {
+        &self.storage[self.start..][..self.len]
+    }
+}
+
+impl DerefMut for Scratch {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.storage[self.start..][..self.len]
+    }
+}
