@@ -22,6 +22,8 @@ pub(crate) struct Layout {
     pub(crate) lanes: usize,
     /// Batches in flight, at most.
     pub(crate) batches: usize,
+    /// Why there are no levels although the settings ask for them.
+    pub(crate) obstacle: Option<String>,
 }
 
 impl Layout {
@@ -31,7 +33,8 @@ impl Layout {
         dimension: usize,
         lanes: usize,
     ) -> Result<Self, Error> {
-        let mut layout = Self { factors: Vec::new(), intervals: 0, lanes, batches: 1 };
+        let mut layout =
+            Self { factors: Vec::new(), intervals: 0, lanes, batches: 1, obstacle: None };
         let levels = settings.levels.unwrap_or(settings.coarsening.len().max(1) + 1);
         if settings.algorithm == Algorithm::Sequential || levels == 1 {
             return Ok(layout);
@@ -43,17 +46,20 @@ impl Layout {
         let most_intervals = spare / 2 / if levels == 2 { 3 } else { 5 };
         if most_intervals < FEWEST_INTERVALS {
             let needed = (LOOSE_STATES + 10 * FEWEST_INTERVALS) * 8 * dimension;
-            return Err(Error::Invalid(format!(
-                "{} bytes of memory are too few for states of {dimension} values: allow {needed} \
-                 or use the sequential solver",
+            let cause = format!(
+                "{} bytes of memory are too few for cycles on states of {dimension} values, which need {needed}",
                 settings.memory.unwrap_or(0)
-            )));
+            );
+            if !settings.fallback || states < LOOSE_STATES {
+                return Err(Error::Invalid(cause));
+            }
+            return Ok(Self { obstacle: Some(cause), ..layout });
         }
         let scratch = spare / 2 / SCRATCH_STATES;
         layout.lanes = if scratch >= lanes { lanes } else { 1 };
         layout.batches = (scratch / layout.lanes).max(1);
 
-        let automatic = (steps / automatic_intervals(steps)).max(2);
+        let automatic = Settings::automatic_coarsening(steps);
         let first = settings.coarsening.first().copied().unwrap_or(automatic);
         let windows = (steps / first).div_ceil(most_intervals).max(1);
         layout.intervals = (steps / first).div_ceil(windows);
@@ -79,10 +85,4 @@ impl Layout {
         }
         Ok(layout)
     }
-}
-
-/// More intervals make the coarse step more accurate and the sequential coarse sweep longer.
-/// A power of two fills the lanes of every batch.
-fn automatic_intervals(steps: usize) -> usize {
-    (steps.isqrt() / 4).next_power_of_two().clamp(128, 1024).min(steps / 8).max(1)
 }

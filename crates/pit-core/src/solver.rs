@@ -8,8 +8,8 @@ use crate::progress::{Progress, Retreat};
 use crate::ranks::Alone;
 use crate::report::Trajectory;
 use crate::run::Run;
-use crate::{Chebyshev, Communicator, Control, Cycle, Error, Fingerprint, Form, Guess};
-use crate::{Report, Settings, StepError, Stepper, Stop};
+use crate::{Chebyshev, Communicator, Control, Error, Fingerprint, Form};
+use crate::{Report, Settings, StepError, Stepper};
 
 type Coarse<'a> = Box<dyn Stepper + 'a>;
 type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a>;
@@ -101,7 +101,12 @@ impl<'a> Solver<'a> {
             return Err(Error::Invalid(cause.to_owned()));
         }
 
-        let key = || self.fingerprint(&start, steps, &layout);
+        let key = || {
+            let mut key = Fingerprint::default();
+            key.text("iterate").values(&start).settings(settings);
+            key.counts(&[steps, layout.intervals]).counts(&layout.factors);
+            key
+        };
         let run = Run {
             context: &Context::new(self.control.observer, start.len()),
             control: self.control,
@@ -125,6 +130,7 @@ impl<'a> Solver<'a> {
         ranks: &dyn Communicator,
     ) -> Result<Vec<(usize, Coarse<'a>)>, String> {
         let _span = tracing::debug_span!("set-up").entered();
+        layout.obstacle.clone().map_or(Ok(()), Err)?;
         let mut span = 1;
         let make = |factor: &usize| {
             span *= factor;
@@ -133,31 +139,6 @@ impl<'a> Solver<'a> {
         let steppers: Result<Vec<_>, _> = layout.factors.iter().map(make).collect();
         let steppers = steppers.map_err(|error| format!("there is no coarse step: {error}"));
         ranks.first_message(steppers.as_ref().err().map(String::as_str)).map_or(steppers, Err)
-    }
-
-    /// Covers all that decides the numbers. The limit on cycles is left out, so it can be raised.
-    fn fingerprint(&self, start: &[f64], steps: usize, layout: &Layout) -> Fingerprint {
-        let settings = &self.settings;
-        let mut key = Fingerprint::default();
-        key.text("iterate").values(start).counts(&[steps, settings.first_step, layout.intervals]);
-        key.counts(&layout.factors).values(&[settings.c_weight]).counts(&[
-            settings.first_relaxation() as usize,
-            usize::from(settings.cycle == Cycle::F),
-            usize::from(settings.form == Form::Error),
-            usize::from(settings.fallback),
-        ]);
-        match settings.stop {
-            Stop::Error(tolerance) => key.text("error").values(&[tolerance]),
-            Stop::Residual(tolerance) => key.text("residual").values(&[tolerance]),
-        };
-        match &settings.guess {
-            Guess::Coarse => key.text("coarse"),
-            Guess::Nested => key.text("nested"),
-            Guess::Constant => key.text("constant"),
-            Guess::Random(seed) => key.text("random").counts(&[*seed as usize]),
-            Guess::Given(rows) => key.text("given").values(&rows.flatten().to_vec()),
-        };
-        key
     }
 }
 

@@ -78,7 +78,7 @@ pub struct Properties {
     pub lanes: usize,
     /// The step is `u ↦ Bu + c`. [`Form::Error`](crate::Form::Error) needs this.
     pub affine: bool,
-    /// The step is the same at every index.
+    /// The step is the same at every index, or at least every interval is the same map.
     pub autonomous: bool,
     /// The step never moves two states further apart, so the report can bound the error.
     pub nonexpansive: bool,

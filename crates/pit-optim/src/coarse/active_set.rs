@@ -1,0 +1,104 @@
+//! The prox of a quadratic plus a separable term, by the primal-dual active set method
+//! (Hintermüller, Ito and Kunisch, SIAM J. Optim. 13, 2002).
+//!
+//! Unlike alternating proximals it leaves held coordinates alone, and it fixes the minimiser.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use pit_core::support::Scratch;
+
+use super::Model;
+use crate::prox::{Segment, Separable};
+use crate::{Curvature, Factor, FactorError};
+
+/// The method can cycle. After this many rounds it frees nothing more, and so must end.
+const FREEING_ROUNDS: usize = 8;
+const MOST_ROUNDS: usize = 40;
+const MOST_FACTORS: usize = 1024;
+
+thread_local! {
+    /// Each coordinate's segment, or `None` where it is held; and which ones are free.
+    static SETS: RefCell<(Vec<Option<Segment>>, Vec<bool>)> = const { RefCell::new((Vec::new(), Vec::new())) };
+}
+
+pub(super) struct ActiveSet {
+    curvature: Arc<dyn Curvature>,
+    length: f64,
+    /// Factors by their free set. A factor depends on nothing else, so hits change no result.
+    factors: Mutex<HashMap<Vec<bool>, Arc<dyn Factor>>>,
+    capacity: usize,
+}
+
+impl ActiveSet {
+    pub(super) fn new(curvature: Arc<dyn Curvature>, length: f64, memory: usize) -> Self {
+        let capacity = (memory / curvature.costs().bytes.max(1)).clamp(1, MOST_FACTORS);
+        Self { curvature, length, factors: Mutex::default(), capacity }
+    }
+
+    fn factor(&self, free: &[bool]) -> Result<Arc<dyn Factor>, FactorError> {
+        let factors = || self.factors.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = factors().get(free) {
+            return Ok(known.clone());
+        }
+        let factor: Arc<dyn Factor> = self.curvature.factor(self.length, Some(free))?.into();
+        let mut factors = factors();
+        if factors.len() >= self.capacity {
+            factors.clear();
+        }
+        factors.insert(free.to_vec(), factor.clone());
+        Ok(factor)
+    }
+
+    /// Replaces `point` by its prox, searching from `guess`.
+    pub(super) fn prox(
+        &self,
+        model: &Model,
+        pieces: &Separable,
+        point: &mut [f64],
+        guess: &[f64],
+    ) -> Result<(), FactorError> {
+        let (n, target) = (point.len(), Scratch::copy_of(point));
+        let (mut segments, mut free) = SETS.take();
+        segments.clear();
+        segments.resize(n, None);
+        (0..n).for_each(|at| point[at] = pieces.piece(at).project(guess[at]));
+        let (mut slopes, mut step) = (Scratch::new(n), Scratch::new(n));
+        let measure = |point: &[f64], slopes: &mut [f64]| {
+            model.gradient(&*self.curvature, point, slopes);
+            (0..n).for_each(|at| slopes[at] += (point[at] - target[at]) / self.length);
+        };
+        for round in 0..=MOST_ROUNDS {
+            measure(point, &mut slopes);
+            let (mut freed, mut caught) = (false, false);
+            for (at, (segment, value)) in segments.iter_mut().zip(&mut *point).enumerate() {
+                match *segment {
+                    None if round <= FREEING_ROUNDS => {
+                        *segment = pieces.piece(at).segment(*value, slopes[at]);
+                        freed |= segment.is_some();
+                    }
+                    Some(Segment { lower, upper, .. }) if *value < lower || *value > upper => {
+                        (*value, *segment, caught) = (value.clamp(lower, upper), None, true);
+                    }
+                    _ => {}
+                }
+            }
+            if !(freed || caught) || round == MOST_ROUNDS {
+                break;
+            }
+            if caught {
+                measure(point, &mut slopes);
+            }
+            for ((step, segment), slope) in step.iter_mut().zip(&segments).zip(&*slopes) {
+                *step = segment.map_or(0.0, |segment| -self.length * (slope + segment.slope));
+            }
+            free.clear();
+            free.extend(segments.iter().map(Option::is_some));
+            self.factor(&free)?.solve(&mut step);
+            (0..n).filter(|&at| free[at]).for_each(|at| point[at] += step[at]);
+        }
+        SETS.set((segments, free));
+        Ok(())
+    }
+}

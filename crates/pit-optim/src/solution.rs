@@ -1,0 +1,39 @@
+//! What the solvers return.
+
+use ndarray::Array1;
+use pit_core::Status;
+
+/// The result of [`iterate`](crate::iterate) or [`minimize`](crate::minimize).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// How the run ended.
+    pub status: Status,
+    /// The iterate, or the best point found.
+    pub point: Array1<f64>,
+    /// f + g there.
+    pub objective: f64,
+    /// ‖G‖, recomputed there.
+    pub gradient_norm: f64,
+    /// ‖G‖ at the start.
+    pub initial_gradient_norm: f64,
+    /// Cycles run. The sequential `minimize` counts its tests of ‖G‖.
+    pub cycles: usize,
+    /// For `iterate`, as in [`pit_core::Report`]. For `minimize`, ‖G‖ at the start and after each
+    /// restart cycle or window.
+    pub residuals: Vec<f64>,
+    /// A rigorous bound on the distance from the loop's iterate, where one holds.
+    pub error_bound: Option<f64>,
+    /// The steps of the method that lead to the point.
+    pub steps: usize,
+    /// Fine steps taken in all.
+    pub fine_steps: u64,
+    /// Coarse steps taken in all.
+    pub coarse_steps: u64,
+    /// The step size.
+    pub step_size: f64,
+    /// The coarsening factors last used.
+    pub coarsening: Vec<usize>,
+    /// Fallbacks, and the cause of any status other than `Converged`.
+    pub notes: Vec<String>,
+}
