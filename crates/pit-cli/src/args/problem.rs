@@ -1,0 +1,92 @@
+//! The arguments that describe a problem.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand, ValueEnum};
+
+use super::{EXAMPLES, count};
+
+#[derive(Subcommand)]
+#[command(subcommand_value_name = "PROBLEM", subcommand_help_heading = "Problems")]
+pub(crate) enum ProblemArgs {
+    /// ½⟨Au,u⟩ − ⟨b,u⟩ for the Laplacian on the unit line, square or cube, with a random b
+    #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+    Laplace {
+        /// Interior points along each axis
+        #[arg(long, value_parser = count)]
+        n: usize,
+        /// 1, 2 or 3
+        #[arg(long, default_value_t = 1)]
+        dim: usize,
+    },
+    /// A membrane over an obstacle on [0, 3π] or its square
+    #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+    Obstacle {
+        /// Interior points along each axis
+        #[arg(long, value_parser = count)]
+        n: usize,
+        /// 1 or 2
+        #[arg(long, default_value_t = 1)]
+        dim: usize,
+        /// The penalty form's weight λ [default: 900]
+        #[arg(long, value_name = "X", allow_hyphen_values = true)]
+        penalty: Option<f64>,
+        /// How the energy and the obstacle are stated
+        #[arg(long, value_enum, default_value_t)]
+        form: Form,
+        /// The obstacle's heights at the interior points [default: max(0, sin x)]
+        #[arg(long, value_name = "FILE")]
+        shape: Option<PathBuf>,
+    },
+    /// ½uᵀAu − bᵀu + l1‖u‖₁ within bounds, for your symmetric matrix
+    #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+    Quadratic {
+        /// A, as Matrix Market, .npy or CSV
+        matrix: PathBuf,
+        /// b [default: ones]
+        #[arg(long, value_name = "FILE")]
+        rhs: Option<PathBuf>,
+        /// The lower bound
+        #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
+        lower: Option<String>,
+        /// The upper bound
+        #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
+        upper: Option<String>,
+        /// The weight of ‖u‖₁
+        #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
+        l1: f64,
+    },
+    /// ‖Xu − y‖²/(2M) + l1‖u‖₁ + l2‖u‖²/2 over M rows
+    #[command(after_help = EXAMPLES)]
+    Lasso(DataArgs),
+    /// The mean log-loss + l1‖u‖₁ + l2‖u‖²/2; the larger of two labels is +1
+    #[command(after_help = EXAMPLES)]
+    Logistic(DataArgs),
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub(crate) enum Form {
+    #[default]
+    Penalty,
+    Indicator,
+    MinimalSurface,
+}
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct DataArgs {
+    /// LIBSVM text, or CSV with --target
+    pub(crate) file: PathBuf,
+    /// The CSV column to predict: its name, its number from 1, first or last
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) target: Option<String>,
+    /// The weight of ‖u‖₁
+    #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
+    pub(crate) l1: f64,
+    /// The weight of ‖u‖²/2
+    #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
+    pub(crate) l2: f64,
+    /// Add an unpenalised intercept, last in u
+    #[arg(long)]
+    pub(crate) intercept: bool,
+}

@@ -1,0 +1,56 @@
+//! What `--plot` draws.
+
+use anyhow::Result;
+use pit_cli::plot::{Panel, Stroke, numbered, on_line, svg};
+use pit_optim::Solution;
+
+use crate::load::Loaded;
+
+pub(crate) fn draw(
+    loaded: &Loaded,
+    solution: &Solution,
+    result: &[f64],
+    minimizing: bool,
+) -> Result<String> {
+    let gradient = |x_label| Panel::new("Convergence", x_label, "gradient norm");
+    let convergence = if minimizing {
+        gradient("cycle or window").series("", Stroke::Marked, numbered(&solution.residuals))
+    } else if solution.residuals.is_empty() {
+        let ends = [
+            (0.0, solution.initial_gradient_norm),
+            (solution.steps as f64, solution.gradient_norm),
+        ];
+        gradient("step (first and last only)").series("", Stroke::Marked, ends)
+    } else {
+        Panel::new("Convergence", "cycle", "residual").series(
+            "",
+            Stroke::Marked,
+            numbered(&solution.residuals),
+        )
+    };
+    svg(&[convergence.log_y(), picture(loaded, result)])
+}
+
+fn picture(loaded: &Loaded, result: &[f64]) -> Panel {
+    let Some(grid) = loaded.grid else {
+        return Panel::new(&loaded.title, "unknown", "value").series(
+            "",
+            Stroke::Marked,
+            numbered(result),
+        );
+    };
+    let (side, length) = (grid.side(), grid.spacing() * (grid.side() + 1) as f64);
+    let line = Panel::new(&loaded.title, "x", "height");
+    match (grid.axes(), &loaded.obstacle) {
+        (1, None) => line.series("", Stroke::Line, on_line(result, length)),
+        (1, Some(obstacle)) => line
+            .series("membrane", Stroke::Line, on_line(result, length))
+            .series("obstacle", Stroke::Dashed, on_line(obstacle.shape(), length)),
+        (2, _) => Panel::new(&loaded.title, "x", "y").field(result, length, false),
+        _ => {
+            let middle = &result[side / 2 * side * side..][..side * side];
+            Panel::new(&format!("{}: middle slice", loaded.title), "x", "y")
+                .field(middle, length, false)
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! The Hessian `XᵀWX + ridge` of a regression. It is factored on the smaller side of the data: by
+//! the free unknowns or, through the Woodbury identity, by the samples.
+
+use std::sync::{Arc, OnceLock};
+
+use faer::Mat;
+use pit_core::support::Scratch;
+use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
+
+use super::term::Design;
+use crate::dense::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list};
+use crate::sparse::Csr;
+
+/// The largest dense matrix that is formed, and the largest Gram matrix that is kept whole.
+const LARGEST: usize = 2500;
+const LARGEST_WHOLE: usize = 1000;
+/// A factor for one active set may cost this many gradients, or `CHEAP` multiplications.
+const GRADIENTS_PER_FACTOR: f64 = 20.0;
+const CHEAP: f64 = 1e7;
+
+pub(super) struct WeightedGram {
+    design: Arc<Design>,
+    weights: Vec<f64>,
+    gram: OnceLock<Symmetric>,
+    /// `X diag(penalised) Xᵀ`, lower triangle, for wide data.
+    outer: OnceLock<Mat<f64>>,
+}
+
+/// The lower triangle of `Σ weight · vvᵀ` over sparse vectors with ascending places.
+fn outer_sum<V: Iterator<Item = (usize, f64)>>(
+    size: usize,
+    vectors: impl Iterator<Item = (f64, V)>,
+) -> Mat<f64> {
+    let (mut sum, mut entries) = (Mat::zeros(size, size), Vec::new());
+    for (weight, vector) in vectors {
+        entries.clear();
+        entries.extend(vector);
+        for (first, &(place, value)) in entries.iter().enumerate() {
+            let (column, scaled) = (sum.col_as_slice_mut(place), weight * value);
+            entries[first..].iter().for_each(|&(other, value)| column[other] += scaled * value);
+        }
+    }
+    sum
+}
+
+/// The time of a dense Cholesky factorisation, in sparse multiplications.
+fn cholesky_cost(size: usize) -> f64 {
+    (size as f64).powi(3) / 40.0
+}
+
+fn outer_cost(matrix: &Csr, rows: impl Iterator<Item = usize>) -> f64 {
+    rows.map(|row| 0.5 * (matrix.length(row) as f64).powi(2)).sum()
+}
+
+impl WeightedGram {
+    pub(super) fn new(design: Arc<Design>, weights: Vec<f64>) -> Self {
+        Self { design, weights, gram: OnceLock::new(), outer: OnceLock::new() }
+    }
+
+    fn unknowns(&self) -> usize {
+        self.design.ridge.len()
+    }
+
+    fn gradient_cost(&self) -> f64 {
+        (2 * self.design.rows.values.len() + self.weights.len() + self.unknowns()) as f64
+    }
+
+    /// The lower triangle of the Hessian on the `kept` unknowns.
+    fn restricted(&self, kept: &[usize]) -> Mat<f64> {
+        let mut samples = vec![Vec::new(); self.weights.len()];
+        for (place, &at) in kept.iter().enumerate() {
+            self.design.columns.row(at).for_each(|(row, value)| samples[row].push((place, value)));
+        }
+        outer_sum(
+            kept.len(),
+            self.weights.iter().copied().zip(samples.into_iter().map(Vec::into_iter)),
+        )
+    }
+
+    pub(super) fn gram(&self) -> &Symmetric {
+        self.gram.get_or_init(|| {
+            let n = self.unknowns();
+            let rows = self
+                .weights
+                .iter()
+                .enumerate()
+                .map(|(row, &weight)| (weight, self.design.rows.row(row)));
+            let mut gram = outer_sum(n, rows);
+            for column in 0..n {
+                gram[(column, column)] += self.design.ridge[column];
+                (0..column).for_each(|row| gram[(row, column)] = gram[(column, row)]);
+            }
+            Symmetric(gram)
+        })
+    }
+
+    fn is_tall(&self, limit: usize) -> bool {
+        self.unknowns() <= limit.min(self.weights.len().max(LARGEST_WHOLE / 8))
+    }
+
+    /// `(D + t ZᵀZ)⁻¹ = D⁻¹ − t D⁻¹Zᵀ(I + t Z D⁻¹Zᵀ)⁻¹ Z D⁻¹`, with `Z = √W X` on the kept columns.
+    fn woodbury(&self, length: f64, kept: &[usize]) -> Result<Box<dyn Factor>, FactorError> {
+        let (design, samples) = (&self.design, self.weights.len());
+        let mut inverse = vec![0.0; self.unknowns()];
+        kept.iter().for_each(|&at| inverse[at] = 1.0 / (1.0 + length * design.ridge[at]));
+        // All unknowns but the last share their ridge, so their sum serves every length.
+        let (&last, others) = kept.split_last().ok_or(FactorError::TooLarge)?;
+        let sum = || outer_sum(samples, others.iter().map(|&at| (1.0, design.columns.row(at))));
+        let own = (kept.len() < self.unknowns()).then(sum);
+        let shared = own.as_ref().unwrap_or_else(|| self.outer.get_or_init(sum));
+        let mut column = vec![0.0; samples];
+        design.columns.row(last).for_each(|(row, value)| column[row] = value);
+        let roots: Vec<f64> = self.weights.iter().map(|weight| (length * weight).sqrt()).collect();
+        let entry = |i: usize, j: usize| {
+            roots[i]
+                * roots[j]
+                * (inverse[kept[0]] * shared[(i, j)] + inverse[last] * column[i] * column[j])
+        };
+        let inner = Cholesky::shifted(samples, 1.0, entry)?;
+        Ok(Box::new(Woodbury { design: design.clone(), inverse, roots, inner }))
+    }
+}
+
+impl Curvature for WeightedGram {
+    fn apply(&self, vector: &[f64], product: &mut [f64]) {
+        if self.is_tall(LARGEST_WHOLE)
+            && self.unknowns().pow(2) as f64 <= 4.0 * self.gradient_cost()
+        {
+            return self.gram().apply(vector, product);
+        }
+        let mut weighted = Scratch::new(self.weights.len());
+        self.design.rows.apply(vector, &mut weighted);
+        weighted.iter_mut().zip(&self.weights).for_each(|(value, weight)| *value *= weight);
+        self.design.pull_back(&weighted, vector, product);
+    }
+
+    fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
+        let (kept, samples) = (free_list(self.unknowns(), free), self.weights.len());
+        let size = kept.len();
+        let factor = if self.is_tall(if free.is_some() { LARGEST_WHOLE } else { LARGEST }) {
+            let gram = &self.gram().0;
+            Cholesky::shifted(size, length, |i, j| gram[(kept[i], kept[j])])?
+        } else {
+            let forming = outer_cost(&self.design.columns, kept.iter().copied());
+            let budget = free
+                .map_or(f64::INFINITY, |_| CHEAP.max(GRADIENTS_PER_FACTOR * self.gradient_cost()));
+            if size.min(samples) > LARGEST || forming + cholesky_cost(size.min(samples)) > budget {
+                return Err(FactorError::TooLarge);
+            }
+            if size > samples {
+                return self.woodbury(length, &kept);
+            }
+            let gram = self.restricted(&kept);
+            let ridge = |i: usize, j: usize| if i == j { self.design.ridge[kept[i]] } else { 0.0 };
+            Cholesky::shifted(size, length, |i, j| gram[(i, j)] + ridge(i, j))?
+        };
+        Ok(Restricted::boxed(factor, kept, self.unknowns()))
+    }
+
+    fn costs(&self) -> Costs {
+        let (tall, design) = (self.is_tall(LARGEST), &self.design);
+        let (size, vectors) = if tall {
+            (self.unknowns(), &design.rows)
+        } else {
+            (self.weights.len(), &design.columns)
+        };
+        let mut costs = Costs::default();
+        costs.bytes =
+            if size <= LARGEST { 8 * (size * size + self.unknowns()) } else { usize::MAX };
+        costs.factor =
+            (outer_cost(vectors, 0..vectors.rows()) + cholesky_cost(size)) / self.gradient_cost();
+        costs.solve = f64::from(!tall) + (size as f64).powi(2) / (2.0 * self.gradient_cost());
+        costs.refactors = true;
+        costs
+    }
+
+    fn modes(&self) -> Option<Box<dyn Modes>> {
+        self.is_tall(LARGEST)
+            .then(|| Eigenbasis::if_affordable(self.unknowns(), || self.gram().clone()))?
+    }
+}
+
+struct Woodbury {
+    design: Arc<Design>,
+    /// `D⁻¹`, and zero for a held unknown.
+    inverse: Vec<f64>,
+    /// `√(tW)`.
+    roots: Vec<f64>,
+    inner: Cholesky,
+}
+
+impl Factor for Woodbury {
+    fn solve(&self, vectors: &mut [f64]) {
+        let times = |values: &mut [f64], by: &[f64]| {
+            values.iter_mut().zip(by).for_each(|(value, by)| *value *= by)
+        };
+        let mut per_sample = Scratch::new(self.roots.len());
+        for vector in vectors.chunks_exact_mut(self.inverse.len()) {
+            let mut scaled = Scratch::copy_of(vector);
+            times(&mut scaled, &self.inverse);
+            self.design.rows.apply(&scaled, &mut per_sample);
+            times(&mut per_sample, &self.roots);
+            self.inner.solve(&mut per_sample);
+            times(&mut per_sample, &self.roots);
+            for (at, value) in
+                vector.iter_mut().enumerate().filter(|(at, _)| self.inverse[*at] != 0.0)
+            {
+                *value =
+                    self.inverse[at] * (*value - self.design.columns.row_times(at, &per_sample));
+            }
+        }
+    }
+}

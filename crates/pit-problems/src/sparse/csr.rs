@@ -1,0 +1,87 @@
+//! Compressed sparse rows.
+
+/// Columns ascend within a row, and no value is zero.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Csr {
+    pub(crate) width: usize,
+    pub(crate) starts: Vec<usize>,
+    pub(crate) columns: Vec<u32>,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Csr {
+    pub(crate) fn from_entries(
+        rows: usize,
+        width: usize,
+        mut entries: Vec<(usize, usize, f64)>,
+    ) -> Self {
+        entries.sort_by_key(|&(row, column, _)| (row, column));
+        let (columns, values) =
+            (Vec::with_capacity(entries.len()), Vec::with_capacity(entries.len()));
+        let mut matrix = Self { width, starts: vec![0; rows + 1], columns, values };
+        for duplicates in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let sum: f64 = duplicates.iter().map(|entry| entry.2).sum();
+            if sum != 0.0 {
+                matrix.starts[duplicates[0].0 + 1] += 1;
+                matrix.columns.push(duplicates[0].1 as u32);
+                matrix.values.push(sum);
+            }
+        }
+        (0..rows).for_each(|row| matrix.starts[row + 1] += matrix.starts[row]);
+        matrix
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(crate) fn length(&self, row: usize) -> usize {
+        self.starts[row + 1] - self.starts[row]
+    }
+
+    /// A row's (column, value).
+    #[inline]
+    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
+        let range = self.starts[row]..self.starts[row + 1];
+        self.columns[range.clone()]
+            .iter()
+            .zip(&self.values[range])
+            .map(|(&at, &value)| (at as usize, value))
+    }
+
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+        (0..self.rows())
+            .flat_map(|row| self.row(row).map(move |(column, value)| (row, column, value)))
+    }
+
+    pub(crate) fn get(&self, row: usize, column: usize) -> f64 {
+        let found =
+            self.columns[self.starts[row]..self.starts[row + 1]].binary_search(&(column as u32));
+        found.map_or(0.0, |at| self.values[self.starts[row] + at])
+    }
+
+    #[inline]
+    pub(crate) fn row_times(&self, row: usize, vector: &[f64]) -> f64 {
+        self.row(row).fold(0.0, |sum, (column, value)| sum + value * vector[column])
+    }
+
+    pub(crate) fn apply(&self, vector: &[f64], product: &mut [f64]) {
+        product
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, entry)| *entry = self.row_times(row, vector));
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        let mut starts = vec![0; self.width + 1];
+        self.columns.iter().for_each(|&column| starts[column as usize + 1] += 1);
+        (0..self.width).for_each(|column| starts[column + 1] += starts[column]);
+        let mut next = starts.clone();
+        let (mut columns, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
+        for (row, column, value) in self.entries() {
+            (columns[next[column]], values[next[column]]) = (row as u32, value);
+            next[column] += 1;
+        }
+        Self { width: self.rows(), starts, columns, values }
+    }
+}

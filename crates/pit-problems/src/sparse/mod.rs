@@ -1,0 +1,13 @@
+//! Sparse matrices: storage, the lane kernel and the Cholesky factor.
+
+mod cholesky;
+mod csr;
+mod kernel;
+mod ordering;
+mod sliced;
+
+pub(crate) use cholesky::SparseCurvature;
+pub(crate) use csr::Csr;
+pub(crate) use kernel::{SparseKernel, Update, at_width, lanes};
+pub(crate) use ordering::{by_length, inverse};
+pub(crate) use sliced::{Ends, Sliced};

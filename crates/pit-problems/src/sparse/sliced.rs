@@ -1,0 +1,109 @@
+//! A sparse matrix times a block of lanes.
+//!
+//! Rows are stored in slices of four, padded to one length and interleaved (sliced ELLPACK). Four
+//! independent sums hide the latency of each, for one lane as for many, and every lane adds in the
+//! same order whatever the width.
+
+/// Rows in a slice.
+const HEIGHT: usize = 4;
+
+/// One entry from each row of a slice.
+#[derive(Clone, Copy, Default)]
+struct Layer {
+    values: [f64; HEIGHT],
+    columns: [u32; HEIGHT],
+}
+
+pub(crate) struct Sliced {
+    /// Layers in each slice.
+    depths: Vec<u32>,
+    layers: Vec<Layer>,
+    rows: usize,
+    /// Every column index is less than this.
+    width: usize,
+}
+
+/// What a kernel does before and after the sum of each row.
+pub(crate) trait Ends<const W: usize> {
+    /// The first term of the sum.
+    fn begin(&self, row: usize) -> [f64; W];
+
+    /// What is stored for the sum.
+    fn end(&self, row: usize, sum: [f64; W]) -> [f64; W];
+}
+
+impl Sliced {
+    /// `row(r)` gives the (column, value) of row r.
+    pub(crate) fn new<I: Iterator<Item = (u32, f64)>>(
+        rows: usize,
+        row: impl Fn(usize) -> I,
+    ) -> Self {
+        let mut sliced = Self { depths: Vec::new(), layers: Vec::new(), rows, width: 0 };
+        for top in (0..rows).step_by(HEIGHT) {
+            let first = sliced.layers.len();
+            for level in 0..HEIGHT.min(rows - top) {
+                for (at, (column, value)) in (first..).zip(row(top + level)) {
+                    if at == sliced.layers.len() {
+                        // Padding is a zero times a column that is being read anyway.
+                        sliced.layers.push(Layer { columns: [column; HEIGHT], ..Layer::default() });
+                    }
+                    (sliced.layers[at].columns[level], sliced.layers[at].values[level]) =
+                        (column, value);
+                    sliced.width = sliced.width.max(column as usize + 1);
+                }
+            }
+            sliced.depths.push((sliced.layers.len() - first) as u32);
+        }
+        sliced
+    }
+
+    /// `to[r] = end(begin(r) + Σ value · from[column])`.
+    #[inline(always)]
+    pub(crate) fn apply<const W: usize>(
+        &self,
+        from: &[[f64; W]],
+        to: &mut [[f64; W]],
+        ends: &impl Ends<W>,
+    ) {
+        assert!(from.len() >= self.width && to.len() == self.rows);
+        let (slices, rest) = to.as_chunks_mut::<HEIGHT>();
+        let (mut layers, mut top) = (&self.layers[..], 0);
+        for (slice, &depth) in slices.iter_mut().zip(&self.depths) {
+            let mine;
+            (mine, layers) = layers.split_at(depth as usize);
+            let [mut a, mut b, mut c, mut d] =
+                [ends.begin(top), ends.begin(top + 1), ends.begin(top + 2), ends.begin(top + 3)];
+            for layer in mine {
+                a = layer.add(0, from, a);
+                b = layer.add(1, from, b);
+                c = layer.add(2, from, c);
+                d = layer.add(3, from, d);
+            }
+            *slice = [
+                ends.end(top, a),
+                ends.end(top + 1, b),
+                ends.end(top + 2, c),
+                ends.end(top + 3, d),
+            ];
+            top += HEIGHT;
+        }
+        for (level, result) in rest.iter_mut().enumerate() {
+            let mut sum = ends.begin(top + level);
+            for layer in layers {
+                sum = layer.add(level, from, sum);
+            }
+            *result = ends.end(top + level, sum);
+        }
+    }
+}
+
+impl Layer {
+    #[inline(always)]
+    fn add<const W: usize>(&self, level: usize, from: &[[f64; W]], mut sum: [f64; W]) -> [f64; W] {
+        let (value, column) = (self.values[level], &from[self.columns[level] as usize]);
+        for lane in 0..W {
+            sum[lane] = value.mul_add(column[lane], sum[lane]);
+        }
+        sum
+    }
+}
