@@ -16,7 +16,8 @@ impl Hierarchy<'_> {
             level.points[..n].copy_from_slice(&self.start);
         }
         let (fine, start) = (&mut self.levels[0], &self.start);
-        let first = (fine.origin - settings.first_step) / fine.coarsening + fine.first_point();
+        let first = (fine.origin - settings.first_step - settings.lead_in) / fine.coarsening
+            + fine.first_point();
         let points = fine.points[n..].par_chunks_mut(n).zip(first..usize::MAX);
         match &settings.guess {
             Guess::Constant => points.for_each(|(point, _)| point.copy_from_slice(start)),

@@ -59,6 +59,7 @@ impl Layout {
         layout.lanes = if scratch >= lanes { lanes } else { 1 };
         layout.batches = (scratch / layout.lanes).max(1);
 
+        let steps = steps.saturating_sub(settings.lead_in);
         let automatic = Settings::automatic_coarsening(steps);
         let first = settings.coarsening.first().copied().unwrap_or(automatic);
         let windows = (steps / first).div_ceil(most_intervals).max(1);

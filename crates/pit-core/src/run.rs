@@ -29,7 +29,9 @@ impl Run<'_> {
         let mut status = Status::Converged;
         while status == Status::Converged && self.progress.done < self.steps {
             status = if self.progress.retreat == Retreat::Loop || self.intervals() == 0 {
-                self.run_loop()?
+                self.run_loop(self.steps)?
+            } else if self.progress.done < self.settings.lead_in {
+                self.run_loop(self.settings.lead_in)?
             } else {
                 self.run_window(std::mem::take(&mut saved_points))?
             };

@@ -12,11 +12,11 @@ use crate::{Error, Status};
 const STRETCH_TIME: Duration = Duration::from_millis(20);
 
 impl Run<'_> {
-    /// Takes all remaining steps on the first rank, and gives the others the outcome.
-    pub(crate) fn run_loop(&mut self) -> Result<Status, Error> {
+    /// Steps on to iterate `end` on the first rank, and gives the others the outcome.
+    pub(crate) fn run_loop(&mut self, end: usize) -> Result<Status, Error> {
         let _span = tracing::debug_span!("loop", from = self.progress.done).entered();
         let first_rank = self.ranks.rank() == 0;
-        if first_rank && let Err(halt) = self.take_stretches() {
+        if first_rank && let Err(halt) = self.take_stretches(end) {
             self.context.halt(halt);
         }
         let outcome = self.context.agree(self.ranks);
@@ -30,7 +30,7 @@ impl Run<'_> {
         let status = match outcome {
             Err(Halt::Interrupted) if *done == self.steps => Status::Converged,
             Err(halt) => self.after_halt(halt)?,
-            Ok(()) if *done < self.steps => {
+            Ok(()) if *done < end => {
                 let note = format!("the iteration itself overflows or gives NaN after step {done}");
                 self.progress.notes.push(note);
                 return Ok(Status::Diverged);
@@ -42,11 +42,11 @@ impl Run<'_> {
     }
 
     /// Stops short, at the last finite state, if the iteration diverges.
-    fn take_stretches(&mut self) -> Result<(), Halt> {
+    fn take_stretches(&mut self, end: usize) -> Result<(), Halt> {
         let mut next = self.progress.state.clone();
         let (mut stretch, mut growing) = (1, true);
-        while self.progress.done < self.steps {
-            let steps = stretch.min(self.steps - self.progress.done);
+        while self.progress.done < end {
+            let steps = stretch.min(end - self.progress.done);
             let (clock, first) = (Instant::now(), self.settings.first_step + self.progress.done);
             self.context.advance(&self.operators[0], &mut next, (first, 0), steps);
             self.context.agree(&Alone)?;

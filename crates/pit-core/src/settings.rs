@@ -67,7 +67,8 @@ pub enum Guess {
     Constant,
     /// Uniform on [0, 1], from this seed.
     Random(u64),
-    /// A row for each C-point after the start: row `j` guesses iterate `(j + 1) m`.
+    /// A row for each C-point after the start: row `j` guesses iterate `(j + 1) m`, counted
+    /// from the end of any lead-in.
     Given(Arc<Array2<f64>>),
 }
 
@@ -111,6 +112,9 @@ pub struct Settings {
     pub fallback: bool,
     /// Bytes for states and work space, over all ranks. A longer trajectory is solved in windows.
     pub memory: Option<usize>,
+    /// Steps that the loop takes before the cycles begin. A fast transient at the start is often
+    /// cheaper to step through than to correct.
+    pub lead_in: usize,
     /// The index of the start, for a run that continues another.
     pub first_step: usize,
 }
@@ -130,6 +134,7 @@ impl Default for Settings {
             max_cycles: None,
             fallback: true,
             memory: None,
+            lead_in: 0,
             first_step: 0,
         }
     }

@@ -7,15 +7,16 @@ pub trait Curvature: Send + Sync {
     /// Writes `H vector` into `product`.
     fn apply(&self, vector: &[f64], product: &mut [f64]);
 
-    /// Factors `I + length · H`. With `free`, the rows and columns of the other coordinates are
-    /// those of the identity; that is asked for only if [`Costs::refactors`] is true.
+    /// Factors `I + length · H`. With `free`, only its part on those coordinates: the others are
+    /// zero in every right-hand side. That is asked for only if [`Costs::refactors`] is true.
     fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError>;
 
     /// What a whole factor costs.
     fn costs(&self) -> Costs;
 
-    /// The eigenbasis, if it is affordable. Momentum without restarts needs it.
-    fn modes(&self) -> Option<Box<dyn Modes>> {
+    /// The eigenbasis of H, or of its part on the `free` coordinates, if that is affordable.
+    /// Momentum without restarts needs it.
+    fn modes(&self, _free: Option<&[bool]>) -> Option<Box<dyn Modes>> {
         None
     }
 }
@@ -66,7 +67,8 @@ impl fmt::Display for FactorError {
 
 impl std::error::Error for FactorError {}
 
-/// An orthonormal eigenbasis of H.
+/// An orthonormal eigenbasis of H. One of a part of H has as many coefficients as H has rows, and
+/// those that it does not need are zero.
 pub trait Modes: Send + Sync {
     /// The eigenvalues, in the order of the coefficients.
     fn eigenvalues(&self) -> &[f64];

@@ -148,7 +148,13 @@ impl<'a> Iteration<'a> {
     ) -> Result<Report, Error> {
         settings.validate(steps)?;
         let (mut tuned, mut notes) = (settings.clone(), Vec::new());
-        if settings.algorithm != Algorithm::Sequential {
+        let automatic =
+            settings.coarsening.is_empty() && settings.algorithm != Algorithm::Sequential;
+        if let Some(cause) = self.recipe.hopeless(steps).filter(|_| automatic && settings.fallback)
+        {
+            tuned.algorithm = Algorithm::Sequential;
+            notes.push(format!("{cause}; fell back to the sequential loop"));
+        } else if settings.algorithm != Algorithm::Sequential {
             self.recipe.tune(&mut tuned, steps);
             if settings.algorithm == Algorithm::Parareal {
                 tuned.relaxation = Some(Relaxation::F);
@@ -167,9 +173,11 @@ fn align(settings: &mut Settings, steps: usize, period: usize) -> Option<String>
     if period == 1 {
         return None;
     }
+    settings.lead_in -= settings.lead_in % period;
     let Some(given) = settings.coarsening.first().copied() else {
         let relaxation = settings.first_relaxation();
-        let periods = Settings::automatic_coarsening(steps) / period;
+        let periods =
+            Settings::automatic_coarsening(steps.saturating_sub(settings.lead_in)) / period;
         settings.coarsening = vec![periods.max(1) * period, 4];
         (settings.levels, settings.relaxation) = (settings.levels.or(Some(2)), Some(relaxation));
         return None;

@@ -34,6 +34,13 @@ static ARCH: LazyLock<Arch> = LazyLock::new(|| {
     Arch::new()
 });
 
+/// The instruction set that [`vectorize`] uses, for kernels written with `pulp` itself.
+#[doc(hidden)]
+#[inline]
+pub fn instruction_set() -> Arch {
+    *ARCH
+}
+
 /// Runs `work`, compiled for the widest instruction set of this machine; `PIT_SIMD=avx2` in the
 /// environment forgoes AVX-512. Mark the closure and all that it calls `#[inline(always)]`.
 #[inline(always)]

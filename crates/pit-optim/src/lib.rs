@@ -33,7 +33,7 @@ mod spectrum;
 
 pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
 pub use iteration::{Iteration, iterate};
-pub use kernel::{Kernel, vector_width, vectorize};
+pub use kernel::{Kernel, instruction_set, vector_width, vectorize};
 pub use minimize::minimize;
 pub use options::{Coarse, Method, Momentum, Options, Sampling, Strategy};
 pub use pit_core::{Control, Error, Settings, Status};

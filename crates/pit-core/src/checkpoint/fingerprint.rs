@@ -40,6 +40,7 @@ impl Fingerprint {
             settings.form as usize,
             settings.fallback.into(),
             settings.first_step,
+            settings.lead_in,
         ]);
         match settings.stop {
             Stop::Error(tolerance) => self.text("error").values(&[tolerance]),

@@ -3,26 +3,32 @@
 mod active_set;
 mod first_half;
 mod implicit;
+mod linearised;
 mod modal;
 mod model;
+mod response;
 
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use first_half::{FirstHalf, SecondHalf};
 pub(crate) use implicit::{Implicit, Scheme};
-pub(crate) use modal::Modal;
+use linearised::Linearised;
+pub(crate) use modal::{LONGEST_BLIND, Modal};
 pub(crate) use model::Model;
-use pit_core::{Algorithm, Chebyshev, Relaxation, Settings, StepError, Stepper};
+use pit_core::{Algorithm, Chebyshev, Guess, Relaxation, Settings, StepError, Stepper};
 
 use crate::methods::ProximalGradient;
 use crate::spectrum::Spectrum;
-use crate::{Coarse, Curvature, Hessian, Modes, Options, Problem};
+use crate::{Coarse, Curvature, Hessian, Options, Problem};
 
 /// Bytes for factors when the user sets no limit.
 const DEFAULT_MEMORY: usize = 4 << 30;
 /// About the solves of a run with implicit coarse steps. If they and the factors cost more than the
 /// loop, Chebyshev steps are the better choice.
 const TYPICAL_SOLVES: f64 = 512.0;
+/// A nonlinear problem changes fastest at its start, so the loop takes one in this many steps first:
+/// for a varying Hessian, and for one whose active set alone changes.
+const LEAD_IN_SHARE: [usize; 2] = [16, 64];
 /// A Chebyshev step's stages overshoot a kink or a bound, the more the longer it is.
 const LONGEST_CONSTRAINED_CHEBYSHEV: usize = 64;
 
@@ -61,7 +67,7 @@ pub(crate) struct Setting<'a> {
     pub(crate) horizon: usize,
     gradient: ProximalGradient<'a>,
     curvature: OnceLock<Option<Arc<dyn Curvature>>>,
-    modes: OnceLock<Option<Box<dyn Modes>>>,
+    linearised: OnceLock<Option<Linearised>>,
 }
 
 impl<'a> Setting<'a> {
@@ -80,7 +86,7 @@ impl<'a> Setting<'a> {
             horizon: usize::MAX,
             gradient: ProximalGradient::new(problem, step_size, spectrum),
             curvature: OnceLock::new(),
-            modes: OnceLock::new(),
+            linearised: OnceLock::new(),
         }
     }
 
@@ -100,8 +106,8 @@ impl<'a> Setting<'a> {
         self.curvature().filter(|curvature| curvature.costs().bytes <= self.memory / 3)
     }
 
-    pub(crate) fn modes(&self) -> Option<&dyn Modes> {
-        self.modes.get_or_init(|| self.curvature()?.modes()).as_deref()
+    fn linearised(&self) -> Option<&Linearised> {
+        self.linearised.get_or_init(|| Linearised::new(self)).as_ref()
     }
 
     /// Whether g can take part in the implicit solves.
@@ -158,6 +164,11 @@ impl<'a> Setting<'a> {
         }
         if constrained && choice != Coarse::Sdirk && settings.algorithm == Algorithm::Mgrit {
             settings.relaxation.get_or_insert(Relaxation::Fcf);
+        }
+        let automatic = settings.coarsening.is_empty() && settings.guess == Guess::Coarse;
+        let fresh = settings.first_step + settings.lead_in == 0;
+        if automatic && fresh && choice == Coarse::Sdirk && !self.problem.is_linear() {
+            settings.lead_in = steps / LEAD_IN_SHARE[usize::from(self.problem.is_quadratic())];
         }
         let long = steps > 128 * LONGEST_CONSTRAINED_CHEBYSHEV;
         if constrained && choice == Coarse::Chebyshev && long && settings.coarsening.is_empty() {

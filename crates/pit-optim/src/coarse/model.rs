@@ -22,6 +22,11 @@ impl Model {
         Self { centre: Scratch::new(0), ..Self::about(problem, &vec![0.0; problem.dimension()]) }
     }
 
+    /// The model that is least at `centre`.
+    pub(super) fn resting_at(centre: &[f64]) -> Self {
+        Self { centre: Scratch::copy_of(centre), gradient: Scratch::zeros(centre.len()) }
+    }
+
     pub(super) fn gradient(&self, curvature: &dyn Curvature, point: &[f64], gradient: &mut [f64]) {
         let mut offset = Scratch::copy_of(point);
         add_scaled(&mut offset, -1.0, &self.centre);

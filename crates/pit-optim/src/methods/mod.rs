@@ -32,6 +32,11 @@ pub(crate) trait Recipe: Stepper {
         1
     }
 
+    /// Why cycles over `steps` steps are not worth trying unless the user asks for a hierarchy.
+    fn hopeless(&self, _steps: usize) -> Option<&'static str> {
+        None
+    }
+
     /// Fills in what the user left open, for a run of `steps` steps.
     fn tune(&self, settings: &mut Settings, steps: usize);
 }

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use pit_core::{Batch, Properties, Relaxation, Settings, StepError, Stepper};
 
 use super::Recipe;
-use crate::coarse::{FirstHalf, Modal, SecondHalf, Setting, Travel};
+use crate::coarse::{FirstHalf, LONGEST_BLIND, Modal, SecondHalf, Setting, Travel};
 use crate::descent::{Block, Descent};
 use crate::{Coarse, Error, Momentum};
 
 /// With a constant β the velocity is forgotten in `1/(1 − β)` steps. An interval this many times
 /// longer behaves like gradient flow.
 const OVERDAMPED: f64 = 8.0;
-/// The modal step does not see constraints, so it must not go far between two proxes.
-const LONGEST_CONSTRAINED_SPAN: usize = 16;
+/// Multiplications in a sweep of modal steps with a prox, beyond which the loop is used unasked.
+const DEAREST_BLIND_SWEEP: f64 = 2e9;
 
 /// One momentum method. Its state is the iterate and a partner, which starts equal to it.
 pub(crate) trait Rule: Send + Sync + 'static {
@@ -166,16 +166,24 @@ impl<R: Rule> Recipe for Accelerated<'_, R> {
         self.momentum.restart_every.unwrap_or(1)
     }
 
+    fn hopeless(&self, steps: usize) -> Option<&'static str> {
+        let problem = self.setting.problem;
+        let sweep = (steps / LONGEST_BLIND) as f64 * (problem.dimension() as f64).powi(2);
+        let oscillates =
+            self.period() == 1 && self.travel(Settings::automatic_coarsening(steps)).is_none();
+        (oscillates && problem.is_quadratic() && !problem.is_linear() && sweep > DEAREST_BLIND_SWEEP).then_some(
+            "with a prox and no restarts, momentum's coarse step costs far more than the steps it stands for",
+        )
+    }
+
     fn tune(&self, settings: &mut Settings, steps: usize) {
-        let span = settings.coarsening.first().copied().unwrap_or((steps / 128).max(2));
+        let span =
+            settings.coarsening.first().copied().unwrap_or(Settings::automatic_coarsening(steps));
         if self.period() > 1 || self.travel(span).is_some() {
             return self.setting.tune(settings, steps);
         }
         if !self.setting.problem.is_linear() {
             settings.relaxation.get_or_insert(Relaxation::Fcf);
-            if settings.coarsening.is_empty() && self.setting.problem.proximable().is_some() {
-                settings.coarsening = vec![span.min(LONGEST_CONSTRAINED_SPAN)];
-            }
         }
     }
 }

@@ -36,6 +36,7 @@ pub(super) struct Restart<'a> {
     /// The coarse steps fix the minimiser. Then they need no forcing, whose rounding errors would
     /// limit the accuracy, and one step of each level is relaxation enough.
     consistent: bool,
+    first_depth: usize,
     most_levels: usize,
     /// Level ℓ is at ℓ − 1.
     levels: Vec<Level<'a>>,
@@ -49,7 +50,12 @@ pub(super) struct Restart<'a> {
 impl<'a> Restart<'a> {
     pub(super) fn new(setting: &'a Setting<'a>, options: &Options, control: Control<'a>) -> Self {
         let coarsening = options.settings.coarsening.first().copied().unwrap_or(COARSENING);
-        let joint = setting.can_solve_jointly() && options.coarse != Some(Coarse::Implicit);
+        // A term that knows its least eigenvalue lives on a mesh, where the active set method would
+        // move the edge of a contact zone by only one point a round.
+        let least = setting.problem.smooth().facts().strong_convexity;
+        let joint = setting.can_solve_jointly()
+            && least.is_none()
+            && options.coarse != Some(Coarse::Implicit);
         let factors = setting
             .curvature()
             .map_or(0, |curvature| setting.memory / curvature.costs().bytes.max(1));
@@ -59,13 +65,21 @@ impl<'a> Restart<'a> {
         if implicit && !joint {
             most_levels = most_levels.min(factors);
         }
+        let mut first_depth = 2;
+        if let Some(least) = least {
+            let steps = 1.0 / (setting.step_size * least * 2.0 * coarsening as f64);
+            most_levels = most_levels.min(1 + steps.log(coarsening as f64).ceil() as usize);
+            first_depth = usize::MAX;
+        }
+        let most_levels = most_levels.min(options.settings.levels.unwrap_or(usize::MAX)).max(2);
         Self {
             setting,
+            first_depth: first_depth.min(most_levels),
             control,
             coarsening,
             scheme: implicit.then(|| Scheme::euler(joint)),
             consistent: setting.problem.proximable().is_none() || joint || !implicit,
-            most_levels: most_levels.min(options.settings.levels.unwrap_or(usize::MAX)).max(2),
+            most_levels,
             levels: Vec::new(),
             model: None,
             coarse_steps: 0,
@@ -78,9 +92,10 @@ impl<'a> Restart<'a> {
         let _span = tracing::debug_span!("cycle", depth = course.depth).entered();
         let problem = self.setting.problem;
         if course.depth == 0 {
-            (course.depth, course.deepest) = (self.first_depth(), self.most_levels);
+            (course.depth, course.deepest) = (self.first_depth, self.most_levels);
         }
-        let before = self.relax_fine(course.state.clone(), course)?;
+        let old = course.state.clone();
+        let before = self.relax_fine(old.clone(), course)?;
         let relaxed = self.relax_fine(before.clone(), course)?;
         self.coarse_steps = 0;
         let corrected = self
@@ -115,6 +130,8 @@ impl<'a> Restart<'a> {
         }
         if halvings.is_none() {
             course.state = relaxed;
+        } else if !self.consistent {
+            self.accelerate(&old, course)?;
         }
         course.deepening = halvings == Some(0) && self.moving && course.depth < course.deepest;
         if course.deepening {
@@ -129,10 +146,29 @@ impl<'a> Restart<'a> {
         Ok(())
     }
 
-    fn first_depth(&self) -> usize {
-        let Some(least) = self.setting.problem.smooth().facts().strong_convexity else { return 2 };
-        let steps = 1.0 / (self.setting.step_size * least * 2.0 * self.coarsening as f64);
-        (1 + steps.log(self.coarsening as f64).ceil() as usize).clamp(2, self.most_levels)
+    /// A cycle with inconsistent coarse steps converges only linearly. Like conjugate gradients, this
+    /// moves on to the lowest point in the plane of the last two cycles, where that is lower.
+    fn accelerate(&self, old: &[f64], course: &mut Course) -> Result<(), Abandoned> {
+        let problem = self.setting.problem;
+        let points = [&course.previous[..], old, &course.state].map(ndarray::aview1);
+        let slopes = [&course.previous[..], old, &course.state]
+            .map(|point| problem.generalised_gradient(point, self.setting.step_size));
+        let (moves, turns) = (
+            [0, 1].map(|k| &points[k + 1] - &points[k]),
+            [0, 1].map(|k| &slopes[k + 1] - &slopes[k]),
+        );
+        let [[a, b], [c, d]] =
+            moves.each_ref().map(|step| turns.each_ref().map(|turn| step.dot(turn)));
+        let [p, q] = moves.each_ref().map(|step| -step.dot(&slopes[2]));
+        let weights = [d * p - b * q, a * q - c * p].map(|value| value / (a * d - b * c));
+        if weights.iter().all(|weight| weight.is_finite()) {
+            let trial = &points[2] + weights[0] * &moves[0] + weights[1] * &moves[1];
+            let trial = self.relax_fine(trial.to_vec(), course)?;
+            if problem.change(&course.state, &trial) < 0.0 {
+                course.state = trial;
+            }
+        }
+        Ok(())
     }
 
     fn is_crawling(&self, course: &Course) -> bool {

@@ -1,21 +1,18 @@
-//! Factors and eigenbases of a dense symmetric matrix.
+//! Factors of a dense symmetric matrix.
 
 use std::sync::Arc;
 
-use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Mat, MatMut, Par};
 use pit_core::support::{Scratch, add_scaled, dot};
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
-use super::{Symmetric, decompose};
+use super::{Eigenbasis, Symmetric, decompose};
 
 /// Up to this size a factor is cheap to form again, and is solved with one vector at a time.
 const SMALL: usize = 400;
-/// The largest matrix that is diagonalised.
-const MOST_MODES: usize = 3000;
 
 pub(crate) struct DenseCurvature(pub(crate) Arc<Symmetric>);
 
@@ -31,7 +28,7 @@ impl Curvature for DenseCurvature {
 
     fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
         let (matrix, kept) = (&self.0.0, free_list(self.0.size(), free));
-        let factor = Cholesky::shifted(kept.len(), length, |i, j| matrix[(kept[i], kept[j])])?;
+        let factor = Cholesky::of_part(matrix, &kept, length)?;
         Ok(Restricted::boxed(factor, kept, self.0.size()))
     }
 
@@ -42,12 +39,12 @@ impl Curvature for DenseCurvature {
         costs
     }
 
-    fn modes(&self) -> Option<Box<dyn Modes>> {
-        Eigenbasis::if_affordable(self.0.size(), || Symmetric::clone(&self.0))
+    fn modes(&self, free: Option<&[bool]>) -> Option<Box<dyn Modes>> {
+        Eigenbasis::of(self, self.0.size(), free)
     }
 }
 
-/// The lower factor.
+/// The factor, in the lower triangle.
 pub(crate) struct Cholesky(Mat<f64>);
 
 impl Cholesky {
@@ -57,13 +54,23 @@ impl Cholesky {
         length: f64,
         entry: impl Fn(usize, usize) -> f64,
     ) -> Result<Self, FactorError> {
-        let shifted =
-            Mat::from_fn(
-                n,
-                n,
-                |i, j| if i < j { 0.0 } else { f64::from(i == j) + length * entry(i, j) },
-            );
-        decompose::cholesky(&shifted).map(Self).ok_or(FactorError::Indefinite)
+        let mut shifted = Mat::zeros(n, n);
+        for j in 0..n {
+            let column = &mut shifted.col_as_slice_mut(j)[j..];
+            column.iter_mut().zip(j..).for_each(|(value, i)| *value = length * entry(i, j));
+            column[0] += 1.0;
+        }
+        decompose::cholesky(shifted).map(Self).ok_or(FactorError::Indefinite)
+    }
+
+    /// Factors `I + length · matrix` on the `kept` rows and columns.
+    pub(crate) fn of_part(
+        matrix: &Mat<f64>,
+        kept: &[usize],
+        length: f64,
+    ) -> Result<Self, FactorError> {
+        let columns: Vec<&[f64]> = kept.iter().map(|&at| matrix.col_as_slice(at)).collect();
+        Self::shifted(kept.len(), length, |i, j| columns[j][kept[i]])
     }
 
     /// Both passes run along the stored columns.
@@ -123,49 +130,5 @@ impl Factor for Restricted {
             self.factor.solve_one(&mut part);
             part.iter().zip(&self.kept).for_each(|(value, &at)| vector[at] = *value);
         }
-    }
-}
-
-pub(crate) struct Eigenbasis {
-    values: Vec<f64>,
-    vectors: Mat<f64>,
-}
-
-impl Eigenbasis {
-    pub(crate) fn if_affordable(
-        n: usize,
-        matrix: impl FnOnce() -> Symmetric,
-    ) -> Option<Box<dyn Modes>> {
-        let (values, vectors) = decompose::eigenpairs(&(n <= MOST_MODES).then(matrix)?.0)?;
-        Some(Box::new(Self { values, vectors }))
-    }
-
-    fn multiply(basis: MatRef<'_, f64>, vectors: &mut [f64]) {
-        let (n, before) = (basis.nrows(), Scratch::copy_of(vectors));
-        for (to, from) in vectors.chunks_exact_mut(n).zip(before.chunks_exact(n)) {
-            let to = MatMut::from_column_major_slice_mut(to, n, 1);
-            matmul(
-                to,
-                Accum::Replace,
-                basis,
-                MatRef::from_column_major_slice(from, n, 1),
-                1.0,
-                Par::Seq,
-            );
-        }
-    }
-}
-
-impl Modes for Eigenbasis {
-    fn eigenvalues(&self) -> &[f64] {
-        &self.values
-    }
-
-    fn analyse(&self, vectors: &mut [f64]) {
-        Self::multiply(self.vectors.transpose(), vectors);
-    }
-
-    fn synthesise(&self, coefficients: &mut [f64]) {
-        Self::multiply(self.vectors.as_ref(), coefficients);
     }
 }

@@ -2,11 +2,26 @@
 
 #[cfg(not(any(feature = "openblas-static", feature = "openblas-system")))]
 mod backend {
-    use faer::{Mat, Side};
+    use faer::dyn_stack::{MemBuffer, MemStack};
+    use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+    use faer::{Mat, Par, Side};
 
-    /// The lower Cholesky factor, if the matrix is positive definite.
-    pub(crate) fn cholesky(matrix: &Mat<f64>) -> Option<Mat<f64>> {
-        Some(matrix.llt(Side::Lower).ok()?.L().to_owned())
+    /// The Cholesky factor in the lower triangle, if the matrix is positive definite.
+    pub(crate) fn cholesky(mut matrix: Mat<f64>) -> Option<Mat<f64>> {
+        let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(
+            matrix.nrows(),
+            Par::Seq,
+            Default::default(),
+        ));
+        cholesky_in_place(
+            matrix.as_mut(),
+            Default::default(),
+            Par::Seq,
+            MemStack::new(&mut buffer),
+            Default::default(),
+        )
+        .ok()?;
+        Some(matrix)
     }
 
     /// The eigenvalues, and the eigenvectors as columns.
@@ -30,11 +45,11 @@ mod backend {
         Mat::from_fn(array.nrows(), array.ncols(), |row, column| array[(row, column)])
     }
 
-    pub(crate) fn cholesky(matrix: &Mat<f64>) -> Option<Mat<f64>> {
+    pub(crate) fn cholesky(matrix: Mat<f64>) -> Option<Mat<f64>> {
         if matrix.nrows() == 0 {
-            return Some(Mat::new());
+            return Some(matrix);
         }
-        Some(from_array(&to_array(matrix).cholesky_into(UPLO::Lower).ok()?))
+        Some(from_array(&to_array(&matrix).cholesky_into(UPLO::Lower).ok()?))
     }
 
     pub(crate) fn eigenpairs(matrix: &Mat<f64>) -> Option<(Vec<f64>, Mat<f64>)> {

@@ -2,9 +2,11 @@
 
 mod curvature;
 mod decompose;
+mod eigenbasis;
 mod kernel;
 mod symmetric;
 
-pub(crate) use curvature::{Cholesky, DenseCurvature, Eigenbasis, Restricted, free_list};
+pub(crate) use curvature::{Cholesky, DenseCurvature, Restricted, free_list};
+pub(crate) use eigenbasis::Eigenbasis;
 pub(crate) use kernel::DenseKernel;
 pub(crate) use symmetric::Symmetric;

@@ -1,15 +1,17 @@
 //! Storage, and the product with one vector.
 
 use faer::Mat;
+use pit_core::support::dot;
 use pit_optim::vectorize;
 use rayon::prelude::*;
 
 /// Rows in one task of a product, and the least size at which threads pay.
 const TASK_ROWS: usize = 64;
 const THREADED: usize = 400;
+/// Rows that are read together: several streams draw more from memory than one.
+const TOGETHER: usize = 8;
 
 /// Both triangles are stored, so a column serves as a row.
-#[derive(Clone)]
 pub(crate) struct Symmetric(pub(crate) Mat<f64>);
 
 impl Symmetric {
@@ -31,8 +33,17 @@ impl Symmetric {
             vectorize(
                 #[inline(always)]
                 || {
-                    for (row, entry) in (number * TASK_ROWS..).zip(product) {
-                        *entry = fused_dot(self.0.col_as_slice(row), vector);
+                    let (groups, rest) = product.as_chunks_mut::<TOGETHER>();
+                    let mut row = number * TASK_ROWS;
+                    for group in groups {
+                        *group = fused_dots(
+                            std::array::from_fn(|k| self.0.col_as_slice(row + k)),
+                            vector,
+                        );
+                        row += TOGETHER;
+                    }
+                    for (row, entry) in (row..).zip(rest) {
+                        [*entry] = fused_dots([self.0.col_as_slice(row)], vector);
                     }
                 },
             );
@@ -46,22 +57,21 @@ impl Symmetric {
 }
 
 #[inline(always)]
-fn fused_dot(left: &[f64], right: &[f64]) -> f64 {
-    const WIDTH: usize = 32;
-    let ((left, left_rest), (right, right_rest)) =
-        (left.as_chunks::<WIDTH>(), right.as_chunks::<WIDTH>());
-    let mut sums = [0.0; WIDTH];
-    for (left, right) in left.iter().zip(right) {
-        for lane in 0..WIDTH {
-            sums[lane] = left[lane].mul_add(right[lane], sums[lane]);
+fn fused_dots<const K: usize>(rows: [&[f64]; K], vector: &[f64]) -> [f64; K] {
+    const WIDTH: usize = 8;
+    let (chunks, rest) = vector.as_chunks::<WIDTH>();
+    let parts = rows.map(|row| &row.as_chunks::<WIDTH>().0[..chunks.len()]);
+    let mut sums = [[0.0; WIDTH]; K];
+    for (at, chunk) in chunks.iter().enumerate() {
+        for (sums, part) in sums.iter_mut().zip(parts) {
+            for lane in 0..WIDTH {
+                sums[lane] = part[at][lane].mul_add(chunk[lane], sums[lane]);
+            }
         }
     }
-    let mut sum = 0.0;
-    for lane in 0..8 {
-        sum += (sums[lane] + sums[lane + 8]) + (sums[lane + 16] + sums[lane + 24]);
-    }
-    for (left, right) in left_rest.iter().zip(right_rest) {
-        sum = left.mul_add(*right, sum);
-    }
-    sum
+    // Hidden from the compiler, which would otherwise vectorise across the rows.
+    let sums = std::hint::black_box(sums);
+    std::array::from_fn(|k| {
+        sums[k].iter().sum::<f64>() + dot(&rows[k][vector.len() - rest.len()..], rest)
+    })
 }

@@ -8,6 +8,7 @@ use pit_optim::{Costs, Curvature, Factor, FactorError, Modes, vectorize};
 use super::Grid;
 use super::sine::Sine;
 use super::stencil::apply_laplacian;
+use crate::dense::Eigenbasis;
 
 /// Lines that are eliminated side by side, to hide the latency of the recurrence.
 const INTERLEAVED: usize = 8;
@@ -36,29 +37,31 @@ impl Curvature for Laplacian {
         apply_laplacian(&self.grid, vector, product);
     }
 
-    fn factor(&self, length: f64, _free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
+    fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
         let coupling = length * self.grid.spacing().powi(-2);
         let across = self.grid.eigenvalues(self.grid.axes - 1);
         let mut pivots: Vec<f64> = Vec::with_capacity(self.grid.points());
         for at in 0..self.grid.points() {
             let above = at.checked_sub(across.len()).map_or(0.0, |above| pivots[above]);
-            pivots.push(
-                1.0 / (1.0
-                    + length * across[at % across.len()]
-                    + coupling * (2.0 - coupling * above)),
-            );
+            let pivot =
+                1.0 + length * across[at % across.len()] + coupling * (2.0 - coupling * above);
+            pivots.push(if free.is_none_or(|free| free[at]) { 1.0 / pivot } else { 0.0 });
         }
         Ok(Box::new(Shifted { laplacian: self.clone(), coupling, pivots }))
     }
 
     fn costs(&self) -> Costs {
         let mut costs = Costs::default();
-        costs.bytes = 8 * self.grid.points();
+        // The sine transform knows no active set.
+        (costs.bytes, costs.refactors) = (8 * self.grid.points(), self.grid.axes == 1);
         costs.solve = if self.grid.axes == 1 { 4.0 } else { 16.0 };
         costs
     }
 
-    fn modes(&self) -> Option<Box<dyn Modes>> {
+    fn modes(&self, free: Option<&[bool]>) -> Option<Box<dyn Modes>> {
+        if free.is_some() {
+            return Eigenbasis::of(self, self.grid.points(), free);
+        }
         Some(Box::new(SineModes {
             laplacian: self.clone(),
             values: self.grid.eigenvalues(self.grid.axes),
@@ -70,7 +73,7 @@ struct Shifted {
     laplacian: Laplacian,
     /// Minus the off-diagonal.
     coupling: f64,
-    /// The reciprocals of the pivots.
+    /// The reciprocals of the pivots; zero for a held point, which cuts the line there.
     pivots: Vec<f64>,
 }
 

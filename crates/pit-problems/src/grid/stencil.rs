@@ -1,11 +1,13 @@
 //! The Laplacian's stencil, plain and as a fused kernel.
 
+use pit_core::support::Scratch;
 use pit_optim::prox::Piece;
-use pit_optim::{Kernel, vectorize};
+use pit_optim::{Kernel, instruction_set};
+use pulp::{Simd, WithSimd};
 
 use super::Grid;
 
-/// Values that are computed together, and the lanes of a short line.
+/// The lanes of a short line: a whole number of registers on any machine.
 const WIDTH: usize = 8;
 /// A longer line vectorises well along space, and gains nothing from lanes.
 const SHORT_LINE: usize = 96;
@@ -32,8 +34,8 @@ pub(super) struct Stencil {
     grid: Grid,
     /// `s/h²`.
     weight: f64,
-    /// `s·b`, and the same with each value repeated for every lane.
-    offsets: [Vec<f64>; 2],
+    /// `s·b`, and the same with each value repeated for every lane, on cache lines.
+    offsets: [Scratch; 2],
     piece: Option<Piece>,
     /// The boundary.
     zeros: Vec<f64>,
@@ -43,45 +45,65 @@ impl Stencil {
     pub(super) fn new(grid: Grid, rhs: &[f64], step_size: f64, piece: Option<Piece>) -> Self {
         let narrow: Vec<f64> = rhs.iter().map(|value| step_size * value).collect();
         let lanes = grid.axes == 1 && grid.side <= SHORT_LINE;
-        let wide = narrow.iter().filter(|_| lanes).flat_map(|&value| [value; WIDTH]).collect();
+        let wide: Vec<f64> =
+            narrow.iter().filter(|_| lanes).flat_map(|&value| [value; WIDTH]).collect();
         let (weight, zeros) =
             (step_size * grid.spacing().powi(-2), vec![0.0; grid.side.max(WIDTH)]);
-        Self { grid, weight, offsets: [narrow, wide], piece, zeros }
+        Self {
+            grid,
+            weight,
+            offsets: [narrow, wide].map(|values| Scratch::copy_of(&values)),
+            piece,
+            zeros,
+        }
     }
 
-    /// `K` counts the neighbours outside a point's own line.
     fn lines<const K: usize, const PROX: bool>(&self, width: usize, from: &[f64], to: &mut [f64]) {
-        let (side, length) = (self.grid.side, self.grid.side * width);
-        let offsets = &self.offsets[usize::from(width > 1)];
+        instruction_set().dispatch(Pass::<K, PROX> { stencil: self, width, from, to });
+    }
+}
+
+/// One step of a block. `K` counts a point's neighbours outside its own line.
+struct Pass<'a, const K: usize, const PROX: bool> {
+    stencil: &'a Stencil,
+    width: usize,
+    from: &'a [f64],
+    to: &'a mut [f64],
+}
+
+impl<const K: usize, const PROX: bool> WithSimd for Pass<'_, K, PROX> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { stencil, width, from, to } = self;
+        let (side, length) = (stencil.grid.side, stencil.grid.side * width);
+        let (zeros, offsets) = (&stencil.zeros[..], &stencil.offsets[usize::from(width > 1)]);
         let rule =
-            Rule::<K, PROX> { weight: self.weight, piece: self.piece.unwrap_or(Piece::FREE) };
-        vectorize(
-            #[inline(always)]
-            || {
-                for (number, to) in to.chunks_exact_mut(length).enumerate() {
-                    let mut others = [&self.zeros[..]; K];
-                    for (k, other) in others.iter_mut().enumerate() {
-                        let (stride, place) =
-                            if k < 2 { (1, number % side) } else { (side, number / side) };
-                        if k % 2 == 0 && place > 0 {
-                            *other = &from[(number - stride) * length..];
-                        } else if k % 2 == 1 && place + 1 < side {
-                            *other = &from[(number + stride) * length..];
-                        }
-                    }
-                    let line = Line {
-                        centre: &from[number * length..][..length],
-                        offsets: &offsets[number * length..],
-                        others,
-                    };
-                    if width == 1 {
-                        rule.line::<1>(&line, to)
-                    } else {
-                        rule.line::<WIDTH>(&line, to)
-                    }
+            Rule::<K, PROX> { weight: stencil.weight, piece: stencil.piece.unwrap_or(Piece::FREE) };
+        let mut places = [0, 0];
+        for number in 0..stencil.grid.points() / side {
+            let mut others = [zeros; K];
+            for (k, other) in others.iter_mut().enumerate() {
+                let stride = if k < 2 { 1 } else { side };
+                if k % 2 == 0 && places[k / 2] > 0 {
+                    *other = &from[(number - stride) * length..];
+                } else if k % 2 == 1 && places[k / 2] + 1 < side {
+                    *other = &from[(number + stride) * length..];
                 }
-            },
-        );
+            }
+            places =
+                if places[0] + 1 < side { [places[0] + 1, places[1]] } else { [0, places[1] + 1] };
+            let at = number * length;
+            let line = Line {
+                centre: &from[at..][..length],
+                offsets: &offsets[at..],
+                others,
+                zeros,
+                width,
+            };
+            rule.line(simd, &line, &mut to[at..][..length]);
+        }
     }
 }
 
@@ -89,6 +111,8 @@ struct Line<'a, const K: usize> {
     centre: &'a [f64],
     offsets: &'a [f64],
     others: [&'a [f64]; K],
+    zeros: &'a [f64],
+    width: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -97,63 +121,87 @@ struct Rule<const K: usize, const PROX: bool> {
     piece: Piece,
 }
 
-#[inline(always)]
-fn load<const N: usize>(values: &[f64], at: usize) -> [f64; N] {
-    values[at..at + N].as_chunks().0[0]
-}
-
 impl<const K: usize, const PROX: bool> Rule<K, PROX> {
-    /// A line of `W` lanes: its two ends, and the rest in runs, the last of which overlaps.
     #[inline(always)]
-    fn line<const W: usize>(self, line: &Line<'_, K>, to: &mut [f64]) {
-        let (centre, last) = (line.centre, line.centre.len() - W);
-        if last == 0 {
-            return self.run::<W>(line, 0, [0.0; W], [0.0; W], to);
+    fn line<S: Simd>(self, simd: S, line: &Line<'_, K>, to: &mut [f64]) {
+        let (width, size) = (line.width, S::F64_LANES);
+        let last = to.len() - width;
+        if width > 1 {
+            self.run(simd, line, 0..width, to);
+            self.run(simd, line, width.min(last)..last, to);
+            return self.run(simd, line, last..last + width, to);
         }
-        self.run::<W>(line, 0, [0.0; W], load(centre, W), to);
-        if last >= W + 2 * WIDTH {
-            let mut at = W;
-            while at + 2 * WIDTH < last {
-                self.run::<{ 2 * WIDTH }>(line, at, load(centre, at - W), load(centre, at + W), to);
-                at += 2 * WIDTH;
-            }
-            at = last - 2 * WIDTH;
-            self.run::<{ 2 * WIDTH }>(line, at, load(centre, at - W), load(centre, at + W), to);
+        // The middle is aligned registers; one more on each side overlaps it.
+        if last > size {
+            self.run(simd, line, 1..1 + size, to);
+            self.run(simd, line, size..last / size * size, to);
+            self.run(simd, line, last - size..last, to);
         } else {
-            for at in (W..last).step_by(W) {
-                self.run::<W>(line, at, load(centre, at - W), load(centre, at + W), to);
-            }
+            self.run(pulp::Scalar, line, 1.min(last)..last, to);
         }
-        self.run::<W>(line, last, load(centre, last - W), [0.0; W], to);
+        self.run(pulp::Scalar, line, 0..1, to);
+        self.run(pulp::Scalar, line, last..last + 1, to);
     }
 
+    /// Steps a range of whole registers, which is either one end of the line or touches neither.
     #[inline(always)]
-    fn run<const N: usize>(
+    fn run<S: Simd>(
         self,
+        simd: S,
         line: &Line<'_, K>,
-        at: usize,
-        left: [f64; N],
-        right: [f64; N],
+        range: std::ops::Range<usize>,
         to: &mut [f64],
     ) {
-        let (centre, offsets) = (load::<N>(line.centre, at), load::<N>(line.offsets, at));
-        let mut sum = [0.0; N];
-        for lane in 0..N {
-            sum[lane] = left[lane] + right[lane];
+        let Line { centre, offsets, zeros, width, .. } = *line;
+        let (at, length) = (range.start, range.len());
+        let left = if at < width { zeros } else { &centre[at - width..] };
+        let right = if at + width >= centre.len() { zeros } else { &centre[at + width..] };
+        let to = S::as_mut_simd_f64s(&mut to[range]).0;
+        let registers = |values| registers::<S>(values, length, to.len());
+        let (left, right, centre, offsets) = (
+            registers(left),
+            registers(right),
+            registers(&centre[at..]),
+            registers(&offsets[at..]),
+        );
+        let mut others = [left; K];
+        for (other, values) in others.iter_mut().zip(line.others) {
+            *other = registers(&values[at..]);
         }
-        for other in line.others {
-            let other = load::<N>(other, at);
-            for lane in 0..N {
-                sum[lane] += other[lane];
+        let (weight, diagonal) = (simd.splat_f64s(self.weight), simd.splat_f64s(-((K + 2) as f64)));
+        let Piece { lower, upper, below, above, .. } = self.piece;
+        for k in 0..to.len() {
+            let mut sum = simd.add_f64s(left[k], right[k]);
+            for other in others {
+                sum = simd.add_f64s(sum, other[k]);
             }
+            let bend = simd.mul_add_f64s(centre[k], diagonal, sum);
+            let mut moved = simd.add_f64s(centre[k], simd.mul_add_f64s(bend, weight, offsets[k]));
+            if PROX {
+                moved = clamp(
+                    simd,
+                    simd.sub_f64s(moved, clamp(simd, moved, -below, above)),
+                    lower,
+                    upper,
+                );
+            }
+            to[k] = moved;
         }
-        for lane in 0..N {
-            let bend = centre[lane].mul_add(-((K + 2) as f64), sum[lane]);
-            let moved = centre[lane] + bend.mul_add(self.weight, offsets[lane]);
-            sum[lane] = if PROX { self.piece.prox(moved) } else { moved };
-        }
-        to[at..at + N].copy_from_slice(&sum);
     }
+}
+
+/// The first `count` registers, in a form that lets the compiler drop the loop's bounds checks.
+#[inline(always)]
+fn registers<S: Simd>(values: &[f64], length: usize, count: usize) -> &[S::f64s] {
+    &S::as_simd_f64s(&values[..length]).0[..count]
+}
+
+/// As in [`Piece::prox`], NaN passes through.
+#[inline(always)]
+fn clamp<S: Simd>(simd: S, value: S::f64s, lower: f64, upper: f64) -> S::f64s {
+    let (lower, upper) = (simd.splat_f64s(lower), simd.splat_f64s(upper));
+    let value = simd.select_f64s(simd.greater_than_f64s(lower, value), lower, value);
+    simd.select_f64s(simd.less_than_f64s(upper, value), upper, value)
 }
 
 impl Kernel for Stencil {

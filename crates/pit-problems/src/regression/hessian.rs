@@ -31,16 +31,23 @@ fn outer_sum<V: Iterator<Item = (usize, f64)>>(
     size: usize,
     vectors: impl Iterator<Item = (f64, V)>,
 ) -> Mat<f64> {
-    let (mut sum, mut entries) = (Mat::zeros(size, size), Vec::new());
+    let (mut sum, mut entries) = (Mat::zeros(size, size), (Vec::new(), Vec::new()));
     for (weight, vector) in vectors {
-        entries.clear();
-        entries.extend(vector);
-        for (first, &(place, value)) in entries.iter().enumerate() {
-            let (column, scaled) = (sum.col_as_slice_mut(place), weight * value);
-            entries[first..].iter().for_each(|&(other, value)| column[other] += scaled * value);
-        }
+        entries.0.clear();
+        entries.1.clear();
+        entries.extend(vector.map(|(place, value)| (place as u32, value)));
+        add_outer(&mut sum, weight, &entries.0, &entries.1);
     }
     sum
+}
+
+fn add_outer(sum: &mut Mat<f64>, weight: f64, places: &[u32], values: &[f64]) {
+    for (first, (&place, value)) in places.iter().zip(values).enumerate() {
+        let (column, scaled) = (sum.col_as_slice_mut(place as usize), weight * value);
+        for (&other, value) in places[first..].iter().zip(&values[first..]) {
+            column[other as usize] += scaled * value;
+        }
+    }
 }
 
 /// The time of a dense Cholesky factorisation, in sparse multiplications.
@@ -80,12 +87,11 @@ impl WeightedGram {
     pub(super) fn gram(&self) -> &Symmetric {
         self.gram.get_or_init(|| {
             let n = self.unknowns();
-            let rows = self
-                .weights
-                .iter()
-                .enumerate()
-                .map(|(row, &weight)| (weight, self.design.rows.row(row)));
-            let mut gram = outer_sum(n, rows);
+            let (rows, mut gram) = (&self.design.rows, Mat::zeros(n, n));
+            for (row, &weight) in self.weights.iter().enumerate() {
+                let range = rows.starts[row]..rows.starts[row + 1];
+                add_outer(&mut gram, weight, &rows.columns[range.clone()], &rows.values[range]);
+            }
             for column in 0..n {
                 gram[(column, column)] += self.design.ridge[column];
                 (0..column).for_each(|row| gram[(row, column)] = gram[(column, row)]);
@@ -139,7 +145,7 @@ impl Curvature for WeightedGram {
         let size = kept.len();
         let factor = if self.is_tall(if free.is_some() { LARGEST_WHOLE } else { LARGEST }) {
             let gram = &self.gram().0;
-            Cholesky::shifted(size, length, |i, j| gram[(kept[i], kept[j])])?
+            Cholesky::of_part(gram, &kept, length)?
         } else {
             let forming = outer_cost(&self.design.columns, kept.iter().copied());
             let budget = free
@@ -174,9 +180,8 @@ impl Curvature for WeightedGram {
         costs
     }
 
-    fn modes(&self) -> Option<Box<dyn Modes>> {
-        self.is_tall(LARGEST)
-            .then(|| Eigenbasis::if_affordable(self.unknowns(), || self.gram().clone()))?
+    fn modes(&self, free: Option<&[bool]>) -> Option<Box<dyn Modes>> {
+        Eigenbasis::of(self, self.unknowns(), free)
     }
 }
 

@@ -4,7 +4,7 @@ use pit_core::support::Scratch;
 use pit_optim::prox::Separable;
 use pit_optim::{Kernel, vectorize};
 
-use super::Loss;
+use super::loss::{Loss, logistic_slopes};
 use super::term::Design;
 use crate::sparse::{Ends, Sliced, Update, at_width, by_length, inverse, lanes};
 
@@ -12,22 +12,25 @@ pub(super) struct RegressionKernel {
     /// The order of the unknowns.
     order: Vec<u32>,
     forward: Sliced,
-    offsets: Offsets,
+    offsets: Vec<f64>,
     loss: Loss,
     update: Update,
 }
 
-/// Where each sample's margin starts.
-struct Offsets(Vec<f64>);
+/// Starts each margin at its offset, and with `SLOPES` turns it into the logistic slope.
+struct Margins<'a, const SLOPES: bool>(&'a [f64]);
 
-impl<const W: usize> Ends<W> for Offsets {
+impl<const W: usize, const SLOPES: bool> Ends<W> for Margins<'_, SLOPES> {
     #[inline(always)]
     fn begin(&self, row: usize) -> [f64; W] {
         [self.0[row]; W]
     }
 
     #[inline(always)]
-    fn end(&self, _row: usize, sum: [f64; W]) -> [f64; W] {
+    fn end(&self, _row: usize, mut sum: [f64; W]) -> [f64; W] {
+        if SLOPES {
+            logistic_slopes(&mut sum);
+        }
         sum
     }
 }
@@ -50,7 +53,7 @@ impl RegressionKernel {
         let own = |at: usize| [0.0, -step_size * design.ridge[at]];
         Self {
             update: Update::new(backward, &order, own, step_size, prox),
-            offsets: Offsets(samples.iter().map(|&row| -design.offsets[row as usize]).collect()),
+            offsets: samples.iter().map(|&row| -design.offsets[row as usize]).collect(),
             loss: design.loss,
             forward,
             order,
@@ -58,19 +61,29 @@ impl RegressionKernel {
     }
 
     fn step<const W: usize>(&self, from: &[f64], to: &mut [f64]) {
-        let mut margins = Scratch::new(self.offsets.0.len() * W);
+        let mut slopes = Scratch::new(self.offsets.len() * W);
+        let logistic = self.loss == Loss::Logistic;
         vectorize(
             #[inline(always)]
             || {
-                self.forward.apply::<W>(
-                    from.as_chunks().0,
-                    margins.as_chunks_mut().0,
-                    &self.offsets,
-                )
+                let (from, rows) = (from.as_chunks::<W>().0, slopes.as_chunks_mut().0);
+                if logistic && W > 1 {
+                    return self.forward.apply(from, rows, &Margins::<true>(&self.offsets));
+                }
+                // A single state vectorises along the samples instead.
+                self.forward.apply(from, rows, &Margins::<false>(&self.offsets));
+                let (runs, rest) = slopes.as_chunks_mut::<32>();
+                if logistic {
+                    for run in runs {
+                        logistic_slopes(run);
+                    }
+                    for margin in rest {
+                        logistic_slopes(std::array::from_mut(margin));
+                    }
+                }
             },
         );
-        self.loss.slopes(&mut margins);
-        self.update.apply::<W>(from, &margins, to);
+        self.update.apply::<W>(from, &slopes, to);
     }
 }
 

@@ -1,7 +1,5 @@
 //! A sample's loss as a function of its margin: the prediction less the target, or times the label.
 
-use pit_optim::vectorize;
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Loss {
     Squares,
@@ -29,19 +27,13 @@ impl Loss {
             Self::Logistic => self.slope(margin) * self.slope(-margin),
         }
     }
+}
 
-    /// Replaces each margin by its [`slope`](Self::slope), in SIMD.
-    pub(super) fn slopes(self, margins: &mut [f64]) {
-        if self == Self::Logistic {
-            vectorize(
-                #[inline(always)]
-                || {
-                    for margin in margins {
-                        *margin = -1.0 / (1.0 + exp(*margin));
-                    }
-                },
-            );
-        }
+/// Replaces each margin by the logistic [`Loss::slope`], in a form that vectorises.
+#[inline(always)]
+pub(super) fn logistic_slopes<const W: usize>(margins: &mut [f64; W]) {
+    for margin in margins {
+        *margin = -1.0 / (1.0 + exp(*margin));
     }
 }
 

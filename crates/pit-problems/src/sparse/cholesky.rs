@@ -11,7 +11,7 @@ use pit_core::support::Scratch;
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::Csr;
-use crate::dense::{Eigenbasis, Symmetric};
+use crate::dense::Eigenbasis;
 
 /// Multiplications of a factorisation that may be repeated, and of one that is attempted at all.
 const CHEAP: f64 = 3e7;
@@ -111,9 +111,8 @@ impl Curvature for SparseCurvature {
         costs
     }
 
-    fn modes(&self) -> Option<Box<dyn Modes>> {
-        let n = self.matrix.rows();
-        Eigenbasis::if_affordable(n, || Symmetric::from_entries(n, self.matrix.entries()))
+    fn modes(&self, free: Option<&[bool]>) -> Option<Box<dyn Modes>> {
+        Eigenbasis::of(self, self.matrix.rows(), free)
     }
 }
 

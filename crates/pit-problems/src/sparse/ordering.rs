@@ -20,13 +20,12 @@ pub(crate) fn by_length(matrix: &Csr) -> Vec<u32> {
 pub(super) fn for_locality(matrix: &Csr) -> Vec<u32> {
     let mut order = Vec::with_capacity(matrix.rows());
     let mut seen = vec![false; matrix.rows()];
-    let mut pending = std::collections::VecDeque::new();
-    let mode: usize = std::env::var("ORD").map_or(0, |v| v.parse().unwrap());
+    let mut pending = Vec::new();
     for root in by_length(matrix).into_iter().rev() {
         if !std::mem::replace(&mut seen[root as usize], true) {
-            pending.push_back(root);
+            pending.push(root);
         }
-        while let Some(row) = if mode == 0 { pending.pop_back() } else { pending.pop_front() } {
+        while let Some(row) = pending.pop() {
             order.push(row);
             let new = matrix
                 .row(row as usize)
@@ -34,10 +33,7 @@ pub(super) fn for_locality(matrix: &Csr) -> Vec<u32> {
             pending.extend(new.map(|(column, _)| column as u32));
         }
     }
-    if mode == 2 {
-        order.sort();
-    }
-    for run in order.chunks_mut(std::env::var("RUN").map_or(RUN, |v| v.parse().unwrap())) {
+    for run in order.chunks_mut(RUN) {
         run.sort_by_key(|&row| Reverse(matrix.length(row as usize)));
     }
     order
