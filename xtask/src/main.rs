@@ -1,2 +1,53 @@
-//! x
-fn main() {}
+//! The workspace's chores, run as `cargo xtask <chore>`.
+
+mod reproduce;
+mod theory;
+mod tidy;
+
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Chore {
+    /// Recompute the paper's tables and figures, and fail if one is out of tolerance
+    Reproduce(reproduce::Args),
+    /// Test the paper's theory on generated problems
+    Theory {
+        /// Cases for each claim
+        #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..))]
+        cases: u32,
+        /// The generator's seed
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+    },
+    /// Time whole runs beside the tuned loop and the peers
+    Bench {
+        /// Sections to run [default: all]
+        #[arg(long, value_delimiter = ',', value_parser = pit_bench::SECTIONS)]
+        only: Vec<String>,
+    },
+    /// Check the layering of the crates and the links of the docs
+    Tidy,
+}
+
+fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new("."))
+}
+
+/// Where a chore writes its results.
+fn output_folder(name: &str) -> PathBuf {
+    workspace().join("target").join(name)
+}
+
+fn main() -> anyhow::Result<()> {
+    // With this thread in the pool, short parallel passes need not wake it afterwards.
+    rayon::ThreadPoolBuilder::new().use_current_thread().build_global()?;
+    match Chore::parse() {
+        Chore::Reproduce(args) => reproduce::run(&args),
+        Chore::Theory { cases, seed } => theory::run(cases, seed),
+        Chore::Bench { only } => pit_bench::run(&only, &output_folder("bench")),
+        Chore::Tidy => tidy::run(workspace()),
+    }
+}

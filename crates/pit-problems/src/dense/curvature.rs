@@ -91,7 +91,7 @@ impl Cholesky {
 impl Factor for Cholesky {
     fn solve(&self, vectors: &mut [f64]) {
         let n = self.0.nrows().max(1);
-        if self.lanes() == 1 || vectors.len() == n {
+        if self.lanes() == 1 {
             return vectors.chunks_exact_mut(n).for_each(|vector| self.solve_one(vector));
         }
         let count = vectors.len() / n;

@@ -1,0 +1,201 @@
+"""Runs one peer solver: `peers.py NAME ARGUMENT...`.
+
+Writes the answer to out.npy and prints {"seconds": ...}, the best of a few solves without the
+reading of files. If a package is missing, prints its name and exits with status 3.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+NOT_INSTALLED = 3
+TOLERANCE = 1e-8
+
+try:
+    import numpy as np
+    import scipy.io
+    import scipy.optimize
+    import scipy.sparse
+    import scipy.sparse.linalg
+except ModuleNotFoundError as missing:
+    print(missing.name)
+    sys.exit(NOT_INSTALLED)
+
+Solve = Callable[[], Any]
+
+
+def read_quadratic(path: str) -> tuple[Any, Any]:
+    matrix = scipy.sparse.csr_matrix(scipy.io.mmread(path), dtype=float)
+    return matrix, np.ones(matrix.shape[0])
+
+
+def scipy_loop(path: str, step_size: str, steps: str) -> Solve:
+    matrix, rhs = read_quadratic(path)
+    step = scipy.sparse.identity(len(rhs), format="csr") - float(step_size) * matrix
+    offset = float(step_size) * rhs
+
+    def solve() -> Any:
+        point = np.zeros(len(rhs))
+        for _ in range(int(steps)):
+            point = step @ point
+            point += offset
+        return point
+
+    return solve
+
+
+def conjugate_gradients(path: str) -> Solve:
+    matrix, rhs = read_quadratic(path)
+    jacobi = scipy.sparse.diags(1 / matrix.diagonal())
+    return lambda: scipy.sparse.linalg.cg(matrix, rhs, rtol=TOLERANCE, maxiter=10**6, M=jacobi)[0]
+
+
+def direct(path: str) -> Solve:
+    matrix, rhs = read_quadratic(path)
+    return lambda: scipy.sparse.linalg.spsolve(matrix, rhs)
+
+
+def lbfgsb(matrix: Any, rhs: Any, lower: float) -> Any:
+    def value_and_gradient(point: Any) -> tuple[float, Any]:
+        gradient = matrix @ point - rhs
+        return 0.5 * float(point @ (gradient - rhs)), gradient
+
+    # Its test is on the largest entry of the gradient, ours on the 2-norm.
+    largest = TOLERANCE * np.linalg.norm(rhs) / np.sqrt(len(rhs))
+    options = {"ftol": 0, "gtol": largest, "maxiter": 10**6, "maxfun": 10**6}
+    bounds = scipy.optimize.Bounds(lower, np.inf)
+    start = np.zeros(len(rhs))
+    return scipy.optimize.minimize(
+        value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+
+
+def lbfgsb_quadratic(path: str) -> Solve:
+    matrix, rhs = read_quadratic(path)
+    return lambda: lbfgsb(matrix, rhs, -np.inf)
+
+
+def obstacle(side: int) -> tuple[Any, Any]:
+    """The 2D Laplacian and the obstacle."""
+    spacing = 3 * np.pi / (side + 1)
+    line = scipy.sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(side, side)) / spacing**2
+    bump = np.maximum(0, np.sin(spacing * np.arange(1, side + 1)))
+    return scipy.sparse.kronsum(line, line, format="csc"), np.outer(bump, bump).ravel()
+
+
+def lbfgsb_obstacle(side: str) -> Solve:
+    matrix, shape = obstacle(int(side))
+    return lambda: lbfgsb(matrix, -(matrix @ shape), 0) + shape
+
+
+def osqp_obstacle(side: str) -> Solve:
+    import osqp
+
+    matrix, shape = obstacle(int(side))
+    identity = scipy.sparse.identity(len(shape), format="csc")
+    lower, upper = np.zeros(len(shape)), np.full(len(shape), np.inf)
+    options = {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "max_iter": 10**6, "verbose": False}
+
+    def solve() -> Any:
+        solver = osqp.OSQP()
+        solver.setup(matrix, matrix @ shape, identity, lower, upper, **options)
+        return np.maximum(solver.solve().x, 0) + shape
+
+    return solve
+
+
+def sklearn_lasso(path: str, l1: str) -> Solve:
+    from sklearn.datasets import load_svmlight_file
+    from sklearn.linear_model import Lasso
+
+    features, targets = load_svmlight_file(path)
+    model = Lasso(float(l1), fit_intercept=False, tol=TOLERANCE, precompute=True, max_iter=10**6)
+    dense = features.toarray()
+    return lambda: model.fit(dense, targets).coef_
+
+
+def sklearn_logistic(path: str, l2: str, solver: str) -> Solve:
+    from sklearn.datasets import load_svmlight_file
+    from sklearn.linear_model import LogisticRegression
+
+    features, labels = load_svmlight_file(path)
+    weight = 1 / (float(l2) * len(labels))
+    model = LogisticRegression(
+        C=weight, fit_intercept=False, solver=solver, tol=TOLERANCE / 10, max_iter=10**6
+    )
+    return lambda: model.fit(features, labels).coef_.ravel()
+
+
+def pymgrit(rhs_path: str, start_path: str, step_size: str, steps: str, coarsening: str) -> Solve:
+    """Ten two-level FCF V-cycles on the first model problem, each step one dense product."""
+    from pymgrit.core.application import Application
+    from pymgrit.core.mgrit import Mgrit
+    from pymgrit.heat.heat_1d import VectorHeat1D
+
+    rhs, start = np.load(rhs_path), np.load(start_path)
+    n, fine_length = len(rhs), float(step_size)
+    coarse_length = int(coarsening) * fine_length
+    laplacian = (2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)) * (n + 1) ** 2
+    inverse = np.linalg.inv(np.eye(n) + coarse_length * laplacian)
+
+    def vector(values: Any) -> Any:
+        wrapped = VectorHeat1D(n)
+        wrapped.set_values(values)
+        return wrapped
+
+    class Affine(Application):  # type: ignore[misc]
+        def __init__(self, matrix: Any, offset: Any, times: Any) -> None:
+            super().__init__(t_interval=times)
+            self.matrix, self.offset = matrix, offset
+            self.vector_template, self.vector_t_start = VectorHeat1D(n), vector(start)
+
+        def step(self, u_start: Any, t_start: float, t_stop: float) -> Any:
+            return vector(self.matrix @ u_start.get_values() + self.offset)
+
+    def solve() -> Any:
+        times = np.arange(int(steps) + 1.0)
+        levels = [
+            Affine(np.eye(n) - fine_length * laplacian, fine_length * rhs, times),
+            Affine(inverse, coarse_length * inverse @ rhs, times[:: int(coarsening)]),
+        ]
+        solver = Mgrit(
+            levels, max_iter=10, tol=0, nested_iteration=False, random_init_guess=True, logging_lvl=30
+        )
+        solver.solve()
+        return solver.u[0][-1].get_values()
+
+    return solve
+
+
+PEERS: dict[str, Callable[..., Solve]] = {
+    "scipy-loop": scipy_loop,
+    "cg": conjugate_gradients,
+    "direct": direct,
+    "lbfgsb": lbfgsb_quadratic,
+    "lbfgsb-obstacle": lbfgsb_obstacle,
+    "osqp": osqp_obstacle,
+    "sklearn-lasso": sklearn_lasso,
+    "sklearn-logistic": sklearn_logistic,
+    "pymgrit": pymgrit,
+}
+
+
+def main() -> None:
+    try:
+        solve = PEERS[sys.argv[1]](*sys.argv[2:])
+    except ModuleNotFoundError as error:
+        print(error.name)
+        sys.exit(NOT_INSTALLED)
+    timings: list[float] = []
+    while len(timings) < 5 and sum(timings) < 5:
+        began = time.perf_counter()
+        answer = solve()
+        timings.append(time.perf_counter() - began)
+    np.save("out.npy", answer)
+    print(json.dumps({"seconds": min(timings)}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,171 @@
+//! Running the `pit` command and the Python peers, as a user would.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use pit_problems::{Matrix, io};
+use serde_json::Value;
+
+use crate::inputs::data;
+
+/// The exit status with which the peers' script says that a package is missing.
+const NOT_INSTALLED: i32 = 3;
+
+pub(crate) struct Bench {
+    /// Where inputs and results go, and where commands run.
+    pub(crate) folder: PathBuf,
+    pit: PathBuf,
+}
+
+pub(crate) struct Outcome {
+    pub(crate) report: Value,
+    pub(crate) seconds: f64,
+    pub(crate) point: Vec<f64>,
+    /// The peak resident memory in bytes, where the system tells it.
+    pub(crate) memory: Option<f64>,
+}
+
+/// Builds the command in release mode, apart from other builds if it has `features`.
+pub(crate) fn build(features: Option<&str>) -> Result<PathBuf> {
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.current_dir(env!("CARGO_MANIFEST_DIR")).args([
+        "build",
+        "--release",
+        "-p",
+        "pit-cli",
+        "--message-format=json",
+    ]);
+    if let Some(features) = features {
+        cargo
+            .args(["--features", features, "--target-dir"])
+            .arg(Path::new("../../target").join(features));
+    }
+    let output = cargo.output()?;
+    ensure!(
+        output.status.success(),
+        "pit does not build: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>();
+    let built = messages
+        .filter_map(|message| Some(PathBuf::from(message.ok()?["executable"].as_str()?)))
+        .last();
+    built.context("cargo named no executable")
+}
+
+impl Bench {
+    pub(crate) fn new(folder: &Path) -> Result<Self> {
+        std::fs::create_dir_all(folder)?;
+        Ok(Self { folder: folder.to_owned(), pit: build(None)? })
+    }
+
+    pub(crate) fn save_matrix(&self, name: &str, matrix: &Matrix) -> Result<()> {
+        Ok(io::write_matrix(self.folder.join(name), matrix)?)
+    }
+
+    pub(crate) fn save_vector(&self, name: &str, values: &[f64]) -> Result<()> {
+        Ok(io::write_vector(self.folder.join(name), values)?)
+    }
+
+    /// Splits `words` at spaces; `@name` is a file of `PIT_DATA`. `None` if one is missing.
+    fn arguments(words: &str) -> Option<Vec<PathBuf>> {
+        let argument = |word: &str| word.strip_prefix('@').map_or_else(|| Some(word.into()), data);
+        words.split_whitespace().map(argument).collect()
+    }
+
+    pub(crate) fn has_inputs(words: &str) -> bool {
+        Self::arguments(words).is_some()
+    }
+
+    pub(crate) fn pit(&self, words: &str) -> Result<Outcome> {
+        self.launch(Command::new(&self.pit), words)
+    }
+
+    /// Runs `pit` by a command of the caller's, which must converge.
+    pub(crate) fn launch(&self, mut command: Command, words: &str) -> Result<Outcome> {
+        command
+            .args(Self::arguments(words).context("an input is missing")?)
+            .args(["--json", "--out", "out.npy"]);
+        let mut child = command
+            .current_dir(&self.folder)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()?;
+        let mut memory = None;
+        while child.try_wait()?.is_none() {
+            memory = peak_memory(child.id()).or(memory);
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        let output = child.wait_with_output()?;
+        ensure!(
+            output.status.success(),
+            "pit {words}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        self.outcome(&output.stdout, memory)
+    }
+
+    fn outcome(&self, json: &[u8], memory: Option<f64>) -> Result<Outcome> {
+        let report: Value = serde_json::from_slice(json)?;
+        let seconds = report["seconds"].as_f64().context("the report has no time")?;
+        Ok(Outcome {
+            report,
+            seconds,
+            point: io::read_vector(self.folder.join("out.npy"))?,
+            memory,
+        })
+    }
+
+    /// The fastest run of each command line. They take turns, so that a busy spell hits all alike.
+    pub(crate) fn race<const N: usize>(
+        &self,
+        lines: [&str; N],
+        rounds: usize,
+    ) -> Result<[Outcome; N]> {
+        let round = || lines.iter().map(|line| self.pit(line)).collect::<Result<Vec<_>>>();
+        let mut best = round()?;
+        for _ in 1..rounds {
+            let faster = |(best, next): (Outcome, Outcome)| {
+                if next.seconds < best.seconds { next } else { best }
+            };
+            best = best.into_iter().zip(round()?).map(faster).collect();
+        }
+        best.try_into().ok().context("a run is missing")
+    }
+
+    /// A peer's run, or why it was skipped.
+    pub(crate) fn peer(&self, words: &str) -> Result<Result<Outcome, String>> {
+        let Some(arguments) = Self::arguments(words) else { return Ok(Err(NO_DATA.to_owned())) };
+        let mut python =
+            Command::new(std::env::var_os("PIT_PYTHON").unwrap_or_else(|| "python3".into()));
+        python
+            .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/peers/peers.py"))
+            .args(arguments)
+            .current_dir(&self.folder);
+        let Ok(output) = python.output() else {
+            return Ok(Err("skipped: Python is not installed".to_owned()));
+        };
+        match output.status.code() {
+            Some(0) => Ok(Ok(self.outcome(
+                output.stdout.trim_ascii().rsplit(|&byte| byte == b'\n').next().unwrap_or_default(),
+                None,
+            )?)),
+            Some(NOT_INSTALLED) => Ok(Err(format!(
+                "skipped: {} is not installed",
+                String::from_utf8_lossy(&output.stdout).trim()
+            ))),
+            _ => bail!("peer {words}: {}", String::from_utf8_lossy(&output.stderr)),
+        }
+    }
+}
+
+pub(crate) const NO_DATA: &str = "skipped: not in PIT_DATA";
+
+fn peak_memory(process: u32) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
+    Some(1024.0 * kibibytes.parse::<f64>().ok()?)
+}

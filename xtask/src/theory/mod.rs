@@ -1,0 +1,135 @@
+//! `cargo xtask theory`: the paper's claims, as properties of generated problems.
+
+mod generate;
+mod maps;
+mod model;
+mod trajectories;
+
+use std::cell::Cell;
+
+use anyhow::{Result, ensure};
+use generate::{Case, cases};
+use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunner};
+
+/// One instance of `left ≤ right`, where rounding may add `slack` to the left.
+#[derive(Clone, Copy, Debug)]
+struct Bound {
+    left: f64,
+    right: f64,
+    slack: f64,
+}
+
+impl Bound {
+    /// At most 1 if the bound holds.
+    fn ratio(&self) -> f64 {
+        if self.left == 0.0 { 0.0 } else { self.left / (self.right * (1.0 + 1e-9) + self.slack) }
+    }
+}
+
+struct Claim {
+    name: &'static str,
+    /// The bounds that a case gives; none if the claim does not apply to it.
+    check: fn(&Case) -> Result<Vec<Bound>>,
+    /// False for a control, which must be refuted.
+    is_true: bool,
+}
+
+const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Claim {
+    Claim { name, check, is_true: true }
+}
+
+const CLAIMS: [Claim; 16] = [
+    claim("lemma, √2·L, on arbitrary points", |case| {
+        maps::lemma(case, std::f64::consts::SQRT_2)
+    }),
+    claim("lemma, √2·L, on MGRIT iterates", trajectories::lemma),
+    claim("lemma, the sharper 4L/3", |case| maps::lemma(case, 4.0 / 3.0)),
+    claim("lemma, 4/(s(4 − sL)) for any step size", maps::lemma_for_any_step),
+    claim("proxes are firmly nonexpansive", maps::firmly_nonexpansive),
+    claim("Φ is 2/3-averaged", maps::averaged),
+    claim("Φ fixes the minimisers of f + g", maps::fine_fixed_point),
+    claim("Ψ fixes the minimisers of env f + g", maps::coarse_fixed_point),
+    claim("the bound through ‖𝒜⁻¹‖‖r‖", trajectories::residual_bound),
+    claim("the reported error bound", trajectories::reported_bound),
+    claim("linear convergence under strong convexity", maps::linear_convergence),
+    claim("linear convergence of the gradient over cycles", trajectories::gradient_convergence),
+    claim("the predictor of useful cycles", trajectories::predictor),
+    claim("the first 2mk points are exact", trajectories::exactness),
+    claim("the model's m maximises S₂ and S₃", model::best_coarsening),
+    Claim {
+        name: "control: lemma with 0.9·L",
+        check: |case| maps::lemma(case, 0.9),
+        is_true: false,
+    },
+];
+
+/// A control gets at least this many cases, so that a short run still refutes it.
+const CONTROL_CASES: u32 = 2000;
+
+/// Prints the claim's line, and returns whether it came out as it should.
+fn test(claim: &Claim, count: u32, seed: u64) -> bool {
+    let config = Config {
+        cases: if claim.is_true { count } else { count.max(CONTROL_CASES) },
+        rng_seed: RngSeed::Fixed(seed),
+        failure_persistence: None,
+        max_global_rejects: u32::MAX,
+        max_shrink_iters: 2000,
+        ..Config::default()
+    };
+    let (tightest, passed, refuted) = (Cell::new(0.0_f64), Cell::new(0), Cell::new(false));
+    let outcome = TestRunner::new(config).run(&cases(), |case| {
+        let bounds =
+            (claim.check)(&case).map_err(|error| TestCaseError::fail(format!("{error:#}")))?;
+        if let Some(broken) =
+            bounds.iter().find(|bound| bound.ratio().is_nan() || bound.ratio() > 1.0)
+        {
+            refuted.set(true);
+            return Err(TestCaseError::fail(format!("{:e} > {:e}", broken.left, broken.right)));
+        }
+        let ratio = bounds
+            .iter()
+            .map(Bound::ratio)
+            .reduce(f64::max)
+            .ok_or_else(|| TestCaseError::reject("does not apply"))?;
+        tightest.set(tightest.get().max(ratio));
+        passed.set(passed.get() + u32::from(!refuted.get()));
+        Ok(())
+    });
+    let verdict = match (&outcome, claim.is_true) {
+        (Ok(()), true) => "holds",
+        (Ok(()), false) => "NOT REFUTED",
+        (Err(_), false) if refuted.get() => "refuted",
+        (Err(_), _) => "FAILS",
+    };
+    let (name, tried) = (claim.name, passed.get() + u32::from(outcome.is_err()));
+    match outcome {
+        Ok(()) => println!(
+            "{verdict:<8} {name:<48} {tried:>6} cases, tightest ratio {:.6}",
+            tightest.get()
+        ),
+        Err(TestError::Fail(reason, case)) => println!(
+            "{verdict:<8} {name:<48} {tried:>6} cases: {reason}\n  shrunk counterexample: {case:?}"
+        ),
+        Err(error) => println!("{verdict:<8} {name:<48} {error}"),
+    }
+    matches!(verdict, "holds" | "refuted")
+}
+
+pub(crate) fn run(cases: u32, seed: u64) -> Result<()> {
+    let failed = CLAIMS.iter().filter(|claim| !test(claim, cases, seed)).count();
+    ensure!(failed == 0, "{failed} of {} claims did not come out as they should", CLAIMS.len());
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_theory_holds_and_the_control_is_refuted() {
+        super::run(100, 1).unwrap();
+    }
+
+    #[test]
+    fn a_control_that_holds_fails_the_run() {
+        assert!(!super::test(&super::Claim { is_true: false, ..super::CLAIMS[0] }, 1, 1));
+    }
+}
