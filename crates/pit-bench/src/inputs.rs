@@ -6,9 +6,10 @@ use anyhow::Result;
 use pit_core::support::Random;
 use pit_problems::{Matrix, io};
 
-/// A file in the folder `PIT_DATA`, if it is there.
-pub(crate) fn data(name: &str) -> Option<PathBuf> {
-    Some(PathBuf::from(std::env::var_os("PIT_DATA")?).join(name)).filter(|path| path.exists())
+/// A file in the folder `PIT_DATA`, if it is there. A relative folder counts from the workspace.
+pub fn data(name: &str) -> Option<PathBuf> {
+    let workspace = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."));
+    Some(workspace.join(std::env::var_os("PIT_DATA")?).join(name)).filter(|path| path.exists())
 }
 
 /// A five-point operator on a square, with random conductances that span three decades.

@@ -85,13 +85,16 @@ pub(crate) fn run(_bench: &Bench) -> Result<String> {
         anyhow::Ok(())
     };
     let sparse = |name: &str| data(&format!("spd/{name}.mtx")).map(io::read_matrix).transpose();
-    let dense = ("dense, n = 2000 (alone: all threads)", Some(dense_matrix(2000)?));
-    for (name, matrix) in [
+    let mut matrices = vec![
         ("1138_bus", sparse("1138_bus")?),
         ("nos6", sparse("nos6")?),
         ("bcsstk14", sparse("bcsstk14")?),
-        dense,
-    ] {
+    ];
+    // faer picks its own instruction set.
+    if std::env::var_os("PIT_SIMD").is_none() {
+        matrices.push(("dense, n = 2000 (one state: on all threads)", Some(dense_matrix(2000)?)));
+    }
+    for (name, matrix) in matrices {
         let (n, entries) =
             matrix.as_ref().map_or((0, 0), |matrix| (matrix.shape().0, matrix.nonzeros()));
         let term = matrix.map(|matrix| Quadratic::new(matrix, vec![1.0; n])).transpose()?;

@@ -19,9 +19,17 @@ use std::time::Instant;
 
 use anyhow::Result;
 use command::Bench;
-pub use inputs::{grid_matrix, sparse_example};
+pub use inputs::{data, grid_matrix, sparse_example};
 pub use paper_case::PaperCase;
 pub use table::Table;
+
+/// Compiles and runs the manual's Rust snippets.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+#[doc = include_str!("../../../docs/guide.md")]
+#[doc = include_str!("../../../docs/methods.md")]
+#[doc = include_str!("../../../docs/clusters.md")]
+struct Manual;
 
 /// The sections that [`run`] knows.
 pub const SECTIONS: [&str; 8] =

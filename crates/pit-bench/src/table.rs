@@ -34,7 +34,13 @@ impl Display for Table {
 }
 
 pub(crate) fn seconds(value: f64) -> String {
-    if value < 0.1 { format!("{:.1} ms", 1e3 * value) } else { format!("{value:.2} s") }
+    if value < 1e-3 {
+        format!("{:.2} ms", 1e3 * value)
+    } else if value < 0.1 {
+        format!("{:.1} ms", 1e3 * value)
+    } else {
+        format!("{value:.2} s")
+    }
 }
 
 pub(crate) fn times(ratio: f64) -> String {

@@ -25,7 +25,7 @@ fn ten_cycles(
 ) -> Result<(f64, Vec<f64>)> {
     let mut options = PaperCase::options(coarsening, levels);
     (options.settings.stop, options.settings.max_cycles) = (Stop::Residual(1e-300), Some(10));
-    let rounds = if steps < 100_000 { 30 } else { 5 };
+    let rounds = if steps < 100_000 { 100 } else { 5 };
     let (seconds, solution) = best_of(rounds, || {
         Ok(iterate(&case.problem, &case.start, steps, &options, Control::default())?)
     })?;
@@ -80,7 +80,7 @@ pub(crate) fn xbraid(_bench: &Bench) -> Result<String> {
     ]);
     for (obstacle, side, steps, coarsening, levels, recorded, target) in ROWS {
         let case = PaperCase::new(obstacle, side, 1)?;
-        let (plain, expected) = best_of(10, || plain_loop(&case, steps))?;
+        let (plain, expected) = best_of((4_000_000 / steps).max(10), || plain_loop(&case, steps))?;
         let (ours, point) = ten_cycles(&case, steps, coarsening, levels)?;
         let name = format!("{}, n = {side}", if obstacle { "obstacle" } else { "laplace" });
         let (ratio, difference) =

@@ -78,8 +78,10 @@ impl<'a> Context<'a> {
         let count = states.len() / self.dimension;
         let mut done = 0;
         while done < steps && !self.is_halted() {
-            let allowed = (operator.slice.load(Relaxed) / count).max(1);
-            let slice = self.observer.map_or(steps, |_| allowed).min(steps - done);
+            let sliced = self.observer.is_some() && steps > 1;
+            let allowed =
+                if sliced { (operator.slice.load(Relaxed) / count).max(1) } else { steps };
+            let slice = allowed.min(steps - done);
             let clock = (done + slice < steps).then(Instant::now);
             let mut batch = Batch::new(states, self.dimension, slice);
             batch.stride = operator.span;

@@ -7,7 +7,8 @@ use crate::ranks::Share;
 use crate::{Communicator, Relaxation, Settings};
 
 /// A batch grows to this many values when there are intervals to spare, to amortise its overhead.
-const SMALL_BATCH: usize = 8192;
+const SMALL_BATCH: usize = 2048;
+const FEWEST_BATCHES: usize = 64;
 
 /// Steps taken, counted over all ranks.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,7 +45,8 @@ pub(crate) fn levels<'a>(
         let steps = bounds[size];
         let coarsening = layout.factors.get(depth).map_or(steps + 1, |&factor| factor);
         let lanes = operator.stepper.properties().lanes.clamp(1, layout.lanes.max(1));
-        let groups = (steps / coarsening / (256 * lanes)).min(SMALL_BATCH / (lanes * dimension));
+        let groups =
+            (steps / coarsening / (FEWEST_BATCHES * lanes)).min(SMALL_BATCH / (lanes * dimension));
         let mut level = Level {
             operator,
             origin,

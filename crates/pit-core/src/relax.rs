@@ -8,7 +8,7 @@ use crate::level::Level;
 use crate::support::{Scratch, add_scaled};
 
 /// Values that are worth a task of their own in a plain pass over memory.
-pub(crate) const PASS_GRAIN: usize = 1 << 15;
+pub(crate) const PASS_GRAIN: usize = 1 << 13;
 
 /// What a sweep of a coarse level leaves at the points it passes, the finer level's C-points.
 #[derive(Clone, Copy, PartialEq)]

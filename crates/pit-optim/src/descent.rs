@@ -101,21 +101,17 @@ impl<'a> Descent<'a> {
     /// Reads vectors that begin `size` apart. Lanes beyond the last are zero.
     fn pack(&self, states: &[f64], size: usize, block: &mut [f64]) {
         let n = self.problem.dimension();
-        let (width, count) = (block.len() / n, states.len().div_ceil(size));
-        match self.kernel.order() {
-            None if width == 1 => block.copy_from_slice(&states[..n]),
-            Some(order) if width == 1 => {
-                block.iter_mut().zip(order).for_each(|(row, &at)| *row = states[at as usize]);
-            }
-            order => {
-                if count < width {
-                    block.fill(0.0);
-                }
-                for (row, lanes) in block.chunks_exact_mut(width).enumerate() {
-                    let at = order.map_or(row, |order| order[row] as usize);
-                    for (lane, value) in lanes[..count].iter_mut().enumerate() {
-                        *value = states[lane * size + at];
-                    }
+        let width = block.len() / n;
+        if states.len().div_ceil(size) < width {
+            block.fill(0.0);
+        }
+        for (lane, state) in states.chunks(size).enumerate() {
+            let rows = block.chunks_exact_mut(width);
+            match self.kernel.order() {
+                None if width == 1 => block.copy_from_slice(&state[..n]),
+                None => rows.zip(state).for_each(|(row, value)| row[lane] = *value),
+                Some(order) => {
+                    rows.zip(order).for_each(|(row, &at)| row[lane] = state[at as usize])
                 }
             }
         }
@@ -123,18 +119,14 @@ impl<'a> Descent<'a> {
 
     fn unpack(&self, block: &[f64], states: &mut [f64], size: usize) {
         let n = self.problem.dimension();
-        let (width, count) = (block.len() / n, states.len().div_ceil(size));
-        match self.kernel.order() {
-            None if width == 1 => states[..n].copy_from_slice(block),
-            Some(order) if width == 1 => {
-                block.iter().zip(order).for_each(|(row, &at)| states[at as usize] = *row);
-            }
-            order => {
-                for (row, lanes) in block.chunks_exact(width).enumerate() {
-                    let at = order.map_or(row, |order| order[row] as usize);
-                    for (lane, value) in lanes[..count].iter().enumerate() {
-                        states[lane * size + at] = *value;
-                    }
+        let width = block.len() / n;
+        for (lane, state) in states.chunks_mut(size).enumerate() {
+            let rows = block.chunks_exact(width);
+            match self.kernel.order() {
+                None if width == 1 => state[..n].copy_from_slice(block),
+                None => rows.zip(state).for_each(|(row, value)| *value = row[lane]),
+                Some(order) => {
+                    rows.zip(order).for_each(|(row, &at)| state[at as usize] = row[lane])
                 }
             }
         }

@@ -191,16 +191,3 @@ fn contact_points(heights: &Array1<f64>, side: usize, axes: usize) -> Vec<(f64, 
     let touching = (0..heights.len()).filter(|&at| heights[at] <= 0.0);
     touching.map(|at| (LENGTH * place(at % side), LENGTH * place(at / side))).collect()
 }
-
-/// The paper's sketch of F- and C-points.
-pub(super) fn draw_grids(folder: &Path) -> Result<Figure> {
-    let level = |number: i32| {
-        (0..=16)
-            .step_by(4_usize.pow(number as u32 - 1))
-            .map(move |step| (f64::from(step), f64::from(number)))
-    };
-    let panel = Panel::new("Two levels, m = 4", "step", "level")
-        .series("all points", Stroke::Marked, level(1))
-        .series("C-points", Stroke::Marked, level(2));
-    save(folder, "levels", "The fine and the coarse grid", &[panel])
-}

@@ -67,7 +67,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     bar.set_length((paper.cycles.len() + paper.speedups.len()) as u64);
     bar.enable_steady_tick(std::time::Duration::from_secs(1));
     let clock = std::time::Instant::now();
-let say = |line: String| bar.suspend(|| eprintln!("[{:>4} s] {line}", clock.elapsed().as_secs()));
+    let say =
+        |line: String| bar.suspend(|| eprintln!("[{:>4} s] {line}", clock.elapsed().as_secs()));
     let mut results = Results { scope: args.scope(), ..Results::default() };
 
     for case in args.cases() {
@@ -115,7 +116,6 @@ let say = |line: String| bar.suspend(|| eprintln!("[{:>4} s] {line}", clock.elap
     if args.only.is_none() {
         results.momentum = momentum::run()?;
         results.figures.push(momentum::draw(&results.momentum, &folder)?);
-        results.figures.push(figures::draw_grids(&folder)?);
     }
     bar.finish_and_clear();
 

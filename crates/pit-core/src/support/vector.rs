@@ -21,8 +21,11 @@ fn length(left: &[f64], right: &[f64], entry: impl Fn(f64, f64) -> f64) -> f64 {
     if squares.is_nan() || (1e-280..f64::INFINITY).contains(&squares) {
         return squares.sqrt();
     }
+    if left.iter().zip(right).all(|(&a, &b)| entry(a, b) == 0.0) {
+        return 0.0;
+    }
     let largest = left.iter().zip(right).fold(0.0, |max, (&a, &b)| entry(a, b).abs().max(max));
-    if largest == 0.0 || largest.is_infinite() {
+    if largest.is_infinite() {
         return largest;
     }
     largest * sum_pairs(left, right, |a, b| (entry(a, b) / largest).powi(2)).sqrt()

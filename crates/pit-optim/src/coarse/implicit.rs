@@ -73,6 +73,14 @@ impl<'a> Implicit<'a> {
         Ok(())
     }
 
+    /// States can be stacked if they share a factor and a model.
+    fn lanes(&self) -> usize {
+        match (&self.resolvent, &self.model) {
+            (Some(Resolvent::Whole(factor)), Some(_)) => factor.lanes(),
+            _ => 1,
+        }
+    }
+
     fn resolvent(&self, curvature: &Arc<dyn Curvature>) -> Result<Resolvent, FactorError> {
         let length = self.scheme.gamma * self.length;
         Ok(if self.scheme.joint {
@@ -151,8 +159,7 @@ impl Stepper for Implicit<'_> {
     }
 
     fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        let stacked = self.model.is_some() && !self.scheme.joint;
-        let size = if stacked { self.properties().lanes } else { 1 } * batch.dimension;
+        let size = self.lanes() * batch.dimension;
         for states in batch.states.chunks_mut(size) {
             (0..batch.steps).try_for_each(|_| self.step_on(self.model.as_ref(), states))?;
         }
@@ -161,9 +168,7 @@ impl Stepper for Implicit<'_> {
 
     fn properties(&self) -> Properties {
         let mut properties = Properties::default();
-        if let (Some(Resolvent::Whole(factor)), Some(_)) = (&self.resolvent, &self.model) {
-            properties.lanes = factor.lanes();
-        }
+        properties.lanes = self.lanes();
         (properties.affine, properties.autonomous) = (self.setting.problem.is_linear(), true);
         properties
     }

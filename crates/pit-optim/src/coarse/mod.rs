@@ -19,10 +19,12 @@ use pit_core::{Algorithm, Chebyshev, Guess, Relaxation, Settings, StepError, Ste
 
 use crate::methods::ProximalGradient;
 use crate::spectrum::Spectrum;
-use crate::{Coarse, Curvature, Hessian, Options, Problem};
+use crate::{Coarse, Costs, Curvature, Hessian, Options, Problem};
 
 /// Bytes for factors when the user sets no limit.
 const DEFAULT_MEMORY: usize = 4 << 30;
+/// Gradients that a factorisation may cost. Beyond it, as on large 3D meshes, fill-in has won.
+const DEAREST_FACTOR: f64 = 5000.0;
 /// About the solves of a run with implicit coarse steps. If they and the factors cost more than the
 /// loop, Chebyshev steps are the better choice.
 const TYPICAL_SOLVES: f64 = 512.0;
@@ -101,9 +103,11 @@ impl<'a> Setting<'a> {
         self.curvature.get_or_init(at_origin).as_ref()
     }
 
-    /// The curvature, if a few whole factors of it fit into memory.
+    /// The curvature, if a few whole factors of it fit into memory and are worth their time.
     pub(crate) fn factorable(&self) -> Option<&Arc<dyn Curvature>> {
-        self.curvature().filter(|curvature| curvature.costs().bytes <= self.memory / 3)
+        let affordable =
+            |costs: Costs| costs.bytes <= self.memory / 3 && costs.factor <= DEAREST_FACTOR;
+        self.curvature().filter(|curvature| affordable(curvature.costs()))
     }
 
     fn linearised(&self) -> Option<&Linearised> {

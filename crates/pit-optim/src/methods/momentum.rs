@@ -14,7 +14,7 @@ use crate::{Coarse, Error, Momentum};
 /// longer behaves like gradient flow.
 const OVERDAMPED: f64 = 8.0;
 /// Multiplications in a sweep of modal steps with a prox, beyond which the loop is used unasked.
-const DEAREST_BLIND_SWEEP: f64 = 2e9;
+const DEAREST_BLIND_SWEEP: f64 = 4e9;
 
 /// One momentum method. Its state is the iterate and a partner, which starts equal to it.
 pub(crate) trait Rule: Send + Sync + 'static {

@@ -114,11 +114,11 @@ fn falls_far_off(problem: &Problem<'_>, point: &[f64], ray: &[f64]) -> bool {
     near > 0.0 && fall(1e40) > 1e19 * near
 }
 
-/// A larger L, if a step from `point` shows that the present one is too small for it.
+/// A larger L, if a round `overshot` or a step from `point` shows that the present one is too small.
 pub(super) fn larger_lipschitz(
     iteration: &Iteration<'_>,
     point: &[f64],
-    diverged: bool,
+    overshot: bool,
 ) -> Option<f64> {
     let (problem, lipschitz) = (iteration.setting.problem, 1.0 / iteration.step_size());
     let facts = problem.smooth().facts();
@@ -131,5 +131,5 @@ pub(super) fn larger_lipschitz(
     let moved = distance(&next, point);
     let seen = distance(&problem.gradient(&next), &gradient) / moved;
     let too_small = moved > 1e-10 * norm(point) && seen > 1.25 * lipschitz;
-    (diverged || too_small).then(|| seen.max(2.0 * lipschitz).min(1e3 * lipschitz))
+    (overshot || too_small).then(|| seen.max(2.0 * lipschitz).min(1e3 * lipschitz))
 }

@@ -136,10 +136,14 @@ impl Run<'_> {
                     break Status::Interrupted;
                 }
             };
-            let suspect = if diverged { &self.course } else { &next };
+            // No method ends a round above its start, and the gradient method never rises at all.
+            let fall =
+                if self.options.method == Method::Gradient { next.last_drop } else { next.drop() };
+            let overshot = diverged || fall < -1e-6 * self.course.drop();
+            let suspect = if overshot { &self.course } else { &next };
             if self.options.step_size.is_none()
                 && let Some(larger) =
-                    diagnosis::larger_lipschitz(iteration, suspect.point(), diverged)
+                    diagnosis::larger_lipschitz(iteration, suspect.point(), overshot)
                 && self.course.raise_lipschitz(iteration, larger)
             {
                 return Ok(None);

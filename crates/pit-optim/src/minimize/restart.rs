@@ -57,7 +57,7 @@ impl<'a> Restart<'a> {
             && least.is_none()
             && options.coarse != Some(Coarse::Implicit);
         let factors = setting
-            .curvature()
+            .factorable()
             .map_or(0, |curvature| setting.memory / curvature.costs().bytes.max(1));
         let implicit = options.coarse != Some(Coarse::Chebyshev) && (joint || factors >= 16);
         let longest = if implicit { LONGEST_IMPLICIT } else { LONGEST_CHEBYSHEV };

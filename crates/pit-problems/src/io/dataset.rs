@@ -3,12 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::number::quoted;
-use super::table::Table;
+use super::table::{Table, is_missing};
 use super::{Allow, Fault};
 use crate::{Dataset, Matrix};
-
-/// What stands for a missing label, in lower case.
-const MISSING: [&str; 6] = ["", "na", "n/a", "#n/a", "null", "?"];
 
 pub(super) fn from_table(table: &Table, target: Option<&str>) -> Result<Dataset, Fault> {
     let target = target_column(table, target)?;
@@ -41,9 +38,7 @@ fn targets(table: &Table, column: usize) -> Result<(Vec<f64>, Vec<String>), Faul
         let values = table.rows.iter().map(|row| table.value(row, column, Allow::Finite));
         return Ok((values.collect::<Result<_, _>>()?, Vec::new()));
     }
-    if let Some(row) =
-        table.rows.iter().find(|row| MISSING.contains(&&*row.cell(column).to_lowercase()))
-    {
+    if let Some(row) = table.rows.iter().find(|row| is_missing(row.cell(column))) {
         return Err(Fault::at(
             row.line,
             format!("column {}: the label is missing", table.name(column)),

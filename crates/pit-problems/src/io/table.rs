@@ -44,6 +44,11 @@ fn is_numeric(cell: &str) -> bool {
     number::parse(cell).or_else(|| number::parse(&cell.replace(',', "."))).is_some()
 }
 
+/// The usual marks of a missing value.
+pub(super) fn is_missing(cell: &str) -> bool {
+    ["", "na", "n/a", "#n/a", "null", "?"].iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+}
+
 /// Such as 1,234, which is a thousand in one country and one in another.
 fn could_be_thousands(cell: &str) -> bool {
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
@@ -96,18 +101,17 @@ impl Table {
             };
             let pandas = row.cell(0).is_empty()
                 && (1..).zip(row.filled()).all(|(at, name)| name == (at - 1).to_string());
-            words || title || pandas || names_target(row)
+            ((words || title) && !row.filled().any(is_missing)) || pandas || names_target(row)
         };
         let first = rows
             .iter()
             .position(|row| !is_preamble(row))
             .ok_or_else(|| Fault::new("the table has a header but no data"))?;
-        let mut preamble: Vec<Row> = rows.drain(..first).collect();
-        let header = preamble
-            .iter()
-            .rposition(names_target)
-            .or_else(|| preamble.iter().position(|row| row.width() >= width));
-        let header = header.map(|at| preamble.remove(at));
+        let named = rows[..first].iter().rposition(names_target);
+        let header = named.or_else(|| rows[..first].iter().rposition(|row| row.width() >= width));
+        // Whatever follows the header is data.
+        let mut preamble: Vec<Row> = rows.drain(..header.map_or(first, |at| at + 1)).collect();
+        let header = header.and_then(|_| preamble.pop());
         let mut notes: Vec<String> = preamble
             .iter()
             .map(|row| format!("line {} was taken for a title: {}", row.line, quoted(row.cell(0))))

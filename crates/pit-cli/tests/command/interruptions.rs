@@ -1,0 +1,111 @@
+//! Signals, `kill -9` and `--resume`.
+
+use std::process::Child;
+use std::thread::sleep;
+use std::time::Duration;
+
+use super::*;
+
+/// Starts a run and waits for its first checkpoint, or its end.
+fn started(desk: &Desk, words: &str) -> Child {
+    let mut child =
+        desk.launch(PIT, &format!("{words} --checkpoint c --resume --json")).spawn().unwrap();
+    while !desk.path("c").exists() && child.try_wait().unwrap().is_none() {
+        sleep(Duration::from_millis(1));
+    }
+    child
+}
+
+#[test]
+fn a_killed_run_resumes_to_the_same_bits() {
+    let runs = [
+        "iterate obstacle --n 256 --steps 60000 --coarsen 16,4 --coarse implicit --guess random",
+        "iterate obstacle --n 256 --steps 1000000 --method fista --solver sequential",
+        "minimize obstacle --n 150 --dim 2",
+        "minimize obstacle --n 300 --solver mgrit",
+        "minimize obstacle --n 6000 --method fista",
+    ];
+    for words in runs {
+        let desk = Desk::new();
+        let whole = desk.json(&format!("{words} --out whole.npy"), 0);
+        for delay in [0, 70] {
+            let mut child = started(&desk, words);
+            sleep(Duration::from_millis(delay));
+            child.kill().unwrap();
+            child.wait().unwrap();
+        }
+        let resumed =
+            desk.json(&format!("{words} --checkpoint c --resume --threads 3 --out resumed.npy"), 0);
+        assert_eq!(
+            (timeless(resumed), desk.read("resumed.npy")),
+            (timeless(whole), desk.read("whole.npy")),
+            "{words}"
+        );
+    }
+}
+
+#[test]
+fn signals_end_a_run_as_interrupted() {
+    let runs = [
+        ("INT", "iterate laplace --n 999 --steps 1e12 --solver sequential"),
+        ("TERM", "iterate laplace --n 999 --steps 1e12"),
+        ("TERM", "minimize laplace --n 99999 --solver sequential"),
+    ];
+    for (signal, words) in runs {
+        let desk = Desk::new();
+        let mut child =
+            desk.launch(PIT, &format!("{words} --checkpoint c --json -v")).spawn().unwrap();
+        // The log's first byte shows that the handlers are in place.
+        std::io::Read::read_exact(child.stderr.as_mut().unwrap(), &mut [0]).unwrap();
+        assert!(
+            desk.launch("sh", "-c")
+                .arg(format!("kill -{signal} {}", child.id()))
+                .status()
+                .unwrap()
+                .success()
+        );
+        assert_eq!(report(&child.wait_with_output().unwrap(), 130)["status"], "interrupted");
+        assert!(desk.path("c").exists(), "{words}");
+    }
+}
+
+#[test]
+fn another_problems_checkpoint_is_refused_and_kept() {
+    let desk = Desk::new();
+    desk.json("iterate quadratic a.mtx --steps 999 --checkpoint c", 0);
+    desk.write("b.mtx", format!("{BANNER} symmetric\n2 2 3\n1 1 2\n2 1 1\n2 2 2\n"));
+    let saved = desk.read("c");
+    let others = [
+        "iterate quadratic b.mtx --steps 999",
+        "iterate quadratic a.mtx --steps 999 --method admm",
+        "minimize quadratic a.mtx",
+    ];
+    for words in others {
+        let output = desk.run(&format!("{words} --checkpoint c --resume"));
+        assert!(output.status.code() == Some(2) && stderr(&output).contains("another problem"));
+        assert_eq!(desk.read("c"), saved);
+    }
+}
+
+/// Each fixture was saved after two cycles. No cycle is allowed at first, so they must come from it.
+#[test]
+fn version_1_checkpoints_of_the_command_open() {
+    let fixtures: [(&str, &[u8]); 2] = [
+        (
+            "iterate obstacle --n 8 --steps 200 --coarsen 10 --coarse implicit --guess random",
+            include_bytes!("../fixtures/iterate-1.ckpt"),
+        ),
+        ("minimize obstacle --n 16", include_bytes!("../fixtures/minimize-1.ckpt")),
+    ];
+    for (words, bytes) in fixtures {
+        let desk = Desk::new();
+        desk.write("c", bytes);
+        assert_eq!(
+            desk.json(&format!("{words} --checkpoint c --resume --max-cycles 0"), 1)["cycles"],
+            2
+        );
+        let [resumed, fresh] = ["--checkpoint c --resume", ""]
+            .map(|more| desk.json(&format!("{words} {more}"), 0)["objective"].as_f64().unwrap());
+        assert!((resumed / fresh - 1.0).abs() < 1e-9);
+    }
+}
