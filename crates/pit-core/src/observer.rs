@@ -39,7 +39,8 @@ pub enum Event<'a> {
 }
 
 impl Event<'_> {
-    /// An [`Event::Cycled`], for drivers built on this crate.
+    /// An [`Event::Cycled`].
+    #[doc(hidden)]
     pub fn cycled(cycle: usize, residual: f64) -> Self {
         Self::Cycled { cycle, residual }
     }
@@ -91,6 +92,7 @@ pub struct Control<'a> {
 
 impl Control<'_> {
     /// Tells the observer, if there is one.
+    #[doc(hidden)]
     pub fn emit(&self, event: &Event<'_>) {
         if let Some(observer) = self.observer {
             observer.observe(event);

@@ -168,12 +168,14 @@ impl Settings {
 
     /// The first coarsening factor when none is given. More intervals make the coarse step more
     /// accurate and its sequential sweep longer; a power of two of them fills every batch.
+    #[doc(hidden)]
     pub fn automatic_coarsening(steps: usize) -> usize {
         let intervals = (steps.isqrt() / 4).next_power_of_two().clamp(128, 1024);
         (steps / intervals.min(steps / 8).max(1)).max(2)
     }
 
     /// The relaxation that a run starts with.
+    #[doc(hidden)]
     pub fn first_relaxation(&self) -> Relaxation {
         let tuned = self.coarsening.is_empty() && self.levels.is_none();
         let one_sweep =

@@ -71,7 +71,9 @@ impl<'a> Solver<'a> {
         'a: 'b,
     {
         let Self { fine, coarse, settings, .. } = self;
-        Solver { fine, coarse: Box::new(move |span| Ok(coarse(span)?)), settings, control }
+        // A boxed closure's return type cannot shorten its lifetime, so it is wrapped anew.
+        let coarse = Box::new(move |span| -> Result<Coarse<'b>, StepError> { coarse(span) });
+        Solver { fine, coarse, settings, control }
     }
 
     /// Finds the iterate `steps` steps after `start`.

@@ -33,8 +33,8 @@ impl<'a> Descent<'a> {
         let pieces = problem.separable().filter(|_| fuse);
         let fused = pieces.and_then(|pieces| smooth.kernel(step_size, Some(pieces)));
         let (fused, kernel) = (fused.is_some(), fused.or_else(|| smooth.kernel(step_size, None)));
-        let kernel =
-            kernel.map_or_else(|| Box::new(Plain { smooth, step_size }) as Box<dyn Kernel>, |k| k);
+        let kernel: Option<Box<dyn Kernel + 'a>> = kernel;
+        let kernel = kernel.unwrap_or_else(|| Box::new(Plain { smooth, step_size }));
         Self { problem, step_size, kernel, fused }
     }
 

@@ -31,6 +31,7 @@ impl Fingerprint {
     }
 
     /// Adds the settings, but for the limits on cycles and memory, so that those can be raised.
+    #[doc(hidden)]
     pub fn settings(&mut self, settings: &Settings) -> &mut Self {
         self.counts(&settings.coarsening).counts(settings.levels.as_slice());
         self.values(&[settings.c_weight]).counts(&[

@@ -24,6 +24,7 @@ const PARCEL: usize = 1 << 16;
 /// What a driver saves between cycles.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Record {
     /// Counts.
     pub integers: Vec<u64>,
@@ -60,19 +61,22 @@ impl Checkpoint {
 
     /// The same file, for a run that `more` tells apart from others on the same problem.
     #[must_use]
+    #[doc(hidden)]
     pub fn keyed(&self, more: &Fingerprint) -> Self {
         let both = [self.fingerprint, more.digest()].map(f64::from_bits);
         Self { fingerprint: Fingerprint::default().values(&both).digest(), ..self.clone() }
     }
 
-    /// For drivers built on this crate: checks that the file can be written, and returns its record
+    /// Checks that the file can be written, and returns its record
     /// if there is one to resume from.
+    #[doc(hidden)]
     pub fn open(&self, control: &Control<'_>) -> Result<Option<Record>, Error> {
         let saved = self.open_shared(control.ranks.unwrap_or(&Alone), &|_| 0..0)?;
         Ok(saved.map(|(record, _)| record))
     }
 
-    /// For drivers built on this crate: saves `record`, if it is `urgent` or worth its cost.
+    /// Saves `record`, if it is `urgent` or worth its cost.
+    #[doc(hidden)]
     pub fn save(
         &self,
         control: &Control<'_>,
@@ -83,6 +87,7 @@ impl Checkpoint {
     }
 
     /// An error about this file.
+    #[doc(hidden)]
     pub fn refusal(&self, reason: impl Into<String>) -> Error {
         Error::Checkpoint { path: self.path.clone(), reason: reason.into() }
     }

@@ -142,6 +142,9 @@ impl<'a> Setting<'a> {
         travel: Travel,
     ) -> Result<Box<dyn Stepper + '_>, StepError> {
         let scheme = match self.choice() {
+            Coarse::Chebyshev if travel.distance * self.step_size * self.spectrum.radius > 1e13 => {
+                return Err("a Chebyshev step this long would have millions of stages".into());
+            }
             Coarse::Chebyshev => {
                 return Ok(Box::new(Chebyshev::with_length(
                     self.gradient(),
