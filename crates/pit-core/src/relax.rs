@@ -146,7 +146,10 @@ impl Walk<'_> {
             }
         };
         let tasks = ends.par_chunks_mut(batch * n).enumerate();
-        let tasks = tasks.with_min_len(self.level.batches_per_task());
+        // Batches are long, so each must be free to move to a thread that has run out of them.
+        let grain = self.level.batches_per_task();
+        let tasks =
+            tasks.with_min_len(grain).with_max_len(grain.max(self.level.owned() / (64 * batch)));
         if self.trace == Trace::Nothing {
             tasks.for_each(|ends| task(ends, &mut []));
         } else {

@@ -11,6 +11,7 @@ use pit_core::support::Scratch;
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::Csr;
+use super::schedule::Schedule;
 use crate::dense::Eigenbasis;
 
 /// Multiplications of a factorisation that may be repeated, and of one that is attempted at all.
@@ -28,6 +29,7 @@ struct Analysis {
     rows: Vec<u32>,
     values: Vec<f64>,
     symbolic: Arc<SymbolicCholesky<u32>>,
+    schedule: OnceLock<Option<Arc<Schedule>>>,
 }
 
 impl SparseCurvature {
@@ -55,7 +57,13 @@ impl SparseCurvature {
                 Default::default(),
                 Default::default(),
             );
-            Some(Analysis { symbolic: Arc::new(symbolic.ok()?), starts, rows, values })
+            Some(Analysis {
+                symbolic: Arc::new(symbolic.ok()?),
+                schedule: OnceLock::new(),
+                starts,
+                rows,
+                values,
+            })
         };
         self.analysis.get_or_init(analyse).as_ref()
     }
@@ -67,7 +75,7 @@ impl Curvature for SparseCurvature {
     }
 
     fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
-        let Analysis { starts, rows, values, symbolic } =
+        let Analysis { starts, rows, values, symbolic, schedule } =
             self.analysis().ok_or(FactorError::TooLarge)?;
         let n = self.matrix.rows();
         let mut shifted = Scratch::new(values.len());
@@ -94,7 +102,10 @@ impl Curvature for SparseCurvature {
                 Default::default(),
             )
             .map_err(|_| FactorError::Indefinite)?;
-        Ok(Box::new(SparseFactor { symbolic: symbolic.clone(), values: factor }))
+        Ok(match schedule.get_or_init(|| Schedule::new(symbolic).map(Arc::new)) {
+            Some(schedule) => schedule.factor(&factor),
+            None => Box::new(SparseFactor { symbolic: symbolic.clone(), values: factor }),
+        })
     }
 
     fn costs(&self) -> Costs {

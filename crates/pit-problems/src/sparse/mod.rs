@@ -4,6 +4,7 @@ mod cholesky;
 mod csr;
 mod kernel;
 mod ordering;
+mod schedule;
 mod sliced;
 
 pub(crate) use cholesky::SparseCurvature;
