@@ -30,7 +30,7 @@ fn peak<const W: usize>() -> Result<f64> {
             },
         )))
     };
-    Ok((2 * W * ROUNDS) as f64 / best_of(50, chains)?.0)
+    Ok((2 * W * ROUNDS) as f64 / best_of(4000, chains)?.0)
 }
 
 /// Seconds for a step of one state, alone and among a full block of lanes.
