@@ -4,7 +4,10 @@ use std::cell::RefCell;
 use std::sync::{Arc, OnceLock};
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, factorize_symbolic_cholesky};
+use faer::sparse::linalg::SupernodalThreshold;
+use faer::sparse::linalg::cholesky::{
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, factorize_symbolic_cholesky,
+};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 use pit_core::support::Scratch;
@@ -51,12 +54,13 @@ impl SparseCurvature {
                 starts.push(i32::try_from(rows.len()).ok()? as u32);
             }
             let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, &rows);
-            let symbolic = factorize_symbolic_cholesky(
-                pattern,
-                Side::Upper,
-                Default::default(),
-                Default::default(),
-            );
+            // A factor serves hundreds of single solves, at which small supernodes are slow.
+            let choices = CholeskySymbolicParams {
+                supernodal_flop_ratio_threshold: SupernodalThreshold(5.0),
+                ..Default::default()
+            };
+            let symbolic =
+                factorize_symbolic_cholesky(pattern, Side::Upper, Default::default(), choices);
             Some(Analysis {
                 symbolic: Arc::new(symbolic.ok()?),
                 schedule: OnceLock::new(),
