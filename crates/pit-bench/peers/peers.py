@@ -161,7 +161,12 @@ def pymgrit(rhs_path: str, start_path: str, step_size: str, steps: str, coarseni
             Affine(inverse, coarse_length * inverse @ rhs, times[:: int(coarsening)]),
         ]
         solver = Mgrit(
-            levels, max_iter=10, tol=0, nested_iteration=False, random_init_guess=True, logging_lvl=30
+            levels,
+            max_iter=10,
+            tol=0,
+            nested_iteration=False,
+            random_init_guess=True,
+            logging_lvl=30,
         )
         solver.solve()
         return solver.u[0][-1].get_values()
