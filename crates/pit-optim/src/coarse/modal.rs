@@ -16,7 +16,7 @@ use crate::{Coarse, Momentum};
 
 /// Modes that know nothing of g must not go further than this between two proxes, or a wave runs so
 /// far into a bound that its frequency is wrong and the cycles stop contracting.
-pub(crate) const LONGEST_BLIND: usize = 4;
+pub(crate) const LONGEST_BLIND: usize = 2;
 
 type Responses = Arc<[Response]>;
 
