@@ -72,13 +72,9 @@ fn check_optimum(name: &str, problem: &Problem<'_>, expected: f64) -> Solution {
         minimize(problem, &vec![0.0; problem.dimension()], &Options::default(), Control::default())
             .unwrap();
     assert!((solution.objective / expected - 1.0).abs() <= 1e-7, "{name}: {}", solution.objective);
-    let reached = solution.gradient_norm <= 1e-8 * solution.initial_gradient_norm;
-    assert_eq!(
-        solution.status,
-        if reached { Status::Converged } else { Status::Stalled },
-        "{name}"
-    );
-    assert!(reached || name == "nos7");
+    assert_eq!(solution.status, Status::Converged, "{name}");
+    // The gradient of nos7 has more rounding than this.
+    assert!(solution.gradient_norm <= 1e-8 * solution.initial_gradient_norm || name == "nos7");
     solution
 }
 

@@ -120,7 +120,9 @@ pub(crate) fn load(args: &SolveArgs, budget: Budget, key: &mut Fingerprint) -> R
             let upper = bound(upper.as_deref().unwrap_or("inf"), unknowns).context("--upper")?;
             key.values(&lower).values(&upper).values(&[*l1]);
             let term = prox::bounds(&lower, &upper)?.and(&prox::l1(&[*l1])?)?;
-            Ok(Loaded::new(Problem::new(quadratic).plus(term)?, titled("quadratic", path), memory))
+            let notes = quadratic.note().map(str::to_owned).into_iter().collect();
+            let problem = Problem::new(quadratic).plus(term)?;
+            Ok(Loaded { notes, ..Loaded::new(problem, titled("quadratic", path), memory) })
         }
         ProblemArgs::Lasso(data) => regression("lasso", pit_problems::lasso, data, budget, key),
         ProblemArgs::Logistic(data) => {

@@ -106,7 +106,7 @@ impl<'a> Iteration<'a> {
         let mut control = control;
         control.checkpoint = checkpoint.as_ref();
         let mut report = self.solve(&self.state(start), steps, &self.options.settings, control)?;
-        if self.setting.spectrum.indefinite {
+        if self.setting.spectrum.is_indefinite() {
             report.notes.push(
                 "the matrix is indefinite, so the iterates may grow without limit".to_owned(),
             );

@@ -17,6 +17,8 @@
 //! # Ok::<(), pit_optim::Error>(())
 //! ```
 
+#[doc(hidden)]
+pub mod anatomy;
 mod coarse;
 mod curvature;
 mod descent;

@@ -3,7 +3,7 @@
 use ndarray::Array1;
 use pit_core::support::{Scratch, add_scaled, dot};
 
-use crate::prox::Separable;
+use crate::prox::{Piece, Separable};
 use crate::{Error, Hessian, Proximable, Smooth};
 
 /// The objective `f(u) + g(u)`.
@@ -15,7 +15,17 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     /// The problem with g = 0.
     pub fn new(smooth: impl Smooth + 'a) -> Self {
-        Self { smooth: Box::new(smooth), proximable: None }
+        Self::of_boxed(Box::new(smooth))
+    }
+
+    pub(crate) fn of_boxed(smooth: Box<dyn Smooth + 'a>) -> Self {
+        Self { smooth, proximable: None }
+    }
+
+    /// Another f with this problem's g.
+    pub(crate) fn with_smooth(&self, smooth: Box<dyn Smooth>) -> Problem<'_> {
+        let proximable = self.proximable().map(|term| Box::new(Borrowed(term)) as _);
+        Problem { smooth, proximable }
     }
 
     /// Sets g. To combine bounds and l1, use [`Separable::and`].
@@ -79,6 +89,29 @@ impl<'a> Problem<'a> {
         self.proximable()?.separable()
     }
 
+    /// Whether g is a sum of pieces, or zero.
+    pub(crate) fn is_separable(&self) -> bool {
+        self.piece(0).is_some()
+    }
+
+    /// The part of g that belongs to one unknown, if g is separable.
+    pub(crate) fn piece(&self, at: usize) -> Option<Piece> {
+        match self.proximable() {
+            Some(term) => Some(term.separable()?.piece(at)),
+            None => Some(Piece::FREE),
+        }
+    }
+
+    /// The shortest subgradient of f + g, if g is separable.
+    pub(crate) fn least_subgradient(&self, point: &[f64]) -> Option<Vec<f64>> {
+        let mut slopes = self.gradient(point);
+        for (at, slope) in slopes.iter_mut().enumerate() {
+            let segment = self.piece(at)?.segment(point[at], *slope);
+            *slope = segment.map_or(0.0, |segment| *slope + segment.slope);
+        }
+        Some(slopes)
+    }
+
     /// Applies the prox of g, if there is one, to each of the stacked `points`.
     pub(crate) fn prox(&self, length: f64, points: &mut [f64]) {
         if let Some(term) = self.proximable() {
@@ -95,26 +128,32 @@ impl<'a> Problem<'a> {
         self.is_quadratic() && self.proximable.is_none()
     }
 
-    /// The objective at `to` less that at `from`. Subtracting two values would lose the digits
-    /// that matter near a minimiser, so small changes come from the gradients.
-    pub(crate) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
-        let own = match (self.separable(), self.proximable()) {
+    /// g at `to` less g at `from`.
+    pub(crate) fn own_change(&self, from: &[f64], to: &[f64]) -> f64 {
+        match (self.separable(), self.proximable()) {
             (Some(pieces), _) => {
-                let change =
-                    |at: usize| pieces.piece(at).cost(to[at]) - pieces.piece(at).cost(from[at]);
-                (0..from.len()).map(change).sum()
+                (0..from.len()).map(|at| pieces.piece(at).change(from[at], to[at])).sum()
             }
             (None, Some(term)) => term.value(to) - term.value(from),
             (None, None) => 0.0,
-        };
-        if !self.is_quadratic() {
-            let (before, after) = (self.smooth.value(from), self.smooth.value(to));
-            if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
-                return after - before + own;
-            }
         }
+    }
+
+    /// The objective at `to` less that at `from`. Subtracting two values would lose the digits
+    /// that matter near a minimiser, so small changes come from the gradients.
+    pub(crate) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
+        let own = self.own_change(from, to);
         let mut step = Scratch::copy_of(to);
         add_scaled(&mut step, -1.0, from);
+        if self.is_quadratic() {
+            let mut middle = Scratch::copy_of(from);
+            add_scaled(&mut middle, 0.5, &step);
+            return dot(&self.gradient(&middle), &step) + own;
+        }
+        let (before, after) = (self.smooth.value(from), self.smooth.value(to));
+        if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
+            return after - before + own;
+        }
         0.5 * (dot(&self.gradient(from), &step) + dot(&self.gradient(to), &step)) + own
     }
 
@@ -130,5 +169,21 @@ impl<'a> Problem<'a> {
             return Ok(());
         };
         Err(Error::Invalid(fault))
+    }
+}
+
+struct Borrowed<'a>(&'a dyn Proximable);
+
+impl Proximable for Borrowed<'_> {
+    fn value(&self, point: &[f64]) -> f64 {
+        self.0.value(point)
+    }
+
+    fn prox(&self, length: f64, point: &mut [f64]) {
+        self.0.prox(length, point);
+    }
+
+    fn separable(&self) -> Option<&Separable> {
+        self.0.separable()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::anatomy::Anatomy;
 use crate::prox::Separable;
 use crate::{Curvature, Kernel};
 
@@ -45,6 +46,18 @@ pub trait Smooth: Send + Sync {
 
     /// Why f has no minimiser although it is bounded below, if `point` proves that.
     fn no_minimiser(&self, _point: &[f64]) -> Option<String> {
+        None
+    }
+
+    /// The inside of a term that is made of a matrix.
+    #[doc(hidden)]
+    fn anatomy(&self) -> Option<&dyn Anatomy> {
+        None
+    }
+
+    /// A lower bound on the Hessian near `point`, if all unknowns have the same unit.
+    #[doc(hidden)]
+    fn least_curvature(&self, _point: &[f64]) -> Option<f64> {
         None
     }
 }

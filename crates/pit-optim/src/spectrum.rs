@@ -12,8 +12,14 @@ const CHECK_EVERY: usize = 8;
 pub(crate) struct Spectrum {
     /// No less than the largest magnitude, but for a vanishing chance.
     pub(crate) radius: f64,
-    /// A negative eigenvalue was seen.
-    pub(crate) indefinite: bool,
+    /// Minus the least eigenvalue that was seen, or zero if none was negative.
+    pub(crate) defect: f64,
+}
+
+impl Spectrum {
+    pub(crate) fn is_indefinite(&self) -> bool {
+        self.defect > 0.0
+    }
 }
 
 /// A close upper estimate of the 2-norm of the symmetric operator `apply(vector, product)`.
@@ -40,7 +46,7 @@ fn lanczos(dimension: usize, most: usize, mut apply: impl FnMut(&[f64], &mut [f6
         rows.push((diagonal, if iteration == 1 { 0.0 } else { coupling }));
         coupling = norm(&next);
         if !coupling.is_finite() {
-            return Spectrum { radius: f64::INFINITY, indefinite: false };
+            return Spectrum { radius: f64::INFINITY, defect: 0.0 };
         }
         scale = scale.max(diagonal.abs()).max(coupling);
         if coupling <= 1e-14 * scale {
@@ -57,7 +63,8 @@ fn lanczos(dimension: usize, most: usize, mut apply: impl FnMut(&[f64], &mut [f6
         }
     }
     let (top, bottom) = (extreme(&rows, scale, 1.0), extreme(&rows, scale, -1.0));
-    Spectrum { radius: top.max(bottom) * (1.0 + margin), indefinite: bottom > 1e-10 * top }
+    let defect = if bottom > 1e-10 * top { bottom } else { 0.0 };
+    Spectrum { radius: top.max(bottom) * (1.0 + margin), defect }
 }
 
 /// The largest eigenvalue, if positive, of `sign` times the tridiagonal matrix whose `rows` hold
@@ -85,7 +92,7 @@ fn extreme(rows: &[(f64, f64)], scale: f64, sign: f64) -> f64 {
 /// sampled at and around `start` and the origin, with a wide margin.
 pub(crate) fn estimate(smooth: &dyn Smooth, start: &[f64]) -> Spectrum {
     if let Some(radius) = smooth.lipschitz() {
-        return Spectrum { radius, indefinite: false };
+        return Spectrum { radius, defect: 0.0 };
     }
     let n = start.len();
     if smooth.facts().hessian != Hessian::Varying
@@ -97,19 +104,25 @@ pub(crate) fn estimate(smooth: &dyn Smooth, start: &[f64]) -> Spectrum {
     let mut nearby = |spread: f64| -> Vec<f64> {
         start.iter().map(|value| value + spread * size * (random.uniform() - 0.5)).collect()
     };
-    let radius_at = |point: Vec<f64>| {
-        let (mut here, step) = (vec![0.0; n], 1e-6 * norm(&point).max(1.0));
-        smooth.gradient(&point, &mut here);
+    let radius_at = |point: &[f64], share: f64| {
+        let (mut here, step) = (vec![0.0; n], share * norm(point).max(1.0));
+        smooth.gradient(point, &mut here);
         let difference = |vector: &[f64], product: &mut [f64]| {
-            let mut moved = point.clone();
+            let mut moved = point.to_vec();
             add_scaled(&mut moved, step, vector);
             smooth.gradient(&moved, product);
             product.iter_mut().zip(&here).for_each(|(there, here)| *there = (*there - here) / step);
         };
         lanczos(n, 24, difference).radius
     };
-    let samples = [start.to_vec(), vec![0.0; n], nearby(0.2), nearby(2.0)].map(radius_at);
+    // In small units, even a short difference can overflow or leave the term's domain.
+    let shares = [1e-6, 1e-12, 1e-18, 1e-24, 1e-30].into_iter();
+    let at_start = shares.map(|share| radius_at(start, share)).find(|radius| radius.is_finite());
+    let others = [vec![0.0; n], nearby(0.2), nearby(2.0)].map(|point| radius_at(&point, 1e-6));
     // The other points may lie outside the term's domain.
-    let others = samples[1..].iter().copied().filter(|radius| radius.is_finite());
-    Spectrum { radius: 1.25 * others.fold(samples[0], f64::max), indefinite: false }
+    let others = others.into_iter().filter(|radius| radius.is_finite());
+    Spectrum {
+        radius: 1.25 * others.fold(at_start.unwrap_or(f64::INFINITY), f64::max),
+        defect: 0.0,
+    }
 }

@@ -21,6 +21,7 @@ mod matrix;
 mod quadratic;
 mod regression;
 mod sparse;
+mod symmetry;
 
 pub use error::Error;
 pub use grid::{Grid, Laplace, Obstacle, ObstacleForm};

@@ -3,16 +3,15 @@
 use std::sync::Arc;
 
 use pit_core::support::{Scratch, add_scaled, dot};
+use pit_optim::anatomy::{Anatomy, Rows, Units, Unpenalised};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
 use crate::dense::{DenseCurvature, DenseKernel, Symmetric};
 use crate::error::check_finite;
 use crate::sparse::{Csr, SparseCurvature, SparseKernel};
+use crate::symmetry::symmetrised;
 use crate::{Error, Matrix};
-
-/// Mirrored entries may differ by this share, which is rounding, and are then averaged.
-const ASYMMETRY: f64 = 1e-12;
 
 enum Storage {
     Sparse(Arc<Csr>),
@@ -23,10 +22,12 @@ enum Storage {
 pub struct Quadratic {
     storage: Storage,
     rhs: Vec<f64>,
+    note: Option<String>,
 }
 
 impl Quadratic {
-    /// Checks that A is square and symmetric and that b fits it.
+    /// Checks that A is square and symmetric and that b fits it. A matrix that is symmetric only to
+    /// the precision of float32 or of 6 digits is averaged with its transpose, and has a [`note`](Self::note).
     pub fn new(matrix: Matrix, rhs: Vec<f64>) -> Result<Self, Error> {
         let (rows, columns) = matrix.shape();
         let fault = if rows != columns {
@@ -40,9 +41,15 @@ impl Quadratic {
             )
         } else {
             check_finite("the right-hand side", &rhs)?;
-            return Ok(Self::unchecked(symmetrised(matrix.0)?, rhs));
+            let (matrix, note) = symmetrised(matrix.0)?;
+            return Ok(Self { note, ..Self::unchecked(matrix, rhs) });
         };
         Err(Error::Invalid(fault))
+    }
+
+    /// How far the matrix was from symmetric, if that was more than rounding.
+    pub fn note(&self) -> Option<&str> {
+        self.note.as_deref()
     }
 
     fn unchecked(matrix: Csr, rhs: Vec<f64>) -> Self {
@@ -52,7 +59,42 @@ impl Quadratic {
         } else {
             Storage::Sparse(Arc::new(matrix))
         };
-        Self { storage, rhs }
+        Self { storage, rhs, note: None }
+    }
+
+    /// Calls `visit(column, value)` on the entries of a row.
+    fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        match &self.storage {
+            Storage::Sparse(matrix) => matrix.row(row).for_each(|(at, value)| visit(at, value)),
+            Storage::Dense(matrix) => {
+                let values = matrix.0.col_as_slice(row).iter();
+                values.enumerate().for_each(|(at, &value)| visit(at, value));
+            }
+        }
+    }
+
+    fn diagonal(&self) -> Vec<f64> {
+        let entry = |at| match &self.storage {
+            Storage::Sparse(matrix) => matrix.get(at, at),
+            Storage::Dense(matrix) => matrix.0[(at, at)],
+        };
+        (0..self.rhs.len()).map(entry).collect()
+    }
+
+    /// The quadratic with this `rhs`, and `entry(row, column, value)` in place of each value.
+    fn mapped(&self, entry: impl Fn(usize, usize, f64) -> f64, rhs: Vec<f64>) -> Box<dyn Smooth> {
+        let n = rhs.len();
+        let storage = match &self.storage {
+            Storage::Sparse(matrix) => {
+                let values = matrix.entries().map(|(i, j, value)| entry(i, j, value)).collect();
+                Storage::Sparse(Arc::new(Csr { values, ..Csr::clone(matrix) }))
+            }
+            Storage::Dense(matrix) => {
+                let mapped = faer::Mat::from_fn(n, n, |i, j| entry(i, j, matrix.0[(i, j)]));
+                Storage::Dense(Arc::new(Symmetric(mapped)))
+            }
+        };
+        Box::new(Self { storage, rhs, note: None })
     }
 
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
@@ -61,35 +103,6 @@ impl Quadratic {
             Storage::Dense(matrix) => matrix.apply(vector, product),
         }
     }
-}
-
-fn symmetrised(matrix: Csr) -> Result<Csr, Error> {
-    let mirror = matrix.transposed();
-    if mirror == matrix {
-        return Ok(matrix);
-    }
-    let differs = |&(i, j, value): &(usize, usize, f64)| {
-        let scale =
-            (matrix.get(i, i).abs().sqrt() * matrix.get(j, j).abs().sqrt()).max(value.abs());
-        (value - mirror.get(i, j)).abs() > ASYMMETRY * scale
-    };
-    if let Some((i, j, value)) = matrix.entries().find(differs) {
-        let one_sided =
-            matrix.entries().all(|(i, j, _)| i >= j) || matrix.entries().all(|(i, j, _)| i <= j);
-        let hint = if one_sided {
-            "; only one triangle is stored, so store both or mark the file `symmetric`"
-        } else {
-            ""
-        };
-        return Err(Error::Invalid(format!(
-            "the matrix is not symmetric: entry ({}, {}) is {value:?}, but ({1}, {0}) is {:?}{hint}",
-            i + 1,
-            j + 1,
-            mirror.get(i, j)
-        )));
-    }
-    let halves = matrix.entries().chain(mirror.entries()).map(|(i, j, value)| (i, j, 0.5 * value));
-    Ok(Csr::from_entries(matrix.rows(), matrix.rows(), halves.collect()))
 }
 
 /// `½uᵀAu − bᵀu` from its gradient `Au − b`.
@@ -135,5 +148,42 @@ impl Smooth for Quadratic {
                 Box::new(DenseKernel::new(matrix.clone(), &self.rhs, step_size, prox))
             }
         })
+    }
+
+    fn anatomy(&self) -> Option<&dyn Anatomy> {
+        Some(self)
+    }
+}
+
+impl Anatomy for Quadratic {
+    fn rows(&self, point: &[f64]) -> Rows<'_> {
+        let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
+        let (mut sizes, mut rounding) = (Vec::new(), Vec::new());
+        for (row, load) in loads.iter().enumerate() {
+            let (mut size, mut count) = (0.0, 1);
+            self.visit_row(row, |at, value| {
+                size += (value * point[at]).abs();
+                count += 1;
+            });
+            sizes.push(size);
+            rounding.push(Rows::rounding_of_sum(count, size + load));
+        }
+        let product = Box::new(|vector: &[f64], product: &mut [f64]| self.apply(vector, product));
+        let resolution = 4.0 * f64::EPSILON;
+        Rows { diagonal: self.diagonal(), sizes, loads, rounding, product, resolution }
+    }
+
+    fn balanced(&self, _: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)> {
+        let roots: Vec<f64> = self.diagonal().iter().map(|entry| entry.abs().sqrt()).collect();
+        let (scales, uneven) = Units::scales_for(&roots);
+        let rhs = self.rhs.iter().zip(&scales).map(|(load, scale)| load * scale);
+        let smooth = uneven
+            .then(|| self.mapped(|i, j, value| value * scales[i] * scales[j], rhs.collect()))?;
+        Some((smooth, Units { scales, intercept: None }))
+    }
+
+    fn stiffened(&self, share: f64) -> Option<Box<dyn Smooth>> {
+        let entry = |i, j, value: f64| if i == j { value * (1.0 + share) } else { value };
+        Some(self.mapped(entry, self.rhs.clone()))
     }
 }

@@ -34,6 +34,16 @@ const LEAD_IN_SHARE: [usize; 2] = [16, 64];
 /// A Chebyshev step's stages overshoot a kink or a bound, the more the longer it is.
 const LONGEST_CONSTRAINED_CHEBYSHEV: usize = 64;
 
+/// The bytes that factors may take.
+pub(crate) fn factor_memory(options: &Options) -> usize {
+    options.settings.memory.map_or(DEFAULT_MEMORY, |bytes| bytes / 2)
+}
+
+/// Whether a few whole factors fit into `memory` and are worth their time.
+pub(crate) fn is_affordable(costs: Costs, memory: usize) -> bool {
+    costs.bytes <= memory / 3 && costs.factor <= DEAREST_FACTOR
+}
+
 /// How some steps move along the gradient flow: they multiply a component of small stiffness
 /// `z = sλ` by `1 − distance · z + bend · z²`.
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +94,7 @@ impl<'a> Setting<'a> {
             step_size,
             spectrum,
             coarse: options.coarse,
-            memory: options.settings.memory.map_or(DEFAULT_MEMORY, |bytes| bytes / 2),
+            memory: factor_memory(options),
             horizon: usize::MAX,
             gradient: ProximalGradient::new(problem, step_size, spectrum),
             curvature: OnceLock::new(),
@@ -103,11 +113,9 @@ impl<'a> Setting<'a> {
         self.curvature.get_or_init(at_origin).as_ref()
     }
 
-    /// The curvature, if a few whole factors of it fit into memory and are worth their time.
+    /// The curvature, if it is affordable to factor.
     pub(crate) fn factorable(&self) -> Option<&Arc<dyn Curvature>> {
-        let affordable =
-            |costs: Costs| costs.bytes <= self.memory / 3 && costs.factor <= DEAREST_FACTOR;
-        self.curvature().filter(|curvature| affordable(curvature.costs()))
+        self.curvature().filter(|curvature| is_affordable(curvature.costs(), self.memory))
     }
 
     fn linearised(&self) -> Option<&Linearised> {

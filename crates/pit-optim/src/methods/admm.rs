@@ -91,7 +91,7 @@ impl Stepper for Admm<'_> {
         (properties.affine, properties.autonomous) = (problem.is_linear(), true);
         // With a long step the multiplier settles slowly, which the coarse step does not follow.
         let quick = problem.proximable().is_none() || step_size * spectrum.radius <= 2.0;
-        properties.dissipative = quick && !spectrum.indefinite;
+        properties.dissipative = quick && !spectrum.is_indefinite();
         properties
     }
 }

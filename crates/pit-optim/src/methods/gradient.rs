@@ -24,9 +24,9 @@ impl<'a> ProximalGradient<'a> {
         properties.affine = problem.is_linear();
         properties.autonomous = true;
         properties.spread = (step_size * spectrum.radius).max(1e-3);
-        properties.nonexpansive = !spectrum.indefinite;
+        properties.nonexpansive = !spectrum.is_indefinite();
         // Near 2/L the stiffest component flips its sign and hardly shrinks.
-        properties.dissipative = !spectrum.indefinite && properties.spread <= 1.5;
+        properties.dissipative = !spectrum.is_indefinite() && properties.spread <= 1.5;
         Self { descent, properties }
     }
 }

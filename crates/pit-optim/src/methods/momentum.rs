@@ -143,7 +143,7 @@ impl<R: Rule> Stepper for Accelerated<'_, R> {
             && restart_every.is_some()
             && constant.is_none()
             && step_size * spectrum.radius <= 1.0 + 1e-6
-            && !spectrum.indefinite;
+            && !spectrum.is_indefinite();
         properties
     }
 }

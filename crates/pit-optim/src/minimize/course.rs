@@ -2,6 +2,7 @@
 
 use pit_core::Record;
 
+use super::frame::Frame;
 use crate::{Iteration, Solution, Status};
 
 /// L is raised at most this often; a function that needs more has no Lipschitz gradient.
@@ -18,7 +19,8 @@ pub(super) struct Course {
     best_norm: f64,
     /// ‖G‖ at the start and after each round.
     pub(super) norms: Vec<f64>,
-    /// How far the objective has fallen from the start, after each round.
+    /// Minus the objective at the start and after each round, up to a constant. That is chosen to
+    /// make the last one zero, so a large first fall costs the later ones no digits.
     pub(super) drops: Vec<f64>,
     /// The objective's fall in the last round, without cancellation.
     pub(super) last_drop: f64,
@@ -67,8 +69,14 @@ impl Course {
         self.norms[self.norms.len() - 1]
     }
 
+    /// How far the objective has fallen from the start.
     pub(super) fn drop(&self) -> f64 {
-        self.drops[self.drops.len() - 1]
+        self.drops[self.drops.len() - 1] - self.drops[0]
+    }
+
+    /// Whether the last round was Newton's method coming to rest, the only one without steps.
+    pub(super) fn has_rested(&self) -> bool {
+        self.cycles > 0 && self.last_steps == 0
     }
 
     pub(super) fn note(&mut self, note: String) {
@@ -78,19 +86,25 @@ impl Course {
     }
 
     /// Measures the point that a round from `before` led to. False if it is not finite.
-    pub(super) fn record(&mut self, iteration: &Iteration<'_>, before: &Self) -> bool {
+    pub(super) fn record(
+        &mut self,
+        frame: &Frame<'_>,
+        iteration: &Iteration<'_>,
+        before: &Self,
+    ) -> bool {
         let norm = iteration.gradient_norm(&self.state);
-        self.last_drop = -iteration.setting.problem.change(before.point(), self.point());
+        self.last_drop = -frame.change(before.point(), self.point());
         self.last_steps = self.steps - before.steps;
         self.previous.copy_from_slice(before.point());
-        let (drop, lowest) =
-            (self.drop() + self.last_drop, self.drops.iter().copied().fold(0.0, f64::max));
-        let level = 1e-12 * lowest;
-        if drop > lowest + level || (drop >= lowest - level && norm < self.best_norm) {
+        let drop = self.drops[self.drops.len() - 1] + self.last_drop;
+        self.drops.iter_mut().for_each(|earlier| *earlier -= drop);
+        let excess = self.drops.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let level = 1e-12 * (excess - self.drops[0]);
+        if excess < -level || (excess <= level && norm < self.best_norm) || self.has_rested() {
             (self.best, self.best_norm) = (self.point().to_vec(), norm);
         }
         self.norms.push(norm);
-        self.drops.push(drop);
+        self.drops.push(0.0);
         tracing::info!(
             cycles = self.cycles,
             steps = self.steps,
@@ -98,7 +112,7 @@ impl Course {
             norm,
             drop = self.last_drop
         );
-        norm.is_finite() && !drop.is_nan()
+        norm.is_finite() && drop.is_finite()
     }
 
     /// Goes back to the best point with a larger L, unless that has been done too often.
@@ -110,16 +124,15 @@ impl Course {
     }
 
     pub(super) fn into_solution(
-        mut self,
+        self,
+        frame: &Frame<'_>,
         iteration: &Iteration<'_>,
         status: Status,
-        warning: Option<String>,
     ) -> Solution {
         let point = if status == Status::Converged { self.point().to_vec() } else { self.best };
-        self.notes.extend(warning);
         Solution {
             status,
-            objective: iteration.setting.problem.objective(&point),
+            objective: frame.objective(&point),
             gradient_norm: iteration.gradient_norm(&point),
             initial_gradient_norm: self.norms[0],
             point: point.into(),

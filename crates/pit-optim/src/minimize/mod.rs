@@ -1,16 +1,26 @@
 //! Minimising when the number of steps is unknown: rounds of some solver, each followed by a
 //! verdict.
 
+mod advice;
+mod convexity;
 mod course;
-mod diagnosis;
+mod frame;
+mod lipschitz;
+mod newton;
 mod restart;
+mod run;
+mod schedule;
 mod verdict;
 mod windows;
 
+use convexity::Convexity;
 use course::Course;
+use frame::Frame;
 use ndarray::AsArray;
-use pit_core::{Algorithm, Checkpoint, Event, Fingerprint};
-use restart::Restart;
+use newton::Factors;
+use pit_core::{Algorithm, Fingerprint};
+use run::Run;
+use schedule::Schedule;
 use verdict::Judge;
 
 use crate::spectrum::{self, Spectrum};
@@ -31,9 +41,10 @@ impl From<Error> for Abandoned {
 
 /// A minimiser of `problem`, from `start`.
 ///
-/// The run has converged once ‖G‖ is at most `options.tolerance` times its value at the start or at
-/// the origin, whichever is larger, and the objective has stopped falling. A start that passes the
-/// first test is returned at once. A start outside the domain of g is moved into it first.
+/// The run has converged once Newton's method, run from the point until it rests, changes the objective
+/// by at most the share `options.tolerance`, and no unknown by more than a tenth of its root. Neither
+/// units nor the start affect that. A start that passes is returned at once. One outside the domain of
+/// g is moved into it first.
 pub fn minimize<'s>(
     problem: &Problem<'_>,
     start: impl AsArray<'s, f64>,
@@ -41,34 +52,112 @@ pub fn minimize<'s>(
     control: Control<'_>,
 ) -> Result<Solution, Error> {
     let _span = tracing::info_span!("minimize").entered();
-    let mut start = start.into().to_vec();
+    let start = start.into().to_vec();
     problem.check_start(&start)?;
     check(options, &control)?;
+    solve(problem, start, options, control, None)
+}
+
+/// `key` is that of the user's problem, if this one stands in for it.
+fn solve(
+    problem: &Problem<'_>,
+    mut start: Vec<f64>,
+    options: &Options,
+    control: Control<'_>,
+    key: Option<Fingerprint>,
+) -> Result<Solution, Error> {
     let mut spectrum = spectrum::estimate(problem.smooth(), &start);
     let mut iteration = Iteration::with_spectrum(problem, spectrum, options, usize::MAX)?;
-    let judge = Judge::new(&iteration, &mut start, options)?;
+    let schedule = schedule(&iteration, &mut start, options)?;
+    let stands_in = key.is_some();
+    let key = key.unwrap_or_else(|| fingerprint(&iteration, &start, options));
     let mut course = Course::new(&iteration, &start);
 
-    let checkpoint =
-        control.checkpoint.map(|file| file.keyed(&fingerprint(&iteration, &start, options)));
+    let frame = Frame::new(problem)?;
+    let mut factors = Factors::new(frame.problem(), options);
+    match convexity::examine(&frame, &mut factors, options) {
+        Convexity::Convex => {}
+        Convexity::Rounded(_) if stands_in => {}
+        Convexity::Rounded(defect) => {
+            return solve_rounded(&iteration, defect, start, options, control, key);
+        }
+        Convexity::Indefinite(defect) => {
+            course.notes.push(convexity::refuse(problem, defect)?);
+            return Ok(course.into_solution(&frame, &iteration, Status::Unbounded));
+        }
+    }
+
+    let checkpoint = control.checkpoint.map(|file| file.keyed(&key));
     if let Some(file) = &checkpoint
         && let Some(record) = file.open(&control)?
     {
         let saved = Course::from_record(record).filter(|saved| saved.fits(&course));
         course = saved.ok_or_else(|| file.refusal("it holds no run of this kind"))?;
     }
-    let mut run = Run { options, control, checkpoint, judge, course, warning: None };
-    let mut status = diagnosis::indefinite(&iteration.setting, &mut run.course.notes)?;
-    while status.is_none() {
+    let judge = Judge::new(&frame, factors, schedule, options, control);
+    let mut run = Run { frame: &frame, options, control, checkpoint, judge, course, warning: None };
+    loop {
         if run.course.lipschitz != spectrum.radius {
             spectrum = Spectrum { radius: run.course.lipschitz, ..spectrum };
             iteration = Iteration::with_spectrum(problem, spectrum, options, usize::MAX)?;
         }
-        status = run.rounds(&iteration)?;
+        if let Some(status) = run.rounds(&iteration)? {
+            return Ok(run.into_solution(&iteration, status));
+        }
     }
-    let status = status.unwrap_or(Status::Stalled);
-    let Run { course, warning, .. } = run;
-    Ok(course.into_solution(&iteration, status, warning))
+}
+
+/// Minimises a quadratic whose matrix lost its semidefiniteness when it was saved, with the diagonal
+/// raised by twice the `defect`. The result is measured on the user's own matrix.
+fn solve_rounded(
+    iteration: &Iteration<'_>,
+    defect: f64,
+    start: Vec<f64>,
+    options: &Options,
+    control: Control<'_>,
+    key: Fingerprint,
+) -> Result<Solution, Error> {
+    let (problem, share) = (iteration.setting.problem, 2.0 * defect);
+    let stiffened = problem.smooth().anatomy().and_then(|anatomy| anatomy.stiffened(share));
+    let Some(stiffened) = stiffened.map(|smooth| problem.with_smooth(smooth)) else {
+        return Err(Error::Invalid(convexity::describe(defect)));
+    };
+    let mut solution = solve(&stiffened, start, options, control, Some(key))?;
+    let point = solution.point.to_vec();
+    (solution.objective, solution.gradient_norm) =
+        (problem.objective(&point), iteration.gradient_norm(&point));
+    solution.notes.push(format!(
+        "the matrix is semidefinite only to the precision it was saved in, with an eigenvalue of about \
+         {:.1e} times its diagonal; the diagonal was raised by the share {share:.1e}",
+        -defect
+    ));
+    if solution.status == Status::Converged && convexity::rests_on_shift(problem, point, share) {
+        solution.status = Status::Unbounded;
+        solution.notes.push(newton::UNBOUNDED.to_owned());
+    }
+    Ok(solution)
+}
+
+/// Moves `start` into the domain of g, and sets the target for ‖G‖.
+fn schedule(
+    iteration: &Iteration<'_>,
+    start: &mut [f64],
+    options: &Options,
+) -> Result<Schedule, Error> {
+    let problem = iteration.setting.problem;
+    let feasible_norm = |point: &mut [f64]| {
+        if problem.proximable().is_some_and(|term| term.value(point).is_infinite()) {
+            problem.prox(if problem.is_separable() { 0.0 } else { iteration.step_size() }, point);
+        }
+        iteration.gradient_norm(point)
+    };
+    let (initial, objective) = (feasible_norm(start), problem.objective(start));
+    if !(initial.is_finite() && objective.is_finite()) {
+        return Err(Error::Invalid(format!(
+            "at the start the objective is {objective:e} and the gradient's norm is {initial:e}"
+        )));
+    }
+    Ok(Schedule::new(feasible_norm(&mut vec![0.0; start.len()]), initial, options))
 }
 
 fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
@@ -96,73 +185,4 @@ fn fingerprint(iteration: &Iteration<'_>, start: &[f64], options: &Options) -> F
     key.text("minimize").values(start).values(&[options.tolerance]).settings(&options.settings);
     key.counts(&[options.strategy as usize]);
     key
-}
-
-struct Run<'a> {
-    options: &'a Options,
-    control: Control<'a>,
-    checkpoint: Option<Checkpoint>,
-    judge: Judge,
-    course: Course,
-    /// A failed save, which is no part of the course.
-    warning: Option<String>,
-}
-
-impl Run<'_> {
-    /// Goes on to the end, or until L has proved too small and the steppers must be built again.
-    fn rounds(&mut self, iteration: &Iteration<'_>) -> Result<Option<Status>, Error> {
-        let mut control = self.control;
-        control.checkpoint = None;
-        let restart = self.options.strategy == Strategy::Restart;
-        let mut restart = restart.then(|| Restart::new(&iteration.setting, self.options, control));
-        let status = loop {
-            if let Some((status, cause)) = self.judge.verdict(iteration, &self.course) {
-                self.save(true);
-                self.course.notes.extend(cause);
-                break status;
-            }
-            let mut next = self.course.clone();
-            let round = match &mut restart {
-                Some(restart) => restart.round(&mut next),
-                None => windows::round(iteration, self.options, control, &mut next),
-            };
-            let diverged = match round {
-                Ok(()) => !next.record(iteration, &self.course),
-                Err(Abandoned::Diverged) => true,
-                Err(Abandoned::Failed(error)) => return Err(error),
-                Err(Abandoned::Interrupted) => {
-                    control.emit(&Event::Stopping);
-                    self.save(true);
-                    break Status::Interrupted;
-                }
-            };
-            // No method ends a round above its start, and the gradient method never rises at all.
-            let fall =
-                if self.options.method == Method::Gradient { next.last_drop } else { next.drop() };
-            let overshot = diverged || fall < -1e-6 * self.course.drop();
-            let suspect = if overshot { &self.course } else { &next };
-            if self.options.step_size.is_none()
-                && let Some(larger) =
-                    diagnosis::larger_lipschitz(iteration, suspect.point(), overshot)
-                && self.course.raise_lipschitz(iteration, larger)
-            {
-                return Ok(None);
-            }
-            if diverged {
-                self.course.notes.push("the iterates overflowed or became NaN".to_owned());
-                break Status::Diverged;
-            }
-            self.course = next;
-            control.emit(&Event::cycled(self.course.cycles, self.course.gradient_norm()));
-            self.save(false);
-        };
-        Ok(Some(status))
-    }
-
-    fn save(&mut self, urgent: bool) {
-        let Some(file) = &self.checkpoint else { return };
-        if let Err(error) = file.save(&self.control, urgent, &|| self.course.to_record()) {
-            self.warning = Some(format!("{error}; the earlier checkpoint is unchanged"));
-        }
-    }
 }

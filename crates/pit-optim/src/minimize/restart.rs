@@ -4,6 +4,7 @@
 use pit_core::support::{add_scaled, distance, norm};
 use pit_core::{Batch, Chebyshev, Stepper};
 
+use super::frame::Frame;
 use super::windows::{fista, poll};
 use super::{Abandoned, Course};
 use crate::coarse::{Implicit, Model, Scheme, Setting};
@@ -87,8 +88,21 @@ impl<'a> Restart<'a> {
         }
     }
 
+    /// One cycle in the unknowns of `frame`, which are those of the setting.
+    pub(super) fn round(
+        &mut self,
+        frame: &Frame<'_>,
+        course: &mut Course,
+    ) -> Result<(), Abandoned> {
+        course.state = frame.to_balanced(&course.state);
+        course.previous = frame.to_balanced(&course.previous);
+        self.cycle(course)?;
+        course.state = frame.to_user(&course.state);
+        Ok(())
+    }
+
     /// One cycle with its safeguard, and the choice of the next one's depth.
-    pub(super) fn round(&mut self, course: &mut Course) -> Result<(), Abandoned> {
+    fn cycle(&mut self, course: &mut Course) -> Result<(), Abandoned> {
         let _span = tracing::debug_span!("cycle", depth = course.depth).entered();
         let problem = self.setting.problem;
         if course.depth == 0 {

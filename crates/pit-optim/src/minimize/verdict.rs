@@ -1,125 +1,195 @@
 //! Whether a minimisation is over, and how.
+//!
+//! There is one test. Newton's method runs from the point until it rests, and the point is right if
+//! neither the objective nor any unknown has changed on the way. The size of ‖G‖ proves nothing; it
+//! only says when the test is worth its cost.
 
-use pit_core::support::norm;
+use pit_core::support::{add_scaled, norm};
 
-use super::{Course, diagnosis};
-use crate::{Error, Iteration, Method, Options, Status, Strategy};
+use super::frame::{Frame, is_unpenalised};
+use super::newton::{self, Accuracy, Budget, Factors, Local, Outcome};
+use super::schedule::{Occasion, Schedule};
+use super::{Course, advice};
+use crate::{Control, Iteration, Options, Status, Strategy};
 
-/// With no limit from the user, a run ends after this many steps or restart cycles.
-const MOST_STEPS: usize = 1 << 30;
-const MOST_RESTART_CYCLES: usize = 2000;
-/// This far below the target, a gradient needs no second opinion from the objective.
-const BEYOND_DOUBT: f64 = 1e-4;
+/// A tolerance below this asks for more than rounding allows.
+const FINEST: f64 = 64.0 * f64::EPSILON;
+/// Newton's method rests at this tolerance or the user's, whichever is finer.
+const REFERENCE: f64 = 1e-8;
 
-pub(super) struct Judge {
-    /// The ‖G‖ to reach.
-    target: f64,
-    tolerance: f64,
-    initial_objective: f64,
-    max_cycles: Option<usize>,
-    restart: bool,
-    sampled: bool,
+pub(super) enum Verdict {
+    /// The run ends, at this point if it is not the course's own.
+    End { status: Status, note: Option<String>, point: Option<Vec<f64>> },
+    /// The run goes on, from this point if it is not the course's own.
+    GoOn(Option<Vec<f64>>),
+    /// The restart solver's last step leads to this minimiser.
+    Step(Vec<f64>),
 }
 
-impl Judge {
-    /// Moves `start` into the domain of g.
+fn end(status: Status, note: Option<String>) -> Verdict {
+    Verdict::End { status, note, point: None }
+}
+
+pub(super) struct Judge<'a> {
+    frame: &'a Frame<'a>,
+    factors: Factors<'a>,
+    schedule: Schedule,
+    options: &'a Options,
+    control: Control<'a>,
+    /// Names the unknowns that have no finite best value.
+    runaways: Option<String>,
+}
+
+impl<'a> Judge<'a> {
     pub(super) fn new(
-        iteration: &Iteration<'_>,
-        start: &mut [f64],
-        options: &Options,
-    ) -> Result<Self, Error> {
-        let problem = iteration.setting.problem;
-        let feasible_norm = |point: &mut [f64]| {
-            if problem.proximable().is_some_and(|term| term.value(point).is_infinite()) {
-                let length =
-                    if problem.separable().is_some() { 0.0 } else { iteration.step_size() };
-                problem.prox(length, point);
-            }
-            iteration.gradient_norm(point)
-        };
-        let (initial, initial_objective) = (feasible_norm(start), problem.objective(start));
-        if !(initial.is_finite() && initial_objective.is_finite()) {
-            return Err(Error::Invalid(format!(
-                "at the start the objective is {initial_objective:e} and the gradient's norm is {initial:e}"
-            )));
-        }
-        // A good start would otherwise be asked for a reduction below rounding.
-        let at_origin =
-            Some(feasible_norm(&mut vec![0.0; start.len()])).filter(|norm| norm.is_finite());
-        Ok(Self {
-            target: options.tolerance * initial.max(at_origin.unwrap_or(0.0)),
-            tolerance: options.tolerance,
-            initial_objective,
-            max_cycles: options.settings.max_cycles,
-            restart: options.strategy == Strategy::Restart,
-            sampled: matches!(options.method, Method::Sgd(_)),
-        })
+        frame: &'a Frame<'a>,
+        factors: Factors<'a>,
+        schedule: Schedule,
+        options: &'a Options,
+        control: Control<'a>,
+    ) -> Self {
+        let anatomy = frame.user.smooth().anatomy();
+        let runaways = anatomy.and_then(|own| own.runaways(&|at| is_unpenalised(frame.user, at)));
+        Self { frame, factors, schedule, options, control, runaways }
     }
 
-    /// The status, with its cause, if the run ends here.
-    pub(super) fn verdict(
-        &self,
-        iteration: &Iteration<'_>,
-        course: &Course,
-    ) -> Option<(Status, Option<String>)> {
-        if let Some(cause) = diagnosis::unbounded(iteration.setting.problem, course) {
-            return Some((Status::Unbounded, Some(cause)));
+    pub(super) fn runaways(&self) -> Option<String> {
+        self.runaways.clone()
+    }
+
+    pub(super) fn verdict(&mut self, iteration: &Iteration<'_>, course: &Course) -> Verdict {
+        let user = self.frame.user;
+        if user.proximable().is_none()
+            && let Some(cause) = user.smooth().no_minimiser(course.point())
+        {
+            return end(Status::Unbounded, Some(cause));
         }
-        let (gradient, stalled) = (course.gradient_norm(), self.is_stalled(iteration, course));
-        let spent = match self.max_cycles {
-            Some(most) => course.cycles >= most,
-            None => {
-                course.steps >= MOST_STEPS || (self.restart && course.cycles >= MOST_RESTART_CYCLES)
-            }
-        };
-        let certain = course.cycles == 0 || gradient <= BEYOND_DOUBT * self.target;
-        if gradient <= self.target && (certain || stalled || self.has_settled(course)) {
-            return Some((Status::Converged, None));
+        let occasion = self.schedule.occasion(iteration, course);
+        if course.has_rested() {
+            return self.accept(occasion, None);
         }
-        let floor = if self.sampled {
-            "sampling noise; try a smaller step or a larger batch"
+        let convexity = user.smooth().least_curvature(course.point());
+        if occasion.reached && convexity.is_some_and(|least| self.is_certain(course, least)) {
+            return end(Status::Converged, None);
+        }
+        let due = if convexity.is_some() {
+            occasion.overdue
         } else {
-            "rounding"
+            occasion.promising || occasion.routine
         };
-        let target = self.target;
-        if stalled {
-            let cause = format!("the gradient cannot reach {target:.2e}: it is held up by {floor}");
-            return Some((Status::Stalled, Some(cause)));
-        }
-        spent.then(|| {
-            (
-                Status::MaxCycles,
-                Some(format!("stopped after {} cycles and {} steps", course.cycles, course.steps)),
-            )
-        })
+        let verdict =
+            if due || occasion.stuck { self.test(course, occasion) } else { Verdict::GoOn(None) };
+        let (status, cause) = match verdict {
+            Verdict::GoOn(_) | Verdict::Step(_) if occasion.spent => {
+                let (cycles, steps) = (course.cycles, course.steps);
+                (Status::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
+            }
+            Verdict::GoOn(None) if occasion.stuck => {
+                (Status::Stalled, "the iterates have stopped improving".to_owned())
+            }
+            verdict => return verdict,
+        };
+        self.give_up(status, &cause, course)
     }
 
-    fn scale(&self, course: &Course) -> f64 {
-        (self.initial_objective - course.drop()).abs().max(course.drop())
-    }
-
-    /// One badly scaled unknown can dominate the first gradient, so that the others are still far
-    /// off when ‖G‖ has fallen. The objective shows it.
-    fn has_settled(&self, course: &Course) -> bool {
-        let rounds_to_come =
-            if self.restart { 1.0 } else { course.steps as f64 / course.last_steps.max(1) as f64 };
-        !course.deepening
-            && course.last_drop * rounds_to_come <= self.tolerance * self.scale(course)
-    }
-
-    /// Neither ‖G‖ nor the objective has improved for a long while, and rounding explains it.
-    fn is_stalled(&self, iteration: &Iteration<'_>, course: &Course) -> bool {
-        let rounds = course.norms.len();
-        let patience = if self.restart { 6 } else { (rounds / 5).clamp(4, 24) };
-        let Some(split) = rounds.checked_sub(patience).filter(|&split| split > 0) else {
+    /// Where a term knows its least curvature μ, Newton's step is at most `‖subgradient‖/μ` long and
+    /// gains at most `‖subgradient‖²/2μ`, so it need not be taken.
+    fn is_certain(&self, course: &Course, least_curvature: f64) -> bool {
+        let (problem, point) = (self.frame.user, course.point());
+        let Some(force) = problem.least_subgradient(point).map(|slopes| norm(&slopes)) else {
             return false;
         };
-        let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
-        let most = |values: &[f64]| values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let gradient_flat = least(&course.norms[split..]) >= 0.8 * least(&course.norms[..split]);
-        let gain = most(&course.drops[split..]) - most(&course.drops[..split]);
-        let floor = 1e3 * f64::EPSILON * norm(course.point()) / iteration.step_size();
-        let explained = self.sampled || least(&course.norms[split..]) <= floor;
-        gradient_flat && gain <= 1e-14 * self.scale(course) && explained && !course.deepening
+        let (accuracy, distance) = (Accuracy::of(self.options.tolerance), force / least_curvature);
+        distance <= accuracy.unknown * norm(point)
+            && 0.5 * force * distance <= accuracy.objective * problem.objective(point).abs()
     }
+
+    fn test(&mut self, course: &Course, occasion: Occasion) -> Verdict {
+        let (problem, point) = (self.frame.problem(), self.frame.to_balanced(course.point()));
+        let mut budget = Budget { gradients: occasion.budget, control: self.control };
+        let reference = Accuracy::of(self.options.tolerance.clamp(FINEST, REFERENCE));
+        let (found, minimiser) =
+            match newton::descend(problem, &mut self.factors, &point, reference, &mut budget) {
+                Outcome::Unbounded(cause) => return end(Status::Unbounded, Some(cause)),
+                Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
+                Outcome::Unfinished(found) => (found, None),
+            };
+        let change = problem.change(&point, &found);
+        // A term that is not convex can lead Newton's method uphill.
+        let uphill = change > 1e-6 * (course.drop() + problem.objective(&point).abs());
+        if uphill || change.is_nan() || (minimiser.is_none() && change >= 0.0) {
+            return Verdict::GoOn(None);
+        }
+        if self.options.strategy == Strategy::Restart {
+            return self.follow(&point, &found, minimiser.as_ref(), occasion);
+        }
+        let hopeless = self.schedule.is_out_of_reach(course, -change);
+        let settled = occasion.stuck || hopeless || found == point;
+        if let Some(minimiser) = minimiser.filter(|_| occasion.reached || settled) {
+            let cleared = cleared(&point, &minimiser);
+            if self.is_right(&cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
+                let moved = (cleared != point).then(|| self.frame.to_user(&cleared));
+                return self.accept(occasion, moved);
+            }
+        }
+        if hopeless {
+            let cause = format!(
+                "the objective can still fall by {:.2e} or more, which this method would not reach",
+                -change
+            );
+            return self.give_up(Status::Stalled, &cause, course);
+        }
+        Verdict::GoOn(None)
+    }
+
+    /// The restart solver keeps what Newton's method has `found`, unless its `point` is as good.
+    fn follow(
+        &self,
+        point: &[f64],
+        found: &[f64],
+        minimiser: Option<&Local<'_>>,
+        occasion: Occasion,
+    ) -> Verdict {
+        let theirs = self.frame.to_user(found);
+        let Some(minimiser) = minimiser else { return Verdict::GoOn(Some(theirs)) };
+        let mut accuracy = Accuracy::of(self.options.tolerance);
+        if !occasion.spent {
+            accuracy.unknown = accuracy.objective;
+        }
+        let keeps =
+            found == point || (occasion.reached && self.is_right(point, minimiser, accuracy));
+        if keeps { self.accept(occasion, None) } else { Verdict::Step(theirs) }
+    }
+
+    fn is_right(&self, point: &[f64], minimiser: &Local<'_>, accuracy: Accuracy) -> bool {
+        let mut error = point.to_vec();
+        add_scaled(&mut error, -1.0, &minimiser.point);
+        let gap = minimiser.height_of(self.frame.problem(), point);
+        // Towards a limit at infinity the curvature dies out, so only the other unknowns have energy.
+        let only_runaways = || self.runaways.is_some() && minimiser.energy(&error) <= 1e-3 * gap;
+        minimiser.is_level(gap, accuracy)
+            && (minimiser.is_short(&error, accuracy) || only_runaways())
+    }
+
+    /// The point is right. If ‖G‖ is above the user's target, it is rounding that keeps it there.
+    fn accept(&self, occasion: Occasion, point: Option<Vec<f64>>) -> Verdict {
+        let tolerance = self.options.tolerance;
+        if occasion.reached || tolerance >= FINEST {
+            return Verdict::End { status: Status::Converged, note: None, point };
+        }
+        let note = format!("rounding keeps the gradient above a tolerance of {tolerance:e}");
+        end(Status::Stalled, Some(note))
+    }
+
+    fn give_up(&self, status: Status, cause: &str, course: &Course) -> Verdict {
+        let advice = advice::after_failure(self.frame, self.options, course.point());
+        end(status, Some(format!("{cause}; {advice}")))
+    }
+}
+
+/// `point`, with zeros where the minimiser's whole row is zero. Iterates only tend to such a zero, and
+/// beside it nothing is small.
+fn cleared(point: &[f64], minimiser: &Local<'_>) -> Vec<f64> {
+    let vanishes = |at: usize| minimiser.point[at] == 0.0 && minimiser.rows.sizes[at] == 0.0;
+    (0..point.len()).map(|at| if vanishes(at) { 0.0 } else { point[at] }).collect()
 }

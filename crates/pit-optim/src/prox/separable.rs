@@ -65,6 +65,11 @@ impl Piece {
         if value < 0.0 { -self.below * value } else { self.above * value }
     }
 
+    /// The cost of `to` less that of `from`, without cancellation.
+    pub(crate) fn change(&self, from: f64, to: f64) -> f64 {
+        self.above * (to.max(0.0) - from.max(0.0)) - self.below * (to.min(0.0) - from.min(0.0))
+    }
+
     /// The segment in which a feasible `value` moves when the rest of the objective has this
     /// `slope`, or `None` if a bound or the kink holds it.
     pub(crate) fn segment(&self, value: f64, slope: f64) -> Option<Segment> {
@@ -164,6 +169,19 @@ impl Separable {
     /// The piece that all coordinates share, if they were given as one.
     pub fn uniform(&self) -> Option<Piece> {
         (self.pieces.len() == 1).then(|| self.pieces[0])
+    }
+
+    /// The same term of the unknowns `u / scales`.
+    pub(crate) fn in_units(&self, scales: &[f64]) -> Self {
+        let rescaled = |(at, &scale): (usize, &f64)| {
+            let piece = self.piece(at).scaled(scale);
+            Piece { lower: piece.lower / scale, upper: piece.upper / scale, ..piece }
+        };
+        let mut pieces: Vec<Piece> = scales.iter().enumerate().map(rescaled).collect();
+        if pieces.iter().all(|piece| *piece == pieces[0]) {
+            pieces.truncate(1);
+        }
+        Self { pieces }
     }
 
     pub(crate) fn is_zero(&self) -> bool {

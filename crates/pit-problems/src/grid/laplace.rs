@@ -71,6 +71,10 @@ impl Smooth for Laplace {
         Some(Arc::new(Laplacian::new(self.grid)))
     }
 
+    fn least_curvature(&self, _point: &[f64]) -> Option<f64> {
+        self.facts().strong_convexity
+    }
+
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
         let piece = match prox {
             Some(pieces) => Some(pieces.uniform()?.scaled(step_size)),

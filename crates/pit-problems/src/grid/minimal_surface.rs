@@ -114,6 +114,13 @@ impl Smooth for MinimalSurface {
         Some(Arc::new(Laplacian::new(self.grid)))
     }
 
+    /// Along its slope, a cell curves by `(1 + |∇w|²)^(−3/2)` of a flat one.
+    fn least_curvature(&self, point: &[f64]) -> Option<f64> {
+        let steepest =
+            self.slopes(1, &self.padded(1, point)).map(|(x, y)| x * x + y * y).fold(0.0, f64::max);
+        Some(self.facts().strong_convexity? / (1.0 + steepest).powf(1.5))
+    }
+
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
         prox.is_none().then(|| {
             Box::new(SurfaceKernel { surface: self.clone(), step_size }) as Box<dyn Kernel>

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::number::quoted;
 use super::table::{Table, is_missing};
 use super::{Allow, Fault};
+use crate::regression::ColumnNames;
 use crate::{Dataset, Matrix};
 
 pub(super) fn from_table(table: &Table, target: Option<&str>) -> Result<Dataset, Fault> {
@@ -30,7 +31,9 @@ pub(super) fn from_table(table: &Table, target: Option<&str>) -> Result<Dataset,
     }
     let features = Matrix::from_entries(table.rows.len(), table.columns.len() - 1, entries)?;
     let (targets, classes) = targets(table, target)?;
-    Ok(Dataset { features, targets, classes, notes: table.notes.clone() })
+    let names = table.columns.clone().filter(|&column| column != target).map(|at| table.name(at));
+    let names = ColumnNames::Listed(names.collect());
+    Ok(Dataset { features, targets, classes, notes: table.notes.clone(), names })
 }
 
 fn targets(table: &Table, column: usize) -> Result<(Vec<f64>, Vec<String>), Fault> {

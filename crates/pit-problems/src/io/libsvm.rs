@@ -2,6 +2,7 @@
 
 use super::number::{self, quoted};
 use super::{Allow, Fault};
+use crate::regression::ColumnNames;
 use crate::{Dataset, LARGEST_DIMENSION, Matrix};
 
 /// Each line that holds a sample, with its number and without its comment.
@@ -27,7 +28,8 @@ pub(super) fn parse(text: &str) -> Result<Dataset, Fault> {
     let base = usize::from(entries.iter().all(|entry| entry.1 > 0));
     entries.iter_mut().for_each(|entry| entry.1 -= base);
     let features = entries.iter().map(|entry| entry.1 + 1).max().unwrap_or(0);
-    Ok(Dataset::new(Matrix::from_entries(targets.len(), features, entries)?, targets))
+    let data = Dataset::new(Matrix::from_entries(targets.len(), features, entries)?, targets);
+    Ok(Dataset { names: ColumnNames::Numbers(base), ..data })
 }
 
 /// Adds a sample's features to `entries` and returns its label.

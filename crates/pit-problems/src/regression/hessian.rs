@@ -7,7 +7,7 @@ use faer::Mat;
 use pit_core::support::Scratch;
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
-use super::term::Design;
+use super::design::Design;
 use crate::dense::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list};
 use crate::sparse::Csr;
 
@@ -109,10 +109,13 @@ impl WeightedGram {
         let (design, samples) = (&self.design, self.weights.len());
         let mut inverse = vec![0.0; self.unknowns()];
         kept.iter().for_each(|&at| inverse[at] = 1.0 / (1.0 + length * design.ridge[at]));
-        // All unknowns but the last share their ridge, so their sum serves every length.
+        // If all unknowns but the last share their ridge, one sum of theirs serves every length.
         let (&last, others) = kept.split_last().ok_or(FactorError::TooLarge)?;
-        let sum = || outer_sum(samples, others.iter().map(|&at| (1.0, design.columns.row(at))));
-        let own = (kept.len() < self.unknowns()).then(sum);
+        let uniform = others.iter().all(|&at| design.ridge[at] == design.ridge[kept[0]]);
+        let share = |at: usize| if uniform { 1.0 } else { inverse[at] / inverse[kept[0]] };
+        let sum =
+            || outer_sum(samples, others.iter().map(|&at| (share(at), design.columns.row(at))));
+        let own = (kept.len() < self.unknowns() || !uniform).then(sum);
         let shared = own.as_ref().unwrap_or_else(|| self.outer.get_or_init(sum));
         let mut column = vec![0.0; samples];
         design.columns.row(last).for_each(|(row, value)| column[row] = value);
@@ -134,10 +137,7 @@ impl Curvature for WeightedGram {
         {
             return self.gram().apply(vector, product);
         }
-        let mut weighted = Scratch::new(self.weights.len());
-        self.design.rows.apply(vector, &mut weighted);
-        weighted.iter_mut().zip(&self.weights).for_each(|(value, weight)| *value *= weight);
-        self.design.pull_back(&weighted, vector, product);
+        self.design.weighted_product(&self.weights, vector, product);
     }
 
     fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {

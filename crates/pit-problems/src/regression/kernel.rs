@@ -4,8 +4,8 @@ use pit_core::support::Scratch;
 use pit_optim::prox::Separable;
 use pit_optim::{Kernel, vectorize};
 
+use super::design::Design;
 use super::loss::{Loss, logistic_slopes};
-use super::term::Design;
 use crate::sparse::{Ends, Sliced, Update, at_width, by_length, inverse, lanes};
 
 pub(super) struct RegressionKernel {

@@ -1,10 +1,15 @@
 //! Least squares and logistic regression, with l1, l2 and an intercept.
 
+mod balance;
+mod design;
 mod hessian;
 mod kernel;
 mod loss;
+mod rows;
+mod separation;
 mod term;
 
+use design::Design;
 use pit_core::Fingerprint;
 use pit_optim::{Problem, prox};
 use term::Regression;
@@ -26,12 +31,48 @@ pub struct Dataset {
     pub classes: Vec<String>,
     /// What a reader passed over, such as a title.
     pub notes: Vec<String>,
+    pub(crate) names: ColumnNames,
+}
+
+/// What a file calls the features, for notes. It is no part of the data, so all values are equal.
+#[derive(Clone, Debug)]
+pub(crate) enum ColumnNames {
+    /// Numbers that count from this one.
+    Numbers(usize),
+    Listed(Vec<String>),
+}
+
+impl Default for ColumnNames {
+    fn default() -> Self {
+        Self::Numbers(1)
+    }
+}
+
+impl PartialEq for ColumnNames {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl ColumnNames {
+    fn name(&self, at: usize) -> String {
+        match self {
+            Self::Numbers(first) => (first + at).to_string(),
+            Self::Listed(names) => names.get(at).cloned().unwrap_or_else(|| (at + 1).to_string()),
+        }
+    }
 }
 
 impl Dataset {
     /// Samples with numbers for targets.
     pub fn new(features: Matrix, targets: Vec<f64>) -> Self {
-        Self { features, targets, classes: Vec::new(), notes: Vec::new() }
+        Self {
+            features,
+            targets,
+            classes: Vec::new(),
+            notes: Vec::new(),
+            names: ColumnNames::default(),
+        }
     }
 
     /// Adds the data to a checkpoint's fingerprint.
@@ -125,5 +166,7 @@ fn build(
     };
     let penalty =
         if intercept { prox::l1(&[l1]).and(prox::l1(&weights(l1))) } else { prox::l1(&[l1]) };
-    Ok(Problem::new(Regression::new(matrix, offsets, loss, weights(l2))).plus(penalty?)?)
+    let design =
+        Design { columns: matrix.transposed(), rows: matrix, offsets, loss, ridge: weights(l2) };
+    Ok(Problem::new(Regression::new(design, data.names.clone())).plus(penalty?)?)
 }

@@ -3,110 +3,90 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
+use pit_optim::anatomy::{Anatomy, Rows, Units, Unpenalised};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
 
-use super::Loss;
+use super::design::Design;
 use super::hessian::WeightedGram;
 use super::kernel::RegressionKernel;
+use super::{ColumnNames, Loss, balance, rows, separation};
 use crate::sparse::{Csr, SparseKernel};
 
-/// What the term, its kernel and its Hessians share.
-pub(super) struct Design {
-    pub(super) rows: Csr,
-    /// The transpose.
-    pub(super) columns: Csr,
-    /// Subtracted from each prediction to give the margin.
-    pub(super) offsets: Vec<f64>,
-    pub(super) loss: Loss,
-    /// Each unknown's l2 weight.
-    pub(super) ridge: Vec<f64>,
-}
-
-impl Design {
-    fn margin(&self, row: usize, point: &[f64]) -> f64 {
-        self.rows.row_times(row, point) - self.offsets[row]
-    }
-
-    fn margins<'a>(&'a self, point: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        (0..self.offsets.len()).map(move |row| self.margin(row, point))
-    }
-
-    /// `Xᵀ per_sample + ridge · point`.
-    pub(super) fn pull_back(&self, per_sample: &[f64], point: &[f64], result: &mut [f64]) {
-        self.columns.apply(per_sample, result);
-        result
-            .iter_mut()
-            .zip(point)
-            .zip(&self.ridge)
-            .for_each(|((sum, value), ridge)| *sum += ridge * value);
-    }
-}
-
 /// The mean loss plus the l2 term.
-pub(super) struct Regression(Arc<Design>);
+pub(super) struct Regression {
+    design: Arc<Design>,
+    names: ColumnNames,
+    /// The Hessian at the origin, where both losses curve most.
+    steepest: Arc<WeightedGram>,
+}
 
 impl Regression {
-    pub(super) fn new(rows: Csr, offsets: Vec<f64>, loss: Loss, ridge: Vec<f64>) -> Self {
-        Self(Arc::new(Design { columns: rows.transposed(), rows, offsets, loss, ridge }))
-    }
-
-    fn hessian(&self, point: &[f64]) -> WeightedGram {
-        let weights =
-            self.0.margins(point).map(|margin| self.0.loss.curvature(margin) / self.count() as f64);
-        WeightedGram::new(self.0.clone(), weights.collect())
+    pub(super) fn new(design: Design, names: ColumnNames) -> Self {
+        let (count, design) = (design.offsets.len(), Arc::new(design));
+        let weights = vec![design.loss.curvature(0.0) / count as f64; count];
+        Self { steepest: Arc::new(WeightedGram::new(design.clone(), weights)), design, names }
     }
 }
 
 impl Smooth for Regression {
     fn dimension(&self) -> usize {
-        self.0.ridge.len()
+        self.design.ridge.len()
     }
 
     fn value(&self, point: &[f64]) -> f64 {
-        let losses: f64 = self.0.margins(point).map(|margin| self.0.loss.value(margin)).sum();
+        let losses: f64 =
+            self.design.margins(point).map(|margin| self.design.loss.value(margin)).sum();
         let ridge: f64 =
-            point.iter().zip(&self.0.ridge).map(|(value, ridge)| ridge * value * value).sum();
+            point.iter().zip(&self.design.ridge).map(|(value, ridge)| ridge * value * value).sum();
         losses / self.count() as f64 + 0.5 * ridge
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
         let mut slopes = Scratch::new(self.count());
-        for (slope, margin) in slopes.iter_mut().zip(self.0.margins(point)) {
-            *slope = self.0.loss.slope(margin) / self.count() as f64;
+        for (slope, margin) in slopes.iter_mut().zip(self.design.margins(point)) {
+            *slope = self.design.loss.slope(margin) / self.count() as f64;
         }
-        self.0.pull_back(&slopes, point, gradient);
+        self.design.pull_back(&slopes, point, gradient);
     }
 
-    /// Both losses curve most at the origin.
     fn lipschitz(&self) -> Option<f64> {
-        let hessian = self.hessian(&vec![0.0; self.dimension()]);
-        Some(spectral_radius(self.dimension(), |vector, product| hessian.apply(vector, product)))
+        Some(spectral_radius(self.dimension(), |vector, product| {
+            self.steepest.apply(vector, product)
+        }))
     }
 
     fn facts(&self) -> Facts {
         let mut facts = Facts::default();
         facts.well_posed = true;
         facts.hessian =
-            if self.0.loss == Loss::Squares { Hessian::Constant } else { Hessian::Varying };
+            if self.design.loss == Loss::Squares { Hessian::Constant } else { Hessian::Varying };
         facts
     }
 
     fn curvature(&self, point: &[f64]) -> Option<Arc<dyn Curvature>> {
-        Some(Arc::new(self.hessian(point)))
+        if self.design.loss == Loss::Squares || point.iter().all(|&value| value == 0.0) {
+            return Some(self.steepest.clone());
+        }
+        let weight = |margin| self.design.loss.curvature(margin) / self.count() as f64;
+        let weights = self.design.margins(point).map(weight).collect();
+        Some(Arc::new(WeightedGram::new(self.design.clone(), weights)))
     }
 
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
         let n = self.dimension();
-        if self.0.loss == Loss::Logistic || n * n > self.0.rows.values.len() || n > self.count() {
-            return Some(Box::new(RegressionKernel::new(&self.0, step_size, prox)));
+        if self.design.loss == Loss::Logistic
+            || n * n > self.design.rows.values.len()
+            || n > self.count()
+        {
+            return Some(Box::new(RegressionKernel::new(&self.design, step_size, prox)));
         }
         // Tall least squares is a small quadratic.
         let (origin, mut rhs) = (vec![0.0; n], vec![0.0; n]);
         self.gradient(&origin, &mut rhs);
         rhs.iter_mut().for_each(|value| *value = -*value);
-        let hessian = self.hessian(&origin);
-        let entries = (0..n * n).map(|at| (at / n, at % n, hessian.gram().0[(at / n, at % n)]));
+        let gram = &self.steepest.gram().0;
+        let entries = (0..n * n).map(|at| (at / n, at % n, gram[(at / n, at % n)]));
         Some(Box::new(SparseKernel::new(
             &Csr::from_entries(n, n, entries.collect()),
             &rhs,
@@ -120,25 +100,38 @@ impl Smooth for Regression {
     }
 
     fn no_minimiser(&self, point: &[f64]) -> Option<String> {
-        let unpenalised =
-            self.0.loss == Loss::Logistic && self.0.ridge.iter().all(|&ridge| ridge == 0.0);
-        (unpenalised && self.0.margins(point).all(|margin| margin > 0.0)).then(|| {
-            "the classes are linearly separable, so the weights grow without limit and there is no \
-             minimiser; add an l2 or l1 penalty"
-                .to_owned()
-        })
+        separation::complete(&self.design, point)
+    }
+
+    fn anatomy(&self) -> Option<&dyn Anatomy> {
+        Some(self)
+    }
+}
+
+impl Anatomy for Regression {
+    fn rows(&self, point: &[f64]) -> Rows<'_> {
+        rows::at(&self.design, point)
+    }
+
+    fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)> {
+        let (design, units) = balance::balanced(&self.design, unpenalised)?;
+        Some((Box::new(Self::new(design, ColumnNames::default())), units))
+    }
+
+    fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {
+        separation::by_single_columns(&self.design, unpenalised, |at| self.names.name(at))
     }
 }
 
 impl Samples for Regression {
     fn count(&self) -> usize {
-        self.0.offsets.len()
+        self.design.offsets.len()
     }
 
     fn largest_lipschitz(&self) -> f64 {
-        let squares = |row| self.0.rows.row(row).map(|(_, value)| value * value).sum::<f64>();
+        let squares = |row| self.design.rows.row(row).map(|(_, value)| value * value).sum::<f64>();
         let longest = (0..self.count()).map(squares).fold(0.0, f64::max);
-        self.0.loss.curvature(0.0) * longest + self.0.ridge[0]
+        self.design.loss.curvature(0.0) * longest + self.design.ridge[0]
     }
 
     fn sample_gradient(
@@ -151,11 +144,11 @@ impl Samples for Regression {
         gradient
             .iter_mut()
             .zip(point)
-            .zip(&self.0.ridge)
+            .zip(&self.design.ridge)
             .for_each(|((sum, value), ridge)| *sum = ridge * value);
         for row in rows {
-            let slope = share * self.0.loss.slope(self.0.margin(row, point));
-            self.0.rows.row(row).for_each(|(at, value)| gradient[at] += slope * value);
+            let slope = share * self.design.loss.slope(self.design.margin(row, point));
+            self.design.rows.row(row).for_each(|(at, value)| gradient[at] += slope * value);
         }
     }
 }

@@ -31,6 +31,15 @@ impl Csr {
         matrix
     }
 
+    /// Appends a row from its (column, value), in ascending order.
+    pub(crate) fn push_row(&mut self, entries: impl Iterator<Item = (usize, f64)>) {
+        for (column, value) in entries.filter(|entry| entry.1 != 0.0) {
+            self.columns.push(column as u32);
+            self.values.push(value);
+        }
+        self.starts.push(self.values.len());
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.starts.len() - 1
     }

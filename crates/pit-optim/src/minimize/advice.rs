@@ -1,0 +1,42 @@
+//! The likely cause of a run that ends without a minimiser, and its remedy.
+
+use super::frame::Frame;
+use super::newton::Local;
+use crate::{Method, Options, Strategy};
+
+/// A ratio of scales whose square alone costs gradient descent millions of steps.
+const LOPSIDED: f64 = 300.0;
+
+pub(super) fn after_failure(frame: &Frame<'_>, options: &Options, point: &[f64]) -> String {
+    if options.strategy == Strategy::Restart {
+        return "allow more cycles, or check that f is convex and that its gradient is right"
+            .to_owned();
+    }
+    let default = "use the default solver and method";
+    let scales: Vec<f64> = match frame.units() {
+        Some(units) => units.scales.clone(),
+        None => {
+            let diagonal = Local::at(frame.user, point.to_vec()).rows.diagonal;
+            diagonal.iter().filter(|entry| entry.is_normal()).map(|entry| entry.sqrt()).collect()
+        }
+    };
+    let ratio = scales.iter().copied().fold(0.0, f64::max)
+        / scales.iter().copied().fold(f64::INFINITY, f64::min);
+    // A column's mean over its spread.
+    let offset = frame.units().and_then(|units| units.intercept.as_ref()).map_or(0.0, |centring| {
+        let ratios = centring.means.iter().zip(&scales).map(|(mean, scale)| (mean * scale).abs());
+        ratios.fold(0.0, f64::max) / scales[centring.at]
+    });
+    if offset > LOPSIDED {
+        format!(
+            "a column lies {offset:.0e} times its spread from zero, so centre and scale the columns, \
+             or {default}"
+        )
+    } else if ratio > LOPSIDED {
+        format!("the unknowns differ in scale by {ratio:.0e}, so rescale them, or {default}")
+    } else if matches!(options.method, Method::Sgd(_)) {
+        format!("sampling noise holds it up, so try a smaller step or a larger batch, or {default}")
+    } else {
+        format!("the problem may be too ill-conditioned for this method, so {default}")
+    }
+}

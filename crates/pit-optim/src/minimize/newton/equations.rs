@@ -1,0 +1,156 @@
+//! Newton's equations on a face, by preconditioned conjugate gradients. They may be singular, and
+//! then either have many solutions or show a direction in which the objective falls linearly.
+
+use pit_core::support::{add_scaled, dot};
+
+use super::factors::Factored;
+use super::local::magnitude;
+use super::{Accuracy, Budget, Face, Local};
+
+/// The residual's reduction in a solve that is to be trusted, and in one that only gives a direction.
+const TIGHT: f64 = 1e-7;
+const LOOSE: f64 = 1e-3;
+/// Along a direction with no curvature, a slope below this share of the loads is put down to the
+/// data's last digits: a right-hand side that was centred, or written with a dozen of them.
+const DRIFT: f64 = 1e-9;
+/// Once the step has left the face, an iteration must gain this share of the best one's gain
+/// (Moré and Toraldo, 1991).
+const WORTHWHILE: f64 = 0.1;
+/// A step with less curvature than this share of the diagonal, of which less than the share `BLOCKED`
+/// stays on the face, shows a face with more unknowns than the data determines.
+const SOFT: f64 = 1e-7;
+const BLOCKED: f64 = 1e-2;
+/// Such a face sheds about one unknown in a round, which the caller's own cycles do faster. So the
+/// round is charged this many gradients.
+const SINGULAR_FACE: f64 = 2000.0;
+
+pub(super) struct Direction {
+    pub(super) step: Vec<f64>,
+    /// The step solves the equations.
+    pub(super) solved: bool,
+    /// The iterations ran out.
+    pub(super) cut_short: bool,
+    /// A direction of descent with no curvature.
+    pub(super) ray: Option<Vec<f64>>,
+}
+
+pub(super) struct Equations<'a> {
+    pub(super) local: &'a Local<'a>,
+    pub(super) face: &'a Face,
+    /// The unknowns of the face that have curvature.
+    pub(super) free: &'a [bool],
+    pub(super) factored: Option<&'a Factored>,
+    pub(super) accuracy: Accuracy,
+    pub(super) quadratic: bool,
+}
+
+impl Equations<'_> {
+    /// Takes at most `most` iterations.
+    pub(super) fn solve(&self, mut most: f64, budget: &mut Budget<'_>) -> Direction {
+        let diagonal = &self.local.rows.diagonal;
+        let mut forces = self.face.forces.clone();
+        self.mask(&mut forces);
+        // In this unit no product of two entries underflows or overflows.
+        let scaled = forces.iter().zip(diagonal).map(|(force, entry)| force.abs() / entry.sqrt());
+        let unit = scaled.fold(f64::MIN_POSITIVE, f64::max);
+        forces.iter_mut().for_each(|force| *force /= unit);
+        loop {
+            match self.iterate(&forces, unit, &mut most, budget) {
+                Ok(direction) => return direction,
+                Err(flat) => {
+                    let share = dot(&forces, &flat) / self.local.diagonal_energy(&flat);
+                    for ((force, entry), part) in forces.iter_mut().zip(diagonal).zip(&flat) {
+                        *force -= share * entry * part;
+                    }
+                }
+            }
+        }
+    }
+
+    fn mask(&self, vector: &mut [f64]) {
+        vector.iter_mut().zip(self.free).filter(|(_, free)| !**free).for_each(|(to, _)| *to = 0.0);
+    }
+
+    fn preconditioned(&self, residual: &[f64]) -> Vec<f64> {
+        let (mut result, diagonal) = (residual.to_vec(), &self.local.rows.diagonal);
+        match self.factored {
+            Some(factored) => factored.solve(diagonal, &mut result),
+            None => result.iter_mut().zip(diagonal).for_each(|(value, entry)| *value /= entry),
+        }
+        self.mask(&mut result);
+        result
+    }
+
+    /// Solves for `unit · forces`. The error is a flat direction whose slope means nothing, and which
+    /// must be taken out of the forces, since the step would otherwise grow along it.
+    fn iterate(
+        &self,
+        forces: &[f64],
+        unit: f64,
+        most: &mut f64,
+        budget: &mut Budget<'_>,
+    ) -> Result<Direction, Vec<f64>> {
+        let (local, n) = (self.local, forces.len());
+        let (mut step, mut product) = (vec![0.0; n], vec![0.0; n]);
+        let (mut residual, mut search) = (forces.to_vec(), self.preconditioned(forces));
+        let mut slope = dot(&residual, &search);
+        let (first_slope, mut best_gain, mut total_gain) = (slope, 0.0_f64, 0.0);
+        let ended = |step, solved, ray| Ok(Direction { step, solved, cut_short: false, ray });
+        loop {
+            if slope <= TIGHT.powi(2) * first_slope || unit * slope <= local.rounding_along(&search)
+            {
+                return ended(step, true, None);
+            }
+            if !(*most >= 1.0 && slope.is_finite() && budget.spend(1.0)) {
+                return Ok(Direction { step, solved: false, cut_short: true, ray: None });
+            }
+            *most -= 1.0;
+            (local.rows.product)(&search, &mut product);
+            self.mask(&mut product);
+            let energy = dot(&search, &product);
+            let doubtful = unit * slope <= local.measured_error_along(&search);
+            if energy <= local.least_energy(&search) {
+                // A negative curvature of a convex term shows how coarse its data is.
+                let coarseness = -100.0 * energy / local.diagonal_energy(&search);
+                let drift = if self.quadratic { DRIFT.max(coarseness) } else { DRIFT };
+                if doubtful || unit * slope <= drift * magnitude(&local.rows.loads, &search) {
+                    return Err(search);
+                }
+                return ended(step, false, Some(search));
+            }
+            let length = slope / energy;
+            if doubtful && !self.stays_short(&step, unit * length, &search) {
+                return ended(step, true, None);
+            }
+            add_scaled(&mut step, unit * length, &search);
+            add_scaled(&mut residual, -length, &product);
+            let (gain, next) = (length * slope, self.preconditioned(&residual));
+            let next_slope = dot(&residual, &next);
+            best_gain = best_gain.max(gain);
+            total_gain += gain;
+            let far_off = unit * unit * total_gain <= SOFT * local.diagonal_energy(&step);
+            if far_off && self.face.reach(&local.point, &step) < BLOCKED {
+                budget.spend(SINGULAR_FACE);
+                return ended(step, false, None);
+            }
+            let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
+            let idle = self.factored.is_none() && gain < WORTHWHILE * best_gain;
+            if (rough || (idle && self.face.reach(&local.point, &step) < 1.0))
+                && !local.is_short(&step, self.accuracy)
+            {
+                return ended(step, false, None);
+            }
+            let memory = next_slope / slope;
+            search.iter_mut().zip(&next).for_each(|(old, new)| *old = new + memory * *old);
+            slope = next_slope;
+        }
+    }
+
+    /// A slope that may be rounding is followed only while that moves the point by next to nothing.
+    /// It clears the way for other slopes, which it would hide.
+    fn stays_short(&self, step: &[f64], length: f64, search: &[f64]) -> bool {
+        let magnified: Vec<f64> =
+            step.iter().zip(search).map(|(step, part)| 100.0 * (step + length * part)).collect();
+        self.local.is_short(&magnified, self.accuracy)
+    }
+}

@@ -1,0 +1,133 @@
+//! When a point is put to the test, and when a run has no prospect. Nothing here can call a point
+//! right. All of it follows from the course, so a resumed run decides the same.
+
+use pit_core::support::norm;
+
+use super::Course;
+use crate::{Iteration, Method, Options, Strategy};
+
+/// With no limit from the user, a run ends after this many steps or restart cycles.
+const MOST_STEPS: usize = 1 << 30;
+const MOST_RESTART_CYCLES: usize = 2000;
+/// After a failed test, the next waits until ‖G‖ has fallen by this factor.
+const RUNG: f64 = 4.0;
+/// Where a bound stands in for the test, ‖G‖ must fall this far below the target before a real one.
+const OVERDUE: f64 = 1e-3;
+/// Converging takes about this many times the steps that close the first gap.
+const E_FOLDS: f64 = 32.0;
+/// A method whose ‖G‖ met the target this many patient stretches ago, some twenty times fewer steps,
+/// has been misled by it. Runs with fewer than `CHEAP_STEPS` go on all the same.
+const MISLED: usize = 4;
+const CHEAP_STEPS: usize = 1 << 20;
+/// A method is tested each time its steps have doubled, from this many on, for this share of them.
+const FIRST_ROUTINE: usize = 1 << 10;
+const ROUTINE_SHARE: f64 = 1.0 / 32.0;
+/// The restart solver is tested each time its cycles have doubled. Where they find the active set
+/// themselves, which they do in fewer solves, it waits for this many.
+const FIRST_JOINT_ROUTINE: usize = 4;
+/// Gradients for a test that may well succeed; for the restart solver, this many for each cycle.
+const FULL_TEST: f64 = 2000.0;
+
+pub(super) struct Schedule {
+    /// The ‖G‖ that the user asked for.
+    target: f64,
+    max_cycles: Option<usize>,
+    restart: bool,
+    sampled: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Occasion {
+    /// ‖G‖ is at the user's target.
+    pub(super) reached: bool,
+    /// It has just come there, or fallen well below where the last test failed.
+    pub(super) promising: bool,
+    /// It is so far below the target that a bound which still fails is too coarse.
+    pub(super) overdue: bool,
+    /// The work has doubled since the last routine test.
+    pub(super) routine: bool,
+    /// Nothing has improved for a long while, and rounding or sampling explains it.
+    pub(super) stuck: bool,
+    /// No further round is allowed.
+    pub(super) spent: bool,
+    /// The gradients that a test may take.
+    pub(super) budget: f64,
+}
+
+fn least(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::INFINITY, f64::min)
+}
+
+fn most(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+}
+
+impl Schedule {
+    /// The target is a share of ‖G‖ at the `origin`, or at the `start` if that gives no scale.
+    pub(super) fn new(origin: f64, start: f64, options: &Options) -> Self {
+        Self {
+            target: options.tolerance * if origin.is_normal() { origin } else { start },
+            max_cycles: options.settings.max_cycles,
+            restart: options.strategy == Strategy::Restart,
+            sampled: matches!(options.method, Method::Sgd(_)),
+        }
+    }
+
+    pub(super) fn occasion(&self, iteration: &Iteration<'_>, course: &Course) -> Occasion {
+        let (cycles, steps) = (course.cycles, course.steps);
+        let spent = match self.max_cycles {
+            Some(most) => cycles >= most,
+            None => steps >= MOST_STEPS || (self.restart && cycles >= MOST_RESTART_CYCLES),
+        };
+        let reached = course.gradient_norm() <= self.target;
+        let rung = |norm: f64| (norm / self.target).log(RUNG).ceil();
+        let before = least(&course.norms[..course.norms.len() - 1]);
+        let lower = before > self.target || rung(course.gradient_norm()) < rung(before);
+        let (promising, stuck) = (reached && (lower || spent), self.is_stuck(iteration, course));
+        let (routine, budget) = if self.restart {
+            let first = if iteration.setting.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
+            (cycles >= first && cycles.is_power_of_two(), FULL_TEST * cycles.max(1) as f64)
+        } else {
+            let earlier = steps.saturating_sub(course.last_steps).max(1);
+            let doubled = steps >= FIRST_ROUTINE && steps.ilog2() > earlier.ilog2();
+            let full = FULL_TEST + 2.0 * steps as f64;
+            (doubled, if promising || stuck { full } else { ROUTINE_SHARE * steps as f64 })
+        };
+        let overdue = promising && course.gradient_norm() <= OVERDUE * self.target;
+        Occasion { reached, promising, overdue, routine, stuck, spent, budget }
+    }
+
+    /// The rounds in which a run must show progress. For the loop they double its steps.
+    fn patience(&self, course: &Course) -> usize {
+        if self.restart { 6 } else { (course.norms.len() / 5).clamp(4, 24) }
+    }
+
+    fn is_stuck(&self, iteration: &Iteration<'_>, course: &Course) -> bool {
+        let split = course.norms.len().saturating_sub(self.patience(course));
+        if split == 0 || course.deepening {
+            return false;
+        }
+        let lowest = least(&course.norms[split..]);
+        let rounding = 1e3 * f64::EPSILON * norm(course.point()) / iteration.step_size();
+        if lowest < 0.8 * least(&course.norms[..split]) || !(self.sampled || lowest <= rounding) {
+            return false;
+        }
+        let gain = most(&course.drops[split..]) - most(&course.drops[..split]);
+        let objective = iteration.setting.problem.objective(course.point());
+        gain <= 1e-14 * (objective.abs() + f64::EPSILON * course.drop())
+    }
+
+    /// Whether the objective will not fall by `gap` within the most steps, even if its recent pace
+    /// grows with the square of the steps, as momentum's can. The pace is that of the highest points,
+    /// since momentum ripples.
+    pub(super) fn is_out_of_reach(&self, course: &Course, gap: f64) -> bool {
+        let patience = self.patience(course);
+        let Some(first) = course.drops.len().checked_sub(2 * patience) else { return false };
+        let (earlier, later) = course.drops[first..].split_at(patience);
+        let fall = least(later) - least(earlier);
+        let growth = (MOST_STEPS as f64 / E_FOLDS / course.steps as f64).max(E_FOLDS);
+        let long_ago = &course.norms[..course.norms.len().saturating_sub(MISLED * patience)];
+        let misled = course.steps >= CHEAP_STEPS && least(long_ago) <= self.target;
+        misled || (gap > 0.0 && fall * growth.powi(2) < gap)
+    }
+}
