@@ -13,7 +13,7 @@ use clap::Parser;
 enum Chore {
     /// Recompute the paper's tables and figures, and fail if one is out of tolerance
     Reproduce(reproduce::Args),
-    /// Test the paper's theory on generated problems
+    /// Test the paper's theory and the solvers' promises on generated problems
     Theory {
         /// Cases for each claim
         #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..))]
@@ -21,6 +21,9 @@ enum Chore {
         /// The generator's seed
         #[arg(long, default_value_t = 0)]
         seed: u64,
+        /// Test only the claims whose names contain this
+        #[arg(long, default_value = "", hide_default_value = true)]
+        only: String,
     },
     /// Time whole runs beside the tuned loop and the peers
     Bench {
@@ -46,7 +49,7 @@ fn main() -> anyhow::Result<()> {
     rayon::ThreadPoolBuilder::new().use_current_thread().build_global()?;
     match Chore::parse() {
         Chore::Reproduce(args) => reproduce::run(&args),
-        Chore::Theory { cases, seed } => theory::run(cases, seed),
+        Chore::Theory { cases, seed, only } => theory::run(cases, seed, &only),
         Chore::Bench { only } => pit_bench::run(&only, &output_folder("bench")),
         Chore::Tidy => tidy::run(workspace()),
     }

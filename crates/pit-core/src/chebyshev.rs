@@ -1,6 +1,7 @@
 //! A coarse step made of fine ones: a damped first-order Runge–Kutta–Chebyshev step (van der Houwen
 //! and Sommeijer, ZAMM 60, 1980) on `u' = Φ(u) − u`.
 
+use crate::error::FailedStep;
 use crate::support::Scratch;
 use crate::{Batch, Properties, StepError, Stepper};
 
@@ -61,12 +62,18 @@ impl Stepper for Chebyshev<'_> {
     fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
         let mut before = Scratch::copy_of(batch.states);
         let mut stepped = Scratch::new(batch.states.len());
+        let count = batch.states.len() / batch.dimension;
         for step in 0..batch.steps {
             let midpoint = batch.first + step * batch.stride + self.span / 2;
-            for stage in &self.stages {
+            for (number, stage) in self.stages.iter().enumerate() {
                 stepped.copy_from_slice(batch.states);
                 let fine_batch = Batch::new(&mut stepped, batch.dimension, 1);
-                self.fine.advance(fine_batch.at(midpoint, batch.spacing))?;
+                if let Err(mut error) = self.fine.advance(fine_batch.at(midpoint, batch.spacing)) {
+                    if let Some(failed) = error.downcast_mut::<FailedStep>() {
+                        failed.calls += (step * self.stages.len() + number) * count;
+                    }
+                    return Err(error);
+                }
                 for ((now, before), stepped) in
                     batch.states.iter_mut().zip(&mut *before).zip(&*stepped)
                 {
@@ -81,6 +88,12 @@ impl Stepper for Chebyshev<'_> {
 
     fn properties(&self) -> Properties {
         let Properties { lanes, affine, autonomous, .. } = self.fine.properties();
-        Properties { lanes, affine, autonomous, ..Properties::default() }
+        Properties {
+            lanes,
+            affine,
+            autonomous,
+            fine_calls: self.stages.len(),
+            ..Properties::default()
+        }
     }
 }

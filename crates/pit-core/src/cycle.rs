@@ -50,13 +50,11 @@ impl Hierarchy<'_> {
     /// Sets up `x_j = Ψ(x_{j−1}) + r_j + v_j − Ψ(v_{j−1})` on the next level, from `x = v`.
     /// The error form is the same problem about `v = 0`.
     fn restrict(&mut self, depth: usize) {
-        let (context, ranks, n) = (self.context, self.ranks, self.context.dimension);
+        self.fetch_left_point(depth);
+        let (context, n) = (self.context, self.context.dimension);
         let error_form = self.settings.form == Form::Error;
         let [level, coarse, ..] = &mut self.levels[depth..] else { return };
         let (operator, share, batch) = (coarse.operator, coarse.share, level.batch);
-
-        let last = Scratch::copy_of(&level.points[level.owned() * n..]);
-        share.send_while(ranks, &last, || share.receive(ranks, &mut level.points[..n]));
 
         let (grain, points) = (level.batches_per_task(), &level.points);
         let tasks = level.reached.par_chunks_mut(batch * n).enumerate().with_min_len(grain);

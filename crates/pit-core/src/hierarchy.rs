@@ -1,9 +1,13 @@
 //! The levels of one window, and how they are shared out among ranks.
 
-use crate::context::{Context, Operator};
+use rayon::prelude::*;
+
+use crate::context::{Context, Halt, Operator};
 use crate::layout::Layout;
 use crate::level::Level;
 use crate::ranks::Share;
+use crate::relax::PASS_GRAIN;
+use crate::support::{Scratch, distance, norm};
 use crate::{Communicator, Relaxation, Settings};
 
 /// A batch grows to this many values when there are intervals to spare, to amortise its overhead.
@@ -27,6 +31,8 @@ pub(crate) struct Hierarchy<'a> {
     /// The state at the window's first index.
     pub(crate) start: Vec<f64>,
     pub(crate) work: Work,
+    /// The work up to the last agreement that all was well.
+    pub(crate) sound_work: Work,
 }
 
 /// Levels over `intervals` fine intervals from index `origin`. Ranks split the fine intervals
@@ -69,7 +75,38 @@ pub(crate) fn levels<'a>(
 impl Hierarchy<'_> {
     /// Counts `steps` steps of level `depth`.
     pub(crate) fn count(&mut self, depth: usize, steps: usize) {
-        *(if depth == 0 { &mut self.work.fine } else { &mut self.work.coarse }) += steps as u64;
+        self.work.fine += (steps * self.levels[depth].operator.fine_calls) as u64;
+        self.work.coarse += if depth == 0 { 0 } else { steps as u64 };
+    }
+
+    /// Gives every rank the same verdict on the work since the last call.
+    pub(crate) fn agree(&mut self) -> Result<(), Halt> {
+        self.context.agree(self.ranks)?;
+        self.sound_work = self.work;
+        Ok(())
+    }
+
+    /// Fills a level's first slot with the C-point that the left neighbour owns.
+    pub(crate) fn fetch_left_point(&mut self, depth: usize) {
+        let (level, n) = (&mut self.levels[depth], self.context.dimension);
+        let (share, last) = (level.share, Scratch::copy_of(&level.points[level.owned() * n..]));
+        share.send_while(self.ranks, &last, || share.receive(self.ranks, &mut level.points[..n]));
+    }
+
+    /// The norms of this rank's residuals, after a sweep of the fine level.
+    pub(crate) fn residual_norms(&self) -> Vec<f64> {
+        let n = self.context.dimension;
+        let pairs = self.owned_points().par_chunks(n).zip(self.levels[0].reached.par_chunks(n));
+        pairs
+            .with_min_len(PASS_GRAIN.div_ceil(n))
+            .map(|(u, reached)| distance(u, reached))
+            .collect()
+    }
+
+    /// The norms of this rank's C-points of the fine level.
+    pub(crate) fn point_norms(&self) -> Vec<f64> {
+        let n = self.context.dimension;
+        self.owned_points().par_chunks(n).with_min_len(PASS_GRAIN.div_ceil(n)).map(norm).collect()
     }
 
     /// The fine level's C-point number `point`, on every rank.

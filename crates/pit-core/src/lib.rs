@@ -14,6 +14,8 @@
 //! prints nothing: attach an [`Observer`]. Results do not depend on the number of threads or ranks.
 //! The feature `mpi` adds `Mpi`, which runs the same cycle across processes.
 
+mod acceptance;
+mod amplification;
 mod chebyshev;
 mod checkpoint;
 mod context;
@@ -39,6 +41,7 @@ mod solver;
 mod stepper;
 mod stopping;
 pub mod support;
+mod swallowed;
 mod window;
 
 #[cfg(feature = "mpi")]

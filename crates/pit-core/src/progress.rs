@@ -19,7 +19,7 @@ pub(crate) struct Progress {
     pub(crate) done: usize,
     /// The iterate after `done` steps.
     pub(crate) state: Vec<f64>,
-    /// A bound on its error, for a nonexpansive step.
+    /// A bound on its error for a nonexpansive step, and else an estimate. Zero if it is the loop's own.
     pub(crate) bound: f64,
     pub(crate) cycles: usize,
     pub(crate) work: Work,

@@ -56,7 +56,9 @@ pub struct Report {
     /// A bound on the absolute error of `state`, if the step is
     /// [nonexpansive](crate::Properties::nonexpansive). It is rigorous and pessimistic.
     pub error_bound: Option<f64>,
-    /// Fine steps taken, over all threads and ranks.
+    /// Calls of the fine step, over all threads and ranks, those of a [`Chebyshev`](crate::Chebyshev)
+    /// coarse step included. What all ranks do alike counts once, and the search for the step at which
+    /// the loop overflows does not count.
     pub fine_steps: u64,
     /// Coarse steps taken, on all levels.
     pub coarse_steps: u64,

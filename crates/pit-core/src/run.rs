@@ -28,6 +28,12 @@ impl Run<'_> {
         let mut saved_points = self.resume()?;
         let mut status = Status::Converged;
         while status == Status::Converged && self.progress.done < self.steps {
+            // The loop might amplify the error of the windows so far, and nothing would measure that.
+            if self.progress.retreat == Retreat::Loop
+                && !self.operators[0].stepper.properties().is_tame()
+            {
+                self.rewind();
+            }
             status = if self.progress.retreat == Retreat::Loop || self.intervals() == 0 {
                 self.run_loop(self.steps)?
             } else if self.progress.done < self.settings.lead_in {
@@ -90,18 +96,31 @@ impl Run<'_> {
         }
     }
 
-    /// The status that a halt leads to; `Converged` means that the run goes on.
+    /// Goes back to the start, unless the state is the loop's own. Returns whether it did.
+    pub(crate) fn rewind(&mut self) -> bool {
+        let inexact = self.progress.bound != 0.0;
+        if inexact {
+            self.progress.state.clone_from(&self.trajectory.start);
+            (self.progress.done, self.progress.bound) = (0, 0.0);
+        }
+        inexact
+    }
+
+    /// The status that a halt off the loop's own trajectory leads to; `Converged` means that the run
+    /// goes on.
     pub(crate) fn after_halt(&mut self, halt: Halt) -> Result<Status, Error> {
-        match halt {
+        let cause = match halt {
             Halt::Interrupted => {
                 self.control.emit(&Event::Stopping);
-                Ok(Status::Interrupted)
+                return Ok(Status::Interrupted);
             }
-            Halt::CoarseFailed(error) if self.settings.fallback => {
-                self.progress.retreat(Retreat::Loop, &format!("the coarse step failed ({error})"));
-                Ok(Status::Converged)
-            }
-            Halt::CoarseFailed(error) | Halt::FineFailed(error) => Err(Error::Step(error)),
-        }
+            Halt::CoarseFailed(error) if !self.settings.fallback => return Err(Error::Step(error)),
+            Halt::CoarseFailed(error) => format!("the coarse step failed ({error})"),
+            // Only the loop can tell whether the failure is real.
+            Halt::FineFailed(error) => format!("the step failed at a trial state ({error})"),
+        };
+        self.progress.work.fine += self.context.abandoned_calls(self.ranks);
+        self.progress.retreat(Retreat::Loop, &cause);
+        Ok(Status::Converged)
     }
 }

@@ -17,7 +17,7 @@ impl Run<'_> {
         let _span = tracing::debug_span!("loop", from = self.progress.done).entered();
         let first_rank = self.ranks.rank() == 0;
         if first_rank && let Err(halt) = self.take_stretches(end) {
-            self.context.halt(halt);
+            self.context.halt(halt, 0);
         }
         let outcome = self.context.agree(self.ranks);
         let Progress { done, state, work, .. } = &mut self.progress;
@@ -27,10 +27,12 @@ impl Run<'_> {
         let counts = state.split_off(self.context.dimension);
         (*done, work.fine) = (counts[0] as usize, counts[1] as u64);
 
+        let done = *done;
         let status = match outcome {
-            Err(Halt::Interrupted) if *done == self.steps => Status::Converged,
+            Err(Halt::Interrupted) if done == self.steps => Status::Converged,
+            Err(Halt::FineFailed(error)) if !self.rewind() => return Err(Error::Step(error)),
             Err(halt) => self.after_halt(halt)?,
-            Ok(()) if *done < end => {
+            Ok(()) if done < end => {
                 let note = format!("the iteration itself overflows or gives NaN after step {done}");
                 self.progress.notes.push(note);
                 return Ok(Status::Diverged);

@@ -76,7 +76,8 @@ pub enum Guess {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Stop {
-    /// When the estimated relative error of the last iterate is at most this.
+    /// When the estimated relative error of the last iterate is at most this. An iterate that decays
+    /// to zero need only be within the rounding of the trajectory's largest state.
     Error(f64),
     /// When the residual after relaxation is at most this share of the guess's.
     Residual(f64),

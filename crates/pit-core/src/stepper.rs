@@ -20,7 +20,8 @@ pub trait Stepper: Sync {
         for (lane, state) in batch.states.chunks_exact_mut(batch.dimension).enumerate() {
             for step in 0..batch.steps {
                 let index = batch.first + lane * batch.spacing + step * batch.stride;
-                self.step(index, state).map_err(|source| FailedStep { index, source })?;
+                let calls = lane * batch.steps + step + 1;
+                self.step(index, state).map_err(|source| FailedStep { index, calls, source })?;
             }
         }
         Ok(())
@@ -85,6 +86,11 @@ pub struct Properties {
     /// Errors that change quickly also die quickly, as in diffusion. The solver may then stop once
     /// the last iterate is accurate, whatever the residual early in the trajectory.
     pub dissipative: bool,
+    /// No error grows exponentially. If the step is neither this nor nonexpansive nor dissipative, the
+    /// solver measures the growth before it accepts a result, which costs up to five sweeps.
+    pub stable: bool,
+    /// For a coarse step: the calls of the fine step that one step makes, for the report's count.
+    pub fine_calls: usize,
     /// The eigenvalues of the step's Jacobian lie in `[1 − spread, 1]`. The default is 2.
     pub spread: f64,
 }
@@ -97,8 +103,17 @@ impl Default for Properties {
             autonomous: false,
             nonexpansive: false,
             dissipative: false,
+            stable: false,
+            fine_calls: 0,
             spread: 2.0,
         }
+    }
+}
+
+impl Properties {
+    /// Whether anything is known that keeps an error from growing unseen.
+    pub(crate) fn is_tame(&self) -> bool {
+        self.nonexpansive || self.dissipative || self.stable
     }
 }
 

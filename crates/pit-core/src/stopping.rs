@@ -37,12 +37,11 @@ impl History {
         self.changes.last().map_or(f64::INFINITY, |change| SAFETY * change * rate / (1.0 - rate))
     }
 
-    /// The residual that the next cycle is expected to find.
-    pub(crate) fn expected_residual(&self) -> f64 {
+    /// The sum of the residuals' norms that the next cycle is expected to find.
+    pub(crate) fn expected_residuals(&self) -> f64 {
         match self.residuals[..] {
-            [.., before, last] if last < before => last * (last / before),
-            [.., last] => last,
-            [] => f64::INFINITY,
+            [.., before, last] if last < before => self.bound * (last / before),
+            _ => self.bound,
         }
     }
 

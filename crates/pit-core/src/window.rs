@@ -1,26 +1,17 @@
 //! Cycling on one window of the trajectory until it is solved.
 
 use ndarray::ArrayView2;
-use rayon::prelude::*;
 
+use crate::acceptance::{Finding, Probe};
 use crate::context::Halt;
 use crate::hierarchy::{Hierarchy, levels};
 use crate::progress::Retreat;
-use crate::relax::PASS_GRAIN;
 use crate::run::Run;
-use crate::stopping::History;
 use crate::support::{distance, norm};
-use crate::{Algorithm, Error, Event, Guess, Points, Relaxation, Status, Stop};
+use crate::{Algorithm, Error, Event, Points, Relaxation, Status};
 
 /// Cycles after which a window is taken not to be worth finishing.
 const MOST_CYCLES: usize = 64;
-
-/// The last C-point, recomputed by fine steps from the one before it.
-struct Probe {
-    state: Vec<f64>,
-    /// Its distance from the stored point: the last interval's residual.
-    residual: f64,
-}
 
 impl<'a> Run<'a> {
     /// Solves the next window. `Converged` means that the run goes on, in whichever way.
@@ -36,41 +27,44 @@ impl<'a> Run<'a> {
             relaxation: self.settings.first_relaxation(),
             start: self.progress.state.clone(),
             work: self.progress.work,
+            sound_work: self.progress.work,
         };
-        if self.progress.history.changes.is_empty() {
-            hierarchy.guess();
-        } else {
-            hierarchy.levels[0].points = [&hierarchy.start[..], &saved].concat();
-        }
         let outcome = self.cycle_until_done(&mut hierarchy, &mut saved);
         outcome.or_else(|halt| {
-            let status = self.after_halt(halt)?;
-            if status == Status::Interrupted {
-                self.save(self.ranks, &saved, true);
+            if matches!(halt, Halt::Interrupted) {
+                self.save_window(&saved, true);
+            } else {
+                self.progress.work = hierarchy.sound_work;
             }
-            Ok(status)
+            self.after_halt(halt)
         })
     }
 
-    /// With a checkpoint, `saved` keeps the C-points of the last whole cycle for an interruption.
+    /// `saved` keeps the C-points of the last whole cycle, for a checkpoint or for comparison.
     fn cycle_until_done(
         &mut self,
         hierarchy: &mut Hierarchy<'a>,
         saved: &mut Vec<f64>,
     ) -> Result<Status, Halt> {
-        loop {
-            if let Some(probe) = self.accept(hierarchy)? {
-                return self.close(hierarchy, Some(probe), Status::Converged, saved);
+        let keeps_points = self.checkpoint.is_some() || self.watches_changes();
+        if self.progress.history.changes.is_empty() {
+            hierarchy.guess();
+            hierarchy.agree()?;
+            if keeps_points {
+                hierarchy.owned_points().clone_into(saved);
             }
+        } else {
+            hierarchy.levels[0].points = [&hierarchy.start[..], saved].concat();
+        }
+        loop {
             if let Some(trouble) = self.trouble() {
                 if !self.settings.fallback {
                     return self.close(hierarchy, None, trouble, saved);
                 }
                 self.fall_back(trouble);
-                if self.progress.retreat == Retreat::Loop {
-                    self.progress.work = hierarchy.work;
-                    return Ok(Status::Converged);
-                }
+            }
+            if self.progress.retreat == Retreat::Loop {
+                return Ok(Status::Converged);
             }
             if self.settings.max_cycles.is_some_and(|most| self.progress.cycles >= most) {
                 return self.close(hierarchy, None, Status::MaxCycles, saved);
@@ -78,12 +72,57 @@ impl<'a> Run<'a> {
             if self.progress.retreat == Retreat::Fcf {
                 hierarchy.relaxation = Relaxation::Fcf;
             }
-            self.run_cycle(hierarchy)?;
-            if self.checkpoint.is_some() {
-                hierarchy.owned_points().clone_into(saved);
-                self.save(self.ranks, saved, false);
+            // A cycle and its verdict are one piece of work, since a checkpoint cannot repeat the verdict.
+            let before = self.progress.clone();
+            let outcome = self.cycle_and_judge(hierarchy, saved);
+            if matches!(outcome, Err(Halt::Interrupted)) {
+                self.progress = before;
+            }
+            let ended = outcome?;
+            if ended.is_none() && self.progress.retreat != Retreat::Loop {
+                if keeps_points {
+                    hierarchy.owned_points().clone_into(saved);
+                }
+                self.save_window(saved, false);
+            }
+            let residual = self.progress.residuals[self.progress.residuals.len() - 1];
+            self.control.emit(&Event::Cycled { cycle: self.progress.cycles, residual });
+            if let Some(status) = ended {
+                return Ok(status);
             }
         }
+    }
+
+    /// One cycle from the C-points `before`, and the status if it ends the window.
+    fn cycle_and_judge(
+        &mut self,
+        hierarchy: &mut Hierarchy<'a>,
+        before: &[f64],
+    ) -> Result<Option<Status>, Halt> {
+        self.run_cycle(hierarchy)?;
+        let finding = self.judge(hierarchy, before)?;
+        self.progress.work = hierarchy.work;
+        match finding {
+            Finding::Solved(probe) => {
+                let status = self.close(hierarchy, Some(probe), Status::Converged, before)?;
+                return Ok(Some(status));
+            }
+            Finding::Amplified(factor) => {
+                let cause = format!(
+                    "the step amplifies errors by about {factor:.0e}, so the cycles cannot vouch for \
+                     the iterate, and rounding may decide it"
+                );
+                self.progress.retreat(Retreat::Loop, &cause);
+            }
+            Finding::Unsolved => {}
+        }
+        Ok(None)
+    }
+
+    /// Before a window's first cycle its `points` are only a guess, which is not saved.
+    fn save_window(&mut self, points: &[f64], urgent: bool) {
+        let cycled = !self.progress.history.changes.is_empty();
+        self.save(self.ranks, if cycled { points } else { &[] }, urgent);
     }
 
     fn run_cycle(&mut self, hierarchy: &mut Hierarchy<'a>) -> Result<(), Halt> {
@@ -95,14 +134,14 @@ impl<'a> Run<'a> {
             let points = hierarchy.fine_points();
             let norms = self.ranks.all_gather(&hierarchy.residual_norms());
             let residual = norm(&norms);
-            if !self.context.is_halted() {
+            if self.context.is_sound() {
                 self.control.emit(&Event::Swept { cycle, sweep, residual, points });
             }
             residuals.push(residual);
             (sum, relaxed) = (norms.iter().sum(), hierarchy.point(last));
             residual.is_finite()
         });
-        self.context.agree(self.ranks)?;
+        hierarchy.agree()?;
         let after = hierarchy.point(last);
         let (residual, change) = (residuals[residuals.len() - 1], distance(&after, &before));
         tracing::info!(cycle, residual, change);
@@ -117,52 +156,8 @@ impl<'a> Run<'a> {
         history.residuals.push(residual);
         history.changes.push(change);
         history.bound = sum + distance(&after, &relaxed);
-        (progress.cycles, progress.work) = (cycle, hierarchy.work);
-        self.control.emit(&Event::Cycled { cycle, residual });
+        progress.cycles = cycle;
         Ok(())
-    }
-
-    /// The window's last C-point, if the stopping rule is met.
-    fn accept(&self, hierarchy: &mut Hierarchy<'a>) -> Result<Option<Probe>, Halt> {
-        let (history, intervals) = (&self.progress.history, self.intervals());
-        let Some(&residual) = history.residuals.last().filter(|_| !history.is_diverging()) else {
-            return Ok(None);
-        };
-        let tolerance = match self.settings.stop {
-            Stop::Residual(tolerance) if residual <= tolerance * history.initial => {
-                return hierarchy.probe().map(Some);
-            }
-            Stop::Residual(_) => return Ok(None),
-            Stop::Error(tolerance) => tolerance,
-        };
-        // Windows share the tolerance by length.
-        let length = intervals * self.layout.factors[0];
-        let size = norm(&hierarchy.point(intervals));
-        let allowed = tolerance * size * length as f64 / self.steps as f64;
-        let estimate = self.estimate_before_probe(history);
-        if estimate > allowed {
-            return Ok(None);
-        }
-        // In a slow component every interval has about the last one's residual, and they add up.
-        let probe = hierarchy.probe()?;
-        let rounding = 8.0 * f64::EPSILON * (self.layout.factors[0] as f64).sqrt() * size;
-        let accumulated = intervals as f64 * (probe.residual - rounding);
-        tracing::debug!(estimate, accumulated, allowed, "error of the last point");
-        Ok((accumulated <= allowed).then_some(probe))
-    }
-
-    fn estimate_before_probe(&self, history: &History) -> f64 {
-        let fine = self.operators[0].stepper.properties();
-        let commute = self.operators.iter().map(|operator| operator.stepper.properties());
-        let commute = commute.into_iter().all(|step| step.affine && step.autonomous);
-        let parareal = self.operators.len() == 2 && self.settings.guess == Guess::Coarse;
-        if commute && parareal && fine.dissipative {
-            // Then the next cycle would move the last point by at most half the accumulated
-            // residual that the probe measures, so no confirming sweep is needed.
-            return 0.0;
-        }
-        let elsewhere = if fine.dissipative { 0.0 } else { history.expected_residual() };
-        history.extrapolated_error().max(elsewhere).min(history.bound)
     }
 
     fn trouble(&self) -> Option<Status> {
@@ -199,27 +194,31 @@ impl<'a> Run<'a> {
         if status == Status::Diverged {
             return Ok(status);
         }
-        let Probe { mut state, residual } = probe.map_or_else(|| hierarchy.probe(), Ok)?;
+        let Probe { mut state, residual, measured_error } =
+            probe.map_or_else(|| hierarchy.probe(), Ok)?;
         let (coarsening, from) = (self.layout.factors[0], self.progress.done);
         let end = from + self.intervals() * coarsening;
         let tail = if self.steps - end < coarsening { self.steps - end } else { 0 };
         let place = (self.settings.first_step + end, 0);
         self.context.advance(&self.operators[0], &mut state, place, tail);
-        self.context.agree(self.ranks)?;
         hierarchy.count(0, tail);
+        hierarchy.agree()?;
         let size = norm(&state);
         if !size.is_finite() {
+            self.progress.work = hierarchy.work;
             self.progress.retreat(Retreat::Loop, "the last steps overflowed or gave NaN");
             return Ok(Status::Converged);
         }
         if status != Status::Converged {
-            self.save(self.ranks, saved, true);
+            self.save_window(saved, true);
         }
 
         let progress = &mut self.progress;
         let history = std::mem::take(&mut progress.history);
         let cycled = if history.changes.is_empty() { f64::INFINITY } else { history.bound };
-        progress.bound += cycled + residual + f64::EPSILON * (end + tail - from) as f64 * size;
+        let added = cycled + residual + f64::EPSILON * (end + tail - from) as f64 * size;
+        let tame = self.operators[0].stepper.properties().is_tame();
+        progress.bound = measured_error.filter(|_| !tame).unwrap_or(progress.bound + added);
         (progress.done, progress.state, progress.work) = (end + tail, state, hierarchy.work);
         if status == Status::Converged {
             self.save(self.ranks, &[], self.progress.done == self.steps);
@@ -235,26 +234,6 @@ impl<'a> Run<'a> {
 }
 
 impl Hierarchy<'_> {
-    /// Every rank does this alike, which takes no longer than one doing it for all.
-    fn probe(&mut self) -> Result<Probe, Halt> {
-        let fine = &self.levels[0];
-        let (last, steps) = (fine.intervals(), fine.coarsening);
-        let mut state = self.point(last - 1);
-        self.context.advance(fine.operator, &mut state, (fine.index((last - 1) * steps), 0), steps);
-        self.context.agree(self.ranks)?;
-        self.count(0, steps);
-        Ok(Probe { residual: distance(&state, &self.point(last)), state })
-    }
-
-    fn residual_norms(&self) -> Vec<f64> {
-        let n = self.context.dimension;
-        let pairs = self.owned_points().par_chunks(n).zip(self.levels[0].reached.par_chunks(n));
-        pairs
-            .with_min_len(PASS_GRAIN.div_ceil(n))
-            .map(|(u, reached)| distance(u, reached))
-            .collect()
-    }
-
     fn fine_points(&self) -> Points<'_> {
         let fine = &self.levels[0];
         let rows = |values| {

@@ -34,7 +34,7 @@ pub(super) enum Prox {
 pub(super) struct Case {
     pub(super) operator: Operator,
     pub(super) prox: Prox,
-    size: usize,
+    pub(super) size: usize,
     seed: u64,
     matrix_scale: i32,
     point_scale: i32,
@@ -111,6 +111,11 @@ pub(super) struct Built {
 }
 
 impl Case {
+    /// This case's stream of random numbers for one purpose.
+    pub(super) fn random(&self, purpose: u64) -> Random {
+        Random::new(self.seed, purpose)
+    }
+
     /// The same, with g = 0.
     pub(super) fn smooth(&self) -> Self {
         Self { prox: Prox::None, ..self.clone() }

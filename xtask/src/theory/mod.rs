@@ -1,8 +1,11 @@
-//! `cargo xtask theory`: the paper's claims, as properties of generated problems.
+//! `cargo xtask theory`: the paper's claims and the solvers' promises, as properties of generated problems.
 
+mod agreement;
 mod generate;
+mod invariance;
 mod maps;
 mod model;
+mod planted;
 mod trajectories;
 
 use std::cell::Cell;
@@ -38,7 +41,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true }
 }
 
-const CLAIMS: [Claim; 16] = [
+const CLAIMS: [Claim; 24] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -56,6 +59,16 @@ const CLAIMS: [Claim; 16] = [
     claim("the predictor of useful cycles", trajectories::predictor),
     claim("the first 2mk points are exact", trajectories::exactness),
     claim("the model's m maximises S₂ and S₃", model::best_coarsening),
+    claim("a planted minimiser is found: matrices", planted::of_a_matrix),
+    claim("a planted minimiser is found: closures", planted::of_closures),
+    claim("converged is right: a prox closure", planted::with_a_prox_closure),
+    claim("converged is right: a chosen method", planted::by_a_chosen_method),
+    claim("units, offsets and starts change no lasso", |case| invariance::regression(case, false)),
+    claim("units, offsets and starts change no logistic fit", |case| {
+        invariance::regression(case, true)
+    }),
+    claim("the iterate is the loop's: corners", agreement::in_corners),
+    claim("the iterate is the loop's: growing modes", agreement::with_growing_modes),
     Claim {
         name: "control: lemma with 0.9·L",
         check: |case| maps::lemma(case, 0.9),
@@ -115,9 +128,12 @@ fn test(claim: &Claim, count: u32, seed: u64) -> bool {
     matches!(verdict, "holds" | "refuted")
 }
 
-pub(crate) fn run(cases: u32, seed: u64) -> Result<()> {
-    let failed = CLAIMS.iter().filter(|claim| !test(claim, cases, seed)).count();
-    ensure!(failed == 0, "{failed} of {} claims did not come out as they should", CLAIMS.len());
+/// Tests the claims whose names contain `only`.
+pub(crate) fn run(cases: u32, seed: u64, only: &str) -> Result<()> {
+    let claims: Vec<&Claim> = CLAIMS.iter().filter(|claim| claim.name.contains(only)).collect();
+    ensure!(!claims.is_empty(), "no claim's name contains {only:?}");
+    let failed = claims.iter().filter(|claim| !test(claim, cases, seed)).count();
+    ensure!(failed == 0, "{failed} of {} claims did not come out as they should", claims.len());
     Ok(())
 }
 
@@ -125,7 +141,7 @@ pub(crate) fn run(cases: u32, seed: u64) -> Result<()> {
 mod tests {
     #[test]
     fn the_theory_holds_and_the_control_is_refuted() {
-        super::run(100, 1).unwrap();
+        super::run(100, 1, "").unwrap();
     }
 
     #[test]

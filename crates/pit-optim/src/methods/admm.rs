@@ -91,6 +91,8 @@ impl Stepper for Admm<'_> {
         (properties.affine, properties.autonomous) = (problem.is_linear(), true);
         // With a long step the multiplier settles slowly, which the coarse step does not follow.
         let quick = problem.proximable().is_none() || step_size * spectrum.radius <= 2.0;
+        // ADMM is a nonexpansive iteration on the sum of the iterate and the multiplier.
+        properties.stable = !spectrum.is_indefinite();
         properties.dissipative = quick && !spectrum.is_indefinite();
         properties
     }

@@ -144,6 +144,10 @@ impl<R: Rule> Stepper for Accelerated<'_, R> {
             && constant.is_none()
             && step_size * spectrum.radius <= 1.0 + 1e-6
             && !spectrum.is_indefinite();
+        // The limit on the step size keeps each mode of a convex quadratic from growing, except that
+        // restarts lift the limit.
+        properties.stable =
+            properties.affine && restart_every.is_none() && !spectrum.is_indefinite();
         properties
     }
 }

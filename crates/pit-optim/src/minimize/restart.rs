@@ -44,6 +44,8 @@ pub(super) struct Restart<'a> {
     /// The model about the cycle's start, unless each step makes its own.
     model: Option<Model>,
     coarse_steps: usize,
+    /// The fine steps that Chebyshev steps have made.
+    stages: usize,
     /// The last level had not come to rest.
     moving: bool,
 }
@@ -84,6 +86,7 @@ impl<'a> Restart<'a> {
             levels: Vec::new(),
             model: None,
             coarse_steps: 0,
+            stages: 0,
             moving: false,
         }
     }
@@ -111,11 +114,12 @@ impl<'a> Restart<'a> {
         let old = course.state.clone();
         let before = self.relax_fine(old.clone(), course)?;
         let relaxed = self.relax_fine(before.clone(), course)?;
-        self.coarse_steps = 0;
+        (self.coarse_steps, self.stages) = (0, 0);
         let corrected = self
             .prepare(course.depth, &relaxed)
             .and_then(|()| self.correct(1, course.depth, &before, relaxed.clone()));
         course.coarse_steps += self.coarse_steps;
+        course.fine_steps += self.stages;
         course.coarsening = vec![self.coarsening; course.depth - 1];
         course.cycles += 1;
 
@@ -264,6 +268,9 @@ impl<'a> Restart<'a> {
             add_scaled(&mut point, 1.0, forcing);
         }
         self.coarse_steps += steps;
+        if let Level::Chebyshev(step) = &self.levels[level - 1] {
+            self.stages += steps * step.properties().fine_calls;
+        }
         Ok(point)
     }
 

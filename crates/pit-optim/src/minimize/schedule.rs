@@ -54,6 +54,11 @@ pub(super) struct Occasion {
     pub(super) budget: f64,
 }
 
+/// The gradients for a test of a chosen method's point that may end the run.
+pub(super) fn full_budget(course: &Course) -> f64 {
+    FULL_TEST + 2.0 * course.steps as f64
+}
+
 fn least(values: &[f64]) -> f64 {
     values.iter().copied().fold(f64::INFINITY, f64::min)
 }
@@ -86,12 +91,15 @@ impl Schedule {
         let (promising, stuck) = (reached && (lower || spent), self.is_stuck(iteration, course));
         let (routine, budget) = if self.restart {
             let first = if iteration.setting.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
-            (cycles >= first && cycles.is_power_of_two(), FULL_TEST * cycles.max(1) as f64)
+            let doubled = cycles >= first && cycles.is_power_of_two();
+            // Chebyshev steps can make a single cycle dearer than a test.
+            let each = course.fine_steps as f64 / cycles.max(1) as f64;
+            let paid = if doubled || promising || stuck { cycles.max(1) } else { 1 };
+            (doubled || each > FULL_TEST, (FULL_TEST + each) * paid as f64)
         } else {
             let earlier = steps.saturating_sub(course.last_steps).max(1);
             let doubled = steps >= FIRST_ROUTINE && steps.ilog2() > earlier.ilog2();
-            let full = FULL_TEST + 2.0 * steps as f64;
-            (doubled, if promising || stuck { full } else { ROUTINE_SHARE * steps as f64 })
+            (doubled, if promising || stuck { full_budget(course) } else { ROUTINE_SHARE * steps as f64 })
         };
         let overdue = promising && course.gradient_norm() <= OVERDUE * self.target;
         Occasion { reached, promising, overdue, routine, stuck, spent, budget }

@@ -8,7 +8,7 @@ use pit_core::support::{add_scaled, norm};
 
 use super::frame::{Frame, is_unpenalised};
 use super::newton::{self, Accuracy, Budget, Factors, Local, Outcome};
-use super::schedule::{Occasion, Schedule};
+use super::schedule::{Occasion, Schedule, full_budget};
 use super::{Course, advice};
 use crate::{Control, Iteration, Options, Status, Strategy};
 
@@ -124,6 +124,9 @@ impl<'a> Judge<'a> {
             return self.follow(&point, &found, minimiser.as_ref(), occasion);
         }
         let hopeless = self.schedule.is_out_of_reach(course, -change);
+        if hopeless && minimiser.is_none() && occasion.budget < full_budget(course) {
+            return self.test(course, Occasion { budget: full_budget(course), ..occasion });
+        }
         let settled = occasion.stuck || hopeless || found == point;
         if let Some(minimiser) = minimiser.filter(|_| occasion.reached || settled) {
             let cleared = cleared(&point, &minimiser);

@@ -1,20 +1,38 @@
 //! The Hessian and the rounding of a term that has only a gradient, by finite differences.
 
-use pit_core::support::{Random, add_scaled};
+use std::rc::Rc;
+
+use pit_core::support::{Random, add_scaled, dot};
 
 use crate::Problem;
 use crate::anatomy::Rows;
+use crate::prox::Piece;
 
-/// Unknowns this far apart are moved together. A prime keeps clear of the strides of grids.
-const GROUPS: usize = 61;
-/// An increment's first share of its unknown.
+/// Unknowns are moved in at least this many groups; a prime keeps clear of the strides of grids.
+/// Members of a group disturb each other, so there is one more for every `GROUP_COST` gradients to spare.
+const FEWEST_GROUPS: usize = 61;
+const GROUP_COST: f64 = 16.0;
+/// An increment's first share of its unknown, and the multiples of that which are tried next.
 const SHARE: f64 = 1e-6;
-/// Quotients to either side that agree this well show an increment above the rounding and within the
-/// range where the gradient is linear. If none do, the best serves, unless it is worse than `POOR`.
+const NEAR: [f64; 4] = [1.0, 1e-3, 1e3, 1e-6];
+/// The ladder for an unknown whose value says nothing of its scale. It reaches 10²⁴.
+const SMALLEST: f64 = 1e-30;
+const RUNG: f64 = 1e3;
+const ATTEMPTS: usize = NEAR.len() + 19;
+/// The factor by which an increment grows while that makes it better.
+const CLIMB: f64 = 100.0;
+/// Quotients to either side agree if the increment is above the rounding, and within the range where
+/// the gradient is linear. A mismatch below `GOOD` ends the search, once a larger increment has done
+/// no better or it is below `EXACT`. One above `POOR` shows no curvature at all.
+const EXACT: f64 = 1e-9;
 const GOOD: f64 = 1e-5;
 const POOR: f64 = 0.3;
 /// An irrational ratio between the two sides, so that rounding cannot make them agree.
 const OTHER_SIDE: f64 = -0.618_033_988_749_895;
+/// The share of an increment that still changes the last digits of every sum.
+const FAINT: f64 = 1e-7;
+/// Below this share of its row, a response may be that of another member of the group.
+const WEAK: f64 = 0.3 * SHARE;
 const PROBES: usize = 3;
 
 pub(super) struct Differences<'a> {
@@ -22,60 +40,113 @@ pub(super) struct Differences<'a> {
     point: Vec<f64>,
     gradient: Vec<f64>,
     increments: Vec<f64>,
+    diagonal: Vec<f64>,
+    /// About `|H||u|`.
+    spans: Vec<f64>,
+    /// Samples of the gradient's rounding error, and what they add up to in each row.
+    errors: Vec<Vec<f64>>,
+    noise: Vec<f64>,
+    /// The gradients that the measurement took.
+    pub(super) cost: usize,
 }
 
-/// The rows of a term at a point, with samples of its gradient's rounding error.
-pub(super) struct Measured<'a> {
-    pub(super) rows: Rows<'a>,
-    pub(super) errors: Vec<Vec<f64>>,
-    pub(super) increments: Vec<f64>,
-    pub(super) gradients_spent: usize,
+/// The dear part of a measurement, which also serves at points nearby.
+pub(super) struct Scales {
+    increments: Vec<f64>,
+    diagonal: Vec<f64>,
 }
 
-/// The increments to try in turn: near the unknown's own size first, then any size at all.
-fn candidate(value: f64, attempt: i32) -> f64 {
-    let alternating = |turn: i32| if turn % 2 == 0 { -turn / 2 } else { (turn + 1) / 2 };
-    match attempt {
-        0..5 => SHARE * value.abs() * 100_f64.powi(alternating(attempt)),
-        _ => SHARE * 1000_f64.powi(alternating(attempt - 5)),
+pub(super) enum Source {
+    Known(Scales),
+    /// The scales are searched for, by a caller who has this many gradients in all.
+    Search(f64),
+}
+
+/// The search for one unknown's increment.
+struct Fit {
+    at: usize,
+    mismatch: f64,
+    /// The last increment was the best so far, but a larger one may be better.
+    climbing: bool,
+    /// The response to the best increment is small beside the row, and may be that of another unknown.
+    weak: bool,
+}
+
+/// The increments to try in turn: near the unknown's own size first, then any size at all. Those
+/// ascend, since a large one can straddle all that is not linear.
+fn candidate(value: f64, attempt: usize) -> f64 {
+    match NEAR.get(attempt) {
+        Some(factor) => SHARE * factor * value.abs(),
+        None => SMALLEST * RUNG.powi((attempt - NEAR.len()) as i32),
     }
 }
-const ATTEMPTS: i32 = 26;
 
 impl<'a> Differences<'a> {
-    pub(super) fn measure(
-        problem: &'a Problem<'a>,
-        point: &[f64],
-        gradient: &[f64],
-    ) -> Measured<'a> {
+    /// Measures the gradient's rounding at `point`, with scales from `source`.
+    pub(super) fn measure(problem: &'a Problem<'a>, point: &[f64], gradient: &[f64], source: Source) -> Rc<Self> {
         let (n, mut random) = (point.len(), Random::new(0, 3));
         let fallback = |value: &f64| if *value == 0.0 { SHARE } else { SHARE * value.abs() };
-        let increments = point.iter().map(fallback).collect();
-        let mut own =
-            Self { problem, point: point.to_vec(), gradient: gradient.to_vec(), increments };
-        let mut diagonal = vec![0.0; n];
-        let spent: usize = (0..GROUPS.min(n)).map(|group| own.fit(group, &mut diagonal)).sum();
-
-        let mut product = vec![0.0; n];
-        own.apply(point, &mut product);
-        let rounding = product.iter().map(|entry| Rows::rounding_of_sum(1, entry.abs())).collect();
-        let loads: Vec<f64> =
-            product.iter().zip(gradient).map(|(entry, slope)| (entry - slope).abs()).collect();
-        let mut sizes: Vec<f64> = (0..n).map(|at| (diagonal[at] * point[at]).abs()).collect();
-        let mut errors = Vec::new();
-        for _ in 0..PROBES {
-            // With random signs a row's summands do not cancel.
-            let signed: Vec<f64> =
-                point.iter().map(|value| value.copysign(random.uniform() - 0.5)).collect();
-            own.apply(&signed, &mut product);
-            sizes.iter_mut().zip(&product).for_each(|(size, entry)| *size = size.max(entry.abs()));
-            errors.push(own.rounding_error(&mut random));
+        let mut own = Self {
+            problem,
+            point: point.to_vec(),
+            gradient: gradient.to_vec(),
+            increments: point.iter().map(fallback).collect(),
+            diagonal: vec![0.0; n],
+            spans: vec![0.0; n],
+errors: Vec::new(),
+            noise: Vec::new(),
+            cost: 3 * PROBES + 1,
+        };
+        (0..PROBES).for_each(|_| own.probe_spans(&mut random));
+        match source {
+            Source::Known(scales) => (own.increments, own.diagonal) = (scales.increments, scales.diagonal),
+            Source::Search(budget) => {
+                let groups = ((budget / GROUP_COST) as usize | 1).max(FEWEST_GROUPS).min(n);
+                (0..groups).for_each(|group| own.fit(group, groups));
+            }
         }
-        let increments = own.increments.clone();
-        let product =
-            Box::new(move |vector: &[f64], product: &mut [f64]| own.apply(vector, product));
-        let rows = Rows { diagonal, sizes, loads, rounding, product, resolution: 0.0 };
-        Measured { rows, errors, increments, gradients_spent: spent + 3 * PROBES + 1 }
+        own.errors = (0..PROBES).map(|_| own.rounding_error(&mut random)).collect();
+        let noise = |at: usize| {
+            let own_summand = (own.diagonal[at] * point[at]).abs() + gradient[at].abs();
+            f64::EPSILON * own_summand + own.errors.iter().map(|error| error[at].abs()).sum::<f64>()
+        };
+        own.noise = (0..n).map(noise).collect();
+        Rc::new(own)
+    }
+
+    pub(super) fn scales(&self) -> Scales {
+        Scales { increments: self.increments.clone(), diagonal: self.diagonal.clone() }
+    }
+
+    pub(super) fn rows(self: &Rc<Self>) -> Rows<'a> {
+        let mut product = vec![0.0; self.point.len()];
+        self.apply(&self.point, &mut product);
+        let rounding = product.iter().map(|entry| Rows::rounding_of_sum(1, entry.abs())).collect();
+        let loads = product.iter().zip(&self.gradient).map(|(entry, slope)| (entry - slope).abs()).collect();
+        let size = |at: usize| (self.diagonal[at] * self.point[at]).abs().max(self.spans[at]);
+        let sizes = (0..self.point.len()).map(size).collect();
+        let own = self.clone();
+        let product = Box::new(move |vector: &[f64], product: &mut [f64]| own.apply(vector, product));
+        Rows { diagonal: self.diagonal.clone(), sizes, loads, rounding, product, resolution: 0.0 }
+    }
+
+    /// How much of the slope along `direction` is rounding. Unlike a bound for each row, the samples
+    /// show where the errors of several rows cancel.
+    pub(super) fn error_along(&self, direction: &[f64]) -> f64 {
+        self.errors.iter().map(|error| dot(error, direction).abs()).sum()
+    }
+
+    pub(super) fn noise(&self, at: usize) -> f64 {
+        self.noise[at]
+    }
+
+    /// The error of `dᵀHd`.
+    pub(super) fn error_of_energy(&self, direction: &[f64]) -> f64 {
+        let stride = self.stride(direction);
+        let shows = |at: usize| (stride * self.diagonal[at] * direction[at]).abs() > self.noise[at];
+        let shown: Vec<f64> =
+            (0..direction.len()).map(|at| if shows(at) { direction[at] } else { 0.0 }).collect();
+        self.error_along(&shown) / stride
     }
 
     /// The change of the gradient when the point moves by `times · shift`.
@@ -87,48 +158,70 @@ impl<'a> Differences<'a> {
         response
     }
 
-    /// Finds the increments and the diagonal of one group, and returns the gradients it took.
-    fn fit(&mut self, group: usize, diagonal: &mut [f64]) -> usize {
-        let n = self.point.len();
-        let mut open: Vec<(usize, f64)> = (group..n).step_by(GROUPS).map(|at| (at, POOR)).collect();
-        let (mut random, mut spent) = (Random::new(1, group as u64), 0);
+    /// With random signs a row's summands do not cancel.
+    fn probe_spans(&mut self, random: &mut Random) {
+        let signed: Vec<f64> = self.point.iter().map(|value| value.copysign(random.uniform() - 0.5)).collect();
+        let response = self.response(FAINT, &signed);
+        for (span, change) in self.spans.iter_mut().zip(response) {
+            *span = span.max(if change.is_finite() { change.abs() / FAINT } else { 0.0 });
+        }
+    }
+
+    /// Whether a bound or a kink holds an unknown so firmly that its curvature is of no interest.
+    fn is_held(&self, at: usize) -> bool {
+        let (value, slope) = (self.point[at], self.gradient[at]);
+        let margin = (self.spans[at] + slope.abs()) / RUNG;
+        let holds = |piece: Piece| [-margin, margin].iter().all(|change| piece.segment(value, slope + change).is_none());
+        self.problem.piece(at).is_some_and(holds)
+    }
+
+    /// Finds the increments and the diagonal of one group.
+    fn fit(&mut self, group: usize, groups: usize) {
+        let (n, mut random) = (self.point.len(), Random::new(1, group as u64));
+        let members = (group..n).step_by(groups).filter(|&at| !self.is_held(at));
+        let mut open: Vec<Fit> =
+            members.map(|at| Fit { at, mismatch: POOR, climbing: false, weak: false }).collect();
         for attempt in 0..ATTEMPTS {
             let mut shift = vec![0.0; n];
-            for &(at, _) in &open {
-                shift[at] = candidate(self.point[at], attempt).copysign(random.uniform() - 0.5);
+            for &Fit { at, climbing, .. } in &open {
+                let size = if climbing { CLIMB * self.increments[at] } else { candidate(self.point[at], attempt) };
+                shift[at] = size.copysign(random.uniform() - 0.5);
             }
-            if open.iter().all(|&(at, _)| shift[at] == 0.0) {
+            if open.iter().all(|fit| shift[fit.at] == 0.0) {
                 continue;
             }
             let mut sides = [1.0, OTHER_SIDE].map(|side| (side, self.response(side, &shift)));
-            spent += 2;
+            self.cost += 2;
             // At the edge of the term's domain, both quotients come from the inner side.
-            let outside = |(_, response): &(f64, Vec<f64>)| !response.iter().all(|v| v.is_finite());
-            if let Some(lost) = sides.iter().position(outside) {
-                open.iter().for_each(|&(at, _)| shift[at] = self.inward(at, shift[at], lost));
+            if let Some(lost) = sides.iter().position(|(_, response)| !is_finite(response)) {
+                open.iter().for_each(|fit| shift[fit.at] = self.inward(fit.at, shift[fit.at], lost));
                 sides = [1.0, -OTHER_SIDE].map(|side| (side, self.response(side, &shift)));
             }
-            for (at, best) in &mut open {
-                let value = self.point[*at];
-                let [first, second] = sides
-                    .each_ref()
-                    .map(|(side, response)| response[*at] / ((value + side * shift[*at]) - value));
-                let mismatch = ((first - second) / first).abs();
-                if mismatch < *best {
-                    (*best, diagonal[*at]) = (mismatch, first.abs());
-                    self.increments[*at] = shift[*at].abs();
-                }
-            }
-            open.retain(|&(_, best)| best > GOOD);
+            open.retain_mut(|fit| {
+                let (value, shift) = (self.point[fit.at], shift[fit.at]);
+                let quotient = |(side, response): &(f64, Vec<f64>)| response[fit.at] / ((value + side * shift) - value);
+                self.update(fit, shift.abs(), sides.each_ref().map(quotient))
+            });
         }
-        spent
+    }
+
+    /// Takes in the `quotients` to either side of one increment, and tells whether to try another.
+    fn update(&mut self, fit: &mut Fit, increment: f64, [first, second]: [f64; 2]) -> bool {
+        let (at, mismatch) = (fit.at, ((first - second) / first).abs());
+        let better = mismatch < fit.mismatch || (fit.weak && mismatch <= GOOD);
+        if better {
+            (fit.mismatch, self.diagonal[at], self.increments[at]) = (mismatch, first.abs(), increment);
+            // An empty row is exact at any increment, but too small a one is lost in the other rows.
+            let empty = self.spans[at] == 0.0 && self.gradient[at] == 0.0;
+            fit.weak = increment * first.abs() < WEAK * self.spans[at] || (empty && increment < SHARE);
+        }
+        fit.climbing = better && (fit.weak || mismatch > EXACT);
+        fit.climbing || fit.mismatch > GOOD
     }
 
     /// `shift` turned away from the nearer bound or, with no bound, from the side that was `lost`.
     fn inward(&self, at: usize, shift: f64, lost: usize) -> f64 {
-        let room = |piece: crate::prox::Piece| {
-            (piece.upper - self.point[at]) - (self.point[at] - piece.lower)
-        };
+        let room = |piece: Piece| (piece.upper - self.point[at]) - (self.point[at] - piece.lower);
         match self.problem.piece(at).map(room).filter(|room| !room.is_nan()) {
             Some(room) => shift.copysign(room),
             None if lost == 0 => -shift,
@@ -136,34 +229,43 @@ impl<'a> Differences<'a> {
         }
     }
 
+    /// The largest multiple of `vector` that moves no unknown by more than its increment.
+    fn stride(&self, vector: &[f64]) -> f64 {
+        let ratios = self.increments.iter().zip(vector).map(|(increment, part)| increment / part.abs());
+        ratios.fold(f64::INFINITY, f64::min)
+    }
+
+    /// A row that is too large to feel the move is taken from the diagonal.
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
-        let times = stride(&self.increments, vector);
-        product.fill(0.0);
-        if !times.is_finite() {
-            return;
-        }
-        for times in [times, -times] {
-            let response = self.response(times, vector);
-            if response.iter().all(|value| value.is_finite()) {
-                product.iter_mut().zip(response).for_each(|(to, value)| *to = value / times);
-                return;
+        let stride = self.stride(vector);
+        let sides = [stride, -stride].into_iter().filter(|times| times.is_finite());
+        let measured = sides.map(|times| (times, self.response(times, vector))).find(|own| is_finite(&own.1));
+        for (at, entry) in product.iter_mut().enumerate() {
+            *entry = self.diagonal[at] * vector[at];
+            if let Some((times, response)) = &measured
+                && (response[at] - times * *entry).abs() > self.noise[at]
+            {
+                *entry = response[at] / times;
             }
         }
     }
 
     /// A second difference so short that only rounding is left of it (Moré and Wild, 2011).
     fn rounding_error(&self, random: &mut Random) -> Vec<f64> {
-        let shift: Vec<f64> =
-            self.increments.iter().map(|increment| increment * (random.uniform() - 0.5)).collect();
-        let mut error = self.response(1e-3, &shift);
-        add_scaled(&mut error, -1.0 / OTHER_SIDE, &self.response(1e-3 * OTHER_SIDE, &shift));
+        let part = |(increment, value): (&f64, &f64)| {
+            (FAINT * increment).max(FAINT * SHARE * value.abs()) * (random.uniform() - 0.5)
+        };
+        let mut shift: Vec<f64> = self.increments.iter().zip(&self.point).map(part).collect();
+        // An unknown with no measured curvature has no measured scale either.
+        (0..shift.len()).filter(|&at| self.diagonal[at] == 0.0).for_each(|at| shift[at] = 0.0);
+        // Both moves go one way, so that a kink at the point does not count.
+        let mut error = self.response(1.0, &shift);
+        add_scaled(&mut error, 1.0 / OTHER_SIDE, &self.response(-OTHER_SIDE, &shift));
         error.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         error
     }
 }
 
-/// The largest multiple of `vector` that moves no unknown by more than its increment.
-pub(super) fn stride(increments: &[f64], vector: &[f64]) -> f64 {
-    let ratios = increments.iter().zip(vector).map(|(increment, part)| increment / part.abs());
-    ratios.fold(f64::INFINITY, f64::min)
+pub(super) fn is_finite(values: &[f64]) -> bool {
+    values.iter().all(|value| value.is_finite())
 }

@@ -3,9 +3,11 @@
 //! Each round minimises f plus the Moreau envelope of g, which is smooth. The point and its prox
 //! coincide at a minimiser of f + g, and nowhere else.
 
+use std::collections::BTreeSet;
+
 use pit_core::support::{add_scaled, distance};
 
-use super::{Accuracy, Budget, Factors, Local, Newton, Outcome};
+use super::{Accuracy, Budget, Factors, Local, Newton, Outcome, Source};
 use crate::{Options, Problem, Proximable, Smooth};
 
 /// The prox's length, over the largest curvature. The multipliers' error shrinks by about this share
@@ -13,19 +15,22 @@ use crate::{Options, Problem, Proximable, Smooth};
 const SHORT: f64 = 1.0 / 64.0;
 /// Over the least curvature it is no shorter than this, or its effect would be lost in rounding.
 const VISIBLE: f64 = 1e-9;
+/// Curvatures within this ratio can share a length.
+const SCALE_STEP: f64 = 1e3;
+const LAST_DIGITS: f64 = 1e-12;
 
 struct Envelope<'a> {
     smooth: &'a dyn Smooth,
     term: &'a dyn Proximable,
     length: f64,
-    multipliers: &'a [f64],
+    multipliers: Vec<f64>,
 }
 
 impl Envelope<'_> {
     /// The shifted point and its prox.
     fn split(&self, point: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mut shifted = point.to_vec();
-        add_scaled(&mut shifted, self.length, self.multipliers);
+        add_scaled(&mut shifted, self.length, &self.multipliers);
         let mut near = shifted.clone();
         self.term.prox(self.length, &mut near);
         (shifted, near)
@@ -60,42 +65,70 @@ pub(super) fn descend<'a>(
     accuracy: Accuracy,
     budget: &mut Budget<'_>,
 ) -> Outcome<'a> {
-    let first = Local::at(problem, start.to_vec());
-    let curved = || first.rows.diagonal.iter().copied().filter(|entry| entry.is_normal());
+    let mut local = Local::at(problem, start.to_vec());
+    let curved = || local.rows.diagonal.iter().copied().filter(|entry| entry.is_normal());
     let (least, most) = (curved().reduce(f64::min), curved().reduce(f64::max));
     let length = (SHORT / most.unwrap_or(1.0)).max(VISIBLE / least.unwrap_or(1.0));
-    let mut multipliers: Vec<f64> = first.gradient.iter().map(|slope| -slope).collect();
+    let resolves_all = length * most.unwrap_or(0.0) <= SCALE_STEP;
+    // If the length does not, only a point that is right to its last digits can be trusted.
+    let each = if resolves_all { accuracy } else { Accuracy { objective: LAST_DIGITS, unknown: LAST_DIGITS } };
+    let mut multipliers: Vec<f64> = local.gradient.iter().map(|slope| -slope).collect();
     let (mut point, mut feasible) = (start.to_vec(), start.to_vec());
+    let mut scales = None;
     loop {
         let envelope =
-            Envelope { smooth: problem.smooth(), term, length, multipliers: &multipliers };
+            Envelope { smooth: problem.smooth(), term, length, multipliers };
         let smoothed = Problem::new(&envelope);
         let mut factors = Factors::new(&smoothed, &Options::default());
-        point = match Newton::new(&smoothed, &mut factors, accuracy).run(&point, budget) {
-            Outcome::Rest(point, _) => point,
+        let mut newton = Newton::new(&smoothed, &mut factors, accuracy);
+        let outcome = match scales.take() {
+            Some(known) => newton.run_from(Local::with(&smoothed, point, known), budget),
+            None => newton.run(&point, budget),
+        };
+        point = match outcome {
+            Outcome::Rest(point, last) => {
+                scales = last.scales_for(&point);
+                point
+            }
             Outcome::Unfinished(point) => return Outcome::Unfinished(envelope.split(&point).1),
-            Outcome::Unbounded(cause) => return Outcome::Unbounded(cause),
+            Outcome::Unbounded(cause) if resolves_all => return Outcome::Unbounded(cause),
+            Outcome::Unbounded(_) => return Outcome::Unfinished(feasible),
         };
         let (shifted, near) = envelope.split(&point);
-        let local = Local::at(problem, near);
-        budget.spend(local.cost);
+        let known = local.scales_for(&near);
+local = Local::with(problem, near, known.unwrap_or(Source::Search(0.0)));
+        budget.spend(local.cost());
         // The rounds converge linearly, so they are held to the finer of the two accuracies.
-        let fine = Accuracy { unknown: accuracy.objective.max(1e-13), ..accuracy };
+        let fine = Accuracy { unknown: accuracy.objective.max(LAST_DIGITS), ..accuracy };
         let is_near = |other: &[f64]| {
             let mut step = other.to_vec();
             add_scaled(&mut step, -1.0, &local.point);
             local.is_short(&step, fine)
         };
-        if is_near(&point) && is_near(&feasible) {
+        if is_near(&point) && is_near(&feasible) && rests_at_every_scale(term, &local, each) {
             return Outcome::Rest(local.point.clone(), local);
         }
         if !budget.spend(0.0) {
             return Outcome::Unfinished(local.point);
         }
-        drop(factors);
-        drop(smoothed);
         multipliers =
             shifted.iter().zip(&local.point).map(|(z, near)| (z - near) / length).collect();
-        feasible = local.point;
+        feasible.clone_from(&local.point);
     }
+}
+
+/// One length cannot suit unknowns of very different scales. But a minimiser is a fixed point of the
+/// proximal gradient step of any length, so each unknown is also tried with about its own.
+fn rests_at_every_scale(term: &dyn Proximable, local: &Local<'_>, accuracy: Accuracy) -> bool {
+    let class = |entry: f64| entry.is_normal().then(|| entry.log(SCALE_STEP).floor() as i32);
+    let classes: Vec<Option<i32>> = local.rows.diagonal.iter().map(|&entry| class(entry)).collect();
+    classes.iter().flatten().collect::<BTreeSet<_>>().into_iter().all(|&own| {
+        let (length, mut next) = (SCALE_STEP.powi(-own - 1), local.point.clone());
+        add_scaled(&mut next, -length, &local.gradient);
+        term.prox(length, &mut next);
+        (0..next.len()).filter(|&at| classes[at] == Some(own)).all(|at| {
+            let share = length * local.rows.diagonal[at];
+            local.is_short_at(at, (next[at] - local.point[at]) / share, accuracy)
+        })
+    })
 }

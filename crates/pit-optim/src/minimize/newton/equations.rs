@@ -23,6 +23,8 @@ const BLOCKED: f64 = 1e-2;
 /// Such a face sheds about one unknown in a round, which the caller's own cycles do faster. So the
 /// round is charged this many gradients.
 const SINGULAR_FACE: f64 = 2000.0;
+/// The share of a short step that rounding may drive.
+const NEXT_TO_NOTHING: f64 = 1e-2;
 
 pub(super) struct Direction {
     pub(super) step: Vec<f64>,
@@ -95,6 +97,7 @@ impl Equations<'_> {
         let (mut residual, mut search) = (forces.to_vec(), self.preconditioned(forces));
         let mut slope = dot(&residual, &search);
         let (first_slope, mut best_gain, mut total_gain) = (slope, 0.0_f64, 0.0);
+        let mut spent = 0.0;
         let ended = |step, solved, ray| Ok(Direction { step, solved, cut_short: false, ray });
         loop {
             if slope <= TIGHT.powi(2) * first_slope || unit * slope <= local.rounding_along(&search)
@@ -108,18 +111,25 @@ impl Equations<'_> {
             (local.rows.product)(&search, &mut product);
             self.mask(&mut product);
             let energy = dot(&search, &product);
+            // A slope that may be rounding is followed while that moves the point by next to nothing,
+            // since it would hide other slopes.
             let doubtful = unit * slope <= local.measured_error_along(&search);
+            let long_part = |length: f64| self.long_part(&step, unit * length, &search);
+            let is_noise = |part: &[f64]| unit * dot(&residual, part).abs() <= local.measured_error_along(part);
             if energy <= local.least_energy(&search) {
                 // A negative curvature of a convex term shows how coarse its data is.
-                let coarseness = -100.0 * energy / local.diagonal_energy(&search);
-                let drift = if self.quadratic { DRIFT.max(coarseness) } else { DRIFT };
-                if doubtful || unit * slope <= drift * magnitude(&local.rows.loads, &search) {
-                    return Err(search);
-                }
-                return ended(step, false, Some(search));
+                let size = local.diagonal_energy(&search);
+                let drift = if self.quadratic { DRIFT.max(-100.0 * energy / size) } else { DRIFT };
+                let meaningless = if local.is_exact() {
+                    unit * slope <= drift * magnitude(&local.rows.loads, &search)
+                } else {
+                    let length = slope / local.least_energy(&search).max(f64::EPSILON * size);
+doubtful && long_part(length).is_none_or(|part| is_noise(&part))
+                };
+                return if meaningless { Err(search) } else { ended(step, false, Some(search)) };
             }
             let length = slope / energy;
-            if doubtful && !self.stays_short(&step, unit * length, &search) {
+            if doubtful && long_part(length).is_some_and(|part| is_noise(&part)) {
                 return ended(step, true, None);
             }
             add_scaled(&mut step, unit * length, &search);
@@ -134,7 +144,9 @@ impl Equations<'_> {
                 return ended(step, false, None);
             }
             let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
-            let idle = self.factored.is_none() && gain < WORTHWHILE * best_gain;
+            // A new round has its own cost, so this one first gets as much.
+            spent += 1.0;
+            let idle = self.factored.is_none() && spent >= local.cost() && gain < WORTHWHILE * best_gain;
             if (rough || (idle && self.face.reach(&local.point, &step) < 1.0))
                 && !local.is_short(&step, self.accuracy)
             {
@@ -146,11 +158,13 @@ impl Equations<'_> {
         }
     }
 
-    /// A slope that may be rounding is followed only while that moves the point by next to nothing.
-    /// It clears the way for other slopes, which it would hide.
-    fn stays_short(&self, step: &[f64], length: f64, search: &[f64]) -> bool {
-        let magnified: Vec<f64> =
-            step.iter().zip(search).map(|(step, part)| 100.0 * (step + length * part)).collect();
-        self.local.is_short(&magnified, self.accuracy)
+    /// `search` on the unknowns that a further move by `length` would take more than next to nothing.
+    fn long_part(&self, step: &[f64], length: f64, search: &[f64]) -> Option<Vec<f64>> {
+        let is_short = |at: usize| {
+            let total = step[at] + length * search[at];
+            self.local.is_short_at(at, total / NEXT_TO_NOTHING, self.accuracy)
+        };
+        let long: Vec<f64> = (0..step.len()).map(|at| if is_short(at) { 0.0 } else { search[at] }).collect();
+        long.iter().any(|&part| part != 0.0).then_some(long)
     }
 }

@@ -1,8 +1,10 @@
 //! The problem near one point, and the measure of what is close to that point.
 
+use std::rc::Rc;
+
 use pit_core::support::dot;
 
-use super::differences::{Differences, stride};
+use super::differences::{Differences, Source};
 use crate::Problem;
 use crate::anatomy::Rows;
 
@@ -11,18 +13,18 @@ const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 /// An objective is within rounding of another if changing each unknown by this share explains the
 /// difference. A method's iterates stop moving some thousand roundings from an exact fit.
 const RESTING_ERROR: f64 = 1e4 * f64::EPSILON;
+/// A few samples can underrate the rounding of one row among many by this factor.
+const NOISE_MARGIN: f64 = 100.0;
+/// Within this the scales of finite differences still hold.
+const NEARBY: Accuracy = Accuracy { objective: 1e-8, unknown: 1e-5 };
 
 pub(crate) struct Local<'a> {
     pub(crate) point: Vec<f64>,
     pub(crate) gradient: Vec<f64>,
     pub(super) objective: f64,
     pub(crate) rows: Rows<'a>,
-    /// Samples of the gradient's rounding error, if it had to be measured.
-    errors: Vec<Vec<f64>>,
-    /// The increments of the finite differences, if there are any.
-    increments: Vec<f64>,
-    /// The gradients that this took.
-    pub(super) cost: f64,
+    /// Absent if the term knows its own rows.
+    differences: Option<Rc<Differences<'a>>>,
 }
 
 /// How close is close. The objective is quadratic in the error, so the unknowns get half its digits,
@@ -41,18 +43,39 @@ impl Accuracy {
 
 impl<'a> Local<'a> {
     pub(crate) fn at(problem: &'a Problem<'a>, point: Vec<f64>) -> Self {
+        Self::with(problem, point, Source::Search(0.0))
+    }
+
+    /// The scales of the finite differences, if there are any and `point` is near enough to keep them.
+    pub(super) fn scales_for(&self, point: &[f64]) -> Option<Source> {
+        let differences = self.differences.as_ref()?;
+        let near = |at: usize| self.is_short_at(at, point[at] - self.point[at], NEARBY);
+        (0..point.len()).all(near).then(|| Source::Known(differences.scales()))
+    }
+
+    pub(super) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: Source) -> Self {
         let (gradient, objective) = (problem.gradient(&point), problem.objective(&point));
-        let (mut rows, errors, increments, cost) = match problem.smooth().anatomy() {
-            Some(anatomy) => (anatomy.rows(&point), Vec::new(), Vec::new(), 4.0),
+        let (mut rows, differences) = match problem.smooth().anatomy() {
+            Some(anatomy) => (anatomy.rows(&point), None),
             None => {
-                let found = Differences::measure(problem, &point, &gradient);
-                (found.rows, found.errors, found.increments, found.gradients_spent as f64)
+                let differences = Differences::measure(problem, &point, &gradient, scales);
+                (differences.rows(), Some(differences))
             }
         };
         for (rounding, entry) in rows.rounding.iter_mut().zip(&rows.diagonal) {
             *rounding += UNDERFLOW * entry.max(1.0);
         }
-        Self { point, gradient, objective, rows, errors, increments, cost }
+        Self { point, gradient, objective, rows, differences }
+    }
+
+    /// The gradients that it took to set this up.
+    pub(super) fn cost(&self) -> f64 {
+        self.differences.as_ref().map_or(4.0, |differences| differences.cost as f64)
+    }
+
+    /// Whether the term told its rows itself.
+    pub(super) fn is_exact(&self) -> bool {
+        self.differences.is_none()
     }
 
     /// How much of the objective's slope along `direction` may be the rounding of single rows.
@@ -60,9 +83,9 @@ impl<'a> Local<'a> {
         magnitude(&self.rows.rounding, direction)
     }
 
-    /// The same from the samples, which also show where the errors of several rows cancel.
+    /// The same from samples, where the rows had to be measured.
     pub(super) fn measured_error_along(&self, direction: &[f64]) -> f64 {
-        self.errors.iter().map(|error| dot(error, direction).abs()).sum()
+        self.differences.as_ref().map_or(0.0, |differences| differences.error_along(direction))
     }
 
     /// `Σ H_ii d_i²`.
@@ -72,10 +95,10 @@ impl<'a> Local<'a> {
 
     /// The least `dᵀHd` that can be told from zero.
     pub(super) fn least_energy(&self, direction: &[f64]) -> f64 {
-        if self.increments.is_empty() {
-            return self.rows.resolution * self.diagonal_energy(direction);
+        match &self.differences {
+            Some(differences) => differences.error_of_energy(direction),
+            None => self.rows.resolution * self.diagonal_energy(direction),
         }
-        self.measured_error_along(direction) / stride(&self.increments, direction)
     }
 
     pub(crate) fn energy(&self, direction: &[f64]) -> f64 {
@@ -84,14 +107,26 @@ impl<'a> Local<'a> {
         dot(direction, &product)
     }
 
-    /// Whether each entry of `step` is small beside the summands of its own row. That holds or fails
-    /// whatever the units, and lets an unknown be zero by cancellation.
-    pub(crate) fn is_short(&self, step: &[f64], accuracy: Accuracy) -> bool {
+    /// Whether a move of the unknown at `at` is small beside the summands of its own row. That holds or
+    /// fails whatever the units, and lets an unknown be zero by cancellation.
+    pub(super) fn is_short_at(&self, at: usize, length: f64, accuracy: Accuracy) -> bool {
         let Rows { diagonal, sizes, loads, .. } = &self.rows;
-        step.iter().enumerate().all(|(at, part)| {
-            let allowed = accuracy.unknown * sizes[at] + accuracy.objective * loads[at];
-            part.abs() <= accuracy.unknown * self.point[at].abs()
-                || (diagonal[at] > 0.0 && diagonal[at] * part.abs() <= allowed)
+        let allowed = accuracy.unknown * sizes[at] + accuracy.objective * loads[at];
+        length.abs() <= accuracy.unknown * self.point[at].abs()
+            || (diagonal[at] > 0.0 && diagonal[at] * length.abs() <= allowed)
+    }
+
+    pub(crate) fn is_short(&self, step: &[f64], accuracy: Accuracy) -> bool {
+        step.iter().enumerate().all(|(at, &length)| self.is_short_at(at, length, accuracy))
+    }
+
+    /// Whether each of the `forces` is small beside its row. Where the Hessian is only measured, that
+    /// guards against a step that is short because a curvature was overrated.
+    pub(super) fn is_balanced(&self, forces: &[f64], accuracy: Accuracy) -> bool {
+        let Some(differences) = &self.differences else { return true };
+        forces.iter().enumerate().all(|(at, force)| {
+            let size = self.rows.sizes[at] + self.rows.loads[at];
+            force.abs() <= accuracy.objective * size + NOISE_MARGIN * differences.noise(at)
         })
     }
 

@@ -11,6 +11,7 @@ mod factors;
 mod local;
 mod search;
 
+use differences::{Source, is_finite};
 use equations::{Direction, Equations};
 use face::Face;
 pub(super) use factors::{Factors, SHIFT};
@@ -96,21 +97,33 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
     }
 
     fn run(&mut self, start: &[f64], budget: &mut Budget<'_>) -> Outcome<'a> {
-        let problem = self.problem;
-        let mut local = Local::at(problem, start.to_vec());
-        if let Some(origin) = self.better_start(&local) {
-            local = Local::at(problem, origin);
+        let search = || Source::Search(budget.gradients);
+let local = Local::with(self.problem, start.to_vec(), search());
+        let Some(origin) = self.better_start(&local) else { return self.run_from(local, budget) };
+        let origin = Local::with(self.problem, origin, search());
+let outcome = self.run_from(origin, budget);
+        // A term that is not known to be convex may have a worse minimum near the origin.
+        let rounding = 100.0 * f64::EPSILON * magnitude(&local.rows.sizes, start);
+        match outcome {
+            _ if self.problem.smooth().anatomy().is_some() => outcome,
+            Outcome::Rest(_, ref found) if found.objective <= local.objective + rounding => outcome,
+            Outcome::Unfinished(ref found) if self.problem.objective(found) < local.objective => outcome,
+            _ => self.run_from(local, budget),
         }
-        let first = (local.objective, local.rows.sizes.clone());
+    }
+
+    fn run_from(&mut self, mut local: Local<'a>, budget: &mut Budget<'_>) -> Outcome<'a> {
+        let (problem, start) = (self.problem, local.point.clone());
+        let (first_objective, whole_budget) = (local.objective, budget.gradients);
         // Short steps in a row; and whether the last step changed the face.
         let (mut quiet, mut caught) = (0, false);
         loop {
-            budget.spend(ROUND + local.cost);
-            if let Some(cause) = self.has_run_off(&local, first.0, &first.1) {
+            budget.spend(ROUND + local.cost());
+            if let Some(cause) = self.has_run_off(&local, &start, first_objective) {
                 return Outcome::Unbounded(cause);
             }
-            if !(local.objective.is_finite() && local.gradient.iter().all(|g| g.is_finite())) {
-                return Outcome::Unfinished(start.to_vec());
+            if !(local.objective.is_finite() && is_finite(&local.gradient)) {
+                return Outcome::Unfinished(start);
             }
             let face = Face::new(problem, &local, !caught || quiet > 0);
             let direction = self.direction(&local, &face, quiet > 0, budget);
@@ -133,31 +146,32 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             // The second short step shows that the first has pushed no unknown off its bound.
             let spent = local.is_level(gain, Accuracy::of(f64::EPSILON));
             let confirmed = quiet >= 2 && !caught && spent;
-            if (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS {
+            let rests = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
+            if rests && local.is_balanced(&face.forces, self.accuracy) {
                 return Outcome::Rest(point, local);
             }
-            if (unmoved && !short && caught == was_caught) || !budget.spend(0.0) {
+            if (unmoved && (rests || caught == was_caught)) || !budget.spend(0.0) {
                 return Outcome::Unfinished(point);
             }
-            local = Local::at(problem, point);
+            let scales = local.scales_for(&point).filter(|_| short);
+            local = Local::with(problem, point, scales.unwrap_or(Source::Search(whole_budget)));
         }
     }
 
-    /// The origin, if `start` would spoil the answer, and the term is known to have the same minimum
-    /// from anywhere.
+    /// The origin, if `start` would spoil the answer.
     ///
     /// Far from the data a loss is piecewise linear, and its Hessian says nothing. And a singular
     /// problem keeps its start's part in the null space, whose rounding can bury the rest.
     fn better_start(&self, start: &Local<'_>) -> Option<Vec<f64>> {
         let (problem, mut origin) = (self.problem, vec![0.0; start.point.len()]);
-        problem.smooth().anatomy()?;
         problem.prox(0.0, &mut origin);
         let objective = problem.objective(&origin);
-        if !self.quadratic && start.objective > 2.0 * objective {
+        let is_loss = !self.quadratic && problem.smooth().anatomy().is_some();
+if is_loss && start.objective > 2.0 * objective {
             return Some(origin);
         }
         let size = start.diagonal_energy(&start.point) / CANCELLING;
-        if size <= objective - start.objective {
+        if size <= objective - start.objective || !objective.is_finite() {
             return None;
         }
         let rows = problem.gradient(&origin).into_iter().zip(&start.rows.diagonal);
@@ -167,8 +181,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         (natural > 0.0 && size > natural).then_some(origin)
     }
 
-    /// Why there is no minimiser, if the way from the first point to this one shows it.
-    fn has_run_off(&self, local: &Local<'_>, first: f64, first_sizes: &[f64]) -> Option<String> {
+    /// Why there is no minimiser, if the way from `start` to this point shows it.
+    fn has_run_off(&self, local: &Local<'_>, start: &[f64], first_objective: f64) -> Option<String> {
         let (problem, point) = (self.problem, &local.point);
         if problem.proximable().is_none()
             && let Some(cause) = problem.smooth().no_minimiser(point)
@@ -178,13 +192,23 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         if self.quadratic || problem.smooth().facts().well_posed {
             return None;
         }
-        // The objective has kept falling until its slope was lost in the rounding of so large a point.
-        let (fall, size) = (first - local.objective, magnitude(&local.rows.sizes, point));
-        let lost =
-            size > 1e3 * magnitude(first_sizes, point) && fall <= 100.0 * f64::EPSILON * size;
+        let (fall, size) = (first_objective - local.objective, magnitude(&local.rows.sizes, point));
         let endless = point.iter().any(|value| value.abs() > ENDLESS);
-        (local.objective < -0.5 * fall.abs() && fall > 0.0 && (lost || endless))
-            .then(|| UNBOUNDED.to_owned())
+        if endless && local.objective < -ENDLESS {
+            return Some(UNBOUNDED.to_owned());
+        }
+        if !(fall > 0.0 && local.objective < -0.5 * fall) {
+            return None;
+        }
+        // The objective has fallen until its slope was lost in the rounding of so large a point, and
+        // twice as far out there is still no wall.
+        let rounding = 100.0 * f64::EPSILON * size;
+        let lost = || {
+            let beyond: Vec<f64> = point.iter().zip(start).map(|(end, start)| 2.0 * end - start).collect();
+            size > 1e3 * magnitude(&local.rows.sizes, start)
+                && problem.objective(&beyond) <= local.objective + 10.0 * rounding
+        };
+        (endless || (fall <= rounding && lost())).then(|| UNBOUNDED.to_owned())
     }
 
     /// With `settled`, the point has hardly moved, and the last Hessian's factor still serves.

@@ -1,0 +1,100 @@
+//! Regressions with a known minimiser, whose columns and target are then scaled and offset.
+
+use anyhow::{Result, ensure};
+use ndarray::{Array1, Array2, Axis};
+use pit_optim::{Control, Options, Status, minimize};
+use pit_problems::{Dataset, Matrix, Penalties, lasso, logistic};
+
+use super::Bound;
+use super::generate::Case;
+use super::planted::{Pieces, pick, signed, start, units};
+
+/// A sample's loss and its slope, as functions of the prediction.
+fn loss(classes: bool, prediction: f64, target: f64) -> (f64, f64) {
+    if classes {
+        ((-target * prediction).exp().ln_1p(), -target / (1.0 + (target * prediction).exp()))
+    } else {
+        (0.5 * (prediction - target).powi(2), prediction - target)
+    }
+}
+
+/// The root of an increasing function, between −100 and 100.
+fn root(function: impl Fn(f64) -> f64) -> f64 {
+    let (mut low, mut high) = (-100.0, 100.0);
+    for _ in 0..100 {
+        let middle = 0.5 * (low + high);
+        if function(middle) > 0.0 { high = middle } else { low = middle }
+    }
+    low
+}
+
+pub(super) fn regression(case: &Case, classes: bool) -> Result<Vec<Bound>> {
+    let random = &mut case.random(12);
+    let (n, samples) = (case.size, pick(random, &[4, 60, 60]));
+    // Values with few bits survive an offset exactly.
+    let coarse = |value: f64| (64.0 * value).round() / 64.0;
+    let filled = pick(random, &[0.4, 1.0]);
+    let mut entry = || if random.uniform() < filled { coarse(signed(random)) } else { 0.0 };
+    let features = Array2::from_shape_simple_fn((samples, n), &mut entry);
+    let weights: Array1<f64> = (0..n).map(|_| entry()).collect();
+    let target = |row: usize| if classes { [-1.0, 1.0][row % 2] } else { coarse(signed(random)) };
+    let targets: Array1<f64> = (0..samples).map(target).collect();
+
+    // The intercept is free, so its slope must vanish. Bounds and l1 answer for the others.
+    let losses = |weights: &Array1<f64>, intercept: f64| -> Vec<(f64, f64)> {
+        let predictions = features.dot(weights) + intercept;
+        predictions.iter().zip(&targets).map(|(&z, &y)| loss(classes, z, y)).collect()
+    };
+    let intercept = root(|intercept| losses(&weights, intercept).iter().map(|own| own.1).sum());
+    let (values, slopes): (Vec<f64>, Vec<f64>) = losses(&weights, intercept).into_iter().unzip();
+    let slopes = features.t().dot(&Array1::from(slopes)) / samples as f64;
+    let (units, mut pieces) = (units(random, n), Pieces::default());
+    (0..n).for_each(|at| pieces.plant(weights[at] * units[at], slopes[at] / units[at], random));
+    pieces.push(f64::NEG_INFINITY, f64::INFINITY, 0.0);
+    let term = pieces.term()?;
+    let own = |weights: &Array1<f64>| {
+        pit_optim::Proximable::value(&term, &[&(weights * &units).to_vec()[..], &[0.0]].concat())
+    };
+    let least = values.iter().sum::<f64>() / samples as f64 + own(&weights);
+
+    let mut offset = || pick(random, &[0.0, 0.0, 52.0, 20_240_101.0, -1.7e9]);
+    let offsets: Array1<f64> = (0..n).map(|_| offset()).collect();
+    let shift = if classes { 0.0 } else { offset() };
+    let table = (&features + &offsets) / units.view().insert_axis(Axis(0));
+    let data = Dataset::new(Matrix::from_dense(&table)?, (&targets + shift).to_vec());
+    let mut penalties = Penalties::default();
+    penalties.intercept = true;
+    let problem = if classes { logistic } else { lasso }(&data, penalties)?.plus(term.clone())?;
+    let found = minimize(&problem, &start(random, n + 1), &Options::default(), Control::default())?;
+    let separable = found.notes.concat().contains("separable") && samples == 4;
+    if found.status == Status::Unbounded && separable {
+        return Ok(Vec::new());
+    }
+    ensure!(found.status == Status::Converged, "{}: {:?}", found.status, found.notes);
+
+    let theirs = &found.point.slice(ndarray::s![..n]) / &units;
+    let their_intercept = found.point[n] + offsets.dot(&theirs) - shift;
+    let reached =
+        losses(&theirs, their_intercept).iter().map(|own| own.0).sum::<f64>() / samples as f64;
+    // The intercept cannot be stored more exactly than this.
+    let rounding = 8.0 * f64::EPSILON * (offsets.abs().dot(&theirs.abs()) + shift.abs() + 1e3);
+    let near = |objective: f64| Bound {
+        left: (objective - least).abs(),
+        right: 1e-6 * least,
+        slack: rounding.powi(2),
+    };
+    let mut bounds = vec![near(reached + own(&theirs)), near(found.objective)];
+    if samples > 4 {
+        bounds.extend((theirs - weights).iter().map(|error| Bound {
+            left: error.abs(),
+            right: 1e-6,
+            slack: 0.0,
+        }));
+        bounds.push(Bound {
+            left: (their_intercept - intercept).abs(),
+            right: 1e-6,
+            slack: rounding,
+        });
+    }
+    Ok(bounds)
+}
