@@ -18,14 +18,18 @@ impl Hierarchy<'_> {
         let (fine, n) = (&self.levels[0], self.context.dimension);
         let mut old_left = Scratch::copy_of(&self.start);
         let old_last = &before[before.len().saturating_sub(n)..];
-        fine.share.send_while(self.ranks, old_last, || fine.share.receive(self.ranks, &mut old_left));
+        fine.share
+            .send_while(self.ranks, old_last, || fine.share.receive(self.ranks, &mut old_left));
         let point = |slot: usize| &fine.points[slot * n..][..n];
-        let old = |slot: usize| if slot == 0 { &old_left[..] } else { &before[(slot - 1) * n..][..n] };
+        let old =
+            |slot: usize| if slot == 0 { &old_left[..] } else { &before[(slot - 1) * n..][..n] };
         // For each value: its change by the cycle, and its new and its old motion in the interval.
         let describe = |slot: usize, into: &mut [f64]| {
-            let [new, new_before, old, old_before] = [point(slot), point(slot - 1), old(slot), old(slot - 1)];
+            let [new, new_before, old, old_before] =
+                [point(slot), point(slot - 1), old(slot), old(slot - 1)];
             for (at, into) in into.as_chunks_mut().0.iter_mut().enumerate() {
-                *into = [new[at] - old[at], new[at] - new_before[at], old[at] - old_before[at]].map(f64::abs);
+                *into = [new[at] - old[at], new[at] - new_before[at], old[at] - old_before[at]]
+                    .map(f64::abs);
             }
         };
         let (mut earlier, mut later) = (Scratch::zeros(3 * n), Scratch::zeros(3 * n));

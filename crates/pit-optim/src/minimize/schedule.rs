@@ -27,6 +27,8 @@ const ROUTINE_SHARE: f64 = 1.0 / 32.0;
 const FIRST_JOINT_ROUTINE: usize = 4;
 /// Gradients for a test that may well succeed; for the restart solver, this many for each cycle.
 const FULL_TEST: f64 = 2000.0;
+/// A test that the run's status hangs on is repeated until it has had this many times as much.
+const MOST_FULL_TESTS: f64 = 64.0;
 
 pub(super) struct Schedule {
     /// The ‖G‖ that the user asked for.
@@ -55,8 +57,24 @@ pub(super) struct Occasion {
 }
 
 /// The gradients for a test of a chosen method's point that may end the run.
-pub(super) fn full_budget(course: &Course) -> f64 {
+fn full_budget(course: &Course) -> f64 {
     FULL_TEST + 2.0 * course.steps as f64
+}
+
+/// The budget with which to repeat a test that ran out of `spent`. One that is `decisive` gets the most,
+/// and one before a `hopeless` run ends gets enough to see an objective that is unbounded.
+pub(super) fn larger_budget(
+    course: &Course,
+    spent: f64,
+    decisive: bool,
+    hopeless: bool,
+) -> Option<f64> {
+    let full = full_budget(course);
+    if decisive {
+        (spent < MOST_FULL_TESTS * full).then_some((8.0 * spent).max(full))
+    } else {
+        (hopeless && spent < full).then_some(full)
+    }
 }
 
 fn least(values: &[f64]) -> f64 {
@@ -99,7 +117,10 @@ impl Schedule {
         } else {
             let earlier = steps.saturating_sub(course.last_steps).max(1);
             let doubled = steps >= FIRST_ROUTINE && steps.ilog2() > earlier.ilog2();
-            (doubled, if promising || stuck { full_budget(course) } else { ROUTINE_SHARE * steps as f64 })
+            (
+                doubled,
+                if promising || stuck { full_budget(course) } else { ROUTINE_SHARE * steps as f64 },
+            )
         };
         let overdue = promising && course.gradient_norm() <= OVERDUE * self.target;
         Occasion { reached, promising, overdue, routine, stuck, spent, budget }

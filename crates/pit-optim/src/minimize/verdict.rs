@@ -8,7 +8,7 @@ use pit_core::support::{add_scaled, norm};
 
 use super::frame::{Frame, is_unpenalised};
 use super::newton::{self, Accuracy, Budget, Factors, Local, Outcome};
-use super::schedule::{Occasion, Schedule, full_budget};
+use super::schedule::{Occasion, Schedule, larger_budget};
 use super::{Course, advice};
 use crate::{Control, Iteration, Options, Status, Strategy};
 
@@ -117,15 +117,24 @@ impl<'a> Judge<'a> {
         let change = problem.change(&point, &found);
         // A term that is not convex can lead Newton's method uphill.
         let uphill = change > 1e-6 * (course.drop() + problem.objective(&point).abs());
-        if uphill || change.is_nan() || (minimiser.is_none() && change >= 0.0) {
+        if uphill || change.is_nan() {
             return Verdict::GoOn(None);
         }
-        if self.options.strategy == Strategy::Restart {
-            return self.follow(&point, &found, minimiser.as_ref(), occasion);
+        let restarts = self.options.strategy == Strategy::Restart;
+        let hopeless = !restarts && self.schedule.is_out_of_reach(course, -change);
+        // A run must not end, or a right point be passed over, because the test was cut short.
+        if minimiser.is_none() && budget.gradients <= 0.0 {
+            let level = -change <= self.options.tolerance * problem.objective(&point).abs();
+            let decisive = occasion.stuck || (occasion.reached && level && !restarts);
+            if let Some(budget) = larger_budget(course, occasion.budget, decisive, hopeless) {
+                return self.test(course, Occasion { budget, ..occasion });
+            }
         }
-        let hopeless = self.schedule.is_out_of_reach(course, -change);
-        if hopeless && minimiser.is_none() && occasion.budget < full_budget(course) {
-            return self.test(course, Occasion { budget: full_budget(course), ..occasion });
+        if minimiser.is_none() && change >= 0.0 {
+            return Verdict::GoOn(None);
+        }
+        if restarts {
+            return self.follow(&point, &found, minimiser.as_ref(), occasion);
         }
         let settled = occasion.stuck || hopeless || found == point;
         if let Some(minimiser) = minimiser.filter(|_| occasion.reached || settled) {

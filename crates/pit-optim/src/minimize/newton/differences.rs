@@ -1,9 +1,11 @@
 //! The Hessian and the rounding of a term that has only a gradient, by finite differences.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use pit_core::support::{Random, add_scaled, dot};
 
+use super::local::magnitude;
 use crate::Problem;
 use crate::anatomy::Rows;
 use crate::prox::Piece;
@@ -33,6 +35,8 @@ const OTHER_SIDE: f64 = -0.618_033_988_749_895;
 const FAINT: f64 = 1e-7;
 /// Below this share of its row, a response may be that of another member of the group.
 const WEAK: f64 = 0.3 * SHARE;
+/// A product is clear of the rounding if that is at most this share of it.
+const CLEAR: f64 = 1e-6;
 const PROBES: usize = 3;
 
 pub(super) struct Differences<'a> {
@@ -46,6 +50,8 @@ pub(super) struct Differences<'a> {
     /// Samples of the gradient's rounding error, and what they add up to in each row.
     errors: Vec<Vec<f64>>,
     noise: Vec<f64>,
+    /// The multiple of its vector by which the last product moved the point.
+    last_stride: Cell<f64>,
     /// The gradients that the measurement took.
     pub(super) cost: usize,
 }
@@ -83,7 +89,12 @@ fn candidate(value: f64, attempt: usize) -> f64 {
 
 impl<'a> Differences<'a> {
     /// Measures the gradient's rounding at `point`, with scales from `source`.
-    pub(super) fn measure(problem: &'a Problem<'a>, point: &[f64], gradient: &[f64], source: Source) -> Rc<Self> {
+    pub(super) fn measure(
+        problem: &'a Problem<'a>,
+        point: &[f64],
+        gradient: &[f64],
+        source: Source,
+    ) -> Rc<Self> {
         let (n, mut random) = (point.len(), Random::new(0, 3));
         let fallback = |value: &f64| if *value == 0.0 { SHARE } else { SHARE * value.abs() };
         let mut own = Self {
@@ -93,13 +104,16 @@ impl<'a> Differences<'a> {
             increments: point.iter().map(fallback).collect(),
             diagonal: vec![0.0; n],
             spans: vec![0.0; n],
-errors: Vec::new(),
+            errors: Vec::new(),
             noise: Vec::new(),
+            last_stride: Cell::new(1.0),
             cost: 3 * PROBES + 1,
         };
         (0..PROBES).for_each(|_| own.probe_spans(&mut random));
         match source {
-            Source::Known(scales) => (own.increments, own.diagonal) = (scales.increments, scales.diagonal),
+            Source::Known(scales) => {
+                (own.increments, own.diagonal) = (scales.increments, scales.diagonal)
+            }
             Source::Search(budget) => {
                 let groups = ((budget / GROUP_COST) as usize | 1).max(FEWEST_GROUPS).min(n);
                 (0..groups).for_each(|group| own.fit(group, groups));
@@ -122,11 +136,16 @@ errors: Vec::new(),
         let mut product = vec![0.0; self.point.len()];
         self.apply(&self.point, &mut product);
         let rounding = product.iter().map(|entry| Rows::rounding_of_sum(1, entry.abs())).collect();
-        let loads = product.iter().zip(&self.gradient).map(|(entry, slope)| (entry - slope).abs()).collect();
+        let loads = product
+            .iter()
+            .zip(&self.gradient)
+            .map(|(entry, slope)| (entry - slope).abs())
+            .collect();
         let size = |at: usize| (self.diagonal[at] * self.point[at]).abs().max(self.spans[at]);
         let sizes = (0..self.point.len()).map(size).collect();
         let own = self.clone();
-        let product = Box::new(move |vector: &[f64], product: &mut [f64]| own.apply(vector, product));
+        let product =
+            Box::new(move |vector: &[f64], product: &mut [f64]| own.apply(vector, product));
         Rows { diagonal: self.diagonal.clone(), sizes, loads, rounding, product, resolution: 0.0 }
     }
 
@@ -140,9 +159,9 @@ errors: Vec::new(),
         self.noise[at]
     }
 
-    /// The error of `dᵀHd`.
+    /// The error of `dᵀHd`, where d is the vector of the last product.
     pub(super) fn error_of_energy(&self, direction: &[f64]) -> f64 {
-        let stride = self.stride(direction);
+        let stride = self.last_stride.get().abs();
         let shows = |at: usize| (stride * self.diagonal[at] * direction[at]).abs() > self.noise[at];
         let shown: Vec<f64> =
             (0..direction.len()).map(|at| if shows(at) { direction[at] } else { 0.0 }).collect();
@@ -160,7 +179,8 @@ errors: Vec::new(),
 
     /// With random signs a row's summands do not cancel.
     fn probe_spans(&mut self, random: &mut Random) {
-        let signed: Vec<f64> = self.point.iter().map(|value| value.copysign(random.uniform() - 0.5)).collect();
+        let signed: Vec<f64> =
+            self.point.iter().map(|value| value.copysign(random.uniform() - 0.5)).collect();
         let response = self.response(FAINT, &signed);
         for (span, change) in self.spans.iter_mut().zip(response) {
             *span = span.max(if change.is_finite() { change.abs() / FAINT } else { 0.0 });
@@ -171,7 +191,9 @@ errors: Vec::new(),
     fn is_held(&self, at: usize) -> bool {
         let (value, slope) = (self.point[at], self.gradient[at]);
         let margin = (self.spans[at] + slope.abs()) / RUNG;
-        let holds = |piece: Piece| [-margin, margin].iter().all(|change| piece.segment(value, slope + change).is_none());
+        let holds = |piece: Piece| {
+            [-margin, margin].iter().all(|change| piece.segment(value, slope + change).is_none())
+        };
         self.problem.piece(at).is_some_and(holds)
     }
 
@@ -184,7 +206,11 @@ errors: Vec::new(),
         for attempt in 0..ATTEMPTS {
             let mut shift = vec![0.0; n];
             for &Fit { at, climbing, .. } in &open {
-                let size = if climbing { CLIMB * self.increments[at] } else { candidate(self.point[at], attempt) };
+                let size = if climbing {
+                    CLIMB * self.increments[at]
+                } else {
+                    candidate(self.point[at], attempt)
+                };
                 shift[at] = size.copysign(random.uniform() - 0.5);
             }
             if open.iter().all(|fit| shift[fit.at] == 0.0) {
@@ -194,12 +220,15 @@ errors: Vec::new(),
             self.cost += 2;
             // At the edge of the term's domain, both quotients come from the inner side.
             if let Some(lost) = sides.iter().position(|(_, response)| !is_finite(response)) {
-                open.iter().for_each(|fit| shift[fit.at] = self.inward(fit.at, shift[fit.at], lost));
+                open.iter()
+                    .for_each(|fit| shift[fit.at] = self.inward(fit.at, shift[fit.at], lost));
                 sides = [1.0, -OTHER_SIDE].map(|side| (side, self.response(side, &shift)));
             }
             open.retain_mut(|fit| {
                 let (value, shift) = (self.point[fit.at], shift[fit.at]);
-                let quotient = |(side, response): &(f64, Vec<f64>)| response[fit.at] / ((value + side * shift) - value);
+                let quotient = |(side, response): &(f64, Vec<f64>)| {
+                    response[fit.at] / ((value + side * shift) - value)
+                };
                 self.update(fit, shift.abs(), sides.each_ref().map(quotient))
             });
         }
@@ -210,10 +239,12 @@ errors: Vec::new(),
         let (at, mismatch) = (fit.at, ((first - second) / first).abs());
         let better = mismatch < fit.mismatch || (fit.weak && mismatch <= GOOD);
         if better {
-            (fit.mismatch, self.diagonal[at], self.increments[at]) = (mismatch, first.abs(), increment);
+            (fit.mismatch, self.diagonal[at], self.increments[at]) =
+                (mismatch, first.abs(), increment);
             // An empty row is exact at any increment, but too small a one is lost in the other rows.
             let empty = self.spans[at] == 0.0 && self.gradient[at] == 0.0;
-            fit.weak = increment * first.abs() < WEAK * self.spans[at] || (empty && increment < SHARE);
+            fit.weak =
+                increment * first.abs() < WEAK * self.spans[at] || (empty && increment < SHARE);
         }
         fit.climbing = better && (fit.weak || mismatch > EXACT);
         fit.climbing || fit.mismatch > GOOD
@@ -231,15 +262,36 @@ errors: Vec::new(),
 
     /// The largest multiple of `vector` that moves no unknown by more than its increment.
     fn stride(&self, vector: &[f64]) -> f64 {
-        let ratios = self.increments.iter().zip(vector).map(|(increment, part)| increment / part.abs());
+        let ratios =
+            self.increments.iter().zip(vector).map(|(increment, part)| increment / part.abs());
         ratios.fold(f64::INFINITY, f64::min)
+    }
+
+    /// A stride along `vector`, and the response to it. One unknown's small increment can make the
+    /// stride too short for the others to feel, so a longer one is taken where it proves linear.
+    fn respond(&self, vector: &[f64]) -> Option<(f64, Vec<f64>)> {
+        let energy: f64 =
+            self.diagonal.iter().zip(vector).map(|(entry, part)| entry * part * part).sum();
+        let (short, felt) =
+            (self.stride(vector), magnitude(&self.noise, vector) / (CLEAR * energy));
+        for long in [CLIMB * felt, felt].into_iter().filter(|long| felt > short && long.is_finite())
+        {
+            let response = self.response(long, vector);
+            let mut bend = self.response(-OTHER_SIDE * long, vector);
+            add_scaled(&mut bend, OTHER_SIDE, &response);
+            bend.iter_mut().for_each(|value| *value = value.abs());
+            if magnitude(&bend, vector) <= GOOD * long * energy {
+                return Some((long, response));
+            }
+        }
+        let sides = [short, -short].into_iter().filter(|times| times.is_finite());
+        sides.map(|times| (times, self.response(times, vector))).find(|own| is_finite(&own.1))
     }
 
     /// A row that is too large to feel the move is taken from the diagonal.
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
-        let stride = self.stride(vector);
-        let sides = [stride, -stride].into_iter().filter(|times| times.is_finite());
-        let measured = sides.map(|times| (times, self.response(times, vector))).find(|own| is_finite(&own.1));
+        let measured = self.respond(vector);
+        self.last_stride.set(measured.as_ref().map_or(0.0, |own| own.0));
         for (at, entry) in product.iter_mut().enumerate() {
             *entry = self.diagonal[at] * vector[at];
             if let Some((times, response)) = &measured

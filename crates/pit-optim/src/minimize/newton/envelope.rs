@@ -61,31 +61,30 @@ impl Smooth for &Envelope<'_> {
 pub(super) fn descend<'a>(
     problem: &'a Problem<'a>,
     term: &dyn Proximable,
-    start: &[f64],
+    mut local: Local<'a>,
     accuracy: Accuracy,
     budget: &mut Budget<'_>,
 ) -> Outcome<'a> {
-    let mut local = Local::at(problem, start.to_vec());
     let curved = || local.rows.diagonal.iter().copied().filter(|entry| entry.is_normal());
     let (least, most) = (curved().reduce(f64::min), curved().reduce(f64::max));
     let length = (SHORT / most.unwrap_or(1.0)).max(VISIBLE / least.unwrap_or(1.0));
     let resolves_all = length * most.unwrap_or(0.0) <= SCALE_STEP;
     // If the length does not, only a point that is right to its last digits can be trusted.
-    let each = if resolves_all { accuracy } else { Accuracy { objective: LAST_DIGITS, unknown: LAST_DIGITS } };
+    let each = if resolves_all {
+        accuracy
+    } else {
+        Accuracy { objective: LAST_DIGITS, unknown: LAST_DIGITS }
+    };
     let mut multipliers: Vec<f64> = local.gradient.iter().map(|slope| -slope).collect();
-    let (mut point, mut feasible) = (start.to_vec(), start.to_vec());
-    let mut scales = None;
+    let (mut point, mut feasible) = (local.point.clone(), local.point.clone());
+    let (mut scales, whole_budget) = (None, budget.gradients);
     loop {
-        let envelope =
-            Envelope { smooth: problem.smooth(), term, length, multipliers };
+        let envelope = Envelope { smooth: problem.smooth(), term, length, multipliers };
         let smoothed = Problem::new(&envelope);
         let mut factors = Factors::new(&smoothed, &Options::default());
-        let mut newton = Newton::new(&smoothed, &mut factors, accuracy);
-        let outcome = match scales.take() {
-            Some(known) => newton.run_from(Local::with(&smoothed, point, known), budget),
-            None => newton.run(&point, budget),
-        };
-        point = match outcome {
+        let source = scales.take().unwrap_or(Source::Search(whole_budget));
+        let start = Local::with(&smoothed, point, source);
+        point = match Newton::new(&smoothed, &mut factors, accuracy).run(start, budget) {
             Outcome::Rest(point, last) => {
                 scales = last.scales_for(&point);
                 point
@@ -96,7 +95,7 @@ pub(super) fn descend<'a>(
         };
         let (shifted, near) = envelope.split(&point);
         let known = local.scales_for(&near);
-local = Local::with(problem, near, known.unwrap_or(Source::Search(0.0)));
+        local = Local::with(problem, near, known.unwrap_or(Source::Search(0.0)));
         budget.spend(local.cost());
         // The rounds converge linearly, so they are held to the finer of the two accuracies.
         let fine = Accuracy { unknown: accuracy.objective.max(LAST_DIGITS), ..accuracy };

@@ -115,7 +115,9 @@ impl Equations<'_> {
             // since it would hide other slopes.
             let doubtful = unit * slope <= local.measured_error_along(&search);
             let long_part = |length: f64| self.long_part(&step, unit * length, &search);
-            let is_noise = |part: &[f64]| unit * dot(&residual, part).abs() <= local.measured_error_along(part);
+            let is_noise = |part: &[f64]| {
+                unit * dot(&residual, part).abs() <= local.measured_error_along(part)
+            };
             if energy <= local.least_energy(&search) {
                 // A negative curvature of a convex term shows how coarse its data is.
                 let size = local.diagonal_energy(&search);
@@ -124,7 +126,7 @@ impl Equations<'_> {
                     unit * slope <= drift * magnitude(&local.rows.loads, &search)
                 } else {
                     let length = slope / local.least_energy(&search).max(f64::EPSILON * size);
-doubtful && long_part(length).is_none_or(|part| is_noise(&part))
+                    doubtful && long_part(length).is_none_or(|part| is_noise(&part))
                 };
                 return if meaningless { Err(search) } else { ended(step, false, Some(search)) };
             }
@@ -146,7 +148,8 @@ doubtful && long_part(length).is_none_or(|part| is_noise(&part))
             let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
             // A new round has its own cost, so this one first gets as much.
             spent += 1.0;
-            let idle = self.factored.is_none() && spent >= local.cost() && gain < WORTHWHILE * best_gain;
+            let idle =
+                self.factored.is_none() && spent >= local.cost() && gain < WORTHWHILE * best_gain;
             if (rough || (idle && self.face.reach(&local.point, &step) < 1.0))
                 && !local.is_short(&step, self.accuracy)
             {
@@ -164,7 +167,8 @@ doubtful && long_part(length).is_none_or(|part| is_noise(&part))
             let total = step[at] + length * search[at];
             self.local.is_short_at(at, total / NEXT_TO_NOTHING, self.accuracy)
         };
-        let long: Vec<f64> = (0..step.len()).map(|at| if is_short(at) { 0.0 } else { search[at] }).collect();
+        let long: Vec<f64> =
+            (0..step.len()).map(|at| if is_short(at) { 0.0 } else { search[at] }).collect();
         long.iter().any(|&part| part != 0.0).then_some(long)
     }
 }

@@ -9,16 +9,18 @@ mod equations;
 mod face;
 mod factors;
 mod local;
+mod rays;
 mod search;
+mod start;
 
 use differences::{Source, is_finite};
 use equations::{Direction, Equations};
 use face::Face;
 pub(super) use factors::{Factors, SHIFT};
-use local::magnitude;
 pub(super) use local::{Accuracy, Local};
-use pit_core::support::{dot, norm};
-use search::{ENDLESS, Search};
+use pit_core::support::dot;
+use rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
+use search::Search;
 
 use crate::{Control, Problem};
 
@@ -29,8 +31,6 @@ const DEAR: f64 = 30.0;
 /// What is left of an unknown after a step this much larger is taken for zero. If it was not, the next
 /// step finds it from there.
 const CANCELLED: f64 = 1e-6;
-/// A point whose summands of the objective are this much larger than their sum has lost half its digits.
-const CANCELLING: f64 = 1e8;
 /// Unknowns whose multipliers vanish can be caught and freed in turn, by steps that change nothing.
 const MOST_QUIET_ROUNDS: usize = 8;
 
@@ -74,10 +74,12 @@ pub(super) fn descend<'a>(
     budget: &mut Budget<'_>,
 ) -> Outcome<'a> {
     let _span = tracing::debug_span!("newton").entered();
-    match problem.proximable().filter(|_| !problem.is_separable()) {
-        Some(term) => envelope::descend(problem, term, start, accuracy, budget),
-        None => Newton::new(problem, factors, accuracy).run(start, budget),
-    }
+    start::from_the_better(problem, start, budget, |local, budget| {
+        match problem.proximable().filter(|_| !problem.is_separable()) {
+            Some(term) => envelope::descend(problem, term, local, accuracy, budget),
+            None => Newton::new(problem, factors, accuracy).run(local, budget),
+        }
+    })
 }
 
 struct Newton<'a, 'b, 'f> {
@@ -96,30 +98,15 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         Self { problem, factors, accuracy, quadratic, needs_factor: false }
     }
 
-    fn run(&mut self, start: &[f64], budget: &mut Budget<'_>) -> Outcome<'a> {
-        let search = || Source::Search(budget.gradients);
-let local = Local::with(self.problem, start.to_vec(), search());
-        let Some(origin) = self.better_start(&local) else { return self.run_from(local, budget) };
-        let origin = Local::with(self.problem, origin, search());
-let outcome = self.run_from(origin, budget);
-        // A term that is not known to be convex may have a worse minimum near the origin.
-        let rounding = 100.0 * f64::EPSILON * magnitude(&local.rows.sizes, start);
-        match outcome {
-            _ if self.problem.smooth().anatomy().is_some() => outcome,
-            Outcome::Rest(_, ref found) if found.objective <= local.objective + rounding => outcome,
-            Outcome::Unfinished(ref found) if self.problem.objective(found) < local.objective => outcome,
-            _ => self.run_from(local, budget),
-        }
-    }
-
-    fn run_from(&mut self, mut local: Local<'a>, budget: &mut Budget<'_>) -> Outcome<'a> {
+    fn run(&mut self, mut local: Local<'a>, budget: &mut Budget<'_>) -> Outcome<'a> {
         let (problem, start) = (self.problem, local.point.clone());
         let (first_objective, whole_budget) = (local.objective, budget.gradients);
+        let mut first_size = local.diagonal_energy(&start);
         // Short steps in a row; and whether the last step changed the face.
         let (mut quiet, mut caught) = (0, false);
         loop {
             budget.spend(ROUND + local.cost());
-            if let Some(cause) = self.has_run_off(&local, &start, first_objective) {
+            if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
                 return Outcome::Unbounded(cause);
             }
             if !(local.objective.is_finite() && is_finite(&local.gradient)) {
@@ -132,14 +119,18 @@ let outcome = self.run_from(origin, budget);
                 && local.is_short(&direction.step, self.accuracy)
                 && local.is_level(gain, self.accuracy);
             tracing::debug!(objective = local.objective, gain, short, left = budget.gradients);
-            let point = if short {
+            let mut point = if short && face.reach(&local.point, &direction.step) >= 1.0 {
                 face.moved(&local.point, 1.0, &direction.step)
             } else {
                 match self.advance(&local, &face, &direction, budget) {
-                    Some(point) => point,
+                    Some(point) => held_back(problem, &local, point),
                     None => return Outcome::Unbounded(UNBOUNDED.to_owned()),
                 }
             };
+            // Steps only tend to a minimiser at the origin, beside which none is short.
+            if local.diagonal_energy(&point) < f64::EPSILON.powi(2) * first_size {
+                (point, first_size) = (start::origin(problem), 0.0);
+            }
             let (unmoved, was_caught) = (point == local.point, caught);
             caught = face.has_caught(&point);
             quiet = if short && face.complete { quiet + 1 } else { 0 };
@@ -156,59 +147,6 @@ let outcome = self.run_from(origin, budget);
             let scales = local.scales_for(&point).filter(|_| short);
             local = Local::with(problem, point, scales.unwrap_or(Source::Search(whole_budget)));
         }
-    }
-
-    /// The origin, if `start` would spoil the answer.
-    ///
-    /// Far from the data a loss is piecewise linear, and its Hessian says nothing. And a singular
-    /// problem keeps its start's part in the null space, whose rounding can bury the rest.
-    fn better_start(&self, start: &Local<'_>) -> Option<Vec<f64>> {
-        let (problem, mut origin) = (self.problem, vec![0.0; start.point.len()]);
-        problem.prox(0.0, &mut origin);
-        let objective = problem.objective(&origin);
-        let is_loss = !self.quadratic && problem.smooth().anatomy().is_some();
-if is_loss && start.objective > 2.0 * objective {
-            return Some(origin);
-        }
-        let size = start.diagonal_energy(&start.point) / CANCELLING;
-        if size <= objective - start.objective || !objective.is_finite() {
-            return None;
-        }
-        let rows = problem.gradient(&origin).into_iter().zip(&start.rows.diagonal);
-        let gains =
-            rows.filter(|(_, entry)| entry.is_normal()).map(|(slope, entry)| slope / entry * slope);
-        let natural: f64 = gains.sum();
-        (natural > 0.0 && size > natural).then_some(origin)
-    }
-
-    /// Why there is no minimiser, if the way from `start` to this point shows it.
-    fn has_run_off(&self, local: &Local<'_>, start: &[f64], first_objective: f64) -> Option<String> {
-        let (problem, point) = (self.problem, &local.point);
-        if problem.proximable().is_none()
-            && let Some(cause) = problem.smooth().no_minimiser(point)
-        {
-            return Some(cause);
-        }
-        if self.quadratic || problem.smooth().facts().well_posed {
-            return None;
-        }
-        let (fall, size) = (first_objective - local.objective, magnitude(&local.rows.sizes, point));
-        let endless = point.iter().any(|value| value.abs() > ENDLESS);
-        if endless && local.objective < -ENDLESS {
-            return Some(UNBOUNDED.to_owned());
-        }
-        if !(fall > 0.0 && local.objective < -0.5 * fall) {
-            return None;
-        }
-        // The objective has fallen until its slope was lost in the rounding of so large a point, and
-        // twice as far out there is still no wall.
-        let rounding = 100.0 * f64::EPSILON * size;
-        let lost = || {
-            let beyond: Vec<f64> = point.iter().zip(start).map(|(end, start)| 2.0 * end - start).collect();
-            size > 1e3 * magnitude(&local.rows.sizes, start)
-                && problem.objective(&beyond) <= local.objective + 10.0 * rounding
-        };
-        (endless || (fall <= rounding && lost())).then(|| UNBOUNDED.to_owned())
     }
 
     /// With `settled`, the point has hardly moved, and the last Hessian's factor still serves.
@@ -279,43 +217,4 @@ if is_loss && start.objective > 2.0 * objective {
         let search = Search { point: &point, gradient: &gradient, forces: &forces, ..search };
         Some(search.along(&with_natural_length(face, &point, ray), budget))
     }
-}
-
-/// A direction of descent along the unknowns in which f is linear: those with no end to their
-/// segment if there are any, else all the others, each to its end.
-fn linear_ray(local: &Local<'_>, face: &Face) -> Option<Vec<f64>> {
-    let (point, n) = (&local.point, local.point.len());
-    let part = |at: usize, open: bool| {
-        let force = face.forces[at];
-        let room = face.room(at, point[at], force.signum());
-        let moves =
-            force != 0.0 && !local.rows.diagonal[at].is_normal() && room.is_finite() != open;
-        let length = if open { point[at].abs().max(1.0) } else { room };
-        if moves { length.copysign(force) } else { 0.0 }
-    };
-    let ray = |open| (0..n).map(|at| part(at, open)).collect::<Vec<f64>>();
-    [true, false].into_iter().map(ray).find(|ray| ray.iter().any(|&part| part != 0.0))
-}
-
-/// Whether no end of a segment stops `ray`, but for parts so small that it is as flat without them.
-fn is_open(local: &Local<'_>, face: &Face, ray: &[f64]) -> bool {
-    let stopped = |at: usize| face.room(at, local.point[at], ray[at]).is_finite();
-    let parts: Vec<f64> =
-        (0..ray.len()).map(|at| if stopped(at) { ray[at] } else { 0.0 }).collect();
-    let flat = 100.0 * local.rows.resolution * local.diagonal_energy(ray);
-    parts.iter().all(|&part| part == 0.0) || local.diagonal_energy(&parts) < flat
-}
-
-/// A ray has no length of its own. This one passes the first end of a segment, or else doubles the
-/// point.
-fn with_natural_length(face: &Face, point: &[f64], ray: &[f64]) -> Vec<f64> {
-    let rooms = (0..ray.len()).map(|at| face.room(at, point[at], ray[at]));
-    let reach = rooms.filter(|&room| room > 0.0).fold(f64::INFINITY, f64::min);
-    let (size, own) = (norm(point), norm(ray));
-    let length = match (reach.is_finite(), size > 0.0) {
-        (true, _) => 16.0 * reach,
-        (false, true) => size / own,
-        (false, false) => 1.0 / own,
-    };
-    ray.iter().map(|part| length * part).collect()
 }

@@ -1,0 +1,117 @@
+//! Directions with no curvature, and the signs that the objective falls for ever along one.
+
+use pit_core::support::norm;
+
+use super::local::magnitude;
+use super::search::ENDLESS;
+use super::{Face, Local, UNBOUNDED};
+use crate::Problem;
+
+/// At this share of the way, the objective has 10⁻⁸ of its rounding at the end.
+const NEARER: f64 = 1e-4;
+/// A step that multiplies the point's size by this is a leap.
+const LEAP: f64 = 10.0;
+
+/// A direction of descent along the unknowns in which f is linear: those with no end to their
+/// segment if there are any, else all the others, each to its end.
+pub(super) fn linear_ray(local: &Local<'_>, face: &Face) -> Option<Vec<f64>> {
+    let (point, n) = (&local.point, local.point.len());
+    let part = |at: usize, open: bool| {
+        let force = face.forces[at];
+        let room = face.room(at, point[at], force.signum());
+        let moves =
+            force != 0.0 && !local.rows.diagonal[at].is_normal() && room.is_finite() != open;
+        let length = if open { point[at].abs().max(1.0) } else { room };
+        if moves { length.copysign(force) } else { 0.0 }
+    };
+    let ray = |open| (0..n).map(|at| part(at, open)).collect::<Vec<f64>>();
+    [true, false].into_iter().map(ray).find(|ray| ray.iter().any(|&part| part != 0.0))
+}
+
+/// Whether no end of a segment stops `ray`, but for parts so small that it is as flat without them.
+pub(super) fn is_open(local: &Local<'_>, face: &Face, ray: &[f64]) -> bool {
+    let stopped = |at: usize| face.room(at, local.point[at], ray[at]).is_finite();
+    let parts: Vec<f64> =
+        (0..ray.len()).map(|at| if stopped(at) { ray[at] } else { 0.0 }).collect();
+    let flat = 100.0 * local.rows.resolution * local.diagonal_energy(ray);
+    parts.iter().all(|&part| part == 0.0) || local.diagonal_energy(&parts) < flat
+}
+
+/// A ray has no length of its own. This one passes the first end of a segment, or else doubles the
+/// point.
+pub(super) fn with_natural_length(face: &Face, point: &[f64], ray: &[f64]) -> Vec<f64> {
+    let rooms = (0..ray.len()).map(|at| face.room(at, point[at], ray[at]));
+    let reach = rooms.filter(|&room| room > 0.0).fold(f64::INFINITY, f64::min);
+    let (size, own) = (norm(point), norm(ray));
+    let length = match (reach.is_finite(), size > 0.0) {
+        (true, _) => 16.0 * reach,
+        (false, true) => size / own,
+        (false, false) => 1.0 / own,
+    };
+    ray.iter().map(|part| length * part).collect()
+}
+
+/// Why there is no minimiser, if the way from `start` to this point shows it.
+pub(super) fn has_run_off(
+    problem: &Problem<'_>,
+    local: &Local<'_>,
+    start: &[f64],
+    first_objective: f64,
+) -> Option<String> {
+    let point = &local.point;
+    if problem.proximable().is_none()
+        && let Some(cause) = problem.smooth().no_minimiser(point)
+    {
+        return Some(cause);
+    }
+    if (problem.is_quadratic() && local.is_exact()) || problem.smooth().facts().well_posed {
+        return None;
+    }
+    let (fall, size) = (first_objective - local.objective, magnitude(&local.rows.sizes, point));
+    let endless = point.iter().any(|value| value.abs() > ENDLESS);
+    if endless && local.objective < -ENDLESS {
+        return Some(UNBOUNDED.to_owned());
+    }
+    if !(fall > 0.0 && local.objective < -0.5 * fall) {
+        return None;
+    }
+    // The objective has fallen until its slope was lost in the rounding of so large a point. The fall
+    // shows nearer in too, where values can be trusted, and twice as far out there is still no wall.
+    let rounding = 100.0 * f64::EPSILON * size;
+    let objective_at = |share: f64| {
+        let along = point.iter().zip(start).map(|(end, start)| start + share * (end - start));
+        problem.objective(&along.collect::<Vec<_>>())
+    };
+    let lost = || {
+        size > 1e3 * magnitude(&local.rows.sizes, start)
+            && objective_at(NEARER) <= first_objective - 0.5 * NEARER * fall
+            && objective_at(2.0) <= local.objective + 10.0 * rounding
+    };
+    (endless || (fall <= rounding && lost())).then(|| UNBOUNDED.to_owned())
+}
+
+/// `point`, or one nearer the `last`, if a leap along a measured direction has gone so far that
+/// rounding decides the objective there. Its fall must then show nearer in too.
+pub(super) fn held_back(problem: &Problem<'_>, last: &Local<'_>, point: Vec<f64>) -> Vec<f64> {
+    if last.is_exact() {
+        return point;
+    }
+    let along = |share: f64| -> Vec<f64> {
+        point.iter().zip(&last.point).map(|(new, old)| old + share * (new - old)).collect()
+    };
+    let rise = |share: f64| problem.objective(&along(share)) - last.objective;
+    let is_sound = |share: f64| {
+        let whole = rise(share);
+        whole.abs() <= last.objective.abs()
+            || (whole < 0.0 && rise(NEARER * share) <= 0.5 * NEARER * whole)
+    };
+    let growth = (last.diagonal_energy(&point) / last.diagonal_energy(&last.point)).sqrt();
+    if !(growth > LEAP && growth.is_finite()) {
+        return point;
+    }
+    let mut share = (NEARER.powi(-2) / growth).min(1.0);
+    while share * growth > LEAP && !is_sound(share) {
+        share /= LEAP;
+    }
+    if share == 1.0 { point } else { along(share) }
+}

@@ -1,0 +1,69 @@
+//! Where Newton's method begins. A convex problem has the same minimum from anywhere, so the origin
+//! may stand in for a start that would spoil the answer.
+
+use super::local::magnitude;
+use super::{Budget, Local, Outcome, Source};
+use crate::Problem;
+
+/// A point whose summands of the objective are this much larger than their sum has lost half its digits.
+const CANCELLING: f64 = 1e8;
+/// A budget this large comes after failures, and finite differences have fewer digits to lose.
+const AFTER_FAILURES: f64 = 1e5;
+
+/// The outcome of `descend` from `start`, or from the origin if that is better.
+pub(super) fn from_the_better<'a>(
+    problem: &'a Problem<'a>,
+    start: &[f64],
+    budget: &mut Budget<'_>,
+    mut descend: impl FnMut(Local<'a>, &mut Budget<'_>) -> Outcome<'a>,
+) -> Outcome<'a> {
+    let local = Local::with(problem, start.to_vec(), Source::Search(budget.gradients));
+    let Some(origin) = better_origin(problem, &local, budget) else {
+        return descend(local, budget);
+    };
+    let outcome = descend(Local::with(problem, origin, Source::Search(budget.gradients)), budget);
+    // A term that is not known to be convex may have a worse minimum near the origin.
+    let level = local.objective + 100.0 * f64::EPSILON * magnitude(&local.rows.sizes, start);
+    let serves = match &outcome {
+        _ if local.is_exact() => true,
+        Outcome::Rest(point, _) | Outcome::Unfinished(point) => problem.objective(point) <= level,
+        Outcome::Unbounded(_) => false,
+    };
+    if serves { outcome } else { descend(local, budget) }
+}
+
+/// The origin, moved into the domain of g.
+pub(super) fn origin(problem: &Problem<'_>) -> Vec<f64> {
+    let mut origin = vec![0.0; problem.dimension()];
+    if problem.proximable().is_some_and(|term| term.value(&origin).is_infinite()) {
+        problem.prox(f64::MIN_POSITIVE, &mut origin);
+    }
+    origin
+}
+
+/// Far from the data a loss is piecewise linear, and its Hessian says nothing. And a singular problem
+/// keeps its start's part in the null space, whose rounding can bury the rest.
+fn better_origin(
+    problem: &Problem<'_>,
+    start: &Local<'_>,
+    budget: &Budget<'_>,
+) -> Option<Vec<f64>> {
+    let origin = origin(problem);
+    let objective = problem.objective(&origin);
+    let is_loss = start.is_exact() && !problem.is_quadratic();
+    if is_loss && start.objective > 2.0 * objective {
+        return Some(origin);
+    }
+    let has_failed = !start.is_exact() && budget.gradients > AFTER_FAILURES;
+    let size = start.diagonal_energy(&start.point)
+        / if has_failed { CANCELLING.sqrt() } else { CANCELLING };
+    if size <= objective - start.objective || !objective.is_finite() {
+        return None;
+    }
+    // With no force at the origin there is no other scale than the start's.
+    let rows = problem.gradient(&origin).into_iter().zip(&start.rows.diagonal);
+    let gains =
+        rows.filter(|(_, entry)| entry.is_normal()).map(|(slope, entry)| slope / entry * slope);
+    let natural: f64 = gains.sum();
+    (natural > 0.0 && size > natural).then_some(origin)
+}
