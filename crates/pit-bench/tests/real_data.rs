@@ -4,6 +4,7 @@
 
 use std::path::PathBuf;
 
+use pit_core::support::Random;
 use pit_core::{Algorithm, Guess, Stop};
 use pit_optim::{Control, Method, Momentum, Options, Problem, Sampling, Solution, Status};
 use pit_optim::{iterate, minimize, prox};
@@ -166,6 +167,36 @@ fn regression_optima() {
                 .is_none_or(|count| point.iter().filter(|&&value| value != 0.0).count() == count)
         );
     }
+}
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "needs PIT_DATA")]
+fn a_column_of_sample_numbers_and_a_random_start_change_nothing() {
+    let mut penalties = Penalties::default();
+    penalties.intercept = true;
+    let problem =
+        lasso(&io::read_dataset(data("libsvm/breast-cancer"), None).unwrap(), penalties).unwrap();
+    let start = Random::new(0, 0).uniforms(problem.dimension());
+    let found = minimize(&problem, &start, &Options::default(), Control::default()).unwrap();
+    assert!(
+        found.status == Status::Converged && (found.objective / 0.071_216_0 - 1.0).abs() < 1e-6
+    );
+}
+
+/// The diagonal of bcsstk14 runs from 1 to 10¹⁰.
+#[test]
+#[cfg_attr(not(real_data), ignore = "needs PIT_DATA")]
+fn a_planted_minimiser_is_found_in_the_small_rows_too() {
+    let matrix = io::read_matrix(data("spd/bcsstk14.mtx")).unwrap();
+    let n = matrix.shape().0;
+    let planted: Vec<f64> = (0..n).map(|at| (at as f64).cos().max(0.0)).collect();
+    let mut rhs: Vec<f64> = planted.iter().map(|&value| -f64::from(value == 0.0)).collect();
+    matrix.entries().for_each(|(row, column, value)| rhs[row] += value * planted[column]);
+    let problem = Problem::new(Quadratic::new(matrix, rhs).unwrap());
+    let problem = problem.plus(prox::bounds(&[0.0], &[f64::INFINITY]).unwrap()).unwrap();
+    let found = minimize(&problem, &vec![0.0; n], &Options::default(), Control::default()).unwrap();
+    assert_eq!(found.status, Status::Converged);
+    assert!(found.point.iter().zip(&planted).all(|(found, best)| (found - best).abs() < 1e-9));
 }
 
 #[test]

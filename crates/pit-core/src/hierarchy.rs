@@ -86,10 +86,12 @@ impl Hierarchy<'_> {
         Ok(())
     }
 
-    /// Fills a level's first slot with the C-point that the left neighbour owns.
+    /// Fills a level's first slot with the C-point that the left neighbour owns. The next level's share
+    /// knows the neighbours, since it passes over ranks that own none.
     pub(crate) fn fetch_left_point(&mut self, depth: usize) {
-        let (level, n) = (&mut self.levels[depth], self.context.dimension);
-        let (share, last) = (level.share, Scratch::copy_of(&level.points[level.owned() * n..]));
+        let (share, n) = (self.levels[depth + 1].share, self.context.dimension);
+        let level = &mut self.levels[depth];
+        let last = Scratch::copy_of(&level.points[level.owned() * n..]);
         share.send_while(self.ranks, &last, || share.receive(self.ranks, &mut level.points[..n]));
     }
 

@@ -16,10 +16,10 @@ impl Hierarchy<'_> {
     pub(crate) fn swallowed(&mut self, before: &[f64]) -> f64 {
         self.fetch_left_point(0);
         let (fine, n) = (&self.levels[0], self.context.dimension);
+        let share = self.levels[1].share;
         let mut old_left = Scratch::copy_of(&self.start);
         let old_last = &before[before.len().saturating_sub(n)..];
-        fine.share
-            .send_while(self.ranks, old_last, || fine.share.receive(self.ranks, &mut old_left));
+        share.send_while(self.ranks, old_last, || share.receive(self.ranks, &mut old_left));
         let point = |slot: usize| &fine.points[slot * n..][..n];
         let old =
             |slot: usize| if slot == 0 { &old_left[..] } else { &before[(slot - 1) * n..][..n] };
@@ -36,7 +36,7 @@ impl Hierarchy<'_> {
         if fine.owned() > 0 {
             describe(fine.owned(), &mut later);
         }
-        fine.share.send_while(self.ranks, &later, || fine.share.receive(self.ranks, &mut earlier));
+        share.send_while(self.ranks, &later, || share.receive(self.ranks, &mut earlier));
 
         let (mut lost, mut sizes) = (Scratch::new(n), Vec::new());
         for slot in 1..=fine.owned() {

@@ -1,5 +1,6 @@
 //! The command, as a user runs it.
 
+mod answers;
 mod contract;
 #[cfg(unix)]
 mod interruptions;

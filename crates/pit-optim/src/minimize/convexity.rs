@@ -1,13 +1,15 @@
 //! Whether a quadratic is convex, and by how much it is not.
 
-use pit_core::support::dot;
-
 use super::frame::Frame;
-use super::newton::{Factors, Local, SHIFT};
+use crate::coarse::{factor_memory, is_affordable};
 use crate::prox::Piece;
-use crate::spectrum;
-use crate::{Error, FactorError, Options, Problem};
+use crate::{Error, FactorError, Options, Problem, spectrum};
 
+/// Eigenvalues down to minus this share of the largest row count as zero. The rounding of a Cholesky
+/// factorisation, and of data with all its digits, stays below it.
+const ZERO: f64 = 16.0 * f64::EPSILON;
+/// The same for a term that does not show its rows.
+const ZERO_UNSEEN: f64 = 1e-10;
 /// The relative error of an entry that was saved with 6 digits; that of a float32 is smaller.
 const SAVED_PRECISION: f64 = 5e-6;
 /// Bisection finds an eigenvalue to this ratio.
@@ -21,15 +23,14 @@ pub(super) enum Convexity {
     Indefinite(f64),
 }
 
-/// Judges the balanced matrix, so that a small row counts as much as a large one. `factors` are
-/// those of `frame`, and keep what is factored here.
-pub(super) fn examine(
-    frame: &Frame<'_>,
-    factors: &mut Factors<'_>,
-    options: &Options,
-) -> Convexity {
+/// Judges the balanced matrix, so that a small row counts as much as a large one.
+pub(super) fn examine(frame: &Frame<'_>, options: &Options) -> Convexity {
     let (user, smooth) = (frame.user, frame.user.smooth());
     if !user.is_quadratic() || smooth.facts().well_posed {
+        return Convexity::Convex;
+    }
+    let own = Scale::of(user);
+    if own.dominant_diagonal {
         return Convexity::Convex;
     }
     // The frame keeps the user's units if g cannot be rescaled, but f alone can be.
@@ -38,35 +39,31 @@ pub(super) fn examine(
     let alone = alone.map(|(smooth, _)| Problem::of_boxed(smooth));
     let balanced = alone.as_ref().unwrap_or(frame.problem());
     let scale = Scale::of(balanced);
-    let found = match &alone {
-        Some(alone) => defect(alone, &mut Factors::new(alone, options), &scale),
-        None => defect(balanced, factors, &scale),
-    };
-    match found {
+    let zero = scale.row_sum * if smooth.anatomy().is_some() { ZERO } else { ZERO_UNSEEN };
+    match defect(balanced, zero, scale.row_sum, options) {
         None => Convexity::Convex,
-        Some(found) if scale.definite_diagonal && found <= SAVED_PRECISION * scale.row_sum => {
+        Some(found) if scale.positive_diagonal && found <= SAVED_PRECISION * scale.row_sum => {
             Convexity::Rounded(found / scale.least_diagonal)
         }
         Some(found) if std::ptr::eq(balanced, user) => Convexity::Indefinite(found),
         Some(found) => {
-            let mut scale = Scale::of(user);
-            scale.zero = 1e-3 * found * scale.least_diagonal.min(scale.zero);
-            let own = defect(user, &mut Factors::new(user, options), &scale);
-            Convexity::Indefinite(own.unwrap_or(found))
+            // Undoing the scaling shrinks the eigenvalue by no more than about the least diagonal entry.
+            let about = found * own.least_diagonal;
+            Convexity::Indefinite(defect(user, 0.1 * about, own.row_sum, options).unwrap_or(about))
         }
     }
 }
 
 struct Scale {
-    /// Eigenvalues down to minus this count as zero.
-    zero: f64,
     /// The largest sum of a row's magnitudes. It bounds the eigenvalues, and times the precision of
     /// the entries it bounds what their rounding does to the eigenvalues.
     row_sum: f64,
     /// The least magnitude on the diagonal, other than zero.
     least_diagonal: f64,
     /// Each row that is not empty has a positive diagonal. Rounding does not change that.
-    definite_diagonal: bool,
+    positive_diagonal: bool,
+    /// It outweighs the rest of its row, which proves the matrix semidefinite.
+    dominant_diagonal: bool,
 }
 
 impl Scale {
@@ -74,53 +71,42 @@ impl Scale {
         let ones = vec![1.0; problem.dimension()];
         let Some(anatomy) = problem.smooth().anatomy() else {
             let radius = spectrum::estimate(problem.smooth(), &ones).radius;
-            let zero = SHIFT * radius;
             return Self {
-                zero,
                 row_sum: radius,
                 least_diagonal: radius,
-                definite_diagonal: false,
+                positive_diagonal: false,
+                dominant_diagonal: false,
             };
         };
         let rows = anatomy.rows(&ones);
-        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
-        let row_sum = largest(&rows.sizes);
+        let row_sum = rows.sizes.iter().copied().fold(0.0, f64::max);
         let magnitudes = rows.diagonal.iter().map(|entry| entry.abs()).filter(|&entry| entry > 0.0);
-        let mut entries = rows.diagonal.iter().zip(&rows.sizes);
+        let entries = || rows.diagonal.iter().zip(&rows.sizes);
         Self {
-            zero: SHIFT * Some(largest(&rows.diagonal)).filter(|&top| top > 0.0).unwrap_or(row_sum),
             row_sum,
             least_diagonal: magnitudes.fold(row_sum, f64::min),
-            definite_diagonal: entries.all(|(&entry, &size)| entry > 0.0 || size == 0.0),
+            positive_diagonal: entries().all(|(&entry, &size)| entry > 0.0 || size == 0.0),
+            dominant_diagonal: entries().all(|(&entry, &size)| size <= (2.0 + ZERO) * entry),
         }
     }
 }
 
-/// Minus the least eigenvalue, if that is negative.
-fn defect(problem: &Problem<'_>, factors: &mut Factors<'_>, scale: &Scale) -> Option<f64> {
-    if !scale.zero.is_normal() {
-        return None;
+/// Minus the least eigenvalue, if that is more than `least`. It is known to be at most `most`.
+fn defect(problem: &Problem<'_>, least: f64, most: f64, options: &Options) -> Option<f64> {
+    let origin = vec![0.0; problem.dimension()];
+    let curvature = problem.smooth().curvature(&origin).filter(|_| least.is_normal())?;
+    let failure = |shift: f64| curvature.factor(1.0 / shift, None).err();
+    let affordable = is_affordable(curvature.costs(), factor_memory(options));
+    if !affordable || failure(least)? == FactorError::TooLarge {
+        return Some(spectrum::estimate(problem.smooth(), &origin).defect)
+            .filter(|&seen| seen > 0.0);
     }
-    let mut lies_below = |shift: f64| match factors.whole(shift) {
-        Ok(()) => Some(false),
-        Err(FactorError::Indefinite) => Some(true),
-        Err(_) => None,
-    };
-    match lies_below(scale.zero) {
-        Some(false) => None,
-        Some(true) => {
-            let (mut low, mut high) = (scale.zero, CLOSE_RATIO * scale.row_sum);
-            while high > CLOSE_RATIO * low {
-                let middle = low.sqrt() * high.sqrt();
-                if lies_below(middle) == Some(true) { low = middle } else { high = middle }
-            }
-            Some(low.sqrt() * high.sqrt())
-        }
-        None => {
-            let origin = vec![0.0; problem.dimension()];
-            Some(spectrum::estimate(problem.smooth(), &origin).defect).filter(|&seen| seen > 0.0)
-        }
+    let (mut low, mut high) = (least, CLOSE_RATIO * most);
+    while high > CLOSE_RATIO * low {
+        let middle = low.sqrt() * high.sqrt();
+        if failure(middle).is_some() { low = middle } else { high = middle }
     }
+    Some(low.sqrt() * high.sqrt())
 }
 
 pub(super) fn describe(defect: f64) -> String {
@@ -134,19 +120,4 @@ pub(super) fn refuse(problem: &Problem<'_>, defect: f64) -> Result<String, Error
         return Ok(format!("{}, so the objective is unbounded below", describe(defect)));
     }
     Err(Error::Invalid(format!("{}, so the problem is not convex", describe(defect))))
-}
-
-/// Whether it is only the raising of the diagonal by `share` that keeps the minimiser at `point` from
-/// running off: no bound is in its way, and the matrix has no more curvature along it than was added.
-pub(super) fn rests_on_shift(problem: &Problem<'_>, point: Vec<f64>, share: f64) -> bool {
-    let open_part = |(at, &value): (usize, &f64)| {
-        let end =
-            problem.piece(at).map(|piece| if value > 0.0 { piece.upper } else { piece.lower });
-        if end.is_some_and(f64::is_infinite) { value } else { 0.0 }
-    };
-    let ray: Vec<f64> = point.iter().enumerate().map(open_part).collect();
-    let origin = Local::at(problem, vec![0.0; point.len()]);
-    let added = share * origin.diagonal_energy(&ray);
-    let fall = -dot(&origin.gradient, &ray) - problem.own_change(&origin.point, &ray);
-    origin.energy(&ray) < added && fall > 0.25 * added
 }

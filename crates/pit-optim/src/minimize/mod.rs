@@ -8,6 +8,7 @@ mod frame;
 mod lipschitz;
 mod newton;
 mod restart;
+mod rounded;
 mod run;
 mod schedule;
 mod verdict;
@@ -17,8 +18,8 @@ use convexity::Convexity;
 use course::Course;
 use frame::Frame;
 use ndarray::AsArray;
-use newton::Factors;
 use pit_core::{Algorithm, Fingerprint};
+use rounded::StandIn;
 use run::Run;
 use schedule::Schedule;
 use verdict::Judge;
@@ -58,28 +59,25 @@ pub fn minimize<'s>(
     solve(problem, start, options, control, None)
 }
 
-/// `key` is that of the user's problem, if this one stands in for it.
 fn solve(
     problem: &Problem<'_>,
     mut start: Vec<f64>,
     options: &Options,
     control: Control<'_>,
-    key: Option<Fingerprint>,
+    stand_in: Option<StandIn>,
 ) -> Result<Solution, Error> {
     let mut spectrum = spectrum::estimate(problem.smooth(), &start);
     let mut iteration = Iteration::with_spectrum(problem, spectrum, options, usize::MAX)?;
     let schedule = schedule(&iteration, &mut start, options)?;
-    let stands_in = key.is_some();
-    let key = key.unwrap_or_else(|| fingerprint(&iteration, &start, options));
+    let raised = stand_in.as_ref().map_or(0.0, |own| own.raised);
+    let key = stand_in.map_or_else(|| fingerprint(&iteration, &start, options), |own| own.key);
     let mut course = Course::new(&iteration, &start);
 
     let frame = Frame::new(problem)?;
-    let mut factors = Factors::new(frame.problem(), options);
-    match convexity::examine(&frame, &mut factors, options) {
+    match if raised > 0.0 { Convexity::Convex } else { convexity::examine(&frame, options) } {
         Convexity::Convex => {}
-        Convexity::Rounded(_) if stands_in => {}
         Convexity::Rounded(defect) => {
-            return solve_rounded(&iteration, defect, start, options, control, key);
+            return rounded::minimize(&iteration, defect, start, options, control, key);
         }
         Convexity::Indefinite(defect) => {
             course.notes.push(convexity::refuse(problem, defect)?);
@@ -94,7 +92,7 @@ fn solve(
         let saved = Course::from_record(record).filter(|saved| saved.fits(&course));
         course = saved.ok_or_else(|| file.refusal("it holds no run of this kind"))?;
     }
-    let judge = Judge::new(&frame, factors, schedule, options, control);
+    let judge = Judge::new(&frame, raised, schedule, options, control);
     let mut run = Run { frame: &frame, options, control, checkpoint, judge, course, warning: None };
     loop {
         if run.course.lipschitz != spectrum.radius {
@@ -105,37 +103,6 @@ fn solve(
             return Ok(run.into_solution(&iteration, status));
         }
     }
-}
-
-/// Minimises a quadratic whose matrix lost its semidefiniteness when it was saved, with the diagonal
-/// raised by twice the `defect`. The result is measured on the user's own matrix.
-fn solve_rounded(
-    iteration: &Iteration<'_>,
-    defect: f64,
-    start: Vec<f64>,
-    options: &Options,
-    control: Control<'_>,
-    key: Fingerprint,
-) -> Result<Solution, Error> {
-    let (problem, share) = (iteration.setting.problem, 2.0 * defect);
-    let stiffened = problem.smooth().anatomy().and_then(|anatomy| anatomy.stiffened(share));
-    let Some(stiffened) = stiffened.map(|smooth| problem.with_smooth(smooth)) else {
-        return Err(Error::Invalid(convexity::describe(defect)));
-    };
-    let mut solution = solve(&stiffened, start, options, control, Some(key))?;
-    let point = solution.point.to_vec();
-    (solution.objective, solution.gradient_norm) =
-        (problem.objective(&point), iteration.gradient_norm(&point));
-    solution.notes.push(format!(
-        "the matrix is semidefinite only to the precision it was saved in, with an eigenvalue of about \
-         {:.1e} times its diagonal; the diagonal was raised by the share {share:.1e}",
-        -defect
-    ));
-    if solution.status == Status::Converged && convexity::rests_on_shift(problem, point, share) {
-        solution.status = Status::Unbounded;
-        solution.notes.push(newton::UNBOUNDED.to_owned());
-    }
-    Ok(solution)
 }
 
 /// Moves `start` into the domain of g, and sets the target for ‖G‖.

@@ -16,6 +16,10 @@ use crate::{Control, Iteration, Options, Status, Strategy};
 const FINEST: f64 = 64.0 * f64::EPSILON;
 /// Newton's method rests at this tolerance or the user's, whichever is finer.
 const REFERENCE: f64 = 1e-8;
+/// An error is in unknowns that the problem leaves open if its energy is this share of the gap, or this
+/// many times what raising the diagonal gave it.
+const DIED_OUT: f64 = 1e-3;
+const ABOUT_AS_MUCH: f64 = 8.0;
 
 pub(super) enum Verdict {
     /// The run ends, at this point if it is not the course's own.
@@ -38,19 +42,22 @@ pub(super) struct Judge<'a> {
     control: Control<'a>,
     /// Names the unknowns that have no finite best value.
     runaways: Option<String>,
+    /// The share by which the diagonal was raised above the user's.
+    raised: f64,
 }
 
 impl<'a> Judge<'a> {
     pub(super) fn new(
         frame: &'a Frame<'a>,
-        factors: Factors<'a>,
+        raised: f64,
         schedule: Schedule,
         options: &'a Options,
         control: Control<'a>,
     ) -> Self {
         let anatomy = frame.user.smooth().anatomy();
         let runaways = anatomy.and_then(|own| own.runaways(&|at| is_unpenalised(frame.user, at)));
-        Self { frame, factors, schedule, options, control, runaways }
+        let factors = Factors::new(frame.problem(), options);
+        Self { frame, factors, schedule, options, control, runaways, raised }
     }
 
     pub(super) fn runaways(&self) -> Option<String> {
@@ -177,10 +184,16 @@ impl<'a> Judge<'a> {
         let mut error = point.to_vec();
         add_scaled(&mut error, -1.0, &minimiser.point);
         let gap = minimiser.height_of(self.frame.problem(), point);
-        // Towards a limit at infinity the curvature dies out, so only the other unknowns have energy.
-        let only_runaways = || self.runaways.is_some() && minimiser.energy(&error) <= 1e-3 * gap;
+        let is_undetermined = || {
+            // Towards a limit at infinity the curvature dies out. And a curvature that is about what
+            // was added to the diagonal comes from the data's rounding.
+            let limit = if self.runaways.is_some() { DIED_OUT * gap } else { 0.0 };
+            let added = ABOUT_AS_MUCH * self.raised * minimiser.diagonal_energy(&error);
+            minimiser.energy(&error) < limit + added
+        };
+        let may_be = self.runaways.is_some() || self.raised > 0.0;
         minimiser.is_level(gap, accuracy)
-            && (minimiser.is_short(&error, accuracy) || only_runaways())
+            && (minimiser.is_short(&error, accuracy) || (may_be && is_undetermined()))
     }
 
     /// The point is right. If ‖G‖ is above the user's target, it is rounding that keeps it there.

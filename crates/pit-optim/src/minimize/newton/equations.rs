@@ -12,7 +12,7 @@ const TIGHT: f64 = 1e-7;
 const LOOSE: f64 = 1e-3;
 /// Along a direction with no curvature, a slope below this share of the loads is put down to the
 /// data's last digits: a right-hand side that was centred, or written with a dozen of them.
-const DRIFT: f64 = 1e-9;
+pub(crate) const DRIFT: f64 = 1e-9;
 /// Once the step has left the face, an iteration must gain this share of the best one's gain
 /// (Moré and Toraldo, 1991).
 const WORTHWHILE: f64 = 0.1;

@@ -7,7 +7,7 @@ use crate::{Coarse, Curvature, Factor, FactorError, Hessian, Options, Problem};
 
 /// This share of the diagonal is added before factoring. It is far above the rounding of a
 /// Cholesky factorisation, so a singular matrix has a factor too. Conjugate gradients take it back.
-pub(crate) const SHIFT: f64 = 1e-10;
+pub(super) const SHIFT: f64 = 1e-10;
 /// The cost in gradients of a factor that a term calls cheap.
 const CHEAP: f64 = 20.0;
 
@@ -45,30 +45,14 @@ impl<'a> Factors<'a> {
         }
     }
 
-    /// Whether the matrix of a quadratic has a factor once `shift` is added to its diagonal.
-    pub(crate) fn whole(&mut self, shift: f64) -> Result<(), FactorError> {
-        let n = self.problem.dimension();
-        self.move_to(&vec![0.0; n]);
-        let affordable = |own: &Arc<dyn Curvature>| is_affordable(own.costs(), self.memory);
-        if !self.curvature.as_ref().is_some_and(affordable) {
-            return Err(FactorError::TooLarge);
-        }
-        self.factor(&vec![true; n], shift).map(|_| ())
-    }
-
     /// What a factor on the `free` unknowns costs in gradients, if there can be one.
     pub(super) fn price(&self, free: &[bool]) -> Option<f64> {
         let costs = self.curvature.as_ref().filter(|_| !self.matrix_free)?.costs();
         let (whole, affordable) = (!free.contains(&false), is_affordable(costs, self.memory));
-        let (facts, own) = (self.problem.smooth().facts(), self.problem.smooth().anatomy());
         if !whole && costs.refactors {
-            Some(costs.factor.min(CHEAP))
-        } else if whole && facts.hessian == Hessian::Constant && !facts.well_posed {
-            // The test of convexity has paid for it.
-            affordable.then_some(0.0)
-        } else {
-            (affordable && (whole || own.is_some())).then_some(costs.factor)
+            return Some(costs.factor.min(CHEAP));
         }
+        (affordable && (whole || self.problem.smooth().anatomy().is_some())).then_some(costs.factor)
     }
 
     pub(super) fn factor(&mut self, free: &[bool], shift: f64) -> Result<&Factored, FactorError> {

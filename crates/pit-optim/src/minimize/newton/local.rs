@@ -20,7 +20,7 @@ const NEARBY: Accuracy = Accuracy { objective: 1e-8, unknown: 1e-5 };
 
 pub(crate) struct Local<'a> {
     pub(crate) point: Vec<f64>,
-    pub(crate) gradient: Vec<f64>,
+    pub(super) gradient: Vec<f64>,
     pub(super) objective: f64,
     pub(crate) rows: Rows<'a>,
     /// Absent if the term knows its own rows.
@@ -128,6 +128,11 @@ impl<'a> Local<'a> {
             let size = self.rows.sizes[at] + self.rows.loads[at];
             force.abs() <= accuracy.objective * size + NOISE_MARGIN * differences.noise(at)
         })
+    }
+
+    /// Whether the Hessian is only measured, and each of the `forces` is about the rounding of its row.
+    pub(super) fn has_only_noise(&self, forces: &[f64]) -> bool {
+        !self.is_exact() && self.is_balanced(forces, Accuracy::of(NOISE_MARGIN * f64::EPSILON))
     }
 
     /// Whether the objective here and one that is higher by `gap` count as the same.

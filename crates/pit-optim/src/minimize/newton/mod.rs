@@ -14,9 +14,11 @@ mod search;
 mod start;
 
 use differences::{Source, is_finite};
+pub(super) use equations::DRIFT;
 use equations::{Direction, Equations};
 use face::Face;
-pub(super) use factors::{Factors, SHIFT};
+pub(super) use factors::Factors;
+use factors::SHIFT;
 pub(super) use local::{Accuracy, Local};
 use pit_core::support::dot;
 use rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
@@ -102,8 +104,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         let (problem, start) = (self.problem, local.point.clone());
         let (first_objective, whole_budget) = (local.objective, budget.gradients);
         let mut first_size = local.diagonal_energy(&start);
-        // Short steps in a row; and whether the last step changed the face.
-        let (mut quiet, mut caught) = (0, false);
+        // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step changed the face.
+        let (mut quiet, mut idle, mut caught) = (0, 0, false);
         loop {
             budget.spend(ROUND + local.cost());
             if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
@@ -135,10 +137,19 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             caught = face.has_caught(&point);
             quiet = if short && face.complete { quiet + 1 } else { 0 };
             // The second short step shows that the first has pushed no unknown off its bound.
-            let spent = local.is_level(gain, Accuracy::of(f64::EPSILON));
+            let last_digit = Accuracy::of(f64::EPSILON);
+            let spent = local.is_level(gain, last_digit);
             let confirmed = quiet >= 2 && !caught && spent;
             let rests = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
             if rests && local.is_balanced(&face.forces, self.accuracy) {
+                return Outcome::Rest(point, local);
+            }
+            // Differences taken at the level of rounding can go round in circles.
+            let is_idle = spent
+                && local.has_only_noise(&face.forces)
+                && local.is_level(-problem.change(&local.point, &point), last_digit);
+            idle = if is_idle { idle + usize::from(face.complete) } else { 0 };
+            if idle >= MOST_QUIET_ROUNDS {
                 return Outcome::Rest(point, local);
             }
             if (unmoved && (rests || caught == was_caught)) || !budget.spend(0.0) {
