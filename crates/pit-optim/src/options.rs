@@ -87,7 +87,8 @@ pub struct Options {
     pub settings: Settings,
     /// For `minimize`: how.
     pub strategy: Strategy,
-    /// For `minimize`: the reduction of ‖G‖ to reach. The default is 1e-8.
+    /// For `minimize`: the objective's relative error, and the reduction of ‖G‖ where rounding allows
+    /// it. The default is 1e-8.
     pub tolerance: f64,
 }
 

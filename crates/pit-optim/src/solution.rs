@@ -17,7 +17,8 @@ pub struct Solution {
     pub gradient_norm: f64,
     /// ‖G‖ at the start.
     pub initial_gradient_norm: f64,
-    /// Cycles run. The sequential `minimize` counts its tests of ‖G‖.
+    /// Cycles run. The sequential `minimize` counts its looks at ‖G‖, and the restart solver its last
+    /// step by Newton's method too.
     pub cycles: usize,
     /// For `iterate`, as in [`pit_core::Report`]. For `minimize`, ‖G‖ at the start and after each
     /// restart cycle or window.

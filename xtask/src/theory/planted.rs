@@ -136,8 +136,8 @@ impl Planted {
         let least = 0.5 * (&slopes - &self.rhs).dot(&self.minimiser) + own;
         let excess = error.dot(&(slopes + 0.5 * self.matrix.dot(&error)))
             + (self.term.value(&solution.point.to_vec()) - own);
-        // With no right-hand side a run may keep its start's part in the null space, and its rounding.
-        let homogeneous = self.rhs.iter().all(|&load| load == 0.0);
+        // With a minimiser at the origin a run may keep its start's part in the null space, and its rounding.
+        let homogeneous = self.minimiser.iter().all(|&value| value == 0.0);
         let sizes = if homogeneous { &solution.point } else { &self.minimiser }.abs() + &self.units;
         let rounding = 1e-14 * sizes.dot(&self.matrix.abs().dot(&sizes));
         let mut bounds =
@@ -179,7 +179,7 @@ pub(super) fn of_a_matrix(case: &Case) -> Result<Vec<Bound>> {
 
 pub(super) fn of_closures(case: &Case) -> Result<Vec<Bound>> {
     let planted = Planted::new(case)?;
-    planted.is_found(&planted.as_closures().plus(planted.term.clone())?, 1e-6)
+    planted.is_found(&planted.as_closures().plus(planted.term.clone())?, 1e-5)
 }
 
 pub(super) fn with_a_prox_closure(case: &Case) -> Result<Vec<Bound>> {

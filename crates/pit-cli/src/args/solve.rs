@@ -79,7 +79,8 @@ pub(crate) struct SolveArgs {
     #[arg(long, global = true, help_heading = "Hierarchy", value_enum)]
     guess: Option<GuessName>,
 
-    /// iterate: the estimated relative error of the iterate. minimize: the reduction of ‖G‖
+    /// iterate: the estimated relative error of the iterate. minimize: that of the objective, and
+    /// the reduction of ‖G‖
     #[arg(
         long,
         global = true,

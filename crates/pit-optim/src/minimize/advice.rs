@@ -2,15 +2,30 @@
 
 use super::frame::Frame;
 use super::newton::Local;
-use crate::{Method, Options, Strategy};
+use crate::{Method, Options, Status, Strategy};
 
 /// A ratio of scales whose square alone costs gradient descent millions of steps.
 const LOPSIDED: f64 = 300.0;
 
-pub(super) fn after_failure(frame: &Frame<'_>, options: &Options, point: &[f64]) -> String {
+pub(super) fn after_failure(
+    frame: &Frame<'_>,
+    options: &Options,
+    status: Status,
+    point: &[f64],
+) -> String {
     if options.strategy == Strategy::Restart {
-        return "allow more cycles, or check that f is convex and that its gradient is right"
-            .to_owned();
+        let is_users_own =
+            frame.user.smooth().anatomy().is_none() && !frame.user.smooth().facts().well_posed;
+        return match (status, is_users_own) {
+            (Status::MaxCycles, _) => "allow more cycles",
+            (_, true) => {
+                "check that f is convex, and that its gradient is right and exact to rounding"
+            }
+            (_, false) => {
+                "the problem may be singular to rounding, which a small l2 term would cure"
+            }
+        }
+        .to_owned();
     }
     let default = "use the default solver and method";
     let scales: Vec<f64> = match frame.units() {

@@ -207,7 +207,11 @@ impl<'a> Judge<'a> {
     }
 
     fn give_up(&self, status: Status, cause: &str, course: &Course) -> Verdict {
-        let advice = advice::after_failure(self.frame, self.options, course.point());
+        // A test that was interrupted has shown nothing. The next round ends the run.
+        if (Budget { gradients: 0.0, control: self.control }).is_interrupted() {
+            return Verdict::GoOn(None);
+        }
+        let advice = advice::after_failure(self.frame, self.options, status, course.point());
         end(status, Some(format!("{cause}; {advice}")))
     }
 }

@@ -55,11 +55,16 @@ pub(super) struct Budget<'a> {
 }
 
 impl Budget<'_> {
+    /// Ranks hear of an interruption at different times, and must all come to the same verdict. So
+    /// only a lone process listens.
+    pub(super) fn is_interrupted(&self) -> bool {
+        let alone = self.control.ranks.is_none_or(|ranks| ranks.size() == 1);
+        alone && self.control.observer.is_some_and(|observer| observer.interrupted())
+    }
+
     /// False if nothing was left.
     fn spend(&mut self, gradients: f64) -> bool {
-        // Ranks hear of an interruption at different times, and must all come to the same verdict.
-        let alone = self.control.ranks.is_none_or(|ranks| ranks.size() == 1);
-        if alone && self.control.observer.is_some_and(|observer| observer.interrupted()) {
+        if self.is_interrupted() {
             self.gradients = 0.0;
         }
         self.gradients -= gradients;
@@ -213,10 +218,17 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         let (start, gradient) = (&local.point, &local.gradient);
         let search = Search { problem, face, point: start, gradient, forces: &face.forces };
         let mut point = search.along(&direction.step, budget);
-        for ((value, old), segment) in point.iter_mut().zip(start).zip(&face.segments) {
-            let may_vanish = segment.is_some_and(|own| own.lower <= 0.0 && 0.0 <= own.upper);
-            if may_vanish && value.abs() <= CANCELLED * old.abs() {
-                *value = 0.0;
+        for (at, &old) in start.iter().enumerate() {
+            // A search along all unknowns may stop short for one that is alone in its row.
+            let is_alone =
+                local.rows.sizes[at] <= (1.0 + CANCELLED) * local.rows.diagonal[at] * old.abs();
+            let aim = if is_alone { old + face.forces[at] / local.rows.diagonal[at] } else { old };
+            let aims = [point[at], aim];
+            let may_vanish =
+                face.segments[at].is_some_and(|own| own.lower <= 0.0 && 0.0 <= own.upper);
+            if may_vanish && old != 0.0 && aims.iter().any(|aim| aim.abs() <= CANCELLED * old.abs())
+            {
+                point[at] = 0.0;
             }
         }
         let Some(ray) = &direction.ray else { return Some(point) };
