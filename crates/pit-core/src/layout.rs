@@ -42,7 +42,7 @@ impl Layout {
         let states = settings.memory.map_or(usize::MAX, |bytes| bytes / (8 * dimension));
         let spare = states.saturating_sub(LOOSE_STATES);
         // Half of the budget is work space. Each interval takes two states, a third for the
-        // checkpoint, and its share of the deeper levels.
+        // checkpoint or the last cycle's points, and its share of the deeper levels.
         let most_intervals = spare / 2 / if levels == 2 { 3 } else { 5 };
         if most_intervals < FEWEST_INTERVALS {
             let needed = (LOOSE_STATES + 10 * FEWEST_INTERVALS) * 8 * dimension;

@@ -108,9 +108,14 @@ impl<'a> Run<'a> {
                 return Ok(Some(status));
             }
             Finding::Amplified(factor) => {
+                let amount = if factor < f64::MAX {
+                    format!("by about {factor:.0e}")
+                } else {
+                    "beyond measure".to_owned()
+                };
                 let cause = format!(
-                    "the step amplifies errors by about {factor:.0e}, so the cycles cannot vouch for \
-                     the iterate, and rounding may decide it"
+                    "the step amplifies errors {amount}, so the cycles cannot vouch for the iterate, \
+                     and rounding may decide it"
                 );
                 self.progress.retreat(Retreat::Loop, &cause);
             }

@@ -22,6 +22,8 @@ const CHEAP_STEPS: usize = 1 << 20;
 /// A method is tested each time its steps have doubled, from this many on, for this share of them.
 const FIRST_ROUTINE: usize = 1 << 10;
 const ROUTINE_SHARE: f64 = 1.0 / 32.0;
+/// There is less hurry where the objective is known to be bounded.
+const FIRST_WELL_POSED_ROUTINE: usize = 1 << 13;
 /// The restart solver is tested each time its cycles have doubled. Where they find the active set
 /// themselves, which they do in fewer solves, it waits for this many.
 const FIRST_JOINT_ROUTINE: usize = 4;
@@ -116,7 +118,9 @@ impl Schedule {
             (doubled || each > FULL_TEST, (FULL_TEST + each) * paid as f64)
         } else {
             let earlier = steps.saturating_sub(course.last_steps).max(1);
-            let doubled = steps >= FIRST_ROUTINE && steps.ilog2() > earlier.ilog2();
+            let well_posed = iteration.setting.problem.smooth().facts().well_posed;
+            let first = if well_posed { FIRST_WELL_POSED_ROUTINE } else { FIRST_ROUTINE };
+            let doubled = steps >= first && steps.ilog2() > earlier.ilog2();
             (
                 doubled,
                 if promising || stuck { full_budget(course) } else { ROUTINE_SHARE * steps as f64 },
