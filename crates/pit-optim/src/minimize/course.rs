@@ -99,7 +99,10 @@ impl Course {
         let drop = self.drops[self.drops.len() - 1] + self.last_drop;
         self.drops.iter_mut().for_each(|earlier| *earlier -= drop);
         let excess = self.drops.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let level = 1e-12 * (excess - self.drops[0]);
+        let mut level = 1e-12 * (excess - self.drops[0]);
+        if excess.abs() <= level {
+            level = level.min(1e-12 * frame.objective(self.point()).abs());
+        }
         if excess < -level || (excess <= level && norm < self.best_norm) || self.has_rested() {
             (self.best, self.best_norm) = (self.point().to_vec(), norm);
         }

@@ -135,7 +135,9 @@ impl<'a> Restart<'a> {
                 for halving in 0..=HALVINGS {
                     course.state = self.relax_fine(trial.clone(), course)?;
                     let change = problem.change(&relaxed, &course.state);
-                    if change <= 4.0 * f64::EPSILON * course.drop() {
+                    // The fall from a far start is no measure of the rounding here.
+                    let size = || course.drop().min(problem.objective(&relaxed).abs());
+                    if change <= 0.0 || change <= 4.0 * f64::EPSILON * size() {
                         halvings = Some(halving);
                         break;
                     }

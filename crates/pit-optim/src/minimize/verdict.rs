@@ -84,8 +84,11 @@ impl<'a> Judge<'a> {
         } else {
             occasion.promising || occasion.routine
         };
-        let verdict =
-            if due || occasion.stuck { self.test(course, occasion) } else { Verdict::GoOn(None) };
+        let verdict = if due || occasion.stuck {
+            self.test(course, occasion)
+        } else {
+            Verdict::GoOn(self.better_start(course))
+        };
         let (status, cause) = match verdict {
             Verdict::GoOn(_) | Verdict::Step(_) if occasion.spent => {
                 let (cycles, steps) = (course.cycles, course.steps);
@@ -97,6 +100,14 @@ impl<'a> Judge<'a> {
             verdict => return verdict,
         };
         self.give_up(status, &cause, course)
+    }
+
+    /// The restart solver would spend many cycles on undoing a start that is far from the data.
+    fn better_start(&self, course: &Course) -> Option<Vec<f64>> {
+        let problem = self.frame.problem();
+        let begins = course.cycles == 0 && self.options.strategy == Strategy::Restart;
+        (begins && newton::fits_worse_than_none(problem, &self.frame.to_balanced(course.point())))
+            .then(|| self.frame.to_user(&newton::origin(problem)))
     }
 
     /// Where a term knows its least curvature μ, Newton's step is at most `‖subgradient‖/μ` long and

@@ -23,6 +23,7 @@ pub(super) use local::{Accuracy, Local};
 use pit_core::support::dot;
 use rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
 use search::Search;
+pub(super) use start::{fits_worse_than_none, origin};
 
 use crate::{Control, Problem};
 
@@ -109,7 +110,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         let (problem, start) = (self.problem, local.point.clone());
         let (first_objective, whole_budget) = (local.objective, budget.gradients);
         let mut first_size = local.diagonal_energy(&start);
-        // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step changed the face.
+        // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step
+        // changed the face.
         let (mut quiet, mut idle, mut caught) = (0, 0, false);
         loop {
             budget.spend(ROUND + local.cost());
@@ -136,7 +138,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             };
             // Steps only tend to a minimiser at the origin, beside which none is short.
             if local.diagonal_energy(&point) < f64::EPSILON.powi(2) * first_size {
-                (point, first_size) = (start::origin(problem), 0.0);
+                (point, first_size) = (origin(problem), 0.0);
             }
             let (unmoved, was_caught) = (point == local.point, caught);
             caught = face.has_caught(&point);

@@ -33,12 +33,18 @@ pub(super) fn from_the_better<'a>(
 }
 
 /// The origin, moved into the domain of g.
-pub(super) fn origin(problem: &Problem<'_>) -> Vec<f64> {
+pub(crate) fn origin(problem: &Problem<'_>) -> Vec<f64> {
     let mut origin = vec![0.0; problem.dimension()];
     if problem.proximable().is_some_and(|term| term.value(&origin).is_infinite()) {
         problem.prox(f64::MIN_POSITIVE, &mut origin);
     }
     origin
+}
+
+/// Whether the term is a loss on data, and `point` fits that much worse than the origin does.
+pub(crate) fn fits_worse_than_none(problem: &Problem<'_>, point: &[f64]) -> bool {
+    let is_loss = problem.smooth().anatomy().is_some() && problem.smooth().facts().well_posed;
+    is_loss && problem.objective(point) > 2.0 * problem.objective(&origin(problem))
 }
 
 /// Far from the data a loss is piecewise linear, and its Hessian says nothing. And a singular problem
@@ -50,8 +56,7 @@ fn better_origin(
 ) -> Option<Vec<f64>> {
     let origin = origin(problem);
     let objective = problem.objective(&origin);
-    let is_loss = start.is_exact() && !problem.is_quadratic();
-    if is_loss && start.objective > 2.0 * objective {
+    if !problem.is_quadratic() && fits_worse_than_none(problem, &start.point) {
         return Some(origin);
     }
     let has_failed = !start.is_exact() && budget.gradients > AFTER_FAILURES;
