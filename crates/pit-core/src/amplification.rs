@@ -120,7 +120,9 @@ fn rate(mut matrix: Array2<f64>, horizon: usize) -> f64 {
             return logarithm.exp();
         }
         matrix /= size;
-        matrix = matrix.dot(&matrix);
+        // ndarray's own product calls BLAS if any crate turns that on, and this one links none.
+        let entry = |(i, j)| (0..matrix.nrows()).map(|k| matrix[(i, k)] * matrix[(k, j)]).sum();
+        matrix = Array2::from_shape_fn(matrix.dim(), entry);
         power *= 2;
     }
 }
