@@ -1,7 +1,7 @@
 //! `pit iterate` against the tuned loop, and that loop against plain ones.
 
 use anyhow::Result;
-use pit_cli::plot::{Panel, Stroke, svg};
+use pit_cli::internal::{Panel, Stroke, svg};
 use pit_problems::{Matrix, io};
 
 use crate::command::{Bench, NO_DATA};

@@ -1,13 +1,13 @@
 //! What `--plot` draws.
 
 use anyhow::Result;
-use pit_cli::plot::{Panel, Stroke, numbered, on_line, svg};
+use pit_cli::internal::{Panel, Stroke, numbered, on_line, svg};
 use pit_optim::Solution;
 
-use crate::load::Loaded;
+use pit_problems::internal::Instance;
 
 pub(crate) fn draw(
-    loaded: &Loaded,
+    instance: &Instance,
     solution: &Solution,
     result: &[f64],
     minimizing: bool,
@@ -28,28 +28,28 @@ pub(crate) fn draw(
             numbered(&solution.residuals),
         )
     };
-    svg(&[convergence.log_y(), picture(loaded, result)])
+    svg(&[convergence.log_y(), picture(instance, result)])
 }
 
-fn picture(loaded: &Loaded, result: &[f64]) -> Panel {
-    let Some(grid) = loaded.grid else {
-        return Panel::new(&loaded.title, "unknown", "value").series(
+fn picture(instance: &Instance, result: &[f64]) -> Panel {
+    let Some(grid) = instance.grid else {
+        return Panel::new(&instance.title, "unknown", "value").series(
             "",
             Stroke::Marked,
             numbered(result),
         );
     };
     let (side, length) = (grid.side(), grid.spacing() * (grid.side() + 1) as f64);
-    let line = Panel::new(&loaded.title, "x", "height");
-    match (grid.axes(), &loaded.obstacle) {
+    let line = Panel::new(&instance.title, "x", "height");
+    match (grid.axes(), &instance.obstacle) {
         (1, None) => line.series("", Stroke::Line, on_line(result, length)),
         (1, Some(obstacle)) => line
             .series("membrane", Stroke::Line, on_line(result, length))
             .series("obstacle", Stroke::Dashed, on_line(obstacle.shape(), length)),
-        (2, _) => Panel::new(&loaded.title, "x", "y").field(result, length, false),
+        (2, _) => Panel::new(&instance.title, "x", "y").field(result, length, false),
         _ => {
             let middle = &result[side / 2 * side * side..][..side * side];
-            Panel::new(&format!("{}: middle slice", loaded.title), "x", "y")
+            Panel::new(&format!("{}: middle slice", instance.title), "x", "y")
                 .field(middle, length, false)
         }
     }

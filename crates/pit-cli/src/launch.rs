@@ -2,6 +2,7 @@
 
 use anyhow::{Result, anyhow, ensure};
 use pit_core::Communicator;
+use pit_problems::internal::first_failure;
 
 /// Where launchers put the number of ranks, and this one's.
 const SIZES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
@@ -72,11 +73,8 @@ impl World {
 
     /// Fails on every rank if `outcome` failed on any.
     pub(crate) fn together<T>(&self, outcome: Result<T>) -> Result<T> {
-        let Some(ranks) = self.ranks() else { return outcome };
-        let place =
-            if ranks.rank() == 0 { String::new() } else { format!("on rank {}: ", ranks.rank()) };
-        let mine = outcome.as_ref().err().map(|error| format!("{place}{error:#}"));
-        ranks.first_message(mine.as_deref()).map_or(outcome, |message| Err(anyhow!(message)))
+        let mine = outcome.as_ref().err().map(|error| format!("{error:#}"));
+        first_failure(self.ranks(), mine).map_or(outcome, |message| Err(anyhow!(message)))
     }
 
     /// A launcher kills all ranks when one fails, so none leaves before the first has had its say.

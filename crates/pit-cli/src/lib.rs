@@ -3,4 +3,4 @@
 //! The command is the product of this crate. This library is not part of its stable interface.
 
 #[doc(hidden)]
-pub mod plot;
+pub mod internal;

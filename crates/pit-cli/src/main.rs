@@ -5,10 +5,11 @@ mod figure;
 mod interrupt;
 mod launch;
 mod load;
-mod memory;
+
 mod output;
 mod plan;
 mod progress;
+mod save;
 mod solve;
 
 use std::process::ExitCode;

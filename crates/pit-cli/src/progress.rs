@@ -9,13 +9,13 @@ use pit_core::{Event, Observer};
 
 use crate::interrupt::Interrupt;
 
-pub(crate) struct Progress {
+pub(crate) struct ProgressDisplay {
     bar: Option<ProgressBar>,
     interrupt: Interrupt,
     ending: Once,
 }
 
-impl Progress {
+impl ProgressDisplay {
     /// The bar follows one sweep of `sweep` steps. Without a length it only counts.
     pub(crate) fn new(visible: bool, sweep: Option<usize>, interrupt: Interrupt) -> Self {
         let bar = (visible && std::io::stderr().is_terminal()).then(|| {
@@ -45,7 +45,7 @@ impl Progress {
     }
 }
 
-impl Observer for Progress {
+impl Observer for ProgressDisplay {
     fn observe(&self, event: &Event<'_>) {
         match (event, &self.bar) {
             (Event::Stopping, _) => self.end(),

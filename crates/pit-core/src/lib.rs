@@ -14,43 +14,37 @@
 //! prints nothing: attach an [`Observer`]. Results do not depend on the number of threads or ranks.
 //! The feature `mpi` adds `Mpi`, which runs the same cycle across processes.
 
-mod acceptance;
-mod amplification;
-mod chebyshev;
 mod checkpoint;
-mod context;
-mod cycle;
+mod coarse;
+mod control;
+mod drive;
 mod error;
-mod guess;
-mod hierarchy;
-mod layout;
-mod level;
+#[doc(hidden)]
+pub mod internal;
+mod key;
+mod mgrit;
 pub mod model;
-#[cfg(feature = "mpi")]
-mod mpi;
 mod observer;
-mod progress;
 mod ranks;
-mod relax;
 mod report;
+mod route;
 mod run;
-mod sequential;
 mod settings;
-mod simulation;
 mod solver;
 mod stepper;
-mod stopping;
 pub mod support;
-mod swallowed;
-mod window;
 
-#[cfg(feature = "mpi")]
-pub use self::mpi::Mpi;
-pub use chebyshev::Chebyshev;
-pub use checkpoint::{Checkpoint, Fingerprint, Record};
+pub use checkpoint::{Checkpoint, Fingerprint};
+pub use coarse::Chebyshev;
+pub use control::Control;
 pub use error::{Error, StepError};
-pub use observer::{Control, Event, Observer, Points};
+#[cfg(feature = "mpi")]
+pub use mpi;
+pub use ndarray;
+pub use observer::{Event, Observer, Points};
 pub use ranks::Communicator;
+#[cfg(feature = "mpi")]
+pub use ranks::Mpi;
 pub use report::{Report, Status};
 pub use settings::{Algorithm, Cycle, Form, Guess, Relaxation, Settings, Stop};
 pub use solver::Solver;

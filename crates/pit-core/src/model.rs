@@ -3,8 +3,10 @@
 //! The formula extends S₂ and S₃ of Araújo, Krzysik and De Sterck, "Parallel-in-iteration
 //! optimization using multigrid reduction-in-time", to any number of levels and processors.
 
-use crate::Error;
-pub use crate::simulation::{Network, SimulatedRank, Tally, simulate};
+use crate::error::Error;
+use crate::settings::Settings;
+
+pub use crate::ranks::{Network, SimulatedRank, Tally, simulate};
 
 /// The cost of FCF V-cycles with one coarsening factor on every level.
 ///
@@ -39,7 +41,7 @@ impl SpeedupModel {
     /// For `steps` fine steps and `cycles` cycles, where a coarse step costs `alpha` fine ones.
     /// There is a processor for each interval.
     pub fn new(steps: usize, alpha: f64, cycles: usize) -> Result<Self, Error> {
-        crate::Settings::default().validate(steps)?;
+        Settings::default().validate(steps)?;
         let fault = if steps < 2 {
             format!("a plan needs at least 2 steps, not {steps}")
         } else if !(alpha > 0.0 && alpha.is_finite()) {

@@ -2,8 +2,6 @@
 
 use ndarray::ArrayView2;
 
-use crate::{Checkpoint, Communicator};
-
 /// Something that happened in a run.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -38,14 +36,6 @@ pub enum Event<'a> {
     Stopping,
 }
 
-impl Event<'_> {
-    /// An [`Event::Cycled`].
-    #[doc(hidden)]
-    pub fn cycled(cycle: usize, residual: f64) -> Self {
-        Self::Cycled { cycle, residual }
-    }
-}
-
 /// C-points, a row each. `reached − values` is the residual.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -75,27 +65,5 @@ pub trait Observer: Sync {
 impl<F: Fn(&Event<'_>) + Sync> Observer for F {
     fn observe(&self, event: &Event<'_>) {
         self(event);
-    }
-}
-
-/// The surroundings of a run. None of them changes its numbers.
-#[derive(Clone, Copy, Default)]
-#[non_exhaustive]
-pub struct Control<'a> {
-    /// Who watches.
-    pub observer: Option<&'a dyn Observer>,
-    /// The ranks that share the intervals. Each must make the same call with the same input.
-    pub ranks: Option<&'a dyn Communicator>,
-    /// Where progress is saved.
-    pub checkpoint: Option<&'a Checkpoint>,
-}
-
-impl Control<'_> {
-    /// Tells the observer, if there is one.
-    #[doc(hidden)]
-    pub fn emit(&self, event: &Event<'_>) {
-        if let Some(observer) = self.observer {
-            observer.observe(event);
-        }
     }
 }

@@ -4,7 +4,8 @@ use std::fmt;
 
 use ndarray::Array1;
 
-use crate::{Batch, Error, Stepper};
+use crate::error::Error;
+use crate::stepper::{Batch, Stepper};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

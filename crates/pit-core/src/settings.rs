@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::Error;
+use crate::error::Error;
 
 /// Step counts stay exact as `f64` and far from overflow below this.
 const MOST_STEPS: usize = 1 << 40;
@@ -142,6 +142,90 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// Sets [`algorithm`](field@Self::algorithm).
+    #[must_use]
+    pub fn algorithm(self, algorithm: Algorithm) -> Self {
+        Self { algorithm, ..self }
+    }
+
+    /// Sets [`coarsening`](field@Self::coarsening).
+    #[must_use]
+    pub fn coarsening(self, factors: impl Into<Vec<usize>>) -> Self {
+        Self { coarsening: factors.into(), ..self }
+    }
+
+    /// Sets [`levels`](field@Self::levels).
+    #[must_use]
+    pub fn levels(self, levels: usize) -> Self {
+        Self { levels: Some(levels), ..self }
+    }
+
+    /// Sets [`relaxation`](field@Self::relaxation).
+    #[must_use]
+    pub fn relaxation(self, relaxation: Relaxation) -> Self {
+        Self { relaxation: Some(relaxation), ..self }
+    }
+
+    /// Sets [`c_weight`](field@Self::c_weight).
+    #[must_use]
+    pub fn c_weight(self, c_weight: f64) -> Self {
+        Self { c_weight, ..self }
+    }
+
+    /// Sets [`cycle`](field@Self::cycle).
+    #[must_use]
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle, ..self }
+    }
+
+    /// Sets [`form`](field@Self::form).
+    #[must_use]
+    pub fn form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    /// Sets [`guess`](field@Self::guess).
+    #[must_use]
+    pub fn guess(self, guess: Guess) -> Self {
+        Self { guess, ..self }
+    }
+
+    /// Sets [`stop`](field@Self::stop).
+    #[must_use]
+    pub fn stop(self, stop: Stop) -> Self {
+        Self { stop, ..self }
+    }
+
+    /// Sets [`max_cycles`](field@Self::max_cycles).
+    #[must_use]
+    pub fn max_cycles(self, max_cycles: usize) -> Self {
+        Self { max_cycles: Some(max_cycles), ..self }
+    }
+
+    /// Sets [`fallback`](field@Self::fallback).
+    #[must_use]
+    pub fn fallback(self, fallback: bool) -> Self {
+        Self { fallback, ..self }
+    }
+
+    /// Sets [`memory`](field@Self::memory).
+    #[must_use]
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Sets [`lead_in`](field@Self::lead_in).
+    #[must_use]
+    pub fn lead_in(self, lead_in: usize) -> Self {
+        Self { lead_in, ..self }
+    }
+
+    /// Sets [`first_step`](field@Self::first_step).
+    #[must_use]
+    pub fn first_step(self, first_step: usize) -> Self {
+        Self { first_step, ..self }
+    }
+
     /// Checks that the settings make sense for a run of `steps` steps.
     pub fn validate(&self, steps: usize) -> Result<(), Error> {
         let (Stop::Error(tolerance) | Stop::Residual(tolerance)) = self.stop;
@@ -165,22 +249,5 @@ impl Settings {
             return Ok(());
         };
         Err(Error::Invalid(fault))
-    }
-
-    /// The first coarsening factor when none is given. More intervals make the coarse step more
-    /// accurate and its sequential sweep longer; a power of two of them fills every batch.
-    #[doc(hidden)]
-    pub fn automatic_coarsening(steps: usize) -> usize {
-        let intervals = (steps.isqrt() / 4).next_power_of_two().clamp(128, 1024);
-        (steps / intervals.min(steps / 8).max(1)).max(2)
-    }
-
-    /// The relaxation that a run starts with.
-    #[doc(hidden)]
-    pub fn first_relaxation(&self) -> Relaxation {
-        let tuned = self.coarsening.is_empty() && self.levels.is_none();
-        let one_sweep =
-            self.algorithm == Algorithm::Parareal || (tuned && self.guess == Guess::Coarse);
-        self.relaxation.unwrap_or(if one_sweep { Relaxation::F } else { Relaxation::Fcf })
     }
 }

@@ -2,14 +2,18 @@
 
 use ndarray::AsArray;
 
-use crate::context::{Context, Operator};
-use crate::layout::Layout;
-use crate::progress::{Progress, Retreat};
-use crate::ranks::Alone;
-use crate::report::Trajectory;
-use crate::run::Run;
-use crate::{Chebyshev, Communicator, Control, Error, Fingerprint, Form};
-use crate::{Report, Settings, StepError, Stepper};
+use crate::checkpoint::Saver;
+use crate::coarse::Chebyshev;
+use crate::control::{Control, ControlExt};
+use crate::drive::{Levels, drive};
+use crate::error::{Error, StepError};
+use crate::key::run_key;
+use crate::ranks::Communicator;
+use crate::report::{Report, Trajectory};
+use crate::route::{self, Route};
+use crate::run::{Context, Operator, Progress, Run};
+use crate::settings::{Form, Settings};
+use crate::stepper::Stepper;
 
 type Coarse<'a> = Box<dyn Stepper + 'a>;
 type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a>;
@@ -23,8 +27,7 @@ type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a
 /// let dt = 1e-3;
 /// let fine = |_: usize, u: &mut [f64]| u[0] *= 1.0 - dt;
 /// let coarse = |span: usize| move |_: usize, u: &mut [f64]| u[0] /= 1.0 + span as f64 * dt;
-/// let mut settings = Settings::default();
-/// settings.coarsening = vec![16, 4];
+/// let settings = Settings::default().coarsening([16, 4]);
 /// let report = Solver::new(&fine).coarse(coarse).settings(settings).solve(&[1.0], 1000)?;
 /// assert!((report.state[0] - 0.999_f64.powi(1000)).abs() < 1e-8);
 /// # Ok::<(), pit_core::Error>(())
@@ -82,17 +85,11 @@ impl<'a> Solver<'a> {
         let (settings, start) = (&self.settings, start.into().to_vec());
         settings.validate(steps)?;
         check_start(&start)?;
-        let layout = Layout::new(settings, steps, start.len(), self.fine.properties().lanes)?;
-        tracing::info!(coarsening = ?layout.factors, intervals = layout.intervals, "hierarchy");
-        let ranks = self.control.ranks.unwrap_or(&Alone);
-        let mut progress = Progress { state: start.clone(), ..Progress::default() };
-
-        let coarse = match self.coarse_steppers(&layout, ranks) {
-            Ok(coarse) => coarse,
-            Err(cause) if settings.fallback => {
-                progress.retreat(Retreat::Loop, &cause);
-                Vec::new()
-            }
+        let route = route::choose(settings, steps, start.len(), self.fine.properties().lanes)?;
+        let ranks = self.control.communicator();
+        let (coarse, obstacle) = match self.coarse_steppers(&route, ranks) {
+            Ok(coarse) => (coarse, None),
+            Err(cause) if settings.fallback => (Vec::new(), Some(cause)),
             Err(cause) => return Err(Error::Invalid(cause)),
         };
         let mut operators = vec![Operator::new(self.fine, 1)];
@@ -103,36 +100,36 @@ impl<'a> Solver<'a> {
             return Err(Error::Invalid(cause.to_owned()));
         }
 
-        let key = || {
-            let mut key = Fingerprint::default();
-            key.text("iterate").values(&start).settings(settings);
-            key.counts(&[steps, layout.intervals]).counts(&layout.factors);
-            key
-        };
+        let saver = |checkpoint| Saver::new(checkpoint, &run_key(&start, steps, settings, &route));
         let run = Run {
             context: &Context::new(self.control.observer, start.len()),
             control: self.control,
             ranks,
             settings,
-            layout: &layout,
-            operators: &operators,
+            fine: &operators[0],
             steps,
-            checkpoint: self.control.checkpoint.map(|checkpoint| checkpoint.keyed(&key())),
-            progress,
+            saver: self.control.checkpoint.map(saver),
+            progress: Progress { state: start.clone(), ..Progress::default() },
             trajectory: Trajectory { first_step: settings.first_step, start, ..Default::default() },
-            warning: None,
         };
-        run.finish()
+        let levels = match &route {
+            Route::Loop { .. } => None,
+            Route::Mgrit(layout) => Some(Levels { layout, operators: &operators }),
+        };
+        drive(run, levels, obstacle.as_deref())
     }
 
     /// Each coarse level's span and stepper, or the first rank's reason for having none.
     fn coarse_steppers(
         &self,
-        layout: &Layout,
+        route: &Route,
         ranks: &dyn Communicator,
     ) -> Result<Vec<(usize, Coarse<'a>)>, String> {
         let _span = tracing::debug_span!("set-up").entered();
-        layout.obstacle.clone().map_or(Ok(()), Err)?;
+        let layout = match route {
+            Route::Loop { obstacle } => return obstacle.clone().map_or(Ok(Vec::new()), Err),
+            Route::Mgrit(layout) => layout,
+        };
         let mut span = 1;
         let make = |factor: &usize| {
             span *= factor;

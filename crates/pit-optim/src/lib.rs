@@ -12,35 +12,37 @@
 //!     |u, gradient| gradient.copy_from_slice(&[2.0 * (u[0] - 3.0), 200.0 * (u[1] + 1.0)]),
 //! );
 //! let problem = Problem::new(f).plus(prox::bounds(&[0.0], &[f64::INFINITY])?)?;
-//! let solution = minimize(&problem, &[0.0, 0.0], &Options::default(), Control::default())?;
+//! let options = Options::default().tolerance(1e-10);
+//! let solution = minimize(&problem, &[0.0, 0.0], &options, Control::default())?;
 //! assert!((solution.point[0] - 3.0).abs() < 1e-6 && solution.point[1] == 0.0);
 //! # Ok::<(), pit_optim::Error>(())
 //! ```
+//!
+//! All public items of [`pit_core`] are here too, so this is the only dependency that a program needs.
+//! The feature `mpi` turns on the one of `pit_core`.
 
-#[doc(hidden)]
-pub mod anatomy;
 mod coarse;
-mod curvature;
-mod descent;
-mod iteration;
-mod kernel;
+#[doc(hidden)]
+pub mod internal;
+mod iterate;
 mod methods;
 mod minimize;
 mod options;
-mod problem;
-pub mod prox;
-mod smooth;
+mod prepared;
+mod request;
+mod route;
 mod solution;
-mod spectrum;
+mod step;
+mod terms;
 
-pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
-pub use iteration::{Iteration, iterate};
-pub use kernel::{Kernel, instruction_set, vector_width, vectorize};
+pub use iterate::{Iteration, iterate};
+pub use methods::{Method, Sampling};
 pub use minimize::minimize;
-pub use options::{Coarse, Method, Momentum, Options, Sampling, Strategy};
-pub use pit_core::{Control, Error, Settings, Status};
-pub use problem::Problem;
-pub use prox::Proximable;
-pub use smooth::{Facts, Hessian, Samples, Smooth, SmoothFn};
+pub use options::{Coarse, Options, Strategy};
+pub use pit_core::{self, *};
 pub use solution::Solution;
-pub use spectrum::spectral_radius;
+pub use step::Momentum;
+pub use terms::{
+    Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, Modes, Problem, Proximable,
+    Samples, Smooth, SmoothFn, prox, spectral_radius, vector_width, vectorize,
+};

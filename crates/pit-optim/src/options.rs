@@ -2,49 +2,7 @@
 
 use pit_core::{Fingerprint, Settings};
 
-/// The iteration, with s for its step size.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Method {
-    /// Gradient descent, or proximal gradient: `u' = Φ(u) = prox_{sg}(u − s∇f(u))`.
-    #[default]
-    Gradient,
-    /// Nesterov's method, or FISTA: `u' = Φ(v)`, `v' = u' + β(u' − u)`.
-    Nesterov(Momentum),
-    /// Polyak's heavy ball: `u' = prox_{sg}(u − s∇f(u) + β(u − u_previous))`.
-    HeavyBall(Momentum),
-    /// ADMM: `x = prox_{sf}(u − y)`, `u' = prox_{sg}(x + y)`, `y' = y + x − u'`, from y = 0.
-    Admm,
-    /// Proximal gradient on a minibatch.
-    Sgd(Sampling),
-}
-
-/// The schedule of β. By default it is `i/(i + 3)` at step i, from i = 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Momentum {
-    /// A constant β in [0, 1).
-    pub constant: Option<f64>,
-    /// Drops the velocity and counts i from 0 again after this many steps.
-    pub restart_every: Option<usize>,
-}
-
-/// How SGD draws its minibatches.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Sampling {
-    /// Samples in each, drawn with replacement; 32 by default. If there are no more samples than
-    /// this, each step uses them all.
-    pub batch: usize,
-    /// Step i draws `Random::new(seed, i).below(count)`, `batch` times.
-    pub seed: u64,
-}
-
-impl Default for Sampling {
-    fn default() -> Self {
-        Self { batch: 32, seed: 0 }
-    }
-}
+use crate::methods::Method;
 
 /// The coarse step, of length t.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,26 +64,49 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Sets [`method`](field@Self::method).
+    #[must_use]
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Sets [`step_size`](field@Self::step_size).
+    #[must_use]
+    pub fn step_size(self, step_size: f64) -> Self {
+        Self { step_size: Some(step_size), ..self }
+    }
+
+    /// Sets [`coarse`](field@Self::coarse).
+    #[must_use]
+    pub fn coarse(self, coarse: Coarse) -> Self {
+        Self { coarse: Some(coarse), ..self }
+    }
+
+    /// Sets [`settings`](field@Self::settings).
+    #[must_use]
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Sets [`strategy`](field@Self::strategy).
+    #[must_use]
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
+    }
+
+    /// Sets [`tolerance`](field@Self::tolerance).
+    #[must_use]
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
     /// What tells this iteration from others on the same problem.
     pub(crate) fn fingerprint(&self, step_size: f64) -> Fingerprint {
         let mut key = Fingerprint::default();
         // An estimated L may differ in its last bits between machines.
         let rounded = f64::from_bits(step_size.to_bits() >> 24 << 24);
         key.values(&[rounded]).counts(self.coarse.map(|coarse| coarse as usize).as_slice());
-        let mut with_momentum = |name, momentum: Momentum| {
-            key.text(name)
-                .values(momentum.constant.as_slice())
-                .counts(momentum.restart_every.as_slice());
-        };
-        match self.method {
-            Method::Nesterov(momentum) => with_momentum("nesterov", momentum),
-            Method::HeavyBall(momentum) => with_momentum("heavy-ball", momentum),
-            Method::Gradient => _ = key.text("gradient"),
-            Method::Admm => _ = key.text("admm"),
-            Method::Sgd(Sampling { batch, seed }) => {
-                _ = key.text("sgd").counts(&[batch, seed as usize])
-            }
-        }
+        self.method.definition().fingerprint(key.text(self.method.names()[0]));
         key
     }
 }

@@ -1,8 +1,7 @@
 //! Ready-made problems for [`pit_optim`], with their SIMD kernels, factorisations and file formats.
 //!
 //! ```
-//! use pit_optim::{Control, Options, Problem, iterate};
-//! use pit_problems::{Matrix, Quadratic};
+//! use pit_problems::{Control, Matrix, Options, Problem, Quadratic, iterate};
 //!
 //! let matrix = Matrix::from_entries(2, 2, vec![(0, 0, 1.0), (1, 1, 1000.0)])?;
 //! let problem = Problem::new(Quadratic::new(matrix, vec![1.0, 1.0])?);
@@ -11,20 +10,29 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! All public items of [`pit_optim`] and [`pit_core`] are here too, so this is the only dependency that
+//! a program needs. [`Error`] is this crate's own, and `?` turns the solvers' into it.
+//!
 //! The features `openblas-system` and `openblas-static` move dense factors and eigenvalues to LAPACK.
+//! `mpi` turns on the one of `pit_core`, and `front-end` serves the `pit` command.
 
-mod dense;
+mod data;
 mod error;
+#[cfg(feature = "front-end")]
+mod front;
 mod grid;
+#[cfg(feature = "front-end")]
+#[doc(hidden)]
+pub mod internal;
 pub mod io;
-mod matrix;
+mod linalg;
+mod prices;
 mod quadratic;
 mod regression;
-mod sparse;
-mod symmetry;
 
+pub use data::{Dataset, LARGEST_DIMENSION, Matrix};
 pub use error::Error;
 pub use grid::{Grid, Laplace, Obstacle, ObstacleForm};
-pub use matrix::{LARGEST_DIMENSION, Matrix};
+pub use pit_optim::{self, *};
 pub use quadratic::Quadratic;
-pub use regression::{Dataset, Penalties, lasso, logistic};
+pub use regression::*;

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use pit_core::support::{Scratch, add_scaled, dot};
-use pit_optim::anatomy::{Anatomy, Rows, Units, Unpenalised};
+use pit_optim::internal::{MatrixTerm, Rows, Structure, Units, Unpenalised};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
-use crate::dense::{DenseCurvature, DenseKernel, Symmetric};
-use crate::error::check_finite;
-use crate::sparse::{Csr, SparseCurvature, SparseKernel};
-use crate::symmetry::symmetrised;
-use crate::{Error, Matrix};
+use crate::data::{Csr, Matrix};
+use crate::error::{Error, check_finite};
+use crate::linalg::{
+    DenseCurvature, DenseKernel, SparseCurvature, SparseKernel, Symmetric, symmetrised,
+};
+use crate::prices::{DENSE_SHARE, SMALLEST_DENSE};
 
 enum Storage {
     Sparse(Arc<Csr>),
@@ -53,8 +54,9 @@ impl Quadratic {
     }
 
     fn unchecked(matrix: Csr, rhs: Vec<f64>) -> Self {
-        // GEMM overtakes the sparse kernel at about a quarter full.
-        let storage = if rhs.len() >= 64 && 4 * matrix.values.len() >= rhs.len().pow(2) {
+        let storage = if rhs.len() >= SMALLEST_DENSE
+            && DENSE_SHARE * matrix.values.len() >= rhs.len().pow(2)
+        {
             Storage::Dense(Arc::new(Symmetric::from_entries(rhs.len(), matrix.entries())))
         } else {
             Storage::Sparse(Arc::new(matrix))
@@ -150,12 +152,12 @@ impl Smooth for Quadratic {
         })
     }
 
-    fn anatomy(&self) -> Option<&dyn Anatomy> {
-        Some(self)
+    fn structure(&self) -> Structure<'_> {
+        Structure::Matrix(self)
     }
 }
 
-impl Anatomy for Quadratic {
+impl MatrixTerm for Quadratic {
     fn rows(&self, point: &[f64]) -> Rows<'_> {
         let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
         let (mut sizes, mut rounding) = (Vec::new(), Vec::new());

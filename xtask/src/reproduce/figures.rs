@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::{Context, Result};
 use ndarray::{Array1, Axis};
 use pit_bench::PaperCase;
-use pit_cli::plot::{Panel, Stroke, numbered, on_line, svg};
+use pit_cli::internal::{Panel, Stroke, numbered, on_line, svg};
 use pit_core::{Control, Event, Points};
 use pit_optim::{Iteration, Options, minimize};
 use pit_problems::Obstacle;

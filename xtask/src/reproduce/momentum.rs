@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use pit_bench::PaperCase;
-use pit_cli::plot::{Panel, Stroke, numbered};
+use pit_cli::internal::{Panel, Stroke, numbered};
 use pit_core::{Control, Status};
 use pit_optim::{Coarse, Method, Momentum, iterate};
 use serde::Serialize;

@@ -1,21 +1,13 @@
 //! The command line.
 
+mod common;
 mod problem;
 mod solve;
 
 use clap::{ArgAction, Args, Parser, Subcommand};
-pub(crate) use problem::{DataArgs, Form, ProblemArgs};
-pub(crate) use solve::{SolveArgs, SolverName};
-
-const EXAMPLES: &str = "\
-Examples:
-  pit iterate laplace --n 80 --steps 1000000
-  pit iterate quadratic A.mtx --steps 1048576 --out u.npy
-  pit minimize obstacle --dim 2 --n 256 --plot membrane.svg
-  pit minimize logistic data.csv --target label --l2 1e-4 --intercept --json
-  pit plan --steps 369612 --alpha 3.9
-
-Exit status: 0 converged, 1 not converged, 2 bad input, 130 interrupted.";
+use common::{EXAMPLES, count};
+pub(crate) use problem::{DataArgs, ProblemArgs};
+pub(crate) use solve::SolveArgs;
 
 /// Parallel-in-iteration optimization: all steps of a first-order method at once.
 #[derive(Parser)]
@@ -70,22 +62,4 @@ pub(crate) struct PlanArgs {
     /// Print one JSON object
     #[arg(long)]
     pub(crate) json: bool,
-}
-
-/// A whole number up to 2^40, written plainly, with an exponent or as a power.
-fn count(text: &str) -> Result<usize, String> {
-    let number = |text: &str| text.replace('_', "").parse::<f64>().ok();
-    let value = match text.split_once('^') {
-        Some((base, power)) => {
-            number(base).zip(number(power)).map(|(base, power)| base.powf(power))
-        }
-        None => number(text),
-    };
-    match value {
-        Some(value) if value > 2_f64.powi(40) => {
-            Err("it is too large: the limit is 2^40, about 1.1e12".to_owned())
-        }
-        Some(value) if value >= 0.0 && value.fract() == 0.0 => Ok(value as usize),
-        _ => Err("expected a whole number, 0 or more, such as 100000, 1e5 or 2^20".to_owned()),
-    }
 }

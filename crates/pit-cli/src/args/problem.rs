@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Subcommand, ValueEnum};
+use clap::{Args, Subcommand};
+use pit_problems::internal::OBSTACLE_FORMS;
 
-use super::{EXAMPLES, count};
+use super::common::{EXAMPLES, count};
 
 #[derive(Subcommand)]
 #[command(subcommand_value_name = "PROBLEM", subcommand_help_heading = "Problems")]
@@ -32,8 +33,8 @@ pub(crate) enum ProblemArgs {
         #[arg(long, value_name = "X", allow_hyphen_values = true)]
         penalty: Option<f64>,
         /// How the energy and the obstacle are stated
-        #[arg(long, value_enum, default_value_t)]
-        form: Form,
+        #[arg(long, value_parser = OBSTACLE_FORMS, default_value = OBSTACLE_FORMS[0])]
+        form: String,
         /// The obstacle's heights at the interior points [default: max(0, sin x)]
         #[arg(long, value_name = "FILE")]
         shape: Option<PathBuf>,
@@ -62,14 +63,6 @@ pub(crate) enum ProblemArgs {
     /// The mean log-loss + l1‖u‖₁ + l2‖u‖²/2; the larger of two labels is +1
     #[command(after_help = EXAMPLES)]
     Logistic(DataArgs),
-}
-
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
-pub(crate) enum Form {
-    #[default]
-    Penalty,
-    Indicator,
-    MinimalSurface,
 }
 
 #[derive(Args)]

@@ -1,14 +1,14 @@
-//! The options of `iterate` and `minimize`, and their meaning in the libraries.
+//! The options of `iterate` and `minimize`.
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
 use bytesize::ByteSize;
-use clap::{Args, ValueEnum};
-use pit_core::{Algorithm, Cycle, Guess, Relaxation, Stop};
-use pit_optim::{Coarse, Method, Momentum, Options, Sampling, Strategy};
+use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser};
+use pit_problems::internal::Request;
 
-use super::{ProblemArgs, count};
+use super::common::count;
+use super::problem::ProblemArgs;
 
 // Each option is global, so that it may stand before or after the problem.
 #[derive(Args)]
@@ -18,11 +18,11 @@ pub(crate) struct SolveArgs {
 
     /// iterate: mgrit (default), parareal or sequential. minimize: also restart, the default
     /// for the gradient method; the other methods default to sequential
-    #[arg(long, global = true, help_heading = "Method", value_enum)]
-    solver: Option<SolverName>,
-    /// The iteration
-    #[arg(long, global = true, help_heading = "Method", value_enum, default_value_t)]
-    method: MethodName,
+    #[arg(long, global = true, help_heading = "Method", value_parser = values_of("solver"))]
+    solver: Option<String>,
+    /// The iteration [default: gradient]
+    #[arg(long, global = true, help_heading = "Method", value_parser = values_of("method"))]
+    method: Option<String>,
     /// The step size [default: 1/L; for sgd, a smaller one that suits the batch]
     #[arg(
         long,
@@ -67,29 +67,28 @@ pub(crate) struct SolveArgs {
     #[arg(long, global = true, help_heading = "Hierarchy", value_name = "L")]
     levels: Option<usize>,
     /// The relaxation
-    #[arg(long, global = true, help_heading = "Hierarchy", value_enum, ignore_case = true)]
-    relax: Option<RelaxName>,
+    #[arg(long, global = true, help_heading = "Hierarchy", value_parser = values_of("relax"), ignore_case = true)]
+    relax: Option<String>,
     /// The cycle [default: v]
-    #[arg(long, global = true, help_heading = "Hierarchy", value_enum, ignore_case = true)]
-    cycle: Option<CycleName>,
+    #[arg(long, global = true, help_heading = "Hierarchy", value_parser = values_of("cycle"), ignore_case = true)]
+    cycle: Option<String>,
     /// The coarse step; implicit is the paper's
-    #[arg(long, global = true, help_heading = "Hierarchy", value_enum)]
-    coarse: Option<CoarseName>,
+    #[arg(long, global = true, help_heading = "Hierarchy", value_parser = values_of("coarse"))]
+    coarse: Option<String>,
     /// The first trajectory [default: coarse]
-    #[arg(long, global = true, help_heading = "Hierarchy", value_enum)]
-    guess: Option<GuessName>,
+    #[arg(long, global = true, help_heading = "Hierarchy", value_parser = values_of("guess"))]
+    guess: Option<String>,
 
     /// iterate: the estimated relative error of the iterate. minimize: that of the objective, and
-    /// the reduction of ‖G‖
+    /// the reduction of ‖G‖ [default: 1e-8]
     #[arg(
         long,
         global = true,
         help_heading = "Stopping",
         value_name = "X",
-        default_value = "1e-8",
         allow_hyphen_values = true
     )]
-    tol: f64,
+    tol: Option<f64>,
     /// Stop cycling at this reduction of the residual instead, as the paper does
     #[arg(
         long,
@@ -127,134 +126,33 @@ pub(crate) struct SolveArgs {
     pub(crate) json: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(crate) enum SolverName {
-    Mgrit,
-    Parareal,
-    Sequential,
-    Restart,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
-enum MethodName {
-    #[default]
-    #[value(aliases = ["gd", "prox-grad", "ista"])]
-    Gradient,
-    #[value(alias = "fista")]
-    Nesterov,
-    HeavyBall,
-    Admm,
-    Sgd,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum RelaxName {
-    F,
-    Fcf,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum CycleName {
-    V,
-    F,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum CoarseName {
-    Implicit,
-    Sdirk,
-    Chebyshev,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum GuessName {
-    Coarse,
-    Nested,
-    Constant,
-    Random,
+fn values_of(option: &str) -> PossibleValuesParser {
+    let value =
+        |names: Vec<&'static str>| PossibleValue::new(names[0]).aliases(names[1..].to_vec());
+    PossibleValuesParser::new(Request::values_of(option).into_iter().map(value))
 }
 
 impl SolveArgs {
-    pub(crate) fn solver(&self, minimizing: bool) -> SolverName {
-        self.solver.unwrap_or(match (minimizing, self.method) {
-            (false, _) => SolverName::Mgrit,
-            (true, MethodName::Gradient) => SolverName::Restart,
-            (true, _) => SolverName::Sequential,
-        })
-    }
-
-    fn method(&self) -> Result<Method> {
-        let (mut momentum, mut sampling) = (Momentum::default(), Sampling::default());
-        (momentum.constant, momentum.restart_every) = (self.momentum, self.restart_every);
-        (sampling.batch, sampling.seed) = (self.batch.unwrap_or(sampling.batch), self.seed);
-        ensure!(
-            momentum == Momentum::default()
-                || matches!(self.method, MethodName::Nesterov | MethodName::HeavyBall),
-            "--momentum and --restart-every need --method nesterov or heavy-ball"
-        );
-        ensure!(
-            self.batch.is_none() || self.method == MethodName::Sgd,
-            "--batch needs --method sgd"
-        );
-        Ok(match self.method {
-            MethodName::Gradient => Method::Gradient,
-            MethodName::Nesterov => Method::Nesterov(momentum),
-            MethodName::HeavyBall => Method::HeavyBall(momentum),
-            MethodName::Admm => Method::Admm,
-            MethodName::Sgd => Method::Sgd(sampling),
-        })
-    }
-
-    pub(crate) fn options(&self, minimizing: bool) -> Result<Options> {
-        let solver = self.solver(minimizing);
-        ensure!(
-            minimizing || solver != SolverName::Restart,
-            "--solver restart finds a minimiser, not an iterate; use it with `pit minimize`"
-        );
-        ensure!(self.checkpoint.is_some() || !self.resume, "--resume needs --checkpoint FILE");
-        ensure!(
-            self.tol > 0.0 && self.tol.is_finite(),
-            "--tol must be a positive number, not {}",
-            self.tol
-        );
-        let mut options = Options::default();
-        (options.method, options.step_size, options.tolerance) =
-            (self.method()?, self.step_size, self.tol);
-        options.strategy =
-            if solver == SolverName::Restart { Strategy::Restart } else { Strategy::Windows };
-        options.coarse = self.coarse.map(|coarse| match coarse {
-            CoarseName::Implicit => Coarse::Implicit,
-            CoarseName::Sdirk => Coarse::Sdirk,
-            CoarseName::Chebyshev => Coarse::Chebyshev,
-        });
-
-        let settings = &mut options.settings;
-        settings.algorithm = match solver {
-            SolverName::Parareal => Algorithm::Parareal,
-            SolverName::Sequential => Algorithm::Sequential,
-            SolverName::Mgrit | SolverName::Restart => Algorithm::Mgrit,
-        };
-        settings.coarsening.clone_from(&self.coarsen);
-        (settings.levels, settings.max_cycles) = (self.levels, self.max_cycles);
-        settings.relaxation = self.relax.map(|relax| match relax {
-            RelaxName::F => Relaxation::F,
-            RelaxName::Fcf => Relaxation::Fcf,
-        });
-        if let Some(CycleName::F) = self.cycle {
-            settings.cycle = Cycle::F;
+    pub(crate) fn request(&self) -> Request {
+        Request {
+            solver: self.solver.clone(),
+            method: self.method.clone(),
+            step_size: self.step_size,
+            momentum: self.momentum,
+            restart_every: self.restart_every,
+            batch: self.batch,
+            seed: self.seed,
+            coarsen: self.coarsen.clone(),
+            levels: self.levels,
+            relax: self.relax.clone(),
+            cycle: self.cycle.clone(),
+            coarse: self.coarse.clone(),
+            guess: self.guess.clone(),
+            tol: self.tol,
+            residual_tol: self.residual_tol,
+            max_cycles: self.max_cycles,
+            checkpoint: self.checkpoint.clone(),
+            resume: self.resume,
         }
-        settings.guess = match self.guess {
-            None | Some(GuessName::Coarse) => Guess::Coarse,
-            Some(GuessName::Nested) => Guess::Nested,
-            Some(GuessName::Constant) => Guess::Constant,
-            Some(GuessName::Random) => Guess::Random(self.seed),
-        };
-        if let Some(tolerance) = self.residual_tol {
-            settings.stop = Stop::Residual(tolerance);
-        } else if !minimizing {
-            settings.stop = Stop::Error(self.tol);
-        }
-        settings.validate(0)?;
-        Ok(options)
     }
 }

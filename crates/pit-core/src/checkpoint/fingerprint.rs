@@ -2,8 +2,6 @@
 
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::{Guess, Settings, Stop};
-
 /// A hash of whatever identifies a run. It is the same on every machine and in every release.
 #[derive(Clone, Default)]
 pub struct Fingerprint(Xxh3);
@@ -28,32 +26,6 @@ impl Fingerprint {
     /// Adds sizes or indices.
     pub fn counts(&mut self, counts: &[usize]) -> &mut Self {
         self.words(counts.iter().map(|&count| count as u64))
-    }
-
-    /// Adds the settings, but for the limits on cycles and memory, so that those can be raised.
-    #[doc(hidden)]
-    pub fn settings(&mut self, settings: &Settings) -> &mut Self {
-        self.counts(&settings.coarsening).counts(settings.levels.as_slice());
-        self.values(&[settings.c_weight]).counts(&[
-            settings.algorithm as usize,
-            settings.first_relaxation() as usize,
-            settings.cycle as usize,
-            settings.form as usize,
-            settings.fallback.into(),
-            settings.first_step,
-            settings.lead_in,
-        ]);
-        match settings.stop {
-            Stop::Error(tolerance) => self.text("error").values(&[tolerance]),
-            Stop::Residual(tolerance) => self.text("residual").values(&[tolerance]),
-        };
-        match &settings.guess {
-            Guess::Coarse => self.text("coarse"),
-            Guess::Nested => self.text("nested"),
-            Guess::Constant => self.text("constant"),
-            Guess::Random(seed) => self.text("random").counts(&[*seed as usize]),
-            Guess::Given(rows) => self.text("given").values(&rows.flatten().to_vec()),
-        }
     }
 
     pub(super) fn digest(&self) -> u64 {

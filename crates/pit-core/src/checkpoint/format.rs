@@ -7,7 +7,7 @@ use std::path::Path;
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::Record;
+use super::record::Record;
 
 const MAGIC: [u8; 8] = *b"PITCKPT\n";
 const VERSION: u64 = 1;

@@ -9,9 +9,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use pit_core::support::Scratch;
 
-use super::Model;
-use crate::prox::{Segment, Separable};
-use crate::{Curvature, Factor, FactorError};
+use crate::step::QuadraticModel;
+use crate::terms::prox::{Segment, Separable};
+use crate::terms::{Curvature, Factor, FactorError};
 
 /// The method can cycle. After this many rounds it frees nothing more, and so must end.
 const FREEING_ROUNDS: usize = 8;
@@ -54,7 +54,7 @@ impl ActiveSet {
     /// Replaces `point` by its prox, searching from `guess`.
     pub(super) fn prox(
         &self,
-        model: &Model,
+        model: &QuadraticModel,
         pieces: &Separable,
         point: &mut [f64],
         guess: &[f64],

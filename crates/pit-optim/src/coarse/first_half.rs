@@ -12,13 +12,13 @@ pub(crate) enum SecondHalf {
     Zero,
 }
 
-pub(crate) struct FirstHalf<'a> {
+pub(super) struct FirstHalf<'a> {
     inner: Box<dyn Stepper + 'a>,
     second: SecondHalf,
 }
 
 impl<'a> FirstHalf<'a> {
-    pub(crate) fn new(inner: Box<dyn Stepper + 'a>, second: SecondHalf) -> Self {
+    pub(super) fn new(inner: Box<dyn Stepper + 'a>, second: SecondHalf) -> Self {
         Self { inner, second }
     }
 }

@@ -6,8 +6,9 @@ use pit_core::support::Scratch;
 use pit_core::{Batch, Properties, StepError, Stepper};
 
 use super::active_set::ActiveSet;
-use super::{Model, Setting, Travel};
-use crate::{Curvature, Factor, FactorError, Hessian, Problem};
+use super::stability::StabilityFunction;
+use crate::step::{QuadraticModel, Setup};
+use crate::terms::{Curvature, Factor, FactorError, Hessian, Problem};
 
 /// The Runge–Kutta method, and how it treats g.
 #[derive(Clone, Copy, Debug)]
@@ -25,8 +26,8 @@ impl Scheme {
 
     /// γ is chosen to match the fine steps, rather than the exact flow, to second order. It tends
     /// to 1 − 1/√2, and is kept from values that would damp stiff components too little.
-    pub(super) fn sdirk(travel: Travel, joint: bool) -> Self {
-        let gamma = 1.0 - (1.0 - travel.bend / travel.distance.powi(2)).max(0.0).sqrt();
+    pub(crate) fn sdirk(fine: StabilityFunction, joint: bool) -> Self {
+        let gamma = 1.0 - (1.0 - fine.bend / fine.distance.powi(2)).max(0.0).sqrt();
         Self { gamma: gamma.max(0.25), joint }
     }
 }
@@ -39,28 +40,31 @@ enum Resolvent {
 
 /// A step of one length. Where f is not quadratic, it steps on the quadratic model about the state.
 pub(crate) struct Implicit<'a> {
-    setting: &'a Setting<'a>,
+    setup: &'a Setup<'a>,
     scheme: Scheme,
     length: f64,
+    /// Bytes for the factors of active sets.
+    cache_bytes: usize,
     /// Absent if each step needs the Hessian at its own state.
     resolvent: Option<Resolvent>,
     /// Absent if each step needs the gradient at its own state.
-    model: Option<Model>,
+    model: Option<QuadraticModel>,
 }
 
 impl<'a> Implicit<'a> {
     pub(crate) fn new(
-        setting: &'a Setting<'a>,
+        setup: &'a Setup<'a>,
         curvature: &Arc<dyn Curvature>,
         scheme: Scheme,
         length: f64,
+        cache_bytes: usize,
     ) -> Result<Self, FactorError> {
-        let problem = setting.problem;
-        let mut step = Self { setting, scheme, length, resolvent: None, model: None };
+        let problem = setup.problem;
+        let mut step = Self { setup, scheme, length, cache_bytes, resolvent: None, model: None };
         if problem.smooth().facts().hessian != Hessian::Varying {
             step.set_curvature(curvature)?;
         }
-        step.model = problem.is_quadratic().then(|| Model::about_origin(problem));
+        step.model = problem.is_quadratic().then(|| QuadraticModel::about_origin(problem));
         Ok(step)
     }
 
@@ -84,7 +88,7 @@ impl<'a> Implicit<'a> {
     fn resolvent(&self, curvature: &Arc<dyn Curvature>) -> Result<Resolvent, FactorError> {
         let length = self.scheme.gamma * self.length;
         Ok(if self.scheme.joint {
-            Resolvent::Joint(ActiveSet::new(curvature.clone(), length, self.setting.memory / 32))
+            Resolvent::Joint(ActiveSet::new(curvature.clone(), length, self.cache_bytes))
         } else {
             Resolvent::Whole(curvature.factor(length, None)?)
         })
@@ -93,15 +97,15 @@ impl<'a> Implicit<'a> {
     /// One step of `state` on `model`, or on the model about the state itself.
     pub(crate) fn step_on(
         &self,
-        model: Option<&Model>,
+        model: Option<&QuadraticModel>,
         state: &mut [f64],
     ) -> Result<(), StepError> {
-        let problem = self.setting.problem;
+        let problem = self.setup.problem;
         let (own_model, own_resolvent);
         let model = if let Some(model) = model {
             model
         } else {
-            own_model = Model::about(problem, state);
+            own_model = QuadraticModel::about(problem, state);
             &own_model
         };
         let resolvent = if let Some(resolvent) = &self.resolvent {
@@ -118,7 +122,7 @@ impl<'a> Implicit<'a> {
         &self,
         problem: &Problem<'_>,
         resolvent: &Resolvent,
-        model: &Model,
+        model: &QuadraticModel,
         states: &mut [f64],
     ) -> Result<(), FactorError> {
         let gamma = self.scheme.gamma;
@@ -169,7 +173,7 @@ impl Stepper for Implicit<'_> {
     fn properties(&self) -> Properties {
         let mut properties = Properties::default();
         properties.lanes = self.lanes();
-        (properties.affine, properties.autonomous) = (self.setting.problem.is_linear(), true);
+        (properties.affine, properties.autonomous) = (self.setup.problem.is_linear(), true);
         properties
     }
 }

@@ -2,52 +2,49 @@
 
 use std::sync::Arc;
 
-use super::{Model, Setting};
-use crate::prox::Segment;
-use crate::{Control, Curvature, Hessian, Modes, Options, Problem, Status, minimize};
+use crate::step::{QuadraticModel, Setup};
+use crate::terms::prox::{Piece, Segment};
+use crate::terms::{Curvature, Hessian, Modes, Problem};
+
+/// Looks for a problem's minimiser, with bounded effort.
+pub(crate) type FindMinimiser = fn(&Problem<'_>) -> Option<Vec<f64>>;
 
 pub(super) struct Linearised {
     curvature: Arc<dyn Curvature>,
-    model: Model,
+    model: QuadraticModel,
     pub(super) modes: Box<dyn Modes>,
     /// Where each coordinate stays near the minimiser. Empty if the modes know nothing of g.
     segments: Vec<Segment>,
 }
 
 impl Linearised {
-    pub(super) fn new(setting: &Setting<'_>) -> Option<Self> {
-        match setting.problem.smooth().facts().hessian {
-            Hessian::Constant => Self::without_prox(setting),
-            Hessian::Varying => Self::at_minimiser(setting),
+    pub(super) fn new(setup: &Setup<'_>, find_minimiser: FindMinimiser) -> Option<Self> {
+        match setup.problem.smooth().facts().hessian {
+            Hessian::Constant => Self::without_prox(setup),
+            Hessian::Varying => Self::at_minimiser(setup, find_minimiser),
             Hessian::Bounded => None,
         }
     }
 
     /// A quadratic f by itself.
-    fn without_prox(setting: &Setting<'_>) -> Option<Self> {
-        let curvature = setting.curvature()?.clone();
-        let (model, modes) = (Model::about_origin(setting.problem), curvature.modes(None)?);
+    fn without_prox(setup: &Setup<'_>) -> Option<Self> {
+        let curvature = setup.curvature()?.clone();
+        let (model, modes) = (QuadraticModel::about_origin(setup.problem), curvature.modes(None)?);
         Some(Self { curvature, model, modes, segments: Vec::new() })
     }
 
     /// f + g about its minimiser, which the restart cycle finds in a few hundred steps. An
     /// oscillation outlives many intervals, so it is the frequencies there that must be right.
-    fn at_minimiser(setting: &Setting<'_>) -> Option<Self> {
-        let (problem, mut options) = (setting.problem, Options::default());
+    fn at_minimiser(setup: &Setup<'_>, find_minimiser: FindMinimiser) -> Option<Self> {
+        let problem = setup.problem;
         if problem.proximable().is_some() && problem.separable().is_none() {
             return None;
         }
-        setting.factorable()?;
-        options.settings.max_cycles = Some(50);
-        let found =
-            minimize(problem, &vec![0.0; problem.dimension()], &options, Control::default())
-                .ok()?;
-        let point = matches!(found.status, Status::Converged | Status::Stalled)
-            .then(|| found.point.to_vec())?;
+        setup.factorable()?;
+        let point = find_minimiser(problem)?;
         let gradient = problem.gradient(&point);
         let segment = |at: usize| {
-            let piece =
-                problem.separable().map_or(crate::prox::Piece::FREE, |pieces| pieces.piece(at));
+            let piece = problem.piece(at).unwrap_or(Piece::FREE);
             piece.segment(point[at], gradient[at]).unwrap_or(Segment {
                 lower: point[at],
                 upper: point[at],
@@ -61,7 +58,7 @@ impl Linearised {
         Some(Self {
             modes: curvature.modes(Some(&free))?,
             curvature,
-            model: Model::resting_at(&point),
+            model: QuadraticModel::resting_at(&point),
             segments,
         })
     }

@@ -2,67 +2,70 @@
 //! eigenmode of a [`Linearised`] problem.
 
 use std::collections::HashMap;
-use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use pit_core::support::{Scratch, add_scaled};
 use pit_core::{Properties, StepError, Stepper};
 
-use super::response::{Response, backward_euler, products};
-use super::{Linearised, Setting};
-use crate::methods::Rule;
-use crate::{Coarse, Momentum};
-
-/// Modes that know nothing of g must not go further than this between two proxes, or a wave runs so
-/// far into a bound that its frequency is wrong and the cycles stop contracting.
-pub(crate) const LONGEST_BLIND: usize = 2;
+use super::linearised::Linearised;
+use super::response::{Oscillator, Response};
+use crate::step::Setup;
 
 type Responses = Arc<[Response]>;
 
-pub(crate) struct Modal<'a, R> {
-    setting: &'a Setting<'a>,
-    momentum: Momentum,
-    span: usize,
-    linearised: &'a Linearised,
-    /// Responses cost O(steps) for each mode, so they are kept, by first index and number of steps.
-    known: Mutex<HashMap<(usize, usize), Responses>>,
-    rule: PhantomData<R>,
+/// The choices of a modal step.
+#[derive(Clone, Copy)]
+pub(crate) struct ModalPlan {
+    pub(crate) oscillator: Oscillator,
+    /// Each mode takes one backward Euler step, in place of the exact product.
+    pub(crate) implicit: bool,
+    /// The most fine steps between two proxes.
+    pub(crate) stretch: usize,
+    /// Bytes for the responses that are kept.
+    pub(crate) cache_bytes: usize,
 }
 
-impl<'a, R: Rule> Modal<'a, R> {
-    pub(crate) fn new(
-        setting: &'a Setting<'a>,
-        momentum: Momentum,
+pub(super) struct Modal<'a> {
+    setup: &'a Setup<'a>,
+    linearised: &'a Linearised,
+    plan: ModalPlan,
+    span: usize,
+    /// Responses cost O(steps) for each mode, so they are kept, by first index and number of steps.
+    known: Mutex<HashMap<(usize, usize), Responses>>,
+}
+
+impl<'a> Modal<'a> {
+    pub(super) fn new(
+        setup: &'a Setup<'a>,
+        linearised: &'a Linearised,
+        plan: ModalPlan,
         span: usize,
-    ) -> Result<Self, StepError> {
-        let linearised = setting.linearised().ok_or(
-            "momentum without restarts needs the Hessian's eigenvectors at the minimiser, which are out \
-             of reach here (periodic restarts need none)",
-        )?;
-        Ok(Self { setting, momentum, span, linearised, known: Mutex::default(), rule: PhantomData })
+    ) -> Self {
+        Self { setup, linearised, plan, span, known: Mutex::default() }
     }
 
     fn responses(&self, steps: Range<usize>, eigenvalues: &[f64]) -> Arc<[Response]> {
-        let first = if self.momentum.constant.is_some() { 0 } else { steps.start };
+        let Oscillator { momentum, products, backward_euler, .. } = self.plan.oscillator;
+        let first = if momentum.constant.is_some() { 0 } else { steps.start };
         let key = (first, steps.len());
         let known = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(responses) = known().get(&key) {
             return responses.clone();
         }
         let stiffnesses: Vec<f64> =
-            eigenvalues.iter().map(|value| self.setting.step_size * value).collect();
-        let responses: Arc<[Response]> = if self.setting.coarse == Some(Coarse::Implicit) {
-            let beta = self.momentum.beta(steps.start + steps.len() / 2);
+            eigenvalues.iter().map(|value| self.setup.step_size * value).collect();
+        let responses: Arc<[Response]> = if self.plan.implicit {
+            let beta = momentum.beta(steps.start + steps.len() / 2);
             stiffnesses
                 .iter()
-                .map(|&stiffness| backward_euler::<R>(beta, steps.len() as f64, stiffness))
+                .map(|&stiffness| backward_euler(beta, steps.len() as f64, stiffness))
                 .collect()
         } else {
-            products::<R>(self.momentum, steps, &stiffnesses).into()
+            products(momentum, steps, &stiffnesses).into()
         };
         let mut known = known();
-        if known.len() * size_of_val(&*responses) > self.setting.memory / 4 {
+        if known.len() * size_of_val(&*responses) > self.plan.cache_bytes {
             known.clear();
         }
         known.insert(key, responses.clone());
@@ -71,7 +74,7 @@ impl<'a, R: Rule> Modal<'a, R> {
 
     fn leap(&self, steps: Range<usize>, state: &mut [f64]) {
         let linearised = self.linearised;
-        let Setting { problem, step_size, .. } = *self.setting;
+        let Setup { problem, step_size, .. } = *self.setup;
         let (n, modes) = (problem.dimension(), &linearised.modes);
         let (iterate, partner) = state.split_at_mut(n);
         let mut offsets = Scratch::new(2 * n);
@@ -91,17 +94,16 @@ impl<'a, R: Rule> Modal<'a, R> {
 
         partner.copy_from_slice(iterate);
         add_scaled(state, 1.0, &offsets);
+        let Oscillator { momentum, step_mode, .. } = self.plan.oscillator;
         // The prox is as long as a constant force carries the state from rest.
-        let pushed = |state, at| R::step_mode(state, self.momentum.beta(at), 0.0, step_size);
+        let pushed = |state, at| step_mode(state, momentum.beta(at), 0.0, step_size);
         linearised.constrain(problem, state, || -steps.fold([0.0; 2], pushed)[0]);
     }
 }
 
-impl<R: Rule> Stepper for Modal<'_, R> {
+impl Stepper for Modal<'_> {
     fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
-        let end = index + self.span;
-        let blind = self.setting.problem.is_quadratic() && !self.setting.problem.is_linear();
-        let length = if blind { LONGEST_BLIND } else { self.span };
+        let (end, length) = (index + self.span, self.plan.stretch);
         (index..end)
             .step_by(length)
             .for_each(|from| self.leap(from..end.min(from + length), state));
@@ -110,7 +112,7 @@ impl<R: Rule> Stepper for Modal<'_, R> {
 
     fn properties(&self) -> Properties {
         let mut properties = Properties::default();
-        properties.affine = self.setting.problem.is_linear();
+        properties.affine = self.setup.problem.is_linear();
         properties
     }
 }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::methods::Rule;
-use crate::{Momentum, vectorize};
+use crate::step::{Momentum, MomentumRule};
+use crate::terms::vectorize;
 
 /// Modes that are stepped together, and steps between two looks at their size.
 const WIDTH: usize = 32;
@@ -12,8 +12,28 @@ const STRETCH: usize = 64;
 /// Both halves of the state, as offsets from the first iterate, per unit of (velocity, force).
 pub(super) type Response = [[f64; 2]; 2];
 
+/// A momentum method, as one eigenmode sees it.
+#[derive(Clone, Copy)]
+pub(crate) struct Oscillator {
+    pub(crate) momentum: Momentum,
+    pub(super) step_mode: fn([f64; 2], f64, f64, f64) -> [f64; 2],
+    pub(super) products: fn(Momentum, Range<usize>, &[f64]) -> Vec<Response>,
+    pub(super) backward_euler: fn(f64, f64, f64) -> Response,
+}
+
+impl Oscillator {
+    pub(crate) fn new<R: MomentumRule>(momentum: Momentum) -> Self {
+        Self {
+            momentum,
+            step_mode: R::step_mode,
+            products: products::<R>,
+            backward_euler: backward_euler::<R>,
+        }
+    }
+}
+
 /// The exact response to `steps` of each mode, whose stiffness is sλ.
-pub(super) fn products<R: Rule>(
+fn products<R: MomentumRule>(
     momentum: Momentum,
     steps: Range<usize>,
     stiffnesses: &[f64],
@@ -43,7 +63,7 @@ pub(super) fn products<R: Rule>(
 }
 
 #[inline(always)]
-fn stretch<R: Rule>(
+fn stretch<R: MomentumRule>(
     [mut first, mut second]: [[f64; WIDTH]; 2],
     betas: &[f64],
     stiffness: [f64; WIDTH],
@@ -63,7 +83,7 @@ fn stretch<R: Rule>(
 }
 
 /// Solves `x = x₀ + span · (step(x) − x)`. It damps the oscillation that it should follow.
-pub(super) fn backward_euler<R: Rule>(beta: f64, span: f64, stiffness: f64) -> Response {
+fn backward_euler<R: MomentumRule>(beta: f64, span: f64, stiffness: f64) -> Response {
     let [a, c] = R::step_mode([1.0, 0.0], beta, stiffness, 0.0).map(|value| -span * value);
     let [b, d] = R::step_mode([0.0, 1.0], beta, stiffness, 0.0).map(|value| -span * value);
     let [p, q] = R::step_mode([0.0, 0.0], beta, stiffness, span);

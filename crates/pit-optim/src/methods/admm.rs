@@ -4,24 +4,41 @@
 use std::sync::Arc;
 
 use pit_core::support::{Scratch, add_scaled, distance, norm};
-use pit_core::{Batch, Properties, Settings, StepError, Stepper};
+use pit_core::{Batch, Error, Properties, StepError, Stepper};
 
-use super::Recipe;
-use crate::coarse::{FirstHalf, Model, SecondHalf, Setting, Travel};
-use crate::{Error, Factor, FactorError};
+use super::definition::{Definition, FineStep, Motion};
+use crate::coarse::{SecondHalf, StabilityFunction};
+use crate::step::{QuadraticModel, Setup};
+use crate::terms::{Factor, FactorError};
 
-/// The state is (u, y): the iterate, which respects g, and the scaled multiplier.
-pub(super) struct Admm<'a> {
-    setting: Arc<Setting<'a>>,
-    /// `prox_{sf}` as one solve, for a quadratic that can be factored.
-    direct: Option<(Model, Box<dyn Factor>)>,
+pub(super) struct Admm;
+
+impl Definition for Admm {
+    fn names() -> &'static [&'static str] {
+        &["admm"]
+    }
+
+    fn step_limit(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    fn build<'a>(&self, setup: Arc<Setup<'a>>) -> Result<Box<dyn FineStep + 'a>, Error> {
+        Ok(Box::new(AdmmStep::new(setup)?))
+    }
 }
 
-impl<'a> Admm<'a> {
-    pub(super) fn new(setting: Arc<Setting<'a>>) -> Result<Self, Error> {
-        let curvature = setting.factorable().filter(|_| setting.problem.is_quadratic());
-        let direct = match curvature.map(|curvature| curvature.factor(setting.step_size, None)) {
-            Some(Ok(factor)) => Some((Model::about_origin(setting.problem), factor)),
+/// The state is (u, y): the iterate, which respects g, and the scaled multiplier.
+struct AdmmStep<'a> {
+    setup: Arc<Setup<'a>>,
+    /// `prox_{sf}` as one solve, for a quadratic that can be factored.
+    direct: Option<(QuadraticModel, Box<dyn Factor>)>,
+}
+
+impl<'a> AdmmStep<'a> {
+    fn new(setup: Arc<Setup<'a>>) -> Result<Self, Error> {
+        let curvature = setup.factorable().filter(|_| setup.problem.is_quadratic());
+        let direct = match curvature.map(|curvature| curvature.factor(setup.step_size, None)) {
+            Some(Ok(factor)) => Some((QuadraticModel::about_origin(setup.problem), factor)),
             Some(Err(FactorError::Indefinite)) => {
                 return Err(Error::Invalid(
                     "ADMM needs a convex f, but the matrix is indefinite".to_owned(),
@@ -29,13 +46,13 @@ impl<'a> Admm<'a> {
             }
             _ => None,
         };
-        Ok(Self { setting, direct })
+        Ok(Self { setup, direct })
     }
 
     /// `prox_{sf}` to rounding, by Nesterov's method on a problem with condition number 1 + sL.
     fn iterative_prox(&self, point: &mut [f64]) {
-        let (smooth, step_size) = (self.setting.problem.smooth(), self.setting.step_size);
-        let condition = 1.0 + step_size * self.setting.spectrum.radius;
+        let (smooth, step_size) = (self.setup.problem.smooth(), self.setup.step_size);
+        let condition = 1.0 + step_size * self.setup.spectrum.radius;
         let beta = (condition.sqrt() - 1.0) / (condition.sqrt() + 1.0);
         let (target, mut ahead) = (Scratch::copy_of(point), Scratch::copy_of(point));
         let mut next = Scratch::new(point.len());
@@ -55,13 +72,13 @@ impl<'a> Admm<'a> {
     }
 }
 
-impl Stepper for Admm<'_> {
+impl Stepper for AdmmStep<'_> {
     fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
         self.advance(Batch::single(state, index, 1))
     }
 
     fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        let Setting { problem, step_size, .. } = *self.setting;
+        let Setup { problem, step_size, .. } = *self.setup;
         let n = problem.dimension();
         let mut smoothed = Scratch::new(batch.states.len() / 2);
         for _ in 0..batch.steps {
@@ -85,7 +102,7 @@ impl Stepper for Admm<'_> {
     }
 
     fn properties(&self) -> Properties {
-        let Setting { problem, step_size, spectrum, .. } = *self.setting;
+        let Setup { problem, step_size, spectrum, .. } = *self.setup;
         let mut properties = Properties::default();
         properties.lanes = self.direct.as_ref().map_or(1, |(_, factor)| factor.lanes());
         (properties.affine, properties.autonomous) = (problem.is_linear(), true);
@@ -98,18 +115,13 @@ impl Stepper for Admm<'_> {
     }
 }
 
-impl Recipe for Admm<'_> {
-    fn lift(&self, start: &[f64]) -> Vec<f64> {
-        [start, &vec![0.0; start.len()]].concat()
+impl FineStep for AdmmStep<'_> {
+    /// The multiplier follows the iterate within a few steps, so a coarse step leaves it out.
+    fn second_half(&self) -> Option<SecondHalf> {
+        Some(SecondHalf::Zero)
     }
 
-    /// The multiplier follows the iterate within a few steps, so only the iterate is advanced.
-    fn coarse(&self, span: usize) -> Result<Box<dyn Stepper + '_>, StepError> {
-        let flow = self.setting.flow(span, Travel::IMPLICIT_STEP.repeated(span))?;
-        Ok(Box::new(FirstHalf::new(flow, SecondHalf::Zero)))
-    }
-
-    fn tune(&self, settings: &mut Settings, steps: usize) {
-        self.setting.tune(settings, steps);
+    fn motion(&self, span: usize) -> Motion {
+        Motion::Flow(StabilityFunction::IMPLICIT_STEP.repeated(span))
     }
 }

@@ -2,82 +2,46 @@
 
 use std::sync::Arc;
 
-use pit_core::{Batch, Properties, Settings, StepError, Stepper};
+use pit_core::{Batch, Error, Properties, StepError, Stepper};
 
-use super::Recipe;
-use crate::Problem;
-use crate::coarse::{Setting, Travel};
-use crate::descent::Descent;
-use crate::spectrum::Spectrum;
+use super::definition::{Definition, FineStep, Motion, Traits};
+use crate::coarse::StabilityFunction;
+use crate::step::Setup;
 
-/// `u ↦ prox_{sg}(u − s∇f(u))`.
-pub(crate) struct ProximalGradient<'a> {
-    pub(crate) descent: Descent<'a>,
-    properties: Properties,
-}
+pub(super) struct Gradient;
 
-impl<'a> ProximalGradient<'a> {
-    pub(crate) fn new(problem: &'a Problem<'a>, step_size: f64, spectrum: Spectrum) -> Self {
-        let descent = Descent::new(problem, step_size, true);
-        let mut properties = Properties::default();
-        properties.lanes = descent.lanes();
-        properties.affine = problem.is_linear();
-        properties.autonomous = true;
-        properties.spread = (step_size * spectrum.radius).max(1e-3);
-        properties.nonexpansive = !spectrum.is_indefinite();
-        // Near 2/L the stiffest component flips its sign and hardly shrinks.
-        properties.dissipative = !spectrum.is_indefinite() && properties.spread <= 1.5;
-        Self { descent, properties }
+impl Definition for Gradient {
+    fn names() -> &'static [&'static str] {
+        &["gradient", "gd", "prox-grad", "ista"]
+    }
+
+    fn traits(&self) -> Traits {
+        Traits { plain: true, ..Traits::default() }
+    }
+
+    fn build<'a>(&self, setup: Arc<Setup<'a>>) -> Result<Box<dyn FineStep + 'a>, Error> {
+        Ok(Box::new(GradientStep(setup)))
     }
 }
 
-impl Stepper for ProximalGradient<'_> {
+struct GradientStep<'a>(Arc<Setup<'a>>);
+
+impl Stepper for GradientStep<'_> {
     fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
-        self.advance(Batch::single(state, index, 1))
+        self.0.gradient.step(index, state)
     }
 
     fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        let steps = batch.steps;
-        self.descent.each_block(batch, |block| {
-            let (mut from, mut to) = (&mut *block.iterate, &mut *block.spare);
-            for _ in 0..steps {
-                self.descent.step(block.width, from, to);
-                (from, to) = (to, from);
-            }
-            if steps % 2 == 1 {
-                std::mem::swap(&mut block.iterate, &mut block.spare);
-            }
-        });
-        Ok(())
+        self.0.gradient.advance(batch)
     }
 
     fn properties(&self) -> Properties {
-        self.properties
+        self.0.gradient.properties()
     }
 }
 
-pub(super) struct Gradient<'a>(pub(super) Arc<Setting<'a>>);
-
-impl Stepper for Gradient<'_> {
-    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
-        self.0.gradient().step(index, state)
-    }
-
-    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        self.0.gradient().advance(batch)
-    }
-
-    fn properties(&self) -> Properties {
-        self.0.gradient().properties()
-    }
-}
-
-impl Recipe for Gradient<'_> {
-    fn coarse(&self, span: usize) -> Result<Box<dyn Stepper + '_>, StepError> {
-        self.0.flow(span, Travel::EXPLICIT_STEP.repeated(span))
-    }
-
-    fn tune(&self, settings: &mut Settings, steps: usize) {
-        self.0.tune(settings, steps);
+impl FineStep for GradientStep<'_> {
+    fn motion(&self, span: usize) -> Motion {
+        Motion::Flow(StabilityFunction::EXPLICIT_STEP.repeated(span))
     }
 }

@@ -1,13 +1,36 @@
 //! Polyak's heavy ball (1964), with a prox.
 
-use super::Rule;
-use crate::descent::{Block, Descent};
-use crate::vectorize;
+use std::sync::Arc;
+
+use pit_core::{Error, Fingerprint};
+
+use super::accelerated::Accelerated;
+use super::definition::{Definition, FineStep};
+use crate::step::{Block, Descent, Momentum, MomentumRule, Setup};
+use crate::terms::vectorize;
 
 /// The partner is the previous iterate.
-pub(super) struct HeavyBall;
+pub(super) struct HeavyBall(pub(super) Momentum);
 
-impl Rule for HeavyBall {
+impl Definition for HeavyBall {
+    fn names() -> &'static [&'static str] {
+        &["heavy-ball"]
+    }
+
+    fn fingerprint(&self, key: &mut Fingerprint) {
+        self.0.fingerprint(key);
+    }
+
+    fn step_limit(&self) -> f64 {
+        2.0 * (1.0 + self.0.constant.unwrap_or(0.0))
+    }
+
+    fn build<'a>(&self, setup: Arc<Setup<'a>>) -> Result<Box<dyn FineStep + 'a>, Error> {
+        Ok(Box::new(Accelerated::<Self>::new(setup, self.0)?))
+    }
+}
+
+impl MomentumRule for HeavyBall {
     const FUSED: bool = false;
 
     fn step(descent: &Descent<'_>, block: &mut Block, betas: &[f64]) {

@@ -1,101 +1,78 @@
-//! Each method as a fine stepper, with the coarse steppers that suit it.
+//! The methods: a file for each, and a line in the list below.
 
+mod accelerated;
 mod admm;
+mod definition;
 mod gradient;
 mod heavy_ball;
-mod momentum;
 mod nesterov;
 mod sgd;
+mod step_size;
 
-use std::sync::Arc;
+pub(crate) use definition::{FineStep, Motion};
+pub use sgd::Sampling;
+pub(crate) use step_size::checked_step_size;
 
-pub(crate) use gradient::ProximalGradient;
-pub(crate) use momentum::{Accelerated, Rule};
-pub(crate) use nesterov::adaptive_fista;
-use pit_core::{Settings, StepError, Stepper};
+use crate::step::Momentum;
+use definition::Definition;
 
-use crate::coarse::Setting;
-use crate::{Error, Method, Problem};
+/// Declares [`Method`] and all that goes by its variants. A line reads `file::Definition`, with the
+/// field of [`Parameters`] that the method takes, if any.
+macro_rules! methods {
+    ($($(#[$attribute:meta])* $file:ident::$name:ident $(($field:ident: $kind:ty))?,)*) => {
+        /// The iteration, with s for its step size.
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        #[non_exhaustive]
+        pub enum Method {
+            $($(#[$attribute])* $name $(($kind))?,)*
+        }
 
-/// A method's state is the iterate, followed by whatever else it remembers.
-pub(crate) trait Recipe: Stepper {
-    /// The state at the start.
-    fn lift(&self, start: &[f64]) -> Vec<f64> {
-        start.to_vec()
-    }
+        impl Method {
+            pub(crate) fn definition(self) -> Box<dyn Definition> {
+                match self {
+                    $(Self::$name $(($field))? => Box::new($file::$name $(($field))?),)*
+                }
+            }
 
-    /// A stepper that stands for `span` steps.
-    fn coarse(&self, span: usize) -> Result<Box<dyn Stepper + '_>, StepError>;
+            /// Its name, and then the others that it goes by.
+            pub(crate) fn names(self) -> &'static [&'static str] {
+                match self {
+                    $(Self::$name { .. } => $file::$name::names(),)*
+                }
+            }
 
-    /// Intervals and windows must be a multiple of this many steps.
-    fn period(&self) -> usize {
-        1
-    }
+            /// The field of [`Parameters`] that it takes, or the empty name.
+            pub(crate) fn parameter(self) -> &'static str {
+                match self {
+                    $(Self::$name { .. } => stringify!($($field)?),)*
+                }
+            }
 
-    /// Why cycles over `steps` steps are not worth trying unless the user asks for a hierarchy.
-    fn hopeless(&self, _steps: usize) -> Option<&'static str> {
-        None
-    }
-
-    /// Fills in what the user left open, for a run of `steps` steps.
-    fn tune(&self, settings: &mut Settings, steps: usize);
+            /// Every method, with those of the `parameters` that it takes.
+            pub(crate) fn all(parameters: Parameters) -> Vec<Self> {
+                vec![$(Self::$name $((parameters.$field))?),*]
+            }
+        }
+    };
 }
 
-pub(crate) fn build<'a>(
-    method: Method,
-    setting: Arc<Setting<'a>>,
-) -> Result<Box<dyn Recipe + 'a>, Error> {
-    Ok(match method {
-        Method::Gradient => Box::new(gradient::Gradient(setting)),
-        Method::Nesterov(momentum) => {
-            Box::new(Accelerated::<nesterov::Nesterov>::new(setting, momentum)?)
-        }
-        Method::HeavyBall(momentum) => {
-            Box::new(Accelerated::<heavy_ball::HeavyBall>::new(setting, momentum)?)
-        }
-        Method::Admm => Box::new(admm::Admm::new(setting)?),
-        Method::Sgd(sampling) => Box::new(sgd::Sgd::new(setting, sampling)?),
-    })
+methods! {
+    /// Gradient descent, or proximal gradient: `u' = Φ(u) = prox_{sg}(u − s∇f(u))`.
+    #[default]
+    gradient::Gradient,
+    /// Nesterov's method, or FISTA: `u' = Φ(v)`, `v' = u' + β(u' − u)`.
+    nesterov::Nesterov(momentum: Momentum),
+    /// Polyak's heavy ball: `u' = prox_{sg}(u − s∇f(u) + β(u − u_previous))`.
+    heavy_ball::HeavyBall(momentum: Momentum),
+    /// ADMM: `x = prox_{sf}(u − y)`, `u' = prox_{sg}(x + y)`, `y' = y + x − u'`, from y = 0.
+    admm::Admm,
+    /// Proximal gradient on a minibatch.
+    sgd::Sgd(sampling: Sampling),
 }
 
-/// The step size to use, if the method is stable with it.
-pub(crate) fn step_size(
-    method: Method,
-    given: Option<f64>,
-    problem: &Problem<'_>,
-    lipschitz: f64,
-) -> Result<f64, Error> {
-    let smoothness = match method {
-        Method::Sgd(sampling) => sgd::smoothness(problem, sampling, lipschitz)?,
-        _ => lipschitz,
-    };
-    if !(smoothness >= 0.0 && smoothness.is_finite()) || (smoothness > 0.0 && smoothness < 1e-300) {
-        return Err(Error::Invalid(format!(
-            "the gradient's Lipschitz constant L is {smoothness:e}: check the data for overflow, and rescale it"
-        )));
-    }
-    let Some(given) = given else {
-        return Ok(if smoothness > 0.0 { 1.0 / smoothness } else { 1.0 });
-    };
-    if !(given > 0.0 && given.is_finite()) {
-        return Err(Error::Invalid(format!(
-            "the step size must be a positive number, not {given}"
-        )));
-    }
-    let limit = match method {
-        Method::Nesterov(momentum) if momentum.restart_every.is_none() => {
-            momentum.constant.map_or(4.0 / 3.0, |beta| (2.0 + 2.0 * beta) / (1.0 + 2.0 * beta))
-        }
-        Method::HeavyBall(momentum) => 2.0 * (1.0 + momentum.constant.unwrap_or(0.0)),
-        Method::Admm => f64::INFINITY,
-        _ => 2.0,
-    };
-    if given * lipschitz >= limit * (1.0 - 1e-14) {
-        return Err(Error::Invalid(format!(
-            "the step size {given} is too large: this method needs less than {}/L = {:e}, where L = {lipschitz:e}",
-            (limit * 1e3).round() / 1e3,
-            limit / lipschitz
-        )));
-    }
-    Ok(given)
+/// What a front end can set of a method.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Parameters {
+    pub(crate) momentum: Momentum,
+    pub(crate) sampling: Sampling,
 }

@@ -1,15 +1,44 @@
 //! Nesterov's method (1983), which with a prox is FISTA (Beck and Teboulle, 2009).
 
-use pit_core::Batch;
+use std::sync::Arc;
 
-use super::Rule;
-use crate::descent::{Block, Descent};
-use crate::vectorize;
+use pit_core::{Error, Fingerprint};
+
+use super::accelerated::Accelerated;
+use super::definition::{Definition, FineStep, Traits};
+use crate::step::{Block, Descent, Momentum, MomentumRule, Setup};
+use crate::terms::vectorize;
 
 /// The partner is the extrapolated point v.
-pub(super) struct Nesterov;
+pub(super) struct Nesterov(pub(super) Momentum);
 
-impl Rule for Nesterov {
+impl Definition for Nesterov {
+    fn names() -> &'static [&'static str] {
+        &["nesterov", "fista"]
+    }
+
+    fn fingerprint(&self, key: &mut Fingerprint) {
+        self.0.fingerprint(key);
+    }
+
+    fn traits(&self) -> Traits {
+        Traits { fista: self.0 == Momentum::default(), ..Traits::default() }
+    }
+
+    fn step_limit(&self) -> f64 {
+        match self.0 {
+            Momentum { restart_every: Some(_), .. } => 2.0,
+            Momentum { constant: Some(beta), .. } => (2.0 + 2.0 * beta) / (1.0 + 2.0 * beta),
+            _ => 4.0 / 3.0,
+        }
+    }
+
+    fn build<'a>(&self, setup: Arc<Setup<'a>>) -> Result<Box<dyn FineStep + 'a>, Error> {
+        Ok(Box::new(Accelerated::<Self>::new(setup, self.0)?))
+    }
+}
+
+impl MomentumRule for Nesterov {
     const FUSED: bool = true;
 
     fn step(descent: &Descent<'_>, block: &mut Block, betas: &[f64]) {
@@ -38,57 +67,4 @@ impl Rule for Nesterov {
         let next = ahead - (force + stiffness * ahead);
         [next, next + beta * (next - now)]
     }
-}
-
-/// Takes `steps` steps of FISTA on the state (u, v), restarting whenever the step goes against the
-/// velocity (O'Donoghue and Candès, 2015). `age` counts the steps since the last restart.
-pub(crate) fn adaptive_fista(
-    descent: &Descent<'_>,
-    state: &mut [f64],
-    age: &mut usize,
-    steps: usize,
-) {
-    descent.each_block(Batch::single(state, 0, steps), |block| {
-        for _ in 0..steps {
-            descent.step(1, &block.partner, &mut block.spare);
-            let beta = *age as f64 / (*age as f64 + 3.0);
-            let (ahead, next, now) = (&mut *block.partner, &*block.spare, &*block.iterate);
-            let uphill = vectorize(
-                #[inline(always)]
-                move || extrapolate(ahead, next, now, beta),
-            );
-            *age += 1;
-            if uphill > 0.0 {
-                block.partner.copy_from_slice(&block.spare);
-                *age = 0;
-            }
-            std::mem::swap(&mut block.iterate, &mut block.spare);
-        }
-    });
-}
-
-/// Moves `ahead` on, and returns `⟨ahead − next, next − now⟩` from the same pass.
-#[inline(always)]
-fn extrapolate(ahead: &mut [f64], next: &[f64], now: &[f64], beta: f64) -> f64 {
-    const WIDTH: usize = 16;
-    let one = |ahead: f64, next: f64, now: f64| {
-        (next + beta * (next - now), (ahead - next) * (next - now))
-    };
-    let ((ahead, ahead_rest), (next, next_rest)) =
-        (ahead.as_chunks_mut::<WIDTH>(), next.as_chunks::<WIDTH>());
-    let ((now, now_rest), mut sums) = (now.as_chunks::<WIDTH>(), [0.0; WIDTH]);
-    for ((ahead, &next), &now) in ahead.iter_mut().zip(next).zip(now) {
-        let mut moved = *ahead;
-        for lane in 0..WIDTH {
-            let (value, product) = one(moved[lane], next[lane], now[lane]);
-            (moved[lane], sums[lane]) = (value, sums[lane] + product);
-        }
-        *ahead = moved;
-    }
-    let mut sum = sums.iter().sum();
-    for ((ahead, &next), &now) in ahead_rest.iter_mut().zip(next_rest).zip(now_rest) {
-        let (value, product) = one(*ahead, next, now);
-        (*ahead, sum) = (value, sum + product);
-    }
-    sum
 }

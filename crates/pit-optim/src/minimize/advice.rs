@@ -1,21 +1,23 @@
 //! The likely cause of a run that ends without a minimiser, and its remedy.
 
-use super::frame::Frame;
-use super::newton::Local;
-use crate::{Method, Options, Status, Strategy};
+use pit_core::Status;
+
+use super::newton::LocalModel;
+use super::scaling::Scaling;
+use crate::options::{Options, Strategy};
 
 /// A ratio of scales whose square alone costs gradient descent millions of steps.
 const LOPSIDED: f64 = 300.0;
 
 pub(super) fn after_failure(
-    frame: &Frame<'_>,
+    scaling: &Scaling<'_>,
     options: &Options,
     status: Status,
     point: &[f64],
 ) -> String {
     if options.strategy == Strategy::Restart {
         let is_users_own =
-            frame.user.smooth().anatomy().is_none() && !frame.user.smooth().facts().well_posed;
+            scaling.user.matrix().is_none() && !scaling.user.smooth().facts().well_posed;
         return match (status, is_users_own) {
             (Status::MaxCycles, _) => "allow more cycles",
             (_, true) => {
@@ -28,20 +30,22 @@ pub(super) fn after_failure(
         .to_owned();
     }
     let default = "use the default solver and method";
-    let scales: Vec<f64> = match frame.units() {
+    let scales: Vec<f64> = match scaling.units() {
         Some(units) => units.scales.clone(),
         None => {
-            let diagonal = Local::at(frame.user, point.to_vec()).rows.diagonal;
+            let diagonal = LocalModel::at(scaling.user, point.to_vec()).rows.diagonal;
             diagonal.iter().filter(|entry| entry.is_normal()).map(|entry| entry.sqrt()).collect()
         }
     };
     let ratio = scales.iter().copied().fold(0.0, f64::max)
         / scales.iter().copied().fold(f64::INFINITY, f64::min);
     // A column's mean over its spread.
-    let offset = frame.units().and_then(|units| units.intercept.as_ref()).map_or(0.0, |centring| {
-        let ratios = centring.means.iter().zip(&scales).map(|(mean, scale)| (mean * scale).abs());
-        ratios.fold(0.0, f64::max) / scales[centring.at]
-    });
+    let offset =
+        scaling.units().and_then(|units| units.intercept.as_ref()).map_or(0.0, |centring| {
+            let ratios =
+                centring.means.iter().zip(&scales).map(|(mean, scale)| (mean * scale).abs());
+            ratios.fold(0.0, f64::max) / scales[centring.at]
+        });
     if offset > LOPSIDED {
         format!(
             "a column lies {offset:.0e} times its spread from zero, so centre and scale the columns, \
@@ -49,7 +53,7 @@ pub(super) fn after_failure(
         )
     } else if ratio > LOPSIDED {
         format!("the unknowns differ in scale by {ratio:.0e}, so rescale them, or {default}")
-    } else if matches!(options.method, Method::Sgd(_)) {
+    } else if options.method.definition().traits().sampled {
         format!("sampling noise holds it up, so try a smaller step or a larger batch, or {default}")
     } else {
         format!("the problem may be too ill-conditioned for this method, so {default}")

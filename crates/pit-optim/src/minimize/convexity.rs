@@ -1,9 +1,11 @@
 //! Whether a quadratic is convex, and by how much it is not.
 
-use super::frame::Frame;
-use crate::coarse::{factor_memory, is_affordable};
-use crate::prox::Piece;
-use crate::{Error, FactorError, Options, Problem, spectrum};
+use pit_core::Error;
+
+use super::scaling::Scaling;
+use crate::step::{CurvatureCache, FactorLimit};
+use crate::terms::prox::Piece;
+use crate::terms::{FactorError, Problem, Spectrum};
 
 /// Eigenvalues down to minus this share of the largest row count as zero. The rounding of a Cholesky
 /// factorisation, and of data with all its digits, stays below it.
@@ -24,23 +26,26 @@ pub(super) enum Convexity {
 }
 
 /// Judges the balanced matrix, so that a small row counts as much as a large one.
-pub(super) fn examine(frame: &Frame<'_>, options: &Options) -> Convexity {
-    let (user, smooth) = (frame.user, frame.user.smooth());
+pub(super) fn examine(scaling: &Scaling<'_>, limit: FactorLimit) -> Convexity {
+    let (user, smooth) = (scaling.user, scaling.user.smooth());
     if !user.is_quadratic() || smooth.facts().well_posed {
         return Convexity::Convex;
     }
-    let own = Scale::of(user);
+    let own = RowSizes::of(user);
     if own.dominant_diagonal {
         return Convexity::Convex;
     }
-    // The frame keeps the user's units if g cannot be rescaled, but f alone can be.
-    let anatomy = smooth.anatomy().filter(|_| !user.is_separable());
-    let alone = anatomy.and_then(|anatomy| anatomy.balanced(&|_| false));
-    let alone = alone.map(|(smooth, _)| Problem::of_boxed(smooth));
-    let balanced = alone.as_ref().unwrap_or(frame.problem());
-    let scale = Scale::of(balanced);
-    let zero = scale.row_sum * if smooth.anatomy().is_some() { ZERO } else { ZERO_UNSEEN };
-    match defect(balanced, zero, scale.row_sum, options) {
+    // `scaling` keeps the user's units if g cannot be rescaled, but f alone can be.
+    let matrix = user.matrix().filter(|_| !user.is_separable());
+    let alone = matrix.and_then(|matrix| matrix.balanced(&|_| false));
+    let alone = alone.map(|(smooth, _)| Problem::new(smooth));
+    let (balanced, cache) = match &alone {
+        Some(alone) => (alone, CurvatureCache::default()),
+        None => (scaling.problem(), scaling.cache.clone()),
+    };
+    let scale = RowSizes::of(balanced);
+    let zero = scale.row_sum * if user.matrix().is_some() { ZERO } else { ZERO_UNSEEN };
+    match defect(balanced, &cache, zero, scale.row_sum, limit) {
         None => Convexity::Convex,
         Some(found) if scale.positive_diagonal && found <= SAVED_PRECISION * scale.row_sum => {
             Convexity::Rounded(found / scale.least_diagonal)
@@ -49,12 +54,13 @@ pub(super) fn examine(frame: &Frame<'_>, options: &Options) -> Convexity {
         Some(found) => {
             // Undoing the scaling shrinks the eigenvalue by no more than about the least diagonal entry.
             let about = found * own.least_diagonal;
-            Convexity::Indefinite(defect(user, 0.1 * about, own.row_sum, options).unwrap_or(about))
+            let found = defect(user, &CurvatureCache::default(), 0.1 * about, own.row_sum, limit);
+            Convexity::Indefinite(found.unwrap_or(about))
         }
     }
 }
 
-struct Scale {
+struct RowSizes {
     /// The largest sum of a row's magnitudes. It bounds the eigenvalues, and times the precision of
     /// the entries it bounds what their rounding does to the eigenvalues.
     row_sum: f64,
@@ -66,11 +72,11 @@ struct Scale {
     dominant_diagonal: bool,
 }
 
-impl Scale {
+impl RowSizes {
     fn of(problem: &Problem<'_>) -> Self {
         let ones = vec![1.0; problem.dimension()];
-        let Some(anatomy) = problem.smooth().anatomy() else {
-            let radius = spectrum::estimate(problem.smooth(), &ones).radius;
+        let Some(matrix) = problem.matrix() else {
+            let radius = Spectrum::estimate(problem.smooth(), &ones).radius;
             return Self {
                 row_sum: radius,
                 least_diagonal: radius,
@@ -78,7 +84,7 @@ impl Scale {
                 dominant_diagonal: false,
             };
         };
-        let rows = anatomy.rows(&ones);
+        let rows = matrix.rows(&ones);
         let row_sum = rows.sizes.iter().copied().fold(0.0, f64::max);
         let magnitudes = rows.diagonal.iter().map(|entry| entry.abs()).filter(|&entry| entry > 0.0);
         let entries = || rows.diagonal.iter().zip(&rows.sizes);
@@ -92,13 +98,18 @@ impl Scale {
 }
 
 /// Minus the least eigenvalue, if that is more than `least`. It is known to be at most `most`.
-fn defect(problem: &Problem<'_>, least: f64, most: f64, options: &Options) -> Option<f64> {
+fn defect(
+    problem: &Problem<'_>,
+    cache: &CurvatureCache,
+    least: f64,
+    most: f64,
+    limit: FactorLimit,
+) -> Option<f64> {
     let origin = vec![0.0; problem.dimension()];
-    let curvature = problem.smooth().curvature(&origin).filter(|_| least.is_normal())?;
+    let curvature = cache.get(problem).filter(|_| least.is_normal())?;
     let failure = |shift: f64| curvature.factor(1.0 / shift, None).err();
-    let affordable = is_affordable(curvature.costs(), factor_memory(options));
-    if !affordable || failure(least)? == FactorError::TooLarge {
-        return Some(spectrum::estimate(problem.smooth(), &origin).defect)
+    if !limit.allows(curvature.costs()) || failure(least)? == FactorError::TooLarge {
+        return Some(Spectrum::estimate(problem.smooth(), &origin).defect)
             .filter(|&seen| seen > 0.0);
     }
     let (mut low, mut high) = (least, CLOSE_RATIO * most);

@@ -1,10 +1,11 @@
 //! When a point is put to the test, and when a run has no prospect. Nothing here can call a point
-//! right. All of it follows from the course, so a resumed run decides the same.
+//! right. All of it follows from the saved state, so a resumed run decides the same.
 
 use pit_core::support::norm;
 
-use super::Course;
-use crate::{Iteration, Method, Options, Strategy};
+use super::iterates::Iterates;
+use crate::options::{Options, Strategy};
+use crate::prepared::Prepared;
 
 /// With no limit from the user, a run ends after this many steps or restart cycles.
 const MOST_STEPS: usize = 1 << 30;
@@ -32,7 +33,7 @@ const FULL_TEST: f64 = 2000.0;
 /// A test that the run's status hangs on is repeated until it has had this many times as much.
 const MOST_FULL_TESTS: f64 = 64.0;
 
-pub(super) struct Schedule {
+pub(super) struct TestSchedule {
     /// The ‖G‖ that the user asked for.
     target: f64,
     max_cycles: Option<usize>,
@@ -41,7 +42,7 @@ pub(super) struct Schedule {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Occasion {
+pub(super) struct Triggers {
     /// ‖G‖ is at the user's target.
     pub(super) reached: bool,
     /// It has just come there, or fallen well below where the last test failed.
@@ -59,19 +60,19 @@ pub(super) struct Occasion {
 }
 
 /// The gradients for a test of a chosen method's point that may end the run.
-fn full_budget(course: &Course) -> f64 {
-    FULL_TEST + 2.0 * course.steps as f64
+fn full_budget(iterates: &Iterates) -> f64 {
+    FULL_TEST + 2.0 * iterates.steps as f64
 }
 
 /// The budget with which to repeat a test that ran out of `spent`. One that is `decisive` gets the most,
 /// and one before a `hopeless` run ends gets enough to see an objective that is unbounded.
 pub(super) fn larger_budget(
-    course: &Course,
+    iterates: &Iterates,
     spent: f64,
     decisive: bool,
     hopeless: bool,
 ) -> Option<f64> {
-    let full = full_budget(course);
+    let full = full_budget(iterates);
     if decisive {
         (spent < MOST_FULL_TESTS * full).then_some((8.0 * spent).max(full))
     } else {
@@ -87,80 +88,84 @@ fn most(values: &[f64]) -> f64 {
     values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
-impl Schedule {
+impl TestSchedule {
     /// The target is a share of ‖G‖ at the `origin`, or at the `start` if that gives no scale.
     pub(super) fn new(origin: f64, start: f64, options: &Options) -> Self {
         Self {
             target: options.tolerance * if origin.is_normal() { origin } else { start },
             max_cycles: options.settings.max_cycles,
             restart: options.strategy == Strategy::Restart,
-            sampled: matches!(options.method, Method::Sgd(_)),
+            sampled: options.method.definition().traits().sampled,
         }
     }
 
-    pub(super) fn occasion(&self, iteration: &Iteration<'_>, course: &Course) -> Occasion {
-        let (cycles, steps) = (course.cycles, course.steps);
+    pub(super) fn triggers(&self, prepared: &Prepared<'_>, iterates: &Iterates) -> Triggers {
+        let (cycles, steps) = (iterates.cycles, iterates.steps);
         let spent = match self.max_cycles {
             Some(most) => cycles >= most,
             None => steps >= MOST_STEPS || (self.restart && cycles >= MOST_RESTART_CYCLES),
         };
-        let reached = course.gradient_norm() <= self.target;
+        let reached = iterates.gradient_norm() <= self.target;
         let rung = |norm: f64| (norm / self.target).log(RUNG).ceil();
-        let before = least(&course.norms[..course.norms.len() - 1]);
-        let lower = before > self.target || rung(course.gradient_norm()) < rung(before);
-        let (promising, stuck) = (reached && (lower || spent), self.is_stuck(iteration, course));
+        let before = least(&iterates.norms[..iterates.norms.len() - 1]);
+        let lower = before > self.target || rung(iterates.gradient_norm()) < rung(before);
+        let (promising, stuck) = (reached && (lower || spent), self.is_stuck(prepared, iterates));
         let (routine, budget) = if self.restart {
-            let first = if iteration.setting.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
+            let first = if prepared.setup.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
             let doubled = cycles >= first && cycles.is_power_of_two();
             // Chebyshev steps can make a single cycle dearer than a test.
-            let each = course.fine_steps as f64 / cycles.max(1) as f64;
+            let each = iterates.fine_steps as f64 / cycles.max(1) as f64;
             let paid = if doubled || promising || stuck { cycles.max(1) } else { 1 };
             (doubled || each > FULL_TEST, (FULL_TEST + each) * paid as f64)
         } else {
-            let earlier = steps.saturating_sub(course.last_steps).max(1);
-            let well_posed = iteration.setting.problem.smooth().facts().well_posed;
+            let earlier = steps.saturating_sub(iterates.last_steps).max(1);
+            let well_posed = prepared.setup.problem.smooth().facts().well_posed;
             let first = if well_posed { FIRST_WELL_POSED_ROUTINE } else { FIRST_ROUTINE };
             let doubled = steps >= first && steps.ilog2() > earlier.ilog2();
             (
                 doubled,
-                if promising || stuck { full_budget(course) } else { ROUTINE_SHARE * steps as f64 },
+                if promising || stuck {
+                    full_budget(iterates)
+                } else {
+                    ROUTINE_SHARE * steps as f64
+                },
             )
         };
-        let overdue = promising && course.gradient_norm() <= OVERDUE * self.target;
-        Occasion { reached, promising, overdue, routine, stuck, spent, budget }
+        let overdue = promising && iterates.gradient_norm() <= OVERDUE * self.target;
+        Triggers { reached, promising, overdue, routine, stuck, spent, budget }
     }
 
     /// The rounds in which a run must show progress. For the loop they double its steps.
-    fn patience(&self, course: &Course) -> usize {
-        if self.restart { 6 } else { (course.norms.len() / 5).clamp(4, 24) }
+    fn patience(&self, iterates: &Iterates) -> usize {
+        if self.restart { 6 } else { (iterates.norms.len() / 5).clamp(4, 24) }
     }
 
-    fn is_stuck(&self, iteration: &Iteration<'_>, course: &Course) -> bool {
-        let split = course.norms.len().saturating_sub(self.patience(course));
-        if split == 0 || course.deepening {
+    fn is_stuck(&self, prepared: &Prepared<'_>, iterates: &Iterates) -> bool {
+        let split = iterates.norms.len().saturating_sub(self.patience(iterates));
+        if split == 0 || iterates.deepening {
             return false;
         }
-        let lowest = least(&course.norms[split..]);
-        let rounding = 1e3 * f64::EPSILON * norm(course.point()) / iteration.step_size();
-        if lowest < 0.8 * least(&course.norms[..split]) || !(self.sampled || lowest <= rounding) {
+        let lowest = least(&iterates.norms[split..]);
+        let rounding = 1e3 * f64::EPSILON * norm(iterates.point()) / prepared.step_size();
+        if lowest < 0.8 * least(&iterates.norms[..split]) || !(self.sampled || lowest <= rounding) {
             return false;
         }
-        let gain = most(&course.drops[split..]) - most(&course.drops[..split]);
-        let objective = iteration.setting.problem.objective(course.point());
-        gain <= 1e-14 * (objective.abs() + f64::EPSILON * course.drop())
+        let gain = most(&iterates.drops[split..]) - most(&iterates.drops[..split]);
+        let objective = prepared.setup.problem.objective(iterates.point());
+        gain <= 1e-14 * (objective.abs() + f64::EPSILON * iterates.drop())
     }
 
     /// Whether the objective will not fall by `gap` within the most steps, even if its recent pace
     /// grows with the square of the steps, as momentum's can. The pace is that of the highest points,
     /// since momentum ripples.
-    pub(super) fn is_out_of_reach(&self, course: &Course, gap: f64) -> bool {
-        let patience = self.patience(course);
-        let Some(first) = course.drops.len().checked_sub(2 * patience) else { return false };
-        let (earlier, later) = course.drops[first..].split_at(patience);
+    pub(super) fn is_out_of_reach(&self, iterates: &Iterates, gap: f64) -> bool {
+        let patience = self.patience(iterates);
+        let Some(first) = iterates.drops.len().checked_sub(2 * patience) else { return false };
+        let (earlier, later) = iterates.drops[first..].split_at(patience);
         let fall = least(later) - least(earlier);
-        let growth = (MOST_STEPS as f64 / E_FOLDS / course.steps as f64).max(E_FOLDS);
-        let long_ago = &course.norms[..course.norms.len().saturating_sub(MISLED * patience)];
-        let misled = course.steps >= CHEAP_STEPS && least(long_ago) <= self.target;
+        let growth = (MOST_STEPS as f64 / E_FOLDS / iterates.steps as f64).max(E_FOLDS);
+        let long_ago = &iterates.norms[..iterates.norms.len().saturating_sub(MISLED * patience)];
+        let misled = iterates.steps >= CHEAP_STEPS && least(long_ago) <= self.target;
         misled || (gap > 0.0 && fall * growth.powi(2) < gap)
     }
 }

@@ -5,12 +5,15 @@
 //! only says when the test is worth its cost.
 
 use pit_core::support::{add_scaled, norm};
+use pit_core::{Control, Status};
 
-use super::frame::{Frame, is_unpenalised};
-use super::newton::{self, Accuracy, Budget, Factors, Local, Outcome};
-use super::schedule::{Occasion, Schedule, larger_budget};
-use super::{Course, advice};
-use crate::{Control, Iteration, Options, Status, Strategy};
+use super::advice;
+use super::iterates::Iterates;
+use super::newton::{self, Accuracy, Budget, Factors, LocalModel, Outcome};
+use super::scaling::Scaling;
+use super::schedule::{TestSchedule, Triggers, larger_budget};
+use crate::options::{Options, Strategy};
+use crate::prepared::Prepared;
 
 /// A tolerance below this asks for more than rounding allows.
 const FINEST: f64 = 64.0 * f64::EPSILON;
@@ -22,9 +25,9 @@ const DIED_OUT: f64 = 1e-3;
 const ABOUT_AS_MUCH: f64 = 8.0;
 
 pub(super) enum Verdict {
-    /// The run ends, at this point if it is not the course's own.
+    /// The run ends, at this point if it is not the current one.
     End { status: Status, note: Option<String>, point: Option<Vec<f64>> },
-    /// The run goes on, from this point if it is not the course's own.
+    /// The run goes on, from this point if it is not the current one.
     GoOn(Option<Vec<f64>>),
     /// The restart solver's last step leads to this minimiser.
     Step(Vec<f64>),
@@ -34,10 +37,10 @@ fn end(status: Status, note: Option<String>) -> Verdict {
     Verdict::End { status, note, point: None }
 }
 
-pub(super) struct Judge<'a> {
-    frame: &'a Frame<'a>,
+pub(super) struct StoppingTest<'a> {
+    scaling: &'a Scaling<'a>,
     factors: Factors<'a>,
-    schedule: Schedule,
+    schedule: TestSchedule,
     options: &'a Options,
     control: Control<'a>,
     /// Names the unknowns that have no finite best value.
@@ -46,74 +49,75 @@ pub(super) struct Judge<'a> {
     raised: f64,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> StoppingTest<'a> {
     pub(super) fn new(
-        frame: &'a Frame<'a>,
+        scaling: &'a Scaling<'a>,
         raised: f64,
-        schedule: Schedule,
+        schedule: TestSchedule,
         options: &'a Options,
         control: Control<'a>,
     ) -> Self {
-        let anatomy = frame.user.smooth().anatomy();
-        let runaways = anatomy.and_then(|own| own.runaways(&|at| is_unpenalised(frame.user, at)));
-        let factors = Factors::new(frame.problem(), options);
-        Self { frame, factors, schedule, options, control, runaways, raised }
+        let matrix = scaling.user.matrix();
+        let runaways = matrix.and_then(|own| own.runaways(&|at| scaling.user.is_unpenalised(at)));
+        let factors = Factors::new(scaling.problem(), scaling.cache.clone(), options);
+        Self { scaling, factors, schedule, options, control, runaways, raised }
     }
 
     pub(super) fn runaways(&self) -> Option<String> {
         self.runaways.clone()
     }
 
-    pub(super) fn verdict(&mut self, iteration: &Iteration<'_>, course: &Course) -> Verdict {
-        let user = self.frame.user;
+    pub(super) fn verdict(&mut self, prepared: &Prepared<'_>, iterates: &Iterates) -> Verdict {
+        let user = self.scaling.user;
         if user.proximable().is_none()
-            && let Some(cause) = user.smooth().no_minimiser(course.point())
+            && let Some(cause) = user.smooth().no_minimiser(iterates.point())
         {
             return end(Status::Unbounded, Some(cause));
         }
-        let occasion = self.schedule.occasion(iteration, course);
-        if course.has_rested() {
-            return self.accept(occasion, None);
+        let triggers = self.schedule.triggers(prepared, iterates);
+        if iterates.has_rested() {
+            return self.accept(triggers, None);
         }
-        let convexity = user.smooth().least_curvature(course.point());
-        if occasion.reached && convexity.is_some_and(|least| self.is_certain(course, least)) {
+        let convexity = user.mesh().map(|mesh| mesh.least_curvature(iterates.point()));
+        if triggers.reached && convexity.is_some_and(|least| self.is_certain(iterates, least)) {
             return end(Status::Converged, None);
         }
         let due = if convexity.is_some() {
-            occasion.overdue
+            triggers.overdue
         } else {
-            occasion.promising || occasion.routine
+            triggers.promising || triggers.routine
         };
-        let verdict = if due || occasion.stuck {
-            self.test(course, occasion)
+        let verdict = if due || triggers.stuck {
+            self.test(iterates, triggers)
         } else {
-            Verdict::GoOn(self.better_start(course))
+            Verdict::GoOn(self.better_start(iterates))
         };
         let (status, cause) = match verdict {
-            Verdict::GoOn(_) | Verdict::Step(_) if occasion.spent => {
-                let (cycles, steps) = (course.cycles, course.steps);
+            Verdict::GoOn(_) | Verdict::Step(_) if triggers.spent => {
+                let (cycles, steps) = (iterates.cycles, iterates.steps);
                 (Status::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
             }
-            Verdict::GoOn(None) if occasion.stuck => {
+            Verdict::GoOn(None) if triggers.stuck => {
                 (Status::Stalled, "the iterates have stopped improving".to_owned())
             }
             verdict => return verdict,
         };
-        self.give_up(status, &cause, course)
+        self.give_up(status, &cause, iterates)
     }
 
     /// The restart solver would spend many cycles on undoing a start that is far from the data.
-    fn better_start(&self, course: &Course) -> Option<Vec<f64>> {
-        let problem = self.frame.problem();
-        let begins = course.cycles == 0 && self.options.strategy == Strategy::Restart;
-        (begins && newton::fits_worse_than_none(problem, &self.frame.to_balanced(course.point())))
-            .then(|| self.frame.to_user(&newton::origin(problem)))
+    fn better_start(&self, iterates: &Iterates) -> Option<Vec<f64>> {
+        let problem = self.scaling.problem();
+        let begins = iterates.cycles == 0 && self.options.strategy == Strategy::Restart;
+        (begins
+            && newton::fits_worse_than_none(problem, &self.scaling.to_balanced(iterates.point())))
+        .then(|| self.scaling.to_user(&newton::origin(problem)))
     }
 
     /// Where a term knows its least curvature μ, Newton's step is at most `‖subgradient‖/μ` long and
     /// gains at most `‖subgradient‖²/2μ`, so it need not be taken.
-    fn is_certain(&self, course: &Course, least_curvature: f64) -> bool {
-        let (problem, point) = (self.frame.user, course.point());
+    fn is_certain(&self, iterates: &Iterates, least_curvature: f64) -> bool {
+        let (problem, point) = (self.scaling.user, iterates.point());
         let Some(force) = problem.least_subgradient(point).map(|slopes| norm(&slopes)) else {
             return false;
         };
@@ -122,9 +126,9 @@ impl<'a> Judge<'a> {
             && 0.5 * force * distance <= accuracy.objective * problem.objective(point).abs()
     }
 
-    fn test(&mut self, course: &Course, occasion: Occasion) -> Verdict {
-        let (problem, point) = (self.frame.problem(), self.frame.to_balanced(course.point()));
-        let mut budget = Budget { gradients: occasion.budget, control: self.control };
+    fn test(&mut self, iterates: &Iterates, triggers: Triggers) -> Verdict {
+        let (problem, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
+        let mut budget = Budget { gradients: triggers.budget, control: self.control };
         let reference = Accuracy::of(self.options.tolerance.clamp(FINEST, REFERENCE));
         let (found, minimiser) =
             match newton::descend(problem, &mut self.factors, &point, reference, &mut budget) {
@@ -134,32 +138,32 @@ impl<'a> Judge<'a> {
             };
         let change = problem.change(&point, &found);
         // A term that is not convex can lead Newton's method uphill.
-        let uphill = change > 1e-6 * (course.drop() + problem.objective(&point).abs());
+        let uphill = change > 1e-6 * (iterates.drop() + problem.objective(&point).abs());
         if uphill || change.is_nan() {
             return Verdict::GoOn(None);
         }
         let restarts = self.options.strategy == Strategy::Restart;
-        let hopeless = !restarts && self.schedule.is_out_of_reach(course, -change);
+        let hopeless = !restarts && self.schedule.is_out_of_reach(iterates, -change);
         // A run must not end, or a right point be passed over, because the test was cut short.
         if minimiser.is_none() && budget.gradients <= 0.0 {
             let level = -change <= self.options.tolerance * problem.objective(&point).abs();
-            let decisive = occasion.stuck || (occasion.reached && level && !restarts);
-            if let Some(budget) = larger_budget(course, occasion.budget, decisive, hopeless) {
-                return self.test(course, Occasion { budget, ..occasion });
+            let decisive = triggers.stuck || (triggers.reached && level && !restarts);
+            if let Some(budget) = larger_budget(iterates, triggers.budget, decisive, hopeless) {
+                return self.test(iterates, Triggers { budget, ..triggers });
             }
         }
         if minimiser.is_none() && change >= 0.0 {
             return Verdict::GoOn(None);
         }
         if restarts {
-            return self.follow(&point, &found, minimiser.as_ref(), occasion);
+            return self.follow(&point, &found, minimiser.as_ref(), triggers);
         }
-        let settled = occasion.stuck || hopeless || found == point;
-        if let Some(minimiser) = minimiser.filter(|_| occasion.reached || settled) {
+        let settled = triggers.stuck || hopeless || found == point;
+        if let Some(minimiser) = minimiser.filter(|_| triggers.reached || settled) {
             let cleared = cleared(&point, &minimiser);
             if self.is_right(&cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
-                let moved = (cleared != point).then(|| self.frame.to_user(&cleared));
-                return self.accept(occasion, moved);
+                let moved = (cleared != point).then(|| self.scaling.to_user(&cleared));
+                return self.accept(triggers, moved);
             }
         }
         if hopeless {
@@ -167,7 +171,7 @@ impl<'a> Judge<'a> {
                 "the objective can still fall by {:.2e} or more, which this method would not reach",
                 -change
             );
-            return self.give_up(Status::Stalled, &cause, course);
+            return self.give_up(Status::Stalled, &cause, iterates);
         }
         Verdict::GoOn(None)
     }
@@ -177,24 +181,24 @@ impl<'a> Judge<'a> {
         &self,
         point: &[f64],
         found: &[f64],
-        minimiser: Option<&Local<'_>>,
-        occasion: Occasion,
+        minimiser: Option<&LocalModel<'_>>,
+        triggers: Triggers,
     ) -> Verdict {
-        let theirs = self.frame.to_user(found);
+        let theirs = self.scaling.to_user(found);
         let Some(minimiser) = minimiser else { return Verdict::GoOn(Some(theirs)) };
         let mut accuracy = Accuracy::of(self.options.tolerance);
-        if !occasion.spent {
+        if !triggers.spent {
             accuracy.unknown = accuracy.objective;
         }
         let keeps =
-            found == point || (occasion.reached && self.is_right(point, minimiser, accuracy));
-        if keeps { self.accept(occasion, None) } else { Verdict::Step(theirs) }
+            found == point || (triggers.reached && self.is_right(point, minimiser, accuracy));
+        if keeps { self.accept(triggers, None) } else { Verdict::Step(theirs) }
     }
 
-    fn is_right(&self, point: &[f64], minimiser: &Local<'_>, accuracy: Accuracy) -> bool {
+    fn is_right(&self, point: &[f64], minimiser: &LocalModel<'_>, accuracy: Accuracy) -> bool {
         let mut error = point.to_vec();
         add_scaled(&mut error, -1.0, &minimiser.point);
-        let gap = minimiser.height_of(self.frame.problem(), point);
+        let gap = minimiser.height_of(self.scaling.problem(), point);
         let is_undetermined = || {
             // Towards a limit at infinity the curvature dies out. And a curvature that is about what
             // was added to the diagonal comes from the data's rounding.
@@ -208,28 +212,28 @@ impl<'a> Judge<'a> {
     }
 
     /// The point is right. If ‖G‖ is above the user's target, it is rounding that keeps it there.
-    fn accept(&self, occasion: Occasion, point: Option<Vec<f64>>) -> Verdict {
+    fn accept(&self, triggers: Triggers, point: Option<Vec<f64>>) -> Verdict {
         let tolerance = self.options.tolerance;
-        if occasion.reached || tolerance >= FINEST {
+        if triggers.reached || tolerance >= FINEST {
             return Verdict::End { status: Status::Converged, note: None, point };
         }
         let note = format!("rounding keeps the gradient above a tolerance of {tolerance:e}");
         end(Status::Stalled, Some(note))
     }
 
-    fn give_up(&self, status: Status, cause: &str, course: &Course) -> Verdict {
+    fn give_up(&self, status: Status, cause: &str, iterates: &Iterates) -> Verdict {
         // A test that was interrupted has shown nothing. The next round ends the run.
         if (Budget { gradients: 0.0, control: self.control }).is_interrupted() {
             return Verdict::GoOn(None);
         }
-        let advice = advice::after_failure(self.frame, self.options, status, course.point());
+        let advice = advice::after_failure(self.scaling, self.options, status, iterates.point());
         end(status, Some(format!("{cause}; {advice}")))
     }
 }
 
 /// `point`, with zeros where the minimiser's whole row is zero. Iterates only tend to such a zero, and
 /// beside it nothing is small.
-fn cleared(point: &[f64], minimiser: &Local<'_>) -> Vec<f64> {
+fn cleared(point: &[f64], minimiser: &LocalModel<'_>) -> Vec<f64> {
     let vanishes = |at: usize| minimiser.point[at] == 0.0 && minimiser.rows.sizes[at] == 0.0;
     (0..point.len()).map(|at| if vanishes(at) { 0.0 } else { point[at] }).collect()
 }

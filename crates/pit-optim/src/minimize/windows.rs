@@ -1,78 +1,48 @@
 //! The method's own iterates, window after window.
 
-use pit_core::Algorithm;
+use pit_core::{Control, Status};
 
-use super::{Abandoned, Course};
-use crate::descent::Descent;
-use crate::methods::adaptive_fista;
-use crate::{Control, Iteration, Method, Momentum, Options, Status};
+use super::abort::Abort;
+use super::fista::fista_steps;
+use super::iterates::Iterates;
+use crate::prepared::Prepared;
+use crate::route;
 
-const LONGEST_WINDOW: usize = 1 << 22;
-
-/// Advances the course by one window.
-pub(super) fn round(
-    iteration: &Iteration<'_>,
-    options: &Options,
+/// Advances the iterates by one window.
+pub(super) fn window(
+    prepared: &Prepared<'_>,
     control: Control<'_>,
-    course: &mut Course,
-) -> Result<(), Abandoned> {
-    // The loop tests often, so that it overshoots little. MGRIT needs long windows to gain.
-    let sequential = options.settings.algorithm == Algorithm::Sequential;
-    let length = if sequential {
-        (course.steps / 32).max(16)
-    } else {
-        (course.steps / 2).max(1024).next_power_of_two()
-    };
-    let length = length.min(LONGEST_WINDOW);
-    let period = iteration.recipe.period();
-    let length = if period <= LONGEST_WINDOW && !sequential {
-        length.next_multiple_of(period)
-    } else {
-        length
-    };
-
-    if sequential && options.method == Method::Nesterov(Momentum::default()) {
-        let descent = &iteration.setting.gradient().descent;
-        fista(descent, control, &mut course.state, &mut course.age, length)?;
-        course.fine_steps += length;
-        course.cycles += 1;
-    } else {
-        let mut settings = options.settings.clone();
-        settings.first_step = course.steps;
-        settings.max_cycles = settings.max_cycles.map(|most| most.saturating_sub(course.cycles));
-        let report = iteration.solve(&course.state, length, &settings, control)?;
-        match report.status {
-            Status::Interrupted => return Err(Abandoned::Interrupted),
-            Status::Diverged => return Err(Abandoned::Diverged),
-            _ => course.state = report.state.to_vec(),
-        }
-        course.fine_steps += report.fine_steps as usize;
-        course.coarse_steps += report.coarse_steps as usize;
-        course.cycles += report.cycles.max(1);
-        course.coarsening = report.coarsening;
-        report.notes.into_iter().for_each(|note| course.note(note));
+    iterates: &mut Iterates,
+) -> Result<(), Abort> {
+    let mut settings = prepared.options.settings.clone().first_step(iterates.steps);
+    settings.max_cycles = settings.max_cycles.map(|most| most.saturating_sub(iterates.cycles));
+    let length = route::window_length(&settings, iterates.steps, prepared.fine.period());
+    let report = prepared.solve(&iterates.state, length, &settings, control)?;
+    match report.status {
+        Status::Interrupted => return Err(Abort::Interrupted),
+        Status::Diverged => return Err(Abort::Diverged),
+        _ => iterates.state = report.state.to_vec(),
     }
-    course.steps += length;
+    iterates.steps += length;
+    iterates.fine_steps += report.fine_steps as usize;
+    iterates.coarse_steps += report.coarse_steps as usize;
+    iterates.cycles += report.cycles.max(1);
+    iterates.coarsening = report.coarsening;
+    report.notes.into_iter().for_each(|note| iterates.note(note));
     Ok(())
 }
 
-/// FISTA with adaptive restarts, in slices between which it can be interrupted.
-pub(super) fn fista(
-    descent: &Descent<'_>,
+/// The same by the loop of FISTA, with adaptive restarts.
+pub(super) fn fista_window(
+    prepared: &Prepared<'_>,
     control: Control<'_>,
-    state: &mut [f64],
-    age: &mut usize,
-    steps: usize,
-) -> Result<(), Abandoned> {
-    let slice = ((1 << 18) / state.len()).clamp(1, 128);
-    for done in (0..steps).step_by(slice) {
-        poll(control)?;
-        adaptive_fista(descent, state, age, slice.min(steps - done));
-    }
+    iterates: &mut Iterates,
+) -> Result<(), Abort> {
+    let length = route::window_length(&prepared.options.settings, iterates.steps, 1);
+    let descent = &prepared.setup.gradient.descent;
+    fista_steps(descent, control, &mut iterates.state, &mut iterates.age, length)?;
+    iterates.steps += length;
+    iterates.fine_steps += length;
+    iterates.cycles += 1;
     Ok(())
-}
-
-pub(super) fn poll(control: Control<'_>) -> Result<(), Abandoned> {
-    let interrupted = control.observer.is_some_and(|observer| observer.interrupted());
-    if interrupted { Err(Abandoned::Interrupted) } else { Ok(()) }
 }

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use pit_core::support::{Random, add_scaled};
+use pit_optim::internal::{MeshTerm, Structure};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
-use super::Grid;
 use super::solve::Laplacian;
 use super::stencil::{Stencil, apply_laplacian};
-use crate::Error;
+use super::uniform::Grid;
+use crate::error::Error;
 use crate::quadratic::value_from_gradient;
 
 /// `½⟨Au, u⟩ − ⟨b, u⟩`, where A is the negative Laplacian on a [`Grid`].
@@ -29,19 +30,6 @@ impl Laplace {
     pub fn random(side: usize, axes: usize, seed: u64) -> Result<Self, Error> {
         let grid = Grid::new(side, axes, 1.0)?;
         Self::new(grid, Random::new(seed, u64::MAX - 1).uniforms(grid.points()))
-    }
-}
-
-impl Grid {
-    pub(super) fn largest_eigenvalue(&self) -> f64 {
-        self.axes as f64 * self.eigenvalue(self.side - 1)
-    }
-
-    pub(super) fn facts(&self, hessian: Hessian) -> Facts {
-        let mut facts = Facts::default();
-        (facts.hessian, facts.well_posed) = (hessian, true);
-        facts.strong_convexity = Some(self.axes as f64 * self.eigenvalue(0));
-        facts
     }
 }
 
@@ -71,8 +59,8 @@ impl Smooth for Laplace {
         Some(Arc::new(Laplacian::new(self.grid)))
     }
 
-    fn least_curvature(&self, _point: &[f64]) -> Option<f64> {
-        self.facts().strong_convexity
+    fn structure(&self) -> Structure<'_> {
+        Structure::Mesh(self)
     }
 
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
@@ -81,5 +69,11 @@ impl Smooth for Laplace {
             None => None,
         };
         Some(Box::new(Stencil::new(self.grid, &self.rhs, step_size, piece)))
+    }
+}
+
+impl MeshTerm for Laplace {
+    fn least_curvature(&self, _point: &[f64]) -> f64 {
+        self.grid.least_eigenvalue()
     }
 }

@@ -5,11 +5,12 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
+use pit_optim::internal::{MeshTerm, Structure};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
 
-use super::Grid;
 use super::solve::Laplacian;
+use super::uniform::Grid;
 
 const LANES: usize = 8;
 /// A larger grid vectorises well along space, and gains nothing from lanes.
@@ -114,17 +115,23 @@ impl Smooth for MinimalSurface {
         Some(Arc::new(Laplacian::new(self.grid)))
     }
 
-    /// Along its slope, a cell curves by `(1 + |∇w|²)^(−3/2)` of a flat one.
-    fn least_curvature(&self, point: &[f64]) -> Option<f64> {
-        let steepest =
-            self.slopes(1, &self.padded(1, point)).map(|(x, y)| x * x + y * y).fold(0.0, f64::max);
-        Some(self.facts().strong_convexity? / (1.0 + steepest).powf(1.5))
+    fn structure(&self) -> Structure<'_> {
+        Structure::Mesh(self)
     }
 
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
         prox.is_none().then(|| {
             Box::new(SurfaceKernel { surface: self.clone(), step_size }) as Box<dyn Kernel>
         })
+    }
+}
+
+impl MeshTerm for MinimalSurface {
+    /// Along its slope, a cell curves by `(1 + |∇w|²)^(−3/2)` of a flat one.
+    fn least_curvature(&self, point: &[f64]) -> f64 {
+        let steepest =
+            self.slopes(1, &self.padded(1, point)).map(|(x, y)| x * x + y * y).fold(0.0, f64::max);
+        self.grid.least_eigenvalue() / (1.0 + steepest).powf(1.5)
     }
 }
 

@@ -6,87 +6,8 @@ mod obstacle;
 mod sine;
 mod solve;
 mod stencil;
-
-use std::f64::consts::PI;
+mod uniform;
 
 pub use laplace::Laplace;
 pub use obstacle::{Obstacle, ObstacleForm};
-
-use crate::{Error, LARGEST_DIMENSION};
-
-/// The interior points of a line, square or cube. The first axis varies fastest in a vector.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Grid {
-    side: usize,
-    axes: usize,
-    length: f64,
-}
-
-impl Grid {
-    /// `side` points along each of `axes` axes of this `length`.
-    pub fn new(side: usize, axes: usize, length: f64) -> Result<Self, Error> {
-        let fault = if !(1..=3).contains(&axes) {
-            format!("a grid has 1, 2 or 3 dimensions, not {axes}")
-        } else if side == 0 {
-            "the grid is empty: n must be at least 1, not 0".to_owned()
-        } else if side.checked_pow(axes as u32).is_none_or(|points| points > LARGEST_DIMENSION) {
-            format!(
-                "a grid of {side}^{axes} points is too large: the limit is {LARGEST_DIMENSION} unknowns"
-            )
-        } else if !(1e-100..=1e100).contains(&length) {
-            format!("a grid's length must lie between 1e-100 and 1e100, not {length}")
-        } else {
-            return Ok(Self { side, axes, length });
-        };
-        Err(Error::Invalid(fault))
-    }
-
-    /// Points along one axis.
-    pub fn side(&self) -> usize {
-        self.side
-    }
-
-    /// The number of dimensions.
-    pub fn axes(&self) -> usize {
-        self.axes
-    }
-
-    /// All points.
-    pub fn points(&self) -> usize {
-        self.side.pow(self.axes as u32)
-    }
-
-    /// The distance h between points.
-    pub fn spacing(&self) -> f64 {
-        self.length / (self.side + 1) as f64
-    }
-
-    /// A point's place along each axis, from 0.
-    fn places(&self, point: usize, axes: usize) -> impl Iterator<Item = usize> + use<> {
-        let side = self.side;
-        (0..axes as u32).map(move |axis| point / side.pow(axis) % side)
-    }
-
-    /// Eigenvalue number `mode`, from 0, of the Laplacian along one axis.
-    fn eigenvalue(&self, mode: usize) -> f64 {
-        (2.0 * ((mode + 1) as f64 * PI / (2 * (self.side + 1)) as f64).sin() / self.spacing())
-            .powi(2)
-    }
-
-    /// The eigenvalues of the Laplacian along the first `axes` axes, in the sine transform's order.
-    fn eigenvalues(&self, axes: usize) -> Vec<f64> {
-        let line: Vec<f64> = (0..self.side).map(|mode| self.eigenvalue(mode)).collect();
-        let sum = |point| self.places(point, axes).map(|mode| line[mode]).sum();
-        (0..self.side.pow(axes as u32)).map(sum).collect()
-    }
-
-    fn check(&self, name: &str, values: &[f64]) -> Result<(), Error> {
-        if values.len() != self.points() {
-            let (given, points) = (values.len(), self.points());
-            return Err(Error::Invalid(format!(
-                "{name} has {given} values, but the grid has {points} points"
-            )));
-        }
-        crate::error::check_finite(name, values)
-    }
-}
+pub use uniform::Grid;

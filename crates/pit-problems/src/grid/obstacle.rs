@@ -5,10 +5,11 @@ use std::f64::consts::PI;
 use ndarray::Array1;
 use pit_optim::{Problem, prox};
 
+use super::laplace::Laplace;
 use super::minimal_surface::MinimalSurface;
 use super::stencil::apply_laplacian;
-use super::{Grid, Laplace};
-use crate::Error;
+use super::uniform::Grid;
+use crate::error::Error;
 
 /// How the membrane's energy and the obstacle are stated.
 #[derive(Clone, Copy, Debug, PartialEq)]

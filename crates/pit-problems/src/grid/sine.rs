@@ -9,7 +9,7 @@ use pit_core::support::Scratch;
 use rayon::prelude::*;
 use rustdct::{DctPlanner, Dst1};
 
-use super::Grid;
+use super::uniform::Grid;
 
 /// The fast transform needs an FFT of length 2(n + 1), which is awkward for the usual n = 2ᵏ. Up to
 /// this side two half-size matrix products are faster.
@@ -20,10 +20,10 @@ const THREADED: usize = 1 << 15;
 
 pub(super) struct Sine {
     side: usize,
-    method: Method,
+    method: Transform,
 }
 
-enum Method {
+enum Transform {
     /// The symmetric modes on the first half of a line, and the antisymmetric ones.
     Folded([Mat<f64>; 2]),
     Fast(Arc<dyn Dst1<f64>>),
@@ -33,7 +33,7 @@ impl Sine {
     pub(super) fn new(grid: &Grid) -> Self {
         let side = grid.side;
         if side > LONGEST_BY_GEMM || grid.axes == 1 {
-            return Self { side, method: Method::Fast(DctPlanner::new().plan_dst1(side)) };
+            return Self { side, method: Transform::Fast(DctPlanner::new().plan_dst1(side)) };
         }
         let half = |parity: usize| {
             let size = (side + 1 - parity) / 2;
@@ -42,7 +42,7 @@ impl Sine {
                 Self::scale(side) * (PI * phase as f64 / (side + 1) as f64).sin()
             })
         };
-        Self { side, method: Method::Folded([half(0), half(1)]) }
+        Self { side, method: Transform::Folded([half(0), half(1)]) }
     }
 
     fn scale(side: usize) -> f64 {
@@ -71,7 +71,7 @@ impl Sine {
     fn lines(&self, lines: &mut [f64]) {
         let (side, count) = (self.side, lines.len() / self.side);
         match &self.method {
-            Method::Fast(transform) => {
+            Transform::Fast(transform) => {
                 let mut scratch = Scratch::new(transform.get_scratch_len());
                 for line in lines.chunks_exact_mut(side) {
                     // The transform relies on two entries of its scratch being zero.
@@ -80,7 +80,7 @@ impl Sine {
                     line.iter_mut().for_each(|value| *value *= Self::scale(side));
                 }
             }
-            Method::Folded(halves) => {
+            Transform::Folded(halves) => {
                 let (mut folded, mut modes) =
                     (Scratch::new(lines.len()), Scratch::new(lines.len()));
                 let even = halves[0].nrows();

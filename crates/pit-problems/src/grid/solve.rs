@@ -5,10 +5,11 @@ use std::sync::{Arc, OnceLock};
 
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes, vectorize};
 
-use super::Grid;
 use super::sine::Sine;
 use super::stencil::apply_laplacian;
-use crate::dense::Eigenbasis;
+use super::uniform::Grid;
+use crate::linalg::Eigenbasis;
+use crate::prices::{LINE_SOLVE, TRANSFORM_SOLVE};
 
 /// Lines that are eliminated side by side, to hide the latency of the recurrence.
 const INTERLEAVED: usize = 8;
@@ -54,7 +55,7 @@ impl Curvature for Laplacian {
         let mut costs = Costs::default();
         // The sine transform knows no active set.
         (costs.bytes, costs.refactors) = (8 * self.grid.points(), self.grid.axes == 1);
-        costs.solve = if self.grid.axes == 1 { 4.0 } else { 16.0 };
+        costs.solve = if self.grid.axes == 1 { LINE_SOLVE } else { TRANSFORM_SOLVE };
         costs
     }
 

@@ -1,11 +1,12 @@
 //! The Laplacian's stencil, plain and as a fused kernel.
 
 use pit_core::support::Scratch;
+use pit_optim::Kernel;
+use pit_optim::internal::instruction_set;
 use pit_optim::prox::Piece;
-use pit_optim::{Kernel, instruction_set};
 use pulp::{Simd, WithSimd};
 
-use super::Grid;
+use super::uniform::Grid;
 
 /// The lanes of a short line: a whole number of registers on any machine.
 const WIDTH: usize = 8;
@@ -79,8 +80,10 @@ impl<const K: usize, const PROX: bool> WithSimd for Pass<'_, K, PROX> {
         let Self { stencil, width, from, to } = self;
         let (side, length) = (stencil.grid.side, stencil.grid.side * width);
         let (zeros, offsets) = (&stencil.zeros[..], &stencil.offsets[usize::from(width > 1)]);
-        let rule =
-            Rule::<K, PROX> { weight: stencil.weight, piece: stencil.piece.unwrap_or(Piece::FREE) };
+        let rule = PointUpdate::<K, PROX> {
+            weight: stencil.weight,
+            piece: stencil.piece.unwrap_or(Piece::FREE),
+        };
         let mut places = [0, 0];
         for number in 0..stencil.grid.points() / side {
             let mut others = [zeros; K];
@@ -116,12 +119,12 @@ struct Line<'a, const K: usize> {
 }
 
 #[derive(Clone, Copy)]
-struct Rule<const K: usize, const PROX: bool> {
+struct PointUpdate<const K: usize, const PROX: bool> {
     weight: f64,
     piece: Piece,
 }
 
-impl<const K: usize, const PROX: bool> Rule<K, PROX> {
+impl<const K: usize, const PROX: bool> PointUpdate<K, PROX> {
     #[inline(always)]
     fn line<S: Simd>(self, simd: S, line: &Line<'_, K>, to: &mut [f64]) {
         let (width, size) = (line.width, S::F64_LANES);

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::contents::Allow;
+use super::fault::Fault;
 use super::number::quoted;
 use super::table::{Table, is_missing};
-use super::{Allow, Fault};
-use crate::regression::ColumnNames;
-use crate::{Dataset, Matrix};
+use crate::data::{ColumnNames, Dataset, Matrix};
 
 pub(super) fn from_table(table: &Table, target: Option<&str>) -> Result<Dataset, Fault> {
     let target = target_column(table, target)?;

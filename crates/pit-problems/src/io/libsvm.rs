@@ -1,9 +1,9 @@
 //! LIBSVM (SVMlight) text: `label index:value …`, a sample a line.
 
+use super::contents::Allow;
+use super::fault::Fault;
 use super::number::{self, quoted};
-use super::{Allow, Fault};
-use crate::regression::ColumnNames;
-use crate::{Dataset, LARGEST_DIMENSION, Matrix};
+use crate::data::{ColumnNames, Dataset, LARGEST_DIMENSION, Matrix};
 
 /// Each line that holds a sample, with its number and without its comment.
 fn samples(text: &str) -> impl Iterator<Item = (usize, &str)> {

@@ -3,9 +3,11 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use super::contents::{Allow, Numbers};
+use super::fault::Fault;
 use super::number::{self, quoted};
-use super::{Allow, Fault, Numbers, source};
-use crate::matrix::check_shape;
+use super::source;
+use crate::data::check_shape;
 
 type Entry = (usize, usize, f64);
 

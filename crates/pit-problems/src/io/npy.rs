@@ -3,8 +3,10 @@
 use ndarray::{Array2, ShapeBuilder};
 use npyz::{DType, Deserialize, NpyFile, Order, TypeChar};
 
-use super::{Allow, Fault, number};
-use crate::matrix::check_shape;
+use super::contents::Allow;
+use super::fault::Fault;
+use super::number;
+use crate::data::check_shape;
 
 pub(super) fn parse(bytes: &[u8], allow: Allow) -> Result<Array2<f64>, Fault> {
     let data_length = check_header(bytes)?;

@@ -1,6 +1,6 @@
 //! Numbers as people and programs write them.
 
-use super::Allow;
+use super::contents::Allow;
 
 /// Also takes Fortran's `D` exponent and the typographic minus.
 pub(super) fn parse(token: &str) -> Option<f64> {

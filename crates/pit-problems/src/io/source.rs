@@ -7,7 +7,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
-use super::Fault;
+use super::fault::Fault;
 
 /// The largest file, after decompression.
 const LARGEST_FILE: u64 = 4 << 30;

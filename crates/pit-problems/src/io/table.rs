@@ -3,8 +3,9 @@
 use csv::{ReaderBuilder, StringRecord};
 use ndarray::Array2;
 
+use super::contents::{Allow, Want};
+use super::fault::Fault;
 use super::number::{self, quoted};
-use super::{Allow, Fault, Want};
 
 /// Lines at the end of the file, where no title stands, that decide the delimiter and the width.
 const SAMPLE: usize = 50;

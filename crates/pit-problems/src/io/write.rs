@@ -6,8 +6,9 @@ use std::path::Path;
 use npyz::WriterBuilder;
 use pit_core::support::{check_writable, write_atomically};
 
-use super::Fault;
-use crate::{Error, Matrix};
+use super::fault::Fault;
+use crate::data::Matrix;
+use crate::error::Error;
 
 #[derive(Clone, Copy)]
 enum Format {

@@ -1,17 +1,21 @@
 //! Centring and scaling the columns of a regression, without changing its objective.
 
 use pit_core::support::norm;
-use pit_optim::anatomy::{Centring, Units, Unpenalised};
+use pit_optim::internal::{Centring, Units, Unpenalised};
 
 use super::design::Design;
-use crate::sparse::Csr;
+use crate::data::Csr;
 
-/// The design in balanced unknowns, unless it is balanced already.
-pub(super) fn balanced(design: &Design, unpenalised: Unpenalised<'_>) -> Option<(Design, Units)> {
+/// The design in balanced unknowns, unless it is balanced already. The loss curves by `steepest` at most.
+pub(super) fn balanced(
+    design: &Design,
+    steepest: f64,
+    unpenalised: Unpenalised<'_>,
+) -> Option<(Design, Units)> {
     let intercept = design.intercept(unpenalised);
     let centred = intercept.and_then(|(at, ones)| centred(design, at, ones));
     let columns = centred.as_ref().map_or(&design.columns, |(columns, ..)| columns);
-    let weight = (design.loss.curvature(0.0) / design.offsets.len() as f64).sqrt();
+    let weight = (steepest / design.offsets.len() as f64).sqrt();
     let root = |(bounds, ridge): (&[usize], &f64)| {
         (weight * norm(&columns.values[bounds[0]..bounds[1]])).hypot(ridge.sqrt())
     };
@@ -26,9 +30,9 @@ pub(super) fn balanced(design: &Design, unpenalised: Unpenalised<'_>) -> Option<
         columns.values[bounds[0]..bounds[1]].iter_mut().for_each(|value| *value *= scale);
     }
     let ridge = design.ridge.iter().zip(&scales).map(|(ridge, scale)| ridge * scale * scale);
-    let (rows, loss) = (columns.transposed(), design.loss);
+    let (rows, signed) = (columns.transposed(), design.signed);
     Some((
-        Design { rows, columns, offsets, loss, ridge: ridge.collect() },
+        Design { rows, columns, offsets, signed, ridge: ridge.collect() },
         Units { scales, intercept },
     ))
 }

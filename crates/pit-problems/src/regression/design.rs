@@ -1,10 +1,9 @@
 //! The data of a regression, which its term, its kernel and its Hessians share.
 
 use pit_core::support::Scratch;
-use pit_optim::anatomy::Unpenalised;
+use pit_optim::internal::Unpenalised;
 
-use super::Loss;
-use crate::sparse::Csr;
+use crate::data::Csr;
 
 pub(super) struct Design {
     pub(super) rows: Csr,
@@ -12,7 +11,8 @@ pub(super) struct Design {
     pub(super) columns: Csr,
     /// Subtracted from each prediction to give the margin.
     pub(super) offsets: Vec<f64>,
-    pub(super) loss: Loss,
+    /// Each row is multiplied by its label, which is ±1.
+    pub(super) signed: bool,
     /// Each unknown's l2 weight.
     pub(super) ridge: Vec<f64>,
 }
@@ -54,7 +54,7 @@ impl Design {
             let own = values(at);
             own.len() == self.offsets.len()
                 && own.iter().all(|value| value.abs() == own[0].abs())
-                && (self.loss == Loss::Logistic || own.iter().all(|&value| value == own[0]))
+                && (self.signed || own.iter().all(|&value| value == own[0]))
                 && self.ridge[at] == 0.0
                 && unpenalised(at)
         };

@@ -8,19 +8,15 @@ use pit_core::support::Scratch;
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::design::Design;
-use crate::dense::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list};
-use crate::sparse::Csr;
-
-/// The largest dense matrix that is formed, and the largest Gram matrix that is kept whole.
-const LARGEST: usize = 2500;
-const LARGEST_WHOLE: usize = 1000;
-/// A factor for one active set may cost this many gradients, or `CHEAP` multiplications.
-const GRADIENTS_PER_FACTOR: f64 = 20.0;
-const CHEAP: f64 = 1e7;
+use crate::data::Csr;
+use crate::linalg::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list};
+use crate::prices::{
+    CHEAP_GRAM_FACTOR, CHOLESKY_SPEED, GRADIENTS_PER_GRAM_FACTOR, LARGEST_GRAM, LARGEST_WHOLE_GRAM,
+};
 
 pub(super) struct WeightedGram {
     design: Arc<Design>,
-    weights: Vec<f64>,
+    pub(super) weights: Vec<f64>,
     gram: OnceLock<Symmetric>,
     /// `X diag(penalised) Xᵀ`, lower triangle, for wide data.
     outer: OnceLock<Mat<f64>>,
@@ -52,7 +48,7 @@ fn add_outer(sum: &mut Mat<f64>, weight: f64, places: &[u32], values: &[f64]) {
 
 /// The time of a dense Cholesky factorisation, in sparse multiplications.
 fn cholesky_cost(size: usize) -> f64 {
-    (size as f64).powi(3) / 40.0
+    (size as f64).powi(3) / CHOLESKY_SPEED
 }
 
 fn outer_cost(matrix: &Csr, rows: impl Iterator<Item = usize>) -> f64 {
@@ -101,7 +97,7 @@ impl WeightedGram {
     }
 
     fn is_tall(&self, limit: usize) -> bool {
-        self.unknowns() <= limit.min(self.weights.len().max(LARGEST_WHOLE / 8))
+        self.unknowns() <= limit.min(self.weights.len().max(LARGEST_WHOLE_GRAM / 8))
     }
 
     /// `(D + t ZᵀZ)⁻¹ = D⁻¹ − t D⁻¹Zᵀ(I + t Z D⁻¹Zᵀ)⁻¹ Z D⁻¹`, with `Z = √W X` on the kept columns.
@@ -132,7 +128,7 @@ impl WeightedGram {
 
 impl Curvature for WeightedGram {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
-        if self.is_tall(LARGEST_WHOLE)
+        if self.is_tall(LARGEST_WHOLE_GRAM)
             && self.unknowns().pow(2) as f64 <= 4.0 * self.gradient_cost()
         {
             return self.gram().apply(vector, product);
@@ -143,14 +139,18 @@ impl Curvature for WeightedGram {
     fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
         let (kept, samples) = (free_list(self.unknowns(), free), self.weights.len());
         let size = kept.len();
-        let factor = if self.is_tall(if free.is_some() { LARGEST_WHOLE } else { LARGEST }) {
+        let factor = if self.is_tall(if free.is_some() { LARGEST_WHOLE_GRAM } else { LARGEST_GRAM })
+        {
             let gram = &self.gram().0;
             Cholesky::of_part(gram, &kept, length)?
         } else {
             let forming = outer_cost(&self.design.columns, kept.iter().copied());
-            let budget = free
-                .map_or(f64::INFINITY, |_| CHEAP.max(GRADIENTS_PER_FACTOR * self.gradient_cost()));
-            if size.min(samples) > LARGEST || forming + cholesky_cost(size.min(samples)) > budget {
+            let budget = free.map_or(f64::INFINITY, |_| {
+                CHEAP_GRAM_FACTOR.max(GRADIENTS_PER_GRAM_FACTOR * self.gradient_cost())
+            });
+            if size.min(samples) > LARGEST_GRAM
+                || forming + cholesky_cost(size.min(samples)) > budget
+            {
                 return Err(FactorError::TooLarge);
             }
             if size > samples {
@@ -164,7 +164,7 @@ impl Curvature for WeightedGram {
     }
 
     fn costs(&self) -> Costs {
-        let (tall, design) = (self.is_tall(LARGEST), &self.design);
+        let (tall, design) = (self.is_tall(LARGEST_GRAM), &self.design);
         let (size, vectors) = if tall {
             (self.unknowns(), &design.rows)
         } else {
@@ -172,7 +172,7 @@ impl Curvature for WeightedGram {
         };
         let mut costs = Costs::default();
         costs.bytes =
-            if size <= LARGEST { 8 * (size * size + self.unknowns()) } else { usize::MAX };
+            if size <= LARGEST_GRAM { 8 * (size * size + self.unknowns()) } else { usize::MAX };
         costs.factor =
             (outer_cost(vectors, 0..vectors.rows()) + cholesky_cost(size)) / self.gradient_cost();
         costs.solve = f64::from(!tall) + (size as f64).powi(2) / (2.0 * self.gradient_cost());

@@ -5,22 +5,22 @@ use pit_optim::prox::Separable;
 use pit_optim::{Kernel, vectorize};
 
 use super::design::Design;
-use super::loss::{Loss, logistic_slopes};
-use crate::sparse::{Ends, Sliced, Update, at_width, by_length, inverse, lanes};
+use super::loss::Loss;
+use crate::linalg::{Ends, Sliced, Update, at_width, by_length, inverse, lanes};
 
-pub(super) struct RegressionKernel {
+pub(super) struct RegressionKernel<L> {
     /// The order of the unknowns.
     order: Vec<u32>,
     forward: Sliced,
     offsets: Vec<f64>,
-    loss: Loss,
+    loss: L,
     update: Update,
 }
 
-/// Starts each margin at its offset, and with `SLOPES` turns it into the logistic slope.
-struct Margins<'a, const SLOPES: bool>(&'a [f64]);
+/// Starts each margin at its offset, and with `SLOPES` turns it into the loss's slope.
+struct Margins<'a, L, const SLOPES: bool>(&'a [f64], L);
 
-impl<const W: usize, const SLOPES: bool> Ends<W> for Margins<'_, SLOPES> {
+impl<L: Loss, const W: usize, const SLOPES: bool> Ends<W> for Margins<'_, L, SLOPES> {
     #[inline(always)]
     fn begin(&self, row: usize) -> [f64; W] {
         [self.0[row]; W]
@@ -29,14 +29,21 @@ impl<const W: usize, const SLOPES: bool> Ends<W> for Margins<'_, SLOPES> {
     #[inline(always)]
     fn end(&self, _row: usize, mut sum: [f64; W]) -> [f64; W] {
         if SLOPES {
-            logistic_slopes(&mut sum);
+            to_slopes(self.1, &mut sum);
         }
         sum
     }
 }
 
-impl RegressionKernel {
-    pub(super) fn new(design: &Design, step_size: f64, prox: Option<&Separable>) -> Self {
+#[inline(always)]
+fn to_slopes<const W: usize>(loss: impl Loss, margins: &mut [f64; W]) {
+    for margin in margins {
+        *margin = loss.lane_slope(*margin);
+    }
+}
+
+impl<L: Loss> RegressionKernel<L> {
+    pub(super) fn new(design: &Design, loss: L, step_size: f64, prox: Option<&Separable>) -> Self {
         let (samples, order) = (by_length(&design.rows), by_length(&design.columns));
         let (sample_places, places) = (&inverse(&samples), &inverse(&order));
         let forward = Sliced::new(samples.len(), |place| {
@@ -54,7 +61,7 @@ impl RegressionKernel {
         Self {
             update: Update::new(backward, &order, own, step_size, prox),
             offsets: samples.iter().map(|&row| -design.offsets[row as usize]).collect(),
-            loss: design.loss,
+            loss,
             forward,
             order,
         }
@@ -62,24 +69,22 @@ impl RegressionKernel {
 
     fn step<const W: usize>(&self, from: &[f64], to: &mut [f64]) {
         let mut slopes = Scratch::new(self.offsets.len() * W);
-        let logistic = self.loss == Loss::Logistic;
+        let (offsets, loss) = (&self.offsets[..], self.loss);
         vectorize(
             #[inline(always)]
             || {
                 let (from, rows) = (from.as_chunks::<W>().0, slopes.as_chunks_mut().0);
-                if logistic && W > 1 {
-                    return self.forward.apply(from, rows, &Margins::<true>(&self.offsets));
+                if W > 1 {
+                    return self.forward.apply(from, rows, &Margins::<L, true>(offsets, loss));
                 }
                 // A single state vectorises along the samples instead.
-                self.forward.apply(from, rows, &Margins::<false>(&self.offsets));
+                self.forward.apply(from, rows, &Margins::<L, false>(offsets, loss));
                 let (runs, rest) = slopes.as_chunks_mut::<32>();
-                if logistic {
-                    for run in runs {
-                        logistic_slopes(run);
-                    }
-                    for margin in rest {
-                        logistic_slopes(std::array::from_mut(margin));
-                    }
+                for run in runs {
+                    to_slopes(loss, run);
+                }
+                for margin in rest {
+                    *margin = loss.lane_slope(*margin);
                 }
             },
         );
@@ -87,7 +92,7 @@ impl RegressionKernel {
     }
 }
 
-impl Kernel for RegressionKernel {
+impl<L: Loss> Kernel for RegressionKernel<L> {
     fn lanes(&self) -> usize {
         lanes()
     }

@@ -1,15 +1,15 @@
 //! The rows of a regression's equation `∇f = 0`: their diagonal, their size and their rounding.
 
-use pit_optim::anatomy::Rows;
+use pit_optim::internal::Rows;
 
-use super::Loss;
 use super::design::Design;
+use super::loss::Loss;
 
 /// The least curvature that a product through the data resolves, as a share of the diagonal. Its
 /// error is about the square of the rounding.
 const RESOLUTION: f64 = 1e-22;
 
-pub(super) fn at<'a>(design: &'a Design, point: &[f64]) -> Rows<'a> {
+pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Rows<'a> {
     let count = design.offsets.len() as f64;
     // For each sample: its curvature, its slope's magnitude, and the size of its prediction's summands.
     let (mut weights, mut slopes, mut spans) = (Vec::new(), Vec::new(), Vec::new());
@@ -17,15 +17,14 @@ pub(super) fn at<'a>(design: &'a Design, point: &[f64]) -> Rows<'a> {
         let summands = design.rows.row(row).map(|(at, value)| value * point[at]);
         let (sum, span) =
             summands.fold((0.0, 0.0), |(sum, span), part| (sum + part, span + part.abs()));
-        weights.push(design.loss.curvature(sum - offset) / count);
-        slopes.push(design.loss.slope(sum - offset).abs() / count);
+        weights.push(loss.curvature(sum - offset) / count);
+        slopes.push(loss.slope(sum - offset).abs() / count);
         spans.push(span);
     }
-    // In its tail the logistic loss equals its slope. So a slope below the rounding of their mean is
+    // In its tail a loss that decays equals its slope. So a slope below the rounding of their mean is
     // worth nothing, and a weight that runs away comes to rest there.
-    let floor =
-        if design.loss == Loss::Logistic { slopes.iter().sum::<f64>() / count } else { 0.0 };
-    let steepest = design.loss.curvature(0.0) / count;
+    let floor = if L::DECAYS { slopes.iter().sum::<f64>() / count } else { 0.0 };
+    let steepest = loss.curvature(0.0) / count;
     let (mut diagonal, mut sizes, mut loads, mut rounding) = (vec![], vec![], vec![], vec![]);
     for (at, &ridge) in design.ridge.iter().enumerate() {
         let own = ridge * point[at].abs();

@@ -1,8 +1,7 @@
-//! Logistic data for which some weight has no finite best value.
+//! Data for which a loss that decays leaves some weight with no finite best value.
 
-use pit_optim::anatomy::Unpenalised;
+use pit_optim::internal::Unpenalised;
 
-use super::Loss;
 use super::design::Design;
 
 /// The most columns that a note names.
@@ -10,8 +9,7 @@ const SHOWN: usize = 10;
 
 /// Why there is no minimiser, if `point` puts every sample on its side.
 pub(super) fn complete(design: &Design, point: &[f64]) -> Option<String> {
-    let unpenalised =
-        design.loss == Loss::Logistic && design.ridge.iter().all(|&ridge| ridge == 0.0);
+    let unpenalised = design.ridge.iter().all(|&ridge| ridge == 0.0);
     (unpenalised && design.margins(point).all(|margin| margin > 0.0)).then(|| {
         "the classes are linearly separable, so the weights grow without limit and there is no \
          minimiser; add an l2 or l1 penalty"
@@ -25,9 +23,6 @@ pub(super) fn by_single_columns(
     unpenalised: Unpenalised<'_>,
     name: impl Fn(usize) -> String,
 ) -> Option<String> {
-    if design.loss != Loss::Logistic {
-        return None;
-    }
     let positives = |ones: &[f64]| ones.iter().filter(|&&one| one > 0.0).count();
     let ones = design.intercept(unpenalised).map(|(_, ones)| (ones, positives(ones)));
     let separates =

@@ -3,40 +3,42 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
-use pit_optim::anatomy::{Anatomy, Rows, Units, Unpenalised};
+use pit_optim::internal::{MatrixTerm, Rows, Structure, Units, Unpenalised};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
 
 use super::design::Design;
 use super::hessian::WeightedGram;
 use super::kernel::RegressionKernel;
-use super::{ColumnNames, Loss, balance, rows, separation};
-use crate::sparse::{Csr, SparseKernel};
+use super::loss::Loss;
+use super::{balance, rows, separation};
+use crate::data::{ColumnNames, Csr};
+use crate::linalg::SparseKernel;
 
 /// The mean loss plus the l2 term.
-pub(super) struct Regression {
+pub(super) struct Regression<L> {
     design: Arc<Design>,
+    loss: L,
     names: ColumnNames,
-    /// The Hessian at the origin, where both losses curve most.
+    /// The Hessian where all margins are zero, which bounds every other.
     steepest: Arc<WeightedGram>,
 }
 
-impl Regression {
-    pub(super) fn new(design: Design, names: ColumnNames) -> Self {
+impl<L: Loss> Regression<L> {
+    pub(super) fn new(design: Design, loss: L, names: ColumnNames) -> Self {
         let (count, design) = (design.offsets.len(), Arc::new(design));
-        let weights = vec![design.loss.curvature(0.0) / count as f64; count];
-        Self { steepest: Arc::new(WeightedGram::new(design.clone(), weights)), design, names }
+        let weights = vec![loss.curvature(0.0) / count as f64; count];
+        Self { steepest: Arc::new(WeightedGram::new(design.clone(), weights)), design, loss, names }
     }
 }
 
-impl Smooth for Regression {
+impl<L: Loss> Smooth for Regression<L> {
     fn dimension(&self) -> usize {
         self.design.ridge.len()
     }
 
     fn value(&self, point: &[f64]) -> f64 {
-        let losses: f64 =
-            self.design.margins(point).map(|margin| self.design.loss.value(margin)).sum();
+        let losses: f64 = self.design.margins(point).map(|margin| self.loss.value(margin)).sum();
         let ridge: f64 =
             point.iter().zip(&self.design.ridge).map(|(value, ridge)| ridge * value * value).sum();
         losses / self.count() as f64 + 0.5 * ridge
@@ -45,7 +47,7 @@ impl Smooth for Regression {
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
         let mut slopes = Scratch::new(self.count());
         for (slope, margin) in slopes.iter_mut().zip(self.design.margins(point)) {
-            *slope = self.design.loss.slope(margin) / self.count() as f64;
+            *slope = self.loss.slope(margin) / self.count() as f64;
         }
         self.design.pull_back(&slopes, point, gradient);
     }
@@ -59,27 +61,26 @@ impl Smooth for Regression {
     fn facts(&self) -> Facts {
         let mut facts = Facts::default();
         facts.well_posed = true;
-        facts.hessian =
-            if self.design.loss == Loss::Squares { Hessian::Constant } else { Hessian::Varying };
+        facts.hessian = if L::QUADRATIC { Hessian::Constant } else { Hessian::Varying };
         facts
     }
 
     fn curvature(&self, point: &[f64]) -> Option<Arc<dyn Curvature>> {
-        if self.design.loss == Loss::Squares || point.iter().all(|&value| value == 0.0) {
+        if L::QUADRATIC {
             return Some(self.steepest.clone());
         }
-        let weight = |margin| self.design.loss.curvature(margin) / self.count() as f64;
-        let weights = self.design.margins(point).map(weight).collect();
+        let weight = |margin| self.loss.curvature(margin) / self.count() as f64;
+        let weights: Vec<f64> = self.design.margins(point).map(weight).collect();
+        if weights == self.steepest.weights {
+            return Some(self.steepest.clone());
+        }
         Some(Arc::new(WeightedGram::new(self.design.clone(), weights)))
     }
 
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
         let n = self.dimension();
-        if self.design.loss == Loss::Logistic
-            || n * n > self.design.rows.values.len()
-            || n > self.count()
-        {
-            return Some(Box::new(RegressionKernel::new(&self.design, step_size, prox)));
+        if !L::QUADRATIC || n * n > self.design.rows.values.len() || n > self.count() {
+            return Some(Box::new(RegressionKernel::new(&self.design, self.loss, step_size, prox)));
         }
         // Tall least squares is a small quadratic.
         let (origin, mut rhs) = (vec![0.0; n], vec![0.0; n]);
@@ -100,30 +101,32 @@ impl Smooth for Regression {
     }
 
     fn no_minimiser(&self, point: &[f64]) -> Option<String> {
-        separation::complete(&self.design, point)
+        L::DECAYS.then(|| separation::complete(&self.design, point))?
     }
 
-    fn anatomy(&self) -> Option<&dyn Anatomy> {
-        Some(self)
+    fn structure(&self) -> Structure<'_> {
+        Structure::Matrix(self)
     }
 }
 
-impl Anatomy for Regression {
+impl<L: Loss> MatrixTerm for Regression<L> {
     fn rows(&self, point: &[f64]) -> Rows<'_> {
-        rows::at(&self.design, point)
+        rows::at(&self.design, self.loss, point)
     }
 
     fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)> {
-        let (design, units) = balance::balanced(&self.design, unpenalised)?;
-        Some((Box::new(Self::new(design, ColumnNames::default())), units))
+        let (design, units) =
+            balance::balanced(&self.design, self.loss.curvature(0.0), unpenalised)?;
+        Some((Box::new(Self::new(design, self.loss, ColumnNames::default())), units))
     }
 
     fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {
-        separation::by_single_columns(&self.design, unpenalised, |at| self.names.name(at))
+        let name = |at| self.names.name(at);
+        L::DECAYS.then(|| separation::by_single_columns(&self.design, unpenalised, name))?
     }
 }
 
-impl Samples for Regression {
+impl<L: Loss> Samples for Regression<L> {
     fn count(&self) -> usize {
         self.design.offsets.len()
     }
@@ -131,7 +134,7 @@ impl Samples for Regression {
     fn largest_lipschitz(&self) -> f64 {
         let squares = |row| self.design.rows.row(row).map(|(_, value)| value * value).sum::<f64>();
         let longest = (0..self.count()).map(squares).fold(0.0, f64::max);
-        self.design.loss.curvature(0.0) * longest + self.design.ridge[0]
+        self.loss.curvature(0.0) * longest + self.design.ridge[0]
     }
 
     fn sample_gradient(
@@ -147,7 +150,7 @@ impl Samples for Regression {
             .zip(&self.design.ridge)
             .for_each(|((sum, value), ridge)| *sum = ridge * value);
         for row in rows {
-            let slope = share * self.design.loss.slope(self.design.margin(row, point));
+            let slope = share * self.loss.slope(self.design.margin(row, point));
             self.design.rows.row(row).for_each(|(at, value)| gradient[at] += slope * value);
         }
     }

@@ -5,10 +5,9 @@ use std::rc::Rc;
 
 use pit_core::support::{Random, add_scaled, dot};
 
-use super::local::magnitude;
-use crate::Problem;
-use crate::anatomy::Rows;
-use crate::prox::Piece;
+use super::vectors::{is_finite, magnitude};
+use crate::terms::prox::Piece;
+use crate::terms::{Problem, Rows};
 
 /// Unknowns are moved in at least this many groups; a prime keeps clear of the strides of grids.
 /// Members of a group disturb each other, so there is one more for every `GROUP_COST` gradients to spare.
@@ -62,7 +61,7 @@ pub(super) struct Scales {
     diagonal: Vec<f64>,
 }
 
-pub(super) enum Source {
+pub(super) enum ScaleSource {
     Known(Scales),
     /// The scales are searched for, by a caller who has this many gradients in all.
     Search(f64),
@@ -93,7 +92,7 @@ impl<'a> Differences<'a> {
         problem: &'a Problem<'a>,
         point: &[f64],
         gradient: &[f64],
-        source: Source,
+        source: ScaleSource,
     ) -> Rc<Self> {
         let (n, mut random) = (point.len(), Random::new(0, 3));
         let fallback = |value: &f64| if *value == 0.0 { SHARE } else { SHARE * value.abs() };
@@ -111,10 +110,10 @@ impl<'a> Differences<'a> {
         };
         (0..PROBES).for_each(|_| own.probe_spans(&mut random));
         match source {
-            Source::Known(scales) => {
+            ScaleSource::Known(scales) => {
                 (own.increments, own.diagonal) = (scales.increments, scales.diagonal)
             }
-            Source::Search(budget) => {
+            ScaleSource::Search(budget) => {
                 let groups = ((budget / GROUP_COST) as usize | 1).max(FEWEST_GROUPS).min(n);
                 (0..groups).for_each(|group| own.fit(group, groups));
             }
@@ -316,8 +315,4 @@ impl<'a> Differences<'a> {
         error.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         error
     }
-}
-
-pub(super) fn is_finite(values: &[f64]) -> bool {
-    values.iter().all(|value| value.is_finite())
 }

@@ -7,8 +7,16 @@ use std::collections::BTreeSet;
 
 use pit_core::support::{add_scaled, distance};
 
-use super::{Accuracy, Budget, Factors, Local, Newton, Outcome, Source};
-use crate::{Options, Problem, Proximable, Smooth};
+use super::budget::Budget;
+use super::differences::ScaleSource;
+use super::factors::Factors;
+use super::local::{Accuracy, LocalModel};
+use super::outcome::Outcome;
+use super::rounds::Newton;
+use crate::options::Options;
+use crate::step::CurvatureCache;
+use crate::terms::prox::Proximable;
+use crate::terms::{Problem, Smooth};
 
 /// The prox's length, over the largest curvature. The multipliers' error shrinks by about this share
 /// in a round, and rounding grows by its inverse.
@@ -37,7 +45,7 @@ impl Envelope<'_> {
     }
 }
 
-impl Smooth for &Envelope<'_> {
+impl Smooth for Envelope<'_> {
     fn dimension(&self) -> usize {
         self.smooth.dimension()
     }
@@ -58,10 +66,10 @@ impl Smooth for &Envelope<'_> {
     }
 }
 
-pub(super) fn descend<'a>(
+pub(crate) fn descend<'a>(
     problem: &'a Problem<'a>,
     term: &dyn Proximable,
-    mut local: Local<'a>,
+    mut local: LocalModel<'a>,
     accuracy: Accuracy,
     budget: &mut Budget<'_>,
 ) -> Outcome<'a> {
@@ -81,9 +89,9 @@ pub(super) fn descend<'a>(
     loop {
         let envelope = Envelope { smooth: problem.smooth(), term, length, multipliers };
         let smoothed = Problem::new(&envelope);
-        let mut factors = Factors::new(&smoothed, &Options::default());
-        let source = scales.take().unwrap_or(Source::Search(whole_budget));
-        let start = Local::with(&smoothed, point, source);
+        let mut factors = Factors::new(&smoothed, CurvatureCache::default(), &Options::default());
+        let source = scales.take().unwrap_or(ScaleSource::Search(whole_budget));
+        let start = LocalModel::with(&smoothed, point, source);
         point = match Newton::new(&smoothed, &mut factors, accuracy).run(start, budget) {
             Outcome::Rest(point, last) => {
                 scales = last.scales_for(&point);
@@ -95,7 +103,7 @@ pub(super) fn descend<'a>(
         };
         let (shifted, near) = envelope.split(&point);
         let known = local.scales_for(&near);
-        local = Local::with(problem, near, known.unwrap_or(Source::Search(0.0)));
+        local = LocalModel::with(problem, near, known.unwrap_or(ScaleSource::Search(0.0)));
         budget.spend(local.cost());
         // The rounds converge linearly, so they are held to the finer of the two accuracies.
         let fine = Accuracy { unknown: accuracy.objective.max(LAST_DIGITS), ..accuracy };
@@ -118,7 +126,7 @@ pub(super) fn descend<'a>(
 
 /// One length cannot suit unknowns of very different scales. But a minimiser is a fixed point of the
 /// proximal gradient step of any length, so each unknown is also tried with about its own.
-fn rests_at_every_scale(term: &dyn Proximable, local: &Local<'_>, accuracy: Accuracy) -> bool {
+fn rests_at_every_scale(term: &dyn Proximable, local: &LocalModel<'_>, accuracy: Accuracy) -> bool {
     let class = |entry: f64| entry.is_normal().then(|| entry.log(SCALE_STEP).floor() as i32);
     let classes: Vec<Option<i32>> = local.rows.diagonal.iter().map(|&entry| class(entry)).collect();
     classes.iter().flatten().collect::<BTreeSet<_>>().into_iter().all(|&own| {

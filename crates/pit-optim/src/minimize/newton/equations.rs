@@ -3,9 +3,11 @@
 
 use pit_core::support::{add_scaled, dot};
 
+use super::budget::Budget;
+use super::face::Face;
 use super::factors::Factored;
-use super::local::magnitude;
-use super::{Accuracy, Budget, Face, Local};
+use super::local::{Accuracy, LocalModel};
+use super::vectors::magnitude;
 
 /// The residual's reduction in a solve that is to be trusted, and in one that only gives a direction.
 const TIGHT: f64 = 1e-7;
@@ -37,7 +39,7 @@ pub(super) struct Direction {
 }
 
 pub(super) struct Equations<'a> {
-    pub(super) local: &'a Local<'a>,
+    pub(super) local: &'a LocalModel<'a>,
     pub(super) face: &'a Face,
     /// The unknowns of the face that have curvature.
     pub(super) free: &'a [bool],

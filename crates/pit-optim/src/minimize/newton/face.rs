@@ -1,8 +1,8 @@
 //! The unknowns that are free to move from a point, and the stretch on which g is linear for each.
 
-use super::Local;
-use crate::Problem;
-use crate::prox::{Piece, Segment};
+use super::local::LocalModel;
+use crate::terms::Problem;
+use crate::terms::prox::{Piece, Segment};
 
 /// At least this many unknowns may leave their bounds or kinks at once.
 const FEWEST_FREED: usize = 16;
@@ -20,7 +20,7 @@ pub(super) struct Face {
 impl Face {
     /// With `freeing`, the unknowns that are pushed hardest leave their bounds and kinks. They at
     /// most double the face, since a wide problem is singular on a large one.
-    pub(super) fn new(problem: &Problem<'_>, local: &Local<'_>, freeing: bool) -> Self {
+    pub(super) fn new(problem: &Problem<'_>, local: &LocalModel<'_>, freeing: bool) -> Self {
         let n = local.point.len();
         let (mut segments, mut forces, mut pushed) = (vec![None; n], vec![0.0; n], Vec::new());
         for (at, (&value, &slope)) in local.point.iter().zip(&local.gradient).enumerate() {

@@ -2,20 +2,19 @@
 
 use std::sync::Arc;
 
-use crate::coarse::{factor_memory, is_affordable};
-use crate::{Coarse, Curvature, Factor, FactorError, Hessian, Options, Problem};
+use crate::options::Options;
+use crate::route::{FactorPrice, NewtonPolicy};
+use crate::step::CurvatureCache;
+use crate::terms::{Curvature, Factor, FactorError, Hessian, Problem};
 
 /// This share of the diagonal is added before factoring. It is far above the rounding of a
 /// Cholesky factorisation, so a singular matrix has a factor too. Conjugate gradients take it back.
 pub(super) const SHIFT: f64 = 1e-10;
-/// The cost in gradients of a factor that a term calls cheap.
-const CHEAP: f64 = 20.0;
 
 pub(crate) struct Factors<'a> {
     problem: &'a Problem<'a>,
-    memory: usize,
-    /// The user asked for no factors.
-    matrix_free: bool,
+    cache: CurvatureCache,
+    policy: NewtonPolicy,
     curvature: Option<Arc<dyn Curvature>>,
     last: Option<Factored>,
 }
@@ -27,32 +26,24 @@ pub(super) struct Factored {
 }
 
 impl<'a> Factors<'a> {
-    pub(crate) fn new(problem: &'a Problem<'a>, options: &Options) -> Self {
-        Self {
-            problem,
-            memory: factor_memory(options),
-            matrix_free: options.coarse == Some(Coarse::Chebyshev),
-            curvature: None,
-            last: None,
-        }
+    pub(crate) fn new(problem: &'a Problem<'a>, cache: CurvatureCache, options: &Options) -> Self {
+        Self { problem, cache, policy: NewtonPolicy::new(options), curvature: None, last: None }
     }
 
     /// Puts a Hessian that varies at `point`.
     pub(super) fn move_to(&mut self, point: &[f64]) {
         let smooth = self.problem.smooth();
-        if self.curvature.is_none() || smooth.facts().hessian == Hessian::Varying {
-            (self.curvature, self.last) = (smooth.curvature(point), None);
+        if smooth.facts().hessian == Hessian::Varying {
+            self.curvature = smooth.curvature(point);
+            self.last = None;
+        } else {
+            self.curvature = self.cache.get(self.problem).cloned();
         }
     }
 
-    /// What a factor on the `free` unknowns costs in gradients, if there can be one.
-    pub(super) fn price(&self, free: &[bool]) -> Option<f64> {
-        let costs = self.curvature.as_ref().filter(|_| !self.matrix_free)?.costs();
-        let (whole, affordable) = (!free.contains(&false), is_affordable(costs, self.memory));
-        if !whole && costs.refactors {
-            return Some(costs.factor.min(CHEAP));
-        }
-        (affordable && (whole || self.problem.smooth().anatomy().is_some())).then_some(costs.factor)
+    /// What a factor on the `free` unknowns costs, if there can be one.
+    pub(super) fn price(&self, free: &[bool]) -> Option<FactorPrice> {
+        self.policy.price(self.problem, self.curvature.as_deref()?, free)
     }
 
     pub(super) fn factor(&mut self, free: &[bool], shift: f64) -> Result<&Factored, FactorError> {

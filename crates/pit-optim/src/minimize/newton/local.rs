@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use pit_core::support::dot;
 
-use super::differences::{Differences, Source};
-use crate::Problem;
-use crate::anatomy::Rows;
+use super::differences::{Differences, ScaleSource};
+use super::vectors::magnitude;
+use crate::terms::{Problem, Rows};
 
 /// Below this a gradient has lost digits to underflow.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
@@ -18,7 +18,7 @@ const NOISE_MARGIN: f64 = 100.0;
 /// Within this the scales of finite differences still hold.
 const NEARBY: Accuracy = Accuracy { objective: 1e-8, unknown: 1e-5 };
 
-pub(crate) struct Local<'a> {
+pub(crate) struct LocalModel<'a> {
     pub(crate) point: Vec<f64>,
     pub(super) gradient: Vec<f64>,
     pub(super) objective: f64,
@@ -41,22 +41,22 @@ impl Accuracy {
     }
 }
 
-impl<'a> Local<'a> {
+impl<'a> LocalModel<'a> {
     pub(crate) fn at(problem: &'a Problem<'a>, point: Vec<f64>) -> Self {
-        Self::with(problem, point, Source::Search(0.0))
+        Self::with(problem, point, ScaleSource::Search(0.0))
     }
 
     /// The scales of the finite differences, if there are any and `point` is near enough to keep them.
-    pub(super) fn scales_for(&self, point: &[f64]) -> Option<Source> {
+    pub(super) fn scales_for(&self, point: &[f64]) -> Option<ScaleSource> {
         let differences = self.differences.as_ref()?;
         let near = |at: usize| self.is_short_at(at, point[at] - self.point[at], NEARBY);
-        (0..point.len()).all(near).then(|| Source::Known(differences.scales()))
+        (0..point.len()).all(near).then(|| ScaleSource::Known(differences.scales()))
     }
 
-    pub(super) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: Source) -> Self {
+    pub(super) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: ScaleSource) -> Self {
         let (gradient, objective) = (problem.gradient(&point), problem.objective(&point));
-        let (mut rows, differences) = match problem.smooth().anatomy() {
-            Some(anatomy) => (anatomy.rows(&point), None),
+        let (mut rows, differences) = match problem.matrix() {
+            Some(matrix) => (matrix.rows(&point), None),
             None => {
                 let differences = Differences::measure(problem, &point, &gradient, scales);
                 (differences.rows(), Some(differences))
@@ -148,9 +148,4 @@ impl<'a> Local<'a> {
         let part = |at: usize| (slopes[at] + self.gradient[at]) * (other[at] - self.point[at]);
         0.5 * (0..other.len()).map(part).sum::<f64>() + problem.own_change(&self.point, other)
     }
-}
-
-/// `Σ weight |part|`.
-pub(super) fn magnitude(weights: &[f64], direction: &[f64]) -> f64 {
-    weights.iter().zip(direction).map(|(weight, part)| weight * part.abs()).sum()
 }

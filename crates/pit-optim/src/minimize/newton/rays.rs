@@ -2,10 +2,12 @@
 
 use pit_core::support::norm;
 
-use super::local::magnitude;
+use super::face::Face;
+use super::local::LocalModel;
+use super::outcome::UNBOUNDED;
 use super::search::ENDLESS;
-use super::{Face, Local, UNBOUNDED};
-use crate::Problem;
+use super::vectors::magnitude;
+use crate::terms::Problem;
 
 /// At this share of the way, the objective has 10⁻⁸ of its rounding at the end.
 const NEARER: f64 = 1e-4;
@@ -14,7 +16,7 @@ const LEAP: f64 = 10.0;
 
 /// A direction of descent along the unknowns in which f is linear: those with no end to their
 /// segment if there are any, else all the others, each to its end.
-pub(super) fn linear_ray(local: &Local<'_>, face: &Face) -> Option<Vec<f64>> {
+pub(super) fn linear_ray(local: &LocalModel<'_>, face: &Face) -> Option<Vec<f64>> {
     let (point, n) = (&local.point, local.point.len());
     let part = |at: usize, open: bool| {
         let force = face.forces[at];
@@ -29,7 +31,7 @@ pub(super) fn linear_ray(local: &Local<'_>, face: &Face) -> Option<Vec<f64>> {
 }
 
 /// Whether no end of a segment stops `ray`, but for parts so small that it is as flat without them.
-pub(super) fn is_open(local: &Local<'_>, face: &Face, ray: &[f64]) -> bool {
+pub(super) fn is_open(local: &LocalModel<'_>, face: &Face, ray: &[f64]) -> bool {
     let stopped = |at: usize| face.room(at, local.point[at], ray[at]).is_finite();
     let parts: Vec<f64> =
         (0..ray.len()).map(|at| if stopped(at) { ray[at] } else { 0.0 }).collect();
@@ -54,7 +56,7 @@ pub(super) fn with_natural_length(face: &Face, point: &[f64], ray: &[f64]) -> Ve
 /// Why there is no minimiser, if the way from `start` to this point shows it.
 pub(super) fn has_run_off(
     problem: &Problem<'_>,
-    local: &Local<'_>,
+    local: &LocalModel<'_>,
     start: &[f64],
     first_objective: f64,
 ) -> Option<String> {
@@ -92,7 +94,7 @@ pub(super) fn has_run_off(
 
 /// `point`, or one nearer the `last`, if a leap along a measured direction has gone so far that
 /// rounding decides the objective there. Its fall must then show nearer in too.
-pub(super) fn held_back(problem: &Problem<'_>, last: &Local<'_>, point: Vec<f64>) -> Vec<f64> {
+pub(super) fn held_back(problem: &Problem<'_>, last: &LocalModel<'_>, point: Vec<f64>) -> Vec<f64> {
     if last.is_exact() {
         return point;
     }

@@ -3,8 +3,9 @@
 
 use pit_core::support::dot;
 
-use super::{Budget, Face};
-use crate::Problem;
+use super::budget::Budget;
+use super::face::Face;
+use crate::terms::Problem;
 
 /// A line search ends where this share of the slope is left.
 const FLATTENED: f64 = 0.25;

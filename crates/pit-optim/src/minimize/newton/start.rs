@@ -1,9 +1,12 @@
 //! Where Newton's method begins. A convex problem has the same minimum from anywhere, so the origin
 //! may stand in for a start that would spoil the answer.
 
-use super::local::magnitude;
-use super::{Budget, Local, Outcome, Source};
-use crate::Problem;
+use super::budget::Budget;
+use super::differences::ScaleSource;
+use super::local::LocalModel;
+use super::outcome::Outcome;
+use super::vectors::magnitude;
+use crate::terms::Problem;
 
 /// A point whose summands of the objective are this much larger than their sum has lost half its digits.
 const CANCELLING: f64 = 1e8;
@@ -15,13 +18,14 @@ pub(super) fn from_the_better<'a>(
     problem: &'a Problem<'a>,
     start: &[f64],
     budget: &mut Budget<'_>,
-    mut descend: impl FnMut(Local<'a>, &mut Budget<'_>) -> Outcome<'a>,
+    mut descend: impl FnMut(LocalModel<'a>, &mut Budget<'_>) -> Outcome<'a>,
 ) -> Outcome<'a> {
-    let local = Local::with(problem, start.to_vec(), Source::Search(budget.gradients));
+    let local = LocalModel::with(problem, start.to_vec(), ScaleSource::Search(budget.gradients));
     let Some(origin) = better_origin(problem, &local, budget) else {
         return descend(local, budget);
     };
-    let outcome = descend(Local::with(problem, origin, Source::Search(budget.gradients)), budget);
+    let outcome =
+        descend(LocalModel::with(problem, origin, ScaleSource::Search(budget.gradients)), budget);
     // A term that is not known to be convex may have a worse minimum near the origin.
     let level = local.objective + 100.0 * f64::EPSILON * magnitude(&local.rows.sizes, start);
     let serves = match &outcome {
@@ -35,15 +39,13 @@ pub(super) fn from_the_better<'a>(
 /// The origin, moved into the domain of g.
 pub(crate) fn origin(problem: &Problem<'_>) -> Vec<f64> {
     let mut origin = vec![0.0; problem.dimension()];
-    if problem.proximable().is_some_and(|term| term.value(&origin).is_infinite()) {
-        problem.prox(f64::MIN_POSITIVE, &mut origin);
-    }
+    problem.make_feasible(f64::MIN_POSITIVE, &mut origin);
     origin
 }
 
 /// Whether the term is a loss on data, and `point` fits that much worse than the origin does.
 pub(crate) fn fits_worse_than_none(problem: &Problem<'_>, point: &[f64]) -> bool {
-    let is_loss = problem.smooth().anatomy().is_some() && problem.smooth().facts().well_posed;
+    let is_loss = problem.matrix().is_some() && problem.smooth().facts().well_posed;
     is_loss && problem.objective(point) > 2.0 * problem.objective(&origin(problem))
 }
 
@@ -51,14 +53,14 @@ pub(crate) fn fits_worse_than_none(problem: &Problem<'_>, point: &[f64]) -> bool
 /// keeps its start's part in the null space, whose rounding can bury the rest.
 fn better_origin(
     problem: &Problem<'_>,
-    start: &Local<'_>,
+    start: &LocalModel<'_>,
     budget: &Budget<'_>,
 ) -> Option<Vec<f64>> {
     let origin = origin(problem);
-    let objective = problem.objective(&origin);
     if !problem.is_quadratic() && fits_worse_than_none(problem, &start.point) {
         return Some(origin);
     }
+    let objective = problem.objective(&origin);
     let has_failed = !start.is_exact() && budget.gradients > AFTER_FAILURES;
     let size = start.diagonal_energy(&start.point)
         / if has_failed { CANCELLING.sqrt() } else { CANCELLING };

@@ -1,0 +1,5 @@
+//! Coarse steps that need nothing but the fine one.
+
+mod chebyshev;
+
+pub use chebyshev::Chebyshev;

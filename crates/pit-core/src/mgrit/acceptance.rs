@@ -1,0 +1,177 @@
+//! Whether a window's last C-point is within the tolerance of the loop's iterate.
+//!
+//! The last point's change over the cycles shows the error only as far as the coarse step carries it.
+//! So the rest of the trajectory must vouch for it too, the more the less is known about the step.
+
+use super::hierarchy::Hierarchy;
+use crate::run::{Halt, Run};
+use crate::settings::{Guess, Stop};
+use crate::support::{distance, norm};
+
+/// An iterate that has shrunk by this factor over the second half of a window is still decaying.
+const DECAYING: f64 = 1e-2;
+/// An estimate this many times the tolerance will not be met within a few more cycles.
+const FAR_OFF: f64 = 1e3;
+
+pub(crate) enum Acceptance {
+    Solved(Probe),
+    Unsolved,
+    /// The step multiplies errors by about this, which more cycles cannot make up for.
+    Amplified(f64),
+}
+
+/// The last C-point, recomputed by fine steps from the one before it.
+pub(crate) struct Probe {
+    pub(crate) state: Vec<f64>,
+    /// Its distance from the stored point: the last interval's residual.
+    pub(crate) residual: f64,
+    /// The estimate of its error, if the growth of errors had to be measured.
+    pub(crate) measured_error: Option<f64>,
+}
+
+/// The absolute errors that a relative tolerance allows.
+struct Tolerances {
+    /// The last point's norm.
+    size: f64,
+    /// For the last point.
+    last: f64,
+    /// For any point, where errors may last.
+    anywhere: f64,
+    /// For any point, where errors die: below it they are small enough to behave linearly.
+    linear: f64,
+    /// The iterate decays to zero, and is measured against the rounding of its largest value.
+    vanishes: bool,
+}
+
+/// Judges the cycle that has just moved the C-points from `before`.
+pub(crate) fn judge(
+    run: &Run<'_>,
+    hierarchy: &mut Hierarchy<'_>,
+    before: &[f64],
+) -> Result<Acceptance, Halt> {
+    let history = &run.progress.history;
+    let Some(&residual) = history.residuals.last().filter(|_| !history.is_diverging()) else {
+        return Ok(Acceptance::Unsolved);
+    };
+    let allowed = match run.settings.stop {
+        Stop::Residual(tolerance) if residual <= tolerance * history.initial => {
+            return Ok(Acceptance::Solved(hierarchy.probe()?));
+        }
+        Stop::Residual(_) => return Ok(Acceptance::Unsolved),
+        Stop::Error(tolerance) => tolerances(run, hierarchy, tolerance),
+    };
+    let fine = run.properties();
+    // Nothing says that errors die with the iterate, so that is measured too.
+    let measures = !fine.is_tame() || (allowed.vanishes && !fine.dissipative);
+    let anywhere = match (fine.dissipative, measures) {
+        (true, _) if fine.affine => f64::INFINITY,
+        (true, _) => allowed.linear,
+        (false, true) => allowed.anywhere,
+        (false, false) => allowed.last,
+    };
+    let estimate = history.extrapolated_error().min(history.bound);
+    let elsewhere = history.expected_residuals();
+    tracing::debug!(estimate, allowed = allowed.last, elsewhere, anywhere, "errors");
+    if !is_settled_by_probe(run, hierarchy) && (estimate > allowed.last || elsewhere > anywhere) {
+        return Ok(Acceptance::Unsolved);
+    }
+    let is_bounded = fine.nonexpansive && history.bound <= allowed.last;
+    if watches_changes(run) && !is_bounded && hierarchy.swallowed(before) > allowed.last {
+        return Ok(Acceptance::Unsolved);
+    }
+    // In a slow component every interval has about the last one's residual, and they add up.
+    let (intervals, coarsening) = hierarchy.fine_shape();
+    let probe = hierarchy.probe()?;
+    let rounding = 8.0 * f64::EPSILON * (coarsening as f64).sqrt() * allowed.size;
+    if intervals as f64 * (probe.residual - rounding) > allowed.last {
+        return Ok(Acceptance::Unsolved);
+    }
+    if !measures {
+        return Ok(Acceptance::Solved(probe));
+    }
+    judge_amplified(run, hierarchy, probe, &allowed)
+}
+
+/// Whether [`judge`] needs the C-points from before the cycle.
+pub(crate) fn watches_changes(run: &Run<'_>) -> bool {
+    matches!(run.settings.stop, Stop::Error(_)) && !run.properties().affine
+}
+
+/// With commuting steps that damp, the next cycle would move the last point by at most half the
+/// accumulated residual that the probe measures, so no confirming sweep is needed.
+fn is_settled_by_probe(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
+    let mut steps = hierarchy.levels.iter().map(|level| level.operator.stepper.properties());
+    steps.all(|step| step.affine && step.autonomous)
+        && hierarchy.levels.len() == 2
+        && run.settings.guess == Guess::Coarse
+        && run.properties().dissipative
+}
+
+fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Tolerances {
+    let sizes = run.ranks.all_gather(&hierarchy.point_norms());
+    let starts = norm(&run.trajectory.start).max(norm(&hierarchy.start));
+    let (size, peak) = (sizes[sizes.len() - 1], sizes.iter().copied().fold(starts, f64::max));
+    let decaying = size <= tolerance * peak && size <= DECAYING * sizes[(sizes.len() - 1) / 2];
+    let vanishes = decaying || size <= f64::EPSILON.powi(2) * peak;
+    // Windows share the tolerance by length.
+    let share = (sizes.len() * hierarchy.levels[0].coarsening) as f64 / run.steps as f64;
+    let linear = tolerance.sqrt().max(tolerance) * peak;
+    Tolerances {
+        size,
+        last: share * (tolerance * size).max(if vanishes { f64::EPSILON * peak } else { 0.0 }),
+        anywhere: if vanishes { linear } else { share * tolerance * peak },
+        linear,
+        vanishes,
+    }
+}
+
+/// Carries each residual, and the error that the window began with, to the end at the measured
+/// rates of growth.
+fn judge_amplified(
+    run: &Run<'_>,
+    hierarchy: &mut Hierarchy<'_>,
+    probe: Probe,
+    allowed: &Tolerances,
+) -> Result<Acceptance, Halt> {
+    let tame = run.properties().is_tame();
+    let inherited = if tame { 0.0 } else { run.progress.bound };
+    hierarchy.f_relax(0);
+    let residuals = run.ranks.all_gather(&hierarchy.residual_norms());
+    hierarchy.agree()?;
+    if inherited == 0.0 && residuals.iter().all(|&residual| residual == 0.0) {
+        return Ok(Acceptance::Solved(Probe { measured_error: Some(0.0), ..probe }));
+    }
+    let (mut error, mut worst) = (inherited, 0.0_f64);
+    let (mut growth, mut amplification) = (1.0_f64, 1.0_f64);
+    for (rate, residual) in hierarchy.growth_rates()?.into_iter().zip(residuals) {
+        error = (rate * error + residual).min(f64::MAX);
+        growth = (rate * growth).clamp(1.0, f64::MAX);
+        (worst, amplification) = (worst.max(error), amplification.max(growth));
+    }
+    // The earlier windows' shares of the tolerance pay for the inherited error.
+    let (intervals, coarsening) = hierarchy.fine_shape();
+    let length = intervals * coarsening;
+    let shares = (run.progress.done + length) as f64 / length as f64;
+    let excess = (error / allowed.last).max(worst / allowed.anywhere) / shares;
+    tracing::debug!(error, worst, amplification, excess, "measured errors");
+    Ok(if excess <= 1.0 {
+        Acceptance::Solved(Probe { measured_error: Some(error.max(f64::MIN_POSITIVE)), ..probe })
+    } else if excess <= FAR_OFF || !run.settings.fallback {
+        Acceptance::Unsolved
+    } else {
+        Acceptance::Amplified(amplification)
+    })
+}
+
+impl Hierarchy<'_> {
+    /// Every rank does this alike, which takes no longer than one doing it for all.
+    pub(crate) fn probe(&mut self) -> Result<Probe, Halt> {
+        let fine = &self.levels[0];
+        let (last, steps) = (fine.intervals(), fine.coarsening);
+        let mut state = self.point(last - 1);
+        self.context.advance(fine.operator, &mut state, (fine.index((last - 1) * steps), 0), steps);
+        self.count(0, steps);
+        self.agree()?;
+        Ok(Probe { residual: distance(&state, &self.point(last)), state, measured_error: None })
+    }
+}

@@ -1,0 +1,128 @@
+//! The levels of one window, and how they are shared out among ranks.
+
+use rayon::prelude::*;
+
+use super::layout::Layout;
+use super::level::Level;
+use crate::ranks::{Communicator, Share};
+use crate::run::{Context, Halt, Operator, Work};
+use crate::settings::{Relaxation, Settings};
+use crate::support::{Scratch, distance, norm};
+
+/// Values that are worth a task of their own in a plain pass over memory.
+pub(crate) const PASS_GRAIN: usize = 1 << 13;
+/// A batch grows to this many values when there are intervals to spare, to amortise its overhead.
+const SMALL_BATCH: usize = 2048;
+const FEWEST_BATCHES: usize = 64;
+
+/// Everything that a cycle works on.
+pub(crate) struct Hierarchy<'a> {
+    pub(crate) context: &'a Context<'a>,
+    pub(crate) ranks: &'a dyn Communicator,
+    pub(crate) settings: &'a Settings,
+    pub(crate) levels: Vec<Level<'a>>,
+    pub(crate) relaxation: Relaxation,
+    /// The state at the window's first index.
+    pub(crate) start: Vec<f64>,
+    pub(crate) work: Work,
+    /// The work up to the last agreement that all was well.
+    pub(crate) sound_work: Work,
+}
+
+/// Levels over `intervals` fine intervals from index `origin`. Ranks split the fine intervals
+/// evenly, and on every level own the points that fall into their stretch.
+pub(crate) fn levels<'a>(
+    operators: &'a [Operator<'a>],
+    layout: &Layout,
+    (origin, intervals): (usize, usize),
+    dimension: usize,
+    ranks: &dyn Communicator,
+) -> Vec<Level<'a>> {
+    let size = ranks.size();
+    let mut bounds: Vec<_> = (0..=size).map(|r| r * intervals / size * layout.factors[0]).collect();
+    let mut levels = Vec::new();
+    for (depth, operator) in operators.iter().enumerate() {
+        let steps = bounds[size];
+        let coarsening = layout.factors.get(depth).map_or(steps + 1, |&factor| factor);
+        let lanes = operator.stepper.properties().lanes.clamp(1, layout.lanes.max(1));
+        let groups =
+            (steps / coarsening / (FEWEST_BATCHES * lanes)).min(SMALL_BATCH / (lanes * dimension));
+        let mut level = Level {
+            operator,
+            origin,
+            steps,
+            coarsening,
+            share: Share::new(&bounds, ranks.rank()),
+            points: Vec::new(),
+            reached: Vec::new(),
+            batch: lanes * groups.max(1),
+            tasks: layout.batches,
+        };
+        level.points = vec![0.0; (level.owned() + 1) * dimension];
+        level.reached = vec![0.0; level.owned() * dimension];
+        levels.push(level);
+        bounds.iter_mut().for_each(|bound| *bound /= coarsening);
+    }
+    levels
+}
+
+impl Hierarchy<'_> {
+    /// The fine level's intervals, and the steps in each.
+    pub(crate) fn fine_shape(&self) -> (usize, usize) {
+        (self.levels[0].intervals(), self.levels[0].coarsening)
+    }
+
+    /// Counts `steps` steps of level `depth`.
+    pub(crate) fn count(&mut self, depth: usize, steps: usize) {
+        self.work.fine += (steps * self.levels[depth].operator.fine_calls) as u64;
+        self.work.coarse += if depth == 0 { 0 } else { steps as u64 };
+    }
+
+    /// Gives every rank the same verdict on the work since the last call.
+    pub(crate) fn agree(&mut self) -> Result<(), Halt> {
+        self.context.agree(self.ranks)?;
+        self.sound_work = self.work;
+        Ok(())
+    }
+
+    /// Fills a level's first slot with the C-point that the left neighbour owns. The next level's share
+    /// knows the neighbours, since it passes over ranks that own none.
+    pub(crate) fn fetch_left_point(&mut self, depth: usize) {
+        let (share, n) = (self.levels[depth + 1].share, self.context.dimension);
+        let level = &mut self.levels[depth];
+        let last = Scratch::copy_of(&level.points[level.owned() * n..]);
+        share.send_while(self.ranks, &last, || share.receive(self.ranks, &mut level.points[..n]));
+    }
+
+    /// The norms of this rank's residuals, after a sweep of the fine level.
+    pub(crate) fn residual_norms(&self) -> Vec<f64> {
+        let n = self.context.dimension;
+        let pairs = self.owned_points().par_chunks(n).zip(self.levels[0].reached.par_chunks(n));
+        pairs
+            .with_min_len(PASS_GRAIN.div_ceil(n))
+            .map(|(u, reached)| distance(u, reached))
+            .collect()
+    }
+
+    /// The norms of this rank's C-points of the fine level.
+    pub(crate) fn point_norms(&self) -> Vec<f64> {
+        let n = self.context.dimension;
+        self.owned_points().par_chunks(n).with_min_len(PASS_GRAIN.div_ceil(n)).map(norm).collect()
+    }
+
+    /// The fine level's C-point number `point`, on every rank.
+    pub(crate) fn point(&self, point: usize) -> Vec<f64> {
+        if point == 0 {
+            return self.start.clone();
+        }
+        let (fine, dimension) = (&self.levels[0], self.context.dimension);
+        let slot = point.checked_sub(fine.first_point() + 1);
+        let mine = slot.and_then(|slot| self.owned_points().chunks_exact(dimension).nth(slot));
+        self.ranks.all_gather(mine.unwrap_or_default())
+    }
+
+    /// This rank's C-points of the fine level.
+    pub(crate) fn owned_points(&self) -> &[f64] {
+        &self.levels[0].points[self.context.dimension..]
+    }
+}

@@ -1,0 +1,275 @@
+//! Cycling on one window of the trajectory until it is solved.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use ndarray::ArrayView2;
+
+use super::acceptance::{Acceptance, Probe, judge, watches_changes};
+use super::hierarchy::{Hierarchy, levels};
+use super::layout::Layout;
+use crate::control::ControlExt;
+use crate::error::Error;
+use crate::observer::{Event, Points};
+use crate::report::Status;
+use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
+use crate::settings::{Algorithm, Relaxation};
+use crate::support::{distance, norm};
+
+/// Cycles after which a window is taken not to be worth finishing.
+const MOST_CYCLES: usize = 64;
+
+/// How cycles fail.
+#[derive(Clone, Copy, PartialEq)]
+enum Trouble {
+    Stagnation,
+    Divergence,
+}
+
+struct Window<'r, 'a> {
+    run: &'r mut Run<'a>,
+    hierarchy: Hierarchy<'a>,
+    /// The C-points of the last whole cycle, for a checkpoint or for comparison.
+    saved: Vec<f64>,
+}
+
+/// Solves the next window of `run`, from the C-points that a checkpoint has `saved`, if any.
+pub(crate) fn solve_window<'a>(
+    run: &mut Run<'a>,
+    layout: &Layout,
+    operators: &'a [Operator<'a>],
+    saved: Vec<f64>,
+) -> Result<Outcome, Error> {
+    let (n, intervals) = (run.context.dimension, layout.next_window(run.remaining()));
+    let _span = tracing::debug_span!("window", from = run.progress.done, intervals).entered();
+    let stretch = (run.settings.first_step + run.progress.done, intervals);
+    let hierarchy = Hierarchy {
+        context: run.context,
+        ranks: run.ranks,
+        settings: run.settings,
+        levels: levels(operators, layout, stretch, n, run.ranks),
+        relaxation: layout.relaxation,
+        start: run.progress.state.clone(),
+        work: run.progress.work,
+        sound_work: run.progress.work,
+    };
+    let mut window = Window { run, hierarchy, saved };
+    window.cycle_until_done().or_else(|halt| {
+        if matches!(halt, Halt::Interrupted) {
+            window.save(true);
+        } else {
+            window.run.progress.work = window.hierarchy.sound_work;
+        }
+        window.run.after_halt(halt)
+    })
+}
+
+impl Window<'_, '_> {
+    fn cycle_until_done(&mut self) -> Result<Outcome, Halt> {
+        let settings = self.run.settings;
+        if self.has_cycled() {
+            self.hierarchy.levels[0].points = [&self.hierarchy.start[..], &self.saved].concat();
+        } else {
+            self.hierarchy.guess();
+            self.hierarchy.agree()?;
+            self.keep_points();
+        }
+        loop {
+            match self.trouble() {
+                Some(trouble) if settings.fallback => self.fall_back(trouble),
+                Some(Trouble::Divergence) => return Ok(Break(Status::Diverged)),
+                Some(Trouble::Stagnation) => return self.give_up(Status::Stalled),
+                None => {}
+            }
+            match self.run.progress.fallback {
+                Fallback::Loop => return Ok(Continue(())),
+                Fallback::Fcf => self.hierarchy.relaxation = Relaxation::Fcf,
+                Fallback::None => {}
+            }
+            if settings.max_cycles.is_some_and(|most| self.run.progress.cycles >= most) {
+                return self.give_up(Status::MaxCycles);
+            }
+            // A cycle and its verdict are one piece of work, since a checkpoint cannot repeat the verdict.
+            let before = self.run.progress.clone();
+            let closed = self.cycle_and_judge();
+            if matches!(closed, Err(Halt::Interrupted)) {
+                self.run.progress = before;
+            }
+            let closed = closed?;
+            if !closed && self.run.progress.fallback != Fallback::Loop {
+                self.keep_points();
+                self.save(false);
+            }
+            let Progress { cycles, residuals, .. } = &self.run.progress;
+            self.run.control.emit_cycled(*cycles, residuals[residuals.len() - 1]);
+            if closed {
+                return Ok(Continue(()));
+            }
+        }
+    }
+
+    fn has_cycled(&self) -> bool {
+        !self.run.progress.history.changes.is_empty()
+    }
+
+    fn keep_points(&mut self) {
+        if self.run.saver.is_some() || watches_changes(self.run) {
+            self.hierarchy.owned_points().clone_into(&mut self.saved);
+        }
+    }
+
+    /// One cycle, and whether it has closed the window.
+    fn cycle_and_judge(&mut self) -> Result<bool, Halt> {
+        self.run_cycle()?;
+        let acceptance = judge(self.run, &mut self.hierarchy, &self.saved)?;
+        self.run.progress.work = self.hierarchy.work;
+        match acceptance {
+            Acceptance::Solved(mut probe) => {
+                if let Some(end) = self.take_last_steps(&mut probe.state)? {
+                    self.commit(probe, end);
+                    self.run.save(self.run.ranks, &[], self.run.remaining() == 0);
+                }
+                return Ok(true);
+            }
+            Acceptance::Amplified(factor) => {
+                let amount = if factor < f64::MAX {
+                    format!("by about {factor:.0e}")
+                } else {
+                    "beyond measure".to_owned()
+                };
+                let cause = format!(
+                    "the step amplifies errors {amount}, so the cycles cannot vouch for the iterate, \
+                     and rounding may decide it"
+                );
+                self.run.progress.fall_back(Fallback::Loop, &cause);
+            }
+            Acceptance::Unsolved => {}
+        }
+        Ok(false)
+    }
+
+    /// Before a window's first cycle its points are only a guess, which is not saved.
+    fn save(&mut self, urgent: bool) {
+        let points = if self.has_cycled() { &self.saved[..] } else { &[] };
+        self.run.save(self.run.ranks, points, urgent);
+    }
+
+    fn run_cycle(&mut self) -> Result<(), Halt> {
+        let hierarchy = &mut self.hierarchy;
+        let (cycle, last) = (self.run.progress.cycles + 1, hierarchy.levels[0].intervals());
+        let _span = tracing::debug_span!("cycle", cycle).entered();
+        let before = hierarchy.point(last);
+        let (mut residuals, mut sum, mut relaxed) = (Vec::new(), 0.0, Vec::new());
+        hierarchy.cycle(0, self.run.settings.cycle, &mut |hierarchy, sweep| {
+            let points = hierarchy.fine_points();
+            let norms = self.run.ranks.all_gather(&hierarchy.residual_norms());
+            let residual = norm(&norms);
+            if self.run.context.is_sound() {
+                self.run.control.emit(&Event::Swept { cycle, sweep, residual, points });
+            }
+            residuals.push(residual);
+            (sum, relaxed) = (norms.iter().sum(), hierarchy.point(last));
+            residual.is_finite()
+        });
+        hierarchy.agree()?;
+        let after = hierarchy.point(last);
+        let (residual, change) = (residuals[residuals.len() - 1], distance(&after, &before));
+        tracing::info!(cycle, residual, change);
+
+        let progress = &mut self.run.progress;
+        let history = &mut progress.history;
+        if history.changes.is_empty() {
+            history.initial = residuals[0];
+            progress.residuals.extend(&residuals[..residuals.len() - 1]);
+        }
+        progress.residuals.push(residual);
+        history.residuals.push(residual);
+        history.changes.push(change);
+        history.bound = sum + distance(&after, &relaxed);
+        progress.cycles = cycle;
+        Ok(())
+    }
+
+    fn trouble(&self) -> Option<Trouble> {
+        let history = &self.run.progress.history;
+        let hopeless = history.is_stagnating() || history.changes.len() >= MOST_CYCLES;
+        // Without a fallback, a user's limit on cycles says how long to keep trying.
+        let patient = !self.run.settings.fallback && self.run.settings.max_cycles.is_some();
+        if history.is_diverging() {
+            Some(Trouble::Divergence)
+        } else {
+            (hopeless && !patient).then_some(Trouble::Stagnation)
+        }
+    }
+
+    fn fall_back(&mut self, trouble: Trouble) {
+        let progress = &mut self.run.progress;
+        let can_relax_more = trouble == Trouble::Stagnation
+            && progress.fallback == Fallback::None
+            && self.run.settings.algorithm == Algorithm::Mgrit
+            && self.hierarchy.relaxation == Relaxation::F;
+        let what = if trouble == Trouble::Stagnation { "stopped contracting" } else { "diverged" };
+        let fallback = if can_relax_more { Fallback::Fcf } else { Fallback::Loop };
+        progress.fall_back(fallback, &format!("the cycles {what} at cycle {}", progress.cycles));
+    }
+
+    /// Ends the run with the unsolved window's last state. The checkpoint keeps the window open.
+    fn give_up(&mut self, status: Status) -> Result<Outcome, Halt> {
+        let mut probe = self.hierarchy.probe()?;
+        let Some(end) = self.take_last_steps(&mut probe.state)? else { return Ok(Continue(())) };
+        self.save(true);
+        self.commit(probe, end);
+        Ok(Break(status))
+    }
+
+    /// Takes the steps after the last C-point that fill no further interval, and returns the count
+    /// that `state` then stands after. If they overflow, the loop takes over.
+    fn take_last_steps(&mut self, state: &mut [f64]) -> Result<Option<usize>, Halt> {
+        let (run, (intervals, coarsening)) = (&mut *self.run, self.hierarchy.fine_shape());
+        let end = run.progress.done + intervals * coarsening;
+        let tail = if run.steps - end < coarsening { run.steps - end } else { 0 };
+        run.context.advance(run.fine, state, (run.settings.first_step + end, 0), tail);
+        self.hierarchy.count(0, tail);
+        self.hierarchy.agree()?;
+        if norm(state).is_finite() {
+            return Ok(Some(end + tail));
+        }
+        run.progress.work = self.hierarchy.work;
+        run.progress.fall_back(Fallback::Loop, "the last steps overflowed or gave NaN");
+        Ok(None)
+    }
+
+    /// Makes the probe's state the run's, after `end` steps.
+    fn commit(&mut self, Probe { state, residual, measured_error }: Probe, end: usize) {
+        let tame = self.run.properties().is_tame();
+        let progress = &mut self.run.progress;
+        let (from, history) = (progress.done, std::mem::take(&mut progress.history));
+        let cycled = if history.changes.is_empty() { f64::INFINITY } else { history.bound };
+        let added = cycled + residual + f64::EPSILON * (end - from) as f64 * norm(&state);
+        progress.bound = measured_error.filter(|_| !tame).unwrap_or(progress.bound + added);
+        progress.done = end;
+        progress.state = state;
+        progress.work = self.hierarchy.work;
+        if self.run.remaining() == 0 {
+            let (fine, trajectory) = (&mut self.hierarchy.levels[0], &mut self.run.trajectory);
+            trajectory.offset = from + (fine.first_point() + 1) * fine.coarsening;
+            trajectory.points = std::mem::take(&mut fine.points);
+            trajectory.points.drain(..self.run.context.dimension);
+        }
+    }
+}
+
+impl Hierarchy<'_> {
+    fn fine_points(&self) -> Points<'_> {
+        let fine = &self.levels[0];
+        let rows = |values| {
+            ArrayView2::from_shape((fine.owned(), self.context.dimension), values)
+                .expect("a level stores one state for each C-point that it owns")
+        };
+        Points {
+            first: fine.index(fine.share.start + fine.coarsening),
+            spacing: fine.coarsening,
+            values: rows(self.owned_points()),
+            reached: rows(&fine.reached),
+        }
+    }
+}

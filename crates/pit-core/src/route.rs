@@ -1,0 +1,138 @@
+//! The choice of what runs for any stepper, and every threshold of that choice. It reads the settings
+//! and the sizes, never the clock or the number of threads.
+
+use crate::error::Error;
+use crate::mgrit::Layout;
+use crate::settings::{Algorithm, Guess, Relaxation, Settings};
+
+/// More intervals make the coarse step more accurate and its sequential sweep longer. About a quarter of
+/// √N balances the two, and a power of two of them fills every batch.
+const ROOT_STEPS_PER_INTERVAL: usize = 4;
+/// Enough intervals to keep all lanes and threads busy, and few enough for a short coarse sweep.
+const FEWEST_AUTOMATIC_INTERVALS: usize = 128;
+const MOST_AUTOMATIC_INTERVALS: usize = 1024;
+/// On a shorter interval a coarse step costs about as much as the fine ones.
+const SHORTEST_AUTOMATIC_INTERVAL: usize = 8;
+/// The factor between coarse levels when only their number is given. Larger ones cost cycles.
+pub const DEEPER_FACTOR: usize = 4;
+/// With fewer intervals a window cannot gain on the loop.
+const FEWEST_INTERVALS: usize = 4;
+/// Vectors outside the levels: the start, boundary states and the last point.
+const LOOSE_STATES: usize = 6;
+/// Work vectors that a stepper may take for each state of a batch.
+const SCRATCH_STATES: usize = 4;
+/// An interval takes two states, and a third for the checkpoint or the last cycle's points.
+const TWO_LEVEL_STATES: usize = 3;
+/// Its share of the deeper levels is at most two more.
+const MULTILEVEL_STATES: usize = 5;
+
+pub(crate) enum Route {
+    /// The plain loop. The `obstacle` is why, if the settings ask for levels.
+    Loop {
+        obstacle: Option<String>,
+    },
+    Mgrit(Layout),
+}
+
+/// The route for `steps` steps of states with `dimension` values, which advance best in `lanes`.
+pub(crate) fn choose(
+    settings: &Settings,
+    steps: usize,
+    dimension: usize,
+    lanes: usize,
+) -> Result<Route, Error> {
+    if settings.algorithm == Algorithm::Sequential {
+        return Ok(Route::Loop { obstacle: None });
+    }
+    let levels = settings.levels.unwrap_or(settings.coarsening.len().max(1) + 1);
+    if levels == 1 {
+        tracing::info!("levels: one, as asked, which is the loop");
+        return Ok(Route::Loop { obstacle: None });
+    }
+    let states = settings.memory.map_or(usize::MAX, |bytes| bytes / (8 * dimension));
+    // Half of the budget is for the levels, and half is work space.
+    let half = states.saturating_sub(LOOSE_STATES) / 2;
+    let most_intervals = half / if levels == 2 { TWO_LEVEL_STATES } else { MULTILEVEL_STATES };
+    if most_intervals < FEWEST_INTERVALS {
+        let needed = (LOOSE_STATES + 2 * MULTILEVEL_STATES * FEWEST_INTERVALS) * 8 * dimension;
+        let cause = format!(
+            "{} bytes of memory are too few for cycles on states of {dimension} values, which need {needed}",
+            settings.memory.unwrap_or(0)
+        );
+        if !settings.fallback || states < LOOSE_STATES {
+            return Err(Error::Invalid(cause));
+        }
+        return Ok(Route::Loop { obstacle: Some(cause) });
+    }
+
+    let steps = steps.saturating_sub(settings.lead_in);
+    let first = settings.coarsening.first().copied().unwrap_or(automatic_coarsening(steps));
+    check_guess(&settings.guess, steps / first, dimension)?;
+    if steps < first {
+        tracing::info!("levels: one, which is the loop, because {steps} steps fill no interval");
+        return Ok(Route::Loop { obstacle: None });
+    }
+    let windows = (steps / first).div_ceil(most_intervals);
+    let intervals = (steps / first).div_ceil(windows);
+    let scratch = half / SCRATCH_STATES;
+    let lanes = if scratch >= lanes { lanes } else { 1 };
+    let layout = Layout {
+        factors: factors(settings, levels, first, intervals),
+        relaxation: first_relaxation(settings),
+        intervals,
+        lanes,
+        batches: (scratch / lanes).max(1),
+    };
+    tracing::info!(
+        "levels: coarsening {:?} with {:?} relaxation, {}; {intervals} intervals at once, {}",
+        layout.factors,
+        layout.relaxation,
+        if settings.coarsening.is_empty() { "from the number of steps" } else { "as set" },
+        if windows == 1 { "which is all" } else { "because the memory holds no more" }
+    );
+    Ok(Route::Mgrit(layout))
+}
+
+/// The factors of as many of the `levels` as a window of `intervals` has points for.
+fn factors(settings: &Settings, levels: usize, first: usize, intervals: usize) -> Vec<usize> {
+    let (mut factors, mut points) = (vec![first], intervals);
+    for level in 1..levels - 1 {
+        let given = settings.coarsening.get(level).or(settings.coarsening.last());
+        let factor = given.copied().unwrap_or(DEEPER_FACTOR);
+        points /= factor;
+        if points == 0 {
+            break;
+        }
+        factors.push(factor);
+    }
+    factors
+}
+
+fn check_guess(guess: &Guess, points: usize, dimension: usize) -> Result<(), Error> {
+    match guess {
+        Guess::Given(rows) if rows.dim() != (points, dimension) => Err(Error::Invalid(format!(
+            "the guess is {} × {}, but there are {points} C-points of {dimension} values",
+            rows.nrows(),
+            rows.ncols(),
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// The first coarsening factor when none is given.
+pub fn automatic_coarsening(steps: usize) -> usize {
+    let intervals = (steps.isqrt() / ROOT_STEPS_PER_INTERVAL)
+        .next_power_of_two()
+        .clamp(FEWEST_AUTOMATIC_INTERVALS, MOST_AUTOMATIC_INTERVALS)
+        .min(steps / SHORTEST_AUTOMATIC_INTERVAL);
+    (steps / intervals.max(1)).max(2)
+}
+
+/// The relaxation that a run starts with. The automatic hierarchy's coarse step is so accurate that
+/// a second sweep would add little to its guess.
+pub fn first_relaxation(settings: &Settings) -> Relaxation {
+    let automatic = settings.coarsening.is_empty() && settings.levels.is_none();
+    let one_sweep =
+        settings.algorithm == Algorithm::Parareal || (automatic && settings.guess == Guess::Coarse);
+    settings.relaxation.unwrap_or(if one_sweep { Relaxation::F } else { Relaxation::Fcf })
+}

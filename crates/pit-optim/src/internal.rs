@@ -1,0 +1,6 @@
+//! What the other crates of the workspace need of this one. It may change in any release.
+
+pub use crate::request::Request;
+pub use crate::terms::{
+    Centring, MatrixTerm, MeshTerm, Product, Rows, Structure, Units, Unpenalised, instruction_set,
+};

@@ -1,0 +1,224 @@
+//! Where a minimisation stands between two rounds. A checkpoint holds exactly this.
+
+use pit_core::Status;
+use pit_core::internal::Record;
+
+use super::scaling::Scaling;
+use crate::prepared::Prepared;
+use crate::solution::Solution;
+
+/// L is raised at most this often; a function that needs more has no Lipschitz gradient.
+const MOST_RAISES: usize = 60;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Iterates {
+    /// The method's state.
+    pub(super) state: Vec<f64>,
+    /// The point before the last round.
+    pub(super) previous: Vec<f64>,
+    /// The point with the least ‖G‖ among those with about the lowest objective.
+    best: Vec<f64>,
+    best_norm: f64,
+    /// ‖G‖ at the start and after each round.
+    pub(super) norms: Vec<f64>,
+    /// Minus the objective at the start and after each round, up to a constant. That is chosen to
+    /// make the last one zero, so a large first fall costs the later ones no digits.
+    pub(super) drops: Vec<f64>,
+    /// The objective's fall in the last round, without cancellation.
+    pub(super) last_drop: f64,
+    pub(super) lipschitz: f64,
+    raises: usize,
+    pub(super) steps: usize,
+    /// Steps of the last round.
+    pub(super) last_steps: usize,
+    pub(super) cycles: usize,
+    pub(super) fine_steps: usize,
+    pub(super) coarse_steps: usize,
+    pub(super) coarsening: Vec<usize>,
+    /// FISTA's steps since its last restart.
+    pub(super) age: usize,
+    /// The restart cycle's levels, or 0 before its first round.
+    pub(super) depth: usize,
+    /// The most levels that it could factor, or 0 if it has met no limit.
+    pub(super) deepest: usize,
+    /// Its last level was still moving, and there is room for another.
+    pub(super) deepening: bool,
+    /// The FISTA steps that it took when it was last stuck.
+    pub(super) burst: usize,
+    pub(super) notes: Vec<String>,
+}
+
+impl Iterates {
+    pub(super) fn new(prepared: &Prepared<'_>, start: &[f64]) -> Self {
+        let norm = prepared.gradient_norm(start);
+        Self {
+            state: prepared.state(start),
+            previous: start.to_vec(),
+            best: start.to_vec(),
+            best_norm: norm,
+            norms: vec![norm],
+            drops: vec![0.0],
+            lipschitz: prepared.lipschitz(),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn point(&self) -> &[f64] {
+        &self.state[..self.previous.len()]
+    }
+
+    pub(super) fn gradient_norm(&self) -> f64 {
+        self.norms[self.norms.len() - 1]
+    }
+
+    /// How far the objective has fallen from the start.
+    pub(super) fn drop(&self) -> f64 {
+        self.drops[self.drops.len() - 1] - self.drops[0]
+    }
+
+    /// Whether the last round was Newton's method coming to rest, the only one without steps.
+    pub(super) fn has_rested(&self) -> bool {
+        self.cycles > 0 && self.last_steps == 0
+    }
+
+    pub(super) fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) && self.notes.len() < 8 {
+            self.notes.push(note);
+        }
+    }
+
+    /// Measures the point that a round from `before` led to. False if it is not finite.
+    pub(super) fn record(
+        &mut self,
+        scaling: &Scaling<'_>,
+        prepared: &Prepared<'_>,
+        before: &Self,
+    ) -> bool {
+        let norm = prepared.gradient_norm(&self.state);
+        self.last_drop = -scaling.change(before.point(), self.point());
+        self.last_steps = self.steps - before.steps;
+        self.previous.copy_from_slice(before.point());
+        let drop = self.drops[self.drops.len() - 1] + self.last_drop;
+        self.drops.iter_mut().for_each(|earlier| *earlier -= drop);
+        let excess = self.drops.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let mut level = 1e-12 * (excess - self.drops[0]);
+        if excess.abs() <= level {
+            level = level.min(1e-12 * scaling.objective(self.point()).abs());
+        }
+        if excess < -level || (excess <= level && norm < self.best_norm) || self.has_rested() {
+            (self.best, self.best_norm) = (self.point().to_vec(), norm);
+        }
+        self.norms.push(norm);
+        self.drops.push(0.0);
+        tracing::info!(
+            cycles = self.cycles,
+            steps = self.steps,
+            depth = self.depth,
+            norm,
+            drop = self.last_drop
+        );
+        norm.is_finite() && drop.is_finite()
+    }
+
+    /// Goes back to the best point with a larger L, unless that has been done too often.
+    pub(super) fn raise_lipschitz(&mut self, prepared: &Prepared<'_>, larger: f64) -> bool {
+        self.raises += 1;
+        (self.state, self.age, self.lipschitz) = (prepared.state(&self.best), 0, larger);
+        self.note("L was an underestimate, and was raised".to_owned());
+        self.raises <= MOST_RAISES
+    }
+
+    pub(super) fn into_solution(
+        self,
+        scaling: &Scaling<'_>,
+        prepared: &Prepared<'_>,
+        status: Status,
+    ) -> Solution {
+        let point = if status == Status::Converged { self.point().to_vec() } else { self.best };
+        Solution {
+            status,
+            objective: scaling.objective(&point),
+            gradient_norm: prepared.gradient_norm(&point),
+            initial_gradient_norm: self.norms[0],
+            point: point.into(),
+            cycles: self.cycles,
+            residuals: self.norms,
+            error_bound: None,
+            steps: self.steps,
+            fine_steps: self.fine_steps as u64,
+            coarse_steps: self.coarse_steps as u64,
+            step_size: prepared.step_size(),
+            coarsening: self.coarsening,
+            notes: self.notes,
+        }
+    }
+
+    fn counts(&mut self) -> [&mut usize; 10] {
+        let Self {
+            raises,
+            steps,
+            last_steps,
+            cycles,
+            fine_steps,
+            coarse_steps,
+            age,
+            depth,
+            deepest,
+            burst,
+            ..
+        } = self;
+        [raises, steps, last_steps, cycles, fine_steps, coarse_steps, age, depth, deepest, burst]
+    }
+
+    pub(super) fn to_record(&self) -> Record {
+        let (mut iterates, mut record) = (self.clone(), Record::default());
+        record.integers.extend(iterates.counts().map(|count| *count as u64));
+        record.integers.push(iterates.deepening.into());
+        record.integers.extend(iterates.coarsening.iter().map(|&factor| factor as u64));
+        let scalars = vec![iterates.best_norm, iterates.last_drop, iterates.lipschitz];
+        record.vectors = vec![
+            scalars,
+            iterates.state,
+            iterates.previous,
+            iterates.best,
+            iterates.norms,
+            iterates.drops,
+        ];
+        record.notes = iterates.notes;
+        record
+    }
+
+    pub(super) fn from_record(record: Record) -> Option<Self> {
+        let [scalars, state, previous, best, norms, drops] = record.vectors.try_into().ok()?;
+        let [best_norm, last_drop, lipschitz] = scalars.try_into().ok()?;
+        let notes = record.notes;
+        let mut iterates = Self {
+            state,
+            previous,
+            best,
+            best_norm,
+            norms,
+            drops,
+            last_drop,
+            lipschitz,
+            notes,
+            ..Self::default()
+        };
+        let mut integers = record.integers.into_iter().map(|integer| integer as usize);
+        for count in iterates.counts() {
+            *count = integers.next()?;
+        }
+        iterates.deepening = integers.next()? != 0;
+        iterates.coarsening = integers.collect();
+        Some(iterates)
+    }
+
+    /// Whether saved iterates have the shape of these `fresh` ones.
+    pub(super) fn fits(&self, fresh: &Self) -> bool {
+        let shape =
+            |iterates: &Self| [&iterates.state, &iterates.previous, &iterates.best].map(Vec::len);
+        shape(self) == shape(fresh)
+            && !self.norms.is_empty()
+            && self.norms.len() == self.drops.len()
+    }
+}

@@ -1,0 +1,15 @@
+//! How a run of Newton's method ends.
+
+use super::local::LocalModel;
+
+pub(crate) const UNBOUNDED: &str =
+    "the objective is unbounded below: it falls for ever along a direction with no curvature";
+
+pub(crate) enum Outcome<'a> {
+    /// A minimiser, and the problem at the point before, which is as good to all intents.
+    Rest(Vec<f64>, LocalModel<'a>),
+    /// The budget ran out, or no lower point was found.
+    Unfinished(Vec<f64>),
+    /// There is no minimiser, for this reason.
+    Unbounded(String),
+}

@@ -1,0 +1,191 @@
+//! The rounds of Newton's method, and when it has come to rest.
+
+use pit_core::support::dot;
+
+use super::budget::Budget;
+use super::differences::ScaleSource;
+use super::equations::{Direction, Equations};
+use super::face::Face;
+use super::factors::{Factors, SHIFT};
+use super::local::{Accuracy, LocalModel};
+use super::outcome::{Outcome, UNBOUNDED};
+use super::rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
+use super::search::Search;
+use super::start::origin;
+use super::vectors::is_finite;
+use crate::route::FactorPrice;
+use crate::terms::Problem;
+
+/// Gradients that a round costs beside those that are counted.
+const ROUND: f64 = 6.0;
+/// What is left of an unknown after a step this much larger is taken for zero. If it was not, the next
+/// step finds it from there.
+const CANCELLED: f64 = 1e-6;
+/// Unknowns whose multipliers vanish can be caught and freed in turn, by steps that change nothing.
+const MOST_QUIET_ROUNDS: usize = 8;
+
+pub(super) struct Newton<'a, 'b, 'f> {
+    problem: &'a Problem<'a>,
+    factors: &'b mut Factors<'f>,
+    accuracy: Accuracy,
+    /// The Hessian is constant, and known exactly.
+    quadratic: bool,
+    /// The equations have proved too hard without a factor.
+    needs_factor: bool,
+}
+
+impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
+    pub(super) fn new(
+        problem: &'a Problem<'a>,
+        factors: &'b mut Factors<'f>,
+        accuracy: Accuracy,
+    ) -> Self {
+        let quadratic = problem.is_quadratic() && problem.matrix().is_some();
+        Self { problem, factors, accuracy, quadratic, needs_factor: false }
+    }
+
+    pub(super) fn run(
+        &mut self,
+        mut local: LocalModel<'a>,
+        budget: &mut Budget<'_>,
+    ) -> Outcome<'a> {
+        let (problem, start) = (self.problem, local.point.clone());
+        let (first_objective, whole_budget) = (local.objective, budget.gradients);
+        let mut first_size = local.diagonal_energy(&start);
+        // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step
+        // changed the face.
+        let (mut quiet, mut idle, mut caught) = (0, 0, false);
+        loop {
+            budget.spend(ROUND + local.cost());
+            if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
+                return Outcome::Unbounded(cause);
+            }
+            if !(local.objective.is_finite() && is_finite(&local.gradient)) {
+                return Outcome::Unfinished(start);
+            }
+            let face = Face::new(problem, &local, !caught || quiet > 0);
+            let direction = self.direction(&local, &face, quiet > 0, budget);
+            let gain = 0.5 * dot(&face.forces, &direction.step);
+            let short = direction.solved
+                && local.is_short(&direction.step, self.accuracy)
+                && local.is_level(gain, self.accuracy);
+            tracing::debug!(objective = local.objective, gain, short, left = budget.gradients);
+            let mut point = if short && face.reach(&local.point, &direction.step) >= 1.0 {
+                face.moved(&local.point, 1.0, &direction.step)
+            } else {
+                match self.advance(&local, &face, &direction, budget) {
+                    Some(point) => held_back(problem, &local, point),
+                    None => return Outcome::Unbounded(UNBOUNDED.to_owned()),
+                }
+            };
+            // Steps only tend to a minimiser at the origin, beside which none is short.
+            if local.diagonal_energy(&point) < f64::EPSILON.powi(2) * first_size {
+                (point, first_size) = (origin(problem), 0.0);
+            }
+            let (unmoved, was_caught) = (point == local.point, caught);
+            caught = face.has_caught(&point);
+            quiet = if short && face.complete { quiet + 1 } else { 0 };
+            // The second short step shows that the first has pushed no unknown off its bound.
+            let last_digit = Accuracy::of(f64::EPSILON);
+            let spent = local.is_level(gain, last_digit);
+            let confirmed = quiet >= 2 && !caught && spent;
+            let rests = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
+            if rests && local.is_balanced(&face.forces, self.accuracy) {
+                return Outcome::Rest(point, local);
+            }
+            // Differences taken at the level of rounding can go round in circles.
+            let is_idle = spent
+                && local.has_only_noise(&face.forces)
+                && local.is_level(-problem.change(&local.point, &point), last_digit);
+            idle = if is_idle { idle + usize::from(face.complete) } else { 0 };
+            if idle >= MOST_QUIET_ROUNDS {
+                return Outcome::Rest(point, local);
+            }
+            if (unmoved && (rests || caught == was_caught)) || !budget.spend(0.0) {
+                return Outcome::Unfinished(point);
+            }
+            let scales = local.scales_for(&point).filter(|_| short);
+            local = LocalModel::with(
+                problem,
+                point,
+                scales.unwrap_or(ScaleSource::Search(whole_budget)),
+            );
+        }
+    }
+
+    /// With `settled`, the point has hardly moved, and the last Hessian's factor still serves.
+    fn direction(
+        &mut self,
+        local: &LocalModel<'_>,
+        face: &Face,
+        settled: bool,
+        budget: &mut Budget<'_>,
+    ) -> Direction {
+        let (diagonal, n) = (&local.rows.diagonal, local.point.len());
+        let ray = linear_ray(local, face);
+        if ray.is_some() || face.forces.iter().all(|&force| force == 0.0) {
+            return Direction { step: vec![0.0; n], solved: ray.is_none(), cut_short: false, ray };
+        }
+        let free: Vec<bool> =
+            (0..n).map(|at| face.segments[at].is_some() && diagonal[at].is_normal()).collect();
+        let (accuracy, quadratic) = (self.accuracy, self.quadratic);
+        let equations = Equations { local, face, free: &free, factored: None, accuracy, quadratic };
+        if !settled {
+            self.factors.move_to(&local.point);
+        }
+        let Some(FactorPrice { gradients: price, dear }) = self.factors.price(&free) else {
+            return equations.solve(f64::INFINITY, budget);
+        };
+        if dear && !self.needs_factor {
+            let direction = equations.solve(price, budget);
+            if !direction.cut_short || budget.gradients < price {
+                return direction;
+            }
+            self.needs_factor = true;
+        }
+        let shift = SHIFT * diagonal.iter().copied().fold(0.0, f64::max);
+        let factored = self.factors.factor(&free, shift).ok();
+        let direction = Equations { factored, ..equations }.solve(f64::INFINITY, budget);
+        budget.spend(if settled { 0.0 } else { price });
+        direction
+    }
+
+    /// The next point, or `None` if the objective falls for ever.
+    fn advance(
+        &self,
+        local: &LocalModel<'_>,
+        face: &Face,
+        direction: &Direction,
+        budget: &mut Budget<'_>,
+    ) -> Option<Vec<f64>> {
+        let problem = self.problem;
+        let bounded = problem.smooth().facts().well_posed || !self.quadratic;
+        if !bounded && direction.ray.as_ref().is_some_and(|ray| is_open(local, face, ray)) {
+            return None;
+        }
+        let (start, gradient) = (&local.point, &local.gradient);
+        let search = Search { problem, face, point: start, gradient, forces: &face.forces };
+        let mut point = search.along(&direction.step, budget);
+        for (at, &old) in start.iter().enumerate() {
+            // A search along all unknowns may stop short for one that is alone in its row.
+            let is_alone =
+                local.rows.sizes[at] <= (1.0 + CANCELLED) * local.rows.diagonal[at] * old.abs();
+            let aim = if is_alone { old + face.forces[at] / local.rows.diagonal[at] } else { old };
+            let aims = [point[at], aim];
+            let may_vanish =
+                face.segments[at].is_some_and(|own| own.lower <= 0.0 && 0.0 <= own.upper);
+            if may_vanish && old != 0.0 && aims.iter().any(|aim| aim.abs() <= CANCELLED * old.abs())
+            {
+                point[at] = 0.0;
+            }
+        }
+        let Some(ray) = &direction.ray else { return Some(point) };
+        let gradient = problem.gradient(&point);
+        let mut forces = face.forces.clone();
+        for ((force, new), old) in forces.iter_mut().zip(&gradient).zip(&local.gradient) {
+            *force -= new - old;
+        }
+        let search = Search { point: &point, gradient: &gradient, forces: &forces, ..search };
+        Some(search.along(&with_natural_length(face, &point, ray), budget))
+    }
+}

@@ -1,0 +1,62 @@
+//! The problem in balanced unknowns. A minimiser, unlike an iterate, does not depend on them.
+
+use pit_core::Error;
+
+use crate::step::{CurvatureCache, Setup};
+use crate::terms::{Problem, Units};
+
+pub(super) struct Scaling<'a> {
+    pub(super) user: &'a Problem<'a>,
+    /// Absent if the user's unknowns serve, or if g or f cannot be rescaled.
+    balanced: Option<(Problem<'static>, Units)>,
+    /// The curvature of [`problem`](Self::problem).
+    pub(super) cache: CurvatureCache,
+}
+
+impl<'a> Scaling<'a> {
+    pub(super) fn new(setup: &Setup<'a>) -> Result<Self, Error> {
+        let user = setup.problem;
+        let matrix = user.matrix().filter(|_| user.is_separable());
+        let Some((smooth, units)) =
+            matrix.and_then(|matrix| matrix.balanced(&|at| user.is_unpenalised(at)))
+        else {
+            return Ok(Self { user, balanced: None, cache: setup.cache.clone() });
+        };
+        let mut problem = Problem::new(smooth);
+        if let Some(pieces) = user.separable() {
+            problem = problem.plus(pieces.in_units(&units.scales))?;
+        }
+        Ok(Self { user, balanced: Some((problem, units)), cache: CurvatureCache::default() })
+    }
+
+    pub(super) fn problem(&self) -> &Problem<'a> {
+        self.balanced.as_ref().map_or(self.user, |(problem, _)| problem)
+    }
+
+    pub(super) fn units(&self) -> Option<&Units> {
+        self.balanced.as_ref().map(|(_, units)| units)
+    }
+
+    pub(super) fn to_balanced(&self, point: &[f64]) -> Vec<f64> {
+        self.units().map_or_else(|| point.to_vec(), |units| units.to_balanced(point))
+    }
+
+    pub(super) fn to_user(&self, point: &[f64]) -> Vec<f64> {
+        self.units().map_or_else(|| point.to_vec(), |units| units.to_user(point))
+    }
+
+    /// The objective at a point of the user's. Centred data gives it without cancellation.
+    pub(super) fn objective(&self, point: &[f64]) -> f64 {
+        self.problem().objective(&self.to_balanced(point))
+    }
+
+    /// As [`Problem::change`], between points of the user's.
+    pub(super) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
+        match self.units() {
+            Some(Units { intercept: Some(_), .. }) => {
+                self.problem().change(&self.to_balanced(from), &self.to_balanced(to))
+            }
+            _ => self.user.change(from, to),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! A method set up on a problem: its fine step, its coarse steps, and the solver between them.
+
+use std::sync::Arc;
+
+use pit_core::support::norm;
+use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper};
+
+use crate::coarse::{CoarseFactory, FindMinimiser, SecondHalf};
+use crate::methods::{FineStep, checked_step_size};
+use crate::options::Options;
+use crate::route::{self, Chooser};
+use crate::step::{CurvatureCache, Setup};
+use crate::terms::{Problem, Spectrum};
+
+pub(crate) struct Prepared<'a> {
+    pub(crate) setup: Arc<Setup<'a>>,
+    pub(crate) fine: Box<dyn FineStep + 'a>,
+    pub(crate) options: Options,
+    factory: CoarseFactory<'a>,
+    /// The steps that set-up can be spread over.
+    horizon: usize,
+}
+
+impl<'a> Prepared<'a> {
+    pub(crate) fn new(
+        problem: &'a Problem<'a>,
+        spectrum: Spectrum,
+        options: &Options,
+        horizon: usize,
+        find_minimiser: FindMinimiser,
+    ) -> Result<Self, Error> {
+        let method = options.method.definition();
+        let step_size = checked_step_size(&*method, options.step_size, problem, spectrum.radius)?;
+        tracing::info!(lipschitz = spectrum.radius, step_size);
+        let limit = route::factor_limit(options);
+        let setup =
+            Arc::new(Setup::new(problem, CurvatureCache::default(), step_size, spectrum, limit));
+        let prepared = Self {
+            fine: method.build(setup.clone())?,
+            factory: CoarseFactory::new(setup.clone(), find_minimiser),
+            options: options.clone(),
+            setup,
+            horizon,
+        };
+        prepared.chooser().check()?;
+        Ok(prepared)
+    }
+
+    pub(crate) fn step_size(&self) -> f64 {
+        self.setup.step_size
+    }
+
+    pub(crate) fn lipschitz(&self) -> f64 {
+        self.setup.spectrum.radius
+    }
+
+    /// The method's state when it is at rest at `start`.
+    pub(crate) fn state(&self, start: &[f64]) -> Vec<f64> {
+        match self.fine.second_half() {
+            None => start.to_vec(),
+            Some(SecondHalf::Same) => start.repeat(2),
+            Some(SecondHalf::Zero) => [start, &vec![0.0; start.len()]].concat(),
+        }
+    }
+
+    pub(crate) fn coarse(&self, span: usize) -> Result<Box<dyn Stepper + '_>, StepError> {
+        self.factory.build(self.chooser().coarse_plan(span)?, span, self.fine.second_half())
+    }
+
+    /// ‖G‖ at the iterate of `state`.
+    pub(crate) fn gradient_norm(&self, state: &[f64]) -> f64 {
+        let problem = self.setup.problem;
+        let gradient =
+            problem.generalised_gradient(&state[..problem.dimension()], self.step_size());
+        gradient.as_slice().map_or(f64::NAN, norm)
+    }
+
+    /// Takes `steps` steps from `state`, with the choices that `settings` leaves open made to suit
+    /// the method.
+    pub(crate) fn solve(
+        &self,
+        state: &[f64],
+        steps: usize,
+        settings: &Settings,
+        control: Control<'_>,
+    ) -> Result<Report, Error> {
+        settings.validate(steps)?;
+        let route = route::for_iterate(self.chooser(), settings, steps);
+        // The loop's windows are many, and all alike.
+        if settings.first_step == 0 || settings.algorithm != Algorithm::Sequential {
+            tracing::info!("route: {}", route.description);
+        }
+        let solver = Solver::new(&*self.fine).try_coarse(|span| self.coarse(span));
+        let mut report = solver.settings(route.settings).control(control).solve(state, steps)?;
+        report.notes.splice(..0, route.note);
+        Ok(report)
+    }
+
+    fn chooser(&self) -> Chooser<'_> {
+        Chooser {
+            setup: &self.setup,
+            fine: &*self.fine,
+            options: &self.options,
+            horizon: self.horizon,
+        }
+    }
+}

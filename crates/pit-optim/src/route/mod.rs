@@ -1,0 +1,19 @@
+//! The choice of what runs: the solver, the coarse step, the hierarchy and the use of factors.
+//!
+//! Nothing outside this folder weighs one way against another. Every number that it goes by is in
+//! `thresholds.rs`, and the terms state their own prices as [`Costs`](crate::Costs). It reads the
+//! problem and the options, never the clock or the number of threads.
+
+mod coarse;
+mod factors;
+mod iterate;
+mod minimize;
+mod solver;
+mod thresholds;
+
+pub(crate) use coarse::Chooser;
+pub(crate) use factors::{FactorPrice, NewtonPolicy, factor_limit};
+pub(crate) use iterate::for_iterate;
+pub(crate) use minimize::{MinimizeRoute, RestartPlan, for_minimize, window_length};
+pub(crate) use solver::{SolverKind, default_solver};
+pub(crate) use thresholds::LINEARISING_CYCLES;

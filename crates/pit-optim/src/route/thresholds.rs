@@ -1,0 +1,79 @@
+//! Every cost and threshold of the choice. Times are in gradients.
+
+// Factors.
+
+/// Bytes for factors when the user sets no limit. Any machine that runs a problem with factors this
+/// large has as much to spare.
+pub(super) const DEFAULT_FACTOR_MEMORY: usize = 4 << 30;
+/// Under a limit, factors get one of this many parts, and the states the rest.
+pub(super) const MEMORY_PARTS: usize = 2;
+/// The factors that must fit at once: those of two levels, and one that is being formed.
+pub(super) const FACTORS_AT_ONCE: usize = 3;
+/// What a factorisation may cost. Beyond it, as on large 3D meshes, fill-in has won.
+pub(super) const DEAREST_FACTOR: f64 = 5000.0;
+/// A level keeps the factors of active sets in one of this many parts of the factors' memory, since
+/// the restart cycle has a few dozen levels.
+pub(super) const ACTIVE_SET_PARTS: usize = 32;
+/// The same for the responses of a modal step, of which a hierarchy has few.
+pub(super) const RESPONSE_PARTS: usize = 4;
+
+// The coarse step and the hierarchy.
+
+/// About the solves of a run with implicit coarse steps. If they and the factors cost more than the
+/// loop, Chebyshev steps are the better choice.
+pub(super) const TYPICAL_SOLVES: f64 = 512.0;
+/// The stages of a Chebyshev step grow with the root of its length times L. Here they are millions.
+pub(super) const STIFFEST_CHEBYSHEV: f64 = 1e13;
+/// A Chebyshev step's stages overshoot a kink or a bound, the more the longer it is.
+pub(super) const LONGEST_CONSTRAINED_CHEBYSHEV: usize = 64;
+/// Up to this many steps, the automatic intervals are no longer than that anyway.
+pub(super) const SHORT_CONSTRAINED_RUN: usize = 128 * LONGEST_CONSTRAINED_CHEBYSHEV;
+/// A Hessian that varies changes fastest at the start, so the loop takes one in this many steps first.
+pub(super) const VARYING_LEAD_IN: usize = 16;
+/// The same where only the active set changes, which settles sooner.
+pub(super) const ACTIVE_SET_LEAD_IN: usize = 64;
+/// With a constant β the velocity is forgotten in `1/(1 − β)` steps. An interval this many times
+/// longer behaves like gradient flow.
+pub(super) const OVERDAMPED: f64 = 8.0;
+/// Modes that know nothing of g must not go further than this between two proxes, or a wave runs so
+/// far into a bound that its frequency is wrong and the cycles stop contracting.
+pub(super) const LONGEST_BLIND: usize = 2;
+/// Multiplications in a sweep of such modal steps, about a second's worth, beyond which the loop is
+/// used unasked.
+pub(super) const DEAREST_BLIND_SWEEP: f64 = 4e9;
+/// Restart cycles in the search for the minimiser at which modes are taken. A search that succeeds
+/// takes far fewer.
+pub(crate) const LINEARISING_CYCLES: usize = 50;
+
+// The restart cycle.
+
+/// Each level's step is this many times longer. Its relaxation then covers the range of stiffness
+/// between it and the next in a few steps.
+pub(super) const RESTART_COARSENING: usize = 4;
+/// Implicit levels need a factor each. With room for fewer, they reach no further than Chebyshev steps.
+pub(super) const FEWEST_IMPLICIT_LEVELS: usize = 16;
+/// The longest implicit step, in fine steps. It is past any condition number that rounding allows.
+pub(super) const LONGEST_IMPLICIT: f64 = 1e24;
+/// The longest Chebyshev step, which already has tens of thousands of stages.
+pub(super) const LONGEST_CHEBYSHEV: f64 = 1e9;
+
+// Windows of a method's own iterates.
+
+/// The loop looks at ‖G‖ each time its steps have grown by one in this many, so it overshoots little.
+pub(super) const LOOP_WINDOW_PARTS: usize = 32;
+/// A look costs a few gradients, which this many steps make up for.
+pub(super) const SHORTEST_LOOP_WINDOW: usize = 16;
+/// MGRIT needs long windows to gain, so each is at least half of all steps before it.
+pub(super) const MGRIT_WINDOW_PARTS: usize = 2;
+/// The steps that fill the fewest automatic intervals.
+pub(super) const SHORTEST_MGRIT_WINDOW: usize = 1024;
+/// A checkpoint is saved between windows, so they stop growing here.
+pub(super) const LONGEST_WINDOW: usize = 1 << 22;
+
+// Newton's equations.
+
+/// What a factor on some of the unknowns is taken to cost, if the term calls it cheap.
+pub(super) const CHEAP_FACTOR: f64 = 20.0;
+/// A factor that costs more waits until as many iterations have failed without it. So no more than
+/// half of the time is lost, whichever is the better.
+pub(super) const DEAR_FACTOR: f64 = 30.0;

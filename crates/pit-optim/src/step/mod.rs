@@ -1,0 +1,15 @@
+//! What the steps of all methods are made of.
+
+mod descent;
+mod factors;
+mod gradient;
+mod model;
+mod momentum;
+mod setup;
+
+pub(crate) use descent::{Block, Descent};
+pub(crate) use factors::{CurvatureCache, FactorLimit};
+pub(crate) use model::QuadraticModel;
+pub use momentum::Momentum;
+pub(crate) use momentum::MomentumRule;
+pub(crate) use setup::Setup;

@@ -1,0 +1,23 @@
+//! The terms f and g, what they can tell a solver, and their sum.
+
+mod closures;
+mod curvature;
+mod kernel;
+mod pointers;
+mod problem;
+pub mod prox;
+mod rows;
+mod smooth;
+mod spectrum;
+mod units;
+
+pub use closures::SmoothFn;
+pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
+pub use kernel::{Kernel, instruction_set, vector_width, vectorize};
+pub use problem::Problem;
+pub use prox::Proximable;
+pub use rows::{Product, Rows};
+pub use smooth::{Facts, Hessian, MatrixTerm, MeshTerm, Samples, Smooth, Structure, Unpenalised};
+pub(crate) use spectrum::Spectrum;
+pub use spectrum::spectral_radius;
+pub use units::{Centring, Units};

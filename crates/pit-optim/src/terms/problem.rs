@@ -1,0 +1,192 @@
+//! The objective f + g.
+
+use ndarray::Array1;
+use pit_core::Error;
+use pit_core::support::{Scratch, add_scaled, dot};
+
+use super::prox::{Piece, Proximable, Separable};
+use super::smooth::{Hessian, MatrixTerm, MeshTerm, Smooth};
+
+/// The objective `f(u) + g(u)`.
+pub struct Problem<'a> {
+    smooth: Box<dyn Smooth + 'a>,
+    proximable: Option<Box<dyn Proximable + 'a>>,
+}
+
+impl<'a> Problem<'a> {
+    /// The problem with g = 0.
+    pub fn new(smooth: impl Smooth + 'a) -> Self {
+        Self { smooth: Box::new(smooth), proximable: None }
+    }
+
+    /// Another f with this problem's g.
+    pub(crate) fn with_smooth(&self, smooth: Box<dyn Smooth>) -> Problem<'_> {
+        let proximable = self.proximable().map(|term| Box::new(term) as _);
+        Problem { smooth, proximable }
+    }
+
+    /// Sets g. To combine bounds and l1, use [`Separable::and`].
+    pub fn plus(self, term: impl Proximable + 'a) -> Result<Self, Error> {
+        if self.proximable.is_some() {
+            return Err(Error::Invalid("the problem has a proximable term already".to_owned()));
+        }
+        term.check(self.dimension())?;
+        if term.separable().is_some_and(Separable::is_zero) {
+            return Ok(self);
+        }
+        Ok(Self { proximable: Some(Box::new(term)), ..self })
+    }
+
+    /// The number of unknowns.
+    pub fn dimension(&self) -> usize {
+        self.smooth.dimension()
+    }
+
+    /// The term f.
+    pub fn smooth(&self) -> &(dyn Smooth + 'a) {
+        &*self.smooth
+    }
+
+    /// The term g, unless it is zero.
+    pub fn proximable(&self) -> Option<&(dyn Proximable + 'a)> {
+        self.proximable.as_deref()
+    }
+
+    /// f + g at `point`, which must have [`dimension`](Self::dimension) values.
+    pub fn objective(&self, point: &[f64]) -> f64 {
+        self.smooth.value(point) + self.proximable().map_or(0.0, |term| term.value(point))
+    }
+
+    /// The generalised gradient `G(u) = (u − prox_{sg}(u − s∇f(u)))/s`, zero at a minimiser.
+    pub fn generalised_gradient(&self, point: &[f64], step_size: f64) -> Array1<f64> {
+        let mut gradient = self.gradient(point);
+        if let Some(pieces) = self.separable() {
+            for (at, (slope, &value)) in gradient.iter_mut().zip(point).enumerate() {
+                *slope = pieces.piece(at).generalised_gradient(value, *slope, step_size);
+            }
+        } else if let Some(term) = self.proximable() {
+            let mut descended = Scratch::copy_of(point);
+            add_scaled(&mut descended, -step_size, &gradient);
+            let mut next = Scratch::copy_of(&descended);
+            term.prox(step_size, &mut next);
+            for ((slope, descended), next) in gradient.iter_mut().zip(&*descended).zip(&*next) {
+                *slope += (descended - next) / step_size;
+            }
+        }
+        gradient.into()
+    }
+
+    pub(crate) fn gradient(&self, point: &[f64]) -> Vec<f64> {
+        let mut gradient = vec![0.0; point.len()];
+        self.smooth.gradient(point, &mut gradient);
+        gradient
+    }
+
+    /// The term f, if it is made of a matrix.
+    pub(crate) fn matrix(&self) -> Option<&dyn MatrixTerm> {
+        self.smooth.structure().matrix()
+    }
+
+    /// The term f, if it lives on a mesh.
+    pub(crate) fn mesh(&self) -> Option<&dyn MeshTerm> {
+        self.smooth.structure().mesh()
+    }
+
+    pub(crate) fn separable(&self) -> Option<&Separable> {
+        self.proximable()?.separable()
+    }
+
+    /// Whether g is a sum of pieces, or zero.
+    pub(crate) fn is_separable(&self) -> bool {
+        self.piece(0).is_some()
+    }
+
+    /// The part of g that belongs to one unknown, if g is separable.
+    pub(crate) fn piece(&self, at: usize) -> Option<Piece> {
+        match self.proximable() {
+            Some(term) => Some(term.separable()?.piece(at)),
+            None => Some(Piece::FREE),
+        }
+    }
+
+    /// Whether g leaves the unknown at `at` alone.
+    pub(crate) fn is_unpenalised(&self, at: usize) -> bool {
+        self.piece(at) == Some(Piece::FREE)
+    }
+
+    /// Moves a `point` outside the domain of g into it, by a prox of this `length`.
+    pub(crate) fn make_feasible(&self, length: f64, point: &mut [f64]) {
+        if self.proximable().is_some_and(|term| term.value(point).is_infinite()) {
+            self.prox(length, point);
+        }
+    }
+
+    /// The shortest subgradient of f + g, if g is separable.
+    pub(crate) fn least_subgradient(&self, point: &[f64]) -> Option<Vec<f64>> {
+        let mut slopes = self.gradient(point);
+        for (at, slope) in slopes.iter_mut().enumerate() {
+            let segment = self.piece(at)?.segment(point[at], *slope);
+            *slope = segment.map_or(0.0, |segment| *slope + segment.slope);
+        }
+        Some(slopes)
+    }
+
+    /// Applies the prox of g, if there is one, to each of the stacked `points`.
+    pub(crate) fn prox(&self, length: f64, points: &mut [f64]) {
+        if let Some(term) = self.proximable() {
+            points.chunks_exact_mut(self.dimension()).for_each(|point| term.prox(length, point));
+        }
+    }
+
+    pub(crate) fn is_quadratic(&self) -> bool {
+        self.smooth.facts().hessian == Hessian::Constant
+    }
+
+    /// Whether the gradient is affine and there is no g.
+    pub(crate) fn is_linear(&self) -> bool {
+        self.is_quadratic() && self.proximable.is_none()
+    }
+
+    /// g at `to` less g at `from`.
+    pub(crate) fn own_change(&self, from: &[f64], to: &[f64]) -> f64 {
+        match (self.separable(), self.proximable()) {
+            (Some(pieces), _) => {
+                (0..from.len()).map(|at| pieces.piece(at).change(from[at], to[at])).sum()
+            }
+            (None, Some(term)) => term.value(to) - term.value(from),
+            (None, None) => 0.0,
+        }
+    }
+
+    /// The objective at `to` less that at `from`. Subtracting two values would lose the digits
+    /// that matter near a minimiser, so small changes come from the gradients.
+    pub(crate) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
+        let own = self.own_change(from, to);
+        let mut step = Scratch::copy_of(to);
+        add_scaled(&mut step, -1.0, from);
+        if self.is_quadratic() {
+            let mut middle = Scratch::copy_of(from);
+            add_scaled(&mut middle, 0.5, &step);
+            return dot(&self.gradient(&middle), &step) + own;
+        }
+        let (before, after) = (self.smooth.value(from), self.smooth.value(to));
+        if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
+            return after - before + own;
+        }
+        0.5 * (dot(&self.gradient(from), &step) + dot(&self.gradient(to), &step)) + own
+    }
+
+    pub(crate) fn check_start(&self, start: &[f64]) -> Result<(), Error> {
+        let (given, dimension) = (start.len(), self.dimension());
+        let fault = if dimension == 0 {
+            "the problem is empty: it has no unknowns".to_owned()
+        } else if given != dimension {
+            format!("the start has {given} values, but the problem has {dimension} unknowns")
+        } else if let Some(at) = start.iter().position(|value| !value.is_finite()) {
+            format!("entry {} of the start is {}", at + 1, start[at])
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(fault))
+    }
+}

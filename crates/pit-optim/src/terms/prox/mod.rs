@@ -1,0 +1,19 @@
+//! The proximable term g, and ready-made ones.
+
+mod ball;
+mod closures;
+mod group_l1;
+mod piece;
+mod proximable;
+mod separable;
+mod sets;
+mod simplex;
+
+pub use ball::Ball;
+pub use closures::ProxFn;
+pub use group_l1::GroupL1;
+pub use piece::Piece;
+pub(crate) use piece::Segment;
+pub use proximable::Proximable;
+pub use separable::{Separable, bounds, l1, obstacle_penalty};
+pub use simplex::Simplex;

@@ -1,0 +1,94 @@
+//! One coordinate's part of a separable term.
+
+/// One coordinate's term: `below · max(−x, 0) + above · max(x, 0)` on `[lower, upper]`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Piece {
+    /// The lower bound.
+    pub lower: f64,
+    /// The upper bound.
+    pub upper: f64,
+    /// The cost of each unit below zero.
+    pub below: f64,
+    /// The cost of each unit above zero.
+    pub above: f64,
+}
+
+/// A stretch on which a [`Piece`] is linear.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Segment {
+    pub(crate) lower: f64,
+    pub(crate) upper: f64,
+    pub(crate) slope: f64,
+}
+
+/// Unlike `f64::clamp` this is two instructions and never panics. NaN passes through.
+#[inline(always)]
+fn clamp(value: f64, lower: f64, upper: f64) -> f64 {
+    let value = if lower > value { lower } else { value };
+    if upper < value { upper } else { value }
+}
+
+impl Piece {
+    /// No bound and no cost.
+    pub const FREE: Self =
+        Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY, below: 0.0, above: 0.0 };
+
+    /// The piece times `length`.
+    #[inline(always)]
+    #[must_use]
+    pub fn scaled(self, length: f64) -> Self {
+        Self { below: length * self.below, above: length * self.above, ..self }
+    }
+
+    /// The nearest value within the bounds.
+    #[inline(always)]
+    pub fn project(&self, value: f64) -> f64 {
+        clamp(value, self.lower, self.upper)
+    }
+
+    /// The proximal map.
+    #[inline(always)]
+    pub fn prox(&self, value: f64) -> f64 {
+        self.project(value - clamp(value, -self.below, self.above))
+    }
+
+    /// Whether it has a kink at zero.
+    pub fn has_kink(&self) -> bool {
+        self.below + self.above > 0.0
+    }
+
+    pub(crate) fn cost(&self, value: f64) -> f64 {
+        if value < 0.0 { -self.below * value } else { self.above * value }
+    }
+
+    /// The cost of `to` less that of `from`, without cancellation.
+    pub(crate) fn change(&self, from: f64, to: f64) -> f64 {
+        self.above * (to.max(0.0) - from.max(0.0)) - self.below * (to.min(0.0) - from.min(0.0))
+    }
+
+    /// The segment in which a feasible `value` moves when the rest of the objective has this
+    /// `slope`, or `None` if a bound or the kink holds it.
+    pub(crate) fn segment(&self, value: f64, slope: f64) -> Option<Segment> {
+        let Self { lower, upper, below, above } = *self;
+        let segment = if !self.has_kink() {
+            Segment { lower, upper, slope: 0.0 }
+        } else if value > 0.0 || (value == 0.0 && slope + above < 0.0) {
+            Segment { lower: lower.max(0.0), upper, slope: above }
+        } else {
+            Segment { lower, upper: upper.min(0.0), slope: -below }
+        };
+        let push = -(slope + segment.slope);
+        let held =
+            (value <= segment.lower && push <= 0.0) || (value >= segment.upper && push >= 0.0);
+        (!held).then_some(segment)
+    }
+
+    /// `(x − prox(x − s·slope))/s`, without the cancellation of that formula.
+    pub(crate) fn generalised_gradient(&self, value: f64, slope: f64, step_size: f64) -> f64 {
+        let own = clamp(value / step_size - slope, -self.below, self.above);
+        let free = if own == value / step_size - slope { value / step_size } else { slope + own };
+        let free = if self.has_kink() { free } else { slope };
+        clamp(free, (value - self.upper) / step_size, (value - self.lower) / step_size)
+    }
+}

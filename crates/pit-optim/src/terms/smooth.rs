@@ -1,0 +1,151 @@
+//! The smooth term f.
+
+use std::sync::Arc;
+
+use super::curvature::Curvature;
+use super::kernel::Kernel;
+use super::prox::Separable;
+use super::rows::Rows;
+use super::units::Units;
+
+/// A convex function with a Lipschitz gradient. Three methods are required; each of the others
+/// makes some solver faster.
+pub trait Smooth: Send + Sync {
+    /// The number of unknowns.
+    fn dimension(&self) -> usize;
+
+    /// f at `point`.
+    fn value(&self, point: &[f64]) -> f64;
+
+    /// Writes ∇f at `point` into `gradient`.
+    fn gradient(&self, point: &[f64], gradient: &mut [f64]);
+
+    /// The gradient's Lipschitz constant L, or a bound on it. It is estimated if absent.
+    fn lipschitz(&self) -> Option<f64> {
+        None
+    }
+
+    /// What else is known.
+    fn facts(&self) -> Facts {
+        Facts::default()
+    }
+
+    /// The Hessian at `point`, for implicit coarse steps. Without it they are Chebyshev steps.
+    fn curvature(&self, _point: &[f64]) -> Option<Arc<dyn Curvature>> {
+        None
+    }
+
+    /// A fast form of the step `u ↦ prox(u − step_size ∇f(u))`. If the term cannot fuse this `prox`
+    /// it returns `None`, and is asked again without one.
+    fn kernel(&self, _step_size: f64, _prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
+        None
+    }
+
+    /// The term as a mean over samples, for SGD.
+    fn samples(&self) -> Option<&dyn Samples> {
+        None
+    }
+
+    /// Why f has no minimiser although it is bounded below, if `point` proves that.
+    fn no_minimiser(&self, _point: &[f64]) -> Option<String> {
+        None
+    }
+
+    /// What the workspace's own terms are made of.
+    #[doc(hidden)]
+    fn structure(&self) -> Structure<'_> {
+        Structure::Opaque
+    }
+}
+
+/// What is known about a [`Smooth`] term. The default claims nothing.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Facts {
+    /// What [`Smooth::curvature`] returns.
+    pub hessian: Hessian,
+    /// The term is convex and bounded below by construction, so neither needs testing.
+    pub well_posed: bool,
+    /// About the least eigenvalue of the Hessian. It tells how many levels are of use.
+    pub strong_convexity: Option<f64>,
+}
+
+/// How a term's [`Curvature`] relates to its Hessian.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hessian {
+    /// It is the Hessian at the point asked for.
+    #[default]
+    Varying,
+    /// It is the Hessian everywhere: the term is quadratic.
+    Constant,
+    /// It is the same everywhere, and an upper bound on the Hessian.
+    Bounded,
+}
+
+/// A smooth term that is a mean over samples.
+pub trait Samples: Send + Sync {
+    /// The number of samples.
+    fn count(&self) -> usize;
+
+    /// The largest Lipschitz constant of one sample's gradient.
+    fn largest_lipschitz(&self) -> f64;
+
+    /// Writes the gradient of the mean over `rows`, which may repeat, into `gradient`.
+    fn sample_gradient(
+        &self,
+        rows: &mut dyn ExactSizeIterator<Item = usize>,
+        point: &[f64],
+        gradient: &mut [f64],
+    );
+}
+
+/// What a [`Smooth`] term shows of its inside.
+#[derive(Clone, Copy)]
+pub enum Structure<'a> {
+    /// Nothing, so it is measured by finite differences.
+    Opaque,
+    /// The rows of its matrix.
+    Matrix(&'a dyn MatrixTerm),
+    /// That its unknowns are the values at the points of a mesh, all in one unit.
+    Mesh(&'a dyn MeshTerm),
+}
+
+impl<'a> Structure<'a> {
+    pub(crate) fn matrix(self) -> Option<&'a dyn MatrixTerm> {
+        if let Self::Matrix(term) = self { Some(term) } else { None }
+    }
+
+    pub(crate) fn mesh(self) -> Option<&'a dyn MeshTerm> {
+        if let Self::Mesh(term) = self { Some(term) } else { None }
+    }
+}
+
+/// Whether g leaves an unknown alone: it has no bound and no cost.
+pub type Unpenalised<'a> = &'a dyn Fn(usize) -> bool;
+
+/// A [`Smooth`] term that is made of a matrix.
+pub trait MatrixTerm {
+    /// The rows of the equation `∇f = 0` at `point`.
+    fn rows(&self, point: &[f64]) -> Rows<'_>;
+
+    /// The same function of unknowns in which the Hessian has about a unit diagonal, unless these
+    /// are as good.
+    fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)>;
+
+    /// The quadratic whose diagonal is larger by this `share`.
+    fn stiffened(&self, _share: f64) -> Option<Box<dyn Smooth>> {
+        None
+    }
+
+    /// A note that names the unknowns along which the objective falls for ever, towards a limit.
+    fn runaways(&self, _unpenalised: Unpenalised<'_>) -> Option<String> {
+        None
+    }
+}
+
+/// A [`Smooth`] term on a mesh.
+pub trait MeshTerm {
+    /// A lower bound on the Hessian near `point`.
+    fn least_curvature(&self, point: &[f64]) -> f64;
+}

@@ -1,0 +1,59 @@
+//! Unknowns in which a term is well scaled.
+
+/// A change of unknowns, from the user's u to the balanced v.
+pub struct Units {
+    /// `u = scale · v`. They are powers of two, so bounds and zeros stay exact.
+    pub scales: Vec<f64>,
+    /// The one unknown that is shifted as well.
+    pub intercept: Option<Centring>,
+}
+
+/// `scale · v = u + ⟨means, u⟩ − target` for the intercept.
+pub struct Centring {
+    /// The intercept's place.
+    pub at: usize,
+    /// What was taken from each column; zero for the intercept's own.
+    pub means: Vec<f64>,
+    /// What was taken from the target.
+    pub target: f64,
+}
+
+impl Units {
+    /// Scales for a Hessian whose diagonal has these square `roots`, and whether they differ enough
+    /// to be worth a copy of the matrix.
+    pub fn scales_for(roots: &[f64]) -> (Vec<f64>, bool) {
+        let largest = roots.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let power = |&root: &f64| {
+            let root = if root.is_normal() { root } else { largest };
+            2_f64.powi(-root.log2().round() as i32)
+        };
+        let scales: Vec<f64> = roots.iter().map(power).collect();
+        let uneven = scales.iter().any(|scale| scale * largest > 8.0);
+        (scales, uneven)
+    }
+
+    pub(crate) fn to_balanced(&self, point: &[f64]) -> Vec<f64> {
+        let mut point = point.to_vec();
+        if let Some(centring) = &self.intercept {
+            point[centring.at] += centring.shift(&point);
+        }
+        point.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value /= scale);
+        point
+    }
+
+    pub(crate) fn to_user(&self, point: &[f64]) -> Vec<f64> {
+        let mut point: Vec<f64> =
+            point.iter().zip(&self.scales).map(|(value, scale)| value * scale).collect();
+        if let Some(centring) = &self.intercept {
+            point[centring.at] -= centring.shift(&point);
+        }
+        point
+    }
+}
+
+impl Centring {
+    fn shift(&self, point: &[f64]) -> f64 {
+        let terms = self.means.iter().zip(point);
+        terms.fold(-self.target, |sum, (mean, value)| mean.mul_add(*value, sum))
+    }
+}

@@ -1,0 +1,211 @@
+//! The built-in problems, with all that a front end says about them.
+
+use std::path::Path;
+
+use ndarray::Array1;
+use pit_core::Fingerprint;
+use pit_core::support::{Random, add_scaled};
+use pit_optim::{Problem, prox};
+
+use super::memory::MemoryBudget;
+use crate::data::{Dataset, Matrix};
+use crate::error::Error;
+use crate::grid::{Grid, Laplace, Obstacle, ObstacleForm};
+use crate::quadratic::Quadratic;
+use crate::regression::{Penalties, lasso, logistic};
+
+/// The forms of the obstacle problem, by name. The first is the default.
+pub const OBSTACLE_FORMS: [&str; 3] = ["penalty", "indicator", "minimal-surface"];
+
+/// A problem that is ready to run.
+pub struct Instance {
+    /// f + g.
+    pub problem: Problem<'static>,
+    /// What reports and plots call it.
+    pub title: String,
+    /// Its grid, if it has one.
+    pub grid: Option<Grid>,
+    /// Its obstacle, if it has one.
+    pub obstacle: Option<Obstacle>,
+    /// All that defines it, if the run has a checkpoint. Released checkpoints depend on every bit.
+    pub key: Fingerprint,
+    pub(super) notes: Vec<String>,
+    /// Bytes left for the solver.
+    pub(super) memory: usize,
+}
+
+/// Builds an [`Instance`] for one run.
+#[derive(Clone, Copy)]
+pub struct Builder<'a> {
+    /// A problem that would not fit is refused before it is built.
+    pub budget: MemoryBudget,
+    /// The run has a checkpoint, so the data is worth a fingerprint.
+    pub checkpointed: bool,
+    /// The file that the matrix or the data came from, for titles and messages.
+    pub file: Option<&'a Path>,
+}
+
+/// Where a run starts.
+pub enum Start {
+    /// At zero.
+    Zero,
+    /// Uniform on [0, 1], from this seed.
+    Random(u64),
+    /// At an earlier [`result`](Instance::result).
+    Given(Vec<f64>),
+}
+
+impl Instance {
+    fn new(problem: Problem<'static>, title: String, key: Fingerprint, memory: usize) -> Self {
+        Self { problem, title, grid: None, obstacle: None, key, notes: Vec::new(), memory }
+    }
+
+    /// Adds bounds and l1 to a quadratic. A single bound stands for all unknowns.
+    pub fn constrained(
+        mut self,
+        lower: Option<Vec<f64>>,
+        upper: Option<Vec<f64>>,
+        l1: f64,
+    ) -> Result<Self, Error> {
+        let lower = lower.unwrap_or(vec![f64::NEG_INFINITY]);
+        let upper = upper.unwrap_or(vec![f64::INFINITY]);
+        self.key.values(&lower).values(&upper).values(&[l1]);
+        let term = prox::bounds(&lower, &upper)?.and(&prox::l1(&[l1])?)?;
+        Ok(Self { problem: self.problem.plus(term)?, ..self })
+    }
+
+    /// The point u₀.
+    pub fn start(&self, start: Start) -> Vec<f64> {
+        let unknowns = self.problem.dimension();
+        match start {
+            Start::Zero => vec![0.0; unknowns],
+            Start::Random(seed) => Random::new(seed, u64::MAX).uniforms(unknowns),
+            Start::Given(mut values) => {
+                if let Some(obstacle) = &self.obstacle {
+                    add_scaled(&mut values, -1.0, obstacle.shape());
+                }
+                values
+            }
+        }
+    }
+
+    /// What the user gets for a `point`: the membrane if there is an obstacle, else the point.
+    pub fn result(&self, point: &Array1<f64>) -> Vec<f64> {
+        self.obstacle
+            .as_ref()
+            .map_or_else(|| point.to_vec(), |obstacle| obstacle.membrane(point).to_vec())
+    }
+}
+
+impl Builder<'_> {
+    /// The Laplacian with a random right-hand side.
+    pub fn laplace(&self, side: usize, axes: usize, seed: u64) -> Result<Instance, Error> {
+        let grid = Grid::new(side, axes, 1.0)?;
+        let memory = self.budget.after_problem(grid.points(), 0)?;
+        let mut key = Fingerprint::default();
+        key.text("laplace").counts(&[side, axes, seed as usize]);
+        let problem = Problem::new(Laplace::random(side, axes, seed)?);
+        let title = format!("laplace {axes}D, n = {side}");
+        Ok(Instance { grid: Some(grid), ..Instance::new(problem, title, key, memory) })
+    }
+
+    /// The obstacle problem in one of the [`OBSTACLE_FORMS`]. `shape` may give other heights for its grid.
+    pub fn obstacle<E: From<Error>>(
+        &self,
+        side: usize,
+        axes: usize,
+        form: &str,
+        penalty: Option<f64>,
+        shape: impl FnOnce(Grid) -> Result<Option<Vec<f64>>, E>,
+    ) -> Result<Instance, E> {
+        let (number, form) = obstacle_form(form, penalty)?;
+        let memory = self.budget.after_problem(Grid::new(side, axes, 1.0)?.points(), 0)?;
+        let mut obstacle = Obstacle::new(side, axes)?;
+        let mut key = Fingerprint::default();
+        key.text("obstacle").counts(&[side, axes, number]).values(penalty.as_slice());
+        if let Some(shape) = shape(obstacle.grid())? {
+            key.values(&shape);
+            obstacle = obstacle.with_shape(shape)?;
+        }
+        let title = format!("obstacle {axes}D, n = {side}");
+        let instance = Instance::new(obstacle.problem(form)?, title, key, memory);
+        Ok(Instance { grid: Some(obstacle.grid()), obstacle: Some(obstacle), ..instance })
+    }
+
+    /// The quadratic, whose right-hand side is ones by default. Go on with [`Instance::constrained`].
+    pub fn quadratic(&self, matrix: Matrix, rhs: Option<Vec<f64>>) -> Result<Instance, Error> {
+        let unknowns = matrix.shape().0;
+        let memory = self.budget.after_problem(unknowns, matrix.nonzeros())?;
+        let rhs = rhs.unwrap_or_else(|| vec![1.0; unknowns]);
+        let mut key = Fingerprint::default();
+        if self.checkpointed {
+            matrix.fingerprint(key.text("quadratic").values(&rhs));
+        }
+        let quadratic = Quadratic::new(matrix, rhs).map_err(|error| self.blame_file(error))?;
+        let notes = quadratic.note().map(str::to_owned).into_iter().collect();
+        Ok(Instance {
+            notes,
+            ..Instance::new(Problem::new(quadratic), self.title("quadratic"), key, memory)
+        })
+    }
+
+    /// Least squares.
+    pub fn lasso(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
+        self.linear_model("lasso", data, penalties, |data| lasso(data, penalties))
+    }
+
+    /// Logistic regression.
+    pub fn logistic(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
+        self.linear_model("logistic", data, penalties, |data| logistic(data, penalties))
+    }
+
+    fn linear_model(
+        &self,
+        kind: &str,
+        mut data: Dataset,
+        penalties: Penalties,
+        build: impl FnOnce(&Dataset) -> Result<Problem<'static>, Error>,
+    ) -> Result<Instance, Error> {
+        let memory =
+            self.budget.after_problem(data.features.shape().1 + 1, 2 * data.features.nonzeros())?;
+        let (Penalties { l1, l2, intercept }, mut key) = (penalties, Fingerprint::default());
+        if self.checkpointed {
+            data.fingerprint(key.text(kind).values(&[l1, l2]).counts(&[intercept.into()]));
+        }
+        let problem = build(&data).map_err(|error| self.blame_file(error))?;
+        if let [negative, positive] = &data.classes[..] {
+            data.notes.push(format!("the class {positive:?} is +1, and {negative:?} is −1"));
+        }
+        Ok(Instance { notes: data.notes, ..Instance::new(problem, self.title(kind), key, memory) })
+    }
+
+    fn title(&self, kind: &str) -> String {
+        match self.file {
+            Some(path) => {
+                format!("{kind} {}", path.file_name().unwrap_or_default().to_string_lossy())
+            }
+            None => kind.to_owned(),
+        }
+    }
+
+    fn blame_file(&self, error: Error) -> Error {
+        match self.file {
+            Some(path) => {
+                Error::File { path: path.to_owned(), line: None, cause: error.to_string() }
+            }
+            None => error,
+        }
+    }
+}
+
+/// The form of this name, and its place among the [`OBSTACLE_FORMS`].
+fn obstacle_form(name: &str, penalty: Option<f64>) -> Result<(usize, ObstacleForm), Error> {
+    let penalised = penalty.map_or_else(ObstacleForm::default, ObstacleForm::Penalty);
+    let forms = [penalised, ObstacleForm::Indicator, ObstacleForm::MinimalSurface];
+    let fault = match OBSTACLE_FORMS.iter().position(|&own| own == name) {
+        Some(number) if number == 0 || penalty.is_none() => return Ok((number, forms[number])),
+        Some(_) => "--penalty needs --form penalty".to_owned(),
+        None => format!("--form is one of {}, not {name:?}", OBSTACLE_FORMS.join(", ")),
+    };
+    Err(Error::Invalid(fault))
+}

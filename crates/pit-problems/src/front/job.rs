@@ -1,0 +1,104 @@
+//! One timed run of `iterate` or `minimize` on an instance.
+
+use std::time::Instant;
+
+use pit_core::{Algorithm, Batch, Communicator, Control, Status};
+use pit_optim::{Iteration, Options, Solution, minimize};
+
+use super::instance::Instance;
+use super::summary::Summary;
+
+/// Seconds for which the loop is timed: far above the clock's resolution, and too few to notice.
+const LOOP_TRIAL: f64 = 3e-4;
+
+/// A finished run.
+pub struct Job<'a> {
+    /// What it found.
+    pub solution: Solution,
+    instance: &'a Instance,
+    seconds: f64,
+    /// For `iterate`: its steppers, and the seconds that they took to set up.
+    iteration: Option<(Iteration<'a>, f64)>,
+    sequential: bool,
+}
+
+impl<'a> Job<'a> {
+    /// Takes `steps` steps, or minimises if there is no count.
+    pub fn run(
+        instance: &'a Instance,
+        start: &[f64],
+        steps: Option<usize>,
+        mut options: Options,
+        control: Control<'_>,
+    ) -> Result<Self, pit_optim::Error> {
+        options.settings.memory = Some(instance.memory);
+        let (clock, mut iteration) = (Instant::now(), None);
+        let solution = match steps {
+            None => minimize(&instance.problem, start, &options, control)?,
+            Some(steps) => {
+                let built = on_all_ranks(
+                    Iteration::for_steps(&instance.problem, start, &options, steps),
+                    control,
+                )?;
+                let (built, _) = iteration.insert((built, clock.elapsed().as_secs_f64()));
+                built.iterate(start, steps, control)?
+            }
+        };
+        let sequential = options.settings.algorithm == Algorithm::Sequential;
+        Ok(Self {
+            solution,
+            instance,
+            seconds: clock.elapsed().as_secs_f64(),
+            iteration,
+            sequential,
+        })
+    }
+
+    /// The report.
+    pub fn summary(&self) -> Summary {
+        Summary::new(self.instance, &self.solution, self.seconds)
+    }
+
+    /// Whether the point is worth keeping. An interrupted `iterate` has not reached its step.
+    pub fn has_result(&self) -> bool {
+        match self.solution.status {
+            Status::Converged | Status::MaxCycles | Status::Stalled => true,
+            Status::Interrupted => self.iteration.is_none(),
+            _ => false,
+        }
+    }
+
+    /// Times the loop from `start` for a moment. Its estimated seconds, if it would have been faster.
+    pub fn faster_loop(&self, start: &[f64]) -> Option<f64> {
+        let Solution { status, steps, .. } = self.solution;
+        let cycled = !self.sequential && status == Status::Converged && steps > 0;
+        let (iteration, set_up) = self.iteration.as_ref().filter(|_| cycled)?;
+        let (mut state, mut trial) = (iteration.state(start), 1);
+        let per_step = loop {
+            let clock = Instant::now();
+            let _ = iteration.fine().advance(Batch::single(&mut state, 0, trial));
+            let elapsed = clock.elapsed().as_secs_f64();
+            if elapsed > LOOP_TRIAL || trial >= steps {
+                break elapsed / trial as f64;
+            }
+            trial *= 2;
+        };
+        Some(set_up + per_step * steps as f64).filter(|&estimate| estimate < self.seconds)
+    }
+}
+
+fn on_all_ranks<T>(
+    outcome: Result<T, pit_optim::Error>,
+    control: Control<'_>,
+) -> Result<T, pit_optim::Error> {
+    let failure = first_failure(control.ranks, outcome.as_ref().err().map(ToString::to_string));
+    failure.map_or(outcome, |message| Err(pit_optim::Error::Invalid(message)))
+}
+
+/// The message of the first rank that has failed, if there are ranks. All of them must ask.
+pub fn first_failure(ranks: Option<&dyn Communicator>, mine: Option<String>) -> Option<String> {
+    let ranks = ranks?;
+    let place =
+        if ranks.rank() == 0 { String::new() } else { format!("on rank {}: ", ranks.rank()) };
+    ranks.first_message(mine.map(|message| format!("{place}{message}")).as_deref())
+}

@@ -1,0 +1,55 @@
+//! How much memory a run may take.
+
+use bytesize::ByteSize;
+use pit_core::Communicator;
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+use crate::error::Error;
+
+/// What a problem takes apart from the solver's states: its matrix, the kernel's copy and the
+/// factor's pattern; and its vectors, orders and work space.
+const BYTES_PER_NONZERO: usize = 48;
+const BYTES_PER_UNKNOWN: usize = 200;
+
+/// The bytes of a run, over all its ranks.
+#[derive(Clone, Copy)]
+pub struct MemoryBudget {
+    /// The most that the problem itself may take.
+    limit: usize,
+    /// What the run aims to stay within.
+    planned: usize,
+}
+
+impl MemoryBudget {
+    /// What the user has `given`, or about half of the least that any of the `ranks` has.
+    pub fn new(given: Option<usize>, ranks: Option<&dyn Communicator>) -> Self {
+        let system = System::new_with_specifics(
+            RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
+        );
+        let machine =
+            system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
+        let mut machine = if machine == 0 { 8e9 } else { machine as f64 };
+        if let Some(ranks) = ranks {
+            machine = ranks.all_gather(&[machine]).into_iter().fold(machine, f64::min);
+        }
+        // A power of two, so that like machines cut the same windows and can resume each other's runs.
+        let half = 1 << (0.55 * machine).log2() as u32;
+
+        let limit = (machine as usize).min(given.unwrap_or(usize::MAX));
+        Self { limit, planned: given.unwrap_or(half) }
+    }
+
+    /// The bytes left for the solver. Call it before the problem is built.
+    pub(super) fn after_problem(&self, unknowns: usize, nonzeros: usize) -> Result<usize, Error> {
+        let needed = BYTES_PER_UNKNOWN * unknowns + BYTES_PER_NONZERO * nonzeros;
+        let (states, size) = (8 * 12 * unknowns, |bytes: usize| ByteSize::b(bytes as u64));
+        if needed + states > self.limit {
+            return Err(Error::Invalid(format!(
+                "a problem with {unknowns} unknowns needs about {} of memory, but the limit (--memory, or the machine's) is {}",
+                size(needed + states),
+                size(self.limit)
+            )));
+        }
+        Ok(self.planned.saturating_sub(needed).max(states))
+    }
+}

@@ -1,0 +1,100 @@
+//! The report on a run.
+
+use pit_core::Status;
+use pit_optim::Solution;
+use serde::Serialize;
+
+use super::instance::Instance;
+
+/// A time for people to read.
+pub fn duration(seconds: f64) -> String {
+    if seconds < 1.0 { format!("{:.2} ms", 1e3 * seconds) } else { format!("{seconds:.2} s") }
+}
+
+/// The JSON object. A number that is unknown or not finite is `null`.
+#[derive(Default, Serialize)]
+pub struct Summary {
+    status: String,
+    objective: Option<f64>,
+    gradient_norm: Option<f64>,
+    initial_gradient_norm: Option<f64>,
+    cycles: usize,
+    residuals: Vec<f64>,
+    error_bound: Option<f64>,
+    steps: usize,
+    fine_steps: u64,
+    coarse_steps: u64,
+    step_size: Option<f64>,
+    seconds: f64,
+    coarsening: Vec<usize>,
+    notes: Vec<String>,
+    #[serde(skip)]
+    problem: String,
+}
+
+impl Summary {
+    /// For a solve that took `seconds`.
+    pub(super) fn new(instance: &Instance, solution: &Solution, seconds: f64) -> Self {
+        Self {
+            status: solution.status.to_string(),
+            objective: Some(solution.objective),
+            gradient_norm: Some(solution.gradient_norm),
+            initial_gradient_norm: Some(solution.initial_gradient_norm),
+            cycles: solution.cycles,
+            residuals: solution.residuals.clone(),
+            error_bound: solution.error_bound,
+            steps: solution.steps,
+            fine_steps: solution.fine_steps,
+            coarse_steps: solution.coarse_steps,
+            step_size: Some(solution.step_size),
+            seconds,
+            coarsening: solution.coarsening.clone(),
+            notes: [&instance.notes[..], &solution.notes].concat(),
+            problem: format!("{}, {} unknowns", instance.title, solution.point.len()),
+        }
+    }
+
+    /// For an interruption that the solver had no chance to answer.
+    pub fn unanswered(seconds: f64) -> Self {
+        let notes =
+            vec!["interrupted while reading or factoring; any checkpoint is as it was".to_owned()];
+        Self { status: Status::Interrupted.to_string(), seconds, notes, ..Self::default() }
+    }
+
+    /// What was passed over, any fallback, and the cause of any status other than `converged`.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// All but the notes, for people to read.
+    pub fn text(&self) -> String {
+        let mut lines = vec![format!("{} after {}", self.status, duration(self.seconds))];
+        let mut row = |name: &str, value: String| lines.push(format!("  {name:<12}{value}"));
+        if let (Some(objective), Some(norm), Some(initial), Some(step_size)) =
+            (self.objective, self.gradient_norm, self.initial_gradient_norm, self.step_size)
+        {
+            row("problem", self.problem.clone());
+            row("objective", format!("{objective:.12e}"));
+            row("gradient", format!("{norm:.2e}, from {initial:.2e}"));
+            row("steps", format!("{} of size {step_size:.4e}", self.steps));
+            if let Some(factor) = self.coarsening.first() {
+                row(
+                    "cycles",
+                    format!(
+                        "{} on {} levels, coarsening {factor}",
+                        self.cycles,
+                        self.coarsening.len() + 1
+                    ),
+                );
+                row(
+                    "work",
+                    format!("{} fine and {} coarse steps", self.fine_steps, self.coarse_steps),
+                );
+            }
+        }
+        if let Some(bound) = self.error_bound.filter(|&bound| bound > 0.0) {
+            row("error", format!("at most {bound:.1e} (absolute; a pessimistic bound)"));
+        }
+        lines.join("\n")
+    }
+}

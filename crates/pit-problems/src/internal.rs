@@ -1,0 +1,7 @@
+//! What the front ends need of this crate. It may change in any release.
+
+pub use pit_optim::internal::Request;
+
+pub use crate::front::{
+    Builder, Instance, Job, MemoryBudget, OBSTACLE_FORMS, Start, Summary, duration, first_failure,
+};

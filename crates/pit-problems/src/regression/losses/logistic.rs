@@ -1,0 +1,75 @@
+//! The log-loss.
+
+use pit_optim::Problem;
+
+use crate::data::Dataset;
+use crate::error::Error;
+use crate::regression::build::{Penalties, classification};
+use crate::regression::loss::Loss;
+
+/// The mean log-loss, plus the penalties. The larger of the two labels is the class +1.
+pub fn logistic(data: &Dataset, penalties: Penalties) -> Result<Problem<'static>, Error> {
+    classification(data, "logistic regression", Logistic, penalties)
+}
+
+#[derive(Clone, Copy)]
+struct Logistic;
+
+impl Loss for Logistic {
+    const DECAYS: bool = true;
+
+    fn value(self, margin: f64) -> f64 {
+        (-margin.abs()).exp().ln_1p() + (-margin).max(0.0)
+    }
+
+    fn slope(self, margin: f64) -> f64 {
+        -1.0 / (1.0 + margin.exp())
+    }
+
+    fn curvature(self, margin: f64) -> f64 {
+        self.slope(margin) * self.slope(-margin)
+    }
+
+    #[inline(always)]
+    fn lane_slope(self, margin: f64) -> f64 {
+        -1.0 / (1.0 + exp(margin))
+    }
+}
+
+/// `eˣ` to about one unit in the last place for |x| ≤ 600, with no call or branch in the way of
+/// vectorisation. Beyond that it saturates, far enough from the range's end to avoid denormals.
+#[inline(always)]
+fn exp(x: f64) -> f64 {
+    /// Adding this leaves the nearest integer in the low bits.
+    const ROUND: f64 = 1.5 * (1_u64 << 52) as f64;
+    /// ln 2 less its nearest `f64`.
+    const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+    const TAYLOR: [f64; 14] = {
+        let (mut terms, mut degree) = ([1.0; 14], 1);
+        while degree < terms.len() {
+            terms[degree] = terms[degree - 1] / degree as f64;
+            degree += 1;
+        }
+        terms
+    };
+    let x = x.clamp(-600.0, 600.0);
+    let rounded = x.mul_add(std::f64::consts::LOG2_E, ROUND);
+    let power = rounded - ROUND;
+    let rest = power.mul_add(-LN_2_REST, power.mul_add(-std::f64::consts::LN_2, x));
+    let mut sum = TAYLOR[13];
+    for degree in (0..13).rev() {
+        sum = sum.mul_add(rest, TAYLOR[degree]);
+    }
+    sum * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn exp_equals_the_standard_one() {
+        for x in (-60_000..=60_000).map(|i| f64::from(i) * 0.009_999_7) {
+            assert!((super::exp(x) / x.exp() - 1.0).abs() < 5e-16, "{x}");
+        }
+        assert!(super::exp(f64::NAN).is_nan());
+    }
+}
