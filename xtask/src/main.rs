@@ -1,12 +1,12 @@
 //! The workspace's chores, run as `cargo xtask <chore>`.
 
+mod folders;
 mod reproduce;
 mod theory;
 mod tidy;
 
-use std::path::{Path, PathBuf};
-
 use clap::Parser;
+use folders::{output_folder, workspace};
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
@@ -31,17 +31,8 @@ enum Chore {
         #[arg(long, value_delimiter = ',', value_parser = pit_bench::SECTIONS)]
         only: Vec<String>,
     },
-    /// Check the layering of the crates and the links of the docs
+    /// Check the layers of the crates, the floors within them, and the links of the docs
     Tidy,
-}
-
-fn workspace() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new("."))
-}
-
-/// Where a chore writes its results.
-fn output_folder(name: &str) -> PathBuf {
-    workspace().join("target").join(name)
 }
 
 fn main() -> anyhow::Result<()> {

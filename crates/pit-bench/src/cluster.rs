@@ -9,8 +9,9 @@ use pit_core::{Batch, Control, Properties, Solver, StepError, Stepper};
 use pit_optim::Iteration;
 
 use crate::command::{Bench, build};
-use crate::table::seconds;
-use crate::{PaperCase, Table, agreement};
+use crate::measure::agreement;
+use crate::paper_case::PaperCase;
+use crate::table::{Table, seconds};
 
 const SIDE: usize = 512;
 const STEPS: usize = 369_612;

@@ -3,8 +3,9 @@
 use anyhow::Result;
 
 use crate::command::Bench;
-use crate::table::{seconds, times};
-use crate::{Table, agreement, grid_matrix};
+use crate::inputs::grid_matrix;
+use crate::measure::agreement;
+use crate::table::{Table, seconds, times};
 
 pub(crate) fn run(bench: &Bench) -> Result<String> {
     let mut table = Table::new(&[

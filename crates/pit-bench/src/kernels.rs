@@ -10,8 +10,8 @@ use pit_problems::{Laplace, Penalties, Quadratic, io, logistic};
 
 use crate::command::{Bench, NO_DATA};
 use crate::inputs::{data, dense_matrix};
-use crate::table::times;
-use crate::{Table, agreement, best_of};
+use crate::measure::{agreement, best_of};
+use crate::table::{Table, times};
 
 /// Operations a second of twelve independent chains of multiply-adds, `W` values in all.
 fn peak<const W: usize>() -> Result<f64> {

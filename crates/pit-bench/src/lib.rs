@@ -9,17 +9,18 @@ mod growth;
 mod inputs;
 mod kernels;
 mod loops;
+mod measure;
 mod minimizers;
 mod paper_case;
 mod table;
 mod time_parallel;
 
 use std::path::Path;
-use std::time::Instant;
 
 use anyhow::Result;
 use command::Bench;
 pub use inputs::{data, grid_matrix, sparse_example};
+pub use measure::best_of;
 pub use paper_case::PaperCase;
 pub use table::Table;
 
@@ -56,25 +57,4 @@ pub fn run(only: &[String], folder: &Path) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// The least of `count` timings of `work`, in seconds, and its last result. Other load on a machine
-/// only ever adds time.
-pub fn best_of<T>(count: usize, mut work: impl FnMut() -> Result<T>) -> Result<(f64, T)> {
-    let mut timed = || {
-        let clock = Instant::now();
-        work().map(|result| (clock.elapsed().as_secs_f64(), result))
-    };
-    let first = timed()?;
-    (1..count).try_fold(first, |best, _| timed().map(|next| (best.0.min(next.0), next.1)))
-}
-
-/// The relative distance of `found` from `expected`, if it is within `tolerance`.
-fn agreement(found: &[f64], expected: &[f64], tolerance: f64) -> Result<String> {
-    let error = pit_core::support::distance(found, expected) / pit_core::support::norm(expected);
-    anyhow::ensure!(
-        found.len() == expected.len() && error <= tolerance,
-        "the answers differ by {error:e}"
-    );
-    Ok(format!("{error:.0e}"))
 }

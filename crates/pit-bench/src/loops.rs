@@ -5,9 +5,9 @@ use pit_cli::internal::{Panel, Stroke, svg};
 use pit_problems::{Matrix, io};
 
 use crate::command::{Bench, NO_DATA};
-use crate::inputs::{data, dense_matrix};
-use crate::table::{seconds, times};
-use crate::{Table, agreement, best_of, grid_matrix};
+use crate::inputs::{data, dense_matrix, grid_matrix};
+use crate::measure::{agreement, best_of};
+use crate::table::{Table, seconds, times};
 
 const BUS: &str = "quadratic @spd/1138_bus.mtx --steps 2^20";
 

@@ -2,9 +2,8 @@
 
 use anyhow::{Result, ensure};
 
-use crate::Table;
 use crate::command::{Bench, NO_DATA, Outcome};
-use crate::table::{seconds, times};
+use crate::table::{Table, seconds, times};
 
 /// The problem, the rival's name, its command (our options, or a peer's words), and any target.
 const ROWS: [(&str, &str, &str, &str); 20] = [

@@ -6,7 +6,7 @@ use pit_core::{Batch, Guess, Relaxation, Stepper, Stop};
 use pit_optim::{Coarse, Iteration, Options, Problem};
 use pit_problems::{Laplace, Obstacle, ObstacleForm};
 
-use crate::best_of;
+use crate::measure::best_of;
 
 /// One seed serves every b, start and guess. It is the command's default.
 const SEED: u64 = 0;

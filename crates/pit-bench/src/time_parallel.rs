@@ -5,8 +5,9 @@ use pit_core::{Control, Stop};
 use pit_optim::{Iteration, iterate};
 
 use crate::command::Bench;
-use crate::table::{seconds, times};
-use crate::{PaperCase, Table, agreement, best_of};
+use crate::measure::{agreement, best_of};
+use crate::paper_case::PaperCase;
+use crate::table::{Table, seconds, times};
 
 /// Whether it is the obstacle, n, N, m, levels, XBraid's time in plain loops, and our target.
 const ROWS: [(bool, usize, usize, usize, usize, u32, u32); 5] = [

@@ -32,8 +32,8 @@ pub(crate) fn instance(args: &SolveArgs, budget: MemoryBudget) -> Result<Instanc
             let upper = bound(upper.as_deref(), unknowns).context("--upper")?;
             quadratic.constrained(lower, upper, *l1)?
         }
-        ProblemArgs::Lasso(data) => {
-            builder(Some(&data.file)).lasso(dataset(data)?, penalties(data))?
+        ProblemArgs::Lasso { data, huber } => {
+            builder(Some(&data.file)).lasso(dataset(data)?, *huber, penalties(data))?
         }
         ProblemArgs::Logistic(data) => {
             builder(Some(&data.file)).logistic(dataset(data)?, penalties(data))?

@@ -22,7 +22,7 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
     let inputs: Vec<&Path> = match &args.problem {
         ProblemArgs::Laplace { .. } => Vec::new(),
         ProblemArgs::Obstacle { shape, .. } => shape.iter().map(PathBuf::as_path).collect(),
-        ProblemArgs::Lasso(data) | ProblemArgs::Logistic(data) => vec![&data.file],
+        ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => vec![&data.file],
         ProblemArgs::Quadratic { matrix, rhs, lower, upper, .. } => {
             let bounds = lower.iter().chain(upper).map(Path::new);
             rhs.iter().chain([matrix]).map(PathBuf::as_path).chain(bounds).collect()

@@ -11,13 +11,19 @@ use pit_cli::internal::{Panel, Stroke, numbered, on_line, svg};
 use pit_core::{Control, Event, Points};
 use pit_optim::{Iteration, Options, minimize};
 use pit_problems::Obstacle;
+use serde::Serialize;
 
 use super::case::Case;
-use super::results::Figure;
 
 const LENGTH: f64 = 3.0 * PI;
 /// About this many C-points are drawn of each cycle, besides the first few.
 const SAMPLES: usize = 400;
+
+#[derive(Serialize)]
+pub(super) struct Figure {
+    pub(super) file: String,
+    pub(super) caption: String,
+}
 
 /// The trajectory after one cycle's relaxation; cycle 0 is the guess.
 struct Snapshot {

@@ -57,8 +57,10 @@ impl Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let (paper, folder) =
-        (Paper::load()?, args.out.clone().unwrap_or_else(|| crate::output_folder("reproduce")));
+    let (paper, folder) = (
+        Paper::load()?,
+        args.out.clone().unwrap_or_else(|| crate::folders::output_folder("reproduce")),
+    );
     fs::create_dir_all(&folder)?;
     println!("Running {}.", args.scope());
     let mut cache = Cache::open(&folder, args.full && !args.fresh, args.full)?;

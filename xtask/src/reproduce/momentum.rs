@@ -9,8 +9,7 @@ use pit_core::{Control, Status};
 use pit_optim::{Coarse, Method, Momentum, iterate};
 use serde::Serialize;
 
-use super::figures::save;
-use super::results::Figure;
+use super::figures::{Figure, save};
 
 pub(super) const STEPS: usize = 3072;
 pub(super) const COARSENING: usize = 8;

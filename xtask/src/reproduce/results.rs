@@ -5,6 +5,7 @@ use pit_core::model::SpeedupModel;
 use serde::Serialize;
 
 use super::case::Run;
+use super::figures::Figure;
 use super::momentum::MomentumRun;
 use super::paper::{Cell, Row};
 
@@ -17,12 +18,6 @@ pub(super) struct Results {
     pub(super) momentum: Vec<MomentumRun>,
     pub(super) figures: Vec<Figure>,
     pub(super) failures: Vec<String>,
-}
-
-#[derive(Serialize)]
-pub(super) struct Figure {
-    pub(super) file: String,
-    pub(super) caption: String,
 }
 
 #[derive(Serialize)]

@@ -7,7 +7,7 @@ use pit_core::{Algorithm, Solver, Status};
 use pit_optim::{Coarse, Control, Method, Momentum, Options, Problem, iterate, prox};
 use pit_problems::{Matrix, Quadratic};
 
-use super::Bound;
+use super::bound::Bound;
 use super::generate::Case;
 use super::planted::{pick, signed};
 

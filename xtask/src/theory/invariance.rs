@@ -3,18 +3,33 @@
 use anyhow::{Result, ensure};
 use ndarray::{Array1, Array2, Axis};
 use pit_optim::{Control, Options, Status, minimize};
-use pit_problems::{Dataset, Matrix, Penalties, lasso, logistic};
+use pit_problems::{Dataset, Matrix, Penalties, huber, lasso, logistic};
 
-use super::Bound;
+use super::bound::Bound;
 use super::generate::Case;
 use super::planted::{Pieces, pick, signed, start, units};
 
-/// A sample's loss and its slope, as functions of the prediction.
-fn loss(classes: bool, prediction: f64, target: f64) -> (f64, f64) {
-    if classes {
-        ((-target * prediction).exp().ln_1p(), -target / (1.0 + (target * prediction).exp()))
-    } else {
-        (0.5 * (prediction - target).powi(2), prediction - target)
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Loss {
+    Squares,
+    Logistic,
+    Huber,
+}
+
+impl Loss {
+    /// A sample's loss and its slope, as functions of the prediction. `delta` is Huber's threshold.
+    fn at(self, delta: f64, prediction: f64, target: f64) -> (f64, f64) {
+        let residual = prediction - target;
+        match self {
+            Self::Logistic => (
+                (-target * prediction).exp().ln_1p(),
+                -target / (1.0 + (target * prediction).exp()),
+            ),
+            Self::Huber if residual.abs() > delta => {
+                (delta * (residual.abs() - 0.5 * delta), delta.copysign(residual))
+            }
+            _ => (0.5 * residual.powi(2), residual),
+        }
     }
 }
 
@@ -28,7 +43,9 @@ fn root(function: impl Fn(f64) -> f64) -> f64 {
     low
 }
 
-pub(super) fn regression(case: &Case, classes: bool) -> Result<Vec<Bound>> {
+pub(super) fn regression(case: &Case, loss: Loss) -> Result<Vec<Bound>> {
+    let classes = loss == Loss::Logistic;
+    let delta = pick(&mut case.random(13), &[1e-6, 1e-3, 0.05, 0.5, 10.0]);
     let random = &mut case.random(12);
     let (n, samples) = (case.size, pick(random, &[4, 60, 60]));
     // Values with few bits survive an offset exactly.
@@ -43,7 +60,7 @@ pub(super) fn regression(case: &Case, classes: bool) -> Result<Vec<Bound>> {
     // The intercept is free, so its slope must vanish. Bounds and l1 answer for the others.
     let losses = |weights: &Array1<f64>, intercept: f64| -> Vec<(f64, f64)> {
         let predictions = features.dot(weights) + intercept;
-        predictions.iter().zip(&targets).map(|(&z, &y)| loss(classes, z, y)).collect()
+        predictions.iter().zip(&targets).map(|(&z, &y)| loss.at(delta, z, y)).collect()
     };
     let intercept = root(|intercept| losses(&weights, intercept).iter().map(|own| own.1).sum());
     let (values, slopes): (Vec<f64>, Vec<f64>) = losses(&weights, intercept).into_iter().unzip();
@@ -62,9 +79,13 @@ pub(super) fn regression(case: &Case, classes: bool) -> Result<Vec<Bound>> {
     let shift = if classes { 0.0 } else { offset() };
     let table = (&features + &offsets) / units.view().insert_axis(Axis(0));
     let data = Dataset::new(Matrix::from_dense(&table)?, (&targets + shift).to_vec());
-    let mut penalties = Penalties::default();
-    penalties.intercept = true;
-    let problem = if classes { logistic } else { lasso }(&data, penalties)?.plus(term.clone())?;
+    let penalties = Penalties::default().intercept(true);
+    let problem = match loss {
+        Loss::Squares => lasso(&data, penalties),
+        Loss::Logistic => logistic(&data, penalties),
+        Loss::Huber => huber(&data, delta, penalties),
+    };
+    let problem = problem?.plus(&term)?;
     let found = minimize(&problem, &start(random, n + 1), &Options::default(), Control::default())?;
     let separable = found.notes.concat().contains("separable") && samples == 4;
     if found.status == Status::Unbounded && separable {
@@ -84,7 +105,9 @@ pub(super) fn regression(case: &Case, classes: bool) -> Result<Vec<Bound>> {
         slack: rounding.powi(2),
     };
     let mut bounds = vec![near(reached + own(&theirs)), near(found.objective)];
-    if samples > 4 {
+    // Beyond δ Huber's loss is linear, so only the samples within it determine the weights.
+    let curved = losses(&weights, intercept).iter().filter(|own| own.1.abs() < 0.9 * delta).count();
+    if samples > 4 && (loss != Loss::Huber || curved > samples / 2) {
         bounds.extend((theirs - weights).iter().map(|error| Bound {
             left: error.abs(),
             right: 1e-6,

@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow};
 use faer::linalg::solvers::DenseSolveCore;
 use ndarray::{Array1, Array2};
 
-use super::Bound;
+use super::bound::Bound;
 use super::generate::{Built, Case, Operator, length, stepped};
 
 /// `‖G(v)‖ − ‖G(u)‖ ≤ constant · ‖v − u‖`, in both directions, and about the minimiser, where it

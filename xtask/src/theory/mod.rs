@@ -1,6 +1,7 @@
 //! `cargo xtask theory`: the paper's claims and the solvers' promises, as properties of generated problems.
 
 mod agreement;
+mod bound;
 mod generate;
 mod invariance;
 mod maps;
@@ -11,23 +12,10 @@ mod trajectories;
 use std::cell::Cell;
 
 use anyhow::{Result, ensure};
+use bound::Bound;
 use generate::{Case, cases};
+use invariance::Loss;
 use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunner};
-
-/// One instance of `left ≤ right`, where rounding may add `slack` to the left.
-#[derive(Clone, Copy, Debug)]
-struct Bound {
-    left: f64,
-    right: f64,
-    slack: f64,
-}
-
-impl Bound {
-    /// At most 1 if the bound holds.
-    fn ratio(&self) -> f64 {
-        if self.left == 0.0 { 0.0 } else { self.left / (self.right * (1.0 + 1e-9) + self.slack) }
-    }
-}
 
 struct Claim {
     name: &'static str,
@@ -41,7 +29,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true }
 }
 
-const CLAIMS: [Claim; 24] = [
+const CLAIMS: [Claim; 25] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -63,9 +51,14 @@ const CLAIMS: [Claim; 24] = [
     claim("a planted minimiser is found: closures", planted::of_closures),
     claim("converged is right: a prox closure", planted::with_a_prox_closure),
     claim("converged is right: a chosen method", planted::by_a_chosen_method),
-    claim("units, offsets and starts change no lasso", |case| invariance::regression(case, false)),
+    claim("units, offsets and starts change no lasso", |case| {
+        invariance::regression(case, Loss::Squares)
+    }),
+    claim("units, offsets and starts change no Huber fit", |case| {
+        invariance::regression(case, Loss::Huber)
+    }),
     claim("units, offsets and starts change no logistic fit", |case| {
-        invariance::regression(case, true)
+        invariance::regression(case, Loss::Logistic)
     }),
     claim("the iterate is the loop's: corners", agreement::in_corners),
     claim("the iterate is the loop's: growing modes", agreement::with_growing_modes),

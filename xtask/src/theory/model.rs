@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use pit_core::model::SpeedupModel;
 
-use super::Bound;
+use super::bound::Bound;
 use super::generate::Case;
 
 pub(super) fn best_coarsening(case: &Case) -> Result<Vec<Bound>> {

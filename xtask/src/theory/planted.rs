@@ -9,7 +9,7 @@ use pit_optim::{Control, Method, Momentum, Options, Problem, Proximable, Solutio
 use pit_optim::{SmoothFn, Status, Strategy, minimize};
 use pit_problems::{Matrix, Quadratic};
 
-use super::Bound;
+use super::bound::Bound;
 use super::generate::Case;
 
 pub(super) fn signed(random: &mut Random) -> f64 {

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2};
 use pit_core::support::{Random, norm};
 use pit_core::{Guess, Settings, Solver, Stop};
 
-use super::Bound;
+use super::bound::Bound;
 use super::generate::{Built, Case, length, stepped};
 
 /// The loop's iterates and those of MGRIT after each of some cycles, the guess first.

@@ -59,7 +59,13 @@ pub(crate) enum ProblemArgs {
     },
     /// ‖Xu − y‖²/(2M) + l1‖u‖₁ + l2‖u‖²/2 over M rows
     #[command(after_help = EXAMPLES)]
-    Lasso(DataArgs),
+    Lasso {
+        #[command(flatten)]
+        data: DataArgs,
+        /// Huber's loss in place of squares: a residual beyond DELTA counts only linearly
+        #[arg(long, value_name = "DELTA", allow_hyphen_values = true)]
+        huber: Option<f64>,
+    },
     /// The mean log-loss + l1‖u‖₁ + l2‖u‖²/2; the larger of two labels is +1
     #[command(after_help = EXAMPLES)]
     Logistic(DataArgs),

@@ -12,7 +12,7 @@ use crate::data::{Dataset, Matrix};
 use crate::error::Error;
 use crate::grid::{Grid, Laplace, Obstacle, ObstacleForm};
 use crate::quadratic::Quadratic;
-use crate::regression::{Penalties, lasso, logistic};
+use crate::regression::{Penalties, huber, lasso, logistic};
 
 /// The forms of the obstacle problem, by name. The first is the default.
 pub const OBSTACLE_FORMS: [&str; 3] = ["penalty", "indicator", "minimal-surface"];
@@ -149,9 +149,20 @@ impl Builder<'_> {
         })
     }
 
-    /// Least squares.
-    pub fn lasso(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
-        self.linear_model("lasso", data, penalties, |data| lasso(data, penalties))
+    /// Least squares, or Huber regression with the threshold `delta`.
+    pub fn lasso(
+        &self,
+        data: Dataset,
+        delta: Option<f64>,
+        penalties: Penalties,
+    ) -> Result<Instance, Error> {
+        let Some(delta) = delta else {
+            return self.linear_model("lasso", data, penalties, |data| lasso(data, penalties));
+        };
+        let mut instance =
+            self.linear_model("huber", data, penalties, |data| huber(data, delta, penalties))?;
+        instance.key.values(&[delta]);
+        Ok(instance)
     }
 
     /// Logistic regression.

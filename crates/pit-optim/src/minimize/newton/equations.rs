@@ -6,15 +6,12 @@ use pit_core::support::{add_scaled, dot};
 use super::budget::Budget;
 use super::face::Face;
 use super::factors::Factored;
-use super::local::{Accuracy, LocalModel};
+use super::local::{Accuracy, DRIFT, LocalModel};
 use super::vectors::magnitude;
 
 /// The residual's reduction in a solve that is to be trusted, and in one that only gives a direction.
 const TIGHT: f64 = 1e-7;
 const LOOSE: f64 = 1e-3;
-/// Along a direction with no curvature, a slope below this share of the loads is put down to the
-/// data's last digits: a right-hand side that was centred, or written with a dozen of them.
-pub(crate) const DRIFT: f64 = 1e-9;
 /// Once the step has left the face, an iteration must gain this share of the best one's gain
 /// (Moré and Toraldo, 1991).
 const WORTHWHILE: f64 = 0.1;

@@ -8,6 +8,9 @@ use super::differences::{Differences, ScaleSource};
 use super::vectors::magnitude;
 use crate::terms::{Problem, Rows};
 
+/// Along a direction with no curvature, a slope below this share of the loads is put down to the
+/// data's last digits: a right-hand side that was centred, or written with a dozen of them.
+pub(crate) const DRIFT: f64 = 1e-9;
 /// Below this a gradient has lost digits to underflow.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 /// An objective is within rounding of another if changing each unknown by this share explains the
@@ -64,6 +67,11 @@ impl<'a> LocalModel<'a> {
         };
         for (rounding, entry) in rows.rounding.iter_mut().zip(&rows.diagonal) {
             *rounding += UNDERFLOW * entry.max(1.0);
+        }
+        if differences.is_none() && !problem.is_quadratic() {
+            for at in (0..point.len()).filter(|&at| rows.diagonal[at] == 0.0) {
+                rows.rounding[at] += DRIFT * rows.loads[at];
+            }
         }
         Self { point, gradient, objective, rows, differences }
     }

@@ -78,8 +78,11 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                     None => return Outcome::Unbounded(UNBOUNDED.to_owned()),
                 }
             };
-            // Steps only tend to a minimiser at the origin, beside which none is short.
-            if local.diagonal_energy(&point) < f64::EPSILON.powi(2) * first_size {
+            // Steps only tend to a minimiser at the origin, beside which none is short. Where the term
+            // is linear any point has no energy, so the objective must agree.
+            if local.diagonal_energy(&point) < f64::EPSILON.powi(2) * first_size
+                && local.is_level(problem.change(&point, &origin(problem)), self.accuracy)
+            {
                 (point, first_size) = (origin(problem), 0.0);
             }
             let (unmoved, was_caught) = (point == local.point, caught);

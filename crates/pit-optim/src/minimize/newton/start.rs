@@ -72,5 +72,9 @@ fn better_origin(
     let gains =
         rows.filter(|(_, entry)| entry.is_normal()).map(|(slope, entry)| slope / entry * slope);
     let natural: f64 = gains.sum();
-    (natural > 0.0 && size > natural).then_some(origin)
+    // A loss that is linear for most of the way needs this long a way for its fall.
+    let fall = (objective - start.objective).max(0.0);
+    let is_loss = start.is_exact() && !problem.is_quadratic();
+    let needed = if is_loss { fall * (fall / natural) } else { 0.0 };
+    (natural > 0.0 && size > natural.max(needed)).then_some(origin)
 }

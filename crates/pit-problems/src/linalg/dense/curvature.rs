@@ -11,15 +11,11 @@ use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::decompose;
 use super::eigenbasis::Eigenbasis;
+use super::mask::free_list;
 use super::symmetric::Symmetric;
 use crate::prices::{ROWS_PER_GRADIENT, SMALL_DENSE};
 
 pub(crate) struct DenseCurvature(pub(crate) Arc<Symmetric>);
-
-/// The coordinates that a mask leaves free.
-pub(crate) fn free_list(dimension: usize, free: Option<&[bool]>) -> Vec<usize> {
-    (0..dimension).filter(|&at| free.is_none_or(|free| free[at])).collect()
-}
 
 impl Curvature for DenseCurvature {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {

@@ -4,8 +4,8 @@ use faer::Mat;
 use pit_core::support::{Scratch, add_scaled, dot};
 use pit_optim::{Curvature, Modes};
 
-use super::curvature::free_list;
 use super::decompose;
+use super::mask::free_list;
 use crate::prices::{MOST_MODAL_UNKNOWNS, MOST_MODES};
 
 pub(crate) struct Eigenbasis {

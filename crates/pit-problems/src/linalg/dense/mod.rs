@@ -4,9 +4,11 @@ mod curvature;
 mod decompose;
 mod eigenbasis;
 mod kernel;
+mod mask;
 mod symmetric;
 
-pub(crate) use curvature::{Cholesky, DenseCurvature, Restricted, free_list};
+pub(crate) use curvature::{Cholesky, DenseCurvature, Restricted};
 pub(crate) use eigenbasis::Eigenbasis;
 pub(crate) use kernel::DenseKernel;
+pub(crate) use mask::free_list;
 pub(crate) use symmetric::Symmetric;

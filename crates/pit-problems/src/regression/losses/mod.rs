@@ -1,7 +1,9 @@
 //! The losses: a file for each, with the function that builds its problem.
 
+mod huber;
 mod logistic;
 mod squares;
 
+pub use huber::huber;
 pub use logistic::logistic;
 pub use squares::lasso;

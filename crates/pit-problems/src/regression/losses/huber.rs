@@ -1,0 +1,42 @@
+//! Huber's loss (Ann. Math. Statist. 35, 1964): squares near zero, and linear for outliers.
+
+use pit_optim::Problem;
+
+use crate::data::Dataset;
+use crate::error::Error;
+use crate::regression::build::{Penalties, regression};
+use crate::regression::loss::Loss;
+
+/// Huber regression, plus the penalties. The loss on a residual r is `r²/2` for `|r| ≤ delta` and
+/// `delta (|r| − delta/2)` beyond, averaged over the rows. `delta` is in the unit of the targets.
+pub fn huber(data: &Dataset, delta: f64, penalties: Penalties) -> Result<Problem<'static>, Error> {
+    if !(delta > 0.0 && delta.is_finite()) {
+        return Err(Error::Invalid(format!(
+            "the Huber threshold δ must be a positive number, not {delta}"
+        )));
+    }
+    regression(data, Huber { delta }, penalties)
+}
+
+#[derive(Clone, Copy)]
+struct Huber {
+    delta: f64,
+}
+
+impl Loss for Huber {
+    fn value(self, residual: f64) -> f64 {
+        let slope = self.slope(residual);
+        slope * (residual - 0.5 * slope)
+    }
+
+    /// Unlike `f64::clamp` this has no check in the way of vectorisation. NaN passes through.
+    #[inline(always)]
+    fn slope(self, residual: f64) -> f64 {
+        let above = if residual < -self.delta { -self.delta } else { residual };
+        if above > self.delta { self.delta } else { above }
+    }
+
+    fn curvature(self, residual: f64) -> f64 {
+        if residual.abs() <= self.delta { 1.0 } else { 0.0 }
+    }
+}
