@@ -154,3 +154,12 @@ fn bad_terms_are_refused() {
     let mismatched = Problem::new(bowl(&[1.0; 3], &[0.0; 3])).plus(prox::l1(&[1.0; 2]).unwrap());
     assert!(message(mismatched.err().unwrap()).contains("2 bounds or weights for 3"));
 }
+
+#[test]
+fn references_and_boxes_are_terms_too() {
+    let (f, g) = (bowl(&[1.0; 2], &[3.0, -4.0]), prox::l1(&[1.0]).unwrap());
+    check(&solve(&Problem::new(&f).plus(&g).unwrap(), |_| {}), &[2.0, -3.0]);
+    let (f, g): (Box<dyn Smooth>, Box<dyn Proximable>) = (Box::new(f), Box::new(g));
+    assert!(g.separable().is_some());
+    check(&solve(&Problem::new(f).plus(g).unwrap(), |_| {}), &[2.0, -3.0]);
+}

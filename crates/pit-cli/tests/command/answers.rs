@@ -1,5 +1,5 @@
 //! Ordinary inputs that mislead a solver. The expected values are exact, or from SciPy, PIQP,
-//! Newton's method in 160 digits, or the plain loop.
+//! Clarabel, Newton's method in 160 digits, or the plain loop.
 
 use super::*;
 
@@ -78,6 +78,24 @@ fn a_chosen_method_is_right_or_names_cause_and_remedy() {
     let cause = |problem: &str| notes(&desk.json(&format!("minimize {problem} --method fista"), 1));
     assert!(cause(OPTIMA[0].0).contains("times its spread from zero"));
     assert!(cause(OPTIMA[4].0).contains("differ in scale"));
+}
+
+#[test]
+fn huber_fits_equal_those_of_their_quadratic_programs() {
+    let desk = Desk::new();
+    let optima: [(&str, f64, &[f64]); 5] = [
+        ("0.2", 0.057_798_268_65, &[-0.006_111_48, 0.071_277_38, 0.040_354_97]),
+        ("0.2 --intercept", 0.056_574_821_66, &[-0.001_905_56, 0.079_453_33]),
+        ("0.5 --l1 0.004 --intercept", 0.099_401_726_88, &[0.0, 0.187_052_378]),
+        ("0.05 --l1 0.001 --l2 0.01", 0.016_390_179_83, &[0.0, 0.014_001_934_5]),
+        ("1e-4 --l1 1e-6 --l2 1e-5 --intercept", 3.399_718_376_6e-5, &[0.0, 3.684_597e-5]),
+    ];
+    for (options, optimum, minimiser) in optima {
+        for run in ["minimize", "minimize --start random", "iterate --steps 2e4"] {
+            let words = format!("{run} lasso data --huber {options} --out u.npy");
+            check(&desk, &words, &desk.json(&words, 0), optimum, minimiser);
+        }
+    }
 }
 
 #[test]

@@ -89,6 +89,9 @@ fn bad_input_exits_with_2_and_names_the_cause() {
         ("iterate quadratic a.mtx --steps 9 --solver restart", "minimize"),
         ("minimize quadratic a.mtx --solver restart --method admm", "gradient method"),
         ("minimize lasso data --l1 -1", "l1"),
+        ("minimize lasso data --huber 0", "δ must be a positive number, not 0"),
+        ("minimize lasso data --huber nan", "not NaN"),
+        ("minimize logistic data --huber 1", "--huber"),
         ("iterate laplace --n 9", "--steps"),
         ("iterate laplace --n 9 --steps 1e18", "2^40"),
         ("iterate laplace --n 1000000 --dim 3 --steps 9", "too large"),
@@ -173,7 +176,19 @@ fn plan_help_completions_and_log() {
     };
     says("--help", "Examples");
     says("completions bash", "--coarsen");
-    assert!(stderr(&desk.run("minimize obstacle --n 9 -v")).contains("INFO"));
+    for run in ["minimize", "iterate --steps 9000"] {
+        let log = stderr(&desk.run(&format!("{run} obstacle --n 9 -v")));
+        assert!(log.lines().any(|line| line.contains("route: ") && line.contains(", because ")));
+    }
+}
+
+#[test]
+fn a_checkpoint_is_for_one_loss() {
+    let (desk, words) = (Desk::new(), "iterate lasso data --steps 900 --checkpoint c --resume");
+    desk.json(&format!("{words} --huber 0.2"), 0);
+    for (other, code) in [("", 2), ("--huber 0.3", 2), ("--huber 0.2", 0)] {
+        assert_eq!(desk.run(&format!("{words} {other}")).status.code(), Some(code));
+    }
 }
 
 #[test]

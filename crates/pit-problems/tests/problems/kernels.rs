@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use pit_core::Batch;
 use pit_optim::{Hessian, Iteration, prox};
-use pit_problems::{Laplace, Obstacle, ObstacleForm, lasso, logistic};
+use pit_problems::{Laplace, Obstacle, ObstacleForm, huber, lasso, logistic};
 use proptest::prelude::*;
 
 use super::*;
@@ -31,6 +31,7 @@ fn generated(kind: usize, size: usize, term: usize, random: &mut Random) -> Prob
         }
         6 => return lasso(&samples(41, size, 4, random), weights).unwrap(),
         7 => return logistic(&samples(41, size, 4, random), weights).unwrap(),
+        8 => return huber(&samples(41, size, 4, random), 0.4, weights).unwrap(),
         _ => return logistic(&samples(9, 130 + size, 30, random), weights).unwrap(),
     };
     let lower: Vec<f64> = random.uniforms(smooth.dimension()).iter().map(|value| -value).collect();
@@ -47,7 +48,7 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn kernels_equal_plain_steps(kind in 0..9_usize, size in 1..50_usize, term in 0..4_usize, count in 1..40_usize, seed: u64) {
+    fn kernels_equal_plain_steps(kind in 0..10_usize, size in 1..50_usize, term in 0..4_usize, count in 1..40_usize, seed: u64) {
         let mut random = Random::new(seed, 0);
         let problem = generated(kind, size, term, &mut random);
         let n = problem.dimension();
@@ -69,7 +70,7 @@ proptest! {
     }
 
     #[test]
-    fn gradients_and_hessians_equal_differences(kind in 0..9_usize, size in 1..30_usize, term in 0..4_usize, seed: u64) {
+    fn gradients_and_hessians_equal_differences(kind in 0..10_usize, size in 1..30_usize, term in 0..4_usize, seed: u64) {
         let mut random = Random::new(seed, 0);
         let problem = generated(kind, size, term, &mut random);
         let (smooth, n) = (problem.smooth(), problem.dimension());
@@ -87,7 +88,7 @@ proptest! {
     }
 
     #[test]
-    fn factors_and_modes_invert_the_hessian(kind in 0..9_usize, size in 1..30_usize, term in 0..4_usize, masked: bool, seed: u64) {
+    fn factors_and_modes_invert_the_hessian(kind in 0..10_usize, size in 1..30_usize, term in 0..4_usize, masked: bool, seed: u64) {
         let mut random = Random::new(seed, 0);
         let problem = generated(kind, size, term, &mut random);
         check_curvature(&problem, masked, &mut random);

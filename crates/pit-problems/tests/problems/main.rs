@@ -61,9 +61,7 @@ fn samples(rows: usize, features: usize, filled: usize, random: &mut Random) -> 
 }
 
 fn penalties(l1: f64, l2: f64, intercept: bool) -> Penalties {
-    let mut penalties = Penalties::default();
-    (penalties.l1, penalties.l2, penalties.intercept) = (l1, l2, intercept);
-    penalties
+    Penalties::default().l1(l1).l2(l2).intercept(intercept)
 }
 
 fn options(change: impl FnOnce(&mut Options)) -> Options {

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 use pit_core::{Algorithm, Guess, Stop};
 use pit_optim::{Coarse, Method, Momentum, Sampling, Status, iterate, prox};
-use pit_problems::{Laplace, Obstacle, ObstacleForm, lasso, logistic};
+use pit_problems::{Laplace, Obstacle, ObstacleForm, huber, lasso, logistic};
 
 use super::*;
 
@@ -89,9 +89,12 @@ fn each_loop_equals_its_textbook_form() {
     let log_loss: fn(f64, f64) -> f64 =
         |prediction, label| 1.0 / (1.0 + (-prediction).exp()) - label;
     let weights = penalties(0.01, 0.0, false);
-    for (problem, slope) in
-        [(lasso(&data, weights).unwrap(), squares), (logistic(&data, weights).unwrap(), log_loss)]
-    {
+    let clipped: fn(f64, f64) -> f64 = |prediction, target| (prediction - target).clamp(-0.6, 0.6);
+    for (problem, slope) in [
+        (lasso(&data, weights).unwrap(), squares),
+        (logistic(&data, weights).unwrap(), log_loss),
+        (huber(&data, 0.6, weights).unwrap(), clipped),
+    ] {
         for method in all_methods() {
             let ours = run(&problem, 60, |o| {
                 (o.method, o.settings.algorithm) = (method, Algorithm::Sequential)
@@ -125,6 +128,7 @@ fn all_at_once_equals_the_loop() {
         Obstacle::new(20, 1).unwrap().problem(ObstacleForm::MinimalSurface).unwrap(),
         lasso(&data, penalties(0.002, 0.0, true)).unwrap(),
         logistic(&data, penalties(0.001, 1e-4, true)).unwrap(),
+        huber(&data, 0.4, penalties(0.001, 1e-4, true)).unwrap(),
     ];
     for (number, problem) in problems.iter().enumerate() {
         let applies = |method: &Method| {
