@@ -16,11 +16,11 @@ pub(crate) fn draw(
     let convergence = if minimizing {
         gradient("cycle or window").series("", Stroke::Marked, numbered(&solution.residuals))
     } else if solution.residuals.is_empty() {
-        let ends = [
-            (0.0, solution.initial_gradient_norm),
-            (solution.steps as f64, solution.gradient_norm),
-        ];
-        gradient("step (first and last only)").series("", Stroke::Marked, ends)
+        let earlier = solution.earlier.iter().map(|own| (own.steps as f64, own.gradient_norm));
+        let known = [(0.0, solution.initial_gradient_norm)].into_iter().chain(earlier);
+        let label = if solution.earlier.is_empty() { "step (first and last only)" } else { "step" };
+        let last = (solution.steps as f64, solution.gradient_norm);
+        gradient(label).series("", Stroke::Marked, known.chain([last]))
     } else {
         Panel::new("Convergence", "cycle", "residual").series(
             "",

@@ -16,11 +16,10 @@ pub(crate) struct ProgressDisplay {
 }
 
 impl ProgressDisplay {
-    /// The bar follows one sweep of `sweep` steps. Without a length it only counts.
+    /// The bar follows one sweep of `sweep` steps, which for a shortcut or the loop is the run. Without a length it only counts.
     pub(crate) fn new(visible: bool, sweep: Option<usize>, interrupt: Interrupt) -> Self {
         let bar = (visible && std::io::stderr().is_terminal()).then(|| {
-            let middle =
-                if sweep.is_some() { "[{bar:30}] {percent:>3}% of a sweep" } else { "{spinner}" };
+            let middle = if sweep.is_some() { "[{bar:30}] {percent:>3}%" } else { "{spinner}" };
             let style = ProgressStyle::with_template(&format!("{{elapsed:>4}} {middle} {{msg}}"));
             let bar = ProgressBar::new(sweep.unwrap_or(0) as u64);
             bar.set_style(

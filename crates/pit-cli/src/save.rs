@@ -1,5 +1,6 @@
 //! The files that a run writes.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -30,7 +31,11 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
     };
     let resolved = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
     let mut taken: Vec<_> = inputs.into_iter().map(resolved).collect();
-    for path in [&args.out, &args.plot, &args.checkpoint].into_iter().flatten() {
+    let counts: BTreeSet<usize> = args.at.iter().copied().collect();
+    let earlier: Vec<PathBuf> =
+        args.out.iter().flat_map(|out| counts.iter().map(|&steps| numbered(out, steps))).collect();
+    earlier.iter().try_for_each(io::check_output)?;
+    for path in [&args.out, &args.plot, &args.checkpoint].into_iter().flatten().chain(&earlier) {
         ensure!(
             !taken.contains(&resolved(path)),
             "{}: it would be overwritten, but the run also uses it",
@@ -41,7 +46,23 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
     Ok(())
 }
 
+/// Where the iterate after so many `steps` goes: `u.npy` becomes `u.500.npy`.
+fn numbered(path: &Path, steps: usize) -> PathBuf {
+    path.with_extension(steps.to_string())
+        .with_added_extension(path.extension().unwrap_or_default())
+}
+
 /// A result that cannot go where it was meant to is kept in the temporary folder.
+fn write(path: &Path, result: &[f64], steps: Option<usize>) -> Result<()> {
+    let named = |path: &Path| steps.map_or_else(|| path.to_owned(), |steps| numbered(path, steps));
+    io::write_vector(named(path), result).map_err(|error| {
+        let spare = named(&std::env::temp_dir().join(format!("pit-{}.npy", std::process::id())));
+        let kept = io::write_vector(&spare, result)
+            .map(|()| format!("; the result is in {}", spare.display()));
+        anyhow::anyhow!("{error}{}", kept.unwrap_or_default())
+    })
+}
+
 pub(crate) fn save(
     args: &SolveArgs,
     instance: &Instance,
@@ -49,17 +70,22 @@ pub(crate) fn save(
     minimizing: bool,
 ) -> Result<()> {
     let result = instance.result(&job.solution.point);
-    match &args.out {
-        Some(path) if job.has_result() => io::write_vector(path, &result).map_err(|error| {
-            let spare = std::env::temp_dir().join(format!("pit-{}.npy", std::process::id()));
-            let kept = io::write_vector(&spare, &result)
-                .map(|()| format!("; the result is in {}", spare.display()));
-            anyhow::anyhow!("{error}{}", kept.unwrap_or_default())
-        })?,
-        Some(path) => {
-            output::warn(&format!("note: there is no result, so {} is not written", path.display()))
+    if let Some(path) = &args.out {
+        let mut failures = Vec::new();
+        if job.has_result() {
+            failures.extend(write(path, &result, None).err());
+        } else {
+            output::warn(&format!(
+                "note: there is no result, so {} is not written",
+                path.display()
+            ));
         }
-        None => {}
+        for earlier in &job.solution.earlier {
+            failures
+                .extend(write(path, &instance.result(&earlier.point), Some(earlier.steps)).err());
+        }
+        let messages: Vec<String> = failures.iter().map(ToString::to_string).collect();
+        ensure!(messages.is_empty(), "{}", messages.join("\n"));
     }
     if let Some(path) = &args.plot {
         let document = figure::draw(instance, &job.solution, &result, minimizing)?;

@@ -2,5 +2,8 @@
 
 pub use crate::checkpoint::{Record, Saver, keyed};
 pub use crate::control::ControlExt;
-pub use crate::key::add_settings;
-pub use crate::route::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
+pub use crate::key::{add_settings, is_saved};
+pub use crate::route::{
+    Advice, DEEPER_FACTOR, advise, asks_for_levels, automatic_coarsening, first_relaxation,
+};
+pub use crate::structure::{Resolvent, SolveCosts, Span, Split, StepStructure, Switches};

@@ -1,29 +1,55 @@
 //! What tells one run from another in a checkpoint. Released checkpoints depend on every bit of it.
 
-use crate::checkpoint::Fingerprint;
-use crate::route::{Route, first_relaxation};
-use crate::settings::{Guess, Settings, Stop};
+use crate::checkpoint::{Checkpoint, Fingerprint, keyed};
+use crate::route::{self, Plan, first_relaxation};
+use crate::settings::{Algorithm, Guess, Settings, Stop};
+use crate::stepper::Stepper;
 
+/// For a run that also keeps the iterates `at` these steps.
 pub(crate) fn run_key(
     start: &[f64],
     steps: usize,
+    at: &[usize],
     settings: &Settings,
-    route: &Route,
+    plan: &Plan,
 ) -> Fingerprint {
     let mut key = Fingerprint::default();
     add_settings(key.text("iterate").values(start), settings);
-    match route {
-        Route::Loop { .. } => key.counts(&[steps, 0]).counts(&[]),
-        Route::Mgrit(layout) => key.counts(&[steps, layout.intervals]).counts(&layout.factors),
+    match plan {
+        Plan::Loop { .. } => key.counts(&[steps, 0]).counts(&[]),
+        Plan::Mgrit(layout) => key.counts(&[steps, layout.intervals]).counts(&layout.factors),
+        Plan::Leap(_) | Plan::Collocation(_) => key.counts(&[steps]),
     };
+    if !at.is_empty() {
+        key.counts(at);
+    }
     key
+}
+
+/// Whether `checkpoint` is to be resumed, and was written by this run with these `settings`.
+pub fn is_saved(
+    checkpoint: &Checkpoint,
+    fine: &dyn Stepper,
+    start: &[f64],
+    steps: usize,
+    settings: impl FnOnce() -> Settings,
+) -> bool {
+    let Some(saved) = checkpoint.saved_fingerprint() else { return false };
+    let settings = settings();
+    let plan = route::choose(fine, &settings, true, steps, start.len());
+    plan.is_ok_and(|plan| {
+        keyed(checkpoint, &run_key(start, steps, &[], &settings, &plan)).has(saved)
+    })
 }
 
 /// Adds the settings, but for the limits on cycles and memory, so that those can be raised.
 pub fn add_settings(key: &mut Fingerprint, settings: &Settings) {
+    // Where `Auto` is left standing it means MGRIT.
+    let algorithm =
+        if settings.algorithm == Algorithm::Auto { Algorithm::Mgrit } else { settings.algorithm };
     key.counts(&settings.coarsening).counts(settings.levels.as_slice());
     key.values(&[settings.c_weight]).counts(&[
-        settings.algorithm as usize,
+        algorithm as usize,
         first_relaxation(settings) as usize,
         settings.cycle as usize,
         settings.form as usize,

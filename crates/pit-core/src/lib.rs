@@ -1,7 +1,8 @@
-//! Multigrid reduction in time (MGRIT) and parareal for any iteration `u ← Φ(u)`.
+//! The N-th iterate of any iteration `u ← Φ(u)`, without taking the steps one after another.
 //!
-//! Give one step as a closure or a [`Stepper`], and a [`Solver`] finds the N-th iterate by working
-//! on all steps at once:
+//! Give one step as a closure or a [`Stepper`], and a [`Solver`] works on all steps at once, by
+//! multigrid reduction in time (MGRIT). If the step is [`Declared`] affine or smooth, it leaps or
+//! collocates, and takes far fewer steps than N.
 //!
 //! ```
 //! let step = |_index: usize, u: &mut [f64]| u[0] += 1e-4 * (1.0 - u[0]);
@@ -16,12 +17,15 @@
 
 mod checkpoint;
 mod coarse;
+mod collocation;
 mod control;
+mod declared;
 mod drive;
 mod error;
 #[doc(hidden)]
 pub mod internal;
 mod key;
+mod leap;
 mod mgrit;
 pub mod model;
 mod observer;
@@ -30,13 +34,16 @@ mod report;
 mod route;
 mod run;
 mod settings;
+mod shortcut;
 mod solver;
 mod stepper;
+mod structure;
 pub mod support;
 
 pub use checkpoint::{Checkpoint, Fingerprint};
 pub use coarse::Chebyshev;
 pub use control::Control;
+pub use declared::Declared;
 pub use error::{Error, StepError};
 #[cfg(feature = "mpi")]
 pub use mpi;
@@ -45,7 +52,7 @@ pub use observer::{Event, Observer, Points};
 pub use ranks::Communicator;
 #[cfg(feature = "mpi")]
 pub use ranks::Mpi;
-pub use report::{Report, Status};
+pub use report::{Report, Route, Status};
 pub use settings::{Algorithm, Cycle, Form, Guess, Relaxation, Settings, Stop};
 pub use solver::Solver;
 pub use stepper::{Batch, Properties, StepOutcome, Stepper};

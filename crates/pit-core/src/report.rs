@@ -38,12 +38,49 @@ impl fmt::Display for Status {
     }
 }
 
+/// The way by which a run came to its result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// The plain loop, also after another route has given up.
+    Sequential,
+    /// Multigrid reduction in time.
+    Mgrit,
+    /// Its form with two levels and F-relaxation.
+    Parareal,
+    /// Leaps, with the loop wherever they would not pay.
+    Leap,
+    /// Collocation, with the loop wherever it would not pay.
+    Collocation,
+    /// Cycles that keep the fixed point but not the trajectory. A [`Solver`](crate::Solver) itself never
+    /// takes it.
+    Restart,
+}
+
+impl fmt::Display for Route {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Sequential => "sequential",
+            Self::Mgrit => "mgrit",
+            Self::Parareal => "parareal",
+            Self::Leap => "leap",
+            Self::Collocation => "collocation",
+            Self::Restart => "restart",
+        })
+    }
+}
+
 /// The result of [`Solver::solve`](crate::Solver::solve), the same on every rank.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
     /// How the run ended.
     pub status: Status,
+    /// The route that ran.
+    pub route: Route,
+    /// The iterates that [`Solver::at`](crate::Solver::at) asked for, each after its number of steps, in
+    /// ascending order. A run that ends early has those that it reached.
+    pub earlier: Vec<(usize, Array1<f64>)>,
     /// The last iterate, or the best approximation that the run has to iterate number `steps`.
     pub state: Array1<f64>,
     /// The steps that `state` stands after: all that were asked for, unless the run ended early.
@@ -55,13 +92,14 @@ pub struct Report {
     /// stands once.
     pub residuals: Vec<f64>,
     /// A bound on the absolute error of `state`, if the step is
-    /// [nonexpansive](crate::Properties::nonexpansive). It is rigorous and pessimistic.
+    /// [nonexpansive](crate::Properties::nonexpansive). It is rigorous and pessimistic. Collocation
+    /// only samples the steps, and has none.
     pub error_bound: Option<f64>,
     /// Calls of the fine step, over all threads and ranks, those of a [`Chebyshev`](crate::Chebyshev)
     /// coarse step included. What all ranks do alike counts once, and the search for the step at which
     /// the loop overflows does not count.
     pub fine_steps: u64,
-    /// Coarse steps taken, on all levels.
+    /// Coarse steps taken, on all levels. For leaps and collocation, the solves.
     pub coarse_steps: u64,
     /// The coarsening factors used; empty if there was no coarse level.
     pub coarsening: Vec<usize>,
@@ -81,10 +119,11 @@ pub(crate) struct Trajectory {
 }
 
 impl Report {
-    /// Recomputes the iterate `steps` steps after the start, from the nearest stored C-point.
+    /// Recomputes the iterate `steps` steps after the start by the loop, from the nearest stored state.
     ///
-    /// [`Stop::Error`](crate::Stop::Error) controls the last iterate only. For accuracy along the
-    /// whole trajectory, solve with [`Stop::Residual`](crate::Stop::Residual).
+    /// [`Stop::Error`](crate::Stop::Error) controls only the last iterate and those of
+    /// [`Solver::at`](crate::Solver::at). For accuracy along the whole trajectory, solve with
+    /// [`Stop::Residual`](crate::Stop::Residual).
     pub fn iterate(&self, fine: &dyn Stepper, steps: usize) -> Result<Array1<f64>, Error> {
         if steps > self.steps {
             let last = self.steps;
@@ -93,7 +132,9 @@ impl Report {
         let Trajectory { first_step, start, points, offset } = &self.trajectory;
         let spacing = self.coarsening.first().copied().unwrap_or(1);
         let stored = points.chunks_exact(start.len()).zip((*offset..=steps).step_by(spacing));
-        let (from, done) = stored.last().unwrap_or((start, 0));
+        let kept = self.earlier.iter().filter(|(done, _)| *done <= steps);
+        let kept = kept.filter_map(|(done, state)| Some((state.as_slice()?, *done)));
+        let (from, done) = stored.chain(kept).max_by_key(|own| own.1).unwrap_or((start, 0));
         let mut state = from.to_vec();
         let batch = Batch::single(&mut state, first_step + done, steps - done);
         fine.advance(batch).map_err(Error::Step)?;

@@ -9,17 +9,27 @@ use crate::error::Error;
 /// Step counts stay exact as `f64` and far from overflow below this.
 const MOST_STEPS: usize = 1 << 40;
 
+pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
+
 /// How the iterates are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Algorithm {
     /// Multigrid reduction in time.
-    #[default]
     Mgrit,
     /// MGRIT with two levels and F-relaxation.
     Parareal,
     /// The plain loop.
     Sequential,
+    /// The fastest of the others that the step's [`Properties`](crate::Properties) allow, by a cost model.
+    /// It is MGRIT if nothing is declared, on several ranks, and with a coarse step or any setting that
+    /// only cycles read.
+    #[default]
+    Auto,
+    /// T steps for the price of about √T, for a step that is affine and autonomous.
+    Leap,
+    /// A polynomial through a few steps of each window, for a step that is smooth.
+    Collocation,
 }
 
 /// The parallel sweeps before each coarse correction.
@@ -87,7 +97,7 @@ pub enum Stop {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// MGRIT, parareal or the loop.
+    /// The route, or how to choose it.
     pub algorithm: Algorithm,
     /// The coarsening factor m between each level and the next; the last one repeats.
     /// If empty, they are chosen from the number of steps.
@@ -131,7 +141,7 @@ impl Default for Settings {
             cycle: Cycle::default(),
             form: Form::default(),
             guess: Guess::default(),
-            stop: Stop::Error(1e-8),
+            stop: Stop::Error(DEFAULT_TOLERANCE),
             max_cycles: None,
             fallback: true,
             memory: None,
@@ -226,9 +236,14 @@ impl Settings {
         Self { first_step, ..self }
     }
 
+    pub(crate) fn tolerance(&self) -> f64 {
+        let (Stop::Error(tolerance) | Stop::Residual(tolerance)) = self.stop;
+        tolerance
+    }
+
     /// Checks that the settings make sense for a run of `steps` steps.
     pub fn validate(&self, steps: usize) -> Result<(), Error> {
-        let (Stop::Error(tolerance) | Stop::Residual(tolerance)) = self.stop;
+        let tolerance = self.tolerance();
         let levels = self.levels.unwrap_or(self.coarsening.len() + 1);
         let fault = if steps.saturating_add(self.first_step) > MOST_STEPS {
             format!("{steps} steps are too many: the limit is {MOST_STEPS} (2^40)")

@@ -5,14 +5,14 @@ use ndarray::AsArray;
 use crate::checkpoint::Saver;
 use crate::coarse::Chebyshev;
 use crate::control::{Control, ControlExt};
-use crate::drive::{Levels, drive};
+use crate::drive::drive;
 use crate::error::{Error, StepError};
-use crate::key::run_key;
+use crate::key::{is_saved, run_key};
 use crate::ranks::Communicator;
 use crate::report::{Report, Trajectory};
-use crate::route::{self, Route};
-use crate::run::{Context, Operator, Progress, Run};
-use crate::settings::{Form, Settings};
+use crate::route::{self, Advice, Plan};
+use crate::run::{Context, Operator, Progress, Run, Wanted};
+use crate::settings::{Algorithm, Form, Settings};
 use crate::stepper::Stepper;
 
 type Coarse<'a> = Box<dyn Stepper + 'a>;
@@ -34,16 +34,18 @@ type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a
 /// ```
 pub struct Solver<'a> {
     fine: &'a dyn Stepper,
-    coarse: CoarseFactory<'a>,
+    /// Absent for the Chebyshev step.
+    coarse: Option<CoarseFactory<'a>>,
+    at: Vec<usize>,
     settings: Settings,
     control: Control<'a>,
 }
 
 impl<'a> Solver<'a> {
-    /// MGRIT on `fine`, with a [`Chebyshev`] coarse step and the default [`Settings`].
+    /// A solver for `fine` with the default [`Settings`]. Its coarse step is [`Chebyshev`].
     pub fn new(fine: &'a dyn Stepper) -> Self {
-        let coarse = Box::new(move |span| Ok(Box::new(Chebyshev::new(fine, span)) as Coarse<'a>));
-        Self { fine, coarse, settings: Settings::default(), control: Control::default() }
+        let (settings, control) = (Settings::default(), Control::default());
+        Self { fine, coarse: None, at: Vec::new(), settings, control }
     }
 
     /// Sets the coarse steppers: `make(span)` gives one whose step stands for `span` fine steps.
@@ -58,7 +60,7 @@ impl<'a> Solver<'a> {
         self,
         make: impl Fn(usize) -> Result<Box<dyn Stepper + 'a>, StepError> + 'a,
     ) -> Self {
-        Self { coarse: Box::new(make), ..self }
+        Self { coarse: Some(Box::new(make)), ..self }
     }
 
     /// Replaces the settings.
@@ -67,27 +69,39 @@ impl<'a> Solver<'a> {
         Self { settings, ..self }
     }
 
+    /// Also keeps the iterates after these numbers of steps, in [`Report::earlier`]. Each is as accurate
+    /// as the last.
+    #[must_use]
+    pub fn at(self, steps: impl Into<Vec<usize>>) -> Self {
+        let mut at = steps.into();
+        at.sort_unstable();
+        at.dedup();
+        Self { at, ..self }
+    }
+
     /// Sets the observer, the ranks and the checkpoint.
     #[must_use]
     pub fn control<'b>(self, control: Control<'b>) -> Solver<'b>
     where
         'a: 'b,
     {
-        let Self { fine, coarse, settings, .. } = self;
+        let Self { fine, coarse, at, settings, .. } = self;
         // A boxed closure's return type cannot shorten its lifetime, so it is wrapped anew.
-        let coarse = Box::new(move |span| -> Result<Coarse<'b>, StepError> { coarse(span) });
-        Solver { fine, coarse, settings, control }
+        let coarse = coarse.map(|make| -> CoarseFactory<'b> {
+            Box::new(move |span| -> Result<Coarse<'b>, StepError> { make(span) })
+        });
+        Solver { fine, coarse, at, settings, control }
     }
 
     /// Finds the iterate `steps` steps after `start`.
     pub fn solve<'s>(&self, start: impl AsArray<'s, f64>, steps: usize) -> Result<Report, Error> {
         let _span = tracing::info_span!("solve", steps).entered();
-        let (settings, start) = (&self.settings, start.into().to_vec());
-        settings.validate(steps)?;
-        check_start(&start)?;
-        let route = route::choose(settings, steps, start.len(), self.fine.properties().lanes)?;
-        let ranks = self.control.communicator();
-        let (coarse, obstacle) = match self.coarse_steppers(&route, ranks) {
+        let (start, ranks) = (start.into().to_vec(), self.control.communicator());
+        self.check(&start, steps)?;
+        let settings = &self.settings.clone().algorithm(self.algorithm(&start, steps));
+        let asked = self.settings.algorithm != Algorithm::Auto;
+        let plan = route::choose(self.fine, settings, asked, steps, start.len())?;
+        let (coarse, obstacle) = match self.coarse_steppers(&plan, ranks) {
             Ok(coarse) => (coarse, None),
             Err(cause) if settings.fallback => (Vec::new(), Some(cause)),
             Err(cause) => return Err(Error::Invalid(cause)),
@@ -100,7 +114,8 @@ impl<'a> Solver<'a> {
             return Err(Error::Invalid(cause.to_owned()));
         }
 
-        let saver = |checkpoint| Saver::new(checkpoint, &run_key(&start, steps, settings, &route));
+        let saver =
+            |checkpoint| Saver::new(checkpoint, &run_key(&start, steps, &self.at, settings, &plan));
         let run = Run {
             context: &Context::new(self.control.observer, start.len()),
             control: self.control,
@@ -108,45 +123,86 @@ impl<'a> Solver<'a> {
             settings,
             fine: &operators[0],
             steps,
+            stops: self
+                .at
+                .iter()
+                .map(|&steps| Wanted { steps, stop: plan.stop_for(steps, settings) })
+                .collect(),
+            stretch: 1,
             saver: self.control.checkpoint.map(saver),
             progress: Progress { state: start.clone(), ..Progress::default() },
             trajectory: Trajectory { first_step: settings.first_step, start, ..Default::default() },
         };
-        let levels = match &route {
-            Route::Loop { .. } => None,
-            Route::Mgrit(layout) => Some(Levels { layout, operators: &operators }),
+        drive(run, &plan, &operators, obstacle.as_deref())
+    }
+
+    fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
+        self.settings.validate(steps)?;
+        let is_shortcut =
+            matches!(self.settings.algorithm, Algorithm::Leap | Algorithm::Collocation);
+        let fault = if start.is_empty() {
+            "the start is empty".to_owned()
+        } else if let Some(at) = start.iter().position(|value| !value.is_finite()) {
+            format!("entry {at} of the start is {}", start[at])
+        } else if let Some(late) = self.at.last().filter(|&&last| last > steps) {
+            format!("iterate {late} lies after the last one, {steps}")
+        } else if is_shortcut && self.control.communicator().size() > 1 {
+            "leaps and collocation cannot use several ranks; use MGRIT, or one process".to_owned()
+        } else {
+            return Ok(());
         };
-        drive(run, levels, obstacle.as_deref())
+        Err(Error::Invalid(fault))
+    }
+
+    /// The algorithm that was asked for, or the one that `Auto` stands for.
+    fn algorithm(&self, start: &[f64], steps: usize) -> Algorithm {
+        let (fine, settings) = (self.fine, &self.settings);
+        if settings.algorithm != Algorithm::Auto {
+            return settings.algorithm;
+        }
+        let cycles = || settings.clone().algorithm(Algorithm::Mgrit);
+        let is_bound = self.coarse.is_some()
+            || route::asks_for_levels(settings)
+            || self.control.communicator().size() > 1
+            || self
+                .control
+                .checkpoint
+                .is_some_and(|file| is_saved(file, fine, start, steps, cycles));
+        let advice = if is_bound {
+            Advice::Unsuited("the settings, the ranks or the checkpoint call for it")
+        } else {
+            route::advise(fine, settings, steps, start.len())
+        };
+        let (algorithm, name, reason) = match advice {
+            Advice::Take(Algorithm::Leap, reason) => (Algorithm::Leap, "leaps", reason),
+            Advice::Take(algorithm, reason) => (algorithm, "collocation", reason),
+            Advice::Loop(reason) => (Algorithm::Sequential, "the loop", reason),
+            Advice::Unsuited(reason) => (Algorithm::Mgrit, "MGRIT", reason),
+        };
+        tracing::info!("route: {name}, because {reason}");
+        algorithm
     }
 
     /// Each coarse level's span and stepper, or the first rank's reason for having none.
     fn coarse_steppers(
         &self,
-        route: &Route,
+        plan: &Plan,
         ranks: &dyn Communicator,
     ) -> Result<Vec<(usize, Coarse<'a>)>, String> {
         let _span = tracing::debug_span!("set-up").entered();
-        let layout = match route {
-            Route::Loop { obstacle } => return obstacle.clone().map_or(Ok(Vec::new()), Err),
-            Route::Mgrit(layout) => layout,
+        let layout = match plan {
+            Plan::Mgrit(layout) => layout,
+            Plan::Loop { obstacle: Some(cause) } => return Err(cause.clone()),
+            _ => return Ok(Vec::new()),
         };
         let mut span = 1;
         let make = |factor: &usize| {
             span *= factor;
-            (self.coarse)(span).map(|stepper| (span, stepper))
+            let chebyshev = || Ok(Box::new(Chebyshev::new(self.fine, span)) as Coarse<'a>);
+            self.coarse.as_ref().map_or_else(chebyshev, |make| make(span)).map(|own| (span, own))
         };
         let steppers: Result<Vec<_>, _> = layout.factors.iter().map(make).collect();
         let steppers = steppers.map_err(|error| format!("there is no coarse step: {error}"));
         ranks.first_message(steppers.as_ref().err().map(String::as_str)).map_or(steppers, Err)
-    }
-}
-
-fn check_start(start: &[f64]) -> Result<(), Error> {
-    if start.is_empty() {
-        return Err(Error::Invalid("the start is empty".to_owned()));
-    }
-    match start.iter().position(|value| !value.is_finite()) {
-        Some(at) => Err(Error::Invalid(format!("entry {at} of the start is {}", start[at]))),
-        None => Ok(()),
     }
 }

@@ -1,6 +1,7 @@
 //! What the solver asks of an iteration.
 
 use crate::error::{FailedStep, StepError};
+use crate::structure::StepStructure;
 
 /// One step of an iteration on a flat state. A closure `|index, state|` is one.
 ///
@@ -27,9 +28,25 @@ pub trait Stepper: Sync {
         Ok(())
     }
 
+    /// Advances each of the `states` by one step, at its own one of the `indices`. Collocation calls it
+    /// if the step is not [autonomous](Properties::autonomous); override it to use lanes there too.
+    fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
+        let states = states.chunks_exact_mut(states.len() / indices.len().max(1));
+        indices
+            .iter()
+            .zip(states)
+            .try_for_each(|(&at, state)| self.advance(Batch::single(state, at, 1)))
+    }
+
     /// What is known about the step. The default claims nothing.
     fn properties(&self) -> Properties {
         Properties::default()
+    }
+
+    /// What the workspace's own steps are made of.
+    #[doc(hidden)]
+    fn structure(&self) -> Option<&dyn StepStructure> {
+        None
     }
 }
 
@@ -77,7 +94,7 @@ impl<'a> Batch<'a> {
 pub struct Properties {
     /// The number of states that [`Stepper::advance`] is fastest with.
     pub lanes: usize,
-    /// The step is `u ↦ Bu + c`. [`Form::Error`](crate::Form::Error) needs this.
+    /// The step is `u ↦ Bu + c`. [`Form::Error`](crate::Form::Error) needs this, and so do leaps.
     pub affine: bool,
     /// The step is the same at every index, or at least every interval is the same map.
     pub autonomous: bool,
@@ -91,8 +108,16 @@ pub struct Properties {
     pub stable: bool,
     /// For a coarse step: the calls of the fine step that one step makes, for the report's count.
     pub fine_calls: usize,
-    /// The eigenvalues of the step's Jacobian lie in `[1 − spread, 1]`. The default is 2.
+    /// The eigenvalues of the step's Jacobian, or a period's, lie in `[1 − spread, 1]`. The default is 2.
     pub spread: f64,
+    /// The step is a smooth function of the state and of the index, with no kink, jump or spike.
+    /// Collocation needs this, because it only samples the steps.
+    pub smooth: bool,
+    /// An autonomous step repeats itself after this many, counted from index 0. The default is 1.
+    pub period: usize,
+    /// About the multiplications in one step, against which a shortcut weighs its own work. With the
+    /// default of 0 the step is taken to be dear, so that few calls count for more than time.
+    pub cost: f64,
 }
 
 impl Default for Properties {
@@ -106,6 +131,9 @@ impl Default for Properties {
             stable: false,
             fine_calls: 0,
             spread: 2.0,
+            smooth: false,
+            period: 1,
+            cost: 0.0,
         }
     }
 }

@@ -2,5 +2,5 @@
 
 pub use crate::request::Request;
 pub use crate::terms::{
-    Centring, MatrixTerm, MeshTerm, Product, Rows, Structure, Units, Unpenalised, instruction_set,
+    Centring, MatrixTerm, MeshTerm, Product, Rows, Structure, Units, Unpenalised,
 };

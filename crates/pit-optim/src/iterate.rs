@@ -7,7 +7,7 @@ use pit_core::{Control, Error, Status, StepError, Stepper};
 use crate::minimize::find_minimiser;
 use crate::options::Options;
 use crate::prepared::Prepared;
-use crate::solution::Solution;
+use crate::solution::{EarlierIterate, Solution};
 use crate::terms::{Problem, Spectrum};
 
 /// A method's steppers, for driving [`pit_core::Solver`] yourself.
@@ -76,7 +76,7 @@ impl<'a> Iteration<'a> {
         let checkpoint =
             control.checkpoint.map(|file| keyed(file, &options.fingerprint(step_size)));
         let control = checkpoint.as_ref().map_or(control, |file| control.checkpoint(file));
-        let mut report = self.0.solve(&self.state(start), steps, &options.settings, control)?;
+        let mut report = self.0.iterate(&self.state(start), steps, control)?;
         if setup.spectrum.is_indefinite() {
             report.notes.push(
                 "the matrix is indefinite, so the iterates may grow without limit".to_owned(),
@@ -91,8 +91,16 @@ impl<'a> Iteration<'a> {
                 .notes
                 .push("the objective or its gradient overflows at the last iterate".to_owned());
         }
+        let earlier = report.earlier.into_iter().map(|(steps, state)| {
+            let point: Vec<f64> = state.into_iter().take(start.len()).collect();
+            let (objective, gradient_norm) =
+                (problem.objective(&point), self.gradient_norm(&point));
+            EarlierIterate { steps, point: point.into(), objective, gradient_norm }
+        });
         Ok(Solution {
             status: report.status,
+            route: report.route,
+            earlier: earlier.collect(),
             objective,
             gradient_norm,
             initial_gradient_norm: self.gradient_norm(start),
@@ -110,7 +118,7 @@ impl<'a> Iteration<'a> {
     }
 }
 
-/// The iterate that `steps` steps of the method give from `start`, found all at once.
+/// The iterate that `steps` steps of the method give from `start`.
 pub fn iterate<'s>(
     problem: &Problem<'_>,
     start: impl AsArray<'s, f64>,

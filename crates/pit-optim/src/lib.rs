@@ -1,7 +1,7 @@
 //! First-order methods for `min f(u) + g(u)`, parallel in the iteration.
 //!
 //! A [`Problem`] is a [`Smooth`] term f and a [`Proximable`] term g. [`iterate`] finds the N-th
-//! iterate of a [`Method`] all at once; [`minimize`] finds a minimiser when N is unknown.
+//! iterate of a [`Method`] by the fastest route; [`minimize`] finds a minimiser when N is unknown.
 //!
 //! ```
 //! use pit_optim::{Control, Options, Problem, SmoothFn, minimize, prox};
@@ -40,7 +40,7 @@ pub use methods::{Method, Sampling};
 pub use minimize::minimize;
 pub use options::{Coarse, Options, Strategy};
 pub use pit_core::{self, *};
-pub use solution::Solution;
+pub use solution::{EarlierIterate, Solution};
 pub use step::Momentum;
 pub use terms::{
     Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, Modes, Problem, Proximable,

@@ -25,8 +25,8 @@ pub enum Strategy {
     /// steps, not from parallelism.
     #[default]
     Restart,
-    /// The method's own iterates, in growing windows, by the algorithm in the settings. The
-    /// sequential algorithm gives Nesterov's default schedule adaptive restarts.
+    /// The method's own iterates, in growing windows, by the algorithm in the settings, where
+    /// `Auto` means MGRIT. The sequential algorithm gives Nesterov's default schedule adaptive restarts.
     Windows,
 }
 
@@ -43,6 +43,9 @@ pub struct Options {
     /// The algorithm, its hierarchy and its limits. Factors count against the memory, which is
     /// 4 GiB for them if none is set.
     pub settings: Settings,
+    /// For `iterate`: the numbers of steps after which to keep [earlier](crate::Solution::earlier)
+    /// iterates too.
+    pub at: Vec<usize>,
     /// For `minimize`: how.
     pub strategy: Strategy,
     /// For `minimize`: the objective's relative error, and the reduction of ‖G‖ where rounding allows
@@ -57,6 +60,7 @@ impl Default for Options {
             step_size: None,
             coarse: None,
             settings: Settings::default(),
+            at: Vec::new(),
             strategy: Strategy::default(),
             tolerance: 1e-8,
         }
@@ -86,6 +90,12 @@ impl Options {
     #[must_use]
     pub fn settings(self, settings: Settings) -> Self {
         Self { settings, ..self }
+    }
+
+    /// Sets [`at`](field@Self::at).
+    #[must_use]
+    pub fn at(self, steps: impl Into<Vec<usize>>) -> Self {
+        Self { at: steps.into(), ..self }
     }
 
     /// Sets [`strategy`](field@Self::strategy).

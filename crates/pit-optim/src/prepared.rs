@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use pit_core::internal::{ControlExt, is_saved};
 use pit_core::support::norm;
 use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper};
 
 use crate::coarse::{CoarseFactory, FindMinimiser, SecondHalf};
 use crate::methods::{FineStep, checked_step_size};
 use crate::options::Options;
-use crate::route::{self, Chooser};
+use crate::route::{self, Chooser, IterateRoute};
 use crate::step::{CurvatureCache, Setup};
 use crate::terms::{Problem, Spectrum};
 
@@ -75,9 +76,32 @@ impl<'a> Prepared<'a> {
         gradient.as_slice().map_or(f64::NAN, norm)
     }
 
-    /// Takes `steps` steps from `state`, with the choices that `settings` leaves open made to suit
-    /// the method.
-    pub(crate) fn solve(
+    /// The iterate `steps` steps after `state`, and those of `options.at`, by the route that suits best.
+    pub(crate) fn iterate(
+        &self,
+        state: &[f64],
+        steps: usize,
+        control: Control<'_>,
+    ) -> Result<Report, Error> {
+        let (chooser, asked) = (self.chooser(), &self.options.settings);
+        asked.validate(steps)?;
+        let is_shortcut = matches!(asked.algorithm, Algorithm::Leap | Algorithm::Collocation);
+        if is_shortcut && !self.fine.has_real_spectrum() {
+            let cause = "leaps and collocation need the gradient method, or momentum with periodic restarts";
+            return Err(Error::Invalid(cause.to_owned()));
+        }
+        let cycles = || route::by_cycles(chooser, asked, steps).settings;
+        let continues = |file| {
+            asked.algorithm == Algorithm::Auto && is_saved(file, &*self.fine, state, steps, cycles)
+        };
+        let bound = control.communicator().size() > 1 || control.checkpoint.is_some_and(continues);
+        let route = route::for_iterate(chooser, asked, (steps, state.len()), bound);
+        self.follow(route, &self.options.at, control, state, steps)
+    }
+
+    /// Takes `steps` steps from `state` by cycles or the loop, with the choices that `settings` leaves
+    /// open made to suit the method.
+    pub(crate) fn window(
         &self,
         state: &[f64],
         steps: usize,
@@ -85,12 +109,28 @@ impl<'a> Prepared<'a> {
         control: Control<'_>,
     ) -> Result<Report, Error> {
         settings.validate(steps)?;
-        let route = route::for_iterate(self.chooser(), settings, steps);
+        let mut route = route::by_cycles(self.chooser(), settings, steps);
         // The loop's windows are many, and all alike.
-        if settings.first_step == 0 || settings.algorithm != Algorithm::Sequential {
-            tracing::info!("route: {}", route.description);
+        route
+            .description
+            .take_if(|_| settings.first_step > 0 && settings.algorithm == Algorithm::Sequential);
+        self.follow(route, &[], control, state, steps)
+    }
+
+    fn follow(
+        &self,
+        route: IterateRoute,
+        at: &[usize],
+        control: Control<'_>,
+        state: &[f64],
+        steps: usize,
+    ) -> Result<Report, Error> {
+        route.description.inspect(|description| tracing::info!("route: {description}"));
+        let mut solver = Solver::new(&*self.fine).at(at);
+        // To `Auto`, a coarse step means MGRIT.
+        if route.settings.algorithm != Algorithm::Auto {
+            solver = solver.try_coarse(|span| self.coarse(span));
         }
-        let solver = Solver::new(&*self.fine).try_coarse(|span| self.coarse(span));
         let mut report = solver.settings(route.settings).control(control).solve(state, steps)?;
         report.notes.splice(..0, route.note);
         Ok(report)

@@ -12,11 +12,15 @@ use crate::step::Momentum;
 /// The values of an option, by name.
 type Choices<T> = &'static [(&'static str, T)];
 
-const SOLVERS: Choices<SolverKind> = &[
-    ("mgrit", SolverKind::AllAtOnce(Algorithm::Mgrit)),
-    ("parareal", SolverKind::AllAtOnce(Algorithm::Parareal)),
-    ("sequential", SolverKind::Sequential),
-    ("restart", SolverKind::Restart),
+/// `auto` is the default.
+const SOLVERS: Choices<Option<SolverKind>> = &[
+    ("auto", None),
+    ("leap", Some(SolverKind::Shortcut(Algorithm::Leap))),
+    ("collocation", Some(SolverKind::Shortcut(Algorithm::Collocation))),
+    ("mgrit", Some(SolverKind::AllAtOnce(Algorithm::Mgrit))),
+    ("parareal", Some(SolverKind::AllAtOnce(Algorithm::Parareal))),
+    ("sequential", Some(SolverKind::Sequential)),
+    ("restart", Some(SolverKind::Restart)),
 ];
 const RELAXATIONS: Choices<Relaxation> = &[("f", Relaxation::F), ("fcf", Relaxation::Fcf)];
 const CYCLES: Choices<Cycle> = &[("v", Cycle::V), ("f", Cycle::F)];
@@ -50,6 +54,7 @@ pub struct Request {
     pub tol: Option<f64>,
     pub residual_tol: Option<f64>,
     pub max_cycles: Option<usize>,
+    pub at: Vec<usize>,
     pub checkpoint: Option<std::path::PathBuf>,
     pub resume: bool,
 }
@@ -77,15 +82,19 @@ impl Request {
     pub fn options(&self, minimizing: bool, ranks: usize) -> Result<Options, Error> {
         let method = self.method()?;
         let solver = pick("solver", &self.solver, SOLVERS)?
-            .unwrap_or(route::default_solver(method, minimizing));
+            .flatten()
+            .unwrap_or(route::default_solver(method, minimizing, self.names_levels()));
         let tolerance = self.tol.unwrap_or(Options::default().tolerance);
         self.check(solver, minimizing, tolerance, ranks)?;
         let mut options =
             Options::default().method(method).tolerance(tolerance).settings(self.settings()?);
         options.step_size = self.step_size;
+        options.at.clone_from(&self.at);
         options.coarse = pick("coarse", &self.coarse, COARSE_STEPS)?;
         (options.strategy, options.settings.algorithm) = match solver {
-            SolverKind::AllAtOnce(algorithm) => (Strategy::Windows, algorithm),
+            SolverKind::AllAtOnce(algorithm) | SolverKind::Shortcut(algorithm) => {
+                (Strategy::Windows, algorithm)
+            }
             SolverKind::Sequential => (Strategy::Windows, Algorithm::Sequential),
             SolverKind::Restart => (Strategy::Restart, Algorithm::Mgrit),
         };
@@ -103,6 +112,15 @@ impl Request {
         self.checkpoint.as_ref().map(|path| Checkpoint::new(path, key).resume(self.resume))
     }
 
+    /// Whether there is an option that only cycles read.
+    fn names_levels(&self) -> bool {
+        let words = [&self.relax, &self.cycle, &self.coarse, &self.guess];
+        words.iter().any(|word| word.is_some())
+            || self.levels.or(self.max_cycles).is_some()
+            || self.residual_tol.is_some()
+            || !self.coarsen.is_empty()
+    }
+
     fn check(
         &self,
         solver: SolverKind,
@@ -113,14 +131,16 @@ impl Request {
         let fault = if !minimizing && solver == SolverKind::Restart {
             "--solver restart finds a minimiser, not an iterate; use it with `pit minimize`"
                 .to_owned()
+        } else if matches!(solver, SolverKind::Shortcut(_)) && (minimizing || self.names_levels()) {
+            "--solver leap and collocation are for `pit iterate`, and have no hierarchy, no --max-cycles \
+             and no --residual-tol"
+                .to_owned()
         } else if self.resume && self.checkpoint.is_none() {
             "--resume needs --checkpoint FILE".to_owned()
         } else if !(tolerance > 0.0 && tolerance.is_finite()) {
             format!("--tol must be a positive number, not {tolerance}")
         } else if ranks > 1 && !matches!(solver, SolverKind::AllAtOnce(_)) {
-            format!(
-                "the sequential and restart solvers cannot use {ranks} MPI ranks; use --solver mgrit, or one process"
-            )
+            format!("this solver cannot use {ranks} MPI ranks; use --solver mgrit, or one process")
         } else {
             return Ok(());
         };

@@ -1,7 +1,7 @@
 //! What the solvers return.
 
 use ndarray::Array1;
-use pit_core::Status;
+use pit_core::{Route, Status};
 
 /// The result of [`iterate`](crate::iterate) or [`minimize`](crate::minimize).
 #[derive(Clone, Debug)]
@@ -9,6 +9,10 @@ use pit_core::Status;
 pub struct Solution {
     /// How the run ended.
     pub status: Status,
+    /// The route that ran.
+    pub route: Route,
+    /// The iterates that [`Options::at`](crate::Options::at()) asked for, in ascending order.
+    pub earlier: Vec<EarlierIterate>,
     /// The iterate, or the best point found.
     pub point: Array1<f64>,
     /// f + g there.
@@ -37,4 +41,18 @@ pub struct Solution {
     pub coarsening: Vec<usize>,
     /// Fallbacks, and the cause of any status other than `Converged`.
     pub notes: Vec<String>,
+}
+
+/// An iterate on the way to the last, and as accurate as that.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EarlierIterate {
+    /// The steps that lead to it.
+    pub steps: usize,
+    /// The iterate.
+    pub point: Array1<f64>,
+    /// f + g there.
+    pub objective: f64,
+    /// ‖G‖ there.
+    pub gradient_norm: f64,
 }

@@ -8,6 +8,20 @@ pub(crate) const DENSE_SHARE: usize = 4;
 /// Below this size the sparse kernel wins however full the matrix is.
 pub(crate) const SMALLEST_DENSE: usize = 64;
 
+// Steps, in multiplications of a sparse product.
+
+/// Calling a kernel, however small.
+pub(crate) const KERNEL_CALL: f64 = 30.0;
+/// An entry of a dense matrix, and a point of a stencil for each axis. Both vectorise.
+pub(crate) const DENSE_ENTRY: f64 = 0.3;
+pub(crate) const STENCIL_POINT: f64 = 0.8;
+/// A point of the minimal surface, with its root and its division.
+pub(crate) const SURFACE_POINT: f64 = 6.0;
+/// Threads share one state's step from this cost on, a tenth of a millisecond. They take it in parts of
+/// about this cost.
+pub(crate) const THREADED_STEP: f64 = 2e5;
+pub(crate) const THREAD_PART: f64 = 3e4;
+
 // Dense matrices.
 
 /// Up to this size a factor is cheap to form again, and is solved with one vector at a time.

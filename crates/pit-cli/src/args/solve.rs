@@ -16,8 +16,7 @@ pub(crate) struct SolveArgs {
     #[command(subcommand)]
     pub(crate) problem: ProblemArgs,
 
-    /// iterate: mgrit (default), parareal or sequential. minimize: also restart, the default
-    /// for the gradient method; the other methods default to sequential
+    /// The route [default: auto, the fastest]. leap and collocation are for iterate, and restart for minimize
     #[arg(long, global = true, help_heading = "Method", value_parser = values_of("solver"))]
     solver: Option<String>,
     /// The iteration [default: gradient]
@@ -118,6 +117,9 @@ pub(crate) struct SolveArgs {
     /// Write the result as .npy, .csv or .mtx
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE")]
     pub(crate) out: Option<PathBuf>,
+    /// iterate: also report the iterates after K steps; with --out u.npy they go to u.K.npy
+    #[arg(long, global = true, help_heading = "Output", value_name = "K[,K..]", value_delimiter = ',', value_parser = count)]
+    pub(crate) at: Vec<usize>,
     /// Draw the convergence and the solution
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE.svg")]
     pub(crate) plot: Option<PathBuf>,
@@ -151,6 +153,7 @@ impl SolveArgs {
             tol: self.tol,
             residual_tol: self.residual_tol,
             max_cycles: self.max_cycles,
+            at: self.at.clone(),
             checkpoint: self.checkpoint.clone(),
             resume: self.resume,
         }

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::fingerprint::Fingerprint;
+use super::format;
 
 /// A file in which a run saves its progress, for [`Control::checkpoint`](crate::Control::checkpoint()).
 ///
@@ -29,6 +30,15 @@ impl Checkpoint {
     #[must_use]
     pub fn resume(self, resume: bool) -> Self {
         Self { resume, ..self }
+    }
+
+    /// The fingerprint in the file, if there is one to resume.
+    pub(crate) fn saved_fingerprint(&self) -> Option<u64> {
+        self.resume.then(|| format::fingerprint(&self.path))?
+    }
+
+    pub(crate) fn has(&self, fingerprint: u64) -> bool {
+        self.fingerprint == fingerprint
     }
 }
 

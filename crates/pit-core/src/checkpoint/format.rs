@@ -90,6 +90,13 @@ pub(super) fn read(
     })
 }
 
+/// The fingerprint that the file claims, unchecked.
+pub(super) fn fingerprint(path: &Path) -> Option<u64> {
+    let mut words = [[0; 8]; 3];
+    File::open(path).ok()?.read_exact(words.as_flattened_mut()).ok()?;
+    Some(u64::from_le_bytes(words[2]))
+}
+
 fn refuse(reason: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, reason.into())
 }

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::layout::Layout;
 use super::level::Level;
 use crate::ranks::{Communicator, Share};
+use crate::route::Layout;
 use crate::run::{Context, Halt, Operator, Work};
 use crate::settings::{Relaxation, Settings};
 use crate::support::{Scratch, distance, norm};

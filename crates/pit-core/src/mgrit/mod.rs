@@ -5,11 +5,9 @@ mod amplification;
 mod cycle;
 mod guess;
 mod hierarchy;
-mod layout;
 mod level;
 mod relax;
 mod swallowed;
 mod window;
 
-pub(crate) use layout::Layout;
 pub(crate) use window::solve_window;

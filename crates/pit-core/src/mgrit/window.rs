@@ -6,11 +6,11 @@ use ndarray::ArrayView2;
 
 use super::acceptance::{Acceptance, Probe, judge, watches_changes};
 use super::hierarchy::{Hierarchy, levels};
-use super::layout::Layout;
 use crate::control::ControlExt;
 use crate::error::Error;
 use crate::observer::{Event, Points};
 use crate::report::Status;
+use crate::route::Layout;
 use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
 use crate::settings::{Algorithm, Relaxation};
 use crate::support::{distance, norm};
@@ -126,7 +126,7 @@ impl Window<'_, '_> {
             Acceptance::Solved(mut probe) => {
                 if let Some(end) = self.take_last_steps(&mut probe.state)? {
                     self.commit(probe, end);
-                    self.run.save(self.run.ranks, &[], self.run.remaining() == 0);
+                    self.run.save(self.run.ranks, &[], end == self.run.steps);
                 }
                 return Ok(true);
             }
@@ -226,7 +226,7 @@ impl Window<'_, '_> {
     fn take_last_steps(&mut self, state: &mut [f64]) -> Result<Option<usize>, Halt> {
         let (run, (intervals, coarsening)) = (&mut *self.run, self.hierarchy.fine_shape());
         let end = run.progress.done + intervals * coarsening;
-        let tail = if run.steps - end < coarsening { run.steps - end } else { 0 };
+        let tail = if run.stop() - end < coarsening { run.stop() - end } else { 0 };
         run.context.advance(run.fine, state, (run.settings.first_step + end, 0), tail);
         self.hierarchy.count(0, tail);
         self.hierarchy.agree()?;
@@ -249,7 +249,7 @@ impl Window<'_, '_> {
         progress.done = end;
         progress.state = state;
         progress.work = self.hierarchy.work;
-        if self.run.remaining() == 0 {
+        if end == self.run.steps {
             let (fine, trajectory) = (&mut self.hierarchy.levels[0], &mut self.run.trajectory);
             trajectory.offset = from + (fine.first_point() + 1) * fine.coarsening;
             trajectory.points = std::mem::take(&mut fine.points);

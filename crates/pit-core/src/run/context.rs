@@ -39,12 +39,19 @@ pub(crate) struct Operator<'a> {
     pub(crate) fine_calls: usize,
     /// Steps of one state that are known to fit into a slice.
     slice: AtomicUsize,
+    /// Its steps are progress that the observer hears of.
+    announced: bool,
 }
 
 impl<'a> Operator<'a> {
     pub(crate) fn new(stepper: &'a dyn Stepper, span: usize) -> Self {
         let fine_calls = if span == 1 { 1 } else { stepper.properties().fine_calls };
-        Self { stepper, span, fine_calls, slice: AtomicUsize::new(1) }
+        Self { stepper, span, fine_calls, slice: AtomicUsize::new(1), announced: span == 1 }
+    }
+
+    /// The fine step, for steps off the trajectory.
+    pub(crate) fn silent(stepper: &'a dyn Stepper) -> Self {
+        Self { announced: false, ..Self::new(stepper, 1) }
     }
 }
 
@@ -133,7 +140,7 @@ impl<'a> Context<'a> {
             if clock.is_some_and(|clock| clock.elapsed() < SLICE_TIME / 2) {
                 operator.slice.fetch_max(2 * slice * count, Relaxed);
             }
-            if let Some(observer) = self.observer.filter(|_| operator.span == 1) {
+            if let Some(observer) = self.observer.filter(|_| operator.announced) {
                 observer.observe(&Event::Advanced { steps: slice * count });
             }
         }

@@ -1,11 +1,13 @@
 //! What every route works with: the state of a run, the calls of its steppers, and the plain loop.
 
 mod context;
+mod errors;
 mod history;
 mod progress;
 mod sequential;
 mod state;
+mod trail;
 
 pub(crate) use context::{Context, Halt, Operator};
 pub(crate) use progress::{Fallback, Progress, Work};
-pub(crate) use state::{Outcome, Run};
+pub(crate) use state::{Outcome, Run, Wanted};

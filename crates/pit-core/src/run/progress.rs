@@ -1,6 +1,7 @@
 //! The part of a run that a checkpoint holds, apart from the C-points.
 
 use super::history::History;
+use super::trail::Trail;
 use crate::checkpoint::Record;
 
 /// Steps taken, counted over all ranks.
@@ -34,6 +35,7 @@ pub(crate) struct Progress {
     pub(crate) notes: Vec<String>,
     /// The current window's cycles. C-points are saved if there has been one.
     pub(crate) history: History,
+    pub(crate) trail: Trail,
 }
 
 impl Progress {
@@ -64,11 +66,17 @@ impl Progress {
             history.residuals.clone(),
             history.changes.clone(),
         ];
+        self.trail.add_to(&mut record);
         record.notes.clone_from(&self.notes);
         record
     }
 
-    pub(crate) fn from_record(record: Record) -> Option<Self> {
+    pub(crate) fn from_record(mut record: Record) -> Option<Self> {
+        let trail = Trail::parse(
+            record.integers.split_off(record.integers.len().min(6)),
+            record.vectors.split_off(record.vectors.len().min(5)),
+            record.vectors.get(1)?.len(),
+        )?;
         let [done, cycles, fallback, forgiven, fine, coarse] = record.integers.try_into().ok()?;
         let [scalars, state, residuals, window_residuals, changes] =
             record.vectors.try_into().ok()?;
@@ -82,6 +90,7 @@ impl Progress {
             residuals,
             fallback: *[Fallback::None, Fallback::Fcf, Fallback::Loop].get(fallback as usize)?,
             notes: record.notes,
+            trail,
             history: History {
                 initial,
                 forgiven: Some(forgiven as usize)

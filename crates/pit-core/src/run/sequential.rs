@@ -41,14 +41,15 @@ impl Run<'_> {
             }
             Ok(()) => Continue(()),
         };
-        self.save(self.ranks, &[], true);
+        let is_milestone = [self.settings.lead_in, self.steps].contains(&done);
+        self.save(self.ranks, &[], is_milestone || outcome.is_break());
         Ok(outcome)
     }
 
     /// Stops short, at the last finite state, if the iteration diverges.
     fn take_stretches(&mut self, end: usize) -> Result<(), Halt> {
         let mut next = self.progress.state.clone();
-        let (mut stretch, mut growing) = (1, true);
+        let (mut stretch, mut growing) = (self.stretch.max(1), true);
         while self.progress.done < end {
             let steps = stretch.min(end - self.progress.done);
             let (clock, first) = (Instant::now(), self.settings.first_step + self.progress.done);
@@ -58,7 +59,10 @@ impl Run<'_> {
                 self.progress.state.copy_from_slice(&next);
                 self.progress.done += steps;
                 self.progress.work.fine += steps as u64;
-                stretch *= if growing && clock.elapsed() < STRETCH_TIME { 2 } else { 1 };
+                if growing && steps == stretch && clock.elapsed() < STRETCH_TIME {
+                    stretch *= 2;
+                    self.stretch = stretch;
+                }
                 self.save(&Alone, &[], false);
             } else if steps > 1 {
                 // Narrow down to the very step, so that the report does not depend on timing.

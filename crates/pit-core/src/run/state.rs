@@ -4,17 +4,25 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::context::{Context, Halt, Operator};
 use super::progress::{Fallback, Progress};
+use super::trail::Trail;
 use crate::checkpoint::Saver;
 use crate::control::{Control, ControlExt};
 use crate::error::Error;
 use crate::observer::Event;
 use crate::ranks::Communicator;
-use crate::report::{Report, Status, Trajectory};
+use crate::report::{Report, Route, Status, Trajectory};
 use crate::settings::Settings;
 use crate::stepper::Properties;
 
 /// Whether a run goes on, by whichever route, or ends with this status before its last step.
 pub(crate) type Outcome = ControlFlow<Status>;
+
+/// An earlier iterate that was asked for.
+pub(crate) struct Wanted {
+    pub(crate) steps: usize,
+    /// The route stops here for it: at the iterate itself, or at the C-point before.
+    pub(crate) stop: usize,
+}
 
 pub(crate) struct Run<'a> {
     pub(crate) context: &'a Context<'a>,
@@ -23,14 +31,27 @@ pub(crate) struct Run<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) fine: &'a Operator<'a>,
     pub(crate) steps: usize,
+    pub(crate) stops: Vec<Wanted>,
     pub(crate) saver: Option<Saver>,
     pub(crate) progress: Progress,
     pub(crate) trajectory: Trajectory,
+    /// The steps that the loop has learnt to take between two looks.
+    pub(crate) stretch: usize,
 }
 
 impl Run<'_> {
+    /// Where the route stops next, once it has kept so many `earlier` iterates.
+    pub(crate) fn stop_after(&self, earlier: usize) -> usize {
+        self.stops.get(earlier).map_or(self.steps, |wanted| wanted.stop)
+    }
+
+    pub(crate) fn stop(&self) -> usize {
+        self.stop_after(self.progress.trail.earlier.len())
+    }
+
+    /// The steps to the next stop.
     pub(crate) fn remaining(&self) -> usize {
-        self.steps - self.progress.done
+        self.stop() - self.progress.done
     }
 
     /// The fine step's.
@@ -51,6 +72,7 @@ impl Run<'_> {
         if inexact {
             self.progress.state.clone_from(&self.trajectory.start);
             (self.progress.done, self.progress.bound) = (0, 0.0);
+            self.progress.trail = Trail::default();
         }
         inexact
     }
@@ -72,13 +94,22 @@ impl Run<'_> {
         Ok(Continue(()))
     }
 
-    pub(crate) fn into_report(self, status: Status, coarsening: Vec<usize>) -> Report {
+    pub(crate) fn into_report(
+        self,
+        status: Status,
+        route: Route,
+        coarsening: Vec<usize>,
+    ) -> Report {
         let nonexpansive = self.properties().nonexpansive;
-        let Progress { done, state, bound, cycles, work, residuals, mut notes, .. } = self.progress;
+        let Progress { done, state, bound, cycles, work, residuals, mut notes, trail, .. } =
+            self.progress;
         notes.extend(self.saver.and_then(|saver| saver.warning()));
         let bounded = nonexpansive && bound.is_finite() && status != Status::Diverged;
+        let kept = self.stops.iter().zip(trail.earlier).filter(|(wanted, _)| wanted.steps <= done);
         Report {
             status,
+            route,
+            earlier: kept.map(|(wanted, state)| (wanted.steps, state.into())).collect(),
             state: state.into(),
             steps: done,
             cycles,

@@ -1,11 +1,15 @@
-//! Small tools for writing steppers: scratch space, norms, reproducible randomness, safe writes.
+//! Small tools for writing steppers: scratch space, SIMD, norms, reproducible randomness, safe writes.
 
 mod file;
 mod random;
 mod scratch;
+mod simd;
 mod vector;
 
 pub use file::{check_writable, write_atomically};
 pub use random::Random;
 pub use scratch::Scratch;
+#[doc(hidden)]
+pub use simd::instruction_set;
+pub use simd::{vector_width, vectorize};
 pub use vector::{add_scaled, distance, dot, norm};

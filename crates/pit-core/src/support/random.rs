@@ -34,4 +34,9 @@ impl Random {
     pub fn below(&mut self, bound: usize) -> usize {
         ((u128::from(self.bits()) * bound as u128) >> 64) as usize
     }
+
+    /// `count` values that are 1 or −1.
+    pub(crate) fn signs(&mut self, count: usize) -> Vec<f64> {
+        (0..count).map(|_| if self.uniform() < 0.5 { -1.0 } else { 1.0 }).collect()
+    }
 }

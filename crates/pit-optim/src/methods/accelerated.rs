@@ -10,6 +10,9 @@ use super::definition::{FineStep, Motion};
 use crate::coarse::{Oscillator, SecondHalf, StabilityFunction};
 use crate::step::{Descent, Momentum, MomentumRule, Setup};
 
+/// In each mode a period of Nesterov's method acts like `2J₁(x)/x`, whose least value is −0.133.
+const PERIOD_SPREAD: f64 = 1.14;
+
 pub(super) struct Accelerated<'a, R> {
     setup: Arc<Setup<'a>>,
     /// For a rule that cannot use the fused step.
@@ -100,6 +103,14 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
         // restarts lift the limit.
         properties.stable =
             properties.affine && restart_every.is_none() && !spectrum.is_indefinite();
+        properties.cost = self.descent().cost();
+        if let Some(period) = restart_every {
+            properties.period = period;
+            properties.smooth = self.setup.gradient.properties().smooth;
+            if properties.dissipative {
+                properties.spread = PERIOD_SPREAD;
+            }
+        }
         properties
     }
 }
@@ -109,14 +120,14 @@ impl<R: MomentumRule> FineStep for Accelerated<'_, R> {
         Some(SecondHalf::Same)
     }
 
+    fn has_real_spectrum(&self) -> bool {
+        self.momentum.restart_every.is_some()
+    }
+
     fn motion(&self, span: usize) -> Motion {
         match self.momentum.restart_every.filter(|&period| span.is_multiple_of(period)) {
             Some(period) => Motion::Flow(self.stability_from_rest(period).repeated(span / period)),
             None => Motion::Oscillation(Oscillator::new::<R>(self.momentum)),
         }
-    }
-
-    fn period(&self) -> usize {
-        self.momentum.restart_every.unwrap_or(1)
     }
 }

@@ -58,7 +58,12 @@ pub(crate) trait FineStep: Stepper {
 
     /// Intervals and windows must be a multiple of this many steps.
     fn period(&self) -> usize {
-        1
+        self.properties().period
+    }
+
+    /// Whether the eigenvalues of its Jacobian, or of a period's, are real, as shortcuts need them.
+    fn has_real_spectrum(&self) -> bool {
+        false
     }
 }
 

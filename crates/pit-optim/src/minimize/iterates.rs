@@ -5,6 +5,7 @@ use pit_core::internal::Record;
 
 use super::scaling::Scaling;
 use crate::prepared::Prepared;
+use crate::route;
 use crate::solution::Solution;
 
 /// L is raised at most this often; a function that needs more has no Lipschitz gradient.
@@ -137,6 +138,8 @@ impl Iterates {
         let point = if status == Status::Converged { self.point().to_vec() } else { self.best };
         Solution {
             status,
+            route: route::of_minimize(&prepared.options),
+            earlier: Vec::new(),
             objective: scaling.objective(&point),
             gradient_norm: prepared.gradient_norm(&point),
             initial_gradient_norm: self.norms[0],

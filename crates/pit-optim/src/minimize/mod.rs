@@ -66,6 +66,10 @@ fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
     let restart = options.strategy == Strategy::Restart;
     let fault = if !(options.tolerance > 0.0 && options.tolerance.is_finite()) {
         format!("the tolerance must be a positive number, not {}", options.tolerance)
+    } else if !options.at.is_empty()
+        || matches!(options.settings.algorithm, Algorithm::Leap | Algorithm::Collocation)
+    {
+        "leaps, collocation and earlier iterates are for `iterate`, not for `minimize`".to_owned()
     } else if restart && !options.method.definition().traits().plain {
         "the restart solver needs a step with no memory and no sampling, so only the gradient method; \
          use the sequential or the MGRIT solver"

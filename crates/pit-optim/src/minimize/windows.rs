@@ -17,7 +17,7 @@ pub(super) fn window(
     let mut settings = prepared.options.settings.clone().first_step(iterates.steps);
     settings.max_cycles = settings.max_cycles.map(|most| most.saturating_sub(iterates.cycles));
     let length = route::window_length(&settings, iterates.steps, prepared.fine.period());
-    let report = prepared.solve(&iterates.state, length, &settings, control)?;
+    let report = prepared.window(&iterates.state, length, &settings, control)?;
     match report.status {
         Status::Interrupted => return Err(Abort::Interrupted),
         Status::Diverged => return Err(Abort::Diverged),

@@ -69,21 +69,25 @@ impl Chooser<'_> {
         if let Some(coarse) = self.options.coarse {
             return (coarse, "they were asked for");
         }
-        let Some(curvature) = setup.factorable() else {
+        let Some(price) = self.implicit_price() else {
             return (Coarse::Chebyshev, "the Hessian is unknown, or too dear to factor");
         };
-        let costs = curvature.costs();
-        let varying = setup.problem.smooth().facts().hessian == Hessian::Varying;
-        let factorings = if varying { TYPICAL_SOLVES } else { 1.0 };
         // Only a step that goes as far as a gradient step costs as much to imitate.
-        let plain = self.options.method.definition().traits().plain;
-        if plain && factorings * costs.factor + TYPICAL_SOLVES * costs.solve > self.horizon as f64 {
+        if self.options.method.definition().traits().plain && price > self.horizon as f64 {
             (Coarse::Chebyshev, "so few steps would not repay a factor")
         } else if setup.problem.proximable().is_none() || setup.can_solve_jointly() {
             (Coarse::Sdirk, "the Hessian is cheap to factor")
         } else {
             (Coarse::Implicit, "the Hessian can be factored, but not again for each active set")
         }
+    }
+
+    /// What a run's implicit coarse steps cost, if there can be any.
+    pub(super) fn implicit_price(&self) -> Option<f64> {
+        let costs = self.setup.factorable()?.costs();
+        let varying = self.setup.problem.smooth().facts().hessian == Hessian::Varying;
+        let factorings = if varying { TYPICAL_SOLVES } else { 1.0 };
+        Some(factorings * costs.factor + TYPICAL_SOLVES * costs.solve)
     }
 
     /// Whether intervals of about `span` steps need a modal step. Whole periods never do.

@@ -1,4 +1,4 @@
-//! How the N-th iterate is found.
+//! The coarse step and the hierarchy of a run that cycles.
 
 use pit_core::internal::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
 use pit_core::{Algorithm, Guess, Relaxation, Settings};
@@ -16,16 +16,19 @@ pub(crate) struct IterateRoute {
     pub(crate) settings: Settings,
     /// What the user must be told even without a log.
     pub(crate) note: Option<String>,
-    /// The choice and its reason, for the log.
-    pub(crate) description: String,
+    /// The choice and its reason, for the log, unless the solver gives them.
+    pub(crate) description: Option<String>,
 }
 
-/// The route for `steps` steps, within what the user has `asked` for.
-pub(crate) fn for_iterate(chooser: Chooser<'_>, asked: &Settings, steps: usize) -> IterateRoute {
+/// The route for `steps` steps by MGRIT, unless the user has `asked` for parareal or the loop.
+pub(crate) fn by_cycles(chooser: Chooser<'_>, asked: &Settings, steps: usize) -> IterateRoute {
     let mut settings = asked.clone();
     if asked.algorithm == Algorithm::Sequential {
-        let description = "the loop, because it was asked for".to_owned();
+        let description = Some("the loop, because it was asked for".to_owned());
         return IterateRoute { settings, note: None, description };
+    }
+    if asked.algorithm == Algorithm::Auto {
+        settings.algorithm = Algorithm::Mgrit;
     }
     let span = asked.coarsening.first().copied().unwrap_or(automatic_coarsening(steps));
     let oscillates = chooser.oscillates(span);
@@ -38,7 +41,7 @@ pub(crate) fn for_iterate(chooser: Chooser<'_>, asked: &Settings, steps: usize) 
         return IterateRoute {
             settings: settings.algorithm(Algorithm::Sequential),
             note: Some(format!("{cause}; fell back to the sequential loop")),
-            description: format!("the loop, because {cause}"),
+            description: Some(format!("the loop, because {cause}")),
         };
     }
     let (coarse, reason) = if oscillates {
@@ -60,7 +63,7 @@ pub(crate) fn for_iterate(chooser: Chooser<'_>, asked: &Settings, steps: usize) 
     IterateRoute {
         settings,
         note,
-        description: format!("{algorithm} with {coarse} coarse steps, because {reason}"),
+        description: Some(format!("{algorithm} with {coarse} coarse steps, because {reason}")),
     }
 }
 

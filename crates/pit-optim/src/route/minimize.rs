@@ -1,6 +1,6 @@
 //! How a minimiser is found.
 
-use pit_core::{Algorithm, Settings};
+use pit_core::{Algorithm, Route, Settings};
 
 use super::factors::factor_memory;
 use super::thresholds::{
@@ -109,4 +109,14 @@ pub(crate) fn window_length(settings: &Settings, done: usize, period: usize) -> 
         .clamp(SHORTEST_MGRIT_WINDOW, LONGEST_WINDOW)
         .next_power_of_two();
     if period <= LONGEST_WINDOW { length.next_multiple_of(period) } else { length }
+}
+
+/// The route that a minimisation reports.
+pub(crate) fn of_minimize(options: &Options) -> Route {
+    match (options.strategy, options.settings.algorithm) {
+        (Strategy::Restart, _) => Route::Restart,
+        (_, Algorithm::Sequential) => Route::Sequential,
+        (_, Algorithm::Parareal) => Route::Parareal,
+        _ => Route::Mgrit,
+    }
 }

@@ -4,6 +4,7 @@
 //! `thresholds.rs`, and the terms state their own prices as [`Costs`](crate::Costs). It reads the
 //! problem and the options, never the clock or the number of threads.
 
+mod auto;
 mod coarse;
 mod factors;
 mod iterate;
@@ -11,9 +12,10 @@ mod minimize;
 mod solver;
 mod thresholds;
 
+pub(crate) use auto::for_iterate;
 pub(crate) use coarse::Chooser;
 pub(crate) use factors::{FactorPrice, NewtonPolicy, factor_limit};
-pub(crate) use iterate::for_iterate;
-pub(crate) use minimize::{MinimizeRoute, RestartPlan, for_minimize, window_length};
+pub(crate) use iterate::{IterateRoute, by_cycles};
+pub(crate) use minimize::{MinimizeRoute, RestartPlan, for_minimize, of_minimize, window_length};
 pub(crate) use solver::{SolverKind, default_solver};
 pub(crate) use thresholds::LINEARISING_CYCLES;

@@ -8,13 +8,16 @@ use crate::methods::Method;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum SolverKind {
     AllAtOnce(Algorithm),
+    /// Leaps or collocation.
+    Shortcut(Algorithm),
     Sequential,
     Restart,
 }
 
-pub(crate) fn default_solver(method: Method, minimizing: bool) -> SolverKind {
+/// For `iterate`, a user who has said anything about `levels` means MGRIT, even if it was the default.
+pub(crate) fn default_solver(method: Method, minimizing: bool, levels: bool) -> SolverKind {
     if !minimizing {
-        SolverKind::AllAtOnce(Algorithm::Mgrit)
+        SolverKind::AllAtOnce(if levels { Algorithm::Mgrit } else { Algorithm::Auto })
     } else if method.definition().traits().plain {
         SolverKind::Restart
     } else {

@@ -17,6 +17,14 @@ pub(super) const ACTIVE_SET_PARTS: usize = 32;
 /// The same for the responses of a modal step, of which a hierarchy has few.
 pub(super) const RESPONSE_PARTS: usize = 4;
 
+// Cycles or the loop, where no shortcut serves.
+
+/// The loop must cost this many times the coarse steps, since lanes save only half of it over two or
+/// three sweeps, and cycles repeat the coarse steps too.
+pub(super) const MGRIT_REPAYMENT: f64 = 16.0;
+/// A shorter run has too few steps in each interval to make up for packing its lanes.
+pub(super) const SHORTEST_MGRIT_RUN: usize = 1 << 14;
+
 // The coarse step and the hierarchy.
 
 /// About the solves of a run with implicit coarse steps. If they and the factors cost more than the

@@ -42,6 +42,14 @@ impl<'a> Descent<'a> {
         self.kernel.lanes()
     }
 
+    pub(crate) fn cost(&self) -> f64 {
+        self.kernel.cost()
+    }
+
+    pub(crate) fn order(&self) -> Option<&[u32]> {
+        self.kernel.order()
+    }
+
     /// `to = from − s∇f(from)`.
     pub(crate) fn forward(&self, width: usize, from: &[f64], to: &mut [f64]) {
         self.kernel.apply(width, from, to);

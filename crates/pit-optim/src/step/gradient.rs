@@ -19,9 +19,14 @@ impl<'a> ProximalGradient<'a> {
         properties.affine = problem.is_linear();
         properties.autonomous = true;
         properties.spread = (step_size * spectrum.radius).max(1e-3);
-        properties.nonexpansive = !spectrum.is_indefinite();
+        properties.cost = descent.cost();
+        properties.smooth = problem.has_smooth_gradient() && problem.proximable().is_none();
+        // Collocation would damp a growing mode unseen, so a user's smooth term is not taken to be convex.
+        let facts = problem.smooth().facts();
+        let in_doubt = facts.smooth_gradient && !facts.well_posed && !problem.is_quadratic();
+        properties.nonexpansive = !spectrum.is_indefinite() && !in_doubt;
         // Near 2/L the stiffest component flips its sign and hardly shrinks.
-        properties.dissipative = !spectrum.is_indefinite() && properties.spread <= 1.5;
+        properties.dissipative = properties.nonexpansive && properties.spread <= 1.5;
         Self { descent, properties }
     }
 }

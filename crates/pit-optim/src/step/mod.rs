@@ -6,6 +6,7 @@ mod gradient;
 mod model;
 mod momentum;
 mod setup;
+mod structure;
 
 pub(crate) use descent::{Block, Descent};
 pub(crate) use factors::{CurvatureCache, FactorLimit};
@@ -13,3 +14,4 @@ pub(crate) use model::QuadraticModel;
 pub use momentum::Momentum;
 pub(crate) use momentum::MomentumRule;
 pub(crate) use setup::Setup;
+pub(crate) use structure::GradientStructure;

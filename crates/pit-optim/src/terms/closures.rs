@@ -1,6 +1,6 @@
 //! A smooth term from closures.
 
-use super::smooth::Smooth;
+use super::smooth::{Facts, Smooth};
 
 /// A [`Smooth`] term made of two closures.
 pub struct SmoothFn<V, G> {
@@ -8,6 +8,7 @@ pub struct SmoothFn<V, G> {
     value: V,
     gradient: G,
     lipschitz: Option<f64>,
+    facts: Facts,
 }
 
 impl<V, G> SmoothFn<V, G>
@@ -17,13 +18,19 @@ where
 {
     /// `value(u)` is f, and `gradient(u, out)` writes ∇f.
     pub fn new(dimension: usize, value: V, gradient: G) -> Self {
-        Self { dimension, value, gradient, lipschitz: None }
+        Self { dimension, value, gradient, lipschitz: None, facts: Facts::default() }
     }
 
     /// States L, in place of an estimate.
     #[must_use]
     pub fn with_lipschitz(self, lipschitz: f64) -> Self {
         Self { lipschitz: Some(lipschitz), ..self }
+    }
+
+    /// Declares a [smooth gradient](Facts::smooth_gradient).
+    #[must_use]
+    pub fn with_smooth_gradient(self) -> Self {
+        Self { facts: Facts { smooth_gradient: true, ..self.facts }, ..self }
     }
 }
 
@@ -46,5 +53,9 @@ where
 
     fn lipschitz(&self) -> Option<f64> {
         self.lipschitz
+    }
+
+    fn facts(&self) -> Facts {
+        self.facts
     }
 }

@@ -40,6 +40,11 @@ pub trait Factor: Send + Sync {
     /// Solves in place for each of the right-hand sides that lie in `vectors` one after another.
     fn solve(&self, vectors: &mut [f64]);
 
+    /// As [`solve`](Self::solve), where the last bits of one solution may depend on the others.
+    fn solve_together(&self, vectors: &mut [f64]) {
+        self.solve(vectors);
+    }
+
     /// The number of right-hand sides that it is fastest with.
     fn lanes(&self) -> usize {
         1

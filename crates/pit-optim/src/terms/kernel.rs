@@ -1,9 +1,5 @@
 //! Steps on many states at once, with the states as SIMD lanes.
 
-use std::sync::LazyLock;
-
-use pulp::Arch;
-
 /// A gradient step, with any fused prox, on a block of states.
 ///
 /// A block of `width` states is stored lane-minor: row `r` of state `k` is at `r * width + k`.
@@ -22,40 +18,12 @@ pub trait Kernel: Send + Sync {
         None
     }
 
+    /// About the multiplications of a sparse matrix product that take as long as a step of one state.
+    /// The default of 0 says that it is unknown.
+    fn cost(&self) -> f64 {
+        0.0
+    }
+
     /// Takes one step from the block `from` to the block `to`.
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]);
-}
-
-static ARCH: LazyLock<Arch> = LazyLock::new(|| {
-    #[cfg(target_arch = "x86_64")]
-    if std::env::var_os("PIT_SIMD").is_some_and(|name| name == "avx2") {
-        return pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3);
-    }
-    Arch::new()
-});
-
-/// The instruction set that [`vectorize`] uses, for kernels written with `pulp` itself.
-#[inline]
-pub fn instruction_set() -> Arch {
-    *ARCH
-}
-
-/// Runs `work`, compiled for the widest instruction set of this machine; `PIT_SIMD=avx2` in the
-/// environment forgoes AVX-512. Mark the closure and all that it calls `#[inline(always)]`.
-#[inline(always)]
-pub fn vectorize<R>(work: impl FnOnce() -> R) -> R {
-    ARCH.dispatch(work)
-}
-
-/// The number of `f64` in a register under [`vectorize`].
-pub fn vector_width() -> usize {
-    struct Width;
-    impl pulp::WithSimd for Width {
-        type Output = usize;
-
-        fn with_simd<S: pulp::Simd>(self, _: S) -> usize {
-            S::F64_LANES
-        }
-    }
-    ARCH.dispatch(Width)
 }

@@ -13,7 +13,8 @@ mod units;
 
 pub use closures::SmoothFn;
 pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
-pub use kernel::{Kernel, instruction_set, vector_width, vectorize};
+pub use kernel::Kernel;
+pub use pit_core::support::{vector_width, vectorize};
 pub use problem::Problem;
 pub use prox::Proximable;
 pub use rows::{Product, Rows};

@@ -96,6 +96,10 @@ impl<'a> Problem<'a> {
         self.proximable()?.separable()
     }
 
+    pub(crate) fn has_smooth_gradient(&self) -> bool {
+        self.is_quadratic() || self.smooth.facts().smooth_gradient
+    }
+
     /// Whether g is a sum of pieces, or zero.
     pub(crate) fn is_separable(&self) -> bool {
         self.piece(0).is_some()

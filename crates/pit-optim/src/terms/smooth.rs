@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pit_core::internal::Switches;
+
 use super::curvature::Curvature;
 use super::kernel::Kernel;
 use super::prox::Separable;
@@ -68,6 +70,8 @@ pub struct Facts {
     pub well_posed: bool,
     /// About the least eigenvalue of the Hessian. It tells how many levels are of use.
     pub strong_convexity: Option<f64>,
+    /// The gradient is itself smooth, with no kink or jump, so that `iterate` may use collocation.
+    pub smooth_gradient: bool,
 }
 
 /// How a term's [`Curvature`] relates to its Hessian.
@@ -135,6 +139,11 @@ pub trait MatrixTerm {
 
     /// The quadratic whose diagonal is larger by this `share`.
     fn stiffened(&self, _share: f64) -> Option<Box<dyn Smooth>> {
+        None
+    }
+
+    /// Where the gradient has kinks, if it is smooth everywhere else.
+    fn switches(&self) -> Option<&dyn Switches> {
         None
     }
 

@@ -1,5 +1,9 @@
 //! Compressed sparse rows.
 
+use rayon::prelude::*;
+
+use crate::prices::{THREAD_PART, THREADED_STEP};
+
 /// Columns ascend within a row, and no value is zero.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Csr {
@@ -75,10 +79,18 @@ impl Csr {
     }
 
     pub(crate) fn apply(&self, vector: &[f64], product: &mut [f64]) {
-        product
-            .iter_mut()
-            .enumerate()
-            .for_each(|(row, entry)| *entry = self.row_times(row, vector));
+        let part = |first: usize, product: &mut [f64]| {
+            product
+                .iter_mut()
+                .zip(first..)
+                .for_each(|(entry, row)| *entry = self.row_times(row, vector));
+        };
+        let cost = (self.values.len() + product.len()) as f64;
+        if cost < THREADED_STEP {
+            return part(0, product);
+        }
+        let rows = (THREAD_PART / cost * product.len() as f64).ceil() as usize;
+        product.par_chunks_mut(rows).enumerate().for_each(|(number, own)| part(number * rows, own));
     }
 
     pub(crate) fn transposed(&self) -> Self {

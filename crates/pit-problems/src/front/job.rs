@@ -19,7 +19,8 @@ pub struct Job<'a> {
     seconds: f64,
     /// For `iterate`: its steppers, and the seconds that they took to set up.
     iteration: Option<(Iteration<'a>, f64)>,
-    sequential: bool,
+    /// The user has chosen the route, and it is not the loop.
+    may_lose: bool,
 }
 
 impl<'a> Job<'a> {
@@ -44,14 +45,9 @@ impl<'a> Job<'a> {
                 built.iterate(start, steps, control)?
             }
         };
-        let sequential = options.settings.algorithm == Algorithm::Sequential;
-        Ok(Self {
-            solution,
-            instance,
-            seconds: clock.elapsed().as_secs_f64(),
-            iteration,
-            sequential,
-        })
+        let may_lose =
+            !matches!(options.settings.algorithm, Algorithm::Sequential | Algorithm::Auto);
+        Ok(Self { solution, instance, seconds: clock.elapsed().as_secs_f64(), iteration, may_lose })
     }
 
     /// The report.
@@ -71,8 +67,8 @@ impl<'a> Job<'a> {
     /// Times the loop from `start` for a moment. Its estimated seconds, if it would have been faster.
     pub fn faster_loop(&self, start: &[f64]) -> Option<f64> {
         let Solution { status, steps, .. } = self.solution;
-        let cycled = !self.sequential && status == Status::Converged && steps > 0;
-        let (iteration, set_up) = self.iteration.as_ref().filter(|_| cycled)?;
+        let counts = self.may_lose && status == Status::Converged && steps > 0;
+        let (iteration, set_up) = self.iteration.as_ref().filter(|_| counts)?;
         let (mut state, mut trial) = (iteration.state(start), 1);
         let per_step = loop {
             let clock = Instant::now();

@@ -1,7 +1,7 @@
 //! The report on a run.
 
 use pit_core::Status;
-use pit_optim::Solution;
+use pit_optim::{EarlierIterate, Solution};
 use serde::Serialize;
 
 use super::instance::Instance;
@@ -15,6 +15,7 @@ pub fn duration(seconds: f64) -> String {
 #[derive(Default, Serialize)]
 pub struct Summary {
     status: String,
+    route: Option<String>,
     objective: Option<f64>,
     gradient_norm: Option<f64>,
     initial_gradient_norm: Option<f64>,
@@ -28,15 +29,28 @@ pub struct Summary {
     seconds: f64,
     coarsening: Vec<usize>,
     notes: Vec<String>,
+    at: Vec<Earlier>,
     #[serde(skip)]
     problem: String,
+}
+
+#[derive(Serialize)]
+struct Earlier {
+    steps: usize,
+    objective: f64,
+    gradient_norm: f64,
 }
 
 impl Summary {
     /// For a solve that took `seconds`.
     pub(super) fn new(instance: &Instance, solution: &Solution, seconds: f64) -> Self {
+        let earlier = |&EarlierIterate { steps, objective, gradient_norm, .. }: &EarlierIterate| {
+            Earlier { steps, objective, gradient_norm }
+        };
         Self {
             status: solution.status.to_string(),
+            route: Some(solution.route.to_string()),
+            at: solution.earlier.iter().map(earlier).collect(),
             objective: Some(solution.objective),
             gradient_norm: Some(solution.gradient_norm),
             initial_gradient_norm: Some(solution.initial_gradient_norm),
@@ -77,6 +91,7 @@ impl Summary {
             row("objective", format!("{objective:.12e}"));
             row("gradient", format!("{norm:.2e}, from {initial:.2e}"));
             row("steps", format!("{} of size {step_size:.4e}", self.steps));
+            row("route", self.route.clone().unwrap_or_default());
             if let Some(factor) = self.coarsening.first() {
                 row(
                     "cycles",
@@ -89,6 +104,16 @@ impl Summary {
                 row(
                     "work",
                     format!("{} fine and {} coarse steps", self.fine_steps, self.coarse_steps),
+                );
+            } else if self.fine_steps != self.steps as u64 {
+                row("work", format!("{} steps and {} solves", self.fine_steps, self.coarse_steps));
+            }
+            for Earlier { steps, objective, gradient_norm } in &self.at {
+                row(
+                    "earlier",
+                    format!(
+                        "step {steps}: objective {objective:.12e}, gradient {gradient_norm:.2e}"
+                    ),
                 );
             }
         }

@@ -11,6 +11,7 @@ use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
 
 use super::solve::Laplacian;
 use super::uniform::Grid;
+use crate::prices::SURFACE_POINT;
 
 const LANES: usize = 8;
 /// A larger grid vectorises well along space, and gains nothing from lanes.
@@ -143,6 +144,10 @@ struct SurfaceKernel {
 impl Kernel for SurfaceKernel {
     fn lanes(&self) -> usize {
         if self.surface.shape.len() <= FEW_POINTS { LANES } else { 1 }
+    }
+
+    fn cost(&self) -> f64 {
+        SURFACE_POINT * self.surface.shape.len() as f64
     }
 
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {

@@ -1,12 +1,13 @@
 //! The Laplacian's stencil, plain and as a fused kernel.
 
-use pit_core::support::Scratch;
+use pit_core::support::{Scratch, instruction_set};
 use pit_optim::Kernel;
-use pit_optim::internal::instruction_set;
 use pit_optim::prox::Piece;
 use pulp::{Simd, WithSimd};
+use rayon::prelude::*;
 
 use super::uniform::Grid;
+use crate::prices::{KERNEL_CALL, STENCIL_POINT, THREAD_PART, THREADED_STEP};
 
 /// The lanes of a short line: a whole number of registers on any machine.
 const WIDTH: usize = 8;
@@ -60,7 +61,15 @@ impl Stencil {
     }
 
     fn lines<const K: usize, const PROX: bool>(&self, width: usize, from: &[f64], to: &mut [f64]) {
-        instruction_set().dispatch(Pass::<K, PROX> { stencil: self, width, from, to });
+        let pass = |first: usize, to: &mut [f64]| {
+            instruction_set().dispatch(Pass::<K, PROX> { stencil: self, width, first, from, to });
+        };
+        if width > 1 || self.cost() < THREADED_STEP {
+            return pass(0, to);
+        }
+        let (side, all) = (self.grid.side, to.len() / self.grid.side);
+        let lines = (THREAD_PART / self.cost() * all as f64).ceil() as usize;
+        to.par_chunks_mut(lines * side).enumerate().for_each(|(part, to)| pass(part * lines, to));
     }
 }
 
@@ -68,6 +77,8 @@ impl Stencil {
 struct Pass<'a, const K: usize, const PROX: bool> {
     stencil: &'a Stencil,
     width: usize,
+    /// The line with which `to` begins.
+    first: usize,
     from: &'a [f64],
     to: &'a mut [f64],
 }
@@ -77,15 +88,15 @@ impl<const K: usize, const PROX: bool> WithSimd for Pass<'_, K, PROX> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { stencil, width, from, to } = self;
+        let Self { stencil, width, first, from, to } = self;
         let (side, length) = (stencil.grid.side, stencil.grid.side * width);
         let (zeros, offsets) = (&stencil.zeros[..], &stencil.offsets[usize::from(width > 1)]);
         let rule = PointUpdate::<K, PROX> {
             weight: stencil.weight,
             piece: stencil.piece.unwrap_or(Piece::FREE),
         };
-        let mut places = [0, 0];
-        for number in 0..stencil.grid.points() / side {
+        let mut places = [first % side, first / side];
+        for (number, to) in (first..).zip(to.chunks_exact_mut(length)) {
             let mut others = [zeros; K];
             for (k, other) in others.iter_mut().enumerate() {
                 let stride = if k < 2 { 1 } else { side };
@@ -105,7 +116,7 @@ impl<const K: usize, const PROX: bool> WithSimd for Pass<'_, K, PROX> {
                 zeros,
                 width,
             };
-            rule.line(simd, &line, &mut to[at..][..length]);
+            rule.line(simd, &line, to);
         }
     }
 }
@@ -214,6 +225,10 @@ impl Kernel for Stencil {
 
     fn width(&self, count: usize) -> usize {
         if 2 * count <= WIDTH { 1 } else { WIDTH }
+    }
+
+    fn cost(&self) -> f64 {
+        STENCIL_POINT * (self.grid.axes * self.grid.points()) as f64 + KERNEL_CALL
     }
 
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {

@@ -101,6 +101,10 @@ impl<L: Loss> Kernel for RegressionKernel<L> {
         Some(&self.order)
     }
 
+    fn cost(&self) -> f64 {
+        self.forward.cost() + self.update.cost()
+    }
+
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {
         at_width!(width, self.step(from, to));
     }

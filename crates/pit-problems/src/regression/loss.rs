@@ -14,6 +14,11 @@ pub(super) trait Loss: Copy + Send + Sync + 'static {
 
     fn curvature(self, margin: f64) -> f64;
 
+    /// The margins at which the slope has a kink, in ascending order. Elsewhere it is smooth.
+    fn kinks(self) -> Vec<f64> {
+        Vec::new()
+    }
+
     /// The slope for kernels, with no call or branch in the way of vectorisation.
     #[inline(always)]
     fn lane_slope(self, margin: f64) -> f64 {

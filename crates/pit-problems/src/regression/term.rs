@@ -1,7 +1,8 @@
 //! The smooth term of a regression.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use pit_core::internal::{Span, Switches};
 use pit_core::support::Scratch;
 use pit_optim::internal::{MatrixTerm, Rows, Structure, Units, Unpenalised};
 use pit_optim::prox::Separable;
@@ -22,13 +23,30 @@ pub(super) struct Regression<L> {
     names: ColumnNames,
     /// The Hessian where all margins are zero, which bounds every other.
     steepest: Arc<WeightedGram>,
+    leverages: OnceLock<Vec<f64>>,
 }
 
 impl<L: Loss> Regression<L> {
     pub(super) fn new(design: Design, loss: L, names: ColumnNames) -> Self {
         let (count, design) = (design.offsets.len(), Arc::new(design));
         let weights = vec![loss.curvature(0.0) / count as f64; count];
-        Self { steepest: Arc::new(WeightedGram::new(design.clone(), weights)), design, loss, names }
+        Self {
+            steepest: Arc::new(WeightedGram::new(design.clone(), weights)),
+            design,
+            loss,
+            names,
+            leverages: OnceLock::new(),
+        }
+    }
+
+    fn squared_length(&self, row: usize) -> f64 {
+        self.design.rows.row(row).map(|(_, value)| value * value).sum()
+    }
+
+    fn leverages(&self) -> &[f64] {
+        let share = self.loss.curvature(0.0) / self.count() as f64;
+        let of_row = |row| share * self.squared_length(row).sqrt();
+        self.leverages.get_or_init(|| (0..self.count()).map(of_row).collect())
     }
 }
 
@@ -61,6 +79,7 @@ impl<L: Loss> Smooth for Regression<L> {
     fn facts(&self) -> Facts {
         let mut facts = Facts::default();
         facts.well_posed = true;
+        facts.smooth_gradient = self.loss.kinks().is_empty();
         facts.hessian = if L::QUADRATIC { Hessian::Constant } else { Hessian::Varying };
         facts
     }
@@ -120,9 +139,33 @@ impl<L: Loss> MatrixTerm for Regression<L> {
         Some((Box::new(Self::new(design, self.loss, ColumnNames::default())), units))
     }
 
+    fn switches(&self) -> Option<&dyn Switches> {
+        (!self.loss.kinks().is_empty()).then_some(self)
+    }
+
     fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {
         let name = |at| self.names.name(at);
         L::DECAYS.then(|| separation::by_single_columns(&self.design, unpenalised, name))?
+    }
+}
+
+/// Each margin, times the most that a unit of it can change the gradient by.
+impl<L: Loss> Switches for Regression<L> {
+    fn values(&self, point: &[f64]) -> Vec<f64> {
+        self.design.margins(point).zip(self.leverages()).map(|(margin, by)| margin * by).collect()
+    }
+
+    fn spans(&self, values: &[f64]) -> Vec<Span> {
+        let kinks = self.loss.kinks();
+        let span = |(&value, &by): (&f64, &f64)| {
+            let (below, above) = kinks.split_at(kinks.partition_point(|kink| kink * by <= value));
+            Span {
+                lower: below.last().map_or(f64::NEG_INFINITY, |kink| kink * by),
+                upper: above.first().map_or(f64::INFINITY, |kink| kink * by),
+                held: false,
+            }
+        };
+        values.iter().zip(self.leverages()).map(span).collect()
     }
 }
 
@@ -132,8 +175,7 @@ impl<L: Loss> Samples for Regression<L> {
     }
 
     fn largest_lipschitz(&self) -> f64 {
-        let squares = |row| self.design.rows.row(row).map(|(_, value)| value * value).sum::<f64>();
-        let longest = (0..self.count()).map(squares).fold(0.0, f64::max);
+        let longest = (0..self.count()).map(|row| self.squared_length(row)).fold(0.0, f64::max);
         self.loss.curvature(0.0) * longest + self.design.ridge[0]
     }
 

@@ -1,5 +1,7 @@
 //! One coordinate's part of a separable term.
 
+use pit_core::internal::Span;
+
 /// One coordinate's term: `below · max(−x, 0) + above · max(x, 0)` on `[lower, upper]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -56,6 +58,31 @@ impl Piece {
     /// Whether it has a kink at zero.
     pub fn has_kink(&self) -> bool {
         self.below + self.above > 0.0
+    }
+
+    /// The arguments around `value` on which the proximal map is affine. At a kink it is the side on which
+    /// the result moves.
+    #[inline]
+    pub(crate) fn span(&self, value: f64) -> Span {
+        let Self { lower, upper, below, above } = *self;
+        let bottom = if lower >= 0.0 { lower + above } else { lower - below };
+        let top = if upper > 0.0 { upper + above } else { upper - below };
+        let (lower, upper, held) = if lower == upper {
+            (f64::NEG_INFINITY, f64::INFINITY, true)
+        } else if value < bottom {
+            (f64::NEG_INFINITY, bottom, true)
+        } else if value > top {
+            (top, f64::INFINITY, true)
+        } else if !self.has_kink() {
+            (bottom, top, false)
+        } else if value >= above {
+            (bottom.max(above), top, false)
+        } else if value <= -below {
+            (bottom, top.min(-below), false)
+        } else {
+            (-below, above, true)
+        };
+        Span { lower, upper, held }
     }
 
     pub(crate) fn cost(&self, value: f64) -> f64 {

@@ -1,10 +1,10 @@
 //! The proximable term g.
 
 use pit_core::Error;
+use pit_core::support::vectorize;
 
 use super::separable::Separable;
 use super::sets::indicator;
-use crate::terms::kernel::vectorize;
 
 /// A closed convex function whose proximal map is cheap.
 pub trait Proximable: Send + Sync {

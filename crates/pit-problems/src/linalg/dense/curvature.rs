@@ -90,6 +90,11 @@ impl Factor for Cholesky {
         if self.lanes() == 1 {
             return vectors.chunks_exact_mut(n).for_each(|vector| self.solve_one(vector));
         }
+        self.solve_together(vectors);
+    }
+
+    fn solve_together(&self, vectors: &mut [f64]) {
+        let n = self.0.nrows().max(1);
         let count = vectors.len() / n;
         let mut block = MatMut::from_column_major_slice_mut(vectors, n, count);
         solve_lower_triangular_in_place(self.0.as_ref(), block.as_mut(), Par::Seq);

@@ -8,6 +8,7 @@ use pit_optim::prox::{Piece, Separable};
 use pit_optim::{Kernel, vectorize};
 
 use super::symmetric::Symmetric;
+use crate::prices::DENSE_ENTRY;
 
 /// Enough columns for GEMM to be bound by arithmetic rather than by reading the matrix.
 const LANES: usize = 64;
@@ -42,6 +43,10 @@ impl Kernel for DenseKernel {
 
     fn width(&self, count: usize) -> usize {
         if count <= 2 { 1 } else { count }
+    }
+
+    fn cost(&self) -> f64 {
+        DENSE_ENTRY * self.rows.len().pow(2) as f64
     }
 
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {

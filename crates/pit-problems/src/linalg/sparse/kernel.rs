@@ -6,6 +6,7 @@ use pit_optim::{Kernel, vector_width, vectorize};
 use super::ordering::{for_locality, inverse};
 use super::sliced::{Ends, Sliced};
 use crate::data::Csr;
+use crate::prices::KERNEL_CALL;
 
 /// Two registers of lanes: with four rows in flight that makes eight independent sums.
 pub(crate) fn lanes() -> usize {
@@ -56,6 +57,10 @@ impl Update {
             kinked: pieces.iter().any(Piece::has_kink),
             pieces,
         }
+    }
+
+    pub(crate) fn cost(&self) -> f64 {
+        self.matrix.cost() + KERNEL_CALL
     }
 
     pub(crate) fn apply<const W: usize>(&self, from: &[f64], source: &[f64], to: &mut [f64]) {
@@ -149,6 +154,10 @@ impl Kernel for SparseKernel {
 
     fn order(&self) -> Option<&[u32]> {
         Some(&self.order)
+    }
+
+    fn cost(&self) -> f64 {
+        self.update.cost()
     }
 
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {

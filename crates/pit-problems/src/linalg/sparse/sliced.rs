@@ -4,6 +4,10 @@
 //! independent sums hide the latency of each, for one lane as for many, and every lane adds in the
 //! same order whatever the width.
 
+use pit_optim::vectorize;
+
+use crate::prices::{THREAD_PART, THREADED_STEP};
+
 /// Rows in a slice.
 const HEIGHT: usize = 4;
 
@@ -21,15 +25,22 @@ pub(crate) struct Sliced {
     rows: usize,
     /// Every column index is less than this.
     width: usize,
+    /// The first row and layer of each part that a thread takes.
+    parts: Vec<(usize, usize)>,
 }
 
 /// What a kernel does before and after the sum of each row.
-pub(crate) trait Ends<const W: usize> {
+pub(crate) trait Ends<const W: usize>: Sync {
     /// The first term of the sum.
     fn begin(&self, row: usize) -> [f64; W];
 
     /// What is stored for the sum.
     fn end(&self, row: usize, sum: [f64; W]) -> [f64; W];
+}
+
+/// The multiplications of a product, with a few for the ends of each row.
+fn cost(rows: usize, layers: usize) -> f64 {
+    (HEIGHT * layers + 2 * rows) as f64
 }
 
 impl Sliced {
@@ -38,9 +49,15 @@ impl Sliced {
         rows: usize,
         row: impl Fn(usize) -> I,
     ) -> Self {
-        let mut sliced = Self { depths: Vec::new(), layers: Vec::new(), rows, width: 0 };
+        let mut sliced =
+            Self { depths: Vec::new(), layers: Vec::new(), rows, width: 0, parts: Vec::new() };
         for top in (0..rows).step_by(HEIGHT) {
             let first = sliced.layers.len();
+            let is_full =
+                |&(row, layer): &(usize, usize)| cost(top - row, first - layer) >= THREAD_PART;
+            if sliced.parts.last().is_none_or(is_full) {
+                sliced.parts.push((top, first));
+            }
             for level in 0..HEIGHT.min(rows - top) {
                 for (at, (column, value)) in (first..).zip(row(top + level)) {
                     if at == sliced.layers.len() {
@@ -57,6 +74,10 @@ impl Sliced {
         sliced
     }
 
+    pub(crate) fn cost(&self) -> f64 {
+        cost(self.rows, self.layers.len())
+    }
+
     /// `to[r] = end(begin(r) + Σ value · from[column])`.
     #[inline(always)]
     pub(crate) fn apply<const W: usize>(
@@ -66,9 +87,46 @@ impl Sliced {
         ends: &impl Ends<W>,
     ) {
         assert!(from.len() >= self.width && to.len() == self.rows);
+        // Blocks of lanes come from MGRIT, whose threads have an interval each.
+        if W == 1 && self.cost() >= THREADED_STEP {
+            return self.share(&self.parts, from, to, ends);
+        }
+        self.apply_from((0, 0), from, to, ends);
+    }
+
+    /// Takes these `parts` on the pool's threads. `to` begins with their first row.
+    fn share<const W: usize>(
+        &self,
+        parts: &[(usize, usize)],
+        from: &[[f64; W]],
+        to: &mut [[f64; W]],
+        ends: &impl Ends<W>,
+    ) {
+        if let [part] = *parts {
+            return vectorize(
+                #[inline(always)]
+                || self.apply_from(part, from, to, ends),
+            );
+        }
+        let (early, late) = parts.split_at(parts.len() / 2);
+        let (above, below) = to.split_at_mut(late[0].0 - early[0].0);
+        rayon::join(
+            || self.share(early, from, above, ends),
+            || self.share(late, from, below, ends),
+        );
+    }
+
+    #[inline(always)]
+    fn apply_from<const W: usize>(
+        &self,
+        (mut top, first): (usize, usize),
+        from: &[[f64; W]],
+        to: &mut [[f64; W]],
+        ends: &impl Ends<W>,
+    ) {
         let (slices, rest) = to.as_chunks_mut::<HEIGHT>();
-        let (mut layers, mut top) = (&self.layers[..], 0);
-        for (slice, &depth) in slices.iter_mut().zip(&self.depths) {
+        let mut layers = &self.layers[first..];
+        for (slice, &depth) in slices.iter_mut().zip(&self.depths[top / HEIGHT..]) {
             let mine;
             (mine, layers) = layers.split_at(depth as usize);
             let [mut a, mut b, mut c, mut d] =

@@ -39,4 +39,8 @@ impl Loss for Huber {
     fn curvature(self, residual: f64) -> f64 {
         if residual.abs() <= self.delta { 1.0 } else { 0.0 }
     }
+
+    fn kinks(self) -> Vec<f64> {
+        vec![-self.delta, self.delta]
+    }
 }

@@ -1,8 +1,7 @@
-//! The choice of what runs for any stepper, and every threshold of that choice. It reads the settings
-//! and the sizes, never the clock or the number of threads.
+//! The levels and windows of MGRIT.
 
+use super::layout::Layout;
 use crate::error::Error;
-use crate::mgrit::Layout;
 use crate::settings::{Algorithm, Guess, Relaxation, Settings};
 
 /// More intervals make the coarse step more accurate and its sequential sweep longer. About a quarter of
@@ -26,28 +25,18 @@ const TWO_LEVEL_STATES: usize = 3;
 /// Its share of the deeper levels is at most two more.
 const MULTILEVEL_STATES: usize = 5;
 
-pub(crate) enum Route {
-    /// The plain loop. The `obstacle` is why, if the settings ask for levels.
-    Loop {
-        obstacle: Option<String>,
-    },
-    Mgrit(Layout),
-}
-
-/// The route for `steps` steps of states with `dimension` values, which advance best in `lanes`.
-pub(crate) fn choose(
+/// The layout for `steps` steps of states with `dimension` values, which advance best in `lanes`. If it
+/// is the loop, the inner error says why, unless that was asked for or there is no interval.
+pub(super) fn lay_out(
     settings: &Settings,
     steps: usize,
     dimension: usize,
     lanes: usize,
-) -> Result<Route, Error> {
-    if settings.algorithm == Algorithm::Sequential {
-        return Ok(Route::Loop { obstacle: None });
-    }
+) -> Result<Result<Layout, Option<String>>, Error> {
     let levels = settings.levels.unwrap_or(settings.coarsening.len().max(1) + 1);
     if levels == 1 {
         tracing::info!("levels: one, as asked, which is the loop");
-        return Ok(Route::Loop { obstacle: None });
+        return Ok(Err(None));
     }
     let states = settings.memory.map_or(usize::MAX, |bytes| bytes / (8 * dimension));
     // Half of the budget is for the levels, and half is work space.
@@ -62,7 +51,7 @@ pub(crate) fn choose(
         if !settings.fallback || states < LOOSE_STATES {
             return Err(Error::Invalid(cause));
         }
-        return Ok(Route::Loop { obstacle: Some(cause) });
+        return Ok(Err(Some(cause)));
     }
 
     let steps = steps.saturating_sub(settings.lead_in);
@@ -70,7 +59,7 @@ pub(crate) fn choose(
     check_guess(&settings.guess, steps / first, dimension)?;
     if steps < first {
         tracing::info!("levels: one, which is the loop, because {steps} steps fill no interval");
-        return Ok(Route::Loop { obstacle: None });
+        return Ok(Err(None));
     }
     let windows = (steps / first).div_ceil(most_intervals);
     let intervals = (steps / first).div_ceil(windows);
@@ -90,7 +79,7 @@ pub(crate) fn choose(
         if settings.coarsening.is_empty() { "from the number of steps" } else { "as set" },
         if windows == 1 { "which is all" } else { "because the memory holds no more" }
     );
-    Ok(Route::Mgrit(layout))
+    Ok(Ok(layout))
 }
 
 /// The factors of as many of the `levels` as a window of `intervals` has points for.

@@ -1,0 +1,219 @@
+//! One window of collocation, and the length of the next.
+
+use super::correct::{Corrector, Solver, shift};
+use super::crossing::first_crossing;
+use super::jacobian::{Differences, Jacobian};
+use super::nodes::{NODES, Nodes};
+use super::window::Window;
+use crate::route::{Correction, Prices};
+use crate::run::Halt;
+use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
+use crate::stepper::Stepper;
+use crate::support::{add_scaled, norm};
+
+/// About the most windows in a run.
+const PIECES: f64 = 32.0;
+/// The iteration's share of a window's error.
+const ITERATION: f64 = 0.25;
+/// The next window aims at this share of the length that would just do, and changes by at most this factor.
+const CAUTION: f64 = 0.85;
+const CHANGE: f64 = 3.0;
+/// The fate of a direction comes from a twin this far away, relative to the state, to this share of that.
+const APART: f64 = 1e-6;
+const FATE: f64 = 0.05;
+/// A Jacobian is kept while its change, times the window's length, is below this.
+const STALE: f64 = 0.5;
+/// Where modes may grow, the change must also be harmless over one in this many of the steps to come.
+const HORIZON_PARTS: usize = 4;
+
+pub(crate) struct Collocator<'a> {
+    fine: &'a dyn Stepper,
+    correction: Correction,
+    shortest: usize,
+    /// The Jacobian at the state and index in a memo.
+    jacobian: Option<(Vec<f64>, Jacobian)>,
+}
+
+/// How a window has turned out.
+enum Trial {
+    /// With the factor by which the length should change.
+    Landed(Landing, f64),
+    Failed(f64),
+    /// It meets a kink after so many periods.
+    Kinked(usize),
+}
+
+impl<'a> Collocator<'a> {
+    pub(crate) fn new(fine: &'a dyn Stepper, prices: Prices, steps: usize) -> Self {
+        let correction = prices.correction(fine, steps);
+        Self { fine, correction, shortest: prices.shortest_window(correction), jacobian: None }
+    }
+
+    /// A Jacobian that serves at `state` for so many `periods`. The `memo` says where it was measured.
+    fn jacobian(
+        &mut self,
+        meter: &mut Meter<'_>,
+        (state, index): (&[f64], usize),
+        periods: usize,
+        memo: &mut Vec<f64>,
+    ) -> Result<&Jacobian, Halt> {
+        let mut known = self.jacobian.take().filter(|(place, _)| place == memo).map(|own| own.1);
+        if known.is_none() && memo.len() == state.len() + 1 {
+            // The run that wrote the checkpoint has paid for this one.
+            let (work, cost) = (meter.work, meter.cost);
+            let there = Differences::at(meter, &memo[1..], memo[0] as usize)?;
+            known = Some(Jacobian::measure(meter, &there)?);
+            (meter.work, meter.cost) = (work, cost);
+        }
+        let place = [&[index as f64], state].concat();
+        let jacobian = match known {
+            Some(known) if place == *memo => known,
+            known => {
+                let here = Differences::at(meter, state, index)?;
+                let change = known.as_ref().map(|own| own.change(meter, &here)).transpose()?;
+                match known.filter(|_| change.is_some_and(|own| own * (periods as f64) < STALE)) {
+                    Some(known) => known,
+                    None => {
+                        *memo = place;
+                        Jacobian::measure(meter, &here)?
+                    }
+                }
+            }
+        };
+        Ok(&self.jacobian.insert((memo.clone(), jacobian)).1)
+    }
+
+    /// The longest window from or to this place in which no growing mode would be damped.
+    fn longest(
+        &mut self,
+        meter: &mut Meter<'_>,
+        place: (&[f64], usize),
+        (periods, horizon): (usize, usize),
+        memo: &mut Vec<f64>,
+    ) -> Result<usize, Halt> {
+        if self.correction != Correction::Dense {
+            // The twin's iteration fails on such a mode.
+            return Ok(usize::MAX);
+        }
+        let wary = if meter.facts.is_tame() { 0 } else { horizon / HORIZON_PARTS };
+        Ok(self.jacobian(meter, place, periods.max(wary), memo)?.longest_window(horizon))
+    }
+
+    fn window(
+        &self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+    ) -> Result<Option<Window<'a>>, Halt> {
+        let (nodes, shift) = (Nodes::new(periods), shift(periods));
+        let changes = nodes.times.map(|time| nodes.change(time));
+        meter.cost += meter.prices.of_window_set_up(self.correction);
+        let mut factor = None;
+        if let Correction::Factored(price) = self.correction {
+            meter.cost += meter.prices.of_time(price);
+            factor = self.fine.structure().and_then(|own| own.resolvent(origin.state, shift));
+        }
+        let corrector = match (&self.jacobian, factor) {
+            (Some((_, jacobian)), _) => Corrector::newton(&changes, jacobian),
+            (None, Some(factor)) => {
+                Some(Corrector::blended(&changes, shift, Solver::Factor(factor)))
+            }
+            (None, None) => {
+                let differences = Differences::at(meter, origin.state, origin.index)?;
+                Some(Corrector::blended(&changes, shift, Solver::Chebyshev(differences)))
+            }
+        };
+        Ok(corrector.map(|corrector| Window { nodes, changes, corrector, index: origin.index }))
+    }
+
+    fn trial(
+        &self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+    ) -> Result<Trial, Halt> {
+        let (start, unsolved) = (origin.state, Ok(Trial::Failed(1.0 / CHANGE)));
+        let Some(window) = self.window(meter, origin, periods)? else { return unsolved };
+        // The error that is carried along is this much larger, since its direction is unknown.
+        let spread = if origin.direction.is_some() { (start.len() as f64).sqrt() } else { 1.0 };
+        let allowed = |size: f64| origin.aim.allowed(size, periods, PIECES) / spread;
+        let mut moves = vec![0.0; NODES * start.len()];
+        if !window.solve(meter, start, &mut moves, &|size| ITERATION * allowed(size))? {
+            return unsolved;
+        }
+        let state = window.end(start, &moves);
+        let (allowed, size) = (allowed(norm(&state)), norm(&state).max(norm(start)));
+        if let Some(switches) = self.fine.structure().and_then(|own| own.switches()) {
+            meter.cost += meter.prices.of_time(2.0 * NODES as f64);
+            let slack = allowed / periods as f64;
+            if let Some(time) = first_crossing(switches, &window.nodes, start, &moves, slack) {
+                return Ok(Trial::Kinked(time));
+            }
+        }
+        let error = window.error(meter, start, &moves)?;
+        let excess = error / allowed.max(window.rounding(norm(&state))).max(f64::MIN_POSITIVE);
+        let factor = (CAUTION / excess.powf(1.0 / NODES as f64)).clamp(1.0 / CHANGE, CHANGE);
+        if excess > 1.0 || excess.is_nan() {
+            return if excess.is_nan() { unsolved } else { Ok(Trial::Failed(factor)) };
+        }
+        let mut direction = None;
+        if let Some(unit) = origin.direction {
+            let (mut twin, apart) = (start.to_vec(), APART * if size > 0.0 { size } else { 1.0 });
+            add_scaled(&mut twin, apart, unit);
+            if !window.solve(meter, &twin, &mut moves, &|_| FATE * apart)? {
+                return unsolved;
+            }
+            let ends = window.end(&twin, &moves).into_iter().zip(&state);
+            direction = Some(ends.map(|(twin, own)| (twin - own) / apart).collect());
+        }
+        let error = error.min(allowed);
+        Ok(Trial::Landed(Landing { state, periods, error, is_rigorous: false, direction }, factor))
+    }
+}
+
+impl Shortcut for Collocator<'_> {
+    fn shortest(&self) -> usize {
+        self.shortest
+    }
+
+    fn attempt(
+        &mut self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+        memo: &mut Vec<f64>,
+    ) -> Result<Attempt, Failure> {
+        let (shortest, period) = (self.shortest / meter.facts.period, meter.facts.period);
+        let failed = |next: usize, pause: usize| Ok(Attempt { landing: None, next, pause });
+        if origin.is_first {
+            // The start's fast transient is cheaper to step through.
+            return failed(shortest, 2 * self.shortest);
+        }
+        let lengths = (periods, origin.horizon);
+        let mut periods =
+            periods.min(self.longest(meter, (origin.state, origin.index), lengths, memo)?);
+        let mut pause = 0;
+        while periods >= shortest {
+            let scaled = |factor: f64| (factor * periods as f64) as usize;
+            match self.trial(meter, origin, periods)? {
+                Trial::Kinked(time) if pause == 0 => {
+                    // The loop takes the kink, and the transient that follows it.
+                    (periods, pause) = (time - time / 64, self.shortest + time / 16 * period);
+                }
+                Trial::Kinked(time) => return failed(time, 0),
+                Trial::Failed(factor) => return failed(scaled(factor), 0),
+                Trial::Landed(landing, factor) => {
+                    let end = (&landing.state[..], origin.index + periods * period);
+                    if origin.direction.is_some()
+                        && self.longest(meter, end, lengths, memo)? < periods / 2
+                    {
+                        return failed(scaled(1.0 / CHANGE), 0);
+                    }
+                    let next = if pause == 0 { scaled(factor) } else { 2 * shortest };
+                    return Ok(Attempt { landing: Some(landing), next, pause });
+                }
+            }
+        }
+        failed(shortest, if pause == 0 { 0 } else { pause + periods * period })
+    }
+}

@@ -1,0 +1,46 @@
+//! Whether a window's trajectory meets a kink of the step.
+
+use super::nodes::{NODES, Nodes};
+use crate::structure::{Span, Switches};
+use crate::support::{add_scaled, dot};
+
+/// The polynomial strays at most this many times further than its nodes do.
+const LEBESGUE: f64 = 8.0;
+/// Pieces of a window. On each, a polynomial of this degree is nearly a parabola.
+const SAMPLES: usize = 128;
+
+/// A time just before the first at which a switch is more than `slack` past a kink, if there is one.
+pub(super) fn first_crossing(
+    switches: &dyn Switches,
+    nodes: &Nodes,
+    start: &[f64],
+    displacements: &[f64],
+    slack: f64,
+) -> Option<usize> {
+    let first = switches.values(start);
+    let at_node = |displacement: &[f64]| {
+        let mut state = start.to_vec();
+        add_scaled(&mut state, 1.0, displacement);
+        switches.values(&state)
+    };
+    let later: Vec<Vec<f64>> = displacements.chunks_exact(start.len()).map(at_node).collect();
+    let spacing = (nodes.length() - 1) as f64 / SAMPLES as f64;
+    let weights: Vec<_> = (0..=SAMPLES + 1).map(|at| nodes.value(at as f64 * spacing)).collect();
+    let crossing = |(at, Span { lower, upper, .. }): (usize, Span)| {
+        let moves: [f64; NODES] = std::array::from_fn(|node| later[node][at] - first[at]);
+        let slack = slack + 8.0 * f64::EPSILON * first[at].abs();
+        let (lower, upper) = (lower - first[at] - slack, upper - first[at] + slack);
+        if moves.iter().all(|by| LEBESGUE * by.abs() <= upper.min(-lower)) {
+            return None;
+        }
+        let values: Vec<f64> = weights.iter().map(|weights| dot(weights, &moves)).collect();
+        values.array_windows().position(|&[from, to, beyond]| {
+            // Where the slope keeps its sign, the ends are the extremes.
+            let bend = (from - 2.0 * to + beyond).abs();
+            let sag = if (to - from).abs() > 2.0 * bend { 0.0 } else { 0.25 * bend };
+            !(lower <= from.min(to) - sag && from.max(to) + sag <= upper)
+        })
+    };
+    let sample = switches.spans(&first).into_iter().enumerate().filter_map(crossing).min()?;
+    Some((sample as f64 * spacing) as usize)
+}

@@ -1,0 +1,93 @@
+//! J, the step's Jacobian less the identity, from differences.
+
+use faer::{Col, Mat, c64};
+
+use crate::run::Halt;
+use crate::shortcut::Meter;
+use crate::support::{Random, norm};
+
+/// A difference of this share of a value balances rounding and curvature.
+const DIFFERENCE: f64 = 3e-8;
+/// The polynomial follows a mode with the eigenvalue λ for `this/|λ|` steps. Beyond, it damps it.
+const RESOLVED: f64 = 4.0;
+
+/// Products with J at one state.
+pub(super) struct Differences {
+    state: Vec<f64>,
+    index: usize,
+    stepped: Vec<f64>,
+    /// The size of a typical value.
+    scale: f64,
+}
+
+impl Differences {
+    pub(super) fn at(meter: &mut Meter<'_>, state: &[f64], index: usize) -> Result<Self, Halt> {
+        let mut stepped = state.to_vec();
+        meter.step(index, &mut stepped)?;
+        let scale = norm(state).max(norm(&stepped)) / (state.len() as f64).sqrt();
+        let scale = if scale.is_normal() { scale } else { 1.0 };
+        Ok(Self { state: state.to_vec(), index, stepped, scale })
+    }
+
+    /// J times each of the `vectors`, as one batch.
+    pub(super) fn times(&self, meter: &mut Meter<'_>, vectors: &[f64]) -> Result<Vec<f64>, Halt> {
+        let n = self.state.len();
+        let length = |vector: &[f64]| {
+            let shares = vector.iter().zip(&self.state);
+            let top = shares.map(|(part, value)| part.abs() / value.abs().max(self.scale));
+            DIFFERENCE / top.fold(1e-300, f64::max)
+        };
+        let lengths: Vec<f64> = vectors.chunks_exact(n).map(length).collect();
+        let mut states = vectors.to_vec();
+        for (moved, length) in states.chunks_exact_mut(n).zip(&lengths) {
+            moved.iter_mut().zip(&self.state).for_each(|(to, from)| *to = from + length * *to);
+        }
+        let mut products = states.clone();
+        meter.step(self.index, &mut products)?;
+        let pairs = products.chunks_exact_mut(n).zip(states.chunks_exact(n));
+        for ((product, moved), length) in pairs.zip(&lengths) {
+            for (at, value) in product.iter_mut().enumerate() {
+                *value = ((*value - moved[at]) - (self.stepped[at] - self.state[at])) / length;
+            }
+        }
+        Ok(products)
+    }
+}
+
+pub(super) struct Jacobian {
+    pub(super) matrix: Mat<f64>,
+    /// Empty if no mode can grow.
+    eigenvalues: Vec<c64>,
+}
+
+impl Jacobian {
+    pub(super) fn measure(meter: &mut Meter<'_>, at: &Differences) -> Result<Self, Halt> {
+        let n = at.state.len();
+        let identity: Vec<f64> = (0..n * n).map(|at| f64::from(at / n == at % n)).collect();
+        let columns = at.times(meter, &identity)?;
+        let matrix = Mat::from_fn(n, n, |row, column| columns[column * n + row]);
+        let eigenvalues = if meter.facts.is_tame() {
+            Vec::new()
+        } else {
+            let found = norm(&columns).is_finite().then(|| matrix.eigenvalues().ok());
+            found.flatten().unwrap_or_else(|| vec![c64::new(f64::INFINITY, 0.0)])
+        };
+        Ok(Self { matrix, eigenvalues })
+    }
+
+    /// About the norm of what J has changed by, `at` another state.
+    pub(super) fn change(&self, meter: &mut Meter<'_>, at: &Differences) -> Result<f64, Halt> {
+        let probe = Random::new(1, at.index as u64).signs(at.state.len());
+        let expected = &self.matrix * Col::from_fn(probe.len(), |row| probe[row]);
+        let mut found = at.times(meter, &probe)?;
+        found.iter_mut().zip(expected.iter()).for_each(|(found, expected)| *found -= expected);
+        Ok(norm(&found))
+    }
+
+    /// The longest window that follows every mode which would grow within the `horizon`.
+    pub(super) fn longest_window(&self, horizon: usize) -> usize {
+        let growing =
+            self.eigenvalues.iter().filter(|own| (*own + 1.0).norm().ln() * horizon as f64 > 1.0);
+        (RESOLVED / growing.map(|own| own.norm()).fold(0.0, f64::max)) as usize
+    }
+}

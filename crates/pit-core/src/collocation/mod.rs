@@ -1,0 +1,12 @@
+//! Collocation: on a window of many steps the trajectory is taken as a polynomial in the index, and the
+//! true step must hold at eight indices. Those iterates are one batch of lanes.
+
+mod anderson;
+mod collocator;
+mod correct;
+mod crossing;
+mod jacobian;
+mod nodes;
+mod window;
+
+pub(crate) use collocator::Collocator;

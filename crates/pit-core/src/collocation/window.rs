@@ -1,0 +1,124 @@
+//! The equations of one window: solving them, and the error of their solution.
+
+use super::anderson::Anderson;
+use super::correct::Corrector;
+use super::nodes::{NODES, Nodes, Weights, add_combined};
+use crate::run::Halt;
+use crate::shortcut::Meter;
+use crate::support::{add_scaled, norm};
+
+/// An iteration that needs more has a window too long for its Jacobian.
+const MOST_ITERATIONS: usize = 30;
+/// It is given up if its correction has not halved in this many.
+const PATIENCE: usize = 4;
+/// Between the nodes the residual swings, and its lobes add up to about this many times the error.
+const LOBES: f64 = 10.0;
+
+pub(super) struct Window<'a> {
+    pub(super) nodes: Nodes,
+    pub(super) changes: [Weights; NODES],
+    pub(super) corrector: Corrector<'a>,
+    /// The index of its start.
+    pub(super) index: usize,
+}
+
+/// The norm of the largest of the nodes' vectors, or NaN.
+fn largest(vectors: &[f64]) -> f64 {
+    let norms = vectors.chunks_exact(vectors.len() / NODES).map(norm);
+    norms.fold(0.0, |top, own| if own > top || own.is_nan() { own } else { top })
+}
+
+impl Window<'_> {
+    /// The step's change at each of the `times`, from `start` plus its displacement.
+    fn steps(
+        &self,
+        meter: &mut Meter<'_>,
+        start: &[f64],
+        times: [usize; NODES],
+        displacements: &[f64],
+    ) -> Result<Vec<f64>, Halt> {
+        let all_alike = meter.facts.autonomous && displacements.iter().all(|&value| value == 0.0);
+        let count = if all_alike { 1 } else { NODES };
+        let mut states = start.repeat(count);
+        add_scaled(&mut states, 1.0, displacements);
+        let (mut changes, indices) =
+            (states.clone(), times.map(|time| self.index + time * meter.facts.period));
+        meter.step_each(&indices[..count], &mut changes)?;
+        meter.cost += meter.prices.of_nodes();
+        add_scaled(&mut changes, -1.0, &states);
+        Ok(changes.repeat(NODES / count))
+    }
+
+    /// Corrects the `displacements` from `start` until they are within `allowed` of the window's size, or
+    /// rounding stops them. Returns whether they are.
+    pub(super) fn solve(
+        &self,
+        meter: &mut Meter<'_>,
+        start: &[f64],
+        displacements: &mut [f64],
+        allowed: &dyn Fn(f64) -> f64,
+    ) -> Result<bool, Halt> {
+        let (mut anderson, mut sizes) = (Anderson::default(), Vec::<f64>::new());
+        while sizes.len() < MOST_ITERATIONS {
+            let mut residuals = self.steps(meter, start, self.nodes.times, displacements)?;
+            add_combined(&mut residuals, -1.0, &self.changes, displacements);
+            let correction = self.corrector.correct(meter, &residuals)?;
+            let size = largest(&correction);
+            if !size.is_finite() {
+                break;
+            }
+            anderson.advance(displacements, &correction);
+            let scale = norm(&self.end(start, displacements));
+            let rate = sizes.last().map_or(1.0, |last| size / last);
+            let is_rounding = rate > 0.5 && size <= self.rounding(scale.max(norm(start)));
+            if size * (2.0 * rate).min(1.0) <= allowed(scale) || is_rounding {
+                return Ok(true);
+            }
+            if sizes.len() >= PATIENCE && size > 0.5 * sizes[sizes.len() - PATIENCE] {
+                break;
+            }
+            sizes.push(size);
+        }
+        Ok(false)
+    }
+
+    /// What the rounding of single steps comes to when they stand for the whole window.
+    pub(super) fn rounding(&self, scale: f64) -> f64 {
+        f64::EPSILON * self.nodes.length() as f64 * scale
+    }
+
+    /// The iterate after the window's last step.
+    pub(super) fn end(&self, start: &[f64], displacements: &[f64]) -> Vec<f64> {
+        let mut end = start.to_vec();
+        add_combined(&mut end, 1.0, &[self.nodes.value(self.nodes.length() as f64)], displacements);
+        end
+    }
+
+    /// The largest error in the window, from the residuals midway between the nodes.
+    pub(super) fn error(
+        &self,
+        meter: &mut Meter<'_>,
+        start: &[f64],
+        displacements: &[f64],
+    ) -> Result<f64, Halt> {
+        let (times, mut midway) = (self.nodes.midpoints(), vec![0.0; displacements.len()]);
+        add_combined(
+            &mut midway,
+            1.0,
+            &times.map(|time| self.nodes.value(time as f64)),
+            displacements,
+        );
+        let mut residuals = self.steps(meter, start, times, &midway)?;
+        add_combined(
+            &mut residuals,
+            -1.0,
+            &times.map(|time| self.nodes.change(time)),
+            displacements,
+        );
+        let lasting = largest(&self.corrector.correct(meter, &residuals)?);
+        let every_second = residuals.chunks_exact_mut(start.len()).step_by(2);
+        every_second.flatten().for_each(|value| *value = -*value);
+        let swinging = largest(&self.corrector.correct(meter, &residuals)?);
+        Ok(lasting + swinging / LOBES)
+    }
+}

@@ -1,0 +1,79 @@
+//! Testing the claim that a step is affine and the same at every index.
+//!
+//! An iterate is a weighted mean of the wave's states. If the claim holds, the step from that iterate, at
+//! its true index, is the same mean of the wave's steps.
+
+use super::walk::Walk;
+use crate::shortcut::{Failure, Meter, Origin};
+use crate::support::{add_scaled, distance, norm};
+
+/// Iterates are tested at one in this many of the leap's steps, since a transient may be all that is wrong.
+const FRACTIONS: [usize; 3] = [256, 16, 1];
+/// A step's own rounding may be this many times that of its result.
+const ROUNDINGS: f64 = 64.0;
+
+pub(super) struct AffinityCheck {
+    samples: Vec<Sample>,
+    /// The largest state that was stepped.
+    amplitude: f64,
+}
+
+struct Sample {
+    time: usize,
+    walk: Walk,
+    /// The means so far of the displacements and of their images, and the weight in them.
+    displacement: Vec<f64>,
+    image: Vec<f64>,
+    weight: f64,
+}
+
+impl AffinityCheck {
+    pub(super) fn new(periods: usize, spread: f64, dimension: usize) -> Self {
+        let sample = |fraction: usize| {
+            let (time, zeros) = (periods.saturating_sub(2) / fraction, vec![0.0; dimension]);
+            let walk = Walk::new(time, spread);
+            Sample { time, walk, displacement: zeros.clone(), image: zeros, weight: 0.0 }
+        };
+        Self { samples: FRACTIONS.map(sample).into(), amplitude: 0.0 }
+    }
+
+    /// Takes in the wave's k-th `displacement` and its `image`.
+    pub(super) fn add(&mut self, k: usize, displacement: &[f64], image: &[f64]) {
+        for sample in &mut self.samples {
+            let Some(&chance) = sample.walk.chances.get(k) else { continue };
+            add_scaled(&mut sample.displacement, chance, displacement);
+            add_scaled(&mut sample.image, chance, image);
+            sample.weight += chance;
+        }
+    }
+
+    /// Fails if a step is off by more than `allowed`.
+    pub(super) fn judge(
+        mut self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        allowed: f64,
+    ) -> Result<(), Failure> {
+        for Sample { time, displacement, image, weight, .. } in self.samples {
+            let moved = |by: &[f64]| {
+                let mut state = origin.state.to_vec();
+                add_scaled(&mut state, 1.0 / weight, by);
+                state
+            };
+            let (state, expected) = (moved(&displacement), moved(&image));
+            self.amplitude = self.amplitude.max(norm(origin.state) + norm(&image));
+            let limit = allowed.max(ROUNDINGS * f64::EPSILON * self.amplitude);
+            for time in [time, time + 1] {
+                let mut found = state.clone();
+                meter.step(origin.index + time * meter.facts.period, &mut found)?;
+                let defect = distance(&found, &expected);
+                if defect > limit || defect.is_nan() {
+                    return Err(Failure::Refuted(
+                        "the step was declared affine and the same at every index, but it is not",
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! One leap of whichever kind, and whether to keep it.
+
+use super::kinks::Kinks;
+use super::polynomial::{self, Leapt};
+use super::rational;
+use super::walk::usable_spread;
+use crate::route::{Prices, ROUNDING};
+use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
+use crate::stepper::Stepper;
+use crate::structure::Resolvent;
+use crate::support::{add_scaled, norm};
+
+/// The next leap is this many times longer after a success, or shorter after a failure.
+const CHANGE: usize = 4;
+/// A state that shrinks by more than this keeps rounding errors that the loop would not have made.
+const SHRINKING: f64 = 4.0;
+/// Below this norm a state has lost its digits to underflow anyway.
+const TINY: f64 = 1e-290;
+/// The fate of a direction comes from a second leap, which starts this far away relative to the state.
+const APART: f64 = 1e-4;
+
+pub(crate) struct Leaper<'a> {
+    fine: &'a dyn Stepper,
+    shortest: usize,
+    kinks: Option<Kinks<'a>>,
+    /// The last rational leap's periods and factor.
+    factor: Option<(usize, Resolvent<'a>)>,
+}
+
+impl<'a> Leaper<'a> {
+    pub(crate) fn new(fine: &'a dyn Stepper, prices: Prices, dimension: usize) -> Self {
+        let split = fine.structure().and_then(|own| own.split()).filter(|split| split.has_kinks());
+        let spread = usable_spread(fine.properties().spread);
+        let kinks = split.map(|split| Kinks::new(split, spread, dimension, prices.history()));
+        Self { fine, shortest: prices.shortest_leap(), kinks, factor: None }
+    }
+
+    fn affine(
+        &mut self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+        spread: f64,
+    ) -> Result<Option<Leapt>, Failure> {
+        if meter.facts.nonexpansive
+            && rational::serves(spread, periods)
+            && let Some(price) = meter.prices.of_rational(self.fine, periods)
+        {
+            meter.cost += meter.prices.of_time(price);
+            self.factor = self.factor.take().filter(|(own, _)| *own == periods).or_else(|| {
+                let resolvent =
+                    self.fine.structure()?.resolvent(origin.state, rational::shift(periods));
+                resolvent.map(|resolvent| (periods, resolvent))
+            });
+            if let Some((_, resolvent)) = &self.factor
+                && let Some(leapt) = rational::leap(meter, origin, periods, resolvent)?
+            {
+                return Ok(Some(leapt));
+            }
+        }
+        polynomial::leap(meter, origin, periods, spread)
+    }
+
+    /// The leap, with the fate of the origin's direction.
+    fn carrying(
+        &mut self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+        spread: f64,
+    ) -> Result<Option<Landing>, Failure> {
+        let Some((state, error)) = self.affine(meter, origin, periods, spread)? else {
+            return Ok(None);
+        };
+        let mut landing = Landing { state, periods, error, is_rigorous: true, direction: None };
+        if let Some(direction) = origin.direction {
+            let apart = APART * norm(origin.state).max(norm(&landing.state)).max(TINY);
+            let mut twin = origin.state.to_vec();
+            add_scaled(&mut twin, apart, direction);
+            let twin = self.affine(meter, &Origin { state: &twin, ..*origin }, periods, spread)?;
+            let Some((twin, _)) = twin else { return Ok(None) };
+            let fate = twin.iter().zip(&landing.state).map(|(twin, own)| (twin - own) / apart);
+            landing.direction = Some(fate.collect());
+        }
+        Ok(Some(landing))
+    }
+}
+
+impl Shortcut for Leaper<'_> {
+    fn shortest(&self) -> usize {
+        self.shortest
+    }
+
+    /// The `memo` holds the spread, once the declared one has proved too small.
+    fn attempt(
+        &mut self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+        memo: &mut Vec<f64>,
+    ) -> Result<Attempt, Failure> {
+        let spread = usable_spread(memo.first().copied().unwrap_or(meter.facts.spread));
+        let landing = match &mut self.kinks {
+            Some(kinks) => {
+                let ((state, error), periods) = kinks.leap(meter, origin, periods)?;
+                Some(Landing { state, periods, error, is_rigorous: true, direction: None })
+            }
+            None => self.carrying(meter, origin, periods, spread)?,
+        };
+        let failed = |next: usize| Ok(Attempt { landing: None, next, pause: 0 });
+        let Some(mut landing) = landing.filter(|own| norm(&own.state).is_finite()) else {
+            *memo = vec![2.0];
+            return failed(if spread < 2.0 { periods } else { periods / CHANGE });
+        };
+        let (before, after) = (norm(origin.state), norm(&landing.state));
+        if before > (SHRINKING * after).max(TINY) && landing.periods > 1 {
+            let rounding = (ROUNDING * landing.periods as f64).max(f64::EPSILON) * before;
+            if rounding > origin.aim.whole(after) {
+                return failed(landing.periods / CHANGE);
+            }
+            landing.error += rounding;
+        }
+        Ok(Attempt { landing: Some(landing), next: periods.saturating_mul(CHANGE), pause: 0 })
+    }
+}

@@ -1,0 +1,102 @@
+//! The polynomial leap of an affine step, which needs nothing but the step and five vectors.
+
+use super::check::AffinityCheck;
+use super::order::{pack, unpack};
+use super::walk::Walk;
+use super::wave::Wave;
+use crate::run::Halt;
+use crate::shortcut::{Failure, Meter, Origin};
+use crate::structure::Split;
+use crate::support::{Scratch, add_scaled, distance, norm};
+
+/// The wave is looked at after this many steps.
+const LOOK_EVERY: usize = 8;
+/// A wave this much faster than that of a symmetric step has an eigenvalue outside the interval.
+const RUNAWAY: f64 = 100.0;
+/// About the most leaps in a run.
+pub(super) const PIECES: f64 = 1024.0;
+
+/// A state, and a bound on its error without rounding.
+pub(super) type Leapt = (Vec<f64>, f64);
+
+/// The step, seen from the leap's origin.
+enum Image<'a> {
+    /// Its own affine map, on the displacement alone.
+    Split(&'a dyn Split),
+    /// A call of the stepper.
+    Stepper(&'a Origin<'a>),
+}
+
+impl Image<'_> {
+    fn of(&self, meter: &mut Meter<'_>, from: &[f64], image: &mut [f64]) -> Result<(), Halt> {
+        match self {
+            Self::Split(split) => {
+                split.affine(from, image);
+                meter.count(1)
+            }
+            Self::Stepper(origin) => {
+                image.copy_from_slice(from);
+                add_scaled(image, 1.0, origin.state);
+                meter.step(origin.index, image)?;
+                add_scaled(image, -1.0, origin.state);
+                Ok(())
+            }
+        }
+    }
+}
+
+/// The iterate so many `periods` on, or `None` if the wave runs away.
+pub(super) fn leap(
+    meter: &mut Meter<'_>,
+    origin: &Origin<'_>,
+    periods: usize,
+    spread: f64,
+) -> Result<Option<Leapt>, Failure> {
+    let (n, structure) = (origin.state.len(), meter.fine.structure());
+    let split = structure.and_then(|own| own.split());
+    let (order, map) =
+        (split.and_then(Split::order), split.map_or(Image::Stepper(origin), Image::Split));
+    let mut sum = pack(order, origin.state);
+    let (mut wave, mut image) = (Wave::new(Scratch::zeros(n), spread), Scratch::new(n));
+    map.of(meter, &wave.now, &mut image)?;
+    let mut first = norm(&image);
+    if split.is_some() {
+        map.of(meter, &sum, &mut wave.drive)?;
+        add_scaled(&mut wave.drive, -1.0, &sum);
+        first = norm(&wave.drive);
+        add_scaled(&mut wave.drive, -1.0, &image);
+    }
+    if first == 0.0 && structure.is_some() {
+        return Ok(Some((origin.state.to_vec(), 0.0)));
+    }
+    let usual = wave.speed() * (first + 16.0 * f64::EPSILON * norm(origin.state));
+    // Only a user's claim is in doubt.
+    let mut check = structure.is_none().then(|| AffinityCheck::new(periods, spread, n));
+    let walk = Walk::new(periods, spread);
+    let (last, mut speed) = (walk.chances.len() - 1, wave.speed() * first);
+    meter.cost += meter.prices.of_leap_set_up();
+    let (error, size) = loop {
+        check.iter_mut().for_each(|check| check.add(wave.steps, &wave.now, &image));
+        let k = wave.steps + 1;
+        wave.advance(&image, walk.chances[k], &mut sum);
+        meter.cost += meter.prices.of_wave();
+        if k.is_multiple_of(LOOK_EVERY) || k == last {
+            let latest = distance(&wave.now, &wave.before) / (2 * k - 1) as f64;
+            if latest > RUNAWAY * usual || !latest.is_finite() {
+                return Ok(None);
+            }
+            speed = speed.max(latest);
+            let (error, size) = (speed * walk.remainders[k], norm(&sum));
+            if error <= origin.aim.allowed(size, periods, PIECES) || k == last {
+                add_scaled(&mut sum, walk.tails.get(k + 1).copied().unwrap_or(0.0), &wave.now);
+                break (error, size);
+            }
+            meter.announce((periods as f64 * k as f64 / last as f64) as usize);
+        }
+        map.of(meter, &wave.now, &mut image)?;
+    };
+    if let Some(check) = check {
+        check.judge(meter, origin, origin.aim.allowed(size, periods, PIECES) / periods as f64)?;
+    }
+    Ok(Some((unpack(order, &sum), error)))
+}

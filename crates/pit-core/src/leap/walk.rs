@@ -1,0 +1,115 @@
+//! The Chebyshev expansion of the T-th power (Sachdeva and Vishnoi, *Faster algorithms via approximation
+//! theory*, 2014). On `[1 − spread, 1]` its k-th coefficient is the chance that a lazy random walk stands
+//! k places from its origin after T steps.
+
+use crate::support::dot;
+
+/// Chances below `exp(−this)` are left out.
+const NEGLIGIBLE: f64 = 48.0;
+/// Towards a spread of 2 the recurrence forgets its start ever more slowly. At 2 it is exact.
+const WIDEST_LAZY: f64 = 1.9;
+/// The recurrence starts here, and has room to grow by `exp(NEGLIGIBLE / (2 − WIDEST_LAZY))`.
+const SEED: f64 = 1e-290;
+/// A narrower interval would make the recurrence overflow.
+const NARROWEST: f64 = 1e-4;
+
+/// The spread to expand on, which is no less than the step's.
+pub(super) fn usable_spread(spread: f64) -> f64 {
+    if spread <= WIDEST_LAZY { spread.max(NARROWEST) } else { 2.0 }
+}
+
+pub(super) struct Walk {
+    /// The chance of each distance.
+    pub(super) chances: Vec<f64>,
+    /// The chance of that distance or more.
+    pub(super) tails: Vec<f64>,
+    /// What a wave that stands still from there on misses, if its k-th step is at most `2k − 1` long.
+    pub(super) remainders: Vec<f64>,
+}
+
+impl Walk {
+    pub(super) fn new(steps: usize, spread: f64) -> Self {
+        let (time, side, stay) = (steps as f64, 0.25 * spread, 1.0 - 0.5 * spread);
+        // Bernstein's inequality, stretched until the recurrence's second solution has died out.
+        let stretch = if stay > 0.0 { (0.5 / stay).max(1.0) } else { 1.0 };
+        let third = NEGLIGIBLE / 3.0;
+        let reach = third + (third * third + NEGLIGIBLE * stretch * spread * time).sqrt();
+        let last = (reach as usize).min(steps);
+        let last = last + (steps - last) % 2;
+        let mut chances = vec![0.0; last + 1];
+        let (mut above, mut here) = (0.0, SEED);
+        for k in (1..=last).rev() {
+            chances[k] = 2.0 * here;
+            let (place, inverse) = (k as f64, 1.0 / (side * (time - k as f64 + 1.0)));
+            let below =
+                side * (time + place + 1.0) * inverse * above + place * stay * inverse * here;
+            (above, here) = (here, below);
+        }
+        chances[0] = here;
+        let scale = 1.0 / chances.iter().sum::<f64>();
+        let (mut tails, mut remainders) = (vec![0.0; last + 1], vec![0.0; last + 1]);
+        let (mut tail, mut remainder) = (0.0, 0.0);
+        for k in (0..=last).rev() {
+            chances[k] *= scale;
+            tail += chances[k];
+            (tails[k], remainders[k]) = (tail, remainder);
+            remainder += tail * (2.0 * k as f64 - 1.0);
+        }
+        Self { chances, tails, remainders }
+    }
+
+    /// The least degree whose remainder is at most `limit`.
+    pub(super) fn degree(&self, limit: f64) -> usize {
+        self.remainders.partition_point(|&remainder| remainder > limit)
+    }
+
+    /// The weight of the wave's k-th value, if it is cut off at this `degree`.
+    pub(super) fn weight(&self, k: usize, degree: usize) -> f64 {
+        if k < degree { self.chances[k] } else { self.tails[k] }
+    }
+
+    /// The weighted mean of a wave's `values`, which are cut off at their last.
+    pub(super) fn mean(&self, values: &[f64]) -> f64 {
+        let degree = (values.len() - 1).min(self.chances.len() - 1);
+        dot(&self.chances[..degree], &values[..degree]) + self.tails[degree] * values[degree]
+    }
+
+    /// The magnitudes of the chances' second differences in time, `stride` steps apart.
+    pub(super) fn curvature(&self, spread: f64, stride: usize) -> Vec<f64> {
+        let mut values = self.chances.clone();
+        values.resize(values.len() + 2 * stride + 1, 0.0);
+        values[0] *= 2.0;
+        let stepped = |values: &[f64]| -> Vec<f64> {
+            let at = |k: usize| values.get(k).copied().unwrap_or(0.0);
+            let bend = |k: usize| at(k.abs_diff(1)) - 2.0 * at(k) + at(k + 1);
+            (0..values.len()).map(|k| at(k) + 0.25 * spread * bend(k)).collect()
+        };
+        for _ in 0..2 {
+            let later = (1..stride).fold(stepped(&values), |later, _| stepped(&later));
+            values.iter_mut().zip(later).for_each(|(value, later)| *value = later - *value);
+        }
+        values[0] *= 0.5;
+        values.iter().map(|value| value.abs()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_expansion_is_the_power() {
+        for spread in [1e-4, 0.3, 1.0, 1.13, 1.5, 1.9, 2.0] {
+            for steps in [0, 1, 2, 7, 60, 333, 10_000, 1_000_001] {
+                let walk = Walk::new(steps, spread);
+                for angle in [0.0, 1e-3, 0.02, 0.7, 3.14, std::f64::consts::PI] {
+                    let wave: Vec<f64> =
+                        (0..walk.chances.len()).map(|k| (k as f64 * angle).cos()).collect();
+                    let power = (1.0 - spread * (0.5 * angle).sin().powi(2)).powi(steps as i32);
+                    let error = (walk.mean(&wave) - power).abs();
+                    assert!(error < 1e-13 + 2e-16 * steps as f64, "{spread} {steps} {angle}");
+                }
+            }
+        }
+    }
+}

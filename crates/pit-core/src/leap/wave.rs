@@ -1,0 +1,66 @@
+//! The Chebyshev polynomials of an affine step, applied to a state: an undamped wave, which travels in k
+//! steps as far as the iteration diffuses in k².
+
+use rayon::prelude::*;
+
+use crate::support::{Scratch, vectorize};
+
+/// Values in a piece of a pass, which stay in the first-level cache from one loop to the next.
+const PIECE: usize = 1024;
+/// From this many values on, threads share a pass.
+const THREADED: usize = 1 << 16;
+
+/// It is stored as a displacement from the leap's origin, so that its rounding is as small as it is.
+pub(super) struct Wave {
+    pub(super) now: Scratch,
+    pub(super) before: Scratch,
+    /// What turns an image into the step's displacement. NaN where a value is held.
+    pub(super) drive: Scratch,
+    gain: f64,
+    pub(super) steps: usize,
+}
+
+impl Wave {
+    pub(super) fn new(drive: Scratch, spread: f64) -> Self {
+        let [now, before] = [(); 2].map(|()| Scratch::zeros(drive.len()));
+        Self { now, before, drive, gain: 4.0 / spread, steps: 0 }
+    }
+
+    /// With a symmetric step, the k-th step of the wave is at most `2k − 1` times this times the first
+    /// step of the iteration.
+    pub(super) fn speed(&self) -> f64 {
+        0.5 * self.gain
+    }
+
+    /// One step, given the `image` of the present displacement. It adds a multiple of the new one to
+    /// `sum`, unless that is empty.
+    pub(super) fn advance(&mut self, image: &[f64], weight: f64, sum: &mut [f64]) {
+        let gain = if self.steps == 0 { self.speed() } else { self.gain };
+        let (now, drive) = (&self.now[..], &self.drive[..]);
+        let pass = |at: usize, next: &mut [f64], sum: &mut [f64]| {
+            vectorize(
+                #[inline(always)]
+                || {
+                    let inputs = now[at..].iter().zip(&image[at..]).zip(&drive[at..]);
+                    for (next, ((now, image), drive)) in next.iter_mut().zip(inputs) {
+                        let moved = now + ((now - *next) + gain * ((image - now) + drive));
+                        *next = if drive.is_nan() { 0.0 } else { moved };
+                    }
+                    sum.iter_mut().zip(&*next).for_each(|(sum, next)| *sum += weight * next);
+                },
+            );
+        };
+        let next = &mut self.before[..];
+        match (now.len() >= THREADED, sum.is_empty()) {
+            (false, _) => pass(0, next, sum),
+            (true, true) => (next.par_chunks_mut(PIECE).enumerate())
+                .for_each(|(number, next)| pass(number * PIECE, next, &mut [])),
+            (true, false) => {
+                (next.par_chunks_mut(PIECE).zip(sum.par_chunks_mut(PIECE)).enumerate())
+                    .for_each(|(number, (next, sum))| pass(number * PIECE, next, sum))
+            }
+        }
+        std::mem::swap(&mut self.now, &mut self.before);
+        self.steps += 1;
+    }
+}

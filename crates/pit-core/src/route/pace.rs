@@ -1,0 +1,49 @@
+//! The account of what a shortcut has gained, and when the loop takes over from it.
+
+/// A shortcut over T steps can differ from the loop by this times T, relative to the state, in modes that
+/// do not decay. The loop's own rounding there is of the same order.
+pub(crate) const ROUNDING: f64 = 0.25 * f64::EPSILON;
+/// While the losses are less than one in this many of all steps, the loop's bursts stay short.
+const TOLERATED_LOSS: f64 = 32.0;
+/// Beyond that, each loss is followed by this many times as many steps of the loop.
+const REPAYMENT: f64 = 10.0;
+/// Bursts double up to one in this many of the steps so far, so a chance is not missed for long.
+const LONGEST_BURST: usize = 4;
+/// The loop may take one in this many of all steps twice, to follow an error, before it starts afresh.
+const MOST_TWINNED: usize = 8;
+
+/// All counts are in steps.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Pace {
+    /// The length to try next, or zero at first.
+    pub(crate) length: usize,
+    /// The loop goes on to here before the next attempt.
+    pub(crate) loop_until: usize,
+    /// Its last burst, or zero after a gain.
+    pub(crate) burst: usize,
+    /// The losses that no gain has made up for.
+    pub(crate) debt: f64,
+    /// Steps that the loop took twice.
+    pub(crate) twinned: usize,
+}
+
+impl Pace {
+    /// Books an attempt that lost or gained against the loop, and left `done` of all `steps` done.
+    pub(crate) fn book(&mut self, loss: f64, done: usize, steps: usize) {
+        self.debt = (self.debt + loss).max(0.0);
+        self.burst = if loss <= 0.0 {
+            0
+        } else {
+            let is_deep = self.debt > steps as f64 / TOLERATED_LOSS;
+            let least = (loss * if is_deep { REPAYMENT } else { 1.0 }).ceil() as usize;
+            (2 * self.burst).min(done / LONGEST_BURST).max(least).min(steps)
+        };
+        self.loop_until = done + self.burst;
+    }
+
+    /// Books steps that are taken twice, and returns whether that is still worth it.
+    pub(crate) fn book_twin(&mut self, burst: usize, steps: usize) -> bool {
+        self.twinned += burst;
+        self.twinned <= steps / MOST_TWINNED
+    }
+}

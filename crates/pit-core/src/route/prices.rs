@@ -1,0 +1,210 @@
+//! What the shortcuts cost. Prices are in steps of the loop, and work in multiplications of a sparse
+//! matrix product.
+
+use crate::settings::Settings;
+use crate::stepper::Stepper;
+use crate::structure::SolveCosts;
+
+/// A step of unknown cost is taken to be as dear as one of an interpreted language: this much work, and
+/// a dense product if the state is no longer than `SMALL_DENSE`.
+const UNKNOWN_STEP: f64 = 2e4;
+const SMALL_DENSE: usize = 256;
+/// Lanes make a batch at least this much cheaper than its states, on any processor.
+const LANE_GAIN: f64 = 3.0;
+/// Dense linear algebra does this many operations in the time of one multiplication.
+const DENSE_SPEED: f64 = 8.0;
+
+// Leaps.
+
+/// A polynomial leap over T steps has about the degree `√(T · spread · this)`.
+const DEGREE: f64 = 21.0;
+/// Work for each value in a step of the wave, beside the step itself.
+const WAVE_PASS: f64 = 1.5;
+/// Work to call a step and to find its weight.
+const WAVE_CALL: f64 = 60.0;
+/// Steps of the wave that take as long as beginning a leap, and work beside that.
+const LEAP_SET_UP: (f64, f64) = (6.0, 2000.0);
+/// A leap is tried if it would be this much faster than the loop.
+const LEAST_GAIN: f64 = 1.5;
+/// The solves of a rational leap, and the work to find its coefficients.
+const RATIONAL: (f64, f64) = (30.0, 2e4);
+/// Steps that it may take to learn what a factor costs. A leap that is cheaper does not ask.
+const ANALYSIS: f64 = 400.0;
+/// A leap between kinks keeps its wave in this many bytes, which a last-level cache can about hold,
+/// or in this many states if that is more. With fewer it could not gain much.
+const HISTORY: (usize, usize) = (48 << 20, 128);
+
+// Collocation.
+
+/// The states of a batch, and the batches of a window with a blended iteration or with Newton's.
+const NODES: f64 = 8.0;
+const BLENDED_BATCHES: f64 = 14.0;
+const NEWTON_BATCHES: f64 = 9.0;
+/// Work for each value of a batch, most of it Anderson's acceleration.
+const BATCH_PASS: f64 = 12.0;
+/// Work to lay out a window.
+const WINDOW_SET_UP: f64 = 2e4;
+/// Operations over n³ for a window's complex factors and the Jacobian's eigenvalues.
+const DENSE_WINDOW: f64 = 40.0;
+/// The largest Jacobian that is formed from differences, whose eigenvalues take a tenth of a second.
+const LARGEST_DENSE: usize = 400;
+/// Batches of differences for each solve by Chebyshev's iteration, over the root of the window's length.
+const FREE_SOLVE: f64 = 0.45;
+/// The nodes of a shorter window would coincide.
+const SHORTEST_WINDOW: usize = 64;
+/// A run must be this many times the shortest window, so that windows that fail lose little.
+const FEWEST_WINDOWS: usize = 12;
+
+/// How collocation corrects its nodes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Correction {
+    /// With the stepper's own factor.
+    Factored(f64),
+    /// With a dense Jacobian from differences.
+    Dense,
+    /// With differences alone.
+    MatrixFree,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Prices {
+    /// The work of one step, and what it is taken to be where the price of other work is asked.
+    step: f64,
+    yardstick: f64,
+    dimension: usize,
+    period: usize,
+    spread: f64,
+    lanes: bool,
+    memory: usize,
+}
+
+impl Prices {
+    pub(super) fn new(fine: &dyn Stepper, settings: &Settings, dimension: usize) -> Self {
+        let facts = fine.properties();
+        let unknown = UNKNOWN_STEP + (dimension * dimension.min(SMALL_DENSE)) as f64;
+        let step = if facts.cost > 0.0 { facts.cost } else { unknown };
+        Self {
+            step,
+            yardstick: step,
+            dimension,
+            period: facts.period.max(1),
+            spread: facts.spread,
+            lanes: facts.lanes > 1,
+            memory: settings.memory.unwrap_or(usize::MAX),
+        }
+    }
+
+    /// For a shortcut that the user insists on: all work but its steps is free.
+    pub(super) fn counting_only_steps(self) -> Self {
+        Self { yardstick: f64::INFINITY, ..self }
+    }
+
+    pub(crate) fn of_work(&self, multiplications: f64) -> f64 {
+        multiplications / self.yardstick
+    }
+
+    /// The price of what takes as long as this many `steps`, but is none.
+    pub(crate) fn of_time(&self, steps: f64) -> f64 {
+        self.of_work(steps * self.step)
+    }
+
+    /// One period of each of `count` states.
+    pub(crate) fn of_batch(&self, count: usize) -> f64 {
+        let gain = if self.lanes && count >= NODES as usize { LANE_GAIN } else { 1.0 };
+        (count * self.period) as f64 / gain
+    }
+
+    /// What a step of the wave costs beside the step itself.
+    pub(crate) fn of_wave(&self) -> f64 {
+        self.of_work(WAVE_PASS * self.dimension as f64 + WAVE_CALL)
+    }
+
+    pub(crate) fn of_leap_set_up(&self) -> f64 {
+        LEAP_SET_UP.0 * self.of_wave() + self.of_work(LEAP_SET_UP.1)
+    }
+
+    fn of_polynomial(&self, periods: usize) -> f64 {
+        let degree = (DEGREE * self.spread * periods as f64).sqrt().min(periods as f64);
+        degree * (self.of_batch(1) + self.of_wave()) + self.of_leap_set_up()
+    }
+
+    /// In steps.
+    pub(crate) fn shortest_leap(&self) -> usize {
+        let pays = |&periods: &usize| {
+            LEAST_GAIN * self.of_polynomial(periods) <= (periods * self.period) as f64
+        };
+        let lengths = std::iter::successors(Some(4_usize), |length| length.checked_add(length / 4));
+        let periods = lengths.take(100).find(pays).unwrap_or(usize::MAX);
+        periods.saturating_mul(self.period)
+    }
+
+    /// The price of a rational leap over so many `periods`, if it beats the polynomial one.
+    pub(crate) fn of_rational(&self, fine: &dyn Stepper, periods: usize) -> Option<f64> {
+        let all = Self { yardstick: self.step, ..*self };
+        let polynomial = all.of_polynomial(periods);
+        let SolveCosts { factor, solve } =
+            fine.structure().filter(|_| polynomial > ANALYSIS)?.solve_costs()?;
+        let price = factor + RATIONAL.0 * (solve + all.of_wave()) + all.of_work(RATIONAL.1);
+        (price < polynomial).then_some(price)
+    }
+
+    /// The steps of the wave that a leap between kinks may keep.
+    pub(crate) fn history(&self) -> usize {
+        let state = 8 * (self.dimension + 16);
+        (HISTORY.0 / state).max(HISTORY.1).min(self.memory / 3 / state)
+    }
+
+    /// What a batch of collocation costs beside its steps and solves.
+    pub(crate) fn of_nodes(&self) -> f64 {
+        self.of_work(BATCH_PASS * NODES * self.dimension as f64)
+    }
+
+    /// What a window costs beside its batches.
+    pub(crate) fn of_window_set_up(&self, correction: Correction) -> f64 {
+        let dense = DENSE_WINDOW * (self.dimension as f64).powi(3) / DENSE_SPEED;
+        self.of_work(WINDOW_SET_UP + if correction == Correction::Dense { dense } else { 0.0 })
+    }
+
+    fn of_window(&self, correction: Correction, periods: usize) -> f64 {
+        let batch = self.of_batch(NODES as usize) + self.of_nodes();
+        let solves = 2.0 * FREE_SOLVE * (self.spread * periods as f64).sqrt();
+        self.of_window_set_up(correction)
+            + match correction {
+                Correction::Factored(price) => self.of_time(price) + BLENDED_BATCHES * batch,
+                Correction::Dense => self.of_batch(self.dimension) + NEWTON_BATCHES * batch,
+                Correction::MatrixFree => BLENDED_BATCHES * (1.0 + solves) * batch,
+            }
+    }
+
+    /// In steps.
+    pub(crate) fn shortest_window(&self, correction: Correction) -> usize {
+        let pays = |&periods: &usize| {
+            self.of_window(correction, periods) <= (periods * self.period) as f64
+        };
+        let lengths = std::iter::successors(Some(SHORTEST_WINDOW), |own| own.checked_add(own / 4));
+        lengths.take(100).find(pays).unwrap_or(usize::MAX).saturating_mul(self.period)
+    }
+
+    /// The correction that is cheapest for a typical window of a run of `steps` steps.
+    pub(crate) fn correction(&self, fine: &dyn Stepper, steps: usize) -> Correction {
+        let all = Self { yardstick: self.step, ..*self };
+        let factored = fine.structure().and_then(|own| own.solve_costs()).map(|costs| {
+            let solves = 2.0 * BLENDED_BATCHES * NODES * costs.solve / LANE_GAIN;
+            Correction::Factored(costs.factor + solves)
+        });
+        let fits = self.dimension <= LARGEST_DENSE && 128 * self.dimension.pow(2) <= self.memory;
+        let price = |correction| all.of_window(correction, steps / self.period / FEWEST_WINDOWS);
+        let others = factored.into_iter().chain(fits.then_some(Correction::Dense));
+        others.fold(
+            Correction::MatrixFree,
+            |best, other| {
+                if price(other) < price(best) { other } else { best }
+            },
+        )
+    }
+
+    pub(super) fn collocation_pays(&self, fine: &dyn Stepper, steps: usize) -> bool {
+        let share = steps / FEWEST_WINDOWS;
+        share >= SHORTEST_WINDOW && share >= self.shortest_window(self.correction(fine, steps))
+    }
+}

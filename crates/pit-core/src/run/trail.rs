@@ -1,0 +1,54 @@
+//! The part of a run's progress that only shortcuts and earlier iterates need.
+
+use super::errors::Errors;
+use crate::checkpoint::Record;
+use crate::route::Pace;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trail {
+    pub(crate) pace: Pace,
+    pub(crate) errors: Errors,
+    /// What the shortcut has learnt about the step, in its own terms.
+    pub(crate) memo: Vec<f64>,
+    /// The iterates that were asked for, as far as they are reached.
+    pub(crate) earlier: Vec<Vec<f64>>,
+}
+
+impl Trail {
+    /// Appends it to a checkpoint's record, unless there is nothing to say.
+    pub(super) fn add_to(&self, record: &mut Record) {
+        let Self { pace, errors, memo, earlier } = self;
+        if pace.length == 0 && errors.strictness == 1.0 && earlier.is_empty() {
+            return;
+        }
+        let counts = [pace.length, pace.loop_until, pace.burst, pace.twinned, errors.moved];
+        record.integers.extend(counts.map(|count| count as u64));
+        let scalars = vec![pace.debt, errors.sum, errors.peak, errors.strictness];
+        record.vectors.extend([scalars, errors.carried.clone(), memo.clone()]);
+        record.vectors.extend_from_slice(earlier);
+    }
+
+    /// From the end of a record whose states have `dimension` values.
+    pub(super) fn parse(
+        integers: Vec<u64>,
+        mut vectors: Vec<Vec<f64>>,
+        dimension: usize,
+    ) -> Option<Self> {
+        if integers.is_empty() && vectors.is_empty() {
+            return Some(Self::default());
+        }
+        let counts: [u64; 5] = integers.try_into().ok()?;
+        let [length, loop_until, burst, twinned, moved] = counts.map(|count| count as usize);
+        let earlier = vectors.split_off(vectors.len().min(3));
+        let [scalars, carried, memo] = vectors.try_into().ok()?;
+        let [debt, sum, peak, strictness] = scalars.try_into().ok()?;
+        let fits = earlier.iter().all(|state| state.len() == dimension)
+            && [0, dimension].contains(&carried.len());
+        fits.then_some(Self {
+            pace: Pace { length, loop_until, burst, debt, twinned },
+            errors: Errors { sum, carried, peak, strictness, moved },
+            memo,
+            earlier,
+        })
+    }
+}

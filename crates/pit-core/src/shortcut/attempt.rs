@@ -1,0 +1,91 @@
+//! One try at covering many steps.
+
+use super::meter::Meter;
+use crate::run::Halt;
+
+/// The share of the tolerance that the local errors of a run may add up to.
+const SAFETY: f64 = 0.2;
+
+pub(crate) trait Shortcut {
+    /// The fewest steps worth an attempt.
+    fn shortest(&self) -> usize;
+
+    /// Tries to cover up to `periods` periods. `memo` is kept in checkpoints; anything else that lasts
+    /// from one attempt to the next must be a mere cache.
+    fn attempt(
+        &mut self,
+        meter: &mut Meter<'_>,
+        origin: &Origin<'_>,
+        periods: usize,
+        memo: &mut Vec<f64>,
+    ) -> Result<Attempt, Failure>;
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Origin<'a> {
+    pub(crate) state: &'a [f64],
+    pub(crate) index: usize,
+    /// Periods from here to the end of the run.
+    pub(crate) horizon: usize,
+    /// Nothing but the loop has led here, and no attempt has been made.
+    pub(crate) is_first: bool,
+    pub(crate) aim: Aim,
+    /// For a step that may amplify errors: a unit vector whose fate the landing must tell.
+    pub(crate) direction: Option<&'a [f64]>,
+}
+
+/// How accurate a landing must be.
+#[derive(Clone, Copy)]
+pub(crate) struct Aim {
+    pub(super) tolerance: f64,
+    pub(super) strictness: f64,
+    pub(super) peak: f64,
+    /// Periods in the whole run.
+    pub(super) periods: usize,
+}
+
+impl Aim {
+    /// The error that the whole run may make in states of this `size`. A second pass asks for no more
+    /// than the rounding of the largest state.
+    pub(crate) fn whole(&self, size: f64) -> f64 {
+        let usual = SAFETY * self.tolerance * size;
+        (self.strictness * usual).max(usual.min(f64::EPSILON * self.peak))
+    }
+
+    /// The share of that for so many `periods`, in a run of at most about `pieces` attempts.
+    pub(crate) fn allowed(&self, size: f64, periods: usize, pieces: f64) -> f64 {
+        let share = (periods as f64 / self.periods as f64).max(1.0 / pieces);
+        (share * self.whole(size)).max(f64::EPSILON * size)
+    }
+}
+
+pub(crate) struct Attempt {
+    pub(crate) landing: Option<Landing>,
+    /// The periods to try next.
+    pub(crate) next: usize,
+    /// Steps that the loop should take first.
+    pub(crate) pause: usize,
+}
+
+pub(crate) struct Landing {
+    pub(crate) state: Vec<f64>,
+    pub(crate) periods: usize,
+    /// An estimate of the error that it has added, without rounding.
+    pub(crate) error: f64,
+    /// The estimate is a bound.
+    pub(crate) is_rigorous: bool,
+    /// What has become of the origin's direction.
+    pub(crate) direction: Option<Vec<f64>>,
+}
+
+pub(crate) enum Failure {
+    Halt(Halt),
+    /// The step is not what it was declared to be.
+    Refuted(&'static str),
+}
+
+impl From<Halt> for Failure {
+    fn from(halt: Halt) -> Self {
+        Self::Halt(halt)
+    }
+}
