@@ -31,9 +31,7 @@ pub(crate) fn drive<'a>(
     }
     let fine = run.fine.stepper;
     let mut shortcut: Option<(Box<dyn Shortcut + '_>, _)> = match *plan {
-        Plan::Leap(prices) => {
-            Some((Box::new(Leaper::new(fine, prices, run.context.dimension)), prices))
-        }
+        Plan::Leap(prices) => Some((Box::new(Leaper::new(fine, prices)), prices)),
         Plan::Collocation(prices) => {
             Some((Box::new(Collocator::new(fine, prices, run.steps)), prices))
         }

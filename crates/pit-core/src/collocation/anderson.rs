@@ -3,19 +3,29 @@
 use crate::support::{add_scaled, dot, norm};
 
 /// Differences that are kept before it starts afresh.
-const DEPTH: usize = 12;
+const DEPTH: usize = 24;
 /// A difference with less than this share outside the span of the others adds only rounding.
 const INDEPENDENT: f64 = 1e-7;
 
-#[derive(Default)]
 pub(super) struct Anderson {
     /// The last correction, and the point that it led to.
     last: Option<[Vec<f64>; 2]>,
     /// Differences of those, combined so that the corrections' are orthonormal.
     basis: Vec<[Vec<f64>; 2]>,
+    /// The factor by which the corrections last shrank.
+    pub(super) rate: f64,
 }
 
 impl Anderson {
+    pub(super) fn new() -> Self {
+        Self { last: None, basis: Vec::new(), rate: 1.0 }
+    }
+
+    /// For a nearby problem, which all that it has learnt still serves.
+    pub(super) fn restarted(self) -> Self {
+        Self { last: None, ..self }
+    }
+
     /// Moves `point` by its `correction`, and then to where the corrections so far are least.
     pub(super) fn advance(&mut self, point: &mut [f64], correction: &[f64]) {
         add_scaled(point, 1.0, correction);

@@ -1,23 +1,30 @@
 //! One window of collocation, and the length of the next.
 
+use super::anderson::Anderson;
 use super::correct::{Corrector, Solver, shift};
 use super::crossing::first_crossing;
 use super::jacobian::{Differences, Jacobian};
 use super::nodes::{NODES, Nodes};
 use super::window::Window;
 use crate::route::{Correction, Prices};
-use crate::run::Halt;
+use crate::run::{Halt, Memo};
 use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
 use crate::stepper::Stepper;
 use crate::support::{add_scaled, norm};
 
 /// About the most windows in a run.
-const PIECES: f64 = 32.0;
+const PIECES: f64 = 8.0;
+/// Where errors may be amplified, they are kept at least this much smaller, to spare a second pass.
+const HEADROOM: f64 = 30.0;
+/// A window is about this many times shorter than the run before it, so none would pay sooner.
+const LEAD_IN: usize = 3;
 /// The iteration's share of a window's error.
-const ITERATION: f64 = 0.25;
+const ITERATION: f64 = 0.15;
 /// The next window aims at this share of the length that would just do, and changes by at most this factor.
-const CAUTION: f64 = 0.85;
+const CAUTION: f64 = 0.9;
 const CHANGE: f64 = 3.0;
+/// The iteration takes longer as windows grow, and soon fails if it takes more than this.
+const EASY_ITERATIONS: f64 = 24.0;
 /// The fate of a direction comes from a twin this far away, relative to the state, to this share of that.
 const APART: f64 = 1e-6;
 const FATE: f64 = 0.05;
@@ -36,8 +43,8 @@ pub(crate) struct Collocator<'a> {
 
 /// How a window has turned out.
 enum Trial {
-    /// With the factor by which the length should change.
-    Landed(Landing, f64),
+    /// With the factor by which the length should change, and the window's record.
+    Landed(Landing, f64, Vec<f64>),
     Failed(f64),
     /// It meets a kink after so many periods.
     Kinked(usize),
@@ -131,17 +138,21 @@ impl<'a> Collocator<'a> {
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         periods: usize,
+        before: &[f64],
     ) -> Result<Trial, Halt> {
         let (start, unsolved) = (origin.state, Ok(Trial::Failed(1.0 / CHANGE)));
         let Some(window) = self.window(meter, origin, periods)? else { return unsolved };
-        // The error that is carried along is this much larger, since its direction is unknown.
-        let spread = if origin.direction.is_some() { (start.len() as f64).sqrt() } else { 1.0 };
+        // The error that is carried along is √n times larger, since its direction is unknown.
+        let spread = origin.direction.map_or(1.0, |own| (own.len() as f64).sqrt().max(HEADROOM));
         let allowed = |size: f64| origin.aim.allowed(size, periods, PIECES) / spread;
-        let mut moves = vec![0.0; NODES * start.len()];
-        if !window.solve(meter, start, &mut moves, &|size| ITERATION * allowed(size))? {
+        let mut moves = window.guess(start.len(), before);
+        let mut anderson = Anderson::new();
+        let aim = |size| ITERATION * allowed(size);
+        let Some(iterations) = window.solve(meter, start, &mut moves, &mut anderson, &aim)? else {
             return unsolved;
-        }
-        let state = window.end(start, &moves);
+        };
+        let mut state = window.end(start, &moves);
+        let unpolished = state.clone();
         let (allowed, size) = (allowed(norm(&state)), norm(&state).max(norm(start)));
         if let Some(switches) = self.fine.structure().and_then(|own| own.switches()) {
             meter.cost += meter.prices.of_time(2.0 * NODES as f64);
@@ -150,24 +161,33 @@ impl<'a> Collocator<'a> {
                 return Ok(Trial::Kinked(time));
             }
         }
-        let error = window.error(meter, start, &moves)?;
+        let error = window.polish(meter, start, &moves, &mut state)?;
         let excess = error / allowed.max(window.rounding(norm(&state))).max(f64::MIN_POSITIVE);
         let factor = (CAUTION / excess.powf(1.0 / NODES as f64)).clamp(1.0 / CHANGE, CHANGE);
         if excess > 1.0 || excess.is_nan() {
             return if excess.is_nan() { unsolved } else { Ok(Trial::Failed(factor)) };
         }
+        let factor = factor.min(EASY_ITERATIONS / iterations as f64);
+        let record = window.record(meter.facts.period, &moves);
         let mut direction = None;
         if let Some(unit) = origin.direction {
             let (mut twin, apart) = (start.to_vec(), APART * if size > 0.0 { size } else { 1.0 });
             add_scaled(&mut twin, apart, unit);
-            if !window.solve(meter, &twin, &mut moves, &|_| FATE * apart)? {
+            if window
+                .solve(meter, &twin, &mut moves, &mut anderson.restarted(), &|_| FATE * apart)?
+                .is_none()
+            {
                 return unsolved;
             }
-            let ends = window.end(&twin, &moves).into_iter().zip(&state);
+            let ends = window.end(&twin, &moves).into_iter().zip(&unpolished);
             direction = Some(ends.map(|(twin, own)| (twin - own) / apart).collect());
         }
         let error = error.min(allowed);
-        Ok(Trial::Landed(Landing { state, periods, error, is_rigorous: false, direction }, factor))
+        Ok(Trial::Landed(
+            Landing { state, periods, error, is_rigorous: false, direction },
+            factor,
+            record,
+        ))
     }
 }
 
@@ -176,18 +196,18 @@ impl Shortcut for Collocator<'_> {
         self.shortest
     }
 
+    /// The memo holds the place of the Jacobian, and the record of the window before.
     fn attempt(
         &mut self,
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         periods: usize,
-        memo: &mut Vec<f64>,
+        [memo, before]: &mut Memo,
     ) -> Result<Attempt, Failure> {
         let (shortest, period) = (self.shortest / meter.facts.period, meter.facts.period);
         let failed = |next: usize, pause: usize| Ok(Attempt { landing: None, next, pause });
         if origin.is_first {
-            // The start's fast transient is cheaper to step through.
-            return failed(shortest, 2 * self.shortest);
+            return failed(shortest, LEAD_IN * self.shortest);
         }
         let lengths = (periods, origin.horizon);
         let mut periods =
@@ -195,20 +215,21 @@ impl Shortcut for Collocator<'_> {
         let mut pause = 0;
         while periods >= shortest {
             let scaled = |factor: f64| (factor * periods as f64) as usize;
-            match self.trial(meter, origin, periods)? {
+            match self.trial(meter, origin, periods, before)? {
                 Trial::Kinked(time) if pause == 0 => {
                     // The loop takes the kink, and the transient that follows it.
                     (periods, pause) = (time - time / 64, self.shortest + time / 16 * period);
                 }
                 Trial::Kinked(time) => return failed(time, 0),
                 Trial::Failed(factor) => return failed(scaled(factor), 0),
-                Trial::Landed(landing, factor) => {
+                Trial::Landed(landing, factor, record) => {
                     let end = (&landing.state[..], origin.index + periods * period);
                     if origin.direction.is_some()
                         && self.longest(meter, end, lengths, memo)? < periods / 2
                     {
                         return failed(scaled(1.0 / CHANGE), 0);
                     }
+                    *before = record;
                     let next = if pause == 0 { scaled(factor) } else { 2 * shortest };
                     return Ok(Attempt { landing: Some(landing), next, pause });
                 }

@@ -1,6 +1,6 @@
 //! The indices at which the step must hold, and the polynomial through them.
 
-use crate::support::vectorize;
+use crate::support::{dot, vectorize};
 
 /// The number of nodes, which is the polynomial's degree.
 pub(super) const NODES: usize = 8;
@@ -15,6 +15,9 @@ const RADAU: [f64; NODES] = [
     0.943_737_439_463_078,
     1.0,
 ];
+
+/// The degrees of a residual that do not cancel by the window's end, when it is summed with smooth weights.
+const LASTING: usize = 4;
 
 /// A weight for each node.
 pub(super) type Weights = [f64; NODES];
@@ -46,6 +49,37 @@ impl Nodes {
     /// The weights of the change from `time` to the next index.
     pub(super) fn change(&self, time: usize) -> Weights {
         std::array::from_fn(|node| self.lagrange(node, time as f64).1)
+    }
+
+    /// Takes a polynomial that vanishes at the nodes from its values at the midpoints to the nodes' values
+    /// of its lasting part.
+    pub(super) fn projection(&self) -> [Weights; NODES] {
+        // In the orthonormal polynomials of the window's indices, a product with t is tridiagonal.
+        let length = self.length() as f64;
+        let coupling =
+            |k: f64| 0.5 * k * ((length * length - k * k) / (4.0 * k * k - 1.0).abs()).sqrt();
+        let couplings: [f64; 2 * NODES + 1] = std::array::from_fn(|k| coupling(k as f64));
+        let (midpoints, centred) =
+            (self.midpoints(), |time: usize| time as f64 - 0.5 * (length - 1.0));
+        let expansions = midpoints.map(|own| {
+            let roots = self.times.into_iter().chain(midpoints).filter(|&root| root != own);
+            let one: [f64; 2 * NODES] = std::array::from_fn(|k| f64::from(k == 0));
+            roots.fold(one, |old, root| {
+                let at = |k: usize| old.get(k).copied().unwrap_or(0.0);
+                std::array::from_fn(|k| {
+                    let sides = couplings[k] * at(k.wrapping_sub(1)) + couplings[k + 1] * at(k + 1);
+                    (sides - centred(root) * at(k)) / (own as f64 - root as f64)
+                })
+            })
+        });
+        self.times.map(|time| {
+            let mut basis = [1.0; LASTING];
+            for k in 1..LASTING {
+                let before = couplings[k - 1] * basis[k.saturating_sub(2)];
+                basis[k] = (centred(time) * basis[k - 1] - before) / couplings[k];
+            }
+            expansions.map(|expansion| dot(&expansion[..LASTING], &basis))
+        })
     }
 
     /// A Lagrange polynomial and its forward difference, by a product rule that cancels nothing.

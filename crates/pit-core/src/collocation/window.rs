@@ -8,11 +8,16 @@ use crate::shortcut::Meter;
 use crate::support::{add_scaled, norm};
 
 /// An iteration that needs more has a window too long for its Jacobian.
-const MOST_ITERATIONS: usize = 30;
+const MOST_ITERATIONS: usize = 40;
 /// It is given up if its correction has not halved in this many.
-const PATIENCE: usize = 4;
-/// Between the nodes the residual swings, and its lobes add up to about this many times the error.
-const LOBES: f64 = 10.0;
+const PATIENCE: usize = 8;
+/// A polynomial is continued over at most this many times its own window.
+const FURTHEST_GUESS: f64 = 2.0;
+/// Between the nodes the residual swings. Its lobes add up to ten times the error within the window, and
+/// this share of them counts, in case they cancel less than a polynomial's.
+const SWING: f64 = 2e-3;
+/// One correction leaves about this share of an error.
+const UNMENDED: f64 = 0.3;
 
 pub(super) struct Window<'a> {
     pub(super) nodes: Nodes,
@@ -29,6 +34,30 @@ fn largest(vectors: &[f64]) -> f64 {
 }
 
 impl Window<'_> {
+    /// What the next window can [`guess`](Self::guess) from: its index, this length, and the displacements.
+    pub(super) fn record(&self, period: usize, displacements: &[f64]) -> Vec<f64> {
+        let length = self.nodes.length();
+        [&[(self.index + length * period) as f64, length as f64], displacements].concat()
+    }
+
+    /// The displacements at which the polynomial of the window `before` goes on, or else zero.
+    pub(super) fn guess(&self, dimension: usize, before: &[f64]) -> Vec<f64> {
+        let mut guess = vec![0.0; NODES * dimension];
+        if let [index, length, displacements @ ..] = before
+            && *index == self.index as f64
+            && displacements.len() == guess.len()
+            && self.nodes.length() as f64 <= FURTHEST_GUESS * length
+        {
+            let nodes = Nodes::new(*length as usize);
+            let weights = |time: usize| {
+                let [later, end] = [length + time as f64, *length].map(|time| nodes.value(time));
+                std::array::from_fn(|node| later[node] - end[node])
+            };
+            add_combined(&mut guess, 1.0, &self.nodes.times.map(weights), displacements);
+        }
+        guess
+    }
+
     /// The step's change at each of the `times`, from `start` plus its displacement.
     fn steps(
         &self,
@@ -50,15 +79,16 @@ impl Window<'_> {
     }
 
     /// Corrects the `displacements` from `start` until they are within `allowed` of the window's size, or
-    /// rounding stops them. Returns whether they are.
+    /// rounding stops them. Returns the iterations, if they get there.
     pub(super) fn solve(
         &self,
         meter: &mut Meter<'_>,
         start: &[f64],
         displacements: &mut [f64],
+        anderson: &mut Anderson,
         allowed: &dyn Fn(f64) -> f64,
-    ) -> Result<bool, Halt> {
-        let (mut anderson, mut sizes) = (Anderson::default(), Vec::<f64>::new());
+    ) -> Result<Option<usize>, Halt> {
+        let mut sizes = Vec::<f64>::new();
         while sizes.len() < MOST_ITERATIONS {
             let mut residuals = self.steps(meter, start, self.nodes.times, displacements)?;
             add_combined(&mut residuals, -1.0, &self.changes, displacements);
@@ -69,17 +99,18 @@ impl Window<'_> {
             }
             anderson.advance(displacements, &correction);
             let scale = norm(&self.end(start, displacements));
-            let rate = sizes.last().map_or(1.0, |last| size / last);
+            let rate = sizes.last().map_or(anderson.rate, |last| size / last);
+            anderson.rate = rate;
             let is_rounding = rate > 0.5 && size <= self.rounding(scale.max(norm(start)));
             if size * (2.0 * rate).min(1.0) <= allowed(scale) || is_rounding {
-                return Ok(true);
+                return Ok(Some(sizes.len() + 1));
             }
             if sizes.len() >= PATIENCE && size > 0.5 * sizes[sizes.len() - PATIENCE] {
                 break;
             }
             sizes.push(size);
         }
-        Ok(false)
+        Ok(None)
     }
 
     /// What the rounding of single steps comes to when they stand for the whole window.
@@ -94,12 +125,13 @@ impl Window<'_> {
         end
     }
 
-    /// The largest error in the window, from the residuals midway between the nodes.
-    pub(super) fn error(
+    /// Mends the window's `end` by the residuals midway between the nodes, and estimates the error left.
+    pub(super) fn polish(
         &self,
         meter: &mut Meter<'_>,
         start: &[f64],
         displacements: &[f64],
+        end: &mut Vec<f64>,
     ) -> Result<f64, Halt> {
         let (times, mut midway) = (self.nodes.midpoints(), vec![0.0; displacements.len()]);
         add_combined(
@@ -115,10 +147,13 @@ impl Window<'_> {
             &times.map(|time| self.nodes.change(time)),
             displacements,
         );
-        let lasting = largest(&self.corrector.correct(meter, &residuals)?);
+        let mut projected = vec![0.0; residuals.len()];
+        add_combined(&mut projected, 1.0, &self.nodes.projection(), &residuals);
+        let lasting = self.corrector.correct(meter, &projected)?;
+        *end = self.end(end, &lasting);
         let every_second = residuals.chunks_exact_mut(start.len()).step_by(2);
         every_second.flatten().for_each(|value| *value = -*value);
         let swinging = largest(&self.corrector.correct(meter, &residuals)?);
-        Ok(lasting + swinging / LOBES)
+        Ok(UNMENDED * largest(&lasting) + SWING * swinging)
     }
 }

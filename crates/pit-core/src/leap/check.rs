@@ -68,7 +68,7 @@ impl AffinityCheck {
                 meter.step(origin.index + time * meter.facts.period, &mut found)?;
                 let defect = distance(&found, &expected);
                 if defect > limit || defect.is_nan() {
-                    return Err(Failure::Refuted(
+                    return Err(Failure::GivenUp(
                         "the step was declared affine and the same at every index, but it is not",
                     ));
                 }

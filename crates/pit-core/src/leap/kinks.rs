@@ -3,20 +3,18 @@
 //! The wave is kept, so that any earlier iterate is another weighted mean of it. It grows stage by stage,
 //! and ends with the first stage in which a value leaves its span.
 
+use super::history::{History, TOGETHER};
 use super::order::{pack, unpack};
 use super::polynomial::{Leapt, PIECES};
+use super::screen::Screen;
 use super::walk::Walk;
-use super::watch::{Stages, Suspect};
+use super::watch::Stages;
 use super::wave::Wave;
 use crate::run::Halt;
 use crate::shortcut::{Meter, Origin};
 use crate::structure::{Span, Split};
-use crate::support::{Scratch, add_scaled, distance, norm, vectorize};
+use crate::support::{Scratch, distance, norm};
 
-/// Values that are compared with their spans at once.
-const RUN: usize = 64;
-/// Values of the result that stay in the first-level cache while the wave is added up.
-const PIECE: usize = 1024;
 /// The search for a kink may take this much work for each value of the wave, and for each of its steps.
 const SEARCH_WORK: (f64, f64) = (2.0, 600.0);
 
@@ -25,52 +23,14 @@ pub(super) struct Kinks<'a> {
     spread: f64,
     stages: Stages,
     /// The images of the wave, a row for each step. The first, that of zero, never changes.
-    history: Scratch,
-    row: usize,
-}
-
-/// The values whose wave has left their span, and the images at which any other would.
-struct Screen {
-    lower: Scratch,
-    upper: Scratch,
-    suspects: Vec<Suspect>,
-}
-
-impl Screen {
-    fn look(&mut self, image: &[f64], offset: &[f64]) {
-        let Self { lower, upper, suspects } = self;
-        vectorize(
-            #[inline(always)]
-            || {
-                let runs = image.chunks(RUN).zip(lower.chunks_mut(RUN).zip(upper.chunks_mut(RUN)));
-                for (number, (image, (lower, upper))) in runs.enumerate() {
-                    let ends = lower.iter().zip(&*upper);
-                    let outside =
-                        image.iter().zip(ends).map(|(z, (low, high))| (z < low) | (z > high));
-                    if !outside.fold(false, |any, own| any | own) {
-                        continue;
-                    }
-                    for (at, &value) in image.iter().enumerate() {
-                        if value < lower[at] || value > upper[at] {
-                            let place = number * RUN + at;
-                            let [low, high] = [lower[at], upper[at]].map(|end| end - offset[place]);
-                            suspects.push(Suspect::new(place, low, high));
-                            (lower[at], upper[at]) = (f64::NEG_INFINITY, f64::INFINITY);
-                        }
-                    }
-                }
-            },
-        );
-    }
+    history: History,
 }
 
 impl<'a> Kinks<'a> {
-    pub(super) fn new(split: &'a dyn Split, spread: f64, dimension: usize, rows: usize) -> Self {
-        // An odd number of cache lines, so that a value's history does not crowd one set of the cache.
-        let row = 8 * (dimension.div_ceil(8) | 1);
-        let mut history = Scratch::new(row * rows.max(1));
-        split.affine(&Scratch::zeros(dimension), &mut history[..dimension]);
-        Self { split, spread, stages: Stages::new(spread), history, row }
+    pub(super) fn new(split: &'a dyn Split, spread: f64, mut history: History) -> Self {
+        let first = history.row_mut(0);
+        split.affine(&Scratch::zeros(first.len()), first);
+        Self { split, spread, stages: Stages::new(spread), history }
     }
 
     /// The iterate just after the next kink, or at most so many `steps` on, and the steps to it.
@@ -97,14 +57,14 @@ impl<'a> Kinks<'a> {
         // Going this little past a kink changes the step by no more.
         let slack = origin.aim.allowed(size, 1, f64::INFINITY).max(2.0 * f64::EPSILON * size)
             / (n as f64).sqrt();
-        let mut screen =
-            Screen { lower: Scratch::new(n), upper: Scratch::new(n), suspects: vec![] };
+        let (mut least, mut most, offsets) =
+            (Scratch::new(n), Scratch::new(n), self.history.row(0));
         for (at, &Span { lower, upper, held }) in spans.iter().enumerate() {
-            let offset = self.history[at];
-            screen.lower[at] = (lower - moved[at] - slack) + offset;
-            screen.upper[at] = (upper - moved[at] + slack) + offset;
-            next[at] = if held { f64::NAN } else { (next[at] - start[at]) - offset };
+            least[at] = (lower - moved[at] - slack) + offsets[at];
+            most[at] = (upper - moved[at] + slack) + offsets[at];
+            next[at] = if held { f64::NAN } else { (next[at] - start[at]) - offsets[at] };
         }
+        let mut screen = Screen::new(least, most);
         let mut wave = Wave::new(next, self.spread);
         let speed = wave.speed() * first;
         let limit = |time: usize| origin.aim.allowed(size, time, PIECES) / speed;
@@ -112,7 +72,7 @@ impl<'a> Kinks<'a> {
 
         let walk = Walk::new(time, self.spread);
         let degree = walk.degree(limit(time)).min(wave.steps);
-        self.add_mean(&walk, degree, &mut moved);
+        self.history.add_weighted(degree, &|k| walk.weight(k, degree), &mut moved);
         split.finish(&mut moved);
         let past_kinks =
             (slack * (screen.suspects.len() as f64).sqrt() - 2.0 * f64::EPSILON * size).max(0.0);
@@ -130,7 +90,7 @@ impl<'a> Kinks<'a> {
         last: usize,
         limit: &dyn Fn(usize) -> f64,
     ) -> Result<usize, Halt> {
-        let (n, row, mut begin) = (wave.now.len(), self.row, 0);
+        let (n, mut begin) = (wave.now.len(), 0);
         while begin < last {
             let end = self.stages.after(begin);
             let latest = end + self.stages.stride - 1;
@@ -140,20 +100,17 @@ impl<'a> Kinks<'a> {
                 Walk::new(last, self.spread).into()
             };
             let degree = walk.degree(limit(latest.min(last)));
-            if (degree + 1) * row > self.history.len() {
+            if degree >= self.history.rows() {
                 return Ok(begin);
             }
             while wave.steps < degree {
-                let (past, future) = self.history.split_at_mut((wave.steps + 1) * row);
-                wave.advance(&past[wave.steps * row..][..n], 0.0, &mut []);
-                self.split.affine(&wave.now, &mut future[..n]);
-                screen.look(&future[..n], &past[..n]);
+                wave.advance(self.history.row(wave.steps), 0.0, &mut []);
+                self.split.affine(&wave.now, self.history.row_mut(wave.steps));
+                if wave.steps == degree || wave.steps + 1 == screen.seen + TOGETHER {
+                    screen.look(&self.history, wave.steps);
+                }
                 meter.cost += meter.prices.of_wave();
                 meter.count(1)?;
-            }
-            for suspect in &mut screen.suspects {
-                let history = self.history[suspect.place..].iter().step_by(row);
-                suspect.catch_up(history.take(wave.steps + 1), self.history[suspect.place]);
             }
             let budget = (SEARCH_WORK.0 * n as f64 + SEARCH_WORK.1) * wave.steps as f64;
             let mut work = budget;
@@ -166,27 +123,5 @@ impl<'a> Kinks<'a> {
             begin = end;
         }
         Ok(last)
-    }
-
-    /// Adds how far the affine map's value has moved at the time of `walk`.
-    fn add_mean(&self, walk: &Walk, degree: usize, moved: &mut [f64]) {
-        let mut sum = Scratch::new(PIECE);
-        for (number, moved) in moved.chunks_mut(PIECE).enumerate() {
-            let image = |k: usize| &self.history[k * self.row + number * PIECE..][..moved.len()];
-            let (sum, offset) = (&mut sum[..moved.len()], image(0));
-            sum.fill(0.0);
-            vectorize(
-                #[inline(always)]
-                || {
-                    for k in 1..=degree {
-                        let weight = walk.weight(k, degree);
-                        for ((sum, image), offset) in sum.iter_mut().zip(image(k)).zip(offset) {
-                            *sum += weight * (image - offset);
-                        }
-                    }
-                },
-            );
-            add_scaled(moved, 1.0, sum);
-        }
     }
 }

@@ -1,10 +1,12 @@
 //! One leap of whichever kind, and whether to keep it.
 
+use super::history::History;
 use super::kinks::Kinks;
 use super::polynomial::{self, Leapt};
 use super::rational;
 use super::walk::usable_spread;
 use crate::route::{Prices, ROUNDING};
+use crate::run::Memo;
 use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
 use crate::stepper::Stepper;
 use crate::structure::Resolvent;
@@ -28,11 +30,8 @@ pub(crate) struct Leaper<'a> {
 }
 
 impl<'a> Leaper<'a> {
-    pub(crate) fn new(fine: &'a dyn Stepper, prices: Prices, dimension: usize) -> Self {
-        let split = fine.structure().and_then(|own| own.split()).filter(|split| split.has_kinks());
-        let spread = usable_spread(fine.properties().spread);
-        let kinks = split.map(|split| Kinks::new(split, spread, dimension, prices.history()));
-        Self { fine, shortest: prices.shortest_leap(), kinks, factor: None }
+    pub(crate) fn new(fine: &'a dyn Stepper, prices: Prices) -> Self {
+        Self { fine, shortest: prices.shortest_leap(), kinks: None, factor: None }
     }
 
     fn affine(
@@ -97,9 +96,15 @@ impl Shortcut for Leaper<'_> {
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         periods: usize,
-        memo: &mut Vec<f64>,
+        [memo, _]: &mut Memo,
     ) -> Result<Attempt, Failure> {
         let spread = usable_spread(memo.first().copied().unwrap_or(meter.facts.spread));
+        let split = self.fine.structure().and_then(|own| own.split());
+        if let Some(split) = split.filter(|split| split.has_kinks() && self.kinks.is_none()) {
+            let history = History::new(origin.state.len(), meter.prices.history())
+                .map_err(|_| Failure::GivenUp("there is no memory for a leap's wave"))?;
+            self.kinks = Some(Kinks::new(split, spread, history));
+        }
         let landing = match &mut self.kinks {
             Some(kinks) => {
                 let ((state, error), periods) = kinks.leap(meter, origin, periods)?;

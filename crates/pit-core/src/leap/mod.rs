@@ -1,11 +1,13 @@
 //! Leaps: T affine steps for the price of about √T of them, or of some thirty solves.
 
 mod check;
+mod history;
 mod kinks;
 mod leaper;
 mod order;
 mod polynomial;
 mod rational;
+mod screen;
 mod walk;
 mod watch;
 mod wave;

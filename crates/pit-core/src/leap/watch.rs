@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use super::history::History;
 use super::walk::Walk;
 use crate::support::dot;
 
@@ -18,7 +19,7 @@ const MEAN_WORK: f64 = 0.4;
 
 /// A value's wave and its span, as displacements.
 pub(super) struct Suspect {
-    pub(super) place: usize,
+    place: usize,
     lower: f64,
     upper: f64,
     wave: Vec<f64>,
@@ -30,10 +31,10 @@ impl Suspect {
         Self { place, lower, upper, wave: Vec::new(), magnitudes: Vec::new() }
     }
 
-    /// Takes in what is new in the `history` of its images, whose first is the `offset`.
-    pub(super) fn catch_up<'a>(&mut self, history: impl Iterator<Item = &'a f64>, offset: f64) {
+    /// Takes in the new rows of the `history`, up to the `last`.
+    pub(super) fn catch_up(&mut self, history: &History, last: usize) {
         let known = self.wave.len();
-        self.wave.extend(history.skip(known).map(|image| image - offset));
+        self.wave.extend(history.column(self.place, known..last + 1));
         self.magnitudes.extend(self.wave[known..].iter().map(|value| value.abs()));
     }
 }

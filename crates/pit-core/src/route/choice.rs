@@ -11,7 +11,7 @@ use crate::stepper::Stepper;
 /// The states that a leap holds at once, with those of the run, the stepper and any checks.
 const LEAP_STATES: usize = 12;
 /// The same for collocation, most of them for Anderson's acceleration.
-const COLLOCATION_STATES: usize = 300;
+const COLLOCATION_STATES: usize = 512;
 
 pub(crate) enum Plan {
     /// The plain loop. The `obstacle` is why, if the settings ask for something else.

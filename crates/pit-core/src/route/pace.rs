@@ -10,7 +10,7 @@ const REPAYMENT: f64 = 10.0;
 /// Bursts double up to one in this many of the steps so far, so a chance is not missed for long.
 const LONGEST_BURST: usize = 4;
 /// The loop may take one in this many of all steps twice, to follow an error, before it starts afresh.
-const MOST_TWINNED: usize = 8;
+const MOST_TWINNED: usize = 16;
 
 /// All counts are in steps.
 #[derive(Clone, Debug, Default)]
@@ -29,21 +29,23 @@ pub(crate) struct Pace {
 
 impl Pace {
     /// Books an attempt that lost or gained against the loop, and left `done` of all `steps` done.
-    pub(crate) fn book(&mut self, loss: f64, done: usize, steps: usize) {
+    /// One that `is_hopeful` only had the wrong length, and the next follows at once while losses are small.
+    pub(crate) fn book(&mut self, loss: f64, is_hopeful: bool, done: usize, steps: usize) {
         self.debt = (self.debt + loss).max(0.0);
-        self.burst = if loss <= 0.0 {
+        let is_deep = self.debt > steps as f64 / TOLERATED_LOSS;
+        self.burst = if loss <= 0.0 || (is_hopeful && !is_deep) {
             0
         } else {
-            let is_deep = self.debt > steps as f64 / TOLERATED_LOSS;
             let least = (loss * if is_deep { REPAYMENT } else { 1.0 }).ceil() as usize;
             (2 * self.burst).min(done / LONGEST_BURST).max(least).min(steps)
         };
         self.loop_until = done + self.burst;
     }
 
-    /// Books steps that are taken twice, and returns whether that is still worth it.
-    pub(crate) fn book_twin(&mut self, burst: usize, steps: usize) -> bool {
+    /// Books a `burst` that is taken twice, and returns whether that is still better than taking the steps
+    /// that are `done` again.
+    pub(crate) fn book_twin(&mut self, burst: usize, done: usize, steps: usize) -> bool {
         self.twinned += burst;
-        self.twinned <= steps / MOST_TWINNED
+        self.twinned <= steps / MOST_TWINNED || done > steps - done
     }
 }

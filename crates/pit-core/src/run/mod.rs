@@ -11,3 +11,4 @@ mod trail;
 pub(crate) use context::{Context, Halt, Operator};
 pub(crate) use progress::{Fallback, Progress, Work};
 pub(crate) use state::{Outcome, Run, Wanted};
+pub(crate) use trail::Memo;

@@ -4,12 +4,14 @@ use super::errors::Errors;
 use crate::checkpoint::Record;
 use crate::route::Pace;
 
+/// What a shortcut has learnt about the step, in its own terms.
+pub(crate) type Memo = [Vec<f64>; 2];
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Trail {
     pub(crate) pace: Pace,
     pub(crate) errors: Errors,
-    /// What the shortcut has learnt about the step, in its own terms.
-    pub(crate) memo: Vec<f64>,
+    pub(crate) memo: Memo,
     /// The iterates that were asked for, as far as they are reached.
     pub(crate) earlier: Vec<Vec<f64>>,
 }
@@ -24,7 +26,8 @@ impl Trail {
         let counts = [pace.length, pace.loop_until, pace.burst, pace.twinned, errors.moved];
         record.integers.extend(counts.map(|count| count as u64));
         let scalars = vec![pace.debt, errors.sum, errors.peak, errors.strictness];
-        record.vectors.extend([scalars, errors.carried.clone(), memo.clone()]);
+        record.vectors.extend([scalars, errors.carried.clone()]);
+        record.vectors.extend_from_slice(memo);
         record.vectors.extend_from_slice(earlier);
     }
 
@@ -39,15 +42,15 @@ impl Trail {
         }
         let counts: [u64; 5] = integers.try_into().ok()?;
         let [length, loop_until, burst, twinned, moved] = counts.map(|count| count as usize);
-        let earlier = vectors.split_off(vectors.len().min(3));
-        let [scalars, carried, memo] = vectors.try_into().ok()?;
+        let earlier = vectors.split_off(vectors.len().min(4));
+        let [scalars, carried, first, second] = vectors.try_into().ok()?;
         let [debt, sum, peak, strictness] = scalars.try_into().ok()?;
         let fits = earlier.iter().all(|state| state.len() == dimension)
             && [0, dimension].contains(&carried.len());
         fits.then_some(Self {
             pace: Pace { length, loop_until, burst, debt, twinned },
             errors: Errors { sum, carried, peak, strictness, moved },
-            memo,
+            memo: [first, second],
             earlier,
         })
     }

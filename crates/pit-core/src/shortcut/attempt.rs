@@ -1,7 +1,7 @@
 //! One try at covering many steps.
 
 use super::meter::Meter;
-use crate::run::Halt;
+use crate::run::{Halt, Memo};
 
 /// The share of the tolerance that the local errors of a run may add up to.
 const SAFETY: f64 = 0.2;
@@ -17,7 +17,7 @@ pub(crate) trait Shortcut {
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         periods: usize,
-        memo: &mut Vec<f64>,
+        memo: &mut Memo,
     ) -> Result<Attempt, Failure>;
 }
 
@@ -80,8 +80,8 @@ pub(crate) struct Landing {
 
 pub(crate) enum Failure {
     Halt(Halt),
-    /// The step is not what it was declared to be.
-    Refuted(&'static str),
+    /// No further attempt can succeed, for this reason.
+    GivenUp(&'static str),
 }
 
 impl From<Halt> for Failure {

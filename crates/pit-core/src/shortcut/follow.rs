@@ -19,6 +19,9 @@ const MARGIN: f64 = 4.0;
 /// Local errors cannot be made smaller than this share of what is usual.
 const STRICTEST: f64 = 1e-4;
 
+const AMPLIFIES: &str = "the step amplifies errors, so a shortcut cannot vouch for the iterate, and \
+                         rounding may decide it";
+
 /// Takes the next attempt of `shortcut`, or the next burst of the loop.
 pub(crate) fn follow(
     run: &mut Run<'_>,
@@ -26,6 +29,11 @@ pub(crate) fn follow(
     prices: Prices,
 ) -> Result<Outcome, Error> {
     let (done, period) = (run.progress.done, run.properties().period.max(1));
+    let errors = &run.progress.trail.errors;
+    if STRICTEST * norm(&errors.carried) > run.settings.tolerance() * errors.peak {
+        run.progress.fall_back(Fallback::Loop, AMPLIFIES);
+        return Ok(Continue(()));
+    }
     let (first, pace) = (run.settings.first_step, &run.progress.trail.pace);
     let aligned = (first + done.max(pace.loop_until)).next_multiple_of(period) - first;
     if run.stop().saturating_sub(aligned) < shortcut.shortest() {
@@ -44,7 +52,7 @@ pub(crate) fn follow(
     match attempt(run, shortcut, prices, length / period) {
         Ok(()) => run.save(run.ranks, &[], false),
         Err(Failure::Halt(halt)) => return halted(run, halt),
-        Err(Failure::Refuted(cause)) => run.progress.fall_back(Fallback::Loop, cause),
+        Err(Failure::GivenUp(cause)) => run.progress.fall_back(Fallback::Loop, cause),
     }
     Ok(Continue(()))
 }
@@ -97,7 +105,11 @@ fn attempt(
         land(run, landing, covered * period, error.map_or(0.0, |(size, _)| size));
     }
     let (done, pace) = (run.progress.done, &mut run.progress.trail.pace);
-    pace.book(meter.cost - (covered * period) as f64, done, run.steps);
+    let is_hopeful = match covered {
+        0 => next.saturating_mul(period) / 2 >= shortcut.shortest(),
+        _ => covered == periods && next > periods,
+    };
+    pace.book(meter.cost - (covered * period) as f64, is_hopeful, done, run.steps);
     pace.loop_until = pace.loop_until.max(done + pause);
     pace.length = next.saturating_mul(period).max(1);
     Ok(())
@@ -140,7 +152,7 @@ fn burst(run: &mut Run<'_>, end: usize) -> Result<Outcome, Error> {
     }
     // The burst and its twin are one piece of work, which a checkpoint must not cut.
     let before = run.progress.clone();
-    if !run.progress.trail.pace.book_twin(steps, run.steps) && steps > run.progress.done / 8 {
+    if !run.progress.trail.pace.book_twin(steps, before.done, run.steps) {
         run.progress.fall_back(Fallback::Loop, "the shortcut has stopped paying");
         return Ok(Continue(()));
     }
@@ -188,9 +200,7 @@ pub(crate) fn is_accurate(run: &mut Run<'_>) -> bool {
     if may_retry {
         run.progress.trail.errors.strictness = strictness;
     } else {
-        let cause = "the step amplifies errors, so the shortcut cannot vouch for the iterate, \
-                     and rounding may decide it";
-        run.progress.fall_back(Fallback::Loop, cause);
+        run.progress.fall_back(Fallback::Loop, AMPLIFIES);
     }
     false
 }

@@ -1,6 +1,7 @@
 //! The solver against plain loops, exact solutions and its peers.
 
 mod checkpoints;
+mod collocation;
 mod deceptions;
 mod outcomes;
 mod peers;
