@@ -46,6 +46,33 @@ def scipy_loop(path: str, step_size: str, steps: str) -> Solve:
     return solve
 
 
+def splu_leap(path: str, step_size: str, steps: str) -> Solve:
+    """The same iterate from one factor and 31 solves, by interpolation in (I + shift A)^-1."""
+    matrix, rhs = read_quadratic(path)
+    size, count, degree = float(step_size), int(steps), 30
+    shift = count / (0.7 * degree)
+
+    def response(y: Any) -> Any:
+        x = (1 - y) / (1 + y) / shift
+        return -np.expm1(count * np.log1p(-np.minimum(x, 0.5))) * (shift + 1 / x)
+
+    def solve() -> Any:
+        shifted = (scipy.sparse.identity(len(rhs)) + shift * size * matrix).tocsc()
+        factor = scipy.sparse.linalg.splu(
+            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        weights = np.polynomial.chebyshev.chebinterpolate(response, degree)
+        before = factor.solve(size * rhs)
+        now = 2 * factor.solve(before) - before
+        point = weights[0] * before + weights[1] * now
+        for weight in weights[2:]:
+            before, now = now, 4 * factor.solve(now) - 2 * now - before
+            point += weight * now
+        return point
+
+    return solve
+
+
 def conjugate_gradients(path: str) -> Solve:
     matrix, rhs = read_quadratic(path)
     jacobi = scipy.sparse.diags(1 / matrix.diagonal())
@@ -176,6 +203,7 @@ def pymgrit(rhs_path: str, start_path: str, step_size: str, steps: str, coarseni
 
 PEERS: dict[str, Callable[..., Solve]] = {
     "scipy-loop": scipy_loop,
+    "splu-leap": splu_leap,
     "cg": conjugate_gradients,
     "direct": direct,
     "lbfgsb": lbfgsb_quadratic,

@@ -1,4 +1,4 @@
-//! How time and memory grow with the steps and the nonzeros.
+//! How MGRIT's time and memory grow with the steps and the nonzeros.
 
 use anyhow::Result;
 
@@ -23,9 +23,9 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
         [(48, 1 << 17, ""), (48, 10 << 17, ""), (152, 1 << 17, ""), (1000, 2048, "--memory 1GiB")]
     {
         bench.save_matrix("grown.mtx", &grid_matrix(side)?)?;
-        let line = format!("iterate quadratic grown.mtx --steps {steps} {more}");
-        let [ours] = bench.race([&line], if side < 1000 { 3 } else { 1 })?;
-        let plain = bench.pit(&format!("{line} --solver sequential"))?;
+        let line = format!("iterate quadratic grown.mtx --steps {steps} {more} --solver");
+        let [ours] = bench.race([&format!("{line} mgrit")], if side < 1000 { 3 } else { 1 })?;
+        let plain = bench.pit(&format!("{line} sequential"))?;
         let mebibytes = |bytes: f64| format!("{:.0} MiB", bytes / f64::from(1 << 20));
         let points =
             f64::from(steps) / ours.report["coarsening"][0].as_f64().unwrap_or(f64::INFINITY);

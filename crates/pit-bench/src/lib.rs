@@ -3,6 +3,7 @@
 //! `PIT_DATA` names the folder of real matrices and data sets, and `PIT_PYTHON` an interpreter with
 //! the packages of `peers/requirements.txt`. What is missing is skipped by name.
 
+pub mod closures;
 mod cluster;
 mod command;
 mod growth;
@@ -12,6 +13,7 @@ mod loops;
 mod measure;
 mod minimizers;
 mod paper_case;
+mod routes;
 mod table;
 mod time_parallel;
 
@@ -33,13 +35,16 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 8] =
-    ["iterate", "baseline", "kernels", "xbraid", "pymgrit", "minimize", "growth", "cluster"];
+pub const SECTIONS: [&str; 9] = [
+    "iterate", "closures", "baseline", "kernels", "xbraid", "pymgrit", "minimize", "growth",
+    "cluster",
+];
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 8] = [
-        loops::iterate,
+    let sections: [fn(&Bench) -> Result<String>; 9] = [
+        routes::run,
+        closures::run,
         loops::baseline,
         kernels::run,
         time_parallel::xbraid,

@@ -61,11 +61,13 @@ fn run(
 fn check_against_loop(name: &str, problem: &Problem<'_>, method: Method, steps: usize) {
     let plain =
         run(problem, method, steps, |settings| settings.algorithm = Algorithm::Sequential).point;
-    let ours = run(problem, method, steps, |_| {});
-    let error = (&ours.point - &plain).pow2().sum().sqrt();
-    assert!(error <= 1e-8 * plain.pow2().sum().sqrt(), "{name}, {method:?}: {error:e}");
-    assert!(ours.error_bound.is_none_or(|bound| error <= bound));
-    assert!(method != Method::Gradient || ours.notes.is_empty(), "{name}: {:?}", ours.notes);
+    for algorithm in [Algorithm::Auto, Algorithm::Mgrit] {
+        let ours = run(problem, method, steps, |settings| settings.algorithm = algorithm);
+        let error = (&ours.point - &plain).pow2().sum().sqrt();
+        assert!(error <= 1e-8 * plain.pow2().sum().sqrt(), "{name}, {method:?}: {error:e}");
+        assert!(ours.error_bound.is_none_or(|bound| error <= bound));
+        assert!(method != Method::Gradient || ours.notes.is_empty(), "{name}: {:?}", ours.notes);
+    }
 }
 
 fn check_optimum(name: &str, problem: &Problem<'_>, expected: f64) -> Solution {

@@ -1,5 +1,7 @@
 //! What tells one run from another in a checkpoint. Released checkpoints depend on every bit of it.
 
+use std::collections::BTreeSet;
+
 use crate::checkpoint::{Checkpoint, Fingerprint, keyed};
 use crate::route::{self, Plan, first_relaxation};
 use crate::settings::{Algorithm, Guess, Settings, Stop};
@@ -21,7 +23,7 @@ pub(crate) fn run_key(
         Plan::Leap(_) | Plan::Collocation(_) => key.counts(&[steps]),
     };
     if !at.is_empty() {
-        key.counts(at);
+        key.counts(&Vec::from_iter(at.iter().copied().collect::<BTreeSet<_>>()));
     }
     key
 }
@@ -31,14 +33,14 @@ pub fn is_saved(
     checkpoint: &Checkpoint,
     fine: &dyn Stepper,
     start: &[f64],
-    steps: usize,
+    (steps, at): (usize, &[usize]),
     settings: impl FnOnce() -> Settings,
 ) -> bool {
     let Some(saved) = checkpoint.saved_fingerprint() else { return false };
     let settings = settings();
     let plan = route::choose(fine, &settings, true, steps, start.len());
     plan.is_ok_and(|plan| {
-        keyed(checkpoint, &run_key(start, steps, &[], &settings, &plan)).has(saved)
+        keyed(checkpoint, &run_key(start, steps, at, &settings, &plan)).has(saved)
     })
 }
 

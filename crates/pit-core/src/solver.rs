@@ -167,7 +167,7 @@ impl<'a> Solver<'a> {
             || self
                 .control
                 .checkpoint
-                .is_some_and(|file| is_saved(file, fine, start, steps, cycles));
+                .is_some_and(|file| is_saved(file, fine, start, (steps, &self.at), cycles));
         let advice = if is_bound {
             Advice::Unsuited("the settings, the ranks or the checkpoint call for it")
         } else {

@@ -92,7 +92,8 @@ impl<'a> Prepared<'a> {
         }
         let cycles = || route::by_cycles(chooser, asked, steps).settings;
         let continues = |file| {
-            asked.algorithm == Algorithm::Auto && is_saved(file, &*self.fine, state, steps, cycles)
+            asked.algorithm == Algorithm::Auto
+                && is_saved(file, &*self.fine, state, (steps, &self.options.at), cycles)
         };
         let bound = control.communicator().size() > 1 || control.checkpoint.is_some_and(continues);
         let route = route::for_iterate(chooser, asked, (steps, state.len()), bound);

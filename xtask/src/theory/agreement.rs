@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use ndarray::{Array1, Array2};
 use pit_core::support::{Random, distance, dot, norm};
-use pit_core::{Algorithm, Solver, Status};
+use pit_core::{Algorithm, Declared, Solver, Status};
 use pit_optim::{Coarse, Control, Method, Momentum, Options, Problem, iterate, prox};
 use pit_problems::{Matrix, Quadratic};
 
@@ -11,10 +11,14 @@ use super::bound::Bound;
 use super::generate::Case;
 use super::planted::{pick, signed};
 
-/// The default tolerance, with the rounding of the start for an iterate that has decayed to zero.
-fn agrees(found: &[f64], expected: &[f64], start: &[f64]) -> Vec<Bound> {
+/// The `tolerance`, with the rounding of the start for an iterate that has decayed to zero.
+pub(super) fn agrees_to(tolerance: f64, found: &[f64], expected: &[f64], start: &[f64]) -> Bound {
     let slack = 4.0 * f64::EPSILON * norm(start);
-    vec![Bound { left: distance(found, expected), right: 1e-8 * norm(expected), slack }]
+    Bound { left: distance(found, expected), right: tolerance * norm(expected), slack }
+}
+
+fn agrees(found: &[f64], expected: &[f64], start: &[f64]) -> Vec<Bound> {
+    vec![agrees_to(1e-8, found, expected, start)]
 }
 
 /// Blocks of a stiff unknown that pulls a slow one, in a box. The slow one slides along a face, and
@@ -41,6 +45,8 @@ pub(super) fn in_corners(case: &Case) -> Result<Vec<Bound>> {
     let mut options = Options::default();
     options.method = if random.below(2) == 0 { Method::Gradient } else { pick(random, &others) };
     options.coarse = pick(random, &[None, Some(Coarse::Implicit), Some(Coarse::Chebyshev)]);
+    options.settings.algorithm =
+        pick(random, &[Algorithm::Mgrit, Algorithm::Mgrit, Algorithm::Auto]);
     let start = vec![0.0; n];
     let found = iterate(&problem, &start, steps, &options, Control::default())?;
     options.settings.algorithm = Algorithm::Sequential;
@@ -58,15 +64,28 @@ fn factors(random: &mut Random, n: usize, steps: usize) -> Vec<f64> {
     factors
 }
 
-/// Closures of which nothing is declared: modes in a rotated basis, one of which starts tiny and may
-/// grow, steadily or in rare jumps; with or without a forcing, a clamp or a saturation.
-pub(super) fn with_growing_modes(case: &Case) -> Result<Vec<Bound>> {
+/// What is said about a closure.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Claim {
+    Nothing,
+    /// Truly or not, and with a spread that may be too small.
+    Affine,
+    Smooth,
+}
+
+/// Closures with modes in a rotated basis, one of which starts tiny and may grow, steadily or in rare
+/// jumps; with or without a forcing, a clamp or a saturation.
+pub(super) fn with_growing_modes(case: &Case, claim: Claim) -> Result<Vec<Bound>> {
     let random = &mut case.random(14);
     let (n, steps) = (case.size * pick(random, &[1, 1, 6]), 500 + random.below(3000));
     let (factors, force) = (factors(random, n, steps), pick(random, &[0.0, 1e-3]));
     let jump = pick(random, &[usize::MAX, usize::MAX, 97]);
     let (limit, saturation) =
         (pick(random, &[f64::INFINITY, 1.0]), pick(random, &[0.0, 0.0, 1e-3]));
+    // Samples cannot see a jump at a rare index, and collocation does not look for kinks.
+    let jump = if claim == Claim::Nothing { jump } else { 1 };
+    let limit = if claim == Claim::Smooth { f64::INFINITY } else { limit };
+    let wobble = if claim == Claim::Nothing { 0.0 } else { pick(random, &[0.0, 0.0, 1e-3, 1e-6]) };
     let mirror: Array1<f64> = (0..n).map(|_| signed(random)).collect();
     let mirror = (&mirror * pick(random, &[0.0, 1.0]) / mirror.dot(&mirror).sqrt()).to_vec();
     let reflect = |u: &mut [f64]| {
@@ -76,7 +95,7 @@ pub(super) fn with_growing_modes(case: &Case) -> Result<Vec<Bound>> {
     let step = |index: usize, u: &mut [f64]| {
         reflect(u);
         u.iter_mut().zip(&factors).for_each(|(u, factor)| *u *= factor);
-        u[1..].iter_mut().for_each(|u| *u += force);
+        u[1..].iter_mut().for_each(|u| *u += force * (1.0 + wobble * (1e-3 * index as f64).sin()));
         u[0] *= if index % jump == 96 { 2.0 } else { 1.0 } / (1.0 + saturation * u[0] * u[0]);
         reflect(u);
         u.iter_mut().for_each(|u| *u = u.min(limit));
@@ -86,7 +105,14 @@ pub(super) fn with_growing_modes(case: &Case) -> Result<Vec<Bound>> {
     reflect(&mut start);
     let mut settings = pit_core::Settings::default();
     settings.memory = pick(random, &[None, None, Some(2000 * n)]);
-    let found = Solver::new(&step).settings(settings).solve(&start, steps)?;
+    let spread = pick(random, &[1.0, 2.0]);
+    let declared = Declared::smooth(&step).with(|facts| {
+        facts.smooth = claim == Claim::Smooth;
+        if claim == Claim::Affine {
+            (facts.affine, facts.autonomous, facts.spread) = (true, true, spread);
+        }
+    });
+    let found = Solver::new(&declared).settings(settings).solve(&start, steps)?;
     let mut expected = start.clone();
     (0..steps).for_each(|index| step(index, &mut expected));
     ensure!(found.status == Status::Converged, "{}: {:?}", found.status, found.notes);

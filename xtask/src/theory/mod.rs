@@ -7,6 +7,7 @@ mod invariance;
 mod maps;
 mod model;
 mod planted;
+mod shortcuts;
 mod trajectories;
 
 use std::cell::Cell;
@@ -29,7 +30,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true }
 }
 
-const CLAIMS: [Claim; 25] = [
+const CLAIMS: [Claim; 31] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -61,7 +62,19 @@ const CLAIMS: [Claim; 25] = [
         invariance::regression(case, Loss::Logistic)
     }),
     claim("the iterate is the loop's: corners", agreement::in_corners),
-    claim("the iterate is the loop's: growing modes", agreement::with_growing_modes),
+    claim("the iterate is the loop's: growing modes", |case| {
+        agreement::with_growing_modes(case, agreement::Claim::Nothing)
+    }),
+    claim("shortcuts: singular and badly scaled matrices", shortcuts::affine),
+    claim("shortcuts: many kinks", shortcuts::with_kinks),
+    claim("shortcuts: grazing kinks", shortcuts::grazing),
+    claim("shortcuts: regressions", shortcuts::regressions),
+    claim("shortcuts: declared affine, truly or not", |case| {
+        agreement::with_growing_modes(case, agreement::Claim::Affine)
+    }),
+    claim("shortcuts: declared smooth, with growing modes", |case| {
+        agreement::with_growing_modes(case, agreement::Claim::Smooth)
+    }),
     Claim {
         name: "control: lemma with 0.9·L",
         check: |case| maps::lemma(case, 0.9),

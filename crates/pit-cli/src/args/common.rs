@@ -2,8 +2,8 @@
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
-  pit iterate laplace --n 80 --steps 1000000
-  pit iterate quadratic A.mtx --steps 1048576 --out u.npy
+  pit iterate obstacle --n 512 --steps 369612
+  pit iterate quadratic A.mtx --steps 1048576 --at 1e3,1e5 --out u.npy
   pit minimize obstacle --dim 2 --n 256 --plot membrane.svg
   pit minimize logistic data.csv --target label --l2 1e-4 --intercept --json
   pit plan --steps 369612 --alpha 3.9

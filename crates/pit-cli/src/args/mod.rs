@@ -9,7 +9,7 @@ use common::{EXAMPLES, count};
 pub(crate) use problem::{DataArgs, ProblemArgs};
 pub(crate) use solve::SolveArgs;
 
-/// Parallel-in-iteration optimization: all steps of a first-order method at once.
+/// Parallel-in-iteration optimization: the N-th iterate of a first-order method, without N steps in a row.
 #[derive(Parser)]
 #[command(name = "pit", version, after_help = EXAMPLES)]
 pub(crate) struct Cli {

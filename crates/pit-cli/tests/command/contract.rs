@@ -7,7 +7,9 @@ fn iterate_gives_the_exact_iterate_in_every_format() {
     let desk = Desk::new();
     // b = (1, 1) is an eigenvector with the eigenvalue 1.
     let expected = 1.0 - (1.0 - 1e-4_f64).powi(5000);
-    for (solver, out) in [("mgrit", "u.npy"), ("parareal", "u.csv"), ("sequential", "u.mtx")] {
+    for (solver, out) in
+        [("auto", "u.npy"), ("mgrit", "u.npy"), ("parareal", "u.csv"), ("sequential", "u.mtx")]
+    {
         let report = desk.json(
             &format!(
                 "iterate --solver {solver} quadratic a.mtx --steps 5e3 --step-size 1e-4 --out {out}"
@@ -118,8 +120,10 @@ fn threads_change_nothing() {
     let desk = Desk::new();
     for problem in [
         "obstacle --n 40",
-        "logistic data --method sgd --batch 8 --seed 5",
-        "lasso data --l1 0.01 --method fista",
+        "obstacle --n 40 --solver mgrit",
+        "logistic data --solver collocation",
+        "logistic data --method sgd --batch 8 --seed 5 --solver mgrit",
+        "lasso data --l1 0.01 --method fista --solver mgrit",
     ] {
         let on = |threads| {
             timeless(desk.json(&format!("iterate {problem} --steps 4000 --threads {threads}"), 0))

@@ -21,6 +21,8 @@ fn a_killed_run_resumes_to_the_same_bits() {
     let runs = [
         "iterate obstacle --n 256 --steps 60000 --coarsen 16,4 --coarse implicit --guess random",
         "iterate obstacle --n 256 --steps 1000000 --method fista --solver sequential",
+        "iterate obstacle --n 2000 --steps 2e6 --at 1e5",
+        "iterate lasso data --huber 0.01 --step-size 1e-4 --steps 3e7",
         "minimize obstacle --n 150 --dim 2",
         "minimize obstacle --n 300 --solver mgrit",
         "minimize obstacle --n 6000 --method fista",
@@ -48,7 +50,9 @@ fn a_killed_run_resumes_to_the_same_bits() {
 fn signals_end_a_run_as_interrupted() {
     let runs = [
         ("INT", "iterate laplace --n 999 --steps 1e12 --solver sequential"),
-        ("TERM", "iterate laplace --n 999 --steps 1e12"),
+        ("TERM", "iterate laplace --n 999 --steps 1e12 --solver mgrit"),
+        ("INT", "iterate obstacle --n 99999 --steps 1e12"),
+        ("INT", "iterate laplace --n 9999 --steps 1e12 --method nesterov --restart-every 9"),
         ("TERM", "minimize laplace --n 99999 --solver sequential"),
     ];
     for (signal, words) in runs {

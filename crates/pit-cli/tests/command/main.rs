@@ -6,6 +6,7 @@ mod contract;
 mod interruptions;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod routes;
 
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};

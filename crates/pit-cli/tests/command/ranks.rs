@@ -23,11 +23,15 @@ fn ranks_change_nothing() {
         "iterate obstacle --n 30 --steps 900 --method heavy-ball --restart-every 5",
         "iterate lasso data --l1 0.01 --steps 900 --method admm",
         "iterate logistic data --steps 900 --method sgd --batch 8",
-        "minimize obstacle --n 30 --solver mgrit",
+        "iterate laplace --n 50 --steps 9000 --at 100,4444",
+        "minimize obstacle --n 30",
     ];
     for words in runs {
-        let alone = timeless(desk.json(&format!("{words} --out alone.npy"), 0));
+        let alone = timeless(desk.json(&format!("{words} --solver mgrit --out alone.npy"), 0));
         for ranks in [1, 2, 3, 4, 7] {
+            // On several ranks it is the default of `iterate`.
+            let solver = if ranks > 1 && words.starts_with("iterate") { "auto" } else { "mgrit" };
+            let words = format!("{words} --solver {solver}");
             let shared =
                 report(&on_ranks(&desk, ranks, &format!("{words} --json --out shared.npy")), 0);
             assert_eq!(

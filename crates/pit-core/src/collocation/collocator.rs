@@ -130,7 +130,20 @@ impl<'a> Collocator<'a> {
                 Some(Corrector::blended(&changes, shift, Solver::Chebyshev(differences)))
             }
         };
-        Ok(corrector.map(|corrector| Window { nodes, changes, corrector, index: origin.index }))
+        let flipping = (meter.facts.spread - 1.0).max(0.0).powf(periods as f64);
+        let measured = self.jacobian.as_ref().and_then(|(_, own)| own.survival(periods));
+        let survival =
+            if meter.facts.dissipative { 0.0 } else { measured.unwrap_or(flipping).min(1.0) };
+        let (index, is_kinked) =
+            (origin.index, self.fine.structure().is_some_and(|own| own.switches().is_some()));
+        Ok(corrector.map(|corrector| Window {
+            nodes,
+            changes,
+            corrector,
+            index,
+            survival,
+            is_kinked,
+        }))
     }
 
     fn trial(
@@ -182,7 +195,7 @@ impl<'a> Collocator<'a> {
             let ends = window.end(&twin, &moves).into_iter().zip(&unpolished);
             direction = Some(ends.map(|(twin, own)| (twin - own) / apart).collect());
         }
-        let error = error.min(allowed);
+        let error = error.min(allowed) + origin.aim.rounding(size, periods);
         Ok(Trial::Landed(
             Landing { state, periods, error, is_rigorous: false, direction },
             factor,

@@ -56,7 +56,7 @@ impl Differences {
 
 pub(super) struct Jacobian {
     pub(super) matrix: Mat<f64>,
-    /// Empty if no mode can grow.
+    /// Empty if the step is dissipative.
     eigenvalues: Vec<c64>,
 }
 
@@ -66,7 +66,7 @@ impl Jacobian {
         let identity: Vec<f64> = (0..n * n).map(|at| f64::from(at / n == at % n)).collect();
         let columns = at.times(meter, &identity)?;
         let matrix = Mat::from_fn(n, n, |row, column| columns[column * n + row]);
-        let eigenvalues = if meter.facts.is_tame() {
+        let eigenvalues = if meter.facts.dissipative {
             Vec::new()
         } else {
             let found = norm(&columns).is_finite().then(|| matrix.eigenvalues().ok());
@@ -82,6 +82,14 @@ impl Jacobian {
         let mut found = at.times(meter, &probe)?;
         found.iter_mut().zip(expected.iter()).for_each(|(found, expected)| *found -= expected);
         Ok(norm(&found))
+    }
+
+    /// The most that so many `periods` leave of a mode which the polynomial does not follow, if known.
+    pub(super) fn survival(&self, periods: usize) -> Option<f64> {
+        let fast =
+            self.eigenvalues.iter().filter(|own| own.norm() * periods as f64 > 2.0 * RESOLVED);
+        let left = fast.map(|own| (own + 1.0).norm().powf(periods as f64)).fold(0.0, f64::max);
+        (!self.eigenvalues.is_empty()).then_some(left)
     }
 
     /// The longest window that follows every mode which would grow within the `horizon`.

@@ -11,11 +11,15 @@ use crate::support::{add_scaled, norm};
 const MOST_ITERATIONS: usize = 40;
 /// It is given up if its correction has not halved in this many.
 const PATIENCE: usize = 8;
+/// A residual's noise is at most this many roundings of the state.
+const NOISE: f64 = 2.0;
 /// A polynomial is continued over at most this many times its own window.
 const FURTHEST_GUESS: f64 = 2.0;
 /// Between the nodes the residual swings. Its lobes add up to ten times the error within the window, and
 /// this share of them counts, in case they cancel less than a polynomial's.
 const SWING: f64 = 2e-3;
+/// A mode that is too fast for the polynomial is damped, and may be this many times its lobes.
+const DAMPED: f64 = 8.0;
 /// One correction leaves about this share of an error.
 const UNMENDED: f64 = 0.3;
 
@@ -25,6 +29,10 @@ pub(super) struct Window<'a> {
     pub(super) corrector: Corrector<'a>,
     /// The index of its start.
     pub(super) index: usize,
+    /// The most that the true steps leave of a mode which is too fast for the polynomial.
+    pub(super) survival: f64,
+    /// The step has kinks.
+    pub(super) is_kinked: bool,
 }
 
 /// The norm of the largest of the nodes' vectors, or NaN.
@@ -102,7 +110,12 @@ impl Window<'_> {
             let rate = sizes.last().map_or(anderson.rate, |last| size / last);
             anderson.rate = rate;
             let is_rounding = rate > 0.5 && size <= self.rounding(scale.max(norm(start)));
-            if size * (2.0 * rate).min(1.0) <= allowed(scale) || is_rounding {
+            // Beside a kink the corrector may take a slow mode for a stiff one, and hardly move it.
+            let unseen =
+                if self.is_kinked { self.nodes.length() as f64 * largest(&residuals) } else { 0.0 };
+            let is_seen =
+                unseen <= allowed(scale).max(NOISE * self.rounding(scale.max(norm(start))));
+            if is_seen && (size * (2.0 * rate).min(1.0) <= allowed(scale) || is_rounding) {
                 return Ok(Some(sizes.len() + 1));
             }
             if sizes.len() >= PATIENCE && size > 0.5 * sizes[sizes.len() - PATIENCE] {
@@ -154,6 +167,6 @@ impl Window<'_> {
         let every_second = residuals.chunks_exact_mut(start.len()).step_by(2);
         every_second.flatten().for_each(|value| *value = -*value);
         let swinging = largest(&self.corrector.correct(meter, &residuals)?);
-        Ok(UNMENDED * largest(&lasting) + SWING * swinging)
+        Ok(UNMENDED * largest(&lasting) + (SWING + DAMPED * self.survival) * swinging)
     }
 }

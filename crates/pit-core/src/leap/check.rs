@@ -7,15 +7,11 @@ use super::walk::Walk;
 use crate::shortcut::{Failure, Meter, Origin};
 use crate::support::{add_scaled, distance, norm};
 
-/// Iterates are tested at one in this many of the leap's steps, since a transient may be all that is wrong.
-const FRACTIONS: [usize; 3] = [256, 16, 1];
 /// A step's own rounding may be this many times that of its result.
 const ROUNDINGS: f64 = 64.0;
 
 pub(super) struct AffinityCheck {
     samples: Vec<Sample>,
-    /// The largest state that was stepped.
-    amplitude: f64,
 }
 
 struct Sample {
@@ -29,12 +25,15 @@ struct Sample {
 
 impl AffinityCheck {
     pub(super) fn new(periods: usize, spread: f64, dimension: usize) -> Self {
-        let sample = |fraction: usize| {
-            let (time, zeros) = (periods.saturating_sub(2) / fraction, vec![0.0; dimension]);
+        let sample = |time: usize| {
+            let zeros = vec![0.0; dimension];
             let walk = Walk::new(time, spread);
             Sample { time, walk, displacement: zeros.clone(), image: zeros, weight: 0.0 }
         };
-        Self { samples: FRACTIONS.map(sample).into(), amplitude: 0.0 }
+        // A transient may be all that is wrong. And with a spread of 2, an iterate weighs only every
+        // second state of the wave.
+        let times = [periods / 256, periods / 16, periods.saturating_sub(2), periods - 1];
+        Self { samples: times.map(sample).into() }
     }
 
     /// Takes in the wave's k-th `displacement` and its `image`.
@@ -49,7 +48,7 @@ impl AffinityCheck {
 
     /// Fails if a step is off by more than `allowed`.
     pub(super) fn judge(
-        mut self,
+        self,
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         allowed: f64,
@@ -60,18 +59,14 @@ impl AffinityCheck {
                 add_scaled(&mut state, 1.0 / weight, by);
                 state
             };
-            let (state, expected) = (moved(&displacement), moved(&image));
-            self.amplitude = self.amplitude.max(norm(origin.state) + norm(&image));
-            let limit = allowed.max(ROUNDINGS * f64::EPSILON * self.amplitude);
-            for time in [time, time + 1] {
-                let mut found = state.clone();
-                meter.step(origin.index + time * meter.facts.period, &mut found)?;
-                let defect = distance(&found, &expected);
-                if defect > limit || defect.is_nan() {
-                    return Err(Failure::GivenUp(
-                        "the step was declared affine and the same at every index, but it is not",
-                    ));
-                }
+            let (mut found, expected) = (moved(&displacement), moved(&image));
+            meter.step(origin.index + time * meter.facts.period, &mut found)?;
+            let rounding = ROUNDINGS * f64::EPSILON * (norm(origin.state) + norm(&image));
+            let defect = distance(&found, &expected);
+            if defect > allowed.max(rounding) || defect.is_nan() {
+                return Err(Failure::GivenUp(
+                    "the step was declared affine and the same at every index, but it is not",
+                ));
             }
         }
         Ok(())

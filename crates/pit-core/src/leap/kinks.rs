@@ -5,7 +5,7 @@
 
 use super::history::{History, TOGETHER};
 use super::order::{pack, unpack};
-use super::polynomial::{Leapt, PIECES};
+use super::polynomial::{Leapt, MARGIN, PIECES};
 use super::screen::Screen;
 use super::walk::Walk;
 use super::watch::Stages;
@@ -76,7 +76,7 @@ impl<'a> Kinks<'a> {
         split.finish(&mut moved);
         let past_kinks =
             (slack * (screen.suspects.len() as f64).sqrt() - 2.0 * f64::EPSILON * size).max(0.0);
-        let error = speed * walk.remainders[degree] + past_kinks * time as f64;
+        let error = MARGIN * speed * walk.remainders[degree] + past_kinks * time as f64;
         Ok(((unpack(split.order(), &moved), error), time + 1))
     }
 

@@ -13,6 +13,10 @@ use crate::support::{Scratch, add_scaled, distance, norm};
 const LOOK_EVERY: usize = 8;
 /// A wave this much faster than that of a symmetric step has an eigenvalue outside the interval.
 const RUNAWAY: f64 = 100.0;
+/// One that is only a little faster has a mode that grows, and goes on growing beyond the last look.
+const GROWING: f64 = 10.0;
+/// The bound on the remainder is sharp for a null vector. This covers an eigenvalue just beyond.
+pub(super) const MARGIN: f64 = 2.0;
 /// About the most leaps in a run.
 pub(super) const PIECES: f64 = 1024.0;
 
@@ -73,7 +77,7 @@ pub(super) fn leap(
     // Only a user's claim is in doubt.
     let mut check = structure.is_none().then(|| AffinityCheck::new(periods, spread, n));
     let walk = Walk::new(periods, spread);
-    let (last, mut speed) = (walk.chances.len() - 1, wave.speed() * first);
+    let (last, mut speed) = (walk.chances.len() - 1, MARGIN * wave.speed() * first);
     meter.cost += meter.prices.of_leap_set_up();
     let (error, size) = loop {
         check.iter_mut().for_each(|check| check.add(wave.steps, &wave.now, &image));
@@ -85,7 +89,7 @@ pub(super) fn leap(
             if latest > RUNAWAY * usual || !latest.is_finite() {
                 return Ok(None);
             }
-            speed = speed.max(latest);
+            speed = speed.max(if latest > usual { GROWING * latest } else { latest });
             let (error, size) = (speed * walk.remainders[k], norm(&sum));
             if error <= origin.aim.allowed(size, periods, PIECES) || k == last {
                 add_scaled(&mut sum, walk.tails.get(k + 1).copied().unwrap_or(0.0), &wave.now);

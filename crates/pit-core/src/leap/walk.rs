@@ -102,7 +102,7 @@ mod tests {
         for spread in [1e-4, 0.3, 1.0, 1.13, 1.5, 1.9, 2.0] {
             for steps in [0, 1, 2, 7, 60, 333, 10_000, 1_000_001] {
                 let walk = Walk::new(steps, spread);
-                for angle in [0.0, 1e-3, 0.02, 0.7, 3.14, std::f64::consts::PI] {
+                for angle in [0.0, 1e-3, 0.02, 0.7, 3.1, std::f64::consts::PI] {
                     let wave: Vec<f64> =
                         (0..walk.chances.len()).map(|k| (k as f64 * angle).cos()).collect();
                     let power = (1.0 - spread * (0.5 * angle).sin().powi(2)).powi(steps as i32);

@@ -9,7 +9,7 @@ use crate::settings::{Algorithm, DEFAULT_TOLERANCE, Settings, Stop};
 use crate::stepper::Stepper;
 
 /// The states that a leap holds at once, with those of the run, the stepper and any checks.
-const LEAP_STATES: usize = 12;
+const LEAP_STATES: usize = 24;
 /// The same for collocation, most of them for Anderson's acceleration.
 const COLLOCATION_STATES: usize = 512;
 

@@ -1,6 +1,7 @@
 //! One try at covering many steps.
 
 use super::meter::Meter;
+use crate::route::ROUNDING;
 use crate::run::{Halt, Memo};
 
 /// The share of the tolerance that the local errors of a run may add up to.
@@ -52,7 +53,13 @@ impl Aim {
         (self.strictness * usual).max(usual.min(f64::EPSILON * self.peak))
     }
 
-    /// The share of that for so many `periods`, in a run of at most about `pieces` attempts.
+    /// What counts of the rounding of so many `periods`. More than their share would only send a very long
+    /// run to the loop, which rounds as much.
+    pub(crate) fn rounding(&self, size: f64, periods: usize) -> f64 {
+        ROUNDING.min(SAFETY * self.tolerance / self.periods as f64) * periods as f64 * size
+    }
+
+    /// The share of the [`whole`](Self::whole) for so many `periods`, in a run of at most about `pieces` attempts.
     pub(crate) fn allowed(&self, size: f64, periods: usize, pieces: f64) -> f64 {
         let share = (periods as f64 / self.periods as f64).max(1.0 / pieces);
         (share * self.whole(size)).max(f64::EPSILON * size)
@@ -70,7 +77,7 @@ pub(crate) struct Attempt {
 pub(crate) struct Landing {
     pub(crate) state: Vec<f64>,
     pub(crate) periods: usize,
-    /// An estimate of the error that it has added, without rounding.
+    /// An estimate of the error that it has added, beyond the rounding that the loop has too.
     pub(crate) error: f64,
     /// The estimate is a bound.
     pub(crate) is_rigorous: bool,

@@ -125,6 +125,8 @@ fn land(run: &mut Run<'_>, landing: Landing, steps: usize, size: f64) {
     let bound = if landing.is_rigorous { landing.error + rounding } else { f64::INFINITY };
     progress.bound += bound.max(f64::MIN_POSITIVE);
     if let Some(direction) = landing.direction {
+        // The new error may lie along the direction that grows, or along any other.
+        let size = size + landing.error / norm(&direction).max(f64::MIN_POSITIVE);
         errors.carried = direction.iter().map(|part| size * part).collect();
         let rounding = f64::EPSILON * (steps as f64 / direction.len() as f64).sqrt() * reached;
         carry::add_noise(&mut errors.carried, landing.error + rounding, progress.done);
@@ -191,16 +193,19 @@ pub(crate) fn is_accurate(run: &mut Run<'_>) -> bool {
     let allowed = tolerance * norm(&run.progress.state) + f64::EPSILON * errors.peak;
     let is_second = errors.strictness < 1.0;
     tracing::debug!(error, allowed, is_second, "errors");
-    if error <= allowed || (tame && is_second) {
+    // A bound can be pushed down to rounding, and then says no more than that the state has shrunk.
+    let is_bounded = tame && run.progress.bound.is_finite();
+    if error <= allowed || (is_bounded && is_second) {
         return true;
     }
-    let strictness = if tame { 0.0 } else { allowed / error / MARGIN };
-    let may_retry = tame || (!is_second && strictness >= STRICTEST);
+    let strictness = if is_bounded { 0.0 } else { allowed / error / MARGIN };
+    let may_retry = is_bounded || (!is_second && strictness >= STRICTEST);
     run.rewind();
     if may_retry {
         run.progress.trail.errors.strictness = strictness;
     } else {
-        run.progress.fall_back(Fallback::Loop, AMPLIFIES);
+        let shrunk = "the iterate has shrunk below the errors of collocation";
+        run.progress.fall_back(Fallback::Loop, if tame { shrunk } else { AMPLIFIES });
     }
     false
 }

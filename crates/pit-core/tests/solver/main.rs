@@ -1,12 +1,13 @@
 //! The solver against plain loops, exact solutions and its peers.
 
 mod checkpoints;
-mod collocation;
+
 mod deceptions;
 mod outcomes;
 mod peers;
 mod properties;
 mod ranks;
+mod shortcuts;
 mod speedups;
 
 use pit_core::{Properties, Report, Settings, Solver, StepError, Stepper};

@@ -143,7 +143,10 @@ fn all_at_once_equals_the_loop() {
                 (o.method, o.settings.coarsening, o.settings.guess) =
                     (method, vec![6, 3], Guess::Random(1))
             };
-            for ours in [run(problem, 1501, |o| o.method = method), run(problem, 1501, deep)] {
+            let [auto, cycled] = [Algorithm::Auto, Algorithm::Mgrit].map(|algorithm| {
+                run(problem, 1501, |o| (o.method, o.settings.algorithm) = (method, algorithm))
+            });
+            for ours in [auto, cycled, run(problem, 1501, deep)] {
                 assert_eq!(ours.status, Status::Converged);
                 assert_close(&ours.point.to_vec(), &plain.point.to_vec(), 1e-8);
             }
