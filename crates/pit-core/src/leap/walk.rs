@@ -36,24 +36,22 @@ impl Walk {
         let reach = third + (third * third + NEGLIGIBLE * stretch * spread * time).sqrt();
         let last = (reach as usize).min(steps);
         let last = last + (steps - last) % 2;
-        let mut chances = vec![0.0; last + 1];
-        let (mut above, mut here) = (0.0, SEED);
+        let [mut chances, mut tails, mut remainders] = [(); 3].map(|()| vec![0.0; last + 1]);
+        let (mut above, mut here, mut tail, mut remainder) = (0.0, SEED, 0.0, 0.0);
+        // The sums ride along for free, since the recurrence waits for its own last result.
         for k in (1..=last).rev() {
-            chances[k] = 2.0 * here;
+            tail += 2.0 * here;
+            (chances[k], tails[k], remainders[k]) = (2.0 * here, tail, remainder);
             let (place, inverse) = (k as f64, 1.0 / (side * (time - k as f64 + 1.0)));
+            remainder += tail * (2.0 * place - 1.0);
             let below =
                 side * (time + place + 1.0) * inverse * above + place * stay * inverse * here;
             (above, here) = (here, below);
         }
-        chances[0] = here;
-        let scale = 1.0 / chances.iter().sum::<f64>();
-        let (mut tails, mut remainders) = (vec![0.0; last + 1], vec![0.0; last + 1]);
-        let (mut tail, mut remainder) = (0.0, 0.0);
-        for k in (0..=last).rev() {
-            chances[k] *= scale;
-            tail += chances[k];
-            (tails[k], remainders[k]) = (tail, remainder);
-            remainder += tail * (2.0 * k as f64 - 1.0);
+        (chances[0], tails[0], remainders[0]) = (here, tail + here, remainder);
+        let scale = 1.0 / tails[0];
+        for values in [&mut chances, &mut tails, &mut remainders] {
+            values.iter_mut().for_each(|value| *value *= scale);
         }
         Self { chances, tails, remainders }
     }

@@ -59,7 +59,7 @@ pub fn advise(fine: &dyn Stepper, settings: &Settings, steps: usize, dimension: 
         return Advice::Unsuited(cause);
     }
     match algorithm {
-        Algorithm::Leap if steps < prices.shortest_leap() => {
+        Algorithm::Leap if !prices.leaps_pay(steps) => {
             Advice::Loop("so few steps would not repay a leap")
         }
         Algorithm::Leap if fine.properties().affine => {

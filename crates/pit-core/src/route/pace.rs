@@ -6,7 +6,7 @@ pub(crate) const ROUNDING: f64 = 0.25 * f64::EPSILON;
 /// While the losses are less than one in this many of all steps, the loop's bursts stay short.
 const TOLERATED_LOSS: f64 = 32.0;
 /// Beyond that, each loss is followed by this many times as many steps of the loop.
-const REPAYMENT: f64 = 10.0;
+const REPAYMENT: f64 = 16.0;
 /// Bursts double up to one in this many of the steps so far, so a chance is not missed for long.
 const LONGEST_BURST: usize = 4;
 /// The loop may take one in this many of all steps twice, to follow an error, before it starts afresh.

@@ -24,6 +24,14 @@ const WAVE_PASS: f64 = 1.5;
 const WAVE_CALL: f64 = 60.0;
 /// Steps of the wave that take as long as beginning a leap, and work beside that.
 const LEAP_SET_UP: (f64, f64) = (6.0, 2000.0);
+/// A leap between kinks also finds the spans, and may be followed by a burst of the loop. Its set-up
+/// takes this many times as long.
+const KINKED_SET_UP: f64 = 2.0;
+/// The first leaps between kinks also build a second kernel and their tables, and touch new memory. That
+/// takes as long as this many steps, and this much work.
+const KINKED_ENTRY: (f64, f64) = (200.0, 4e5);
+/// A run must cost this many times as much, since its kinks may be too close for any leap to gain.
+const ENTRY_REPAYMENT: f64 = 12.0;
 /// A leap is tried if it would be this much faster than the loop.
 const LEAST_GAIN: f64 = 1.5;
 /// The solves of a rational leap, and the work to find its coefficients.
@@ -75,6 +83,7 @@ pub(crate) struct Prices {
     period: usize,
     spread: f64,
     lanes: bool,
+    kinked: bool,
     memory: usize,
 }
 
@@ -90,6 +99,7 @@ impl Prices {
             period: facts.period.max(1),
             spread: facts.spread,
             lanes: facts.lanes > 1,
+            kinked: !facts.affine,
             memory: settings.memory.unwrap_or(usize::MAX),
         }
     }
@@ -120,7 +130,8 @@ impl Prices {
     }
 
     pub(crate) fn of_leap_set_up(&self) -> f64 {
-        LEAP_SET_UP.0 * self.of_wave() + self.of_work(LEAP_SET_UP.1)
+        let plain = LEAP_SET_UP.0 * self.of_wave() + self.of_work(LEAP_SET_UP.1);
+        if self.kinked { KINKED_SET_UP * plain } else { plain }
     }
 
     fn of_polynomial(&self, periods: usize) -> f64 {
@@ -136,6 +147,11 @@ impl Prices {
         let lengths = std::iter::successors(Some(4_usize), |length| length.checked_add(length / 4));
         let periods = lengths.take(100).find(pays).unwrap_or(usize::MAX);
         periods.saturating_mul(self.period)
+    }
+
+    pub(super) fn leaps_pay(&self, steps: usize) -> bool {
+        let entry = if self.kinked { KINKED_ENTRY.0 + self.of_work(KINKED_ENTRY.1) } else { 0.0 };
+        steps >= self.shortest_leap() && steps as f64 >= ENTRY_REPAYMENT * entry
     }
 
     /// The price of a rational leap over so many `periods`, if it beats the polynomial one.

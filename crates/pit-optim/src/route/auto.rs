@@ -1,11 +1,13 @@
 //! What `Auto` means for the N-th iterate of a method.
 
 use pit_core::internal::{Advice, advise, asks_for_levels, automatic_coarsening};
-use pit_core::{Algorithm, Settings};
+use pit_core::{Algorithm, Settings, Stop};
 
 use super::coarse::Chooser;
 use super::iterate::{IterateRoute, by_cycles};
-use super::thresholds::{MGRIT_REPAYMENT, SHORTEST_MGRIT_RUN};
+use super::thresholds::{
+    MGRIT_REPAYMENT, SHORTEST_MGRIT_RUN, SHORTEST_SWEPT_RUN, TIGHTEST_SWEPT_TOLERANCE,
+};
 use crate::options::Coarse;
 
 /// The route for `steps` steps of a state with `dimension` values, within what the user has `asked` for.
@@ -45,7 +47,7 @@ pub(crate) fn for_iterate(
     match advice {
         // The solver will come to the same choice, and say why.
         Advice::Take(..) | Advice::Loop(_) => plain(Algorithm::Auto, None),
-        Advice::Unsuited(_) if is_opaque(chooser) || cycles_pay(chooser, steps) => {
+        Advice::Unsuited(_) if is_opaque(chooser) || cycles_pay(chooser, asked, steps) => {
             by_cycles(chooser, asked, steps)
         }
         Advice::Unsuited(reason) => {
@@ -60,14 +62,17 @@ fn is_opaque(chooser: Chooser<'_>) -> bool {
     chooser.setup.gradient.descent.cost() == 0.0
 }
 
-/// Cycles repeat the steps, so they need lanes, a coarse step that is nearly exact, and no further sweeps
-/// to measure the growth of errors.
-fn cycles_pay(chooser: Chooser<'_>, steps: usize) -> bool {
+/// Cycles repeat the steps, so they need lanes, a coarse step that is nearly exact, and few sweeps. An
+/// affine step that dissipates takes one. Others take up to five, or ten for a tolerance near rounding.
+fn cycles_pay(chooser: Chooser<'_>, asked: &Settings, steps: usize) -> bool {
     let fine = chooser.fine.properties();
+    let is_one_sweep = fine.affine && fine.dissipative;
+    let has_few_sweeps = (fine.dissipative || fine.stable)
+        && !matches!(asked.stop, Stop::Error(tolerance) if tolerance < TIGHTEST_SWEPT_TOLERANCE)
+        && steps >= SHORTEST_SWEPT_RUN;
     let suits = fine.lanes > 1
         && fine.cost > 0.0
-        && (fine.dissipative || fine.stable)
-        && steps >= SHORTEST_MGRIT_RUN
+        && ((is_one_sweep && steps >= SHORTEST_MGRIT_RUN) || has_few_sweeps)
         && !chooser.oscillates(automatic_coarsening(steps));
     suits
         && chooser.flow_step().0 == Coarse::Sdirk

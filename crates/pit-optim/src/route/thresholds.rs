@@ -24,6 +24,10 @@ pub(super) const RESPONSE_PARTS: usize = 4;
 pub(super) const MGRIT_REPAYMENT: f64 = 16.0;
 /// A shorter run has too few steps in each interval to make up for packing its lanes.
 pub(super) const SHORTEST_MGRIT_RUN: usize = 1 << 14;
+/// Several sweeps gain so little that the coarse steps must be a smaller share still.
+pub(super) const SHORTEST_SWEPT_RUN: usize = 1 << 18;
+/// Each further digit takes another sweep, and beyond this there are more sweeps than lanes gain.
+pub(super) const TIGHTEST_SWEPT_TOLERANCE: f64 = 1e-9;
 
 // The coarse step and the hierarchy.
 
