@@ -8,7 +8,9 @@ fn the_report_names_the_route() {
     let routes = [
         ("iterate laplace --n 99 --steps 1e5", "leap"),
         ("iterate laplace --n 99 --steps 1e5 --method nesterov --restart-every 8", "leap"),
+        ("iterate laplace --n 999 --steps 1e8 --method nesterov --restart-every 64", "leap"),
         ("iterate obstacle --n 99 --steps 1e5 --solver auto", "leap"),
+        ("iterate obstacle --n 99 --steps 2000", "sequential"),
         ("iterate logistic data --steps 1e5", "collocation"),
         ("iterate lasso data --huber 0.3 --l1 1e-3 --steps 1e5", "collocation"),
         ("iterate laplace --n 99 --steps 1e5 --solver collocation", "collocation"),

@@ -61,7 +61,8 @@ impl AffinityCheck {
             };
             let (mut found, expected) = (moved(&displacement), moved(&image));
             meter.step(origin.index + time * meter.facts.period, &mut found)?;
-            let rounding = ROUNDINGS * f64::EPSILON * (norm(origin.state) + norm(&image));
+            let roundings = ROUNDINGS * meter.facts.period as f64;
+            let rounding = roundings * f64::EPSILON * (norm(origin.state) + norm(&image));
             let defect = distance(&found, &expected);
             if defect > allowed.max(rounding) || defect.is_nan() {
                 return Err(Failure::GivenUp(

@@ -12,8 +12,9 @@ use crate::run::{Fallback, Halt, Outcome, Run};
 use crate::support::norm;
 
 /// Rounding adds up over an attempt, but not over a state that has come to rest. So an attempt covers
-/// at most this many steps, or this many times the steps before it.
-const LONG: (usize, usize) = (1 << 22, 64);
+/// at most this many steps, which round to a tenth of the default tolerance, or this many times the
+/// steps before it.
+const LONG: (usize, usize) = (1 << 24, 64);
 /// A second pass aims this much lower than the first one's error suggests.
 const MARGIN: f64 = 4.0;
 /// Local errors cannot be made smaller than this share of what is usual.

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use pit_core::internal::StepStructure;
 use pit_core::support::Scratch;
 use pit_core::{Batch, Error, Properties, StepError, Stepper};
 
@@ -113,7 +114,14 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
         }
         properties
     }
+
+    fn structure(&self) -> Option<&dyn StepStructure> {
+        Some(self)
+    }
 }
+
+/// It shows nothing, but tells the shortcuts that its properties need no testing.
+impl<R: MomentumRule> StepStructure for Accelerated<'_, R> {}
 
 impl<R: MomentumRule> FineStep for Accelerated<'_, R> {
     fn second_half(&self) -> Option<SecondHalf> {
