@@ -4,6 +4,7 @@ Writes the answer to out.npy and prints {"seconds": ...}, the best of a few solv
 reading of files. If a package is missing, prints its name and exits with status 3.
 """
 
+import importlib
 import json
 import sys
 import time
@@ -12,6 +13,8 @@ from typing import Any
 
 NOT_INSTALLED = 3
 TOLERANCE = 1e-8
+# Its test is on the gradient. This much gives the objective to about TOLERANCE.
+LIBLINEAR_TOLERANCE = 1e-6
 
 try:
     import numpy as np
@@ -46,6 +49,13 @@ def scipy_loop(path: str, step_size: str, steps: str) -> Solve:
     return solve
 
 
+def symmetric_splu(matrix: Any) -> Any:
+    """With the settings that SuperLU's guide gives for a definite matrix."""
+    return scipy.sparse.linalg.splu(
+        matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
+
+
 def splu_leap(path: str, step_size: str, steps: str) -> Solve:
     """The same iterate from one factor and 31 solves, by interpolation in (I + shift A)^-1."""
     matrix, rhs = read_quadratic(path)
@@ -58,9 +68,7 @@ def splu_leap(path: str, step_size: str, steps: str) -> Solve:
 
     def solve() -> Any:
         shifted = (scipy.sparse.identity(len(rhs)) + shift * size * matrix).tocsc()
-        factor = scipy.sparse.linalg.splu(
-            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factor = symmetric_splu(shifted)
         weights = np.polynomial.chebyshev.chebinterpolate(response, degree)
         before = factor.solve(size * rhs)
         now = 2 * factor.solve(before) - before
@@ -79,9 +87,30 @@ def conjugate_gradients(path: str) -> Solve:
     return lambda: scipy.sparse.linalg.cg(matrix, rhs, rtol=TOLERANCE, maxiter=10**6, M=jacobi)[0]
 
 
-def direct(path: str) -> Solve:
+def splu(path: str) -> Solve:
     matrix, rhs = read_quadratic(path)
-    return lambda: scipy.sparse.linalg.spsolve(matrix, rhs)
+    columns = matrix.tocsc()
+    return lambda: symmetric_splu(columns).solve(rhs)
+
+
+def piqp_bounded(path: str, rhs: str, lower: str, upper: str) -> Solve:
+    """The right-hand side is a file, and each bound a file or a number."""
+    import piqp
+
+    matrix = scipy.sparse.triu(read_quadratic(path)[0], format="csc")
+    cost = -np.load(rhs)
+    low, high = (
+        np.load(bound) if bound.endswith(".npy") else np.full(len(cost), float(bound))
+        for bound in (lower, upper)
+    )
+
+    def solve() -> Any:
+        solver = piqp.SparseSolver()
+        solver.setup(matrix, cost, x_l=low, x_u=high)
+        solver.solve()
+        return np.clip(solver.result.x, low, high)
+
+    return solve
 
 
 def lbfgsb(matrix: Any, rhs: Any, lower: float) -> Any:
@@ -97,11 +126,6 @@ def lbfgsb(matrix: Any, rhs: Any, lower: float) -> Any:
     return scipy.optimize.minimize(
         value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     ).x
-
-
-def lbfgsb_quadratic(path: str) -> Solve:
-    matrix, rhs = read_quadratic(path)
-    return lambda: lbfgsb(matrix, rhs, -np.inf)
 
 
 def obstacle(side: int) -> tuple[Any, Any]:
@@ -155,6 +179,41 @@ def sklearn_logistic(path: str, l2: str, solver: str) -> Solve:
     return lambda: model.fit(features, labels).coef_.ravel()
 
 
+def read_columns(path: str) -> tuple[Any, Any]:
+    """LIBSVM data in the storage that coordinate descent is fastest with."""
+    from sklearn.datasets import load_svmlight_file
+
+    features, targets = load_svmlight_file(path)
+    if 2 * features.nnz > np.prod(features.shape):
+        return np.asfortranarray(features.toarray()), targets
+    return scipy.sparse.csc_matrix(features), targets
+
+
+def working_set_lasso(package: str, path: str, l1: str) -> Solve:
+    """The Lasso of celer or skglm. The first fit compiles, so it is not timed."""
+    features, targets = read_columns(path)
+    model = importlib.import_module(package).Lasso(float(l1), fit_intercept=False, tol=TOLERANCE)
+    model.fit(features, targets)
+    return lambda: model.fit(features, targets).coef_
+
+
+def liblinear(path: str, l1: str) -> Solve:
+    from liblinear import liblinearutil
+    from sklearn.datasets import load_svmlight_file
+
+    features, labels = load_svmlight_file(path)
+    problem = liblinearutil.problem(labels, features)
+    weight = 1 / (float(l1) * len(labels))
+    options = liblinearutil.parameter(f"-s 6 -c {weight!r} -e {LIBLINEAR_TOLERANCE} -q")
+
+    def solve() -> Any:
+        model = liblinearutil.train(problem, options)
+        sign = 1 if model.get_labels()[0] == labels.max() else -1
+        return sign * np.ctypeslib.as_array(model.w, (features.shape[1],))
+
+    return solve
+
+
 def pymgrit(rhs_path: str, start_path: str, step_size: str, steps: str, coarsening: str) -> Solve:
     """Ten two-level FCF V-cycles on the first model problem, each step one dense product."""
     from pymgrit.core.application import Application
@@ -205,8 +264,10 @@ PEERS: dict[str, Callable[..., Solve]] = {
     "scipy-loop": scipy_loop,
     "splu-leap": splu_leap,
     "cg": conjugate_gradients,
-    "direct": direct,
-    "lbfgsb": lbfgsb_quadratic,
+    "splu": splu,
+    "piqp": piqp_bounded,
+    "lasso-of": working_set_lasso,
+    "liblinear": liblinear,
     "lbfgsb-obstacle": lbfgsb_obstacle,
     "osqp": osqp_obstacle,
     "sklearn-lasso": sklearn_lasso,

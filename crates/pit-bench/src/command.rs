@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use pit_problems::{Matrix, io};
@@ -84,7 +84,21 @@ impl Bench {
     }
 
     /// Runs `pit` by a command of the caller's, which must converge.
-    pub(crate) fn launch(&self, mut command: Command, words: &str) -> Result<Outcome> {
+    pub(crate) fn launch(&self, command: Command, words: &str) -> Result<Outcome> {
+        self.launch_within(command, words, f64::INFINITY)?.context("the run was cut off")
+    }
+
+    /// The same as [`pit`](Self::pit), unless it takes more than so many `seconds`.
+    pub(crate) fn pit_within(&self, words: &str, seconds: f64) -> Result<Option<Outcome>> {
+        self.launch_within(Command::new(&self.pit), words, seconds)
+    }
+
+    fn launch_within(
+        &self,
+        mut command: Command,
+        words: &str,
+        seconds: f64,
+    ) -> Result<Option<Outcome>> {
         command
             .args(Self::arguments(words).context("an input is missing")?)
             .args(["--json", "--out", "out.npy"]);
@@ -93,8 +107,13 @@ impl Bench {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()?;
-        let mut memory = None;
+        let (mut memory, clock) = (None, Instant::now());
         while child.try_wait()?.is_none() {
+            if clock.elapsed().as_secs_f64() > seconds {
+                child.kill()?;
+                child.wait()?;
+                return Ok(None);
+            }
             memory = peak_memory(child.id()).or(memory);
             std::thread::sleep(Duration::from_millis(10));
         }
@@ -104,7 +123,7 @@ impl Bench {
             "pit {words}: {}",
             String::from_utf8_lossy(&output.stderr)
         );
-        self.outcome(&output.stdout, memory)
+        self.outcome(&output.stdout, memory).map(Some)
     }
 
     fn outcome(&self, json: &[u8], memory: Option<f64>) -> Result<Outcome> {

@@ -6,6 +6,7 @@
 pub mod closures;
 mod cluster;
 mod command;
+mod cutest;
 mod growth;
 mod inputs;
 mod kernels;
@@ -21,6 +22,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use command::Bench;
+pub use cutest::{Bounded, Cutest};
 pub use inputs::{data, grid_matrix, sparse_example};
 pub use measure::best_of;
 pub use paper_case::PaperCase;

@@ -2,9 +2,12 @@
 
 use anyhow::Result;
 use pit_cli::internal::{Panel, Stroke, numbered, on_line, svg};
-use pit_optim::Solution;
-
+use pit_optim::{PathPoint, Solution};
 use pit_problems::internal::Instance;
+
+/// A path shows the coefficients that are the first to leave zero, and names the very first.
+const MOST_CURVES: usize = 200;
+const MOST_NAMED: usize = 6;
 
 pub(crate) fn draw(
     instance: &Instance,
@@ -29,6 +32,32 @@ pub(crate) fn draw(
         )
     };
     svg(&[convergence.log_y(), picture(instance, result)])
+}
+
+/// The penalised coefficients and the objective along a `path`.
+pub(crate) fn draw_path(instance: &Instance, path: &[PathPoint]) -> Result<String> {
+    let pieces = instance.problem.proximable().and_then(|term| term.separable());
+    let entry = |at: usize| {
+        let is_penalised = pieces.is_some_and(|pieces| pieces.piece(at).has_kink());
+        Some((path.iter().position(|own| is_penalised && own.solution.point[at] != 0.0)?, at))
+    };
+    let mut entries: Vec<(usize, usize)> =
+        (0..instance.problem.dimension()).filter_map(entry).collect();
+    entries.sort_unstable();
+    let title = if entries.len() > MOST_CURVES {
+        format!("{}: the first {MOST_CURVES} of {}", instance.title, entries.len())
+    } else {
+        instance.title.clone()
+    };
+    let mut coefficients = Panel::new(&title, "l1", "coefficient").log_x();
+    for (place, &(_, at)) in entries.iter().take(MOST_CURVES).enumerate() {
+        let name = if place < MOST_NAMED { instance.name_of(at) } else { String::new() };
+        let curve = path.iter().map(|own| (own.l1, own.solution.point[at]));
+        coefficients = coefficients.series(&name, Stroke::Line, curve);
+    }
+    let objectives = path.iter().map(|own| (own.l1, own.solution.objective));
+    let objective = Panel::new("Objective", "l1", "objective").log_x();
+    svg(&[objective.series("", Stroke::Marked, objectives), coefficients])
 }
 
 fn picture(instance: &Instance, result: &[f64]) -> Panel {

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use pit_problems::internal::{Builder, Instance, MemoryBudget, Start};
 use pit_problems::{Dataset, Grid, Penalties, io};
 
-use crate::args::{DataArgs, ProblemArgs, SolveArgs};
+use crate::args::{BoundArgs, DataArgs, ProblemArgs, SolveArgs};
 
 pub(crate) fn instance(args: &SolveArgs, budget: MemoryBudget) -> Result<Instance> {
     let builder = |file| Builder { budget, checkpointed: args.checkpoint.is_some(), file };
@@ -17,7 +17,7 @@ pub(crate) fn instance(args: &SolveArgs, budget: MemoryBudget) -> Result<Instanc
             let heights = |grid| shape.as_deref().map(|path| read(grid, path)).transpose();
             builder(None).obstacle(*n, *dim, form, *penalty, heights)?
         }
-        ProblemArgs::Quadratic { matrix: path, rhs, lower, upper, l1 } => {
+        ProblemArgs::Quadratic { matrix: path, rhs, bounds, l1 } => {
             let matrix = io::read_matrix(path)?;
             let (unknowns, columns) = matrix.shape();
             // If the matrix is not square, that is the fault to name.
@@ -28,16 +28,15 @@ pub(crate) fn instance(args: &SolveArgs, budget: MemoryBudget) -> Result<Instanc
                 _ => None,
             };
             let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
-            let lower = bound(lower.as_deref(), unknowns).context("--lower")?;
-            let upper = bound(upper.as_deref(), unknowns).context("--upper")?;
-            quadratic.constrained(lower, upper, *l1)?
+            let [lower, upper] = read_bounds(bounds, unknowns, unknowns)?;
+            quadratic.constrained(lower, upper, args.l1(*l1))?
         }
-        ProblemArgs::Lasso { data, huber } => {
-            builder(Some(&data.file)).lasso(dataset(data)?, *huber, penalties(data))?
-        }
-        ProblemArgs::Logistic(data) => {
-            builder(Some(&data.file)).logistic(dataset(data)?, penalties(data))?
-        }
+        ProblemArgs::Lasso { data, huber } => regression(args, data, |dataset, penalties| {
+            builder(Some(&data.file)).lasso(dataset, *huber, penalties)
+        })?,
+        ProblemArgs::Logistic(data) => regression(args, data, |dataset, penalties| {
+            builder(Some(&data.file)).logistic(dataset, penalties)
+        })?,
     })
 }
 
@@ -67,19 +66,43 @@ fn sized(values: Vec<f64>, path: &Path, unknowns: usize) -> Result<Vec<f64>> {
     Ok(values)
 }
 
-fn bound(text: Option<&str>, unknowns: usize) -> Result<Option<Vec<f64>>> {
-    let Some(text) = text else { return Ok(None) };
-    let Ok(value) = text.parse::<f64>() else {
-        return sized(io::read_bounds(text)?, Path::new(text), unknowns).map(Some);
+/// The lower and the upper bounds. A file has one for each of the `unknowns`, or for the `features` alone.
+fn read_bounds(
+    args: &BoundArgs,
+    features: usize,
+    unknowns: usize,
+) -> Result<[Option<Vec<f64>>; 2]> {
+    let read = |text: &str| {
+        let Ok(value) = text.parse::<f64>() else {
+            let values = io::read_bounds(text)?;
+            let expected = if values.len() == features { features } else { unknowns };
+            return sized(values, Path::new(text), expected);
+        };
+        ensure!(!value.is_nan(), "a bound cannot be NaN");
+        Ok(vec![value])
     };
-    ensure!(!value.is_nan(), "a bound cannot be NaN");
-    Ok(Some(vec![value]))
+    Ok([
+        args.lower.as_deref().map(read).transpose().context("--lower")?,
+        args.upper.as_deref().map(read).transpose().context("--upper")?,
+    ])
 }
 
-fn dataset(args: &DataArgs) -> Result<Dataset> {
-    Ok(io::read_dataset(&args.file, args.target.as_deref())?)
-}
-
-fn penalties(args: &DataArgs) -> Penalties {
-    Penalties::default().l1(args.l1).l2(args.l2).intercept(args.intercept)
+fn regression(
+    args: &SolveArgs,
+    data: &DataArgs,
+    build: impl FnOnce(Dataset, Penalties) -> Result<Instance, pit_problems::Error>,
+) -> Result<Instance> {
+    let mut reader = io::DatasetReader::default();
+    if let Some(target) = &data.target {
+        reader = reader.target(target);
+    }
+    if let Some(weights) = &data.weights {
+        reader = reader.weights(weights);
+    }
+    let dataset = reader.read(&data.file)?;
+    let features = dataset.features.shape().1;
+    let penalties = Penalties::default().l1(args.l1(data.l1)).l2(data.l2).intercept(data.intercept);
+    let instance = build(dataset, penalties)?;
+    let [lower, upper] = read_bounds(&data.bounds, features, instance.problem.dimension())?;
+    Ok(instance.bounded(lower, upper, features)?)
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use pit_core::support::{check_writable, write_atomically};
 use pit_problems::internal::{Instance, Job};
-use pit_problems::io;
+use pit_problems::{Matrix, PathPoint, io};
 
 use crate::args::{ProblemArgs, SolveArgs};
 use crate::{figure, output};
@@ -23,9 +23,12 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
     let inputs: Vec<&Path> = match &args.problem {
         ProblemArgs::Laplace { .. } => Vec::new(),
         ProblemArgs::Obstacle { shape, .. } => shape.iter().map(PathBuf::as_path).collect(),
-        ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => vec![&data.file],
-        ProblemArgs::Quadratic { matrix, rhs, lower, upper, .. } => {
-            let bounds = lower.iter().chain(upper).map(Path::new);
+        ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => {
+            let others = data.weights.iter().chain(&data.bounds.lower).chain(&data.bounds.upper);
+            others.map(Path::new).chain([data.file.as_path()]).collect()
+        }
+        ProblemArgs::Quadratic { matrix, rhs, bounds, .. } => {
+            let bounds = bounds.lower.iter().chain(&bounds.upper).map(Path::new);
             rhs.iter().chain([matrix]).map(PathBuf::as_path).chain(bounds).collect()
         }
     };
@@ -53,14 +56,27 @@ fn numbered(path: &Path, steps: usize) -> PathBuf {
 }
 
 /// A result that cannot go where it was meant to is kept in the temporary folder.
-fn write(path: &Path, result: &[f64], steps: Option<usize>) -> Result<()> {
+fn write(
+    path: &Path,
+    steps: Option<usize>,
+    to: impl Fn(&Path) -> Result<(), pit_problems::Error>,
+) -> Result<()> {
     let named = |path: &Path| steps.map_or_else(|| path.to_owned(), |steps| numbered(path, steps));
-    io::write_vector(named(path), result).map_err(|error| {
+    to(&named(path)).map_err(|error| {
         let spare = named(&std::env::temp_dir().join(format!("pit-{}.npy", std::process::id())));
-        let kept = io::write_vector(&spare, result)
-            .map(|()| format!("; the result is in {}", spare.display()));
+        let kept = to(&spare).map(|()| format!("; the result is in {}", spare.display()));
         anyhow::anyhow!("{error}{}", kept.unwrap_or_default())
     })
+}
+
+/// A row for each point of a `path`: its l1 weight, then its unknowns.
+fn table(path: &[PathPoint]) -> Result<Matrix, pit_problems::Error> {
+    let mut entries = Vec::new();
+    for (row, PathPoint { l1, solution, .. }) in path.iter().enumerate() {
+        let values = [l1].into_iter().chain(&solution.point).enumerate();
+        entries.extend(values.filter(|own| *own.1 != 0.0).map(|(at, &value)| (row, at, value)));
+    }
+    Matrix::from_entries(path.len(), 1 + path[0].solution.point.len(), entries)
 }
 
 pub(crate) fn save(
@@ -72,8 +88,12 @@ pub(crate) fn save(
     let result = instance.result(&job.solution.point);
     if let Some(path) = &args.out {
         let mut failures = Vec::new();
-        if job.has_result() {
-            failures.extend(write(path, &result, None).err());
+        if job.has_result() && job.path.is_empty() {
+            failures.extend(write(path, None, |to| io::write_vector(to, &result)).err());
+        } else if !job.finished_path().is_empty() {
+            failures.extend(
+                write(path, None, |to| io::write_matrix(to, &table(job.finished_path())?)).err(),
+            );
         } else {
             output::warn(&format!(
                 "note: there is no result, so {} is not written",
@@ -81,14 +101,18 @@ pub(crate) fn save(
             ));
         }
         for earlier in &job.solution.earlier {
+            let result = instance.result(&earlier.point);
             failures
-                .extend(write(path, &instance.result(&earlier.point), Some(earlier.steps)).err());
+                .extend(write(path, Some(earlier.steps), |to| io::write_vector(to, &result)).err());
         }
         let messages: Vec<String> = failures.iter().map(ToString::to_string).collect();
         ensure!(messages.is_empty(), "{}", messages.join("\n"));
     }
     if let Some(path) = &args.plot {
-        let document = figure::draw(instance, &job.solution, &result, minimizing)?;
+        let document = match job.finished_path() {
+            [] => figure::draw(instance, &job.solution, &result, minimizing)?,
+            path => figure::draw_path(instance, path)?,
+        };
         let written = write_atomically(path, |file| file.write_all(document.as_bytes()));
         written.with_context(|| format!("{}: cannot be written", path.display()))?;
     }

@@ -28,7 +28,7 @@ pub(crate) fn run(
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
     })?;
-    let request = args.request();
+    let (request, goal) = (args.request(), args.goal(steps)?);
     let options = request.options(steps.is_none(), world.size())?;
     world.check_shared()?;
     let threads = rayon::ThreadPoolBuilder::new().num_threads(args.threads.map_or(0, usize::from));
@@ -47,7 +47,7 @@ pub(crate) fn run(
     control.ranks = world.ranks();
     control.checkpoint = checkpoint.as_ref();
 
-    let job = Job::run(&instance, &start, steps, options, control);
+    let job = Job::run(&instance, &start, goal, options, control);
     progress.end();
     let job = job?;
 

@@ -53,8 +53,14 @@ pub enum Route {
     /// Collocation, with the loop wherever it would not pay.
     Collocation,
     /// Cycles that keep the fixed point but not the trajectory. A [`Solver`](crate::Solver) itself never
-    /// takes it.
+    /// takes it, nor any of those below.
     Restart,
+    /// Such cycles, whose coarse levels are coarser spaces.
+    Multigrid,
+    /// Such cycles, whose coarse level is a few of the unknowns.
+    WorkingSet,
+    /// Such cycles, whose coarse level is one step of infinite length.
+    Newton,
 }
 
 impl fmt::Display for Route {
@@ -66,6 +72,9 @@ impl fmt::Display for Route {
             Self::Leap => "leap",
             Self::Collocation => "collocation",
             Self::Restart => "restart",
+            Self::Multigrid => "multigrid",
+            Self::WorkingSet => "working-set",
+            Self::Newton => "newton",
         })
     }
 }

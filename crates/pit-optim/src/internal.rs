@@ -2,5 +2,6 @@
 
 pub use crate::request::Request;
 pub use crate::terms::{
-    Centring, MatrixTerm, MeshTerm, Product, Rows, Structure, Units, Unpenalised,
+    Centring, Coarsening, Coupling, FaceHessian, Interpolation, Levels, MatrixTerm, MeshTerm,
+    Product, Rows, Structure, Units, Unpenalised,
 };

@@ -21,13 +21,17 @@ pub enum Coarse {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Strategy {
-    /// The multilevel restart cycle, for [`Method::Gradient`]. Its gain comes from implicit coarse
-    /// steps, not from parallelism.
-    #[default]
+    /// The multilevel cycle with longer steps as its coarse levels, for [`Method::Gradient`]. Its gain
+    /// comes from implicit steps, not from parallelism.
     Restart,
     /// The method's own iterates, in growing windows, by the algorithm in the settings, where
     /// `Auto` means MGRIT. The sequential algorithm gives Nesterov's default schedule adaptive restarts.
     Windows,
+    /// The multilevel cycle, with the coarse levels that suit the problem: coarser spaces, a few
+    /// columns, or longer steps. It means `Restart` once a coarse step or an option of the hierarchy is
+    /// set, and the method's own loop for any method but [`Method::Gradient`].
+    #[default]
+    Auto,
 }
 
 /// Options of [`iterate`](crate::iterate) and [`minimize`](crate::minimize).
@@ -108,6 +112,11 @@ impl Options {
     #[must_use]
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
+    }
+
+    /// Whether `minimize` must follow the method's own iterates.
+    pub(crate) fn follows_method(&self) -> bool {
+        self.strategy == Strategy::Windows
     }
 
     /// What tells this iteration from others on the same problem.

@@ -71,9 +71,7 @@ impl<'a> Prepared<'a> {
     /// ‖G‖ at the iterate of `state`.
     pub(crate) fn gradient_norm(&self, state: &[f64]) -> f64 {
         let problem = self.setup.problem;
-        let gradient =
-            problem.generalised_gradient(&state[..problem.dimension()], self.step_size());
-        gradient.as_slice().map_or(f64::NAN, norm)
+        norm(&problem.generalised(&state[..problem.dimension()], self.step_size()))
     }
 
     /// The iterate `steps` steps after `state`, and those of `options.at`, by the route that suits best.

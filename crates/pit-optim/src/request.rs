@@ -20,7 +20,7 @@ const SOLVERS: Choices<Option<SolverKind>> = &[
     ("mgrit", Some(SolverKind::AllAtOnce(Algorithm::Mgrit))),
     ("parareal", Some(SolverKind::AllAtOnce(Algorithm::Parareal))),
     ("sequential", Some(SolverKind::Sequential)),
-    ("restart", Some(SolverKind::Restart)),
+    ("restart", Some(SolverKind::Cycle(Strategy::Restart))),
 ];
 const RELAXATIONS: Choices<Relaxation> = &[("f", Relaxation::F), ("fcf", Relaxation::Fcf)];
 const CYCLES: Choices<Cycle> = &[("v", Cycle::V), ("f", Cycle::F)];
@@ -83,7 +83,7 @@ impl Request {
         let method = self.method()?;
         let solver = pick("solver", &self.solver, SOLVERS)?
             .flatten()
-            .unwrap_or(route::default_solver(method, minimizing, self.names_levels()));
+            .unwrap_or(route::default_solver(method, minimizing, self.names_levels(minimizing)));
         let tolerance = self.tol.unwrap_or(Options::default().tolerance);
         self.check(solver, minimizing, tolerance, ranks)?;
         let mut options =
@@ -96,7 +96,7 @@ impl Request {
                 (Strategy::Windows, algorithm)
             }
             SolverKind::Sequential => (Strategy::Windows, Algorithm::Sequential),
-            SolverKind::Restart => (Strategy::Restart, Algorithm::Mgrit),
+            SolverKind::Cycle(strategy) => (strategy, Algorithm::Mgrit),
         };
         if let Some(tolerance) = self.residual_tol {
             options.settings.stop = Stop::Residual(tolerance);
@@ -112,11 +112,11 @@ impl Request {
         self.checkpoint.as_ref().map(|path| Checkpoint::new(path, key).resume(self.resume))
     }
 
-    /// Whether there is an option that only cycles read.
-    fn names_levels(&self) -> bool {
+    /// Whether there is an option that only MGRIT reads, or in `minimize` the restart cycle.
+    fn names_levels(&self, minimizing: bool) -> bool {
         let words = [&self.relax, &self.cycle, &self.coarse, &self.guess];
         words.iter().any(|word| word.is_some())
-            || self.levels.or(self.max_cycles).is_some()
+            || self.levels.or(self.max_cycles.filter(|_| !minimizing)).is_some()
             || self.residual_tol.is_some()
             || !self.coarsen.is_empty()
     }
@@ -128,10 +128,12 @@ impl Request {
         tolerance: f64,
         ranks: usize,
     ) -> Result<(), Error> {
-        let fault = if !minimizing && solver == SolverKind::Restart {
+        let fault = if !minimizing && matches!(solver, SolverKind::Cycle(_)) {
             "--solver restart finds a minimiser, not an iterate; use it with `pit minimize`"
                 .to_owned()
-        } else if matches!(solver, SolverKind::Shortcut(_)) && (minimizing || self.names_levels()) {
+        } else if matches!(solver, SolverKind::Shortcut(_))
+            && (minimizing || self.names_levels(false))
+        {
             "--solver leap and collocation are for `pit iterate`, and have no hierarchy, no --max-cycles \
              and no --residual-tol"
                 .to_owned()

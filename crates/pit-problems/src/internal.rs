@@ -3,5 +3,6 @@
 pub use pit_optim::internal::Request;
 
 pub use crate::front::{
-    Builder, Instance, Job, MemoryBudget, OBSTACLE_FORMS, Start, Summary, duration, first_failure,
+    Builder, Goal, Instance, Job, MemoryBudget, OBSTACLE_FORMS, Start, Summary, duration,
+    first_failure,
 };

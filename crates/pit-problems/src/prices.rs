@@ -42,6 +42,10 @@ pub(crate) const CHEAP_SPARSE_FACTOR: f64 = 3e7;
 pub(crate) const CHEAP_SPARSE_ENTRIES: f64 = 3e5;
 /// Multiplications of one that is attempted at all: some tens of seconds.
 pub(crate) const FEASIBLE_SPARSE_FACTOR: f64 = 1e11;
+/// Supernodes take their multiplications this many times faster than a product does, zeros included.
+pub(crate) const SUPERNODAL_SPEED: f64 = 3.0;
+/// Gradients for a product and a cycle over aggregates, if all unknowns are free.
+pub(crate) const AGGREGATION_CYCLE: f64 = 8.0;
 
 // Grids.
 
@@ -49,6 +53,8 @@ pub(crate) const FEASIBLE_SPARSE_FACTOR: f64 = 1e11;
 pub(crate) const LINE_SOLVE: f64 = 4.0;
 /// Gradients for a solve with sine transforms there and back.
 pub(crate) const TRANSFORM_SOLVE: f64 = 16.0;
+/// Gradients for a product and a V-cycle.
+pub(crate) const GRID_CYCLE: f64 = 12.0;
 
 // Regressions.
 

@@ -1,4 +1,5 @@
-//! Regressions with a known minimiser, whose columns and target are then scaled and offset.
+//! Regressions with a known minimiser, whose columns and target are then scaled and offset, and whose
+//! repeated rows may be given once, with a weight.
 
 use anyhow::{Result, ensure};
 use ndarray::{Array1, Array2, Axis};
@@ -44,18 +45,39 @@ fn root(function: impl Fn(f64) -> f64) -> f64 {
 }
 
 pub(super) fn regression(case: &Case, loss: Loss) -> Result<Vec<Bound>> {
+    with_features(case, loss, case.size)
+}
+
+/// Many more columns than rows, of which few are in use.
+pub(super) fn wide(case: &Case) -> Result<Vec<Bound>> {
+    let random = &mut case.random(14);
+    let loss = pick(random, &[Loss::Squares, Loss::Logistic, Loss::Huber]);
+    with_features(case, loss, 120 + random.below(500))
+}
+
+fn with_features(case: &Case, loss: Loss, n: usize) -> Result<Vec<Bound>> {
     let classes = loss == Loss::Logistic;
-    let delta = pick(&mut case.random(13), &[1e-6, 1e-3, 0.05, 0.5, 10.0]);
+    let is_wide = n > case.size;
+    let deltas = [1e-6, 1e-3, 0.05, 0.5, 10.0];
+    let delta = pick(&mut case.random(13), &deltas[if is_wide { 2 } else { 0 }..]);
     let random = &mut case.random(12);
-    let (n, samples) = (case.size, pick(random, &[4, 60, 60]));
+    let distinct = pick(random, &[4, 60, 60]);
     // Values with few bits survive an offset exactly.
     let coarse = |value: f64| (64.0 * value).round() / 64.0;
     let filled = pick(random, &[0.4, 1.0]);
     let mut entry = || if random.uniform() < filled { coarse(signed(random)) } else { 0.0 };
-    let features = Array2::from_shape_simple_fn((samples, n), &mut entry);
-    let weights: Array1<f64> = (0..n).map(|_| entry()).collect();
+    let given = Array2::from_shape_simple_fn((distinct, n), &mut entry);
+    let used = |at: usize| at.is_multiple_of(n / case.size);
+    let weights: Array1<f64> = (0..n).map(|at| if used(at) { entry() } else { 0.0 }).collect();
     let target = |row: usize| if classes { [-1.0, 1.0][row % 2] } else { coarse(signed(random)) };
-    let targets: Array1<f64> = (0..samples).map(target).collect();
+    let given_targets: Array1<f64> = (0..distinct).map(target).collect();
+    // The first rows keep both classes in the data.
+    let counts = pick(&mut case.random(15), &[&[1][..], &[0, 1, 1, 2, 7]]);
+    let count =
+        |row: usize| pick(&mut case.random(100 + row as u64), counts).max(usize::from(row < 2));
+    let rows: Vec<usize> = (0..distinct).flat_map(|row| vec![row; count(row)]).collect();
+    let (features, targets) = (given.select(Axis(0), &rows), given_targets.select(Axis(0), &rows));
+    let samples = rows.len();
 
     // The intercept is free, so its slope must vanish. Bounds and l1 answer for the others.
     let losses = |weights: &Array1<f64>, intercept: f64| -> Vec<(f64, f64)> {
@@ -77,8 +99,9 @@ pub(super) fn regression(case: &Case, loss: Loss) -> Result<Vec<Bound>> {
     let mut offset = || pick(random, &[0.0, 0.0, 52.0, 20_240_101.0, -1.7e9]);
     let offsets: Array1<f64> = (0..n).map(|_| offset()).collect();
     let shift = if classes { 0.0 } else { offset() };
-    let table = (&features + &offsets) / units.view().insert_axis(Axis(0));
-    let data = Dataset::new(Matrix::from_dense(&table)?, (&targets + shift).to_vec());
+    let table = (&given + &offsets) / units.view().insert_axis(Axis(0));
+    let mut data = Dataset::new(Matrix::from_dense(&table)?, (&given_targets + shift).to_vec());
+    data.weights = (counts.len() > 1).then(|| (0..distinct).map(|row| count(row) as f64).collect());
     let penalties = Penalties::default().intercept(true);
     let problem = match loss {
         Loss::Squares => lasso(&data, penalties),
@@ -87,7 +110,7 @@ pub(super) fn regression(case: &Case, loss: Loss) -> Result<Vec<Bound>> {
     };
     let problem = problem?.plus(&term)?;
     let found = minimize(&problem, &start(random, n + 1), &Options::default(), Control::default())?;
-    let separable = found.notes.concat().contains("separable") && samples == 4;
+    let separable = found.notes.concat().contains("separable") && (distinct == 4 || is_wide);
     if found.status == Status::Unbounded && separable {
         return Ok(Vec::new());
     }
@@ -107,7 +130,7 @@ pub(super) fn regression(case: &Case, loss: Loss) -> Result<Vec<Bound>> {
     let mut bounds = vec![near(reached + own(&theirs)), near(found.objective)];
     // Beyond δ Huber's loss is linear, so only the samples within it determine the weights.
     let curved = losses(&weights, intercept).iter().filter(|own| own.1.abs() < 0.9 * delta).count();
-    if samples > 4 && (loss != Loss::Huber || curved > samples / 2) {
+    if distinct > 4 && !is_wide && (loss != Loss::Huber || curved > samples / 2) {
         bounds.extend((theirs - weights).iter().map(|error| Bound {
             left: error.abs(),
             right: 1e-6,

@@ -8,6 +8,7 @@ mod maps;
 mod model;
 mod planted;
 mod shortcuts;
+mod spaces;
 mod trajectories;
 
 use std::cell::Cell;
@@ -30,7 +31,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true }
 }
 
-const CLAIMS: [Claim; 31] = [
+const CLAIMS: [Claim; 34] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -50,6 +51,9 @@ const CLAIMS: [Claim; 31] = [
     claim("the model's m maximises S₂ and S₃", model::best_coarsening),
     claim("a planted minimiser is found: matrices", planted::of_a_matrix),
     claim("a planted minimiser is found: closures", planted::of_closures),
+    claim("a planted minimiser is found: grids", spaces::on_a_grid),
+    claim("a planted minimiser is found: aggregates", spaces::of_a_matrix),
+    claim("a planted minimiser is found: working sets", invariance::wide),
     claim("converged is right: a prox closure", planted::with_a_prox_closure),
     claim("converged is right: a chosen method", planted::by_a_chosen_method),
     claim("units, offsets and starts change no lasso", |case| {

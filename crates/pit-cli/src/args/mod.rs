@@ -6,7 +6,7 @@ mod solve;
 
 use clap::{ArgAction, Args, Parser, Subcommand};
 use common::{EXAMPLES, count};
-pub(crate) use problem::{DataArgs, ProblemArgs};
+pub(crate) use problem::{BoundArgs, DataArgs, ProblemArgs};
 pub(crate) use solve::SolveArgs;
 
 /// Parallel-in-iteration optimization: the N-th iterate of a first-order method, without N steps in a row.

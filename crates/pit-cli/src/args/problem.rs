@@ -47,12 +47,8 @@ pub(crate) enum ProblemArgs {
         /// b [default: ones]
         #[arg(long, value_name = "FILE")]
         rhs: Option<PathBuf>,
-        /// The lower bound
-        #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
-        lower: Option<String>,
-        /// The upper bound
-        #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
-        upper: Option<String>,
+        #[command(flatten)]
+        bounds: BoundArgs,
         /// The weight of ‖u‖₁
         #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
         l1: f64,
@@ -79,13 +75,28 @@ pub(crate) struct DataArgs {
     /// The CSV column to predict: its name, its number from 1, first or last
     #[arg(long, value_name = "COLUMN")]
     pub(crate) target: Option<String>,
+    /// How much each row counts: a CSV column, given like the target, or a file with a value for each row
+    #[arg(long, value_name = "COLUMN|FILE")]
+    pub(crate) weights: Option<String>,
+    #[command(flatten)]
+    pub(crate) bounds: BoundArgs,
     /// The weight of ‖u‖₁
     #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
     pub(crate) l1: f64,
     /// The weight of ‖u‖²/2
     #[arg(long, value_name = "X", default_value_t = 0.0, allow_hyphen_values = true)]
     pub(crate) l2: f64,
-    /// Add an unpenalised intercept, last in u
+    /// Add an intercept with no penalty and no bounds, last in u
     #[arg(long)]
     pub(crate) intercept: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct BoundArgs {
+    /// The lower bound: one for all, or a file with one for each
+    #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
+    pub(crate) lower: Option<String>,
+    /// The upper bound
+    #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
+    pub(crate) upper: Option<String>,
 }

@@ -4,6 +4,7 @@ mod answers;
 mod contract;
 #[cfg(unix)]
 mod interruptions;
+mod models;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod routes;

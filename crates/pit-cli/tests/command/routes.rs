@@ -21,7 +21,12 @@ fn the_report_names_the_route() {
         ("iterate laplace --n 99 --steps 50", "sequential"),
         ("iterate obstacle --n 99 --steps 1e4 --method fista", "sequential"),
         ("iterate logistic data --steps 1e4 --method sgd", "sequential"),
-        ("minimize obstacle --n 99 --solver auto", "restart"),
+        ("minimize obstacle --n 99 --solver auto", "multigrid"),
+        ("minimize obstacle --n 99 --max-cycles 50", "multigrid"),
+        ("minimize obstacle --n 99 --solver restart", "restart"),
+        ("minimize obstacle --n 99 --cycle v", "restart"),
+        ("minimize obstacle --n 99 --coarse implicit", "restart"),
+        ("minimize obstacle --n 99 --residual-tol 1e-6", "restart"),
         ("minimize obstacle --n 99 --method fista", "sequential"),
         ("minimize obstacle --n 30 --solver mgrit", "mgrit"),
     ];

@@ -1,8 +1,9 @@
 //! Small tools for writing steppers: scratch space, SIMD, norms, reproducible randomness, safe writes.
 
 mod file;
+pub(crate) mod parts;
 mod random;
-mod scratch;
+pub(crate) mod scratch;
 mod simd;
 mod vector;
 

@@ -4,7 +4,7 @@ use pit_core::Status;
 
 use super::newton::LocalModel;
 use super::scaling::Scaling;
-use crate::options::{Options, Strategy};
+use crate::options::Options;
 
 /// A ratio of scales whose square alone costs gradient descent millions of steps.
 const LOPSIDED: f64 = 300.0;
@@ -15,7 +15,7 @@ pub(super) fn after_failure(
     status: Status,
     point: &[f64],
 ) -> String {
-    if options.strategy == Strategy::Restart {
+    if !options.follows_method() {
         let is_users_own =
             scaling.user.matrix().is_none() && !scaling.user.smooth().facts().well_posed;
         return match (status, is_users_own) {

@@ -1,11 +1,12 @@
 //! Whether a quadratic is convex, and by how much it is not.
 
 use pit_core::Error;
+use pit_core::support::{Random, norm};
 
 use super::scaling::Scaling;
-use crate::step::{CurvatureCache, FactorLimit};
+use crate::step::{CurvatureCache, FactorLimit, ShiftedFactor};
 use crate::terms::prox::Piece;
-use crate::terms::{FactorError, Problem, Spectrum};
+use crate::terms::{Factor, FactorError, Problem, Spectrum};
 
 /// Eigenvalues down to minus this share of the largest row count as zero. The rounding of a Cholesky
 /// factorisation, and of data with all its digits, stays below it.
@@ -14,6 +15,8 @@ const ZERO: f64 = 16.0 * f64::EPSILON;
 const ZERO_UNSEEN: f64 = 1e-10;
 /// The relative error of an entry that was saved with 6 digits; that of a float32 is smaller.
 const SAVED_PRECISION: f64 = 5e-6;
+/// A factor whose shift is this far below the least eigenvalue is as good as the matrix's own.
+const FAR_BELOW: f64 = 1e-3;
 /// Bisection finds an eigenvalue to this ratio.
 const CLOSE_RATIO: f64 = 1.002;
 
@@ -108,7 +111,14 @@ fn defect(
     let origin = vec![0.0; problem.dimension()];
     let curvature = cache.get(problem).filter(|_| least.is_normal())?;
     let failure = |shift: f64| curvature.factor(1.0 / shift, None).err();
-    if !limit.allows(curvature.costs()) || failure(least)? == FactorError::TooLarge {
+    let factor = limit.allows(curvature.costs()).then(|| curvature.factor(1.0 / least, None));
+    if let Some(Ok(factor)) = factor {
+        if problem.is_linear() && is_far_from_singular(&*factor, origin.len()) {
+            cache.proof.get_or_init(|| ShiftedFactor { shift: least, factor: factor.into() });
+        }
+        return None;
+    }
+    if matches!(factor, None | Some(Err(FactorError::TooLarge))) {
         return Some(Spectrum::estimate(problem.smooth(), &origin).defect)
             .filter(|&seen| seen > 0.0);
     }
@@ -118,6 +128,14 @@ fn defect(
         if failure(middle).is_some() { low = middle } else { high = middle }
     }
     Some(low.sqrt() * high.sqrt())
+}
+
+/// A solve leaves a random vector's part in a null space as it is, and shrinks any other by the ratio of
+/// the shift to the eigenvalue.
+fn is_far_from_singular(factor: &dyn Factor, dimension: usize) -> bool {
+    let mut probe = Random::new(0, 0).uniforms(dimension);
+    factor.solve(&mut probe);
+    norm(&probe) <= FAR_BELOW
 }
 
 pub(super) fn describe(defect: f64) -> String {

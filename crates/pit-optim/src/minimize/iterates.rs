@@ -1,15 +1,19 @@
 //! Where a minimisation stands between two rounds. A checkpoint holds exactly this.
 
+use std::mem::take;
+
 use pit_core::Status;
 use pit_core::internal::Record;
 
 use super::scaling::Scaling;
 use crate::prepared::Prepared;
-use crate::route;
+use crate::route::CoarseLevel;
 use crate::solution::Solution;
 
 /// L is raised at most this often; a function that needs more has no Lipschitz gradient.
 const MOST_RAISES: usize = 60;
+/// A round's share of the whole fall that shows nothing by itself.
+const NEGLIGIBLE: f64 = 1e-12;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Iterates {
@@ -38,11 +42,12 @@ pub(super) struct Iterates {
     pub(super) coarsening: Vec<usize>,
     /// FISTA's steps since its last restart.
     pub(super) age: usize,
-    /// The restart cycle's levels, or 0 before its first round.
+    /// The restart cycle's levels. It is 1 before its first round, and 0 while other levels serve.
     pub(super) depth: usize,
     /// The most levels that it could factor, or 0 if it has met no limit.
     pub(super) deepest: usize,
-    /// Its last level was still moving, and there is room for another.
+    /// Its last level was still moving, and there is room for another. For other levels: the set of
+    /// free unknowns was still changing.
     pub(super) deepening: bool,
     /// The FISTA steps that it took when it was last stuck.
     pub(super) burst: usize,
@@ -50,8 +55,8 @@ pub(super) struct Iterates {
 }
 
 impl Iterates {
-    pub(super) fn new(prepared: &Prepared<'_>, start: &[f64]) -> Self {
-        let norm = prepared.gradient_norm(start);
+    /// At a `start` where ‖G‖ has this `norm`.
+    pub(super) fn new(prepared: &Prepared<'_>, start: &[f64], norm: f64) -> Self {
         Self {
             state: prepared.state(start),
             previous: start.to_vec(),
@@ -62,6 +67,19 @@ impl Iterates {
             lipschitz: prepared.lipschitz(),
             ..Self::default()
         }
+    }
+
+    /// Makes `copy` equal to these, in its own storage. New vectors of a large problem are slow to come by.
+    pub(super) fn copy_into(&mut self, copy: &mut Self) {
+        let (own, mut theirs) = (self.points().map(take), copy.points().map(take));
+        *copy = self.clone();
+        theirs.iter_mut().zip(&own).for_each(|(theirs, own)| theirs.clone_from(own));
+        [self.state, self.previous, self.best] = own;
+        [copy.state, copy.previous, copy.best] = theirs;
+    }
+
+    fn points(&mut self) -> [&mut Vec<f64>; 3] {
+        [&mut self.state, &mut self.previous, &mut self.best]
     }
 
     pub(super) fn point(&self) -> &[f64] {
@@ -80,6 +98,17 @@ impl Iterates {
     /// Whether the last round was Newton's method coming to rest, the only one without steps.
     pub(super) fn has_rested(&self) -> bool {
         self.cycles > 0 && self.last_steps == 0
+    }
+
+    /// Whether the last round neither lowered the objective nor halved ‖G‖.
+    pub(super) fn is_idle(&self) -> bool {
+        matches!(self.norms[..], [.., before, last] if last >= 0.5 * before)
+            && self.last_drop <= NEGLIGIBLE * self.drop()
+    }
+
+    /// The coarse level in use, in a run that began with the `first`.
+    pub(super) fn level(&self, first: CoarseLevel) -> CoarseLevel {
+        if self.depth > 0 { CoarseLevel::Steps } else { first }
     }
 
     pub(super) fn note(&mut self, note: String) {
@@ -107,7 +136,8 @@ impl Iterates {
             level = level.min(1e-12 * scaling.objective(self.point()).abs());
         }
         if excess < -level || (excess <= level && norm < self.best_norm) || self.has_rested() {
-            (self.best, self.best_norm) = (self.point().to_vec(), norm);
+            self.best.copy_from_slice(&self.state[..self.previous.len()]);
+            self.best_norm = norm;
         }
         self.norms.push(norm);
         self.drops.push(0.0);
@@ -133,12 +163,15 @@ impl Iterates {
         self,
         scaling: &Scaling<'_>,
         prepared: &Prepared<'_>,
+        first: CoarseLevel,
         status: Status,
     ) -> Solution {
-        let point = if status == Status::Converged { self.point().to_vec() } else { self.best };
+        let route = self.level(first).route(&prepared.options);
+        let mut point = if status == Status::Converged { self.state } else { self.best };
+        point.truncate(self.previous.len());
         Solution {
             status,
-            route: route::of_minimize(&prepared.options),
+            route,
             earlier: Vec::new(),
             objective: scaling.objective(&point),
             gradient_norm: prepared.gradient_norm(&point),

@@ -9,9 +9,11 @@ use super::scaling::Scaling;
 use super::schedule::TestSchedule;
 use super::verdict::StoppingTest;
 use crate::coarse::FindMinimiser;
-use crate::options::Options;
+use crate::options::{Options, Strategy};
 use crate::prepared::Prepared;
+use crate::route::CoarseLevel;
 use crate::solution::Solution;
+use crate::step::CurvatureCache;
 use crate::terms::{Problem, Spectrum};
 
 pub(super) struct Minimisation<'a> {
@@ -19,8 +21,12 @@ pub(super) struct Minimisation<'a> {
     pub(super) scaling: Scaling<'a>,
     /// It lies in the domain of g.
     pub(super) start: Vec<f64>,
-    /// What tells its checkpoints from those of other runs on the problem.
+    /// What tells its checkpoints from those of other runs on the problem, if it has any.
     pub(super) key: Fingerprint,
+    /// The coarse level that it begins with.
+    level: CoarseLevel,
+    /// ‖G‖ at the start.
+    initial: f64,
     /// The share by which the diagonal was raised above that of the user's matrix.
     pub(super) raised: f64,
     pub(super) find_minimiser: FindMinimiser,
@@ -34,7 +40,14 @@ impl<'a> Minimisation<'a> {
         options: &Options,
         find_minimiser: FindMinimiser,
     ) -> Result<Self, Error> {
-        let spectrum = Spectrum::estimate(problem.smooth(), &start);
+        let level = CoarseLevel::of(problem, options);
+        let spectrum = match problem.levels() {
+            // Only longer steps need a close L, and the Lanczos method could take as long as the rest.
+            Some(term) if level != CoarseLevel::Steps && options.step_size.is_none() => {
+                Spectrum::at_most(term.lipschitz_bound(), problem.smooth(), &start)
+            }
+            _ => Spectrum::estimate(problem.smooth(), &start),
+        };
         let prepared = Prepared::new(problem, spectrum, options, usize::MAX, find_minimiser)?;
         let feasible_norm = |point: &mut [f64]| {
             problem.make_feasible(
@@ -43,29 +56,60 @@ impl<'a> Minimisation<'a> {
             );
             prepared.gradient_norm(point)
         };
+        let is_origin = start.iter().all(|&value| value == 0.0);
         let (initial, objective) = (feasible_norm(&mut start), problem.objective(&start));
         if !(initial.is_finite() && objective.is_finite()) {
             return Err(Error::Invalid(format!(
                 "at the start the objective is {objective:e} and the gradient's norm is {initial:e}"
             )));
         }
-        let schedule =
-            TestSchedule::new(feasible_norm(&mut vec![0.0; start.len()]), initial, options);
-        let (key, scaling) = (fingerprint(&prepared, &start), Scaling::new(&prepared.setup)?);
-        Ok(Self { prepared, scaling, start, key, raised: 0.0, find_minimiser, schedule })
+        let origin = if is_origin { initial } else { feasible_norm(&mut vec![0.0; start.len()]) };
+        let mut scaling = Scaling::new(problem, prepared.setup.cache.clone())?;
+        if level != CoarseLevel::Steps {
+            scaling.cache = CurvatureCache::for_few_solves(scaling.problem());
+        }
+        Ok(Self {
+            schedule: TestSchedule::new(origin, initial, options, level),
+            scaling,
+            key: Fingerprint::default(),
+            raised: 0.0,
+            prepared,
+            start,
+            level,
+            initial,
+            find_minimiser,
+        })
+    }
+
+    /// The key of its checkpoints. All coarse levels share it, so each continues another's run.
+    pub(super) fn fingerprint(&self, given_start: &[f64]) -> Fingerprint {
+        let (options, smooth) = (&self.prepared.options, self.scaling.user.smooth());
+        let mut step_size = self.prepared.step_size();
+        if self.level != CoarseLevel::Steps && options.step_size.is_none() {
+            let radius = Spectrum::estimate(smooth, given_start).radius;
+            step_size = if radius > 0.0 { 1.0 / radius } else { 1.0 };
+        }
+        let mut key = options.fingerprint(step_size);
+        add_settings(
+            key.text("minimize").values(&self.start).values(&[options.tolerance]),
+            &options.settings,
+        );
+        let strategy = if options.follows_method() { Strategy::Windows } else { Strategy::Restart };
+        key.counts(&[strategy as usize]);
+        key
     }
 
     /// Ends at the start, for the reason in `note`.
     pub(super) fn unbounded(self, note: String) -> Solution {
-        let mut iterates = Iterates::new(&self.prepared, &self.start);
+        let mut iterates = Iterates::new(&self.prepared, &self.start, self.initial);
         iterates.notes.push(note);
-        iterates.into_solution(&self.scaling, &self.prepared, Status::Unbounded)
+        iterates.into_solution(&self.scaling, &self.prepared, self.level, Status::Unbounded)
     }
 
     pub(super) fn solve(self, mut control: Control<'_>) -> Result<Solution, Error> {
         let Self { mut prepared, scaling, .. } = self;
         let options = &prepared.options.clone();
-        let mut iterates = Iterates::new(&prepared, &self.start);
+        let mut iterates = Iterates::new(&prepared, &self.start, self.initial);
         let saver = control.checkpoint.take().map(|file| Saver::new(file, &self.key));
         if let Some(saver) = &saver {
             let parse =
@@ -75,7 +119,15 @@ impl<'a> Minimisation<'a> {
             }
         }
         let test = StoppingTest::new(&scaling, self.raised, self.schedule, options, control);
-        let mut rounds = Rounds { scaling: &scaling, options, control, saver, test, iterates };
+        let mut rounds = Rounds {
+            scaling: &scaling,
+            first: self.level,
+            options,
+            control,
+            saver,
+            test,
+            iterates,
+        };
         loop {
             if rounds.iterates.lipschitz != prepared.lipschitz() {
                 let spectrum =
@@ -93,15 +145,4 @@ impl<'a> Minimisation<'a> {
             }
         }
     }
-}
-
-fn fingerprint(prepared: &Prepared<'_>, start: &[f64]) -> Fingerprint {
-    let options = &prepared.options;
-    let mut key = options.fingerprint(prepared.step_size());
-    add_settings(
-        key.text("minimize").values(start).values(&[options.tolerance]),
-        &options.settings,
-    );
-    key.counts(&[options.strategy as usize]);
-    key
 }

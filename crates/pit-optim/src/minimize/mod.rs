@@ -8,6 +8,7 @@ mod fista;
 mod iterates;
 mod lipschitz;
 mod minimisation;
+mod multilevel;
 mod newton;
 mod restart;
 mod rounded;
@@ -17,7 +18,10 @@ mod schedule;
 mod verdict;
 mod windows;
 
+use std::borrow::Cow;
+
 use ndarray::AsArray;
+use pit_core::internal::keeping_all_scratch;
 use pit_core::{Algorithm, Control, Error, Settings, Status};
 
 use crate::options::{Options, Strategy};
@@ -26,6 +30,7 @@ use crate::solution::Solution;
 use crate::terms::Problem;
 use convexity::Convexity;
 use minimisation::Minimisation;
+pub(crate) use scaling::centred_gradient;
 
 /// A minimiser of `problem`, from `start`.
 ///
@@ -40,22 +45,30 @@ pub fn minimize<'s>(
     control: Control<'_>,
 ) -> Result<Solution, Error> {
     let _span = tracing::info_span!("minimize").entered();
-    let start = start.into().to_vec();
+    let start = start.into();
+    let start = start.as_slice().map_or_else(|| Cow::Owned(start.to_vec()), Cow::Borrowed);
     problem.check_start(&start)?;
+    let options = &route::resolved(options);
     check(options, &control)?;
-    let minimisation = Minimisation::new(problem, start, options, find_minimiser)?;
-    match convexity::examine(&minimisation.scaling, route::factor_limit(options)) {
-        Convexity::Convex => minimisation.solve(control),
-        Convexity::Rounded(defect) => rounded::solve(minimisation, defect, control),
-        Convexity::Indefinite(defect) => {
-            Ok(minimisation.unbounded(convexity::refuse(problem, defect)?))
-        }
+    let mut minimisation = Minimisation::new(problem, start.to_vec(), options, find_minimiser)?;
+    if control.checkpoint.is_some() {
+        minimisation.key = minimisation.fingerprint(&start);
     }
+    keeping_all_scratch(|| {
+        match convexity::examine(&minimisation.scaling, route::factor_limit(options)) {
+            Convexity::Convex => minimisation.solve(control),
+            Convexity::Rounded(defect) => rounded::solve(minimisation, defect, control),
+            Convexity::Indefinite(defect) => {
+                Ok(minimisation.unbounded(convexity::refuse(problem, defect)?))
+            }
+        }
+    })
 }
 
 /// The minimiser about which a modal coarse step linearises, if the restart cycle finds it soon.
 pub(crate) fn find_minimiser(problem: &Problem<'_>) -> Option<Vec<f64>> {
-    let options = Options::default().settings(Settings::default().max_cycles(LINEARISING_CYCLES));
+    let settings = Settings::default().max_cycles(LINEARISING_CYCLES);
+    let options = Options::default().strategy(Strategy::Restart).settings(settings);
     let found =
         minimize(problem, &vec![0.0; problem.dimension()], &options, Control::default()).ok()?;
     matches!(found.status, Status::Converged | Status::Stalled).then(|| found.point.to_vec())
@@ -63,7 +76,7 @@ pub(crate) fn find_minimiser(problem: &Problem<'_>) -> Option<Vec<f64>> {
 
 fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
     options.settings.validate(0)?;
-    let restart = options.strategy == Strategy::Restart;
+    let restart = !options.follows_method();
     let fault = if !(options.tolerance > 0.0 && options.tolerance.is_finite()) {
         format!("the tolerance must be a positive number, not {}", options.tolerance)
     } else if !options.at.is_empty()

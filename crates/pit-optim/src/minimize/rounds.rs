@@ -1,24 +1,30 @@
 //! The rounds of one minimisation.
 
+use std::cell::LazyCell;
+use std::mem::{swap, take};
+
 use pit_core::internal::{ControlExt, Saver};
 use pit_core::{Control, Error, Event, Status};
 
 use super::abort::Abort;
 use super::iterates::Iterates;
 use super::lipschitz::larger_lipschitz;
+use super::multilevel::{FaceCycle, column_round, face_round};
 use super::restart::RestartCycle;
 use super::scaling::Scaling;
 use super::verdict::{StoppingTest, Verdict};
 use super::windows::{fista_window, window};
-use crate::options::{Options, Strategy};
+use crate::options::Options;
 use crate::prepared::Prepared;
-use crate::route::{self, MinimizeRoute};
+use crate::route::{self, CoarseLevel, MinimizeRoute};
 use crate::solution::Solution;
 use crate::step::Setup;
 use crate::terms::Spectrum;
 
 pub(super) struct Rounds<'a> {
     pub(super) scaling: &'a Scaling<'a>,
+    /// The coarse level that the run began with.
+    pub(super) first: CoarseLevel,
     pub(super) options: &'a Options,
     /// It has no checkpoint: a window must not save its own.
     pub(super) control: Control<'a>,
@@ -30,44 +36,95 @@ pub(super) struct Rounds<'a> {
 /// What takes the rounds.
 enum Engine<'a> {
     Restart(Box<RestartCycle<'a>>),
+    Face(Box<FaceCycle<'a>>),
+    Columns,
     Windows,
     AdaptiveFista,
 }
 
-impl<'a> Rounds<'a> {
+impl<'a> Engine<'a> {
+    fn of_steps(setup: &'a Setup<'a>, options: &Options, control: Control<'a>) -> Self {
+        let (route, description) = route::for_minimize(setup, options);
+        tracing::info!("route: {description}");
+        match route {
+            MinimizeRoute::Restart(plan) => {
+                Self::Restart(Box::new(RestartCycle::new(setup, plan, control)))
+            }
+            MinimizeRoute::Windows => Self::Windows,
+            MinimizeRoute::AdaptiveFista => Self::AdaptiveFista,
+        }
+    }
+}
+
+/// The restart cycle's set-up, if its unknowns are balanced ones, or if the run began with another level
+/// and so with a mere bound on L. Its step is the same share of 1/L.
+fn own_setup<'a>(
+    scaling: &'a Scaling<'a>,
+    prepared: &Prepared<'_>,
+    first: CoarseLevel,
+) -> Option<Setup<'a>> {
+    let (problem, options) = (scaling.problem(), &prepared.options);
+    if options.follows_method() || (scaling.units().is_none() && first == CoarseLevel::Steps) {
+        return None;
+    }
+    let spectrum = Spectrum::estimate(problem.smooth(), &vec![0.0; problem.dimension()]);
+    let step_size = prepared.step_size() * prepared.lipschitz() / spectrum.radius;
+    let step_size = if step_size.is_normal() { step_size } else { 1.0 };
+    let limit = route::factor_limit(options);
+    Some(Setup::new(problem, scaling.cache.clone(), step_size, spectrum, limit))
+}
+
+impl Rounds<'_> {
     /// Goes on to the end, or until L has proved too small and the steppers must be built again.
     pub(super) fn run(&mut self, prepared: &Prepared<'_>) -> Result<Option<Status>, Error> {
         let control = self.control;
-        let restarts = self.options.strategy == Strategy::Restart;
-        let balanced = restarts.then(|| self.balanced_setup(prepared)).flatten();
-        let setup = balanced.as_ref().unwrap_or(&prepared.setup);
-        let (route, description) = route::for_minimize(setup, self.options);
-        tracing::info!("route: {description}");
-        let mut engine = match route {
-            MinimizeRoute::Restart(plan) => {
-                Engine::Restart(Box::new(RestartCycle::new(setup, plan, control)))
+        let (scaling, options, first) = (self.scaling, self.options, self.first);
+        let own_setup = LazyCell::new(|| own_setup(scaling, prepared, first));
+        let engine_for = |level| match level {
+            CoarseLevel::Steps => Ok(Engine::of_steps(
+                own_setup.as_ref().unwrap_or(&prepared.setup),
+                options,
+                control,
+            )),
+            // Newton's method takes no round: the test ends the run, or longer steps go on.
+            CoarseLevel::Columns | CoarseLevel::Newton => Ok(Engine::Columns),
+            CoarseLevel::Face { .. } => {
+                let (problem, cache) = (scaling.problem(), scaling.cache.clone());
+                FaceCycle::new(problem, cache, options, control)
+                    .map(|cycle| Engine::Face(Box::new(cycle)))
             }
-            MinimizeRoute::Windows => Engine::Windows,
-            MinimizeRoute::AdaptiveFista => Engine::AdaptiveFista,
         };
+        let level = self.iterates.level(first);
+        if level != CoarseLevel::Steps {
+            tracing::info!("route: {}", level.description());
+        }
+        let mut engine = engine_for(level)?;
+        let mut next = Iterates::default();
         let status = loop {
-            let mut next = self.iterates.clone();
             let round = match self.test.verdict(prepared, &self.iterates) {
                 Verdict::End { status, note, point } => {
                     self.save(true);
                     self.iterates.notes.extend(note);
-                    self.iterates.state = point.unwrap_or(next.state);
+                    self.iterates.state = point.unwrap_or(take(&mut self.iterates.state));
                     break status;
                 }
                 Verdict::Step(minimiser) => {
+                    self.iterates.copy_into(&mut next);
                     next.state = minimiser;
                     next.cycles += 1;
                     Ok(())
                 }
                 Verdict::GoOn(point) => {
+                    self.iterates.copy_into(&mut next);
                     next.state = point.unwrap_or(next.state);
+                    if next.level(first).is_spent(&next.norms, next.is_idle()) {
+                        tracing::info!("that has stopped paying, so longer steps go on");
+                        (engine, next.depth) = (engine_for(CoarseLevel::Steps)?, 1);
+                    }
                     match &mut engine {
-                        Engine::Restart(cycle) => cycle.round(self.scaling, &mut next),
+                        Engine::Restart(cycle) => cycle.round(scaling, &mut next),
+                        Engine::Face(cycle) => face_round(cycle, scaling, &mut next),
+                        Engine::Columns => column_round(scaling, options, control, &mut next),
                         Engine::Windows => window(prepared, control, &mut next),
                         Engine::AdaptiveFista => fista_window(prepared, control, &mut next),
                     }
@@ -90,7 +147,7 @@ impl<'a> Rounds<'a> {
                 self.iterates.notes.push("the iterates overflowed or became NaN".to_owned());
                 break Status::Diverged;
             }
-            self.iterates = next;
+            swap(&mut self.iterates, &mut next);
             control.emit_cycled(self.iterates.cycles, self.iterates.gradient_norm());
             self.save(false);
         };
@@ -102,17 +159,7 @@ impl<'a> Rounds<'a> {
         self.iterates
             .notes
             .extend(runaways.into_iter().chain(self.saver.as_ref().and_then(Saver::warning)));
-        self.iterates.into_solution(self.scaling, prepared, status)
-    }
-
-    /// The set-up in the balanced unknowns, if there are any. Its step is the same share of 1/L.
-    fn balanced_setup(&self, prepared: &Prepared<'_>) -> Option<Setup<'a>> {
-        let problem = self.scaling.units().map(|_| self.scaling.problem())?;
-        let spectrum = Spectrum::estimate(problem.smooth(), &vec![0.0; problem.dimension()]);
-        let step_size = prepared.step_size() * prepared.lipschitz() / spectrum.radius;
-        let step_size = if step_size.is_normal() { step_size } else { 1.0 };
-        let limit = route::factor_limit(self.options);
-        Some(Setup::new(problem, self.scaling.cache.clone(), step_size, spectrum, limit))
+        self.iterates.into_solution(self.scaling, prepared, self.first, status)
     }
 
     /// Raises L if the round that led to `next` shows it too small.

@@ -2,7 +2,7 @@
 
 use pit_core::Error;
 
-use crate::step::{CurvatureCache, Setup};
+use crate::step::CurvatureCache;
 use crate::terms::{Problem, Units};
 
 pub(super) struct Scaling<'a> {
@@ -14,13 +14,13 @@ pub(super) struct Scaling<'a> {
 }
 
 impl<'a> Scaling<'a> {
-    pub(super) fn new(setup: &Setup<'a>) -> Result<Self, Error> {
-        let user = setup.problem;
+    /// `cache` is the user's.
+    pub(super) fn new(user: &'a Problem<'a>, cache: CurvatureCache) -> Result<Self, Error> {
         let matrix = user.matrix().filter(|_| user.is_separable());
         let Some((smooth, units)) =
             matrix.and_then(|matrix| matrix.balanced(&|at| user.is_unpenalised(at)))
         else {
-            return Ok(Self { user, balanced: None, cache: setup.cache.clone() });
+            return Ok(Self { user, balanced: None, cache });
         };
         let mut problem = Problem::new(smooth);
         if let Some(pieces) = user.separable() {
@@ -45,9 +45,23 @@ impl<'a> Scaling<'a> {
         self.units().map_or_else(|| point.to_vec(), |units| units.to_user(point))
     }
 
+    /// Runs `work` on a `point` of the user's, which is balanced meanwhile.
+    pub(super) fn in_balanced<T>(
+        &self,
+        point: &mut Vec<f64>,
+        work: impl FnOnce(&mut Vec<f64>) -> T,
+    ) -> T {
+        let Some(units) = self.units() else { return work(point) };
+        let mut balanced = units.to_balanced(point);
+        let outcome = work(&mut balanced);
+        *point = units.to_user(&balanced);
+        outcome
+    }
+
     /// The objective at a point of the user's. Centred data gives it without cancellation.
     pub(super) fn objective(&self, point: &[f64]) -> f64 {
-        self.problem().objective(&self.to_balanced(point))
+        let balanced = self.units().map(|units| units.to_balanced(point));
+        self.problem().objective(balanced.as_deref().unwrap_or(point))
     }
 
     /// As [`Problem::change`], between points of the user's.
@@ -59,4 +73,15 @@ impl<'a> Scaling<'a> {
             _ => self.user.change(from, to),
         }
     }
+}
+
+/// The gradient of f at a `point` whose intercept, if there is one, is optimal. That slope is zero only to
+/// rounding, which the offsets of the other columns would magnify, so they are centred.
+pub(crate) fn centred_gradient(problem: &Problem<'_>, point: &[f64]) -> Result<Vec<f64>, Error> {
+    let scaling = Scaling::new(problem, CurvatureCache::default())?;
+    let mut gradient = scaling.problem().gradient(&scaling.to_balanced(point));
+    if let Some(units) = scaling.units() {
+        gradient.iter_mut().zip(&units.scales).for_each(|(slope, scale)| *slope /= scale);
+    }
+    Ok(gradient)
 }

@@ -4,8 +4,9 @@
 use pit_core::support::norm;
 
 use super::iterates::Iterates;
-use crate::options::{Options, Strategy};
+use crate::options::Options;
 use crate::prepared::Prepared;
+use crate::route::CoarseLevel;
 
 /// With no limit from the user, a run ends after this many steps or restart cycles.
 const MOST_STEPS: usize = 1 << 30;
@@ -28,6 +29,8 @@ const FIRST_WELL_POSED_ROUTINE: usize = 1 << 13;
 /// The restart solver is tested each time its cycles have doubled. Where they find the active set
 /// themselves, which they do in fewer solves, it waits for this many.
 const FIRST_JOINT_ROUTINE: usize = 4;
+/// Coarser spaces and working sets say themselves when the free unknowns have settled, so they wait longer.
+const FIRST_LEVEL_ROUTINE: usize = 32;
 /// Gradients for a test that may well succeed; for the restart solver, this many for each cycle.
 const FULL_TEST: f64 = 2000.0;
 /// A test that the run's status hangs on is repeated until it has had this many times as much.
@@ -38,6 +41,8 @@ pub(super) struct TestSchedule {
     target: f64,
     max_cycles: Option<usize>,
     restart: bool,
+    /// The coarse level that the run began with.
+    pub(super) first: CoarseLevel,
     sampled: bool,
 }
 
@@ -53,6 +58,8 @@ pub(super) struct Triggers {
     pub(super) routine: bool,
     /// Nothing has improved for a long while, and rounding or sampling explains it.
     pub(super) stuck: bool,
+    /// Coarser spaces or working sets have gained nothing, and will be left.
+    pub(super) idle: bool,
     /// No further round is allowed.
     pub(super) spent: bool,
     /// The gradients that a test may take.
@@ -90,11 +97,12 @@ fn most(values: &[f64]) -> f64 {
 
 impl TestSchedule {
     /// The target is a share of ‖G‖ at the `origin`, or at the `start` if that gives no scale.
-    pub(super) fn new(origin: f64, start: f64, options: &Options) -> Self {
+    pub(super) fn new(origin: f64, start: f64, options: &Options, first: CoarseLevel) -> Self {
         Self {
             target: options.tolerance * if origin.is_normal() { origin } else { start },
             max_cycles: options.settings.max_cycles,
-            restart: options.strategy == Strategy::Restart,
+            restart: !options.follows_method(),
+            first,
             sampled: options.method.definition().traits().sampled,
         }
     }
@@ -110,7 +118,13 @@ impl TestSchedule {
         let before = least(&iterates.norms[..iterates.norms.len() - 1]);
         let lower = before > self.target || rung(iterates.gradient_norm()) < rung(before);
         let (promising, stuck) = (reached && (lower || spent), self.is_stuck(prepared, iterates));
-        let (routine, budget) = if self.restart {
+        let level = iterates.level(self.first);
+        let idle = level != CoarseLevel::Steps && iterates.is_idle();
+        let (routine, budget) = if level != CoarseLevel::Steps {
+            let settled = level == CoarseLevel::Newton || (cycles > 0 && !iterates.deepening);
+            let doubled = cycles >= FIRST_LEVEL_ROUTINE && cycles.is_power_of_two();
+            (settled || doubled, FULL_TEST)
+        } else if self.restart {
             let first = if prepared.setup.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
             let doubled = cycles >= first && cycles.is_power_of_two();
             // Chebyshev steps can make a single cycle dearer than a test.
@@ -132,7 +146,7 @@ impl TestSchedule {
             )
         };
         let overdue = promising && iterates.gradient_norm() <= OVERDUE * self.target;
-        Triggers { reached, promising, overdue, routine, stuck, spent, budget }
+        Triggers { reached, promising, overdue, routine, stuck, idle, spent, budget }
     }
 
     /// The rounds in which a run must show progress. For the loop they double its steps.

@@ -4,16 +4,22 @@
 //! neither the objective nor any unknown has changed on the way. The size of ‖G‖ proves nothing; it
 //! only says when the test is worth its cost.
 
+use std::cmp::Ordering::Less;
+
 use pit_core::support::{add_scaled, norm};
 use pit_core::{Control, Status};
 
 use super::advice;
 use super::iterates::Iterates;
+use super::multilevel::WorkingSet;
 use super::newton::{self, Accuracy, Budget, Factors, LocalModel, Outcome};
 use super::scaling::Scaling;
 use super::schedule::{TestSchedule, Triggers, larger_budget};
-use crate::options::{Options, Strategy};
+use crate::options::Options;
 use crate::prepared::Prepared;
+use crate::route::CoarseLevel;
+use crate::step::CurvatureCache;
+use crate::terms::Problem;
 
 /// A tolerance below this asks for more than rounding allows.
 const FINEST: f64 = 64.0 * f64::EPSILON;
@@ -23,13 +29,15 @@ const REFERENCE: f64 = 1e-8;
 /// many times what raising the diagonal gave it.
 const DIED_OUT: f64 = 1e-3;
 const ABOUT_AS_MUCH: f64 = 8.0;
+/// A fit whose own rounding leaves more than this share of the objective at the origin is not exact.
+const EXACT_FIT: f64 = 1e-12;
 
 pub(super) enum Verdict {
     /// The run ends, at this point if it is not the current one.
     End { status: Status, note: Option<String>, point: Option<Vec<f64>> },
     /// The run goes on, from this point if it is not the current one.
     GoOn(Option<Vec<f64>>),
-    /// The restart solver's last step leads to this minimiser.
+    /// The cycle's last step leads to this minimiser.
     Step(Vec<f64>),
 }
 
@@ -69,9 +77,7 @@ impl<'a> StoppingTest<'a> {
 
     pub(super) fn verdict(&mut self, prepared: &Prepared<'_>, iterates: &Iterates) -> Verdict {
         let user = self.scaling.user;
-        if user.proximable().is_none()
-            && let Some(cause) = user.smooth().no_minimiser(iterates.point())
-        {
+        if let Some(cause) = user.no_minimiser(iterates.point()) {
             return end(Status::Unbounded, Some(cause));
         }
         let triggers = self.schedule.triggers(prepared, iterates);
@@ -87,12 +93,16 @@ impl<'a> StoppingTest<'a> {
         } else {
             triggers.promising || triggers.routine
         };
-        let verdict = if due || triggers.stuck {
-            self.test(iterates, triggers)
+        let verdict = if due || triggers.stuck || triggers.idle {
+            self.test_on_columns(iterates, triggers)
+                .unwrap_or_else(|| self.test(iterates, triggers))
         } else {
             Verdict::GoOn(self.better_start(iterates))
         };
         let (status, cause) = match verdict {
+            Verdict::GoOn(_) if triggers.idle && self.fits_exactly(iterates) => {
+                return self.accept(triggers, None);
+            }
             Verdict::GoOn(_) | Verdict::Step(_) if triggers.spent => {
                 let (cycles, steps) = (iterates.cycles, iterates.steps);
                 (Status::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
@@ -105,11 +115,12 @@ impl<'a> StoppingTest<'a> {
         self.give_up(status, &cause, iterates)
     }
 
-    /// The restart solver would spend many cycles on undoing a start that is far from the data.
+    /// The cycle would spend many rounds on undoing a start that is far from the data.
     fn better_start(&self, iterates: &Iterates) -> Option<Vec<f64>> {
         let problem = self.scaling.problem();
-        let begins = iterates.cycles == 0 && self.options.strategy == Strategy::Restart;
+        let begins = iterates.cycles == 0 && !self.options.follows_method();
         (begins
+            && problem.matrix().is_some()
             && newton::fits_worse_than_none(problem, &self.scaling.to_balanced(iterates.point())))
         .then(|| self.scaling.to_user(&newton::origin(problem)))
     }
@@ -126,10 +137,54 @@ impl<'a> StoppingTest<'a> {
             && 0.5 * force * distance <= accuracy.objective * problem.objective(point).abs()
     }
 
+    /// A loss on data is never negative, so a fit to the rounding of its own predictions is a minimiser.
+    /// Wide data has a great many of those, among which Newton's method may not come to rest.
+    fn fits_exactly(&self, iterates: &Iterates) -> bool {
+        let problem = self.scaling.problem();
+        if problem.matrix().is_none() || !problem.smooth().facts().well_posed {
+            return false;
+        }
+        let local = LocalModel::at(problem, self.scaling.to_balanced(iterates.point()));
+        let objective = problem.objective(&local.point);
+        objective <= EXACT_FIT * problem.objective(&newton::origin(problem))
+            && local.is_level(objective, Accuracy::of(0.0))
+    }
+
+    fn reference(&self) -> Accuracy {
+        Accuracy::of(self.options.tolerance.clamp(FINEST, REFERENCE))
+    }
+
+    /// The test on a working set. Where Newton's method rests there, and no other unknown is pushed off
+    /// its bound or kink, it would rest on all of them. Only the whole test can tell a push from rounding,
+    /// so it takes over once the cycles are idle.
+    fn test_on_columns(&self, iterates: &Iterates, triggers: Triggers) -> Option<Verdict> {
+        if iterates.level(self.schedule.first) != CoarseLevel::Columns || triggers.idle {
+            return None;
+        }
+        let (whole, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
+        let set = WorkingSet::around(whole, &point)?;
+        let (problem, part) = (&set.problem, set.part_of(&point));
+        let mut factors = Factors::new(problem, CurvatureCache::default(), self.options);
+        let mut budget = Budget { gradients: triggers.budget, control: self.control };
+        let (found, minimiser) =
+            match newton::descend(problem, &mut factors, &part, self.reference(), &mut budget) {
+                Outcome::Unbounded(_) => return None,
+                Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
+                Outcome::Unfinished(found) => (found, None),
+            };
+        let theirs = set.placed_in(&point, &found);
+        let minimiser = minimiser.filter(|_| set.holds_the_rest(whole, &theirs));
+        if minimiser.is_none() && problem.change(&part, &found).partial_cmp(&0.0) != Some(Less) {
+            return Some(Verdict::GoOn(None));
+        }
+        let theirs = self.scaling.to_user(&theirs);
+        Some(self.follow(problem, [&part, &found], theirs, minimiser.as_ref(), triggers))
+    }
+
     fn test(&mut self, iterates: &Iterates, triggers: Triggers) -> Verdict {
         let (problem, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
         let mut budget = Budget { gradients: triggers.budget, control: self.control };
-        let reference = Accuracy::of(self.options.tolerance.clamp(FINEST, REFERENCE));
+        let reference = self.reference();
         let (found, minimiser) =
             match newton::descend(problem, &mut self.factors, &point, reference, &mut budget) {
                 Outcome::Unbounded(cause) => return end(Status::Unbounded, Some(cause)),
@@ -142,7 +197,7 @@ impl<'a> StoppingTest<'a> {
         if uphill || change.is_nan() {
             return Verdict::GoOn(None);
         }
-        let restarts = self.options.strategy == Strategy::Restart;
+        let restarts = !self.options.follows_method();
         let hopeless = !restarts && self.schedule.is_out_of_reach(iterates, -change);
         // A run must not end, or a right point be passed over, because the test was cut short.
         if minimiser.is_none() && budget.gradients <= 0.0 {
@@ -156,12 +211,13 @@ impl<'a> StoppingTest<'a> {
             return Verdict::GoOn(None);
         }
         if restarts {
-            return self.follow(&point, &found, minimiser.as_ref(), triggers);
+            let theirs = self.scaling.to_user(&found);
+            return self.follow(problem, [&point, &found], theirs, minimiser.as_ref(), triggers);
         }
         let settled = triggers.stuck || hopeless || found == point;
         if let Some(minimiser) = minimiser.filter(|_| triggers.reached || settled) {
             let cleared = cleared(&point, &minimiser);
-            if self.is_right(&cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
+            if self.is_right(problem, &cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
                 let moved = (cleared != point).then(|| self.scaling.to_user(&cleared));
                 return self.accept(triggers, moved);
             }
@@ -176,29 +232,36 @@ impl<'a> StoppingTest<'a> {
         Verdict::GoOn(None)
     }
 
-    /// The restart solver keeps what Newton's method has `found`, unless its `point` is as good.
+    /// The cycle keeps what Newton's method has `found`, which is `theirs` in the user's unknowns, unless
+    /// its own `point` is as good.
     fn follow(
         &self,
-        point: &[f64],
-        found: &[f64],
+        problem: &Problem<'_>,
+        [point, found]: [&[f64]; 2],
+        theirs: Vec<f64>,
         minimiser: Option<&LocalModel<'_>>,
         triggers: Triggers,
     ) -> Verdict {
-        let theirs = self.scaling.to_user(found);
         let Some(minimiser) = minimiser else { return Verdict::GoOn(Some(theirs)) };
         let mut accuracy = Accuracy::of(self.options.tolerance);
         if !triggers.spent {
             accuracy.unknown = accuracy.objective;
         }
-        let keeps =
-            found == point || (triggers.reached && self.is_right(point, minimiser, accuracy));
+        let keeps = found == point
+            || (triggers.reached && self.is_right(problem, point, minimiser, accuracy));
         if keeps { self.accept(triggers, None) } else { Verdict::Step(theirs) }
     }
 
-    fn is_right(&self, point: &[f64], minimiser: &LocalModel<'_>, accuracy: Accuracy) -> bool {
+    fn is_right(
+        &self,
+        problem: &Problem<'_>,
+        point: &[f64],
+        minimiser: &LocalModel<'_>,
+        accuracy: Accuracy,
+    ) -> bool {
         let mut error = point.to_vec();
         add_scaled(&mut error, -1.0, &minimiser.point);
-        let gap = minimiser.height_of(self.scaling.problem(), point);
+        let gap = minimiser.height_of(problem, point);
         let is_undetermined = || {
             // Towards a limit at infinity the curvature dies out. And a curvature that is about what
             // was added to the diagonal comes from the data's rounding.

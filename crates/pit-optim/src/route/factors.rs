@@ -1,11 +1,12 @@
 //! Which factorisations are worth their memory and time.
 
 use super::thresholds::{
-    CHEAP_FACTOR, DEAR_FACTOR, DEAREST_FACTOR, DEFAULT_FACTOR_MEMORY, FACTORS_AT_ONCE, MEMORY_PARTS,
+    CHEAP_FACTOR, DEAR_FACTOR, DEAREST_FACTOR, DEFAULT_FACTOR_MEMORY, FACTORS_AT_ONCE,
+    FEWEST_COARSENED, MEMORY_PARTS, MOST_ORDERED, SOLVE_BY_SPACES,
 };
-use crate::options::{Coarse, Options};
+use crate::options::{Coarse, Options, Strategy};
 use crate::step::FactorLimit;
-use crate::terms::{Curvature, Problem};
+use crate::terms::{Coarsening, Costs, Curvature, Problem};
 
 /// The bytes that all factors may take.
 pub(super) fn factor_memory(options: &Options) -> usize {
@@ -21,6 +22,8 @@ pub(crate) fn factor_limit(options: &Options) -> FactorLimit {
 pub(crate) struct NewtonPolicy {
     /// Absent if the user asked for no factors.
     limit: Option<FactorLimit>,
+    /// Coarser spaces may stand in for them.
+    spaces: bool,
 }
 
 /// What a factor for Newton's equations costs, in gradients.
@@ -33,7 +36,33 @@ pub(crate) struct FactorPrice {
 
 impl NewtonPolicy {
     pub(crate) fn new(options: &Options) -> Self {
-        Self { limit: (options.coarse != Some(Coarse::Chebyshev)).then(|| factor_limit(options)) }
+        Self {
+            limit: (options.coarse != Some(Coarse::Chebyshev)).then(|| factor_limit(options)),
+            spaces: options.strategy == Strategy::Auto,
+        }
+    }
+
+    fn has_spaces(&self, problem: &Problem<'_>) -> bool {
+        self.spaces && problem.matrix().is_some_and(|own| own.coarsens_by() == Coarsening::Space)
+    }
+
+    /// Whether a matrix's coarser spaces are tried before its factor, which has these `costs`.
+    pub(crate) fn tries_spaces(
+        &self,
+        problem: &Problem<'_>,
+        costs: impl FnOnce() -> Option<Costs>,
+    ) -> bool {
+        let one_factor_wins = || {
+            problem.is_linear()
+                && problem.dimension() < MOST_ORDERED
+                && costs()
+                    .is_some_and(|costs| costs.factor <= SOLVE_BY_SPACES && self.allows(costs))
+        };
+        self.has_spaces(problem) && problem.dimension() >= FEWEST_COARSENED && !one_factor_wins()
+    }
+
+    fn allows(&self, costs: Costs) -> bool {
+        self.limit.is_some_and(|limit| limit.allows(costs))
     }
 
     /// The price of a factor on the `free` unknowns, if there can be one.
@@ -51,6 +80,6 @@ impl NewtonPolicy {
         } else {
             return None;
         };
-        Some(FactorPrice { gradients, dear: gradients > DEAR_FACTOR })
+        Some(FactorPrice { gradients, dear: gradients > DEAR_FACTOR && !self.has_spaces(problem) })
     }
 }

@@ -1,6 +1,6 @@
 //! How a minimiser is found.
 
-use pit_core::{Algorithm, Route, Settings};
+use pit_core::{Algorithm, Settings};
 
 use super::factors::factor_memory;
 use super::thresholds::{
@@ -9,7 +9,7 @@ use super::thresholds::{
     SHORTEST_MGRIT_WINDOW,
 };
 use crate::coarse::Scheme;
-use crate::options::{Coarse, Options, Strategy};
+use crate::options::{Coarse, Options};
 use crate::step::Setup;
 
 /// What takes the rounds of a minimisation.
@@ -38,7 +38,7 @@ pub(crate) struct RestartPlan {
 
 /// The route on the problem of `setup`, and a description with its reason for the log.
 pub(crate) fn for_minimize(setup: &Setup<'_>, options: &Options) -> (MinimizeRoute, String) {
-    let (route, description) = if options.strategy == Strategy::Restart {
+    let (route, description) = if !options.follows_method() {
         let (plan, steps) = restart_plan(setup, options);
         let description =
             format!("the restart cycle on up to {} levels, with {steps}", plan.most_levels);
@@ -109,14 +109,4 @@ pub(crate) fn window_length(settings: &Settings, done: usize, period: usize) -> 
         .clamp(SHORTEST_MGRIT_WINDOW, LONGEST_WINDOW)
         .next_power_of_two();
     if period <= LONGEST_WINDOW { length.next_multiple_of(period) } else { length }
-}
-
-/// The route that a minimisation reports.
-pub(crate) fn of_minimize(options: &Options) -> Route {
-    match (options.strategy, options.settings.algorithm) {
-        (Strategy::Restart, _) => Route::Restart,
-        (_, Algorithm::Sequential) => Route::Sequential,
-        (_, Algorithm::Parareal) => Route::Parareal,
-        _ => Route::Mgrit,
-    }
 }

@@ -3,6 +3,7 @@
 use pit_core::Algorithm;
 
 use crate::methods::Method;
+use crate::options::Strategy;
 
 /// The solvers, as a front end offers them.
 #[derive(Clone, Copy, PartialEq)]
@@ -11,17 +12,18 @@ pub(crate) enum SolverKind {
     /// Leaps or collocation.
     Shortcut(Algorithm),
     Sequential,
-    Restart,
+    /// The multilevel cycle of `minimize`.
+    Cycle(Strategy),
 }
 
-/// For `iterate`, a user who has said anything about `levels` means MGRIT, even if it was the default.
+/// A user who has said anything about `levels` means MGRIT or the restart cycle, even if it was the default.
 pub(crate) fn default_solver(method: Method, minimizing: bool, levels: bool) -> SolverKind {
     if !minimizing {
         SolverKind::AllAtOnce(if levels { Algorithm::Mgrit } else { Algorithm::Auto })
     } else if method.definition().traits().plain {
-        SolverKind::Restart
+        SolverKind::Cycle(if levels { Strategy::Restart } else { Strategy::Auto })
     } else {
-        // The restart cycle cannot serve another method, and windows take each step several times.
+        // The cycle cannot serve another method, and windows take each step several times.
         SolverKind::Sequential
     }
 }

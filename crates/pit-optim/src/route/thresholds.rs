@@ -57,6 +57,17 @@ pub(super) const DEAREST_BLIND_SWEEP: f64 = 4e9;
 /// takes far fewer.
 pub(crate) const LINEARISING_CYCLES: usize = 50;
 
+// Coarser spaces and working sets.
+
+/// They have stopped paying if this many cycles do not halve ‖G‖. The active set of a fine grid can take
+/// about as many to settle.
+pub(super) const CRAWL: usize = 16;
+/// Or after this many in all, several times what any problem that suits them has needed.
+pub(super) const MOST_LEVEL_CYCLES: usize = 256;
+/// A working set has at least this many columns beside the support. Fewer would cost more looks at all
+/// columns than they save.
+pub(crate) const FEWEST_NEW_COLUMNS: usize = 48;
+
 // The restart cycle.
 
 /// Each level's step is this many times longer. Its relaxation then covers the range of stiffness
@@ -89,3 +100,12 @@ pub(super) const CHEAP_FACTOR: f64 = 20.0;
 /// A factor that costs more waits until as many iterations have failed without it. So no more than
 /// half of the time is lost, whichever is the better.
 pub(super) const DEAR_FACTOR: f64 = 30.0;
+/// With fewer unknowns, ordering and factoring a sparse matrix takes less than the cycles of coarser spaces.
+pub(super) const FEWEST_COARSENED: usize = 4000;
+/// Coarser spaces that suit a matrix gain a digit in about this many cycles at worst. A factor is
+/// considered only once they have failed to, since even its price takes an ordering of the matrix.
+pub(crate) const CYCLES_BEFORE_FACTOR: f64 = 8.0;
+/// With no bounds one factor does all. It wins if it costs less than the cycles for all digits.
+pub(super) const SOLVE_BY_SPACES: f64 = 400.0;
+/// From this size on it seldom does, and the ordering that would tell costs a third as much as they do.
+pub(super) const MOST_ORDERED: usize = 200_000;

@@ -1,5 +1,7 @@
 //! The forward-backward step on blocks of states, which the gradient methods are built from.
 
+use std::sync::OnceLock;
+
 use pit_core::Batch;
 use pit_core::support::Scratch;
 
@@ -21,45 +23,56 @@ pub(crate) struct Block {
 pub(crate) struct Descent<'a> {
     problem: &'a Problem<'a>,
     step_size: f64,
-    kernel: Box<dyn Kernel + 'a>,
-    /// The kernel applies the prox itself.
-    fused: bool,
+    fuse: bool,
+    /// The term's own kernel, and whether it applies the prox itself. It copies the matrix, so it is
+    /// built when first asked for.
+    own: OnceLock<Option<(Box<dyn Kernel>, bool)>>,
+    plain: Plain<'a>,
 }
 
 impl<'a> Descent<'a> {
     /// With `fuse`, [`step`](Self::step) may be faster, but [`forward`](Self::forward) is unusable.
     pub(crate) fn new(problem: &'a Problem<'a>, step_size: f64, fuse: bool) -> Self {
-        let smooth = problem.smooth();
-        let pieces = problem.separable().filter(|_| fuse);
-        let fused = pieces.and_then(|pieces| smooth.kernel(step_size, Some(pieces)));
-        let (fused, kernel) = (fused.is_some(), fused.or_else(|| smooth.kernel(step_size, None)));
-        let kernel: Option<Box<dyn Kernel + 'a>> = kernel;
-        let kernel = kernel.unwrap_or_else(|| Box::new(Plain { smooth, step_size }));
-        Self { problem, step_size, kernel, fused }
+        let plain = Plain { smooth: problem.smooth(), step_size };
+        Self { problem, step_size, fuse, own: OnceLock::new(), plain }
+    }
+
+    fn own(&self) -> Option<&(Box<dyn Kernel>, bool)> {
+        let build = || {
+            let (smooth, pieces) = (self.problem.smooth(), self.problem.separable());
+            let with = |pieces| smooth.kernel(self.step_size, pieces);
+            let fused = pieces.filter(|_| self.fuse).and_then(|pieces| with(Some(pieces)));
+            fused.map(|kernel| (kernel, true)).or_else(|| Some((with(None)?, false)))
+        };
+        self.own.get_or_init(build).as_ref()
+    }
+
+    fn kernel(&self) -> &dyn Kernel {
+        self.own().map_or(&self.plain, |(kernel, _)| &**kernel)
     }
 
     pub(crate) fn lanes(&self) -> usize {
-        self.kernel.lanes()
+        self.kernel().lanes()
     }
 
     pub(crate) fn cost(&self) -> f64 {
-        self.kernel.cost()
+        self.kernel().cost()
     }
 
     pub(crate) fn order(&self) -> Option<&[u32]> {
-        self.kernel.order()
+        self.kernel().order()
     }
 
     /// `to = from − s∇f(from)`.
     pub(crate) fn forward(&self, width: usize, from: &[f64], to: &mut [f64]) {
-        self.kernel.apply(width, from, to);
+        self.kernel().apply(width, from, to);
     }
 
     /// Applies `prox_{sg}` to a block.
     pub(crate) fn backward(&self, width: usize, block: &mut [f64]) {
         let Some(term) = self.problem.proximable() else { return };
         let elementwise = term.separable().is_some_and(|pieces| pieces.uniform().is_some());
-        if elementwise || (width == 1 && self.kernel.order().is_none()) {
+        if elementwise || (width == 1 && self.kernel().order().is_none()) {
             return term.prox(self.step_size, block);
         }
         let n = self.problem.dimension();
@@ -72,7 +85,7 @@ impl<'a> Descent<'a> {
     /// `to = Φ(from)`.
     pub(crate) fn step(&self, width: usize, from: &[f64], to: &mut [f64]) {
         self.forward(width, from, to);
-        if !self.fused {
+        if !self.own().is_some_and(|&(_, fused)| fused) {
             self.backward(width, to);
         }
     }
@@ -83,7 +96,7 @@ impl<'a> Descent<'a> {
         let (n, size) = (self.problem.dimension(), batch.dimension);
         let (mut rest, mut first) = (batch.states, batch.first);
         while !rest.is_empty() {
-            let width = self.kernel.width((rest.len() / size).min(self.lanes()));
+            let width = self.kernel().width((rest.len() / size).min(self.lanes()));
             let states;
             (states, rest) = rest.split_at_mut(rest.len().min(width * size));
             let mut block = Block {
@@ -115,7 +128,7 @@ impl<'a> Descent<'a> {
         }
         for (lane, state) in states.chunks(size).enumerate() {
             let rows = block.chunks_exact_mut(width);
-            match self.kernel.order() {
+            match self.kernel().order() {
                 None if width == 1 => block.copy_from_slice(&state[..n]),
                 None => rows.zip(state).for_each(|(row, value)| row[lane] = *value),
                 Some(order) => {
@@ -130,7 +143,7 @@ impl<'a> Descent<'a> {
         let width = block.len() / n;
         for (lane, state) in states.chunks_mut(size).enumerate() {
             let rows = block.chunks_exact(width);
-            match self.kernel.order() {
+            match self.kernel().order() {
                 None if width == 1 => state[..n].copy_from_slice(block),
                 None => rows.zip(state).for_each(|(row, value)| *value = row[lane]),
                 Some(order) => {

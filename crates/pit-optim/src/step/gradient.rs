@@ -8,6 +8,7 @@ use crate::terms::{Problem, Spectrum};
 /// `u ↦ prox_{sg}(u − s∇f(u))`.
 pub(crate) struct ProximalGradient<'a> {
     pub(crate) descent: Descent<'a>,
+    /// All but those of the kernel.
     properties: Properties,
 }
 
@@ -15,11 +16,9 @@ impl<'a> ProximalGradient<'a> {
     pub(crate) fn new(problem: &'a Problem<'a>, step_size: f64, spectrum: Spectrum) -> Self {
         let descent = Descent::new(problem, step_size, true);
         let mut properties = Properties::default();
-        properties.lanes = descent.lanes();
         properties.affine = problem.is_linear();
         properties.autonomous = true;
         properties.spread = (step_size * spectrum.radius).max(1e-3);
-        properties.cost = descent.cost();
         properties.smooth = problem.has_smooth_gradient() && problem.proximable().is_none();
         // Collocation would damp a growing mode unseen, so a user's smooth term is not taken to be convex.
         let facts = problem.smooth().facts();
@@ -52,6 +51,8 @@ impl Stepper for ProximalGradient<'_> {
     }
 
     fn properties(&self) -> Properties {
-        self.properties
+        let mut properties = self.properties;
+        (properties.lanes, properties.cost) = (self.descent.lanes(), self.descent.cost());
+        properties
     }
 }

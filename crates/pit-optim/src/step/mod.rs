@@ -9,7 +9,7 @@ mod setup;
 mod structure;
 
 pub(crate) use descent::{Block, Descent};
-pub(crate) use factors::{CurvatureCache, FactorLimit};
+pub(crate) use factors::{CurvatureCache, FactorLimit, ShiftedFactor};
 pub(crate) use model::QuadraticModel;
 pub use momentum::Momentum;
 pub(crate) use momentum::MomentumRule;

@@ -3,6 +3,7 @@
 mod closures;
 mod curvature;
 mod kernel;
+mod levels;
 mod pointers;
 mod problem;
 pub mod prox;
@@ -14,11 +15,14 @@ mod units;
 pub use closures::SmoothFn;
 pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
 pub use kernel::Kernel;
+pub use levels::{Coarsening, Coupling, FaceHessian, Interpolation};
 pub use pit_core::support::{vector_width, vectorize};
 pub use problem::Problem;
 pub use prox::Proximable;
 pub use rows::{Product, Rows};
-pub use smooth::{Facts, Hessian, MatrixTerm, MeshTerm, Samples, Smooth, Structure, Unpenalised};
+pub use smooth::{
+    Facts, Hessian, Levels, MatrixTerm, MeshTerm, Samples, Smooth, Structure, Unpenalised,
+};
 pub(crate) use spectrum::Spectrum;
 pub use spectrum::spectral_radius;
 pub use units::{Centring, Units};

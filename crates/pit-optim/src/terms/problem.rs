@@ -5,7 +5,7 @@ use pit_core::Error;
 use pit_core::support::{Scratch, add_scaled, dot};
 
 use super::prox::{Piece, Proximable, Separable};
-use super::smooth::{Hessian, MatrixTerm, MeshTerm, Smooth};
+use super::smooth::{Hessian, Levels, MatrixTerm, MeshTerm, Smooth};
 
 /// The objective `f(u) + g(u)`.
 pub struct Problem<'a> {
@@ -25,7 +25,21 @@ impl<'a> Problem<'a> {
         Problem { smooth, proximable }
     }
 
-    /// Sets g. To combine bounds and l1, use [`Separable::and`].
+    /// The same f with another g.
+    pub(crate) fn with_pieces(&self, pieces: Separable) -> Problem<'_> {
+        let proximable = (!pieces.is_zero()).then(|| Box::new(pieces) as _);
+        Problem { smooth: Box::new(self.smooth()), proximable }
+    }
+
+    /// Adds bounds or l1 to those that g has already, as a regression's may.
+    pub fn and(self, term: &Separable) -> Result<Self, Error> {
+        term.check(self.dimension())?;
+        let refusal = || Error::Invalid("g is not made of bounds and l1".to_owned());
+        let sum = self.pieces().ok_or_else(refusal)?.and(term)?;
+        Self { proximable: None, ..self }.plus(sum)
+    }
+
+    /// Sets g. To combine bounds and l1, use [`and`](Self::and).
     pub fn plus(self, term: impl Proximable + 'a) -> Result<Self, Error> {
         if self.proximable.is_some() {
             return Err(Error::Invalid("the problem has a proximable term already".to_owned()));
@@ -59,7 +73,12 @@ impl<'a> Problem<'a> {
 
     /// The generalised gradient `G(u) = (u − prox_{sg}(u − s∇f(u)))/s`, zero at a minimiser.
     pub fn generalised_gradient(&self, point: &[f64], step_size: f64) -> Array1<f64> {
-        let mut gradient = self.gradient(point);
+        self.generalised(point, step_size).to_vec().into()
+    }
+
+    /// The same in work space.
+    pub(crate) fn generalised(&self, point: &[f64], step_size: f64) -> Scratch {
+        let mut gradient = self.passing_gradient(point);
         if let Some(pieces) = self.separable() {
             for (at, (slope, &value)) in gradient.iter_mut().zip(point).enumerate() {
                 *slope = pieces.piece(at).generalised_gradient(value, *slope, step_size);
@@ -73,7 +92,14 @@ impl<'a> Problem<'a> {
                 *slope += (descended - next) / step_size;
             }
         }
-        gradient.into()
+        gradient
+    }
+
+    /// The gradient of f in work space.
+    fn passing_gradient(&self, point: &[f64]) -> Scratch {
+        let mut gradient = Scratch::zeros(point.len());
+        self.smooth.gradient(point, &mut gradient);
+        gradient
     }
 
     pub(crate) fn gradient(&self, point: &[f64]) -> Vec<f64> {
@@ -92,8 +118,18 @@ impl<'a> Problem<'a> {
         self.smooth.structure().mesh()
     }
 
+    /// The term f, if it can be relaxed and coarsened.
+    pub(crate) fn levels(&self) -> Option<&dyn Levels> {
+        self.smooth.structure().levels()
+    }
+
     pub(crate) fn separable(&self) -> Option<&Separable> {
         self.proximable()?.separable()
+    }
+
+    /// The term g, if it is separable or zero.
+    pub(crate) fn pieces(&self) -> Option<&Separable> {
+        self.proximable().map_or(Some(Separable::zero()), Proximable::separable)
     }
 
     pub(crate) fn has_smooth_gradient(&self) -> bool {
@@ -107,15 +143,26 @@ impl<'a> Problem<'a> {
 
     /// The part of g that belongs to one unknown, if g is separable.
     pub(crate) fn piece(&self, at: usize) -> Option<Piece> {
-        match self.proximable() {
-            Some(term) => Some(term.separable()?.piece(at)),
-            None => Some(Piece::FREE),
-        }
+        Some(self.pieces()?.piece(at))
     }
 
     /// Whether g leaves the unknown at `at` alone.
     pub(crate) fn is_unpenalised(&self, at: usize) -> bool {
         self.piece(at) == Some(Piece::FREE)
+    }
+
+    /// Why there is no minimiser, if `point` proves that of f. The workspace's terms prove it by the ray
+    /// through the point, so for them g need only leave that ray alone.
+    pub(crate) fn no_minimiser(&self, point: &[f64]) -> Option<String> {
+        let is_open = |pieces: &Separable| {
+            point.iter().enumerate().all(|(at, &value)| {
+                let side = pieces.piece(at).side(value > 0.0);
+                let end = if value > 0.0 { side.upper } else { side.lower };
+                value == 0.0 || (end.is_infinite() && side.slope == 0.0)
+            })
+        };
+        let is_own = self.matrix().is_some() && self.separable().is_some_and(is_open);
+        (self.proximable.is_none() || is_own).then(|| self.smooth.no_minimiser(point))?
     }
 
     /// Moves a `point` outside the domain of g into it, by a prox of this `length`.
@@ -126,10 +173,10 @@ impl<'a> Problem<'a> {
     }
 
     /// The shortest subgradient of f + g, if g is separable.
-    pub(crate) fn least_subgradient(&self, point: &[f64]) -> Option<Vec<f64>> {
-        let mut slopes = self.gradient(point);
+    pub(crate) fn least_subgradient(&self, point: &[f64]) -> Option<Scratch> {
+        let (pieces, mut slopes) = (self.pieces()?, self.passing_gradient(point));
         for (at, slope) in slopes.iter_mut().enumerate() {
-            let segment = self.piece(at)?.segment(point[at], *slope);
+            let segment = pieces.piece(at).segment(point[at], *slope);
             *slope = segment.map_or(0.0, |segment| *slope + segment.slope);
         }
         Some(slopes)
@@ -166,17 +213,23 @@ impl<'a> Problem<'a> {
     /// that matter near a minimiser, so small changes come from the gradients.
     pub(crate) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
         let own = self.own_change(from, to);
-        let mut step = Scratch::copy_of(to);
-        add_scaled(&mut step, -1.0, from);
         if self.is_quadratic() {
-            let mut middle = Scratch::copy_of(from);
-            add_scaled(&mut middle, 0.5, &step);
-            return dot(&self.gradient(&middle), &step) + own;
+            let mut middle = Scratch::new(from.len());
+            let ends = || from.iter().zip(to);
+            middle
+                .iter_mut()
+                .zip(ends())
+                .for_each(|(own, (from, to))| *own = from + 0.5 * (to - from));
+            let (gradient, mut step) = (self.passing_gradient(&middle), middle);
+            step.iter_mut().zip(ends()).for_each(|(own, (from, to))| *own = to - from);
+            return dot(&gradient, &step) + own;
         }
         let (before, after) = (self.smooth.value(from), self.smooth.value(to));
         if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
             return after - before + own;
         }
+        let mut step = Scratch::copy_of(to);
+        add_scaled(&mut step, -1.0, from);
         0.5 * (dot(&self.gradient(from), &step) + dot(&self.gradient(to), &step)) + own
     }
 

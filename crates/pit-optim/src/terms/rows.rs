@@ -23,6 +23,7 @@ pub struct Rows<'a> {
 impl Rows<'_> {
     /// The rounding error of a sum of `count` terms whose magnitudes add up to `size`. The errors of
     /// the additions are about independent, so they grow with the root of their number.
+    #[inline]
     pub fn rounding_of_sum(count: usize, size: f64) -> f64 {
         (2.0 + 0.25 * (count as f64).sqrt()) * f64::EPSILON * size
     }

@@ -6,6 +6,7 @@ use pit_core::internal::Switches;
 
 use super::curvature::Curvature;
 use super::kernel::Kernel;
+use super::levels::{Coarsening, Coupling, FaceHessian, Interpolation};
 use super::prox::Separable;
 use super::rows::Rows;
 use super::units::Units;
@@ -120,6 +121,14 @@ impl<'a> Structure<'a> {
         if let Self::Matrix(term) = self { Some(term) } else { None }
     }
 
+    pub(crate) fn levels(self) -> Option<&'a dyn Levels> {
+        match self {
+            Self::Opaque => None,
+            Self::Matrix(term) => Some(term),
+            Self::Mesh(term) => Some(term),
+        }
+    }
+
     pub(crate) fn mesh(self) -> Option<&'a dyn MeshTerm> {
         if let Self::Mesh(term) = self { Some(term) } else { None }
     }
@@ -128,14 +137,52 @@ impl<'a> Structure<'a> {
 /// Whether g leaves an unknown alone: it has no bound and no cost.
 pub type Unpenalised<'a> = &'a dyn Fn(usize) -> bool;
 
+/// The ways in which one of the workspace's terms can be relaxed and coarsened.
+pub trait Levels {
+    /// The coarse level that suits it.
+    fn coarsens_by(&self) -> Coarsening;
+
+    /// An upper bound on L that costs about one gradient.
+    fn lipschitz_bound(&self) -> f64;
+
+    /// Minimises its quadratic model at `point`, plus the `pieces`, along each unknown in turn, this
+    /// many `times`. False if gradient steps serve as well, and nothing was done.
+    fn sweep(&self, _point: &mut [f64], _pieces: &Separable, _times: usize) -> bool {
+        false
+    }
+
+    /// The Hessian at `point` on the `free` unknowns.
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_>;
+
+    /// Lists the unknowns that follow the one `at` when it is moved, and returns its diagonal entry.
+    fn couplings(&self, _at: usize, _found: &mut Vec<Coupling>) -> f64 {
+        0.0
+    }
+
+    /// The same problem on a grid with half as many points along each axis.
+    fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
+        None
+    }
+
+    /// The term of the `kept` unknowns, up to a constant, with the others as they are at `point`.
+    fn on_columns(&self, _kept: &[usize], _point: &[f64]) -> Option<Box<dyn Smooth>> {
+        None
+    }
+}
+
 /// A [`Smooth`] term that is made of a matrix.
-pub trait MatrixTerm {
+pub trait MatrixTerm: Levels {
     /// The rows of the equation `∇f = 0` at `point`.
     fn rows(&self, point: &[f64]) -> Rows<'_>;
 
     /// The same function of unknowns in which the Hessian has about a unit diagonal, unless these
     /// are as good.
     fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)>;
+
+    /// A constant Hessian whose factors are quicker to form and slower to solve with, if it has one.
+    fn curvature_for_few_solves(&self) -> Option<Arc<dyn Curvature>> {
+        None
+    }
 
     /// The quadratic whose diagonal is larger by this `share`.
     fn stiffened(&self, _share: f64) -> Option<Box<dyn Smooth>> {
@@ -154,7 +201,7 @@ pub trait MatrixTerm {
 }
 
 /// A [`Smooth`] term on a mesh.
-pub trait MeshTerm {
+pub trait MeshTerm: Levels {
     /// A lower bound on the Hessian near `point`.
     fn least_curvature(&self, point: &[f64]) -> f64;
 }

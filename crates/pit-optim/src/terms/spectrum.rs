@@ -60,6 +60,15 @@ impl Spectrum {
         }
     }
 
+    /// With a `bound` for the radius, unless that has overflowed or underflowed.
+    pub(crate) fn at_most(bound: f64, smooth: &dyn Smooth, start: &[f64]) -> Self {
+        if (1e-290..1e290).contains(&bound) {
+            Self { radius: bound, defect: 0.0 }
+        } else {
+            Self::estimate(smooth, start)
+        }
+    }
+
     pub(crate) fn is_indefinite(&self) -> bool {
         self.defect > 0.0
     }

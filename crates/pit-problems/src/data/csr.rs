@@ -1,5 +1,6 @@
 //! Compressed sparse rows.
 
+use pit_core::support::{add_scaled, dot};
 use rayon::prelude::*;
 
 use crate::prices::{THREAD_PART, THREADED_STEP};
@@ -20,9 +21,8 @@ impl Csr {
         mut entries: Vec<(usize, usize, f64)>,
     ) -> Self {
         entries.sort_by_key(|&(row, column, _)| (row, column));
-        let (columns, values) =
-            (Vec::with_capacity(entries.len()), Vec::with_capacity(entries.len()));
-        let mut matrix = Self { width, starts: vec![0; rows + 1], columns, values };
+        let mut matrix =
+            Self { starts: vec![0; rows + 1], ..Self::with_room(width, entries.len()) };
         for duplicates in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
             let sum: f64 = duplicates.iter().map(|entry| entry.2).sum();
             if sum != 0.0 {
@@ -33,6 +33,12 @@ impl Csr {
         }
         (0..rows).for_each(|row| matrix.starts[row + 1] += matrix.starts[row]);
         matrix
+    }
+
+    /// No rows yet, and room for so many `entries`.
+    pub(crate) fn with_room(width: usize, entries: usize) -> Self {
+        let (columns, values) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
+        Self { width, starts: vec![0], columns, values }
     }
 
     /// Appends a row from its (column, value), in ascending order.
@@ -78,6 +84,69 @@ impl Csr {
         self.row(row).fold(0.0, |sum, (column, value)| sum + value * vector[column])
     }
 
+    fn values_of(&self, row: usize) -> &[f64] {
+        &self.values[self.starts[row]..self.starts[row + 1]]
+    }
+
+    /// As [`row_times`](Self::row_times), in an order of summation that need not wait for each term.
+    #[inline]
+    pub(crate) fn row_times_fast(&self, row: usize, vector: &[f64]) -> f64 {
+        let values = self.values_of(row);
+        if values.len() == self.width {
+            return dot(values, vector);
+        }
+        let columns = &self.columns[self.starts[row]..][..values.len()];
+        let ((columns, last_columns), (values, last_values)) =
+            (columns.as_chunks::<4>(), values.as_chunks::<4>());
+        let mut sums = [0.0; 4];
+        for (columns, values) in columns.iter().zip(values) {
+            (0..4).for_each(|k| sums[k] += values[k] * vector[columns[k] as usize]);
+        }
+        let rest =
+            last_columns.iter().zip(last_values).map(|(&at, value)| value * vector[at as usize]);
+        rest.chain(sums).sum()
+    }
+
+    /// Adds `scale` times a row to `sums`.
+    #[inline]
+    pub(crate) fn add_row(&self, row: usize, scale: f64, sums: &mut [f64]) {
+        if self.length(row) == self.width {
+            return add_scaled(sums, scale, self.values_of(row));
+        }
+        self.row(row).for_each(|(at, value)| sums[at] += scale * value);
+    }
+
+    /// The product of the transpose with `vector`, to the same bits. It passes over zeros.
+    pub(crate) fn apply_transposed(&self, vector: &[f64], product: &mut [f64]) {
+        product.fill(0.0);
+        for (row, &scale) in vector.iter().enumerate().filter(|(_, scale)| **scale != 0.0) {
+            self.add_row(row, scale, product);
+        }
+    }
+
+    /// Replaces each value by `entry(row, column, value)`.
+    pub(crate) fn map_values(&mut self, entry: impl Fn(usize, usize, f64) -> f64) {
+        for (row, bounds) in self.starts.windows(2).enumerate() {
+            let (columns, values) =
+                (&self.columns[bounds[0]..], &mut self.values[bounds[0]..bounds[1]]);
+            values
+                .iter_mut()
+                .zip(columns)
+                .for_each(|(value, &at)| *value = entry(row, at as usize, *value));
+        }
+    }
+
+    /// The matrix of the `kept` rows.
+    pub(crate) fn rows_at(&self, kept: &[usize]) -> Self {
+        let mut part = Self::with_room(self.width, kept.iter().map(|&row| self.length(row)).sum());
+        for &row in kept {
+            part.columns.extend_from_slice(&self.columns[self.starts[row]..self.starts[row + 1]]);
+            part.values.extend_from_slice(self.values_of(row));
+            part.starts.push(part.values.len());
+        }
+        part
+    }
+
     pub(crate) fn apply(&self, vector: &[f64], product: &mut [f64]) {
         let part = |first: usize, product: &mut [f64]| {
             product
@@ -99,9 +168,11 @@ impl Csr {
         (0..self.width).for_each(|column| starts[column + 1] += starts[column]);
         let mut next = starts.clone();
         let (mut columns, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
-        for (row, column, value) in self.entries() {
-            (columns[next[column]], values[next[column]]) = (row as u32, value);
-            next[column] += 1;
+        for row in 0..self.rows() {
+            for (column, value) in self.row(row) {
+                (columns[next[column]], values[next[column]]) = (row as u32, value);
+                next[column] += 1;
+            }
         }
         Self { width: self.rows(), starts, columns, values }
     }

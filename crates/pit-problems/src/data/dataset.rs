@@ -3,6 +3,7 @@
 use pit_core::Fingerprint;
 
 use super::matrix::Matrix;
+use crate::error::Error;
 
 /// Samples as rows, each with a target.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +13,9 @@ pub struct Dataset {
     pub features: Matrix,
     /// The targets y. For text labels, each one's place in `classes`.
     pub targets: Vec<f64>,
+    /// How much each row counts: a weight of 2 is the row given twice, and one of 0 leaves it out.
+    /// By default all count alike.
+    pub weights: Option<Vec<f64>>,
     /// The text labels in ascending order; empty if the targets are numbers.
     pub classes: Vec<String>,
     /// What a reader passed over, such as a title.
@@ -54,15 +58,56 @@ impl Dataset {
         Self {
             features,
             targets,
+            weights: None,
             classes: Vec::new(),
             notes: Vec::new(),
             names: ColumnNames::default(),
         }
     }
 
+    /// Sets [`weights`](field@Self::weights).
+    #[must_use]
+    pub fn weights(self, weights: Vec<f64>) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
     /// Adds the data to a checkpoint's fingerprint.
     pub fn fingerprint(&self, key: &mut Fingerprint) {
         self.features.fingerprint(key.values(&self.targets));
+        if let Some(weights) = &self.weights {
+            key.values(weights);
+        }
+    }
+
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().and_then(|weights| weights.get(row)).copied().unwrap_or(1.0)
+    }
+
+    /// The rows that count, and their weights over the mean of those.
+    pub(crate) fn weighted_rows(&self) -> Result<(Vec<usize>, Vec<f64>), Error> {
+        let rows = self.features.shape().0;
+        let Some(weights) = &self.weights else {
+            return Ok(((0..rows).collect(), vec![1.0; rows]));
+        };
+        let largest = weights.iter().copied().fold(0.0, f64::max);
+        let fault = if weights.len() != rows {
+            format!("there are {} weights for {rows} rows", weights.len())
+        } else if let Some(at) = weights.iter().position(|&own| !(own >= 0.0 && own.is_finite())) {
+            format!(
+                "the weight of row {} is {}, but must be a finite number, 0 or more",
+                at + 1,
+                weights[at]
+            )
+        } else if largest == 0.0 {
+            "all weights are 0, so no row counts".to_owned()
+        } else {
+            let kept: Vec<usize> = (0..rows).filter(|&row| weights[row] / largest > 0.0).collect();
+            let mean =
+                kept.iter().map(|&row| weights[row] / largest).sum::<f64>() / kept.len() as f64;
+            let shares = kept.iter().map(|&row| weights[row] / largest / mean).collect();
+            return Ok((kept, shares));
+        };
+        Err(Error::Invalid(fault))
     }
 
     pub(crate) fn label(&self, target: f64) -> String {

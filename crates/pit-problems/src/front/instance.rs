@@ -8,7 +8,7 @@ use pit_core::support::{Random, add_scaled};
 use pit_optim::{Problem, prox};
 
 use super::memory::MemoryBudget;
-use crate::data::{Dataset, Matrix};
+use crate::data::{ColumnNames, Dataset, Matrix};
 use crate::error::Error;
 use crate::grid::{Grid, Laplace, Obstacle, ObstacleForm};
 use crate::quadratic::Quadratic;
@@ -29,6 +29,7 @@ pub struct Instance {
     pub obstacle: Option<Obstacle>,
     /// All that defines it, if the run has a checkpoint. Released checkpoints depend on every bit.
     pub key: Fingerprint,
+    names: ColumnNames,
     pub(super) notes: Vec<String>,
     /// Bytes left for the solver.
     pub(super) memory: usize,
@@ -57,7 +58,8 @@ pub enum Start {
 
 impl Instance {
     fn new(problem: Problem<'static>, title: String, key: Fingerprint, memory: usize) -> Self {
-        Self { problem, title, grid: None, obstacle: None, key, notes: Vec::new(), memory }
+        let (names, notes) = (ColumnNames::default(), Vec::new());
+        Self { problem, title, grid: None, obstacle: None, key, names, notes, memory }
     }
 
     /// Adds bounds and l1 to a quadratic. A single bound stands for all unknowns.
@@ -72,6 +74,36 @@ impl Instance {
         self.key.values(&lower).values(&upper).values(&[l1]);
         let term = prox::bounds(&lower, &upper)?.and(&prox::l1(&[l1])?)?;
         Ok(Self { problem: self.problem.plus(term)?, ..self })
+    }
+
+    /// Adds bounds to a regression with so many `features`. A single bound stands for all of their
+    /// coefficients, and the intercept has only those that a list gives it.
+    pub fn bounded(
+        mut self,
+        lower: Option<Vec<f64>>,
+        upper: Option<Vec<f64>>,
+        features: usize,
+    ) -> Result<Self, Error> {
+        if lower.is_none() && upper.is_none() {
+            return Ok(self);
+        }
+        let unknowns = self.problem.dimension();
+        let [lower, upper] =
+            [(lower, f64::NEG_INFINITY), (upper, f64::INFINITY)].map(|(given, none)| {
+                let mut values = given.unwrap_or_default();
+                if let [value] = values[..] {
+                    values = vec![value; features];
+                }
+                values.resize(unknowns, none);
+                values
+            });
+        self.key.values(&lower).values(&upper);
+        Ok(Self { problem: self.problem.and(&prox::bounds(&lower, &upper)?)?, ..self })
+    }
+
+    /// What the file calls the unknown `at`.
+    pub fn name_of(&self, at: usize) -> String {
+        self.names.name(at)
     }
 
     /// The point u₀.
@@ -179,7 +211,7 @@ impl Builder<'_> {
     ) -> Result<Instance, Error> {
         let memory =
             self.budget.after_problem(data.features.shape().1 + 1, 2 * data.features.nonzeros())?;
-        let (Penalties { l1, l2, intercept }, mut key) = (penalties, Fingerprint::default());
+        let (Penalties { l1, l2, intercept, .. }, mut key) = (penalties, Fingerprint::default());
         if self.checkpointed {
             data.fingerprint(key.text(kind).values(&[l1, l2]).counts(&[intercept.into()]));
         }
@@ -187,7 +219,11 @@ impl Builder<'_> {
         if let [negative, positive] = &data.classes[..] {
             data.notes.push(format!("the class {positive:?} is +1, and {negative:?} is −1"));
         }
-        Ok(Instance { notes: data.notes, ..Instance::new(problem, self.title(kind), key, memory) })
+        Ok(Instance {
+            notes: data.notes,
+            names: data.names,
+            ..Instance::new(problem, self.title(kind), key, memory)
+        })
     }
 
     fn title(&self, kind: &str) -> String {

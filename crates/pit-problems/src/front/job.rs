@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
-use pit_optim::{Iteration, Options, Solution, minimize};
+use pit_optim::{Iteration, Options, PathEnd, PathPoint, Solution, l1_path, minimize};
 
 use super::instance::Instance;
 use super::summary::Summary;
@@ -11,10 +11,23 @@ use super::summary::Summary;
 /// Seconds for which the loop is timed: far above the clock's resolution, and too few to notice.
 const LOOP_TRIAL: f64 = 3e-4;
 
+/// What a run is to find.
+#[derive(Clone, Copy)]
+pub enum Goal {
+    /// The iterate after so many steps.
+    Iterate(usize),
+    /// A minimiser.
+    Minimiser,
+    /// The minimisers for so many l1 weights.
+    Path(usize, PathEnd),
+}
+
 /// A finished run.
 pub struct Job<'a> {
-    /// What it found.
+    /// What it found. For a path that is the last point, and `Converged` only if all are.
     pub solution: Solution,
+    /// The path, if one was asked for.
+    pub path: Vec<PathPoint>,
     instance: &'a Instance,
     seconds: f64,
     /// For `iterate`: its steppers, and the seconds that they took to set up.
@@ -24,19 +37,23 @@ pub struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    /// Takes `steps` steps, or minimises if there is no count.
+    /// Runs from `start`, of which a path has no need.
     pub fn run(
         instance: &'a Instance,
         start: &[f64],
-        steps: Option<usize>,
+        goal: Goal,
         mut options: Options,
         control: Control<'_>,
     ) -> Result<Self, pit_optim::Error> {
         options.settings.memory = Some(instance.memory);
-        let (clock, mut iteration) = (Instant::now(), None);
-        let solution = match steps {
-            None => minimize(&instance.problem, start, &options, control)?,
-            Some(steps) => {
+        let (clock, mut iteration, mut path) = (Instant::now(), None, Vec::new());
+        let solution = match goal {
+            Goal::Minimiser => minimize(&instance.problem, start, &options, control)?,
+            Goal::Path(count, end) => {
+                path = l1_path(&instance.problem, count, end, &options, control)?;
+                summed_up(&path)
+            }
+            Goal::Iterate(steps) => {
                 let built = on_all_ranks(
                     Iteration::for_steps(&instance.problem, start, &options, steps),
                     control,
@@ -47,21 +64,31 @@ impl<'a> Job<'a> {
         };
         let may_lose =
             !matches!(options.settings.algorithm, Algorithm::Sequential | Algorithm::Auto);
-        Ok(Self { solution, instance, seconds: clock.elapsed().as_secs_f64(), iteration, may_lose })
+        Ok(Self {
+            solution,
+            path,
+            instance,
+            seconds: clock.elapsed().as_secs_f64(),
+            iteration,
+            may_lose,
+        })
     }
 
     /// The report.
     pub fn summary(&self) -> Summary {
-        Summary::new(self.instance, &self.solution, self.seconds)
+        Summary::new(self.instance, &self.solution, &self.path, self.seconds)
     }
 
     /// Whether the point is worth keeping. An interrupted `iterate` has not reached its step.
     pub fn has_result(&self) -> bool {
-        match self.solution.status {
-            Status::Converged | Status::MaxCycles | Status::Stalled => true,
-            Status::Interrupted => self.iteration.is_none(),
-            _ => false,
-        }
+        let status = self.solution.status;
+        is_result(status) || (status == Status::Interrupted && self.iteration.is_none())
+    }
+
+    /// The points of the path but one at which it broke off.
+    pub fn finished_path(&self) -> &[PathPoint] {
+        let broke_off = |last: &PathPoint| !is_result(last.solution.status);
+        &self.path[..self.path.len() - usize::from(self.path.last().is_some_and(broke_off))]
     }
 
     /// Times the loop from `start` for a moment. Its estimated seconds, if it would have been faster.
@@ -81,6 +108,33 @@ impl<'a> Job<'a> {
         };
         Some(set_up + per_step * steps as f64).filter(|&estimate| estimate < self.seconds)
     }
+}
+
+fn is_result(status: Status) -> bool {
+    matches!(status, Status::Converged | Status::MaxCycles | Status::Stalled)
+}
+
+/// The last point of a `path`, with the work and the notes of all.
+fn summed_up(path: &[PathPoint]) -> Solution {
+    let (mut sum, mut notes) = (path[path.len() - 1].solution.clone(), Vec::new());
+    for PathPoint { solution, .. } in path[..path.len() - 1].iter().rev() {
+        if sum.status == Status::Converged {
+            sum.status = solution.status;
+        }
+        sum.cycles += solution.cycles;
+        sum.steps += solution.steps;
+        sum.fine_steps += solution.fine_steps;
+        sum.coarse_steps += solution.coarse_steps;
+    }
+    for PathPoint { l1, solution, .. } in path {
+        for note in &solution.notes {
+            if !notes.iter().any(|earlier: &String| earlier.ends_with(note)) {
+                notes.push(format!("first at l1 = {l1:.3e}: {note}"));
+            }
+        }
+    }
+    sum.notes = notes;
+    sum
 }
 
 fn on_all_ranks<T>(

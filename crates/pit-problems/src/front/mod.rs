@@ -6,6 +6,6 @@ mod memory;
 mod summary;
 
 pub use instance::{Builder, Instance, OBSTACLE_FORMS, Start};
-pub use job::{Job, first_failure};
+pub use job::{Goal, Job, first_failure};
 pub use memory::MemoryBudget;
 pub use summary::{Summary, duration};

@@ -1,7 +1,7 @@
 //! The report on a run.
 
 use pit_core::Status;
-use pit_optim::{EarlierIterate, Solution};
+use pit_optim::{EarlierIterate, PathPoint, Solution};
 use serde::Serialize;
 
 use super::instance::Instance;
@@ -30,6 +30,7 @@ pub struct Summary {
     coarsening: Vec<usize>,
     notes: Vec<String>,
     at: Vec<Earlier>,
+    path: Vec<OnPath>,
     #[serde(skip)]
     problem: String,
 }
@@ -41,9 +42,33 @@ struct Earlier {
     gradient_norm: f64,
 }
 
+#[derive(Serialize)]
+struct OnPath {
+    l1: f64,
+    status: String,
+    objective: f64,
+    nonzeros: usize,
+}
+
+impl OnPath {
+    fn new(PathPoint { l1, solution, .. }: &PathPoint) -> Self {
+        Self {
+            l1: *l1,
+            status: solution.status.to_string(),
+            objective: solution.objective,
+            nonzeros: solution.point.iter().filter(|&&value| value != 0.0).count(),
+        }
+    }
+}
+
 impl Summary {
     /// For a solve that took `seconds`.
-    pub(super) fn new(instance: &Instance, solution: &Solution, seconds: f64) -> Self {
+    pub(super) fn new(
+        instance: &Instance,
+        solution: &Solution,
+        path: &[PathPoint],
+        seconds: f64,
+    ) -> Self {
         let earlier = |&EarlierIterate { steps, objective, gradient_norm, .. }: &EarlierIterate| {
             Earlier { steps, objective, gradient_norm }
         };
@@ -51,6 +76,7 @@ impl Summary {
             status: solution.status.to_string(),
             route: Some(solution.route.to_string()),
             at: solution.earlier.iter().map(earlier).collect(),
+            path: path.iter().map(OnPath::new).collect(),
             objective: Some(solution.objective),
             gradient_norm: Some(solution.gradient_norm),
             initial_gradient_norm: Some(solution.initial_gradient_norm),
@@ -113,6 +139,14 @@ impl Summary {
                     "earlier",
                     format!(
                         "step {steps}: objective {objective:.12e}, gradient {gradient_norm:.2e}"
+                    ),
+                );
+            }
+            for OnPath { l1, status, objective, nonzeros } in &self.path {
+                row(
+                    "path",
+                    format!(
+                        "l1 {l1:.6e}: objective {objective:.12e}, {nonzeros} nonzero, {status}"
                     ),
                 );
             }

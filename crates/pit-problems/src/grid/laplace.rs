@@ -3,12 +3,17 @@
 use std::sync::Arc;
 
 use pit_core::support::{Random, add_scaled};
-use pit_optim::internal::{MeshTerm, Structure};
+use pit_optim::internal::{
+    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Structure,
+};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
+use super::multigrid::MaskedLaplacian;
+use super::product::with_laplacian;
 use super::solve::Laplacian;
-use super::stencil::{Stencil, apply_laplacian};
+use super::stencil::Stencil;
+use super::transfer::Transfer;
 use super::uniform::Grid;
 use crate::error::Error;
 use crate::quadratic::value_from_gradient;
@@ -43,8 +48,13 @@ impl Smooth for Laplace {
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
-        apply_laplacian(&self.grid, point, gradient);
-        add_scaled(gradient, -1.0, &self.rhs);
+        with_laplacian(
+            &self.grid,
+            point,
+            gradient,
+            #[inline(always)]
+            |first, line| add_scaled(line, -1.0, &self.rhs[first..]),
+        );
     }
 
     fn lipschitz(&self) -> Option<f64> {
@@ -75,5 +85,29 @@ impl Smooth for Laplace {
 impl MeshTerm for Laplace {
     fn least_curvature(&self, _point: &[f64]) -> f64 {
         self.grid.least_eigenvalue()
+    }
+}
+
+impl Levels for Laplace {
+    fn coarsens_by(&self) -> Coarsening {
+        Coarsening::Space
+    }
+
+    fn lipschitz_bound(&self) -> f64 {
+        self.grid.largest_eigenvalue()
+    }
+
+    fn couplings(&self, at: usize, found: &mut Vec<Coupling>) -> f64 {
+        self.grid.couplings(at, found)
+    }
+
+    fn on_face(&self, _point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+        Box::new(MaskedLaplacian::new(self.grid, free))
+    }
+
+    fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
+        let transfer = Transfer::below(self.grid)?;
+        let coarse = Self { grid: transfer.coarse, rhs: transfer.restricted(&self.rhs) };
+        Some((Box::new(coarse), Box::new(transfer)))
     }
 }

@@ -5,12 +5,17 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
-use pit_optim::internal::{MeshTerm, Structure};
+use pit_optim::internal::{
+    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Structure,
+};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
 
 use super::solve::Laplacian;
+use super::transfer::Transfer;
 use super::uniform::Grid;
+use crate::data::Csr;
+use crate::linalg::Aggregated;
 use crate::prices::SURFACE_POINT;
 
 const LANES: usize = 8;
@@ -88,6 +93,40 @@ impl MinimalSurface {
             },
         );
     }
+
+    /// The Hessian's rows for the `free` points. A cell couples its corner with the points right of it and
+    /// above it, and those with each other.
+    fn hessian(&self, point: &[f64], free: &[bool]) -> Csr {
+        let (side, pitch) = (self.grid.side, self.pitch(1));
+        let (is_plane, scale) = (self.grid.axes == 2, self.grid.spacing().powi(-2));
+        // The curvature in the slope along a line, in both slopes, and in that across the lines.
+        let of_cell = |(x, y): (f64, f64)| {
+            let squared = 1.0 + x * x + y * y;
+            let across = if is_plane { 1.0 + x * x } else { 0.0 };
+            [1.0 + y * y, -x * y, across].map(|part| scale * part / (squared * squared.sqrt()))
+        };
+        let cells: Vec<[f64; 3]> = self.slopes(1, &self.padded(1, point)).map(of_cell).collect();
+        let mut matrix = Csr::with_room(point.len(), 7 * point.len());
+        for (at, &free) in free.iter().enumerate() {
+            let (place, line) = (at % side, at / side);
+            let corner = (line + 1) * pitch + place + 1;
+            let (own, left, below) = (cells[corner], cells[corner - 1], cells[corner - pitch]);
+            let (has_left, has_right) = (place > 0, place + 1 < side);
+            let (has_below, has_above) = (line > 0, is_plane && line + 1 < side);
+            let entries = [
+                (has_below, at.wrapping_sub(side), -below[1] - below[2]),
+                (has_below && has_right, (at + 1).wrapping_sub(side), below[1]),
+                (has_left, at.wrapping_sub(1), -left[0] - left[1]),
+                (true, at, own[0] + 2.0 * own[1] + own[2] + left[0] + below[2]),
+                (has_right, at + 1, -own[0] - own[1]),
+                (has_above && has_left, at + side - 1, left[1]),
+                (has_above, at + side, -own[1] - own[2]),
+            ];
+            let present = entries.into_iter().filter(|entry| entry.0 && free);
+            matrix.push_row(present.map(|(_, column, value)| (column, value)));
+        }
+        matrix
+    }
 }
 
 impl Smooth for MinimalSurface {
@@ -133,6 +172,30 @@ impl MeshTerm for MinimalSurface {
         let steepest =
             self.slopes(1, &self.padded(1, point)).map(|(x, y)| x * x + y * y).fold(0.0, f64::max);
         self.grid.least_eigenvalue() / (1.0 + steepest).powf(1.5)
+    }
+}
+
+impl Levels for MinimalSurface {
+    fn coarsens_by(&self) -> Coarsening {
+        Coarsening::Space
+    }
+
+    fn lipschitz_bound(&self) -> f64 {
+        self.grid.largest_eigenvalue()
+    }
+
+    fn couplings(&self, at: usize, found: &mut Vec<Coupling>) -> f64 {
+        self.grid.couplings(at, found)
+    }
+
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+        Box::new(Aggregated::new(&self.hessian(point, free), free, |_| 1.0))
+    }
+
+    fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
+        let transfer = Transfer::below(self.grid)?;
+        let coarse = Self { grid: transfer.coarse, shape: transfer.restricted(&self.shape) };
+        Some((Box::new(coarse), Box::new(transfer)))
     }
 }
 

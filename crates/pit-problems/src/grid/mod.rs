@@ -2,10 +2,13 @@
 
 mod laplace;
 mod minimal_surface;
+mod multigrid;
 mod obstacle;
+mod product;
 mod sine;
 mod solve;
 mod stencil;
+mod transfer;
 mod uniform;
 
 pub use laplace::Laplace;

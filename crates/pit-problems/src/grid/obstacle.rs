@@ -7,7 +7,7 @@ use pit_optim::{Problem, prox};
 
 use super::laplace::Laplace;
 use super::minimal_surface::MinimalSurface;
-use super::stencil::apply_laplacian;
+use super::product::apply_laplacian;
 use super::uniform::Grid;
 use crate::error::Error;
 

@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes, vectorize};
 
+use super::product::apply_laplacian;
 use super::sine::Sine;
-use super::stencil::apply_laplacian;
 use super::uniform::Grid;
 use crate::linalg::Eigenbasis;
 use crate::prices::{LINE_SOLVE, TRANSFORM_SOLVE};

@@ -1,4 +1,4 @@
-//! The Laplacian's stencil, plain and as a fused kernel.
+//! The Laplacian's stencil as a fused kernel.
 
 use pit_core::support::{Scratch, instruction_set};
 use pit_optim::Kernel;
@@ -13,24 +13,6 @@ use crate::prices::{KERNEL_CALL, STENCIL_POINT, THREAD_PART, THREADED_STEP};
 const WIDTH: usize = 8;
 /// A longer line vectorises well along space, and gains nothing from lanes.
 const SHORT_LINE: usize = 96;
-
-/// The plain product `Au`.
-pub(super) fn apply_laplacian(grid: &Grid, vector: &[f64], product: &mut [f64]) {
-    let (side, weight) = (grid.side, grid.spacing().powi(-2));
-    product
-        .iter_mut()
-        .zip(vector)
-        .for_each(|(entry, value)| *entry = 2.0 * grid.axes as f64 * value);
-    for stride in (0..grid.axes as u32).map(|axis| side.pow(axis)) {
-        for (to, from) in
-            product.chunks_exact_mut(side * stride).zip(vector.chunks_exact(side * stride))
-        {
-            to[stride..].iter_mut().zip(from).for_each(|(entry, before)| *entry -= before);
-            to.iter_mut().zip(&from[stride..]).for_each(|(entry, after)| *entry -= after);
-        }
-    }
-    product.iter_mut().for_each(|entry| *entry *= weight);
-}
 
 pub(super) struct Stencil {
     grid: Grid,

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use pit_optim::internal::Coupling;
 use pit_optim::{Facts, Hessian};
 
 use crate::data::LARGEST_DIMENSION;
@@ -58,6 +59,27 @@ impl Grid {
     pub(super) fn places(&self, point: usize, axes: usize) -> impl Iterator<Item = usize> + use<> {
         let side = self.side;
         (0..axes as u32).map(move |axis| point / side.pow(axis) % side)
+    }
+
+    /// The grid with half as many points along each axis, if that leaves any.
+    pub(super) fn halved(&self) -> Option<Self> {
+        (self.side > 1).then_some(Self { side: self.side / 2, ..*self })
+    }
+
+    /// The Laplacian's diagonal entry.
+    pub(super) fn diagonal(&self) -> f64 {
+        2.0 * self.axes as f64 * self.spacing().powi(-2)
+    }
+
+    /// Lists a `point`'s neighbours in the Laplacian, and returns its diagonal entry.
+    pub(super) fn couplings(&self, point: usize, found: &mut Vec<Coupling>) -> f64 {
+        let coupling = |to| Coupling { to, strength: self.spacing().powi(-2), ratio: 1.0 };
+        for (place, axis) in self.places(point, self.axes).zip(0..) {
+            let stride = self.side.pow(axis);
+            found.extend((place > 0).then(|| coupling(point - stride)));
+            found.extend((place + 1 < self.side).then(|| coupling(point + stride)));
+        }
+        self.diagonal()
     }
 
     /// Eigenvalue number `mode`, from 0, of the Laplacian along one axis.

@@ -15,5 +15,5 @@ mod source;
 mod table;
 mod write;
 
-pub use read::{read_bounds, read_dataset, read_field, read_matrix, read_vector};
+pub use read::{DatasetReader, read_bounds, read_dataset, read_field, read_matrix, read_vector};
 pub use write::{check_output, write_matrix, write_vector};

@@ -73,17 +73,53 @@ fn read_flat(path: &Path, allow: Allow, side: Option<usize>) -> Result<Vec<f64>,
 }
 
 /// Reads LIBSVM text, or a CSV table whose `target` column is given by name, by number from 1, or
-/// as `first` or `last`.
+/// as `first` or `last`. [`DatasetReader`] has more options.
 pub fn read_dataset(path: impl AsRef<Path>, target: Option<&str>) -> Result<Dataset, Error> {
-    let read = |path| {
+    DatasetReader { target: target.map(str::to_owned), weights: None }.read(path)
+}
+
+/// How to read a data set. A column is given by name, by number from 1, or as `first` or `last`.
+#[derive(Clone, Debug, Default)]
+pub struct DatasetReader {
+    target: Option<String>,
+    weights: Option<String>,
+}
+
+impl DatasetReader {
+    /// The column to predict, which a table needs.
+    #[must_use]
+    pub fn target(self, column: &str) -> Self {
+        Self { target: Some(column.to_owned()), ..self }
+    }
+
+    /// The rows' [weights](field@Dataset::weights): a column, which is then no feature, or a file with a
+    /// value for each row.
+    #[must_use]
+    pub fn weights(self, column_or_file: &str) -> Self {
+        Self { weights: Some(column_or_file.to_owned()), ..self }
+    }
+
+    /// Reads LIBSVM text or a CSV table.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Dataset, Error> {
+        let data = self.read_rows(path.as_ref()).map_err(|fault| fault.in_file(path.as_ref()))?;
+        let Some(file) = self.weights.as_ref().filter(|_| data.weights.is_none()) else {
+            return Ok(data);
+        };
+        let data = data.weights(read_vector(file)?);
+        data.weighted_rows().map_err(|error| Fault::from(error).in_file(Path::new(file)))?;
+        Ok(data)
+    }
+
+    fn read_rows(&self, path: &Path) -> Result<Dataset, Fault> {
         let Source::Text(text) = Source::open(path)? else {
             return Err(Fault::new("a data set must be LIBSVM text or CSV, not .npy"));
         };
-        let tabular = source::has_extension(path, &["csv", "tsv"]);
+        let (target, tabular) =
+            (self.target.as_deref(), source::has_extension(path, &["csv", "tsv"]));
         if target.is_none() && !tabular && !libsvm::looks_tabular(&text) {
             return libsvm::parse(&text);
         }
-        dataset::from_table(&table::Table::parse(&text, Want::Table, target)?, target)
-    };
-    read(path.as_ref()).map_err(|fault| fault.in_file(path.as_ref()))
+        let table = table::Table::parse(&text, Want::Table, target)?;
+        dataset::from_table(&table, target, self.weights.as_deref())
+    }
 }

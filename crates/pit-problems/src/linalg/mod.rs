@@ -5,9 +5,11 @@ mod sparse;
 mod symmetry;
 
 pub(crate) use dense::{
-    Cholesky, DenseCurvature, DenseKernel, Eigenbasis, Restricted, Symmetric, free_list,
+    Cholesky, DenseCurvature, DenseKernel, Eigenbasis, Restricted, Symmetric, divide_by_diagonal,
+    free_list,
 };
 pub(crate) use sparse::{
-    Ends, Sliced, SparseCurvature, SparseKernel, Update, at_width, by_length, inverse, lanes,
+    Aggregated, Ends, Sliced, Solves, SparseCurvature, SparseKernel, Update, at_width, by_length,
+    inverse, lanes,
 };
 pub(crate) use symmetry::symmetrised;

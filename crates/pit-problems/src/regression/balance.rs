@@ -16,36 +16,43 @@ pub(super) fn balanced(
     let centred = intercept.and_then(|(at, ones)| centred(design, at, ones));
     let columns = centred.as_ref().map_or(&design.columns, |(columns, ..)| columns);
     let weight = (steepest / design.offsets.len() as f64).sqrt();
-    let root = |(bounds, ridge): (&[usize], &f64)| {
-        (weight * norm(&columns.values[bounds[0]..bounds[1]])).hypot(ridge.sqrt())
+    let share_roots: Vec<f64> = design.shares.iter().map(|share| share.sqrt()).collect();
+    let mut weighted = Vec::new();
+    let root = |(at, ridge): (usize, &f64)| {
+        weighted.clear();
+        weighted.extend(columns.row(at).map(|(row, value)| share_roots[row] * value));
+        let own = weight * norm(&weighted);
+        if *ridge > 0.0 { own.hypot(ridge.sqrt()) } else { own }
     };
-    let roots: Vec<f64> = columns.starts.windows(2).zip(&design.ridge).map(root).collect();
+    let roots: Vec<f64> = design.ridge.iter().enumerate().map(root).collect();
     let (scales, uneven) = Units::scales_for(&roots);
-    let (mut columns, offsets, intercept) = match centred {
-        Some((columns, offsets, centring)) => (columns, offsets, Some(centring)),
-        None if uneven => (design.columns.clone(), design.offsets.clone(), None),
+    let (mut rows, mut columns, offsets, intercept) = match centred {
+        Some((columns, offsets, centring)) => {
+            (columns.transposed(), columns, offsets, Some(centring))
+        }
+        None if uneven => {
+            (design.rows.clone(), design.columns.clone(), design.offsets.clone(), None)
+        }
         None => return None,
     };
-    for (bounds, scale) in columns.starts.windows(2).zip(&scales) {
-        columns.values[bounds[0]..bounds[1]].iter_mut().for_each(|value| *value *= scale);
-    }
-    let ridge = design.ridge.iter().zip(&scales).map(|(ridge, scale)| ridge * scale * scale);
-    let (rows, signed) = (columns.transposed(), design.signed);
-    Some((
-        Design { rows, columns, offsets, signed, ridge: ridge.collect() },
-        Units { scales, intercept },
-    ))
+    rows.map_values(|_, at, value| value * scales[at]);
+    columns.map_values(|at, _, value| value * scales[at]);
+    let ridge =
+        design.ridge.iter().zip(&scales).map(|(ridge, scale)| ridge * scale * scale).collect();
+    let (signed, shares) = (design.signed, design.shares.clone());
+    Some((Design { rows, columns, offsets, signed, shares, ridge }, Units { scales, intercept }))
 }
 
 /// The columns and the targets without their offsets, if any has one. The intercept is column `at`.
 fn centred(design: &Design, at: usize, ones: &[f64]) -> Option<(Csr, Vec<f64>, Centring)> {
-    let target = centre(design.offsets.iter().copied().enumerate(), ones);
-    let mean = |own| if own == at { 0.0 } else { centre(design.columns.row(own), ones) };
+    let target = centre(design.offsets.iter().copied().enumerate(), ones, &design.shares);
+    let mean =
+        |own| if own == at { 0.0 } else { centre(design.columns.row(own), ones, &design.shares) };
     let means: Vec<f64> = (0..design.ridge.len()).map(mean).collect();
     if target == 0.0 && means.iter().all(|&mean| mean == 0.0) {
         return None;
     }
-    let mut columns = Csr::from_entries(0, ones.len(), Vec::new());
+    let mut columns = Csr::with_room(ones.len(), design.columns.values.len());
     for (own, &mean) in means.iter().enumerate() {
         if mean == 0.0 {
             columns.push_row(design.columns.row(own));
@@ -61,15 +68,21 @@ fn centred(design: &Design, at: usize, ones: &[f64]) -> Option<(Csr, Vec<f64>, C
 
 /// The multiple of `ones` to take from a column with these nonzero `entries`, or zero.
 ///
-/// Only a column whose mean exceeds its spread is centred. It must be more than half full, so sparse
-/// data stays sparse. The centre is the entry nearest the mean, which leaves a constant column empty.
-fn centre(entries: impl Iterator<Item = (usize, f64)> + Clone, ones: &[f64]) -> f64 {
-    let ratios = entries.map(|(row, value)| value / ones[row]);
+/// Only a column whose mean exceeds its spread is centred. Without weights it must be more than half full,
+/// so sparse data stays sparse. The centre is the entry nearest the mean, which leaves a constant column empty.
+fn centre(
+    entries: impl Iterator<Item = (usize, f64)> + Clone,
+    ones: &[f64],
+    shares: &[f64],
+) -> f64 {
+    let ratios = entries.map(|(row, value)| (shares[row], value / ones[row]));
     let count = ones.len() as f64;
-    let mean: f64 = ratios.clone().map(|ratio| ratio / count).sum();
-    let relative_squares: f64 = ratios.clone().map(|ratio| (ratio / mean).powi(2)).sum();
+    let mean: f64 = ratios.clone().map(|(share, ratio)| share * (ratio / count)).sum();
+    let relative_squares: f64 =
+        ratios.clone().map(|(share, ratio)| share * (ratio / mean).powi(2)).sum();
+    let nearer = |a: &f64, b: &f64| (a - mean).abs().total_cmp(&(b - mean).abs());
     if relative_squares < 2.0 * count {
-        ratios.min_by(|a, b| (a - mean).abs().total_cmp(&(b - mean).abs())).unwrap_or(0.0)
+        ratios.map(|(_, ratio)| ratio).min_by(nearer).unwrap_or(0.0)
     } else {
         0.0
     }

@@ -8,8 +8,10 @@ use super::term::Regression;
 use crate::data::{Csr, Dataset};
 use crate::error::{Error, check_finite};
 
-/// The terms beside the loss: `l1‖u‖₁ + l2‖u‖²/2`. The default has none.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// The terms beside the loss: `l1‖u‖₁ + l2‖u‖²/2`, and bounds. The default has none.
+///
+/// For bounds that differ between the coefficients, use [`Problem::and`].
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Penalties {
     /// The weight of ‖u‖₁.
@@ -18,6 +20,16 @@ pub struct Penalties {
     pub l2: f64,
     /// Adds an unpenalised intercept, as the last unknown.
     pub intercept: bool,
+    /// The least value of each coefficient. The intercept has no bounds.
+    pub lower: f64,
+    /// The largest.
+    pub upper: f64,
+}
+
+impl Default for Penalties {
+    fn default() -> Self {
+        Self { l1: 0.0, l2: 0.0, intercept: false, lower: f64::NEG_INFINITY, upper: f64::INFINITY }
+    }
 }
 
 impl Penalties {
@@ -37,6 +49,18 @@ impl Penalties {
     #[must_use]
     pub fn intercept(self, intercept: bool) -> Self {
         Self { intercept, ..self }
+    }
+
+    /// Sets [`lower`](field@Self::lower).
+    #[must_use]
+    pub fn lower(self, lower: f64) -> Self {
+        Self { lower, ..self }
+    }
+
+    /// Sets [`upper`](field@Self::upper).
+    #[must_use]
+    pub fn upper(self, upper: f64) -> Self {
+        Self { upper, ..self }
     }
 }
 
@@ -63,7 +87,9 @@ pub(super) fn classification(
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
     check_finite("the labels", &data.targets)?;
-    let mut labels = data.targets.clone();
+    let counts = |&(row, _): &(usize, &f64)| data.weight(row) != 0.0;
+    let mut labels: Vec<f64> =
+        data.targets.iter().enumerate().filter(counts).map(|(_, &label)| label).collect();
     labels.sort_by(f64::total_cmp);
     labels.dedup();
     if labels.len() != 2 && !labels.is_empty() {
@@ -79,7 +105,8 @@ pub(super) fn classification(
             shown.join(", ")
         )));
     }
-    let signs = data.targets.iter().map(|&label| if label == labels[1] { 1.0 } else { -1.0 });
+    let signs =
+        data.targets.iter().map(|&label| if Some(&label) == labels.last() { 1.0 } else { -1.0 });
     build(data, loss, signs.collect(), true, penalties)
 }
 
@@ -90,7 +117,8 @@ fn build(
     signed: bool,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
-    let (Penalties { l1, l2, intercept }, (rows, features)) = (penalties, data.features.shape());
+    let (Penalties { l1, l2, intercept, lower, upper }, (rows, features)) =
+        (penalties, data.features.shape());
     let unknowns = features + usize::from(intercept);
     check_finite("the targets", &targets)?;
     if targets.len() != rows {
@@ -106,19 +134,25 @@ fn build(
             "the l2 weight must be a finite number, 0 or more, not {l2}"
         )));
     }
-    let ones = (0..rows).filter(|_| intercept).map(|row| (row, features, 1.0));
-    // With its sign folded into a row, the loss is the same function for every sample.
-    let sign = |row: usize| if signed { targets[row] } else { 1.0 };
-    let entries =
-        data.features.entries().chain(ones).map(|(row, at, value)| (row, at, sign(row) * value));
-    let matrix = Csr::from_entries(rows, unknowns, entries.collect());
-    let offsets = if signed { vec![0.0; rows] } else { targets };
-    let weights = |weight: f64| {
-        (0..unknowns).map(|at| if at < features { weight } else { 0.0 }).collect::<Vec<_>>()
+    let (kept, shares) = data.weighted_rows()?;
+    let mut matrix = Csr::with_room(unknowns, data.features.nonzeros() + rows);
+    for &row in &kept {
+        // With its sign folded into a row, the loss is the same function for every sample.
+        let sign = if signed { targets[row] } else { 1.0 };
+        let entries = data.features.0.row(row).chain(intercept.then_some((features, 1.0)));
+        matrix.push_row(entries.map(|(at, value)| (at, sign * value)));
+    }
+    let offsets = kept.iter().map(|&row| if signed { 0.0 } else { targets[row] }).collect();
+    // A value for each coefficient, and another for the intercept.
+    let each = |own: f64, last: f64| {
+        (0..unknowns).map(|at| if at < features { own } else { last }).collect::<Vec<_>>()
     };
-    let penalty =
-        if intercept { prox::l1(&[l1]).and(prox::l1(&weights(l1))) } else { prox::l1(&[l1]) };
-    let design =
-        Design { columns: matrix.transposed(), rows: matrix, offsets, signed, ridge: weights(l2) };
-    Ok(Problem::new(Regression::new(design, loss, data.names.clone())).plus(penalty?)?)
+    let mut penalty = prox::l1(&[l1])?.and(&prox::bounds(&[lower], &[upper])?)?;
+    if intercept {
+        let bounds = prox::bounds(&each(lower, f64::NEG_INFINITY), &each(upper, f64::INFINITY))?;
+        penalty = prox::l1(&each(l1, 0.0))?.and(&bounds)?;
+    }
+    let (columns, ridge) = (matrix.transposed(), each(l2, 0.0));
+    let design = Design { columns, rows: matrix, offsets, signed, shares, ridge };
+    Ok(Problem::new(Regression::new(design, loss, data.names.clone())).plus(penalty)?)
 }

@@ -1,6 +1,6 @@
 //! The data of a regression, which its term, its kernel and its Hessians share.
 
-use pit_core::support::Scratch;
+use pit_core::support::{Scratch, add_scaled};
 use pit_optim::internal::Unpenalised;
 
 use crate::data::Csr;
@@ -13,6 +13,8 @@ pub(super) struct Design {
     pub(super) offsets: Vec<f64>,
     /// Each row is multiplied by its label, which is ±1.
     pub(super) signed: bool,
+    /// Each row's weight, over the mean weight. They are positive.
+    pub(super) shares: Vec<f64>,
     /// Each unknown's l2 weight.
     pub(super) ridge: Vec<f64>,
 }
@@ -22,13 +24,49 @@ impl Design {
         self.rows.row_times(row, point) - self.offsets[row]
     }
 
-    pub(super) fn margins<'a>(&'a self, point: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        (0..self.offsets.len()).map(move |row| self.margin(row, point))
+    /// By columns, so that a sparse `point` costs only its own.
+    pub(super) fn margins(&self, point: &[f64]) -> Scratch {
+        let mut margins = Scratch::new(self.offsets.len());
+        self.columns.apply_transposed(point, &mut margins);
+        add_scaled(&mut margins, -1.0, &self.offsets);
+        margins
+    }
+
+    /// What a row's `value` adds to the weighted mean of all.
+    #[inline]
+    pub(super) fn mean_of(&self, row: usize, value: f64) -> f64 {
+        self.shares[row] * value / self.shares.len() as f64
+    }
+
+    /// An entry of the diagonal of `XᵀWX + ridge`.
+    pub(super) fn curvature(&self, at: usize, weights: &[f64]) -> f64 {
+        let squares = self.columns.row(at).map(|(row, value)| weights[row] * value * value);
+        squares.sum::<f64>() + self.ridge[at]
+    }
+
+    /// The design of the `kept` columns, whose offsets take up what the others predict at `point`.
+    pub(super) fn on_columns(&self, kept: &[usize], point: &[f64]) -> Self {
+        let mut others = point.to_vec();
+        kept.iter().for_each(|&at| others[at] = 0.0);
+        let columns = self.columns.rows_at(kept);
+        Self {
+            rows: columns.transposed(),
+            columns,
+            offsets: self.margins(&others).iter().map(|margin| -margin).collect(),
+            signed: self.signed,
+            shares: self.shares.clone(),
+            ridge: kept.iter().map(|&at| self.ridge[at]).collect(),
+        }
     }
 
     /// `Xᵀ per_sample + ridge · point`.
     pub(super) fn pull_back(&self, per_sample: &[f64], point: &[f64], result: &mut [f64]) {
-        self.columns.apply(per_sample, result);
+        // Short columns would end in a mispredicted branch each, and full rows vectorise.
+        if self.columns.rows() > per_sample.len() || self.is_full() {
+            self.rows.apply_transposed(per_sample, result);
+        } else {
+            self.columns.apply(per_sample, result);
+        }
         result
             .iter_mut()
             .zip(point)
@@ -43,6 +81,10 @@ impl Design {
         self.rows.apply(vector, &mut weighted);
         weighted.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
         self.pull_back(&weighted, vector, product);
+    }
+
+    fn is_full(&self) -> bool {
+        self.rows.values.len() == self.rows.rows() * self.rows.width
     }
 
     /// The last column that can take up an offset of the others, and its values: it has one magnitude

@@ -52,8 +52,9 @@ impl<L: Loss> RegressionKernel<L> {
         let scale = -step_size / samples.len() as f64;
         let backward = Sliced::new(order.len(), |place| {
             let column = design.columns.row(order[place] as usize);
-            let mut entries: Vec<_> =
-                column.map(|(row, value)| (sample_places[row], scale * value)).collect();
+            let mut entries: Vec<_> = column
+                .map(|(row, value)| (sample_places[row], scale * design.shares[row] * value))
+                .collect();
             entries.sort_unstable_by_key(|entry| entry.0);
             entries.into_iter()
         });

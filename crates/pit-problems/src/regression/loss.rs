@@ -14,6 +14,11 @@ pub(super) trait Loss: Copy + Send + Sync + 'static {
 
     fn curvature(self, margin: f64) -> f64;
 
+    /// The slope, and the curvature of a model that is good for a long step.
+    fn model(self, margin: f64) -> (f64, f64) {
+        (self.slope(margin), self.curvature(margin))
+    }
+
     /// The margins at which the slope has a kink, in ascending order. Elsewhere it is smooth.
     fn kinks(self) -> Vec<f64> {
         Vec::new()

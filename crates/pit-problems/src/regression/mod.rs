@@ -2,6 +2,7 @@
 
 mod balance;
 mod build;
+mod coordinates;
 mod design;
 mod hessian;
 mod kernel;

@@ -17,8 +17,8 @@ pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Row
         let summands = design.rows.row(row).map(|(at, value)| value * point[at]);
         let (sum, span) =
             summands.fold((0.0, 0.0), |(sum, span), part| (sum + part, span + part.abs()));
-        weights.push(loss.curvature(sum - offset) / count);
-        slopes.push(loss.slope(sum - offset).abs() / count);
+        weights.push(design.mean_of(row, loss.curvature(sum - offset)));
+        slopes.push(design.mean_of(row, loss.slope(sum - offset).abs()));
         spans.push(span);
     }
     // In its tail a loss that decays equals its slope. So a slope below the rounding of their mean is
@@ -31,10 +31,10 @@ pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Row
         let (mut entry, mut squares, mut span, mut load, mut sum) = (ridge, 0.0, 0.0, 0.0, 0.0);
         for (row, value) in design.columns.row(at) {
             entry += weights[row] * value * value;
-            squares += value * value;
-            span += spans[row] * value.abs();
+            squares += design.shares[row] * value * value;
+            span += design.shares[row] * spans[row] * value.abs();
             load += slopes[row] * value.abs();
-            sum += value.abs();
+            sum += design.shares[row] * value.abs();
         }
         // A weight is measured by the predictions that it enters, however well those samples fit.
         let natural = (steepest * span + own) / (steepest * squares + ridge);

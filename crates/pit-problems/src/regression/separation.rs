@@ -10,7 +10,7 @@ const SHOWN: usize = 10;
 /// Why there is no minimiser, if `point` puts every sample on its side.
 pub(super) fn complete(design: &Design, point: &[f64]) -> Option<String> {
     let unpenalised = design.ridge.iter().all(|&ridge| ridge == 0.0);
-    (unpenalised && design.margins(point).all(|margin| margin > 0.0)).then(|| {
+    (unpenalised && design.margins(point).iter().all(|&margin| margin > 0.0)).then(|| {
         "the classes are linearly separable, so the weights grow without limit and there is no \
          minimiser; add an l2 or l1 penalty"
             .to_owned()

@@ -3,11 +3,14 @@
 use std::sync::{Arc, OnceLock};
 
 use pit_core::internal::{Span, Switches};
-use pit_core::support::Scratch;
-use pit_optim::internal::{MatrixTerm, Rows, Structure, Units, Unpenalised};
+use pit_core::support::dot;
+use pit_optim::internal::{
+    Coarsening, FaceHessian, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
+};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
 
+use super::coordinates::{self, FreeColumns};
 use super::design::Design;
 use super::hessian::WeightedGram;
 use super::kernel::RegressionKernel;
@@ -28,8 +31,9 @@ pub(super) struct Regression<L> {
 
 impl<L: Loss> Regression<L> {
     pub(super) fn new(design: Design, loss: L, names: ColumnNames) -> Self {
-        let (count, design) = (design.offsets.len(), Arc::new(design));
-        let weights = vec![loss.curvature(0.0) / count as f64; count];
+        let steepest = |row| design.mean_of(row, loss.curvature(0.0));
+        let weights = (0..design.offsets.len()).map(steepest).collect();
+        let design = Arc::new(design);
         Self {
             steepest: Arc::new(WeightedGram::new(design.clone(), weights)),
             design,
@@ -43,9 +47,17 @@ impl<L: Loss> Regression<L> {
         self.design.rows.row(row).map(|(_, value)| value * value).sum()
     }
 
+    /// What each row's curvature at `point` adds to the mean.
+    fn curvatures(&self, point: &[f64]) -> Vec<f64> {
+        if L::QUADRATIC {
+            return self.steepest.weights.clone();
+        }
+        let of_row = |(row, &margin)| self.design.mean_of(row, self.loss.curvature(margin));
+        self.design.margins(point).iter().enumerate().map(of_row).collect()
+    }
+
     fn leverages(&self) -> &[f64] {
-        let share = self.loss.curvature(0.0) / self.count() as f64;
-        let of_row = |row| share * self.squared_length(row).sqrt();
+        let of_row = |row: usize| self.steepest.weights[row] * self.squared_length(row).sqrt();
         self.leverages.get_or_init(|| (0..self.count()).map(of_row).collect())
     }
 }
@@ -56,16 +68,18 @@ impl<L: Loss> Smooth for Regression<L> {
     }
 
     fn value(&self, point: &[f64]) -> f64 {
-        let losses: f64 = self.design.margins(point).map(|margin| self.loss.value(margin)).sum();
+        let weighted = |(&margin, share): (&f64, &f64)| share * self.loss.value(margin);
+        let losses: f64 =
+            self.design.margins(point).iter().zip(&self.design.shares).map(weighted).sum();
         let ridge: f64 =
             point.iter().zip(&self.design.ridge).map(|(value, ridge)| ridge * value * value).sum();
         losses / self.count() as f64 + 0.5 * ridge
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
-        let mut slopes = Scratch::new(self.count());
-        for (slope, margin) in slopes.iter_mut().zip(self.design.margins(point)) {
-            *slope = self.loss.slope(margin) / self.count() as f64;
+        let mut slopes = self.design.margins(point);
+        for (row, margin) in slopes.iter_mut().enumerate() {
+            *margin = self.design.mean_of(row, self.loss.slope(*margin));
         }
         self.design.pull_back(&slopes, point, gradient);
     }
@@ -88,8 +102,7 @@ impl<L: Loss> Smooth for Regression<L> {
         if L::QUADRATIC {
             return Some(self.steepest.clone());
         }
-        let weight = |margin| self.loss.curvature(margin) / self.count() as f64;
-        let weights: Vec<f64> = self.design.margins(point).map(weight).collect();
+        let weights = self.curvatures(point);
         if weights == self.steepest.weights {
             return Some(self.steepest.clone());
         }
@@ -149,10 +162,42 @@ impl<L: Loss> MatrixTerm for Regression<L> {
     }
 }
 
+impl<L: Loss> Levels for Regression<L> {
+    fn coarsens_by(&self) -> Coarsening {
+        Coarsening::Columns
+    }
+
+    /// The trace bounds the data's part.
+    fn lipschitz_bound(&self) -> f64 {
+        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+        let values = &self.design.rows.values;
+        largest(&self.steepest.weights) * dot(values, values) + largest(&self.design.ridge)
+    }
+
+    fn sweep(&self, point: &mut [f64], pieces: &Separable, times: usize) -> bool {
+        coordinates::sweep(&self.design, self.loss, point, pieces, times);
+        true
+    }
+
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+        Box::new(FreeColumns::new(&self.design, self.curvatures(point), free))
+    }
+
+    fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
+        let design = self.design.on_columns(kept, point);
+        Some(Box::new(Self::new(design, self.loss, ColumnNames::default())))
+    }
+}
+
 /// Each margin, times the most that a unit of it can change the gradient by.
 impl<L: Loss> Switches for Regression<L> {
     fn values(&self, point: &[f64]) -> Vec<f64> {
-        self.design.margins(point).zip(self.leverages()).map(|(margin, by)| margin * by).collect()
+        self.design
+            .margins(point)
+            .iter()
+            .zip(self.leverages())
+            .map(|(margin, by)| margin * by)
+            .collect()
     }
 
     fn spans(&self, values: &[f64]) -> Vec<Span> {
@@ -175,7 +220,9 @@ impl<L: Loss> Samples for Regression<L> {
     }
 
     fn largest_lipschitz(&self) -> f64 {
-        let longest = (0..self.count()).map(|row| self.squared_length(row)).fold(0.0, f64::max);
+        let longest = (0..self.count())
+            .map(|row| self.design.shares[row] * self.squared_length(row))
+            .fold(0.0, f64::max);
         self.loss.curvature(0.0) * longest + self.design.ridge[0]
     }
 
@@ -192,7 +239,8 @@ impl<L: Loss> Samples for Regression<L> {
             .zip(&self.design.ridge)
             .for_each(|((sum, value), ridge)| *sum = ridge * value);
         for row in rows {
-            let slope = share * self.loss.slope(self.design.margin(row, point));
+            let slope =
+                share * self.design.shares[row] * self.loss.slope(self.design.margin(row, point));
             self.design.rows.row(row).for_each(|(at, value)| gradient[at] += slope * value);
         }
     }

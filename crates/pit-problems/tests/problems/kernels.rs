@@ -170,15 +170,3 @@ fn the_membrane_converges_to_the_exact_one() {
         }
     }
 }
-
-#[test]
-fn restart_cycles_do_not_grow_with_the_grid() {
-    let cycles = |side| {
-        minimum(
-            &Obstacle::new(side, 2).unwrap().problem(ObstacleForm::default()).unwrap(),
-            &Options::default(),
-        )
-        .cycles
-    };
-    assert!(cycles(256) <= cycles(32) + 1);
-}

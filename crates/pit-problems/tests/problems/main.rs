@@ -3,7 +3,9 @@
 mod faults;
 mod formats;
 mod kernels;
+mod levels;
 mod methods;
+mod models;
 mod mutations;
 
 use pit_core::support::{Random, distance, norm};

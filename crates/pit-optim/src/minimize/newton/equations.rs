@@ -8,6 +8,7 @@ use super::face::Face;
 use super::factors::Factored;
 use super::local::{Accuracy, DRIFT, LocalModel};
 use super::vectors::magnitude;
+use crate::terms::FaceHessian;
 
 /// The residual's reduction in a solve that is to be trusted, and in one that only gives a direction.
 const TIGHT: f64 = 1e-7;
@@ -35,17 +36,30 @@ pub(super) struct Direction {
     pub(super) ray: Option<Vec<f64>>,
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Preconditioner<'a> {
+    Diagonal,
+    Spaces(&'a dyn FaceHessian),
+    Factor(&'a Factored),
+}
+
+#[derive(Clone, Copy)]
 pub(super) struct Equations<'a> {
     pub(super) local: &'a LocalModel<'a>,
     pub(super) face: &'a Face,
     /// The unknowns of the face that have curvature.
     pub(super) free: &'a [bool],
-    pub(super) factored: Option<&'a Factored>,
+    pub(super) preconditioner: Preconditioner<'a>,
     pub(super) accuracy: Accuracy,
     pub(super) quadratic: bool,
 }
 
 impl Equations<'_> {
+    /// The digits that a solve gains.
+    pub(super) fn digits() -> f64 {
+        -TIGHT.log10()
+    }
+
     /// Takes at most `most` iterations.
     pub(super) fn solve(&self, mut most: f64, budget: &mut Budget<'_>) -> Direction {
         let diagonal = &self.local.rows.diagonal;
@@ -74,9 +88,12 @@ impl Equations<'_> {
 
     fn preconditioned(&self, residual: &[f64]) -> Vec<f64> {
         let (mut result, diagonal) = (residual.to_vec(), &self.local.rows.diagonal);
-        match self.factored {
-            Some(factored) => factored.solve(diagonal, &mut result),
-            None => result.iter_mut().zip(diagonal).for_each(|(value, entry)| *value /= entry),
+        match self.preconditioner {
+            Preconditioner::Factor(factored) => factored.solve(diagonal, residual, &mut result),
+            Preconditioner::Spaces(spaces) => spaces.precondition(residual, &mut result),
+            Preconditioner::Diagonal => {
+                result.iter_mut().zip(diagonal).for_each(|(value, entry)| *value /= entry);
+            }
         }
         self.mask(&mut result);
         result
@@ -147,8 +164,9 @@ impl Equations<'_> {
             let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
             // A new round has its own cost, so this one first gets as much.
             spent += 1.0;
-            let idle =
-                self.factored.is_none() && spent >= local.cost() && gain < WORTHWHILE * best_gain;
+            let idle = !matches!(self.preconditioner, Preconditioner::Factor(_))
+                && spent >= local.cost()
+                && gain < WORTHWHILE * best_gain;
             if (rough || (idle && self.face.reach(&local.point, &step) < 1.0))
                 && !local.is_short(&step, self.accuracy)
             {

@@ -2,7 +2,7 @@
 
 use super::local::LocalModel;
 use crate::terms::Problem;
-use crate::terms::prox::{Piece, Segment};
+use crate::terms::prox::{Segment, Separable};
 
 /// At least this many unknowns may leave their bounds or kinks at once.
 const FEWEST_FREED: usize = 16;
@@ -21,11 +21,10 @@ impl Face {
     /// With `freeing`, the unknowns that are pushed hardest leave their bounds and kinks. They at
     /// most double the face, since a wide problem is singular on a large one.
     pub(super) fn new(problem: &Problem<'_>, local: &LocalModel<'_>, freeing: bool) -> Self {
-        let n = local.point.len();
+        let (n, pieces) = (local.point.len(), problem.pieces().unwrap_or(Separable::zero()));
         let (mut segments, mut forces, mut pushed) = (vec![None; n], vec![0.0; n], Vec::new());
         for (at, (&value, &slope)) in local.point.iter().zip(&local.gradient).enumerate() {
-            let piece = problem.piece(at).unwrap_or(Piece::FREE);
-            let Some(segment) = piece.segment(value, slope) else { continue };
+            let Some(segment) = pieces.piece(at).segment(value, slope) else { continue };
             let force = -(slope + segment.slope);
             let real = force.abs() > local.rows.rounding[at];
             let inside = segment.lower < value && value < segment.upper;

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::options::Options;
 use crate::route::{FactorPrice, NewtonPolicy};
-use crate::step::CurvatureCache;
-use crate::terms::{Curvature, Factor, FactorError, Hessian, Problem};
+use crate::step::{CurvatureCache, ShiftedFactor};
+use crate::terms::{Curvature, FaceHessian, FactorError, Hessian, Problem};
 
 /// This share of the diagonal is added before factoring. It is far above the rounding of a
 /// Cholesky factorisation, so a singular matrix has a factor too. Conjugate gradients take it back.
-pub(super) const SHIFT: f64 = 1e-10;
+const SHIFT: f64 = 1e-10;
 
 pub(crate) struct Factors<'a> {
     problem: &'a Problem<'a>,
@@ -19,10 +19,9 @@ pub(crate) struct Factors<'a> {
     last: Option<Factored>,
 }
 
-pub(super) struct Factored {
+pub(crate) struct Factored {
     free: Vec<bool>,
-    shift: f64,
-    factor: Box<dyn Factor>,
+    shifted: ShiftedFactor,
 }
 
 impl<'a> Factors<'a> {
@@ -31,7 +30,7 @@ impl<'a> Factors<'a> {
     }
 
     /// Puts a Hessian that varies at `point`.
-    pub(super) fn move_to(&mut self, point: &[f64]) {
+    pub(crate) fn move_to(&mut self, point: &[f64]) {
         let smooth = self.problem.smooth();
         if smooth.facts().hessian == Hessian::Varying {
             self.curvature = smooth.curvature(point);
@@ -41,38 +40,82 @@ impl<'a> Factors<'a> {
         }
     }
 
+    /// The factor that the test of convexity has left, if it serves the `free` unknowns.
+    fn proof(&self, free: &[bool]) -> Option<&ShiftedFactor> {
+        self.cache.proof.get().filter(|_| !free.contains(&false))
+    }
+
+    /// Whether coarser spaces come before a factor on the `free` unknowns.
+    pub(crate) fn tries_spaces(&self, free: &[bool]) -> bool {
+        let costs = || Some(self.cache.get(self.problem)?.costs());
+        self.proof(free).is_none() && self.policy.tries_spaces(self.problem, costs)
+    }
+
+    /// The Hessian with its coarser spaces, if they come first.
+    pub(super) fn spaces(&self, point: &[f64], free: &[bool]) -> Option<Box<dyn FaceHessian + 'a>> {
+        let term = self.problem.levels().filter(|_| self.tries_spaces(free))?;
+        Some(term.on_face(point, free))
+    }
+
     /// What a factor on the `free` unknowns costs, if there can be one.
-    pub(super) fn price(&self, free: &[bool]) -> Option<FactorPrice> {
+    pub(crate) fn price(&self, free: &[bool]) -> Option<FactorPrice> {
+        if self.proof(free).is_some() {
+            return Some(FactorPrice { gradients: 0.0, dear: false });
+        }
         self.policy.price(self.problem, self.curvature.as_deref()?, free)
     }
 
-    pub(super) fn factor(&mut self, free: &[bool], shift: f64) -> Result<&Factored, FactorError> {
+    /// The last factor, if it is one on the `free` unknowns.
+    pub(crate) fn last_for(&self, free: &[bool]) -> Option<&Factored> {
+        self.last.as_ref().filter(|last| last.free == free)
+    }
+
+    /// The factor on the `free` unknowns of a Hessian with this `diagonal`, plus at least the `damping`.
+    pub(crate) fn factor(
+        &mut self,
+        free: &[bool],
+        diagonal: &[f64],
+        damping: f64,
+    ) -> Result<&Factored, FactorError> {
+        let shift = damping.max(SHIFT * diagonal.iter().copied().fold(0.0, f64::max));
         let varies = self.problem.smooth().facts().hessian == Hessian::Varying;
-        let serves = |last: &Factored| last.free == free && (varies || last.shift == shift);
-        let factored = match self.last.take().filter(serves) {
-            Some(last) => last,
+        let serves = |last: &Factored| last.free == free && (varies || last.shifted.shift == shift);
+        if let Some(last) = self.last.take().filter(serves) {
+            return Ok(self.last.insert(last));
+        }
+        let shifted = match self.proof(free) {
+            Some(proof) => proof.clone(),
             None => {
                 let curvature = self.curvature.as_ref().ok_or(FactorError::TooLarge)?;
                 let factor =
                     curvature.factor(1.0 / shift, free.contains(&false).then_some(free))?;
-                Factored { free: free.to_vec(), shift, factor }
+                ShiftedFactor { shift, factor: factor.into() }
             }
         };
-        Ok(self.last.insert(factored))
+        Ok(self.last.insert(Factored { free: free.to_vec(), shifted }))
     }
 }
 
 impl Factored {
-    /// About `H⁻¹ vector`, for a Hessian with this `diagonal`. The weights undo the shift for the
+    /// The solution with the shift left in.
+    pub(crate) fn solve_damped(&self, forces: &[f64], solution: &mut [f64]) {
+        let ShiftedFactor { shift, factor } = &self.shifted;
+        solution.iter_mut().zip(forces).for_each(|(to, force)| *to = force / shift);
+        factor.solve(solution);
+    }
+
+    /// About `H⁻¹ forces`, for a Hessian with this `diagonal`. The weights undo the shift for the
     /// rows that it would drown.
-    pub(super) fn solve(&self, diagonal: &[f64], vector: &mut [f64]) {
+    pub(crate) fn solve(&self, diagonal: &[f64], forces: &[f64], solution: &mut [f64]) {
+        let ShiftedFactor { shift, factor } = &self.shifted;
         let weigh = |vector: &mut [f64]| {
             for ((value, entry), &free) in vector.iter_mut().zip(diagonal).zip(&self.free) {
-                *value = if free { *value * (1.0 / self.shift + 1.0 / entry).sqrt() } else { 0.0 };
+                *value = if free { *value * (1.0 / shift + 1.0 / entry).sqrt() } else { 0.0 };
             }
         };
-        weigh(vector);
-        self.factor.solve(vector);
-        weigh(vector);
+        solution.copy_from_slice(forces);
+        weigh(solution);
+        factor.solve(solution);
+        weigh(solution);
     }
 }

@@ -18,7 +18,7 @@ mod start;
 mod vectors;
 
 pub(crate) use budget::Budget;
-pub(crate) use factors::Factors;
+pub(crate) use factors::{Factored, Factors};
 pub(crate) use local::{Accuracy, DRIFT, LocalModel};
 pub(crate) use outcome::{Outcome, UNBOUNDED};
 pub(crate) use start::{fits_worse_than_none, origin};

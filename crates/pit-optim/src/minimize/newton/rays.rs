@@ -61,9 +61,7 @@ pub(super) fn has_run_off(
     first_objective: f64,
 ) -> Option<String> {
     let point = &local.point;
-    if problem.proximable().is_none()
-        && let Some(cause) = problem.smooth().no_minimiser(point)
-    {
+    if let Some(cause) = problem.no_minimiser(point) {
         return Some(cause);
     }
     if (problem.is_quadratic() && local.is_exact()) || problem.smooth().facts().well_posed {

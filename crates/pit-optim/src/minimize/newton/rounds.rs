@@ -4,16 +4,16 @@ use pit_core::support::dot;
 
 use super::budget::Budget;
 use super::differences::ScaleSource;
-use super::equations::{Direction, Equations};
+use super::equations::{Direction, Equations, Preconditioner};
 use super::face::Face;
-use super::factors::{Factors, SHIFT};
+use super::factors::Factors;
 use super::local::{Accuracy, LocalModel};
 use super::outcome::{Outcome, UNBOUNDED};
 use super::rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
 use super::search::Search;
 use super::start::origin;
 use super::vectors::is_finite;
-use crate::route::FactorPrice;
+use crate::route::{CYCLES_BEFORE_FACTOR, FactorPrice};
 use crate::terms::Problem;
 
 /// Gradients that a round costs beside those that are counted.
@@ -132,23 +132,35 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         let free: Vec<bool> =
             (0..n).map(|at| face.segments[at].is_some() && diagonal[at].is_normal()).collect();
         let (accuracy, quadratic) = (self.accuracy, self.quadratic);
-        let equations = Equations { local, face, free: &free, factored: None, accuracy, quadratic };
+        let preconditioner = Preconditioner::Diagonal;
+        let mut equations =
+            Equations { local, face, free: &free, preconditioner, accuracy, quadratic };
+        let spaces =
+            (!self.needs_factor).then(|| self.factors.spaces(&local.point, &free)).flatten();
+        if let Some(spaces) = &spaces {
+            equations.preconditioner = Preconditioner::Spaces(&**spaces);
+            let direction = equations.solve(CYCLES_BEFORE_FACTOR * Equations::digits(), budget);
+            if !direction.cut_short {
+                return direction;
+            }
+        }
         if !settled {
             self.factors.move_to(&local.point);
         }
         let Some(FactorPrice { gradients: price, dear }) = self.factors.price(&free) else {
             return equations.solve(f64::INFINITY, budget);
         };
-        if dear && !self.needs_factor {
+        if dear && !self.needs_factor && spaces.is_none() {
             let direction = equations.solve(price, budget);
             if !direction.cut_short || budget.gradients < price {
                 return direction;
             }
-            self.needs_factor = true;
         }
-        let shift = SHIFT * diagonal.iter().copied().fold(0.0, f64::max);
-        let factored = self.factors.factor(&free, shift).ok();
-        let direction = Equations { factored, ..equations }.solve(f64::INFINITY, budget);
+        self.needs_factor |= dear || spaces.is_some();
+        if let Ok(factored) = self.factors.factor(&free, diagonal, 0.0) {
+            equations.preconditioner = Preconditioner::Factor(factored);
+        }
+        let direction = equations.solve(f64::INFINITY, budget);
         budget.spend(if settled { 0.0 } else { price });
         direction
     }

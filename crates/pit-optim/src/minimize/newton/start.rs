@@ -10,6 +10,10 @@ use crate::terms::Problem;
 
 /// A point whose summands of the objective are this much larger than their sum has lost half its digits.
 const CANCELLING: f64 = 1e8;
+/// Up to here the gradient still has three digits, as on a fine grid, whose summands cancel by nature.
+const HOPELESS: f64 = 1e13;
+/// The share of the budget that such a point keeps for itself.
+const RESERVE: f64 = 0.95;
 /// A budget this large comes after failures, and finite differences have fewer digits to lose.
 const AFTER_FAILURES: f64 = 1e5;
 
@@ -24,11 +28,20 @@ pub(super) fn from_the_better<'a>(
     let Some(origin) = better_origin(problem, &local, budget) else {
         return descend(local, budget);
     };
+    // With bounds, the way from the origin frees only the edge of a contact zone in each round. So a start
+    // that has digits left keeps most of the budget.
+    let fall = problem.objective(&origin) - local.objective;
+    let has_digits = local.diagonal_energy(start) <= HOPELESS * fall;
+    let is_bounded = problem.is_quadratic() && local.is_exact() && problem.proximable().is_some();
+    let reserve = if is_bounded && has_digits { RESERVE * budget.gradients } else { 0.0 };
+    budget.gradients -= reserve;
     let outcome =
         descend(LocalModel::with(problem, origin, ScaleSource::Search(budget.gradients)), budget);
+    budget.gradients += reserve;
     // A term that is not known to be convex may have a worse minimum near the origin.
     let level = local.objective + 100.0 * f64::EPSILON * magnitude(&local.rows.sizes, start);
     let serves = match &outcome {
+        Outcome::Unfinished(point) if reserve > 0.0 => problem.objective(point) <= level,
         _ if local.is_exact() => true,
         Outcome::Rest(point, _) | Outcome::Unfinished(point) => problem.objective(point) <= level,
         Outcome::Unbounded(_) => false,

@@ -42,7 +42,7 @@ impl<'a> RestartCycle<'a> {
     fn cycle(&mut self, iterates: &mut Iterates) -> Result<(), Abort> {
         let _span = tracing::debug_span!("cycle", depth = iterates.depth).entered();
         let problem = self.setup.problem;
-        if iterates.depth == 0 {
+        if iterates.depth < 2 {
             (iterates.depth, iterates.deepest) = (self.plan.first_depth, self.plan.most_levels);
         }
         let old = iterates.state.clone();

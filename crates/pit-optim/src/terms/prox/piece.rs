@@ -90,21 +90,58 @@ impl Piece {
     }
 
     /// The cost of `to` less that of `from`, without cancellation.
+    #[inline]
     pub(crate) fn change(&self, from: f64, to: f64) -> f64 {
         self.above * (to.max(0.0) - from.max(0.0)) - self.below * (to.min(0.0) - from.min(0.0))
     }
 
-    /// The segment in which a feasible `value` moves when the rest of the objective has this
-    /// `slope`, or `None` if a bound or the kink holds it.
-    pub(crate) fn segment(&self, value: f64, slope: f64) -> Option<Segment> {
+    /// The segment above the kink if `positive`, else the one below it. Without a kink there is one.
+    #[inline]
+    pub(crate) fn side(&self, positive: bool) -> Segment {
         let Self { lower, upper, below, above } = *self;
-        let segment = if !self.has_kink() {
+        if !self.has_kink() {
             Segment { lower, upper, slope: 0.0 }
-        } else if value > 0.0 || (value == 0.0 && slope + above < 0.0) {
+        } else if positive {
             Segment { lower: lower.max(0.0), upper, slope: above }
         } else {
             Segment { lower, upper: upper.min(0.0), slope: -below }
-        };
+        }
+    }
+
+    /// Whether a feasible `value` is neither at a bound nor at the kink.
+    #[inline]
+    pub(crate) fn is_inside(&self, value: f64) -> bool {
+        self.lower < value && value < self.upper && (value != 0.0 || !self.has_kink())
+    }
+
+    /// How fast the objective falls as a feasible `value` moves up, or else down, when the rest of it
+    /// has this `slope`. It is −∞ at a bound.
+    #[inline]
+    pub(crate) fn push(&self, value: f64, slope: f64, up: bool) -> f64 {
+        match up {
+            true if value < self.upper => -(slope + self.side(value >= 0.0).slope),
+            false if value > self.lower => slope + self.side(value > 0.0).slope,
+            _ => f64::NEG_INFINITY,
+        }
+    }
+
+    /// The larger of the two pushes, which is positive unless `value` is optimal.
+    #[inline]
+    pub(crate) fn violation(&self, value: f64, slope: f64) -> f64 {
+        self.push(value, slope, true).max(self.push(value, slope, false))
+    }
+
+    /// Whether a bound or the kink holds a feasible `value` when the rest of the objective has this `slope`.
+    #[inline]
+    pub fn holds(&self, value: f64, slope: f64) -> bool {
+        self.segment(value, slope).is_none()
+    }
+
+    /// The segment in which a feasible `value` moves when the rest of the objective has this
+    /// `slope`, or `None` if a bound or the kink holds it.
+    #[inline]
+    pub(crate) fn segment(&self, value: f64, slope: f64) -> Option<Segment> {
+        let segment = self.side(value > 0.0 || (value == 0.0 && slope + self.above < 0.0));
         let push = -(slope + segment.slope);
         let held =
             (value <= segment.lower && push <= 0.0) || (value >= segment.upper && push >= 0.0);
@@ -112,6 +149,7 @@ impl Piece {
     }
 
     /// `(x − prox(x − s·slope))/s`, without the cancellation of that formula.
+    #[inline]
     pub(crate) fn generalised_gradient(&self, value: f64, slope: f64, step_size: f64) -> f64 {
         let own = clamp(value / step_size - slope, -self.below, self.above);
         let free = if own == value / step_size - slope { value / step_size } else { slope + own };

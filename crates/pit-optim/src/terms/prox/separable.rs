@@ -1,5 +1,7 @@
 //! Bounds, l1 and the obstacle penalty: terms that are piecewise linear in each coordinate.
 
+use std::sync::LazyLock;
+
 use pit_core::Error;
 
 use super::piece::Piece;
@@ -82,15 +84,23 @@ impl Separable {
 
     /// The same term of the unknowns `u / scales`.
     pub(crate) fn in_units(&self, scales: &[f64]) -> Self {
-        let rescaled = |(at, &scale): (usize, &f64)| {
-            let piece = self.piece(at).scaled(scale);
+        Self::from_fn(scales.len(), |at| {
+            let (piece, scale) = (self.piece(at).scaled(scales[at]), scales[at]);
             Piece { lower: piece.lower / scale, upper: piece.upper / scale, ..piece }
-        };
-        let mut pieces: Vec<Piece> = scales.iter().enumerate().map(rescaled).collect();
-        if pieces.iter().all(|piece| *piece == pieces[0]) {
-            pieces.truncate(1);
-        }
-        Self { pieces }
+        })
+    }
+
+    /// The term of `count` unknowns, which is at least one. Each piece must be feasible.
+    pub(crate) fn from_fn(count: usize, piece: impl Fn(usize) -> Piece) -> Self {
+        let first = piece(0);
+        let is_uniform = (1..count).all(|at| piece(at) == first);
+        Self { pieces: if is_uniform { vec![first] } else { (0..count).map(piece).collect() } }
+    }
+
+    pub(crate) fn zero() -> &'static Self {
+        static ZERO: LazyLock<Separable> =
+            LazyLock::new(|| Separable { pieces: vec![Piece::FREE] });
+        &ZERO
     }
 
     pub(super) fn check_length(&self, dimension: usize) -> Result<(), Error> {

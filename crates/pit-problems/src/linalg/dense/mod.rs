@@ -10,5 +10,5 @@ mod symmetric;
 pub(crate) use curvature::{Cholesky, DenseCurvature, Restricted};
 pub(crate) use eigenbasis::Eigenbasis;
 pub(crate) use kernel::DenseKernel;
-pub(crate) use mask::free_list;
+pub(crate) use mask::{divide_by_diagonal, free_list};
 pub(crate) use symmetric::Symmetric;

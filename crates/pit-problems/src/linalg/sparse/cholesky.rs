@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, LltRef, SymbolicCholesky, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw,
+    factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
@@ -16,11 +17,21 @@ use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 use super::schedule::Schedule;
 use crate::data::Csr;
 use crate::linalg::dense::Eigenbasis;
-use crate::prices::{CHEAP_SPARSE_ENTRIES, CHEAP_SPARSE_FACTOR, FEASIBLE_SPARSE_FACTOR};
+use crate::prices::{
+    CHEAP_SPARSE_ENTRIES, CHEAP_SPARSE_FACTOR, FEASIBLE_SPARSE_FACTOR, SUPERNODAL_SPEED,
+};
 
 pub(crate) struct SparseCurvature {
     matrix: Arc<Csr>,
+    solves: Solves,
     analysis: OnceLock<Option<Analysis>>,
+}
+
+/// How many solves a factor serves.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Solves {
+    Few,
+    Hundreds,
 }
 
 /// One triangle of A with its whole diagonal, and the structure of its factor.
@@ -33,8 +44,8 @@ struct Analysis {
 }
 
 impl SparseCurvature {
-    pub(crate) fn new(matrix: Arc<Csr>) -> Self {
-        Self { matrix, analysis: OnceLock::new() }
+    pub(crate) fn new(matrix: Arc<Csr>, solves: Solves) -> Self {
+        Self { matrix, solves, analysis: OnceLock::new() }
     }
 
     /// Absent if the factor would not even have 32-bit indices.
@@ -51,9 +62,10 @@ impl SparseCurvature {
                 starts.push(i32::try_from(rows.len()).ok()? as u32);
             }
             let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, &rows);
-            // A factor serves hundreds of single solves, at which small supernodes are slow.
+            // Small supernodes are quick to factor, but slow at single solves.
+            let threshold = if self.solves == Solves::Few { 0.8 } else { 5.0 };
             let choices = CholeskySymbolicParams {
-                supernodal_flop_ratio_threshold: SupernodalThreshold(5.0),
+                supernodal_flop_ratio_threshold: SupernodalThreshold(threshold),
                 ..Default::default()
             };
             let symbolic =
@@ -103,7 +115,8 @@ impl Curvature for SparseCurvature {
                 Default::default(),
             )
             .map_err(|_| FactorError::Indefinite)?;
-        Ok(match schedule.get_or_init(|| Schedule::new(symbolic).map(Arc::new)) {
+        let scheduled = || (self.solves == Solves::Hundreds).then(|| Schedule::new(symbolic))?;
+        Ok(match schedule.get_or_init(|| scheduled().map(Arc::new)) {
             Some(schedule) => schedule.factor(&factor),
             None => Box::new(SparseFactor { symbolic: symbolic.clone(), values: factor }),
         })
@@ -123,6 +136,11 @@ impl Curvature for SparseCurvature {
         };
         (costs.factor, costs.solve) =
             (multiplications / (n + nonzeros), 2.0 * entries / (n + nonzeros));
+        let is_supernodal =
+            |own: &Analysis| matches!(own.symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_));
+        if self.solves == Solves::Few && self.analysis().is_some_and(is_supernodal) {
+            costs.factor /= SUPERNODAL_SPEED;
+        }
         costs.refactors = multiplications <= CHEAP_SPARSE_FACTOR && entries <= CHEAP_SPARSE_ENTRIES;
         costs
     }

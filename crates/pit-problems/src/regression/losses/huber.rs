@@ -40,6 +40,11 @@ impl Loss for Huber {
         if residual.abs() <= self.delta { 1.0 } else { 0.0 }
     }
 
+    /// The parabola that touches the loss at the residual and at its mirror image, and lies above it.
+    fn model(self, residual: f64) -> (f64, f64) {
+        (self.slope(residual), self.delta / residual.abs().max(self.delta))
+    }
+
     fn kinks(self) -> Vec<f64> {
         vec![-self.delta, self.delta]
     }

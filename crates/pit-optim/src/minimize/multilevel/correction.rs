@@ -1,0 +1,182 @@
+//! A rough solution of Newton's equations on the free unknowns, by conjugate gradients.
+
+use pit_core::Control;
+use pit_core::internal::{each_part, sum_parts};
+use pit_core::support::{add_scaled, dot, norm};
+
+use super::face::FreeSet;
+use crate::minimize::abort::{Abort, poll};
+use crate::minimize::newton::{Factored, Factors};
+use crate::route::CYCLES_BEFORE_FACTOR;
+use crate::terms::{FaceHessian, Problem};
+
+/// Without a factor to turn to, the iterations end here, and the next cycle goes on.
+const MOST_ITERATIONS: f64 = 100.0;
+/// With one, they only take back its shift.
+const FACTORED_ITERATIONS: f64 = 4.0;
+const FACTORED_REDUCTION: f64 = 1e-9;
+/// A factor that costs fewer iterations than this is formed at once.
+const FEWEST_ITERATIONS: f64 = 4.0;
+
+pub(super) struct Correction<'a> {
+    problem: &'a Problem<'a>,
+    factors: Factors<'a>,
+    /// The equations have proved too hard without a factor.
+    pub(super) needs_factor: bool,
+    pub(super) vectors: Vectors<'a>,
+}
+
+pub(super) struct Vectors<'a> {
+    control: Control<'a>,
+    /// The solution.
+    pub(super) step: Vec<f64>,
+    residual: Vec<f64>,
+    search: Vec<f64>,
+    spare: Vec<f64>,
+    /// Taken since the caller last cleared it.
+    pub(super) iterations: usize,
+}
+
+impl<'a> Correction<'a> {
+    pub(super) fn new(
+        problem: &'a Problem<'a>,
+        factors: Factors<'a>,
+        control: Control<'a>,
+    ) -> Self {
+        let [step, residual, search, spare] = [(); 4].map(|()| vec![0.0; problem.dimension()]);
+        let vectors = Vectors { control, step, residual, search, spare, iterations: 0 };
+        Self { problem, factors, needs_factor: false, vectors }
+    }
+
+    /// Gains this many `digits` on the equations with the `damping` added to the diagonal. It uses the
+    /// `hessian`'s own preconditioner until a factor would have been cheaper, and returns whether that was all.
+    pub(super) fn solve(
+        &mut self,
+        point: &[f64],
+        (hessian, damping): (&dyn FaceHessian, f64),
+        set: &FreeSet,
+        digits: f64,
+    ) -> Result<bool, Abort> {
+        let Self { problem, factors, vectors, .. } = self;
+        vectors.step.fill(0.0);
+        vectors.residual.copy_from_slice(&set.forces);
+        let precondition =
+            &|forces: &[f64], solution: &mut [f64]| hessian.precondition(forces, solution);
+        let own = Equations {
+            hessian,
+            damping,
+            precondition,
+            enough: 0.1_f64.powf(digits) * norm(&set.forces),
+        };
+        let tries_spaces = !self.needs_factor && factors.tries_spaces(&set.free);
+        let tried = if tries_spaces { CYCLES_BEFORE_FACTOR * digits } else { 0.0 };
+        if vectors.iterate(own, tried)? {
+            return Ok(true);
+        }
+        // The curvature of a mesh that is not quadratic is only a bound.
+        let is_known = problem.is_quadratic() || problem.matrix().is_some();
+        let price = is_known.then(|| {
+            factors.move_to(point);
+            factors.price(&set.free)
+        });
+        let Some(price) = price.flatten() else {
+            return vectors.iterate(own, MOST_ITERATIONS).map(|_| true);
+        };
+        let most = price.gradients / hessian.cost() - tried;
+        if !self.needs_factor && most >= FEWEST_ITERATIONS && vectors.iterate(own, most)? {
+            return Ok(true);
+        }
+        let diagonal = hessian.diagonal();
+        let Ok(factored) = factors.factor(&set.free, &diagonal, damping) else {
+            return vectors.iterate(own, MOST_ITERATIONS).map(|_| true);
+        };
+        self.needs_factor = true;
+        let precondition = &|forces: &[f64], solution: &mut [f64]| {
+            if damping > 0.0 {
+                factored.solve_damped(forces, solution);
+            } else {
+                factored.solve(&diagonal, forces, solution);
+            }
+        };
+        let enough = FACTORED_REDUCTION * norm(&set.forces);
+        vectors.iterate(Equations { precondition, enough, ..own }, FACTORED_ITERATIONS)?;
+        Ok(false)
+    }
+
+    /// The factor of the last solve, if it had one.
+    pub(super) fn factored(&self, set: &FreeSet) -> Option<&Factored> {
+        self.factors.last_for(&set.free).filter(|_| self.needs_factor)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Equations<'a> {
+    hessian: &'a dyn FaceHessian,
+    damping: f64,
+    precondition: &'a dyn Fn(&[f64], &mut [f64]),
+    /// The residual's norm at which the iterations end.
+    enough: f64,
+}
+
+impl Vectors<'_> {
+    /// Goes on for at `most` so many iterations. False if they were too few.
+    fn iterate(&mut self, equations: Equations<'_>, most: f64) -> Result<bool, Abort> {
+        let Equations { hessian, damping, precondition, enough } = equations;
+        let Self { step, residual, search, spare, .. } = self;
+        let mut last_slope = None;
+        for _ in 0..most.ceil() as usize {
+            poll(self.control)?;
+            precondition(residual, spare);
+            let slope =
+                sum_parts(spare, 1, |first, part| dot(part, &residual[first..][..part.len()]));
+            match last_slope.replace(slope).map(|last| slope / last) {
+                Some(memory) => each_part(
+                    search,
+                    1,
+                    #[inline(always)]
+                    |first, part| {
+                        part.iter_mut()
+                            .zip(&spare[first..])
+                            .for_each(|(old, new)| *old = new + memory * *old);
+                    },
+                ),
+                None => std::mem::swap(search, spare),
+            }
+            hessian.apply(search, spare);
+            let energy = sum_parts(spare, 1, |first, part| {
+                let search = &search[first..][..part.len()];
+                if damping > 0.0 {
+                    add_scaled(part, damping, search);
+                }
+                dot(part, search)
+            });
+            let length = slope / energy;
+            // Where there is no curvature, the stopping test finds the way.
+            if !(length > 0.0 && length.is_finite()) {
+                return Ok(true);
+            }
+            self.iterations += 1;
+            each_part(
+                step,
+                1,
+                #[inline(always)]
+                |first, part| {
+                    add_scaled(part, length, &search[first..]);
+                },
+            );
+            let left = sum_parts(
+                residual,
+                1,
+                #[inline(always)]
+                |first, part| {
+                    add_scaled(part, -length, &spare[first..]);
+                    (norm(part) / enough).powi(2)
+                },
+            );
+            if left <= 1.0 {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,183 @@
+//! One cycle: relax, correct the free unknowns, project, and search along the way (truncated nonsmooth
+//! Newton multigrid: Gräser and Kornhuber, J. Comput. Math. 27, 2009).
+
+use pit_core::internal::each_part;
+use pit_core::support::norm;
+use pit_core::{Control, Error};
+
+use super::correction::Correction;
+use super::face::FreeSet;
+use super::pivoting::follow_stops;
+use super::release::released;
+use crate::minimize::abort::{Abort, poll};
+use crate::minimize::iterates::Iterates;
+use crate::minimize::newton::Factors;
+use crate::options::Options;
+use crate::step::CurvatureCache;
+use crate::terms::prox::Separable;
+use crate::terms::{Coarsening, Levels, Problem};
+
+/// Passes of a relaxation on coarser spaces, and where there are none to do the rest.
+const PASSES: usize = 3;
+const LONE_PASSES: usize = 6;
+/// A gradient step of this share of 1/L damps the rough half of a grid's spectrum best.
+const SMOOTHING_STEP: f64 = 1.6;
+/// The digits of a correction while more than one in `FEW_FREED` unknowns are being freed, and after that.
+const ROUGH: f64 = 1.0;
+const CLOSE: f64 = 3.0;
+const FEW_FREED: usize = 5000;
+/// Columns are often dependent, and then a correction has no end. Adding this multiple of ‖forces‖/‖u‖ to
+/// the diagonal keeps it within ten times ‖u‖, and costs nothing near the minimiser (Levenberg).
+const DAMPING: f64 = 0.1;
+/// A move that raises the objective is shortened by this factor, so many times.
+const SHORTER: f64 = 0.3;
+const SHORTENINGS: usize = 8;
+
+pub(crate) struct FaceCycle<'a> {
+    pub(super) problem: &'a Problem<'a>,
+    pub(super) term: &'a dyn Levels,
+    pub(super) pieces: &'a Separable,
+    has_spaces: bool,
+    pub(super) options: &'a Options,
+    pub(super) control: Control<'a>,
+    pub(super) correction: Correction<'a>,
+    set: FreeSet,
+    /// The gradient of f where the cycle began, and later where it was corrected.
+    gradient: Vec<f64>,
+    trial: Vec<f64>,
+}
+
+impl<'a> FaceCycle<'a> {
+    /// The `problem` must have levels, and a separable g if any.
+    pub(crate) fn new(
+        problem: &'a Problem<'a>,
+        cache: CurvatureCache,
+        options: &'a Options,
+        control: Control<'a>,
+    ) -> Result<Self, Error> {
+        let (Some(term), Some(pieces)) = (problem.levels(), problem.pieces()) else {
+            return Err(Error::Invalid("this problem has no coarser levels".to_owned()));
+        };
+        let has_spaces = term.coarsens_by() == Coarsening::Space;
+        let correction = Correction::new(problem, Factors::new(problem, cache, options), control);
+        let [gradient, trial] = [(); 2].map(|()| vec![0.0; problem.dimension()]);
+        let set = FreeSet::default();
+        Ok(Self {
+            problem,
+            term,
+            pieces,
+            has_spaces,
+            options,
+            control,
+            correction,
+            set,
+            gradient,
+            trial,
+        })
+    }
+
+    /// Lowers the objective from `point`, and counts the work in `tally`. Returns the norm of the forces
+    /// that the correction took on.
+    pub(super) fn run(&mut self, point: &mut Vec<f64>, tally: &mut Iterates) -> Result<f64, Abort> {
+        poll(self.control)?;
+        let Self { problem, term, pieces, .. } = *self;
+        let mut freed = Vec::new();
+        if problem.proximable().is_some() {
+            problem.smooth().gradient(point, &mut self.gradient);
+            freed = released(term, pieces, (point, &self.gradient), &mut self.trial);
+            self.relax(point);
+        }
+        let (is_freeing, is_far) = (!freed.is_empty(), FEW_FREED * freed.len() > point.len());
+        // An unknown that relaxation has left held needs neighbours to lift it.
+        freed.retain(|_| self.has_spaces);
+        problem.smooth().gradient(point, &mut self.gradient);
+        self.set.choose(pieces, point, &self.gradient, &freed);
+
+        let (hessian, forces) = (term.on_face(point, &self.set.free), norm(&self.set.forces));
+        let damping = if self.has_spaces { 0.0 } else { DAMPING * forces / norm(point) };
+        let damping = if damping.is_finite() { damping } else { 0.0 };
+        let digits = if is_far { ROUGH } else { CLOSE };
+        let coarsened = self.correction.solve(point, (&*hessian, damping), &self.set, digits)?;
+        let is_whole = self.search(point);
+
+        tally.steps += self.passes();
+        tally.fine_steps += self.passes();
+        tally.coarse_steps += std::mem::take(&mut self.correction.vectors.iterations);
+        tally.coarsening = if coarsened { hessian.coarsening() } else { Vec::new() };
+        tally.deepening = is_freeing || !is_whole;
+        tracing::debug!(unknowns = point.len(), freed = freed.len(), forces, is_whole);
+        Ok(forces)
+    }
+
+    fn passes(&self) -> usize {
+        if self.has_spaces { PASSES } else { LONE_PASSES }
+    }
+
+    /// The `gradient` is that at `point`.
+    fn relax(&mut self, point: &mut [f64]) {
+        let Self { problem, term, pieces, .. } = *self;
+        let before = (!problem.is_quadratic()).then(|| point.to_vec());
+        if !term.sweep(point, pieces, self.passes()) {
+            let step_size = SMOOTHING_STEP / term.lipschitz_bound();
+            for pass in 0..self.passes() {
+                if pass > 0 {
+                    problem.smooth().gradient(point, &mut self.gradient);
+                }
+                let gradient = &self.gradient;
+                each_part(
+                    point,
+                    1,
+                    #[inline(always)]
+                    |first, part| {
+                        for (at, (value, slope)) in
+                            (first..).zip(part.iter_mut().zip(&gradient[first..]))
+                        {
+                            *value =
+                                pieces.piece(at).scaled(step_size).prox(*value - step_size * slope);
+                        }
+                    },
+                );
+            }
+        } else if let Some(before) = before {
+            // The sweeps have minimised a model, which may be wrong so far away.
+            for _ in 0..SHORTENINGS {
+                if problem.change(&before, point) <= 0.0 {
+                    return;
+                }
+                for (at, (new, old)) in point.iter_mut().zip(&before).enumerate() {
+                    *new = pieces.piece(at).project(old + SHORTER * (*new - old));
+                }
+            }
+            point.copy_from_slice(&before);
+        }
+    }
+
+    /// Moves `point` along the projected correction, as far as that lowers the objective. Returns whether
+    /// it has taken the whole, and no bound or kink was in the way.
+    fn search(&mut self, point: &mut Vec<f64>) -> bool {
+        let Self { problem, term, pieces, .. } = *self;
+        let mut length = 1.0;
+        for shortening in 0..SHORTENINGS {
+            let step = &self.correction.vectors.step;
+            let stopped = self.set.project(pieces, point, (length, step), &mut self.trial);
+            let is_lower = |trial: &[f64]| problem.change(point, trial) <= 0.0;
+            let mut lowers = is_lower(&self.trial);
+            // Stopping some unknowns can cost more than the correction gains, until others make up for it.
+            if !lowers && stopped > 0 && self.has_spaces {
+                lowers = term.sweep(&mut self.trial, pieces, PASSES) && is_lower(&self.trial);
+            } else if !lowers && stopped > 0 && shortening == 0 {
+                if let Some(factored) = self.correction.factored(&self.set) {
+                    self.trial = follow_stops((&self.set, pieces), (point, step), factored);
+                    lowers = is_lower(&self.trial);
+                }
+                self.correction.needs_factor = true;
+            }
+            if lowers {
+                std::mem::swap(point, &mut self.trial);
+                return stopped == 0 && shortening == 0;
+            }
+            length *= SHORTER;
+        }
+        false
+    }
+}

@@ -1,0 +1,54 @@
+//! A round of cycles on coarser spaces. On a grid the first begins at the coarser grid's minimiser.
+
+use super::cycle::FaceCycle;
+use crate::minimize::abort::Abort;
+use crate::minimize::iterates::Iterates;
+use crate::minimize::newton::origin;
+use crate::minimize::scaling::Scaling;
+use crate::step::CurvatureCache;
+use crate::terms::Problem;
+use crate::terms::prox::Separable;
+
+/// One cycle in the unknowns of `scaling`, which are those of the `cycle`.
+pub(crate) fn face_round(
+    cycle: &mut FaceCycle<'_>,
+    scaling: &Scaling<'_>,
+    iterates: &mut Iterates,
+) -> Result<(), Abort> {
+    let mut state = std::mem::take(&mut iterates.state);
+    scaling.in_balanced(&mut state, |point| {
+        if iterates.cycles == 0
+            && !cycle.problem.is_linear()
+            && let Some(start) = from_coarser_grid(cycle)?
+            && cycle.problem.change(point, &start) < 0.0
+        {
+            *point = start;
+        }
+        cycle.correction.needs_factor = false;
+        cycle.run(point, iterates)
+    })?;
+    iterates.state = state;
+    iterates.cycles += 1;
+    Ok(())
+}
+
+/// About the minimiser of the `fine` problem, if that has a coarser grid.
+fn from_coarser_grid(fine: &FaceCycle<'_>) -> Result<Option<Vec<f64>>, Abort> {
+    let Some((smooth, interpolation)) = fine.term.on_coarser_grid() else { return Ok(None) };
+    let pieces = fine.pieces;
+    let sampled = match pieces.uniform() {
+        Some(_) => pieces.clone(),
+        None => {
+            Separable::from_fn(smooth.dimension(), |at| pieces.piece(interpolation.nearest(at)))
+        }
+    };
+    let problem = Problem::new(smooth).plus(sampled)?;
+    let mut cycle =
+        FaceCycle::new(&problem, CurvatureCache::default(), fine.options, fine.control)?;
+    let mut point = from_coarser_grid(&cycle)?.unwrap_or_else(|| origin(&problem));
+    // One cycle reaches the difference between the grids.
+    cycle.run(&mut point, &mut Iterates::default())?;
+    let mut start = interpolation.interpolated(&point);
+    fine.problem.prox(0.0, &mut start);
+    Ok(Some(start))
+}

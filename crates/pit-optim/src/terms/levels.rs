@@ -1,0 +1,53 @@
+//! The parts of a term's coarse levels.
+
+/// What a term's coarse levels are made of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Coarsening {
+    /// Coarser spaces.
+    Space,
+    /// A few of its unknowns.
+    Columns,
+    /// Every unknown is coupled to most others, so only a factor helps.
+    None,
+}
+
+/// A Hessian on some unknowns. All vectors have the whole length, and are zero on the others.
+pub trait FaceHessian {
+    /// Writes its product with `vector`.
+    fn apply(&self, vector: &[f64], product: &mut [f64]);
+
+    /// Writes an approximate solution for `forces`, which is a symmetric positive map of them: one
+    /// multigrid cycle, or a division by the diagonal.
+    fn precondition(&self, forces: &[f64], solution: &mut [f64]);
+
+    /// Its diagonal.
+    fn diagonal(&self) -> Vec<f64>;
+
+    /// The time of an iteration with both, in gradients.
+    fn cost(&self) -> f64;
+
+    /// By how much each space is smaller than the one before.
+    fn coarsening(&self) -> Vec<usize> {
+        Vec::new()
+    }
+}
+
+/// A negative entry of the Hessian.
+#[derive(Clone, Copy)]
+pub struct Coupling {
+    /// Its column.
+    pub to: usize,
+    /// Its magnitude.
+    pub strength: f64,
+    /// How far that unknown moves for each unit of the row's own, when both move smoothly.
+    pub ratio: f64,
+}
+
+/// The way from a coarser grid to a finer one.
+pub trait Interpolation {
+    /// The values on the finer grid.
+    fn interpolated(&self, coarse: &[f64]) -> Vec<f64>;
+
+    /// The finer grid's point that is nearest to this one of the coarser.
+    fn nearest(&self, coarse: usize) -> usize;
+}

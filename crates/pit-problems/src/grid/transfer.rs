@@ -1,0 +1,147 @@
+//! Between a grid and one with half as many points along each axis. They need not be nested.
+
+use pit_core::internal::each_part;
+use pit_core::support::Scratch;
+use pit_optim::internal::Interpolation;
+
+use super::uniform::Grid;
+
+/// For each point of an axis, the `N` points of the other grid that it is summed from, with their
+/// weights. Some of those may be zero.
+type Weights<const N: usize> = Vec<[(usize, f64); N]>;
+
+pub(super) struct Transfer {
+    fine: Grid,
+    pub(super) coarse: Grid,
+    /// Linear interpolation.
+    parents: Weights<2>,
+    /// Its transpose, scaled to give local means.
+    children: Weights<4>,
+}
+
+impl Transfer {
+    /// There is none for a single point.
+    pub(super) fn below(fine: Grid) -> Option<Self> {
+        let coarse = fine.halved()?;
+        let parents_of = |place: usize| {
+            let (scaled, cells) = ((place + 1) * (coarse.side + 1), fine.side + 1);
+            let (right, share) = (scaled / cells, (scaled % cells) as f64 / cells as f64);
+            let left = right.checked_sub(1).map_or((0, 0.0), |left| (left, 1.0 - share));
+            [left, if right < coarse.side { (right, share) } else { (0, 0.0) }]
+        };
+        let parents: Weights<2> = (0..fine.side).map(parents_of).collect();
+        let (mut children, mut counts) = (vec![[(0, 0.0); 4]; coarse.side], vec![0; coarse.side]);
+        for (place, own) in parents.iter().enumerate() {
+            for &(parent, weight) in own.iter().filter(|parent| parent.1 > 0.0) {
+                children[parent][counts[parent]] =
+                    (place, weight * fine.spacing() / coarse.spacing());
+                counts[parent] += 1;
+            }
+        }
+        Some(Self { fine, coarse, parents, children })
+    }
+
+    /// Work space for values whose first `axes` axes are fine, and the others coarse.
+    fn partly_fine(&self, axes: usize) -> Scratch {
+        Scratch::new(
+            self.fine.side.pow(axes as u32) * self.coarse.side.pow((self.fine.axes - axes) as u32),
+        )
+    }
+
+    /// Replaces each of the `fine` values by `merge(point, value, interpolated)`.
+    pub(super) fn interpolate(
+        &self,
+        coarse: &[f64],
+        fine: &mut [f64],
+        merge: impl Fn(usize, f64, f64) -> f64 + Sync,
+    ) {
+        let along = |axis: usize| Axis {
+            weights: &self.parents,
+            sources: self.coarse.side,
+            run: self.fine.side.pow(axis as u32),
+        };
+        let mut partly: Option<Scratch> = None;
+        for axis in 0..self.fine.axes - 1 {
+            let mut next = self.partly_fine(axis + 1);
+            along(axis).apply(partly.as_deref().unwrap_or(coarse), &mut next, |_, _, new| new);
+            partly = Some(next);
+        }
+        along(self.fine.axes - 1).apply(partly.as_deref().unwrap_or(coarse), fine, merge);
+    }
+
+    /// Writes local means of the `fine` values.
+    pub(super) fn restrict(&self, fine: &[f64], coarse: &mut [f64]) {
+        let along = |axis: usize| Axis {
+            weights: &self.children,
+            sources: self.fine.side,
+            run: self.fine.side.pow(axis as u32),
+        };
+        let mut partly: Option<Scratch> = None;
+        for axis in (1..self.fine.axes).rev() {
+            let mut next = self.partly_fine(axis);
+            along(axis).apply(partly.as_deref().unwrap_or(fine), &mut next, |_, _, new| new);
+            partly = Some(next);
+        }
+        along(0).apply(partly.as_deref().unwrap_or(fine), coarse, |_, _, new| new);
+    }
+
+    pub(super) fn restricted(&self, fine: &[f64]) -> Vec<f64> {
+        let mut coarse = vec![0.0; self.coarse.points()];
+        self.restrict(fine, &mut coarse);
+        coarse
+    }
+}
+
+/// A transfer along one axis, on which the other grid has so many `sources`, each a `run` of values apart.
+struct Axis<'a, const N: usize> {
+    weights: &'a Weights<N>,
+    sources: usize,
+    run: usize,
+}
+
+impl<const N: usize> Axis<'_, N> {
+    fn apply(&self, from: &[f64], to: &mut [f64], merge: impl Fn(usize, f64, f64) -> f64 + Sync) {
+        let Self { weights, sources, run } = *self;
+        let length = if run == 1 { weights.len() } else { run };
+        each_part(
+            to,
+            length,
+            #[inline(always)]
+            |first, part| {
+                for (number, line) in (first / length..).zip(part.chunks_exact_mut(length)) {
+                    if run == 1 {
+                        let from = &from[number * sources..];
+                        for (at, (value, own)) in line.iter_mut().zip(weights).enumerate() {
+                            let sum =
+                                own.iter().map(|&(source, weight)| weight * from[source]).sum();
+                            *value = merge(number * length + at, *value, sum);
+                        }
+                        continue;
+                    }
+                    let block = &from[number / weights.len() * sources * run..];
+                    let own = weights[number % weights.len()]
+                        .map(|(source, weight)| (&block[source * run..][..run], weight));
+                    for (at, value) in line[..run].iter_mut().enumerate() {
+                        let sum = own.iter().map(|&(source, weight)| weight * source[at]).sum();
+                        *value = merge(number * run + at, *value, sum);
+                    }
+                }
+            },
+        );
+    }
+}
+
+impl Interpolation for Transfer {
+    fn interpolated(&self, coarse: &[f64]) -> Vec<f64> {
+        let mut fine = vec![0.0; self.fine.points()];
+        self.interpolate(coarse, &mut fine, |_, _, new| new);
+        fine
+    }
+
+    fn nearest(&self, coarse: usize) -> usize {
+        let (cells, coarse_cells) = (self.fine.side + 1, self.coarse.side + 1);
+        let along = |place: usize| ((place + 1) * cells + coarse_cells / 2) / coarse_cells - 1;
+        let places = self.coarse.places(coarse, self.fine.axes).zip(0..);
+        places.map(|(place, axis)| along(place) * self.fine.side.pow(axis)).sum()
+    }
+}

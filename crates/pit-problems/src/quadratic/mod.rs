@@ -1,0 +1,7 @@
+//! The quadratic of a user's matrix.
+
+mod storage;
+mod term;
+
+pub use term::Quadratic;
+pub(crate) use term::value_from_gradient;
