@@ -1,15 +1,20 @@
 //! `pit minimize` beside its own FISTA and the specialists.
 
 use anyhow::{Result, ensure};
-use pit_problems::{Control, Options, PathEnd, Penalties, io, l1_path, lasso, logistic};
+use pit_problems::{
+    Control, Options, PathEnd, Penalties, Problem, Quadratic, io, l1_path, lasso, logistic,
+    minimize,
+};
 
 use crate::command::{Bench, NO_DATA, Outcome};
 use crate::cutest::{Bounded, Cutest};
 use crate::inputs::{data, grid_matrix};
+use crate::measure::{agreement, best_of};
 use crate::table::{Table, seconds, times};
 
 /// FISTA is cut off after this many seconds.
 const PATIENCE: f64 = 12.0;
+const SMALL_SYSTEMS: [&str; 4] = ["1138_bus", "nos6", "gr_30_30", "bcsstk14"];
 
 struct Case {
     name: String,
@@ -89,7 +94,7 @@ fn linear() -> Vec<Case> {
         );
         if folder == "spd" { case.rival("CG", &format!("cg {file}"), "") } else { case }
     };
-    let small = ["1138_bus", "nos6", "gr_30_30", "bcsstk14"].map(|name| against_splu("spd", name));
+    let small = SMALL_SYSTEMS.map(|name| against_splu("spd", name));
     small
         .into_iter()
         .chain(["bodyy6", "bcsstk18"].map(|name| against_splu("large", name)))
@@ -174,6 +179,27 @@ fn beside_fista(bench: &Bench, case: &Case, ours: &Outcome) -> Result<String> {
     Ok(times(run.seconds / ours.seconds))
 }
 
+/// The command starts cold, but a peer's time is the best of several calls. On a system that takes a
+/// millisecond that matters, so here the library is called in the peer's way.
+fn small_systems(bench: &Bench) -> Result<Table> {
+    let mut table = Table::new(&["system", "the library, warm", "splu, warm"]);
+    for name in SMALL_SYSTEMS {
+        let file = format!("spd/{name}.mtx");
+        let (Some(path), Ok(theirs)) = (data(&file), bench.peer(&format!("splu @{file}"))?) else {
+            continue;
+        };
+        let matrix = io::read_matrix(path)?;
+        let (ones, start) = (vec![1.0; matrix.shape().0], vec![0.0; matrix.shape().0]);
+        let problem = Problem::new(Quadratic::new(matrix, ones)?);
+        let (ours, found) = best_of(5, || {
+            Ok(minimize(&problem, &start, &Options::default(), Control::default())?)
+        })?;
+        agreement(&found.point.to_vec(), &theirs.point, 1e-6)?;
+        table.row(&[&name, &seconds(ours), &times(theirs.seconds / ours)]);
+    }
+    Ok(table)
+}
+
 fn growth(bench: &Bench) -> Result<Table> {
     let mut table = Table::new(&[
         "obstacle 2D, n",
@@ -236,5 +262,5 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
             table.row(&[&name, &time, &route, &fista, rival, &ratio, target, &excess]);
         }
     }
-    Ok(format!("{table}\n{}", growth(bench)?))
+    Ok(format!("{table}\n{}\n{}", small_systems(bench)?, growth(bench)?))
 }

@@ -68,3 +68,8 @@ pub(crate) const GRADIENTS_PER_GRAM_FACTOR: f64 = 20.0;
 pub(crate) const CHEAP_GRAM_FACTOR: f64 = 1e7;
 /// A dense Cholesky factorisation takes the time of n³ sparse multiplications over this.
 pub(crate) const CHOLESKY_SPEED: f64 = 40.0;
+/// A Gram matrix is formed by dense products if one in this many of the data's entries is set, and it has
+/// at least so many rows. Each multiplication is then this many times faster than a sparse one.
+pub(crate) const DENSE_GRAM_SHARE: usize = 3;
+pub(crate) const SMALLEST_DENSE_GRAM: usize = 32;
+pub(crate) const GRAM_SPEED: f64 = 12.0;

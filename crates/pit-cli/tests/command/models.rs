@@ -120,7 +120,7 @@ fn each_coarse_level_resumes_to_the_same_bits() {
         ["minimize logistic wide --l1 0.003", "minimize obstacle --dim 2 --n 70 --penalty 1"]
     {
         let whole = desk.json(&format!("{words} --out whole.npy"), 0);
-        desk.json(&format!("{words} --checkpoint k --max-cycles 2"), 1);
+        desk.json(&format!("{words} --checkpoint k --max-cycles 1"), 1);
         let resumed = desk.json(&format!("{words} --checkpoint k --resume --out resumed.npy"), 0);
         assert_eq!(
             (timeless(resumed), desk.read("resumed.npy")),

@@ -5,6 +5,7 @@ use std::mem::take;
 use pit_core::Status;
 use pit_core::internal::Record;
 
+use super::newton::origin;
 use super::scaling::Scaling;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
@@ -100,10 +101,17 @@ impl Iterates {
         self.cycles > 0 && self.last_steps == 0
     }
 
-    /// Whether the last round neither lowered the objective nor halved ‖G‖.
-    pub(super) fn is_idle(&self) -> bool {
-        matches!(self.norms[..], [.., before, last] if last >= 0.5 * before)
+    /// Whether the `first` coarse level is still in use, and its last round has neither lowered the objective
+    /// nor halved ‖G‖. The fall from a far start is no measure of that.
+    pub(super) fn is_idle(&self, scaling: &Scaling<'_>, first: CoarseLevel) -> bool {
+        let from_origin = || {
+            let problem = scaling.problem();
+            (problem.objective(&origin(problem)) - scaling.objective(self.point())).abs()
+        };
+        self.level(first) != CoarseLevel::Steps
+            && matches!(self.norms[..], [.., before, last] if last >= 0.5 * before)
             && self.last_drop <= NEGLIGIBLE * self.drop()
+            && self.last_drop <= NEGLIGIBLE * from_origin()
     }
 
     /// The coarse level in use, in a run that began with the `first`.

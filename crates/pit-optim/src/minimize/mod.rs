@@ -15,6 +15,7 @@ mod rounded;
 mod rounds;
 mod scaling;
 mod schedule;
+mod ties;
 mod verdict;
 mod windows;
 

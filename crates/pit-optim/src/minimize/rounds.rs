@@ -117,7 +117,10 @@ impl Rounds<'_> {
                 Verdict::GoOn(point) => {
                     self.iterates.copy_into(&mut next);
                     next.state = point.unwrap_or(next.state);
-                    if next.level(first).is_spent(&next.norms, next.is_idle()) {
+                    if next
+                        .level(first)
+                        .is_spent(&next.norms, self.iterates.is_idle(scaling, first))
+                    {
                         tracing::info!("that has stopped paying, so longer steps go on");
                         (engine, next.depth) = (engine_for(CoarseLevel::Steps)?, 1);
                     }

@@ -33,6 +33,9 @@ const FIRST_JOINT_ROUTINE: usize = 4;
 const FIRST_LEVEL_ROUTINE: usize = 32;
 /// Gradients for a test that may well succeed; for the restart solver, this many for each cycle.
 const FULL_TEST: f64 = 2000.0;
+/// The last test before a coarse level is left gets this many times as much, as a mesh needs for its
+/// finite differences.
+const IDLE_TESTS: f64 = 8.0;
 /// A test that the run's status hangs on is repeated until it has had this many times as much.
 const MOST_FULL_TESTS: f64 = 64.0;
 
@@ -107,7 +110,12 @@ impl TestSchedule {
         }
     }
 
-    pub(super) fn triggers(&self, prepared: &Prepared<'_>, iterates: &Iterates) -> Triggers {
+    pub(super) fn triggers(
+        &self,
+        prepared: &Prepared<'_>,
+        iterates: &Iterates,
+        idle: bool,
+    ) -> Triggers {
         let (cycles, steps) = (iterates.cycles, iterates.steps);
         let spent = match self.max_cycles {
             Some(most) => cycles >= most,
@@ -119,11 +127,13 @@ impl TestSchedule {
         let lower = before > self.target || rung(iterates.gradient_norm()) < rung(before);
         let (promising, stuck) = (reached && (lower || spent), self.is_stuck(prepared, iterates));
         let level = iterates.level(self.first);
-        let idle = level != CoarseLevel::Steps && iterates.is_idle();
         let (routine, budget) = if level != CoarseLevel::Steps {
             let settled = level == CoarseLevel::Newton || (cycles > 0 && !iterates.deepening);
             let doubled = cycles >= FIRST_LEVEL_ROUTINE && cycles.is_power_of_two();
-            (settled || doubled, FULL_TEST)
+            (
+                settled || doubled,
+                FULL_TEST * if idle && level != CoarseLevel::Columns { IDLE_TESTS } else { 1.0 },
+            )
         } else if self.restart {
             let first = if prepared.setup.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
             let doubled = cycles >= first && cycles.is_power_of_two();

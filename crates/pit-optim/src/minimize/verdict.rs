@@ -11,10 +11,11 @@ use pit_core::{Control, Status};
 
 use super::advice;
 use super::iterates::Iterates;
-use super::multilevel::WorkingSet;
+use super::multilevel::{WorkingSet, solve_working_set};
 use super::newton::{self, Accuracy, Budget, Factors, LocalModel, Outcome};
 use super::scaling::Scaling;
 use super::schedule::{TestSchedule, Triggers, larger_budget};
+use super::ties;
 use crate::options::Options;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
@@ -29,8 +30,8 @@ const REFERENCE: f64 = 1e-8;
 /// many times what raising the diagonal gave it.
 const DIED_OUT: f64 = 1e-3;
 const ABOUT_AS_MUCH: f64 = 8.0;
-/// A fit whose own rounding leaves more than this share of the objective at the origin is not exact.
-const EXACT_FIT: f64 = 1e-12;
+/// Working sets that may be solved to bring a point among ties back to rounding.
+const TIE_ROUNDS: usize = 4;
 
 pub(super) enum Verdict {
     /// The run ends, at this point if it is not the current one.
@@ -80,7 +81,11 @@ impl<'a> StoppingTest<'a> {
         if let Some(cause) = user.no_minimiser(iterates.point()) {
             return end(Status::Unbounded, Some(cause));
         }
-        let triggers = self.schedule.triggers(prepared, iterates);
+        let triggers = self.schedule.triggers(
+            prepared,
+            iterates,
+            iterates.is_idle(self.scaling, self.schedule.first),
+        );
         if iterates.has_rested() {
             return self.accept(triggers, None);
         }
@@ -94,15 +99,14 @@ impl<'a> StoppingTest<'a> {
             triggers.promising || triggers.routine
         };
         let verdict = if due || triggers.stuck || triggers.idle {
-            self.test_on_columns(iterates, triggers)
-                .unwrap_or_else(|| self.test(iterates, triggers))
+            match iterates.level(self.schedule.first) {
+                CoarseLevel::Columns => self.test_columns(iterates, triggers),
+                _ => self.test(iterates, triggers),
+            }
         } else {
             Verdict::GoOn(self.better_start(iterates))
         };
         let (status, cause) = match verdict {
-            Verdict::GoOn(_) if triggers.idle && self.fits_exactly(iterates) => {
-                return self.accept(triggers, None);
-            }
             Verdict::GoOn(_) | Verdict::Step(_) if triggers.spent => {
                 let (cycles, steps) = (iterates.cycles, iterates.steps);
                 (Status::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
@@ -137,17 +141,45 @@ impl<'a> StoppingTest<'a> {
             && 0.5 * force * distance <= accuracy.objective * problem.objective(point).abs()
     }
 
-    /// A loss on data is never negative, so a fit to the rounding of its own predictions is a minimiser.
-    /// Wide data has a great many of those, among which Newton's method may not come to rest.
-    fn fits_exactly(&self, iterates: &Iterates) -> bool {
-        let problem = self.scaling.problem();
-        if problem.matrix().is_none() || !problem.smooth().facts().well_posed {
-            return false;
+    /// The test of a working set, and once the cycles are idle all else that may end the run.
+    fn test_columns(&mut self, iterates: &Iterates, triggers: Triggers) -> Verdict {
+        let on_set = self.test_on_set(iterates, triggers);
+        let was_whole = on_set.is_none();
+        let verdict = on_set.unwrap_or_else(|| self.test(iterates, triggers));
+        let (Verdict::GoOn(found), true) = (&verdict, triggers.idle) else { return verdict };
+        match self.among_ties(iterates, found.as_deref()) {
+            Some(point) => self.accept(triggers, Some(point)),
+            None if was_whole => verdict,
+            None => self.test(iterates, triggers),
         }
-        let local = LocalModel::at(problem, self.scaling.to_balanced(iterates.point()));
-        let objective = problem.objective(&local.point);
-        objective <= EXACT_FIT * problem.objective(&newton::origin(problem))
-            && local.is_level(objective, Accuracy::of(0.0))
+    }
+
+    /// One of many minimisers, if the point is as good, and what Newton's method has `found` is no better.
+    fn among_ties(&self, iterates: &Iterates, found: Option<&[f64]>) -> Option<Vec<f64>> {
+        let (scaling, problem) = (self.scaling, self.scaling.problem());
+        let mut point = scaling.to_balanced(iterates.point());
+        if ties::fits_exactly(problem, &point) {
+            return Some(iterates.point().to_vec());
+        }
+        let fall = found.map_or(0.0, |found| -scaling.change(iterates.point(), found));
+        if fall > self.reference().objective * problem.objective(&point) {
+            return None;
+        }
+        // In the user's unknowns a large intercept has lost digits, so the cycles must restore them.
+        for _ in 0..TIE_ROUNDS {
+            solve_working_set(
+                scaling,
+                self.options,
+                self.control,
+                &mut point,
+                &mut Iterates::default(),
+            )
+            .ok()?;
+            if ties::is_stationary(problem, &point, |_| true) {
+                return Some(scaling.to_user(&point));
+            }
+        }
+        None
     }
 
     fn reference(&self) -> Accuracy {
@@ -155,12 +187,8 @@ impl<'a> StoppingTest<'a> {
     }
 
     /// The test on a working set. Where Newton's method rests there, and no other unknown is pushed off
-    /// its bound or kink, it would rest on all of them. Only the whole test can tell a push from rounding,
-    /// so it takes over once the cycles are idle.
-    fn test_on_columns(&self, iterates: &Iterates, triggers: Triggers) -> Option<Verdict> {
-        if iterates.level(self.schedule.first) != CoarseLevel::Columns || triggers.idle {
-            return None;
-        }
+    /// its bound or kink, it would rest on all of them.
+    fn test_on_set(&self, iterates: &Iterates, triggers: Triggers) -> Option<Verdict> {
         let (whole, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
         let set = WorkingSet::around(whole, &point)?;
         let (problem, part) = (&set.problem, set.part_of(&point));
@@ -173,7 +201,8 @@ impl<'a> StoppingTest<'a> {
                 Outcome::Unfinished(found) => (found, None),
             };
         let theirs = set.placed_in(&point, &found);
-        let minimiser = minimiser.filter(|_| set.holds_the_rest(whole, &theirs));
+        let minimiser =
+            minimiser.filter(|_| ties::is_stationary(whole, &theirs, |at| !set.has(at)));
         if minimiser.is_none() && problem.change(&part, &found).partial_cmp(&0.0) != Some(Less) {
             return Some(Verdict::GoOn(None));
         }

@@ -2,7 +2,7 @@
 
 use super::thresholds::{
     CHEAP_FACTOR, DEAR_FACTOR, DEAREST_FACTOR, DEFAULT_FACTOR_MEMORY, FACTORS_AT_ONCE,
-    FEWEST_COARSENED, MEMORY_PARTS, MOST_ORDERED, SOLVE_BY_SPACES,
+    FEWEST_COARSENED, FORMED_FACTOR, MEMORY_PARTS, MOST_ORDERED, SOLVE_BY_SPACES,
 };
 use crate::options::{Coarse, Options, Strategy};
 use crate::step::FactorLimit;
@@ -22,8 +22,8 @@ pub(crate) fn factor_limit(options: &Options) -> FactorLimit {
 pub(crate) struct NewtonPolicy {
     /// Absent if the user asked for no factors.
     limit: Option<FactorLimit>,
-    /// Coarser spaces may stand in for them.
-    spaces: bool,
+    /// The run chooses its own coarse level, so coarser spaces may stand in for them.
+    is_auto: bool,
 }
 
 /// What a factor for Newton's equations costs, in gradients.
@@ -38,12 +38,12 @@ impl NewtonPolicy {
     pub(crate) fn new(options: &Options) -> Self {
         Self {
             limit: (options.coarse != Some(Coarse::Chebyshev)).then(|| factor_limit(options)),
-            spaces: options.strategy == Strategy::Auto,
+            is_auto: options.strategy == Strategy::Auto,
         }
     }
 
     fn has_spaces(&self, problem: &Problem<'_>) -> bool {
-        self.spaces && problem.matrix().is_some_and(|own| own.coarsens_by() == Coarsening::Space)
+        self.is_auto && problem.matrix().is_some_and(|own| own.coarsens_by() == Coarsening::Space)
     }
 
     /// Whether a matrix's coarser spaces are tried before its factor, which has these `costs`.
@@ -74,7 +74,9 @@ impl NewtonPolicy {
     ) -> Option<FactorPrice> {
         let (limit, costs, whole) = (self.limit?, curvature.costs(), !free.contains(&false));
         let gradients = if !whole && costs.refactors {
-            costs.factor.min(CHEAP_FACTOR)
+            // A Hessian that varies is formed anew for each factor.
+            let is_formed_anew = self.is_auto && !problem.is_quadratic();
+            costs.factor.min(if is_formed_anew { FORMED_FACTOR } else { CHEAP_FACTOR })
         } else if limit.allows(costs) && (whole || problem.matrix().is_some()) {
             costs.factor
         } else {

@@ -97,6 +97,8 @@ pub(super) const LONGEST_WINDOW: usize = 1 << 22;
 
 /// What a factor on some of the unknowns is taken to cost, if the term calls it cheap.
 pub(super) const CHEAP_FACTOR: f64 = 20.0;
+/// The same if the Hessian must be formed first.
+pub(super) const FORMED_FACTOR: f64 = 100.0;
 /// A factor that costs more waits until as many iterations have failed without it. So no more than
 /// half of the time is lost, whichever is the better.
 pub(super) const DEAR_FACTOR: f64 = 30.0;

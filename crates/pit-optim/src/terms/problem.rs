@@ -213,24 +213,24 @@ impl<'a> Problem<'a> {
     /// that matter near a minimiser, so small changes come from the gradients.
     pub(crate) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
         let own = self.own_change(from, to);
-        if self.is_quadratic() {
-            let mut middle = Scratch::new(from.len());
-            let ends = || from.iter().zip(to);
-            middle
-                .iter_mut()
-                .zip(ends())
-                .for_each(|(own, (from, to))| *own = from + 0.5 * (to - from));
-            let (gradient, mut step) = (self.passing_gradient(&middle), middle);
-            step.iter_mut().zip(ends()).for_each(|(own, (from, to))| *own = to - from);
-            return dot(&gradient, &step) + own;
+        if !self.is_quadratic() {
+            let (before, after) = (self.smooth.value(from), self.smooth.value(to));
+            if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
+                return after - before + own;
+            }
         }
-        let (before, after) = (self.smooth.value(from), self.smooth.value(to));
-        if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
-            return after - before + own;
+        let mut step = Scratch::new(from.len());
+        step.iter_mut().zip(from.iter().zip(to)).for_each(|(own, (from, to))| *own = to - from);
+        let slope_at = |point: &[f64]| {
+            let quick = self.matrix().and_then(|matrix| matrix.slope_along(point, &step));
+            quick.unwrap_or_else(|| dot(&self.passing_gradient(point), &step))
+        };
+        if !self.is_quadratic() {
+            return 0.5 * (slope_at(from) + slope_at(to)) + own;
         }
-        let mut step = Scratch::copy_of(to);
-        add_scaled(&mut step, -1.0, from);
-        0.5 * (dot(&self.gradient(from), &step) + dot(&self.gradient(to), &step)) + own
+        let mut middle = Scratch::copy_of(from);
+        add_scaled(&mut middle, 0.5, &step);
+        slope_at(&middle) + own
     }
 
     pub(crate) fn check_start(&self, start: &[f64]) -> Result<(), Error> {

@@ -179,6 +179,11 @@ pub trait MatrixTerm: Levels {
     /// are as good.
     fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)>;
 
+    /// The slope at `point` along `step`, if that takes less than the gradient.
+    fn slope_along(&self, _point: &[f64], _step: &[f64]) -> Option<f64> {
+        None
+    }
+
     /// A constant Hessian whose factors are quicker to form and slower to solve with, if it has one.
     fn curvature_for_few_solves(&self) -> Option<Arc<dyn Curvature>> {
         None

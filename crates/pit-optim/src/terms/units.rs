@@ -23,10 +23,8 @@ impl Units {
     /// to be worth a copy of the matrix.
     pub fn scales_for(roots: &[f64]) -> (Vec<f64>, bool) {
         let largest = roots.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let power = |&root: &f64| {
-            let root = if root.is_normal() { root } else { largest };
-            2_f64.powi(-root.log2().round() as i32)
-        };
+        let power =
+            |&root: &f64| nearest_power(if root.is_normal() { root } else { largest }).recip();
         let scales: Vec<f64> = roots.iter().map(power).collect();
         let uneven = scales.iter().any(|scale| scale * largest > 8.0);
         (scales, uneven)
@@ -49,6 +47,12 @@ impl Units {
         }
         point
     }
+}
+
+/// The power of two that is nearest to a positive `value` in the logarithm.
+fn nearest_power(value: f64) -> f64 {
+    const EXPONENT: u64 = 0x7ff << 52;
+    f64::from_bits((std::f64::consts::SQRT_2 * value.min(1e307)).to_bits() & EXPONENT)
 }
 
 impl Centring {

@@ -124,8 +124,8 @@ impl Csr {
         }
     }
 
-    /// Replaces each value by `entry(row, column, value)`.
-    pub(crate) fn map_values(&mut self, entry: impl Fn(usize, usize, f64) -> f64) {
+    /// With `entry(row, column, value)` in place of each value.
+    pub(crate) fn mapped(mut self, entry: impl Fn(usize, usize, f64) -> f64) -> Self {
         for (row, bounds) in self.starts.windows(2).enumerate() {
             let (columns, values) =
                 (&self.columns[bounds[0]..], &mut self.values[bounds[0]..bounds[1]]);
@@ -134,6 +134,7 @@ impl Csr {
                 .zip(columns)
                 .for_each(|(value, &at)| *value = entry(row, at as usize, *value));
         }
+        self
     }
 
     /// The matrix of the `kept` rows.

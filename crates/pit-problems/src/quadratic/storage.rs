@@ -54,11 +54,7 @@ impl Storage {
     /// The matrix with `entry(row, column, value)` in place of each value.
     pub(super) fn mapped(&self, entry: impl Fn(usize, usize, f64) -> f64) -> Self {
         match self {
-            Self::Sparse(matrix) => {
-                let mut mapped = Csr::clone(matrix);
-                mapped.map_values(entry);
-                Self::Sparse(Arc::new(mapped))
-            }
+            Self::Sparse(matrix) => Self::Sparse(Arc::new(Csr::clone(matrix).mapped(entry))),
             Self::Dense(matrix) => {
                 let n = matrix.size();
                 let mapped = faer::Mat::from_fn(n, n, |i, j| entry(i, j, matrix.0[(i, j)]));

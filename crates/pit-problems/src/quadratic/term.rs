@@ -80,7 +80,12 @@ impl Smooth for Quadratic {
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
-        self.storage.apply(point, gradient);
+        // A run asks several times about the origin.
+        if point.iter().all(|&value| value == 0.0) {
+            gradient.fill(0.0);
+        } else {
+            self.storage.apply(point, gradient);
+        }
         add_scaled(gradient, -1.0, &self.rhs);
     }
 
@@ -118,7 +123,7 @@ impl Smooth for Quadratic {
 impl MatrixTerm for Quadratic {
     fn rows(&self, point: &[f64]) -> Rows<'_> {
         let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
-        let (mut sizes, mut rounding) = (Vec::new(), Vec::new());
+        let [mut sizes, mut rounding] = [(); 2].map(|()| Vec::with_capacity(loads.len()));
         for (row, load) in loads.iter().enumerate() {
             let (mut size, mut count) = (0.0, 1);
             self.storage.visit_row(row, |at, value| {

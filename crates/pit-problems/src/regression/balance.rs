@@ -26,17 +26,21 @@ pub(super) fn balanced(
     };
     let roots: Vec<f64> = design.ridge.iter().enumerate().map(root).collect();
     let (scales, uneven) = Units::scales_for(&roots);
-    let (mut rows, mut columns, offsets, intercept) = match centred {
-        Some((columns, offsets, centring)) => {
-            (columns.transposed(), columns, offsets, Some(centring))
-        }
-        None if uneven => {
-            (design.rows.clone(), design.columns.clone(), design.offsets.clone(), None)
-        }
-        None => return None,
+    if centred.is_none() && !uneven {
+        return None;
+    }
+    let (rows, columns) = rayon::join(
+        || {
+            let rows =
+                centred.as_ref().map_or_else(|| design.rows.clone(), |_| columns.transposed());
+            rows.mapped(|_, at, value| value * scales[at])
+        },
+        || columns.clone().mapped(|at, _, value| value * scales[at]),
+    );
+    let (offsets, intercept) = match centred {
+        Some((_, offsets, centring)) => (offsets, Some(centring)),
+        None => (design.offsets.clone(), None),
     };
-    rows.map_values(|_, at, value| value * scales[at]);
-    columns.map_values(|at, _, value| value * scales[at]);
     let ridge =
         design.ridge.iter().zip(&scales).map(|(ridge, scale)| ridge * scale * scale).collect();
     let (signed, shares) = (design.signed, design.shares.clone());

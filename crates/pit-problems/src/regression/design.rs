@@ -78,7 +78,7 @@ impl Design {
     /// squares no rounding error of nearly parallel columns.
     pub(super) fn weighted_product(&self, weights: &[f64], vector: &[f64], product: &mut [f64]) {
         let mut weighted = Scratch::new(weights.len());
-        self.rows.apply(vector, &mut weighted);
+        self.columns.apply_transposed(vector, &mut weighted);
         weighted.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
         self.pull_back(&weighted, vector, product);
     }

@@ -9,9 +9,10 @@ use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::design::Design;
 use crate::data::Csr;
-use crate::linalg::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list};
+use crate::linalg::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list, outer_sum};
 use crate::prices::{
-    CHEAP_GRAM_FACTOR, CHOLESKY_SPEED, GRADIENTS_PER_GRAM_FACTOR, LARGEST_GRAM, LARGEST_WHOLE_GRAM,
+    CHEAP_GRAM_FACTOR, CHOLESKY_SPEED, DENSE_GRAM_SHARE, GRADIENTS_PER_GRAM_FACTOR, GRAM_SPEED,
+    LARGEST_GRAM, LARGEST_WHOLE_GRAM, SMALLEST_DENSE_GRAM,
 };
 
 pub(super) struct WeightedGram {
@@ -22,37 +23,9 @@ pub(super) struct WeightedGram {
     outer: OnceLock<Mat<f64>>,
 }
 
-/// The lower triangle of `Σ weight · vvᵀ` over sparse vectors with ascending places.
-fn outer_sum<V: Iterator<Item = (usize, f64)>>(
-    size: usize,
-    vectors: impl Iterator<Item = (f64, V)>,
-) -> Mat<f64> {
-    let (mut sum, mut entries) = (Mat::zeros(size, size), (Vec::new(), Vec::new()));
-    for (weight, vector) in vectors {
-        entries.0.clear();
-        entries.1.clear();
-        entries.extend(vector.map(|(place, value)| (place as u32, value)));
-        add_outer(&mut sum, weight, &entries.0, &entries.1);
-    }
-    sum
-}
-
-fn add_outer(sum: &mut Mat<f64>, weight: f64, places: &[u32], values: &[f64]) {
-    for (first, (&place, value)) in places.iter().zip(values).enumerate() {
-        let (column, scaled) = (sum.col_as_slice_mut(place as usize), weight * value);
-        for (&other, value) in places[first..].iter().zip(&values[first..]) {
-            column[other as usize] += scaled * value;
-        }
-    }
-}
-
 /// The time of a dense Cholesky factorisation, in sparse multiplications.
 fn cholesky_cost(size: usize) -> f64 {
     (size as f64).powi(3) / CHOLESKY_SPEED
-}
-
-fn outer_cost(matrix: &Csr, rows: impl Iterator<Item = usize>) -> f64 {
-    rows.map(|row| 0.5 * (matrix.length(row) as f64).powi(2)).sum()
 }
 
 impl WeightedGram {
@@ -68,6 +41,22 @@ impl WeightedGram {
         (2 * self.design.rows.values.len() + self.weights.len() + self.unknowns()) as f64
     }
 
+    /// Whether outer products of vectors of this `size` are taken as dense ones.
+    fn is_dense(&self, size: usize) -> bool {
+        let entries = self.design.rows.values.len();
+        size >= SMALLEST_DENSE_GRAM
+            && DENSE_GRAM_SHARE * entries >= self.unknowns() * self.weights.len()
+    }
+
+    /// The time of the outer products of these `rows` of the `matrix`, in sparse multiplications.
+    fn outer_cost(&self, matrix: &Csr, rows: impl ExactSizeIterator<Item = usize>) -> f64 {
+        if self.is_dense(matrix.width) {
+            let size = matrix.width as f64;
+            return rows.len() as f64 * size * (1.0 + 0.5 * size / GRAM_SPEED);
+        }
+        rows.map(|row| 0.5 * (matrix.length(row) as f64).powi(2)).sum()
+    }
+
     /// The lower triangle of the Hessian on the `kept` unknowns.
     fn restricted(&self, kept: &[usize]) -> Mat<f64> {
         let mut samples = vec![Vec::new(); self.weights.len()];
@@ -76,6 +65,7 @@ impl WeightedGram {
         }
         outer_sum(
             kept.len(),
+            self.is_dense(kept.len()),
             self.weights.iter().copied().zip(samples.into_iter().map(Vec::into_iter)),
         )
     }
@@ -83,11 +73,12 @@ impl WeightedGram {
     pub(super) fn gram(&self) -> &Symmetric {
         self.gram.get_or_init(|| {
             let n = self.unknowns();
-            let (rows, mut gram) = (&self.design.rows, Mat::zeros(n, n));
-            for (row, &weight) in self.weights.iter().enumerate() {
-                let range = rows.starts[row]..rows.starts[row + 1];
-                add_outer(&mut gram, weight, &rows.columns[range.clone()], &rows.values[range]);
-            }
+            let rows = self
+                .weights
+                .iter()
+                .enumerate()
+                .map(|(row, &weight)| (weight, self.design.rows.row(row)));
+            let mut gram = outer_sum(n, self.is_dense(n), rows);
             for column in 0..n {
                 gram[(column, column)] += self.design.ridge[column];
                 (0..column).for_each(|row| gram[(row, column)] = gram[(column, row)]);
@@ -109,8 +100,13 @@ impl WeightedGram {
         let (&last, others) = kept.split_last().ok_or(FactorError::TooLarge)?;
         let uniform = others.iter().all(|&at| design.ridge[at] == design.ridge[kept[0]]);
         let share = |at: usize| if uniform { 1.0 } else { inverse[at] / inverse[kept[0]] };
-        let sum =
-            || outer_sum(samples, others.iter().map(|&at| (share(at), design.columns.row(at))));
+        let sum = || {
+            outer_sum(
+                samples,
+                self.is_dense(samples),
+                others.iter().map(|&at| (share(at), design.columns.row(at))),
+            )
+        };
         let own = (kept.len() < self.unknowns() || !uniform).then(sum);
         let shared = own.as_ref().unwrap_or_else(|| self.outer.get_or_init(sum));
         let mut column = vec![0.0; samples];
@@ -144,7 +140,7 @@ impl Curvature for WeightedGram {
             let gram = &self.gram().0;
             Cholesky::of_part(gram, &kept, length)?
         } else {
-            let forming = outer_cost(&self.design.columns, kept.iter().copied());
+            let forming = self.outer_cost(&self.design.columns, kept.iter().copied());
             let budget = free.map_or(f64::INFINITY, |_| {
                 CHEAP_GRAM_FACTOR.max(GRADIENTS_PER_GRAM_FACTOR * self.gradient_cost())
             });
@@ -173,8 +169,8 @@ impl Curvature for WeightedGram {
         let mut costs = Costs::default();
         costs.bytes =
             if size <= LARGEST_GRAM { 8 * (size * size + self.unknowns()) } else { usize::MAX };
-        costs.factor =
-            (outer_cost(vectors, 0..vectors.rows()) + cholesky_cost(size)) / self.gradient_cost();
+        costs.factor = (self.outer_cost(vectors, 0..vectors.rows()) + cholesky_cost(size))
+            / self.gradient_cost();
         costs.solve = f64::from(!tall) + (size as f64).powi(2) / (2.0 * self.gradient_cost());
         costs.refactors = true;
         costs
@@ -203,15 +199,15 @@ impl Factor for Woodbury {
         for vector in vectors.chunks_exact_mut(self.inverse.len()) {
             let mut scaled = Scratch::copy_of(vector);
             times(&mut scaled, &self.inverse);
-            self.design.rows.apply(&scaled, &mut per_sample);
+            self.design.columns.apply_transposed(&scaled, &mut per_sample);
             times(&mut per_sample, &self.roots);
             self.inner.solve(&mut per_sample);
             times(&mut per_sample, &self.roots);
             for (at, value) in
                 vector.iter_mut().enumerate().filter(|(at, _)| self.inverse[*at] != 0.0)
             {
-                *value =
-                    self.inverse[at] * (*value - self.design.columns.row_times(at, &per_sample));
+                *value = self.inverse[at]
+                    * (*value - self.design.columns.row_times_fast(at, &per_sample));
             }
         }
     }

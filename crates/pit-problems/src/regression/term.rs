@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use pit_core::internal::{Span, Switches};
-use pit_core::support::dot;
+use pit_core::support::{Scratch, dot};
 use pit_optim::internal::{
     Coarsening, FaceHessian, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
 };
@@ -47,6 +47,15 @@ impl<L: Loss> Regression<L> {
         self.design.rows.row(row).map(|(_, value)| value * value).sum()
     }
 
+    /// What each row's slope at `point` adds to the mean.
+    fn slopes(&self, point: &[f64]) -> Scratch {
+        let mut slopes = self.design.margins(point);
+        for (row, margin) in slopes.iter_mut().enumerate() {
+            *margin = self.design.mean_of(row, self.loss.slope(*margin));
+        }
+        slopes
+    }
+
     /// What each row's curvature at `point` adds to the mean.
     fn curvatures(&self, point: &[f64]) -> Vec<f64> {
         if L::QUADRATIC {
@@ -77,11 +86,7 @@ impl<L: Loss> Smooth for Regression<L> {
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
-        let mut slopes = self.design.margins(point);
-        for (row, margin) in slopes.iter_mut().enumerate() {
-            *margin = self.design.mean_of(row, self.loss.slope(*margin));
-        }
-        self.design.pull_back(&slopes, point, gradient);
+        self.design.pull_back(&self.slopes(point), point, gradient);
     }
 
     fn lipschitz(&self) -> Option<f64> {
@@ -150,6 +155,19 @@ impl<L: Loss> MatrixTerm for Regression<L> {
         let (design, units) =
             balance::balanced(&self.design, self.loss.curvature(0.0), unpenalised)?;
         Some((Box::new(Self::new(design, self.loss, ColumnNames::default())), units))
+    }
+
+    fn slope_along(&self, point: &[f64], step: &[f64]) -> Option<f64> {
+        let mut turns = Scratch::new(self.count());
+        self.design.columns.apply_transposed(step, &mut turns);
+        let ridge = self
+            .design
+            .ridge
+            .iter()
+            .zip(point)
+            .zip(step)
+            .map(|((ridge, own), part)| ridge * own * part);
+        Some(dot(&self.slopes(point), &turns) + ridge.sum::<f64>())
     }
 
     fn switches(&self) -> Option<&dyn Switches> {

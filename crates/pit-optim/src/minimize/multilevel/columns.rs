@@ -6,6 +6,7 @@ use super::cycle::FaceCycle;
 use super::working_set::WorkingSet;
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
+use crate::minimize::newton::origin;
 use crate::minimize::scaling::Scaling;
 use crate::options::Options;
 use crate::step::CurvatureCache;
@@ -14,6 +15,10 @@ use crate::step::CurvatureCache;
 const FAR_ENOUGH: f64 = 0.3;
 /// Or for this many cycles, after which another set may serve better.
 const MOST_CYCLES: usize = 8;
+/// Or until a cycle gains no more than this share of the objective at the origin, which rounding can.
+const NO_GAIN: f64 = 1e-20;
+/// Sets in a round. Measuring its point takes one more look at all columns.
+const MOST_SETS: usize = 3;
 
 pub(crate) fn column_round(
     scaling: &Scaling<'_>,
@@ -21,21 +26,49 @@ pub(crate) fn column_round(
     control: Control<'_>,
     iterates: &mut Iterates,
 ) -> Result<(), Abort> {
-    let (whole, point) = (scaling.problem(), scaling.to_balanced(&iterates.state));
-    let set = WorkingSet::around(whole, &point);
+    let mut state = std::mem::take(&mut iterates.state);
+    scaling.in_balanced(&mut state, |point| {
+        for _ in 0..MOST_SETS {
+            solve_working_set(scaling, options, control, point, iterates)?;
+            if !iterates.deepening {
+                break;
+            }
+        }
+        Ok::<(), Abort>(())
+    })?;
+    iterates.state = state;
+    iterates.cycles += 1;
+    Ok(())
+}
+
+/// Improves a `point` in balanced unknowns, and counts the work in `tally`.
+pub(crate) fn solve_working_set(
+    scaling: &Scaling<'_>,
+    options: &Options,
+    control: Control<'_>,
+    point: &mut Vec<f64>,
+    tally: &mut Iterates,
+) -> Result<(), Abort> {
+    let whole = scaling.problem();
+    let set = WorkingSet::around(whole, point);
     let (problem, cache, mut part, left_out) = match &set {
-        Some(set) => (&set.problem, CurvatureCache::default(), set.part_of(&point), set.left_out),
+        Some(set) => (&set.problem, CurvatureCache::default(), set.part_of(point), set.left_out),
         None => (whole, scaling.cache.clone(), point.clone(), 0.0),
     };
     let mut cycle = FaceCycle::new(problem, cache, options, control)?;
+    let (nothing, mut is_spent) = (NO_GAIN * problem.objective(&origin(problem)), false);
     for _ in 0..MOST_CYCLES {
-        if cycle.run(&mut part, iterates)? <= FAR_ENOUGH * left_out || !iterates.deepening {
+        let before = part.clone();
+        let forces = cycle.run(&mut part, tally)?;
+        is_spent = -problem.change(&before, &part) <= nothing;
+        if forces <= FAR_ENOUGH * left_out || !tally.deepening || is_spent {
             break;
         }
     }
-    iterates.deepening |= left_out > 0.0;
-    iterates.state =
-        scaling.to_user(&set.as_ref().map_or(part.clone(), |set| set.placed_in(&point, &part)));
-    iterates.cycles += 1;
+    tally.deepening = !is_spent && (tally.deepening || left_out > 0.0);
+    *point = match &set {
+        Some(set) => set.placed_in(point, &part),
+        None => part,
+    };
     Ok(())
 }

@@ -8,7 +8,7 @@ use super::face::FreeSet;
 use crate::minimize::abort::{Abort, poll};
 use crate::minimize::newton::{Factored, Factors};
 use crate::route::CYCLES_BEFORE_FACTOR;
-use crate::terms::{FaceHessian, Problem};
+use crate::terms::{Coarsening, FaceHessian, Levels, Problem};
 
 /// Without a factor to turn to, the iterations end here, and the next cycle goes on.
 const MOST_ITERATIONS: f64 = 100.0;
@@ -17,10 +17,17 @@ const FACTORED_ITERATIONS: f64 = 4.0;
 const FACTORED_REDUCTION: f64 = 1e-9;
 /// A factor that costs fewer iterations than this is formed at once.
 const FEWEST_ITERATIONS: f64 = 4.0;
+/// Adding this multiple of ‖forces‖/‖u‖ to the diagonal keeps a correction within ten times ‖u‖, and costs
+/// nothing near the minimiser (Levenberg).
+const DAMPING: f64 = 0.1;
+/// A curvature below this share of L may be rounding.
+const FLAT: f64 = 1e-13;
 
 pub(super) struct Correction<'a> {
     problem: &'a Problem<'a>,
     factors: Factors<'a>,
+    /// Columns are often dependent, so their corrections are damped. That would spoil a grid's smooth modes.
+    is_damped: bool,
     /// The equations have proved too hard without a factor.
     pub(super) needs_factor: bool,
     pub(super) vectors: Vectors<'a>,
@@ -28,6 +35,8 @@ pub(super) struct Correction<'a> {
 
 pub(super) struct Vectors<'a> {
     control: Control<'a>,
+    /// The least curvature that is trusted.
+    flat: f64,
     /// The solution.
     pub(super) step: Vec<f64>,
     residual: Vec<f64>,
@@ -40,24 +49,30 @@ pub(super) struct Vectors<'a> {
 impl<'a> Correction<'a> {
     pub(super) fn new(
         problem: &'a Problem<'a>,
+        term: &dyn Levels,
         factors: Factors<'a>,
         control: Control<'a>,
     ) -> Self {
         let [step, residual, search, spare] = [(); 4].map(|()| vec![0.0; problem.dimension()]);
-        let vectors = Vectors { control, step, residual, search, spare, iterations: 0 };
-        Self { problem, factors, needs_factor: false, vectors }
+        let (flat, is_damped) =
+            (FLAT * term.lipschitz_bound(), term.coarsens_by() != Coarsening::Space);
+        let vectors = Vectors { control, flat, step, residual, search, spare, iterations: 0 };
+        Self { problem, factors, is_damped, needs_factor: false, vectors }
     }
 
-    /// Gains this many `digits` on the equations with the `damping` added to the diagonal. It uses the
+    /// Gains this many `digits`. It uses the
     /// `hessian`'s own preconditioner until a factor would have been cheaper, and returns whether that was all.
     pub(super) fn solve(
         &mut self,
         point: &[f64],
-        (hessian, damping): (&dyn FaceHessian, f64),
+        hessian: &dyn FaceHessian,
         set: &FreeSet,
         digits: f64,
     ) -> Result<bool, Abort> {
         let Self { problem, factors, vectors, .. } = self;
+        let forces = norm(&set.forces);
+        let caution = DAMPING * forces / norm(point);
+        let damping = if self.is_damped && caution.is_finite() { caution } else { 0.0 };
         vectors.step.fill(0.0);
         vectors.residual.copy_from_slice(&set.forces);
         let precondition =
@@ -65,8 +80,9 @@ impl<'a> Correction<'a> {
         let own = Equations {
             hessian,
             damping,
+            caution,
             precondition,
-            enough: 0.1_f64.powf(digits) * norm(&set.forces),
+            enough: 0.1_f64.powf(digits) * forces,
         };
         let tries_spaces = !self.needs_factor && factors.tries_spaces(&set.free);
         let tried = if tries_spaces { CYCLES_BEFORE_FACTOR * digits } else { 0.0 };
@@ -98,7 +114,7 @@ impl<'a> Correction<'a> {
                 factored.solve(&diagonal, forces, solution);
             }
         };
-        let enough = FACTORED_REDUCTION * norm(&set.forces);
+        let enough = FACTORED_REDUCTION * forces;
         vectors.iterate(Equations { precondition, enough, ..own }, FACTORED_ITERATIONS)?;
         Ok(false)
     }
@@ -113,6 +129,8 @@ impl<'a> Correction<'a> {
 struct Equations<'a> {
     hessian: &'a dyn FaceHessian,
     damping: f64,
+    /// The damping of a flat direction.
+    caution: f64,
     precondition: &'a dyn Fn(&[f64], &mut [f64]),
     /// The residual's norm at which the iterations end.
     enough: f64,
@@ -121,7 +139,7 @@ struct Equations<'a> {
 impl Vectors<'_> {
     /// Goes on for at `most` so many iterations. False if they were too few.
     fn iterate(&mut self, equations: Equations<'_>, most: f64) -> Result<bool, Abort> {
-        let Equations { hessian, damping, precondition, enough } = equations;
+        let Equations { hessian, damping, caution, precondition, enough } = equations;
         let Self { step, residual, search, spare, .. } = self;
         let mut last_slope = None;
         for _ in 0..most.ceil() as usize {
@@ -150,8 +168,10 @@ impl Vectors<'_> {
                 }
                 dot(part, search)
             });
-            let length = slope / energy;
-            // Where there is no curvature, the stopping test finds the way.
+            // A direction with no curvature but rounding has no end, so it is damped and the last.
+            let squared = sum_parts(search, 1, |_, part| dot(part, part));
+            let is_flat = energy <= self.flat * squared;
+            let length = slope / if is_flat { energy.max(0.0) + caution * squared } else { energy };
             if !(length > 0.0 && length.is_finite()) {
                 return Ok(true);
             }
@@ -173,7 +193,7 @@ impl Vectors<'_> {
                     (norm(part) / enough).powi(2)
                 },
             );
-            if left <= 1.0 {
+            if left <= 1.0 || is_flat {
                 return Ok(true);
             }
         }

@@ -7,7 +7,7 @@ use pit_core::{Control, Error};
 
 use super::correction::Correction;
 use super::face::FreeSet;
-use super::pivoting::follow_stops;
+use super::pivoting::{MOST_STOPS, follow_stops};
 use super::release::released;
 use crate::minimize::abort::{Abort, poll};
 use crate::minimize::iterates::Iterates;
@@ -26,12 +26,11 @@ const SMOOTHING_STEP: f64 = 1.6;
 const ROUGH: f64 = 1.0;
 const CLOSE: f64 = 3.0;
 const FEW_FREED: usize = 5000;
-/// Columns are often dependent, and then a correction has no end. Adding this multiple of ‖forces‖/‖u‖ to
-/// the diagonal keeps it within ten times ‖u‖, and costs nothing near the minimiser (Levenberg).
-const DAMPING: f64 = 0.1;
 /// A move that raises the objective is shortened by this factor, so many times.
 const SHORTER: f64 = 0.3;
 const SHORTENINGS: usize = 8;
+/// After so many, the next corrections are worth a factor, with which they get past their stops.
+const BLOCKED: usize = 2;
 
 pub(crate) struct FaceCycle<'a> {
     pub(super) problem: &'a Problem<'a>,
@@ -59,7 +58,8 @@ impl<'a> FaceCycle<'a> {
             return Err(Error::Invalid("this problem has no coarser levels".to_owned()));
         };
         let has_spaces = term.coarsens_by() == Coarsening::Space;
-        let correction = Correction::new(problem, Factors::new(problem, cache, options), control);
+        let correction =
+            Correction::new(problem, term, Factors::new(problem, cache, options), control);
         let [gradient, trial] = [(); 2].map(|()| vec![0.0; problem.dimension()]);
         let set = FreeSet::default();
         Ok(Self {
@@ -94,10 +94,8 @@ impl<'a> FaceCycle<'a> {
         self.set.choose(pieces, point, &self.gradient, &freed);
 
         let (hessian, forces) = (term.on_face(point, &self.set.free), norm(&self.set.forces));
-        let damping = if self.has_spaces { 0.0 } else { DAMPING * forces / norm(point) };
-        let damping = if damping.is_finite() { damping } else { 0.0 };
         let digits = if is_far { ROUGH } else { CLOSE };
-        let coarsened = self.correction.solve(point, (&*hessian, damping), &self.set, digits)?;
+        let coarsened = self.correction.solve(point, &*hessian, &self.set, digits)?;
         let is_whole = self.search(point);
 
         tally.steps += self.passes();
@@ -161,17 +159,20 @@ impl<'a> FaceCycle<'a> {
             let step = &self.correction.vectors.step;
             let stopped = self.set.project(pieces, point, (length, step), &mut self.trial);
             let is_lower = |trial: &[f64]| problem.change(point, trial) <= 0.0;
-            let mut lowers = is_lower(&self.trial);
             // Stopping some unknowns can cost more than the correction gains, until others make up for it.
-            if !lowers && stopped > 0 && self.has_spaces {
-                lowers = term.sweep(&mut self.trial, pieces, PASSES) && is_lower(&self.trial);
-            } else if !lowers && stopped > 0 && shortening == 0 {
-                if let Some(factored) = self.correction.factored(&self.set) {
-                    self.trial = follow_stops((&self.set, pieces), (point, step), factored);
-                    lowers = is_lower(&self.trial);
+            let is_blocked = stopped > 0 && !self.has_spaces && shortening == 0;
+            if is_blocked && let Some(factored) = self.correction.factored(&self.set) {
+                let pivoted = follow_stops((&self.set, pieces), (point, step), factored);
+                if stopped <= MOST_STOPS || problem.change(&pivoted, &self.trial) > 0.0 {
+                    self.trial = pivoted;
                 }
-                self.correction.needs_factor = true;
             }
+            let may_mend = stopped > 0 && self.has_spaces;
+            let lowers = is_lower(&self.trial)
+                || (may_mend
+                    && term.sweep(&mut self.trial, pieces, PASSES)
+                    && is_lower(&self.trial));
+            self.correction.needs_factor |= !self.has_spaces && shortening >= BLOCKED;
             if lowers {
                 std::mem::swap(point, &mut self.trial);
                 return stopped == 0 && shortening == 0;

@@ -12,7 +12,7 @@ mod pivoting;
 mod release;
 mod working_set;
 
-pub(super) use columns::column_round;
+pub(super) use columns::{column_round, solve_working_set};
 pub(super) use cycle::FaceCycle;
 pub(super) use nested::face_round;
 pub(super) use working_set::WorkingSet;

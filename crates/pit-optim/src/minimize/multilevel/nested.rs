@@ -17,12 +17,15 @@ pub(crate) fn face_round(
 ) -> Result<(), Abort> {
     let mut state = std::mem::take(&mut iterates.state);
     scaling.in_balanced(&mut state, |point| {
-        if iterates.cycles == 0
-            && !cycle.problem.is_linear()
-            && let Some(start) = from_coarser_grid(cycle)?
-            && cycle.problem.change(point, &start) < 0.0
-        {
-            *point = start;
+        if iterates.cycles == 0 {
+            let nested = if cycle.problem.is_linear() { None } else { from_coarser_grid(cycle)? };
+            // Cycles only tend to a minimiser at the origin.
+            let zero = point.iter().any(|&value| value != 0.0).then(|| origin(cycle.problem));
+            for start in [zero, nested].into_iter().flatten() {
+                if cycle.problem.change(point, &start) < 0.0 {
+                    *point = start;
+                }
+            }
         }
         cycle.correction.needs_factor = false;
         cycle.run(point, iterates)

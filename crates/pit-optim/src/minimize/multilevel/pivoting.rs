@@ -9,7 +9,7 @@ use crate::minimize::newton::Factored;
 use crate::terms::prox::Separable;
 
 /// Each stop also costs a pass for each earlier one. Beyond this many, a new factor is cheaper.
-const MOST_STOPS: usize = 200;
+pub(super) const MOST_STOPS: usize = 200;
 
 /// Where `step` leads from `point`. It solves the equations that are `factored`.
 pub(super) fn follow_stops(

@@ -49,12 +49,7 @@ impl WorkingSet {
         whole
     }
 
-    /// Whether every unknown outside the set is optimal at `point`.
-    pub(crate) fn holds_the_rest(&self, whole: &Problem<'_>, point: &[f64]) -> bool {
-        let (Some(pieces), gradient) = (whole.pieces(), whole.gradient(point)) else {
-            return false;
-        };
-        let is_held = |at: usize| pieces.piece(at).violation(point[at], gradient[at]) <= 0.0;
-        (0..point.len()).all(|at| is_held(at) || self.kept.binary_search(&at).is_ok())
+    pub(crate) fn has(&self, at: usize) -> bool {
+        self.kept.binary_search(&at).is_ok()
     }
 }

@@ -40,6 +40,11 @@ impl<'a> Factors<'a> {
         }
     }
 
+    /// Whether the problem is a linear system whose matrix has proved far from singular.
+    pub(super) fn is_definite(&self) -> bool {
+        self.cache.proof.get().is_some()
+    }
+
     /// The factor that the test of convexity has left, if it serves the `free` unknowns.
     fn proof(&self, free: &[bool]) -> Option<&ShiftedFactor> {
         self.cache.proof.get().filter(|_| !free.contains(&false))

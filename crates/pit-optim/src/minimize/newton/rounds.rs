@@ -88,10 +88,12 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             let (unmoved, was_caught) = (point == local.point, caught);
             caught = face.has_caught(&point);
             quiet = if short && face.complete { quiet + 1 } else { 0 };
-            // The second short step shows that the first has pushed no unknown off its bound.
+            // The second short step shows that the first has pushed no unknown off its bound, and hidden no
+            // slope along a null space. A definite linear system has neither.
             let last_digit = Accuracy::of(f64::EPSILON);
             let spent = local.is_level(gain, last_digit);
-            let confirmed = quiet >= 2 && !caught && spent;
+            let needed = if self.factors.is_definite() { 1 } else { 2 };
+            let confirmed = quiet >= needed && !caught && spent;
             let rests = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
             if rests && local.is_balanced(&face.forces, self.accuracy) {
                 return Outcome::Rest(point, local);

@@ -80,11 +80,15 @@ fn better_origin(
     if size <= objective - start.objective || !objective.is_finite() {
         return None;
     }
-    // With no force at the origin there is no other scale than the start's.
     let rows = problem.gradient(&origin).into_iter().zip(&start.rows.diagonal);
     let gains =
         rows.filter(|(_, entry)| entry.is_normal()).map(|(slope, entry)| slope / entry * slope);
     let natural: f64 = gains.sum();
+    // With no force there the origin is a minimiser, but a start that is as good may be one too.
+    if natural == 0.0 {
+        let rounding = 100.0 * f64::EPSILON * magnitude(&start.rows.sizes, &start.point);
+        return (start.is_exact() && start.objective - objective > rounding).then_some(origin);
+    }
     // A loss that is linear for most of the way needs this long a way for its fall.
     let fall = (objective - start.objective).max(0.0);
     let is_loss = start.is_exact() && !problem.is_quadratic();
