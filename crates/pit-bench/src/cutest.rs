@@ -1,4 +1,4 @@
-//! Three bounded quadratics of the CUTEst collection (Gould, Orban and Toint, 2015), from their definitions.
+//! Three bounded quadratics of the CUTEst collection, from their definitions.
 
 use anyhow::Result;
 use pit_problems::Matrix;

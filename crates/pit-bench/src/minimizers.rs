@@ -14,6 +14,7 @@ use crate::table::{Table, seconds, times};
 
 /// FISTA is cut off after this many seconds.
 const PATIENCE: f64 = 12.0;
+const ROUNDS: usize = 9;
 const SMALL_SYSTEMS: [&str; 4] = ["1138_bus", "nos6", "gr_30_30", "bcsstk14"];
 
 struct Case {
@@ -166,17 +167,27 @@ fn excess(bench: &Bench, case: &Case, ours: &Outcome, theirs: &Outcome) -> Resul
     Ok(excess)
 }
 
-/// FISTA's time over `ours`.
-fn beside_fista(bench: &Bench, case: &Case, ours: &Outcome) -> Result<String> {
-    let line = format!("minimize {} --method fista", case.problem);
-    let Some(mut run) = bench.pit_within(&line, PATIENCE)? else {
-        return Ok(format!("over {}", times(PATIENCE / ours.seconds)));
+/// Our run, and FISTA's time over it.
+fn beside_fista(bench: &Bench, case: &Case) -> Result<(Outcome, String)> {
+    let line = format!("minimize {}", case.problem);
+    let fista = format!("{line} --method fista");
+    let (ours, theirs) = match bench.pit_within(&fista, PATIENCE)? {
+        Some(first) if first.seconds < 1.0 => {
+            let [ours, theirs] = bench.race([&line, &fista], ROUNDS)?;
+            (ours, Some(theirs))
+        }
+        first => {
+            let [ours] = bench.race([&line], ROUNDS)?;
+            (ours, first)
+        }
     };
-    if run.seconds < 1.0 {
-        [run] = bench.race([&line], 5)?;
-    }
-    excess(bench, case, ours, &run)?;
-    Ok(times(run.seconds / ours.seconds))
+    let ratio = match theirs {
+        Some(theirs) => {
+            excess(bench, case, &ours, &theirs).map(|_| times(theirs.seconds / ours.seconds))?
+        }
+        None => format!("over {}", times(PATIENCE / ours.seconds)),
+    };
+    Ok((ours, ratio))
 }
 
 /// The command starts cold, but a peer's time is the best of several calls. On a system that takes a
@@ -243,12 +254,11 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
             table.row(&[&case.name, &NO_DATA]);
             continue;
         }
-        let [ours] = bench.race([&format!("minimize {}", case.problem)], 7)?;
+        let (ours, fista) = beside_fista(bench, case)?;
         let route = ours.report["route"].as_str().unwrap_or_default().to_owned();
-        let mut own =
-            [case.name.clone(), seconds(ours.seconds), route, beside_fista(bench, case, &ours)?];
+        let mut own = [case.name.clone(), seconds(ours.seconds), route, fista];
         if case.rivals.is_empty() {
-            table.row(&[&own[0], &own[1], &own[2], &own[3]]);
+            table.row(&[&own[0], &own[1], &own[2], &own[3], &"", &"", &"", &""]);
         }
         for (rival, words, target) in &case.rivals {
             let (ratio, excess) = match bench.peer(words)? {

@@ -5,7 +5,7 @@
 use std::path::PathBuf;
 
 use pit_core::support::Random;
-use pit_core::{Algorithm, Guess, Stop};
+use pit_core::{Algorithm, Guess, Route, Stop};
 use pit_optim::{Control, Method, Momentum, Options, Problem, Sampling, Solution, Status};
 use pit_optim::{iterate, minimize, prox};
 use pit_problems::{Penalties, Quadratic, io, lasso, logistic};
@@ -247,4 +247,28 @@ fn libsvm_test_files() {
     assert_eq!(read("invalid_order").unwrap().features.to_dense()[(0, 1)], -5.2);
     assert!(read("invalid").unwrap_err().to_string().contains("python"));
     assert!(read("multilabel").unwrap_err().to_string().contains("line 2"));
+}
+
+/// The optima are those of PIQP, skglm and liblinear.
+#[test]
+#[cfg_attr(not(real_data), ignore = "needs PIT_DATA")]
+fn large_problems_reach_the_specialists_optima_on_their_own_routes() {
+    for (name, optimum) in [("bodyy6", -140.55513804730217), ("bcsstk18", -118.5544193565)] {
+        let matrix = io::read_matrix(data(&format!("large/{name}.mtx"))).unwrap();
+        let rhs = (0..matrix.shape().0).map(|i| (0.01 * i as f64).cos()).collect();
+        let problem = Problem::new(Quadratic::new(matrix, rhs).unwrap());
+        let problem = problem.plus(prox::bounds(&[0.0], &[f64::INFINITY]).unwrap()).unwrap();
+        assert_eq!(check_optimum(name, &problem, optimum).route, Route::Multigrid);
+    }
+    let fits = [
+        ("colon-cancer", false, 0.020562539516129037, 0.10106313309641848),
+        ("news20-third", false, 0.007934864457831325, 0.3721508345814543),
+        ("news20-third", true, 0.0026449548192771085, 0.4251455559648997),
+    ];
+    for (name, classes, l1, optimum) in fits {
+        let samples = io::read_dataset(data(&format!("large/{name}.svm")), None).unwrap();
+        let build = if classes { logistic } else { lasso };
+        let problem = build(&samples, Penalties::default().l1(l1)).unwrap();
+        assert_eq!(check_optimum(name, &problem, optimum).route, Route::WorkingSet);
+    }
 }

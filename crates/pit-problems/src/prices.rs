@@ -73,3 +73,6 @@ pub(crate) const CHOLESKY_SPEED: f64 = 40.0;
 pub(crate) const DENSE_GRAM_SHARE: usize = 3;
 pub(crate) const SMALLEST_DENSE_GRAM: usize = 32;
 pub(crate) const GRAM_SPEED: f64 = 12.0;
+/// Data with this many times the entries of its Gram matrix is factored so cheaply that one pass of
+/// coordinate descent between two corrections is enough.
+pub(crate) const TALL: usize = 8;

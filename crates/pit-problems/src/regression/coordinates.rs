@@ -8,8 +8,8 @@ use super::design::Design;
 use super::loss::Loss;
 use crate::linalg::{divide_by_diagonal, free_list};
 
-/// Coordinate descent on a quadratic model of the loss at `point` (Friedman, Hastie and Tibshirani,
-/// J. Stat. Softw. 33, 2010). After the first of these many `times` it passes over the columns at rest.
+/// Coordinate descent on a quadratic model of the loss at `point`, so many `times`. After the first
+/// it passes over the columns at rest.
 pub(super) fn sweep(
     design: &Design,
     loss: impl Loss,

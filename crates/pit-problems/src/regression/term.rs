@@ -18,6 +18,7 @@ use super::loss::Loss;
 use super::{balance, rows, separation};
 use crate::data::{ColumnNames, Csr};
 use crate::linalg::SparseKernel;
+use crate::prices::TALL;
 
 /// The mean loss plus the l2 term.
 pub(super) struct Regression<L> {
@@ -193,6 +194,8 @@ impl<L: Loss> Levels for Regression<L> {
     }
 
     fn sweep(&self, point: &mut [f64], pieces: &Separable, times: usize) -> bool {
+        let is_tall = self.dimension().pow(2) <= self.design.rows.values.len() / TALL;
+        let times = if is_tall { 1 } else { times };
         coordinates::sweep(&self.design, self.loss, point, pieces, times);
         true
     }

@@ -1,5 +1,5 @@
 //! One cycle: relax, correct the free unknowns, project, and search along the way (truncated nonsmooth
-//! Newton multigrid: Gräser and Kornhuber, J. Comput. Math. 27, 2009).
+//! Newton multigrid: Gräser and Kornhuber, 2009).
 
 use pit_core::internal::each_part;
 use pit_core::support::norm;
