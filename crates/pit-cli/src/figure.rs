@@ -7,7 +7,7 @@ use pit_problems::internal::Instance;
 
 /// A path shows the coefficients that are the first to leave zero, and names the very first.
 const MOST_CURVES: usize = 200;
-const MOST_NAMED: usize = 6;
+const MOST_NAMED: usize = 5;
 
 pub(crate) fn draw(
     instance: &Instance,
@@ -50,10 +50,13 @@ pub(crate) fn draw_path(instance: &Instance, path: &[PathPoint]) -> Result<Strin
         instance.title.clone()
     };
     let mut coefficients = Panel::new(&title, "l1", "coefficient").log_x();
-    for (place, &(_, at)) in entries.iter().take(MOST_CURVES).enumerate() {
-        let name = if place < MOST_NAMED { instance.name_of(at) } else { String::new() };
-        let curve = path.iter().map(|own| (own.l1, own.solution.point[at]));
-        coefficients = coefficients.series(&name, Stroke::Line, curve);
+    let (named, others) = entries.split_at(entries.len().min(MOST_NAMED));
+    let curve = |at: usize| path.iter().map(move |own| (own.l1, own.solution.point[at]));
+    for &(_, at) in others.iter().take(MOST_CURVES - MOST_NAMED) {
+        coefficients = coefficients.series("", Stroke::Faint, curve(at));
+    }
+    for &(_, at) in named {
+        coefficients = coefficients.series(&instance.name_of(at), Stroke::Line, curve(at));
     }
     let objectives = path.iter().map(|own| (own.l1, own.solution.objective));
     let objective = Panel::new("Objective", "l1", "objective").log_x();

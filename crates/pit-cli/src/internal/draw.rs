@@ -13,6 +13,7 @@ type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
 const FONT: &str = "sans-serif";
+const GREY: RGBColor = RGBColor(190, 190, 190);
 /// Longer curves and finer fields are thinned, to keep the file small.
 const MOST_POINTS: usize = 2000;
 const MOST_CELLS: usize = 96;
@@ -67,7 +68,8 @@ pub(super) fn panel(area: &Area<'_>, panel: &Panel) -> Result<()> {
         _ => ViridisRGB::get_color(0.9 * at as f64 / (count - 1) as f64),
     });
     for series in &panel.series {
-        let colour = if is_coloured(&series) { colours.next().unwrap_or(BLACK) } else { BLACK };
+        let plain = if series.stroke == Stroke::Faint { GREY } else { BLACK };
+        let colour = if is_coloured(&series) { colours.next().unwrap_or(plain) } else { plain };
         let stride = if series.stroke == Stroke::Dots {
             1
         } else {

@@ -9,6 +9,8 @@ pub enum Stroke {
     Marked,
     /// A dashed black line, for a reference.
     Dashed,
+    /// A grey line, for one of many.
+    Faint,
     /// Small black dots.
     Dots,
 }

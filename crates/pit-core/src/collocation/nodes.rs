@@ -103,8 +103,12 @@ pub(super) fn add_combined(sums: &mut [f64], scale: f64, weights: &[Weights], ve
         || {
             for (sum, weights) in sums.chunks_exact_mut(n).zip(weights) {
                 for (at, sum) in sum.iter_mut().enumerate() {
-                    let terms = weights.iter().zip(vectors).map(|(weight, own)| weight * own[at]);
-                    *sum += scale * terms.sum::<f64>();
+                    // A plain loop, since an iterator's sum is not always inlined here.
+                    let mut combined = 0.0;
+                    for node in 0..NODES {
+                        combined += weights[node] * vectors[node][at];
+                    }
+                    *sum += scale * combined;
                 }
             }
         },

@@ -22,7 +22,7 @@ pub fn keeping_all_scratch<R>(work: impl FnOnce() -> R) -> R {
     let result = work();
     if !kept_all {
         KEEPS_ALL.set(false);
-        POOL.with_borrow_mut(|pool| pool.retain(|storage| storage.len() <= LARGEST_KEPT));
+        POOL.with_borrow_mut(Vec::clear);
     }
     result
 }

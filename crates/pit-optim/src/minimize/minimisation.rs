@@ -1,6 +1,6 @@
 //! One minimisation, from its start to its solution.
 
-use pit_core::internal::{ControlExt, Saver, add_settings};
+use pit_core::internal::{ControlExt, Saver, add_settings, keeping_all_scratch};
 use pit_core::{Control, Error, Fingerprint, Status};
 
 use super::iterates::Iterates;
@@ -106,7 +106,15 @@ impl<'a> Minimisation<'a> {
         iterates.into_solution(&self.scaling, &self.prepared, self.level, Status::Unbounded)
     }
 
-    pub(super) fn solve(self, mut control: Control<'_>) -> Result<Solution, Error> {
+    pub(super) fn solve(self, control: Control<'_>) -> Result<Solution, Error> {
+        // Coarser spaces take work space of many sizes.
+        if self.level == (CoarseLevel::Face { spaces: true }) {
+            return keeping_all_scratch(|| self.run(control));
+        }
+        self.run(control)
+    }
+
+    fn run(self, mut control: Control<'_>) -> Result<Solution, Error> {
         let Self { mut prepared, scaling, .. } = self;
         let options = &prepared.options.clone();
         let mut iterates = Iterates::new(&prepared, &self.start, self.initial);

@@ -22,7 +22,6 @@ mod windows;
 use std::borrow::Cow;
 
 use ndarray::AsArray;
-use pit_core::internal::keeping_all_scratch;
 use pit_core::{Algorithm, Control, Error, Settings, Status};
 
 use crate::options::{Options, Strategy};
@@ -55,15 +54,13 @@ pub fn minimize<'s>(
     if control.checkpoint.is_some() {
         minimisation.key = minimisation.fingerprint(&start);
     }
-    keeping_all_scratch(|| {
-        match convexity::examine(&minimisation.scaling, route::factor_limit(options)) {
-            Convexity::Convex => minimisation.solve(control),
-            Convexity::Rounded(defect) => rounded::solve(minimisation, defect, control),
-            Convexity::Indefinite(defect) => {
-                Ok(minimisation.unbounded(convexity::refuse(problem, defect)?))
-            }
+    match convexity::examine(&minimisation.scaling, route::factor_limit(options)) {
+        Convexity::Convex => minimisation.solve(control),
+        Convexity::Rounded(defect) => rounded::solve(minimisation, defect, control),
+        Convexity::Indefinite(defect) => {
+            Ok(minimisation.unbounded(convexity::refuse(problem, defect)?))
         }
-    })
+    }
 }
 
 /// The minimiser about which a modal coarse step linearises, if the restart cycle finds it soon.

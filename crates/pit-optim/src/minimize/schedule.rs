@@ -33,8 +33,8 @@ const FIRST_JOINT_ROUTINE: usize = 4;
 const FIRST_LEVEL_ROUTINE: usize = 32;
 /// Gradients for a test that may well succeed; for the restart solver, this many for each cycle.
 const FULL_TEST: f64 = 2000.0;
-/// The last test before a coarse level is left gets this many times as much, as a mesh needs for its
-/// finite differences.
+/// The last test before a coarse level is left gets this many times as much, as a mesh that is not
+/// quadratic needs for its finite differences.
 const IDLE_TESTS: f64 = 8.0;
 /// A test that the run's status hangs on is repeated until it has had this many times as much.
 const MOST_FULL_TESTS: f64 = 64.0;

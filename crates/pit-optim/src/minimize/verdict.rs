@@ -11,7 +11,7 @@ use pit_core::{Control, Status};
 
 use super::advice;
 use super::iterates::Iterates;
-use super::multilevel::{WorkingSet, solve_working_set};
+use super::multilevel::WorkingSet;
 use super::newton::{self, Accuracy, Budget, Factors, LocalModel, Outcome};
 use super::scaling::Scaling;
 use super::schedule::{TestSchedule, Triggers, larger_budget};
@@ -30,8 +30,6 @@ const REFERENCE: f64 = 1e-8;
 /// many times what raising the diagonal gave it.
 const DIED_OUT: f64 = 1e-3;
 const ABOUT_AS_MUCH: f64 = 8.0;
-/// Working sets that may be solved to bring a point among ties back to rounding.
-const TIE_ROUNDS: usize = 4;
 
 pub(super) enum Verdict {
     /// The run ends, at this point if it is not the current one.
@@ -81,11 +79,8 @@ impl<'a> StoppingTest<'a> {
         if let Some(cause) = user.no_minimiser(iterates.point()) {
             return end(Status::Unbounded, Some(cause));
         }
-        let triggers = self.schedule.triggers(
-            prepared,
-            iterates,
-            iterates.is_idle(self.scaling, self.schedule.first),
-        );
+        let idle = iterates.is_idle(self.scaling, self.schedule.first);
+        let triggers = self.schedule.triggers(prepared, iterates, idle);
         if iterates.has_rested() {
             return self.accept(triggers, None);
         }
@@ -99,7 +94,7 @@ impl<'a> StoppingTest<'a> {
             triggers.promising || triggers.routine
         };
         let verdict = if due || triggers.stuck || triggers.idle {
-            match iterates.level(self.schedule.first) {
+            match self.schedule.first {
                 CoarseLevel::Columns => self.test_columns(iterates, triggers),
                 _ => self.test(iterates, triggers),
             }
@@ -141,45 +136,21 @@ impl<'a> StoppingTest<'a> {
             && 0.5 * force * distance <= accuracy.objective * problem.objective(point).abs()
     }
 
-    /// The test of a working set, and once the cycles are idle all else that may end the run.
+    /// The test of a working set, and once its cycles are idle or over, all else that may end the run.
     fn test_columns(&mut self, iterates: &Iterates, triggers: Triggers) -> Verdict {
         let on_set = self.test_on_set(iterates, triggers);
         let was_whole = on_set.is_none();
         let verdict = on_set.unwrap_or_else(|| self.test(iterates, triggers));
-        let (Verdict::GoOn(found), true) = (&verdict, triggers.idle) else { return verdict };
-        match self.among_ties(iterates, found.as_deref()) {
+        let is_over = triggers.idle || iterates.level(CoarseLevel::Columns) == CoarseLevel::Steps;
+        let (Verdict::GoOn(found), true) = (&verdict, is_over) else { return verdict };
+        let (point, accuracy) = (iterates.point(), self.reference());
+        let fall = found.as_ref().map_or(0.0, |found| -self.scaling.change(point, found));
+        let is_level = fall <= accuracy.objective * self.scaling.objective(point);
+        match ties::minimiser_near(self.scaling, self.options, self.control, point, is_level) {
             Some(point) => self.accept(triggers, Some(point)),
             None if was_whole => verdict,
             None => self.test(iterates, triggers),
         }
-    }
-
-    /// One of many minimisers, if the point is as good, and what Newton's method has `found` is no better.
-    fn among_ties(&self, iterates: &Iterates, found: Option<&[f64]>) -> Option<Vec<f64>> {
-        let (scaling, problem) = (self.scaling, self.scaling.problem());
-        let mut point = scaling.to_balanced(iterates.point());
-        if ties::fits_exactly(problem, &point) {
-            return Some(iterates.point().to_vec());
-        }
-        let fall = found.map_or(0.0, |found| -scaling.change(iterates.point(), found));
-        if fall > self.reference().objective * problem.objective(&point) {
-            return None;
-        }
-        // In the user's unknowns a large intercept has lost digits, so the cycles must restore them.
-        for _ in 0..TIE_ROUNDS {
-            solve_working_set(
-                scaling,
-                self.options,
-                self.control,
-                &mut point,
-                &mut Iterates::default(),
-            )
-            .ok()?;
-            if ties::is_stationary(problem, &point, |_| true) {
-                return Some(scaling.to_user(&point));
-            }
-        }
-        None
     }
 
     fn reference(&self) -> Accuracy {
@@ -222,7 +193,9 @@ impl<'a> StoppingTest<'a> {
             };
         let change = problem.change(&point, &found);
         // A term that is not convex can lead Newton's method uphill.
-        let uphill = change > 1e-6 * (iterates.drop() + problem.objective(&point).abs());
+        let is_sure = minimiser.is_some() && problem.is_own_quadratic();
+        let uphill =
+            !is_sure && change > 1e-6 * (iterates.drop() + problem.objective(&point).abs());
         if uphill || change.is_nan() {
             return Verdict::GoOn(None);
         }

@@ -47,7 +47,7 @@ impl CoarseLevel {
         let is_open = options.strategy == Strategy::Auto && problem.is_separable();
         match problem.levels().filter(|_| is_open).map(|term| term.coarsens_by()) {
             None => Self::Steps,
-            // The test would have to measure a mesh by finite differences.
+            // A mesh has a cheaper test than Newton's, so the cycle finds its minimiser.
             Some(_) if problem.proximable().is_none() && problem.mesh().is_none() => Self::Newton,
             Some(Coarsening::Columns) => Self::Columns,
             Some(kind) => Self::Face { spaces: kind == Coarsening::Space },

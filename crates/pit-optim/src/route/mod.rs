@@ -20,4 +20,6 @@ pub(crate) use iterate::{IterateRoute, by_cycles};
 pub(crate) use level::{CoarseLevel, resolved};
 pub(crate) use minimize::{MinimizeRoute, RestartPlan, for_minimize, window_length};
 pub(crate) use solver::{SolverKind, default_solver};
-pub(crate) use thresholds::{CYCLES_BEFORE_FACTOR, FEWEST_NEW_COLUMNS, LINEARISING_CYCLES};
+pub(crate) use thresholds::{
+    CYCLES_BEFORE_FACTOR, FEWEST_ITERATIONS, FEWEST_NEW_COLUMNS, LINEARISING_CYCLES,
+};

@@ -111,3 +111,5 @@ pub(crate) const CYCLES_BEFORE_FACTOR: f64 = 8.0;
 pub(super) const SOLVE_BY_SPACES: f64 = 400.0;
 /// From this size on it seldom does, and the ordering that would tell costs a third as much as they do.
 pub(super) const MOST_ORDERED: usize = 200_000;
+/// A factor that costs fewer iterations than this is formed at once.
+pub(crate) const FEWEST_ITERATIONS: f64 = 4.0;

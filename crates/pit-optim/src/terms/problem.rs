@@ -5,6 +5,7 @@ use pit_core::Error;
 use pit_core::support::{Scratch, add_scaled, dot};
 
 use super::prox::{Piece, Proximable, Separable};
+use super::rows::Rows;
 use super::smooth::{Hessian, Levels, MatrixTerm, MeshTerm, Smooth};
 
 /// The objective `f(u) + g(u)`.
@@ -116,6 +117,21 @@ impl<'a> Problem<'a> {
     /// The term f, if it lives on a mesh.
     pub(crate) fn mesh(&self) -> Option<&dyn MeshTerm> {
         self.smooth.structure().mesh()
+    }
+
+    /// The rows of `∇f = 0` at `point`, if f tells them.
+    pub(crate) fn rows(&self, point: &[f64]) -> Option<Rows<'_>> {
+        self.matrix().map(|matrix| matrix.rows(point)).or_else(|| self.mesh()?.rows(point))
+    }
+
+    /// The least eigenvalue of the Hessian, if f is a quadratic on a mesh. Else it is not known.
+    pub(crate) fn least_eigenvalue(&self) -> Option<f64> {
+        self.mesh().filter(|_| self.is_quadratic()).and(self.smooth.facts().strong_convexity)
+    }
+
+    /// Whether f is a quadratic of the workspace, whose Hessian is known exactly.
+    pub(crate) fn is_own_quadratic(&self) -> bool {
+        self.is_quadratic() && self.levels().is_some()
     }
 
     /// The term f, if it can be relaxed and coarsened.

@@ -209,4 +209,9 @@ pub trait MatrixTerm: Levels {
 pub trait MeshTerm: Levels {
     /// A lower bound on the Hessian near `point`.
     fn least_curvature(&self, point: &[f64]) -> f64;
+
+    /// The rows of the equation `∇f = 0` at `point`, if it is linear.
+    fn rows(&self, _point: &[f64]) -> Option<Rows<'_>> {
+        None
+    }
 }

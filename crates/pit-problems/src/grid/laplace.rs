@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use pit_core::support::{Random, add_scaled};
 use pit_optim::internal::{
-    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Structure,
+    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Rows, Structure,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
 use super::multigrid::MaskedLaplacian;
-use super::product::with_laplacian;
+use super::product::{apply_laplacian, with_laplacian};
 use super::solve::Laplacian;
 use super::stencil::Stencil;
 use super::transfer::Transfer;
@@ -85,6 +85,26 @@ impl Smooth for Laplace {
 impl MeshTerm for Laplace {
     fn least_curvature(&self, _point: &[f64]) -> f64 {
         self.grid.least_eigenvalue()
+    }
+
+    fn rows(&self, point: &[f64]) -> Option<Rows<'_>> {
+        let (grid, entry) = (&self.grid, self.grid.diagonal());
+        let magnitudes: Vec<f64> = point.iter().map(|value| value.abs()).collect();
+        // |A| is twice the diagonal, less A.
+        let mut sizes = vec![0.0; point.len()];
+        apply_laplacian(grid, &magnitudes, &mut sizes);
+        sizes.iter_mut().zip(&magnitudes).for_each(|(size, own)| *size = 2.0 * entry * own - *size);
+        let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
+        let rounding =
+            |(size, load): (&f64, &f64)| Rows::rounding_of_sum(2 * grid.axes + 2, size + load);
+        Some(Rows {
+            diagonal: vec![entry; point.len()],
+            rounding: sizes.iter().zip(&loads).map(rounding).collect(),
+            sizes,
+            loads,
+            product: Box::new(|vector, product| apply_laplacian(grid, vector, product)),
+            resolution: 4.0 * f64::EPSILON,
+        })
     }
 }
 

@@ -9,7 +9,9 @@ use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::design::Design;
 use crate::data::Csr;
-use crate::linalg::{Cholesky, Eigenbasis, Restricted, Symmetric, free_list, outer_sum};
+use crate::linalg::{
+    Cholesky, Eigenbasis, Restricted, Symmetric, free_list, outer_sum, outer_sum_of_rows,
+};
 use crate::prices::{
     CHEAP_GRAM_FACTOR, CHOLESKY_SPEED, DENSE_GRAM_SHARE, GRADIENTS_PER_GRAM_FACTOR, GRAM_SPEED,
     LARGEST_GRAM, LARGEST_WHOLE_GRAM, SMALLEST_DENSE_GRAM,
@@ -73,12 +75,7 @@ impl WeightedGram {
     pub(super) fn gram(&self) -> &Symmetric {
         self.gram.get_or_init(|| {
             let n = self.unknowns();
-            let rows = self
-                .weights
-                .iter()
-                .enumerate()
-                .map(|(row, &weight)| (weight, self.design.rows.row(row)));
-            let mut gram = outer_sum(n, self.is_dense(n), rows);
+            let mut gram = outer_sum_of_rows(&self.design.rows, &self.weights, self.is_dense(n));
             for column in 0..n {
                 gram[(column, column)] += self.design.ridge[column];
                 (0..column).for_each(|row| gram[(row, column)] = gram[(column, row)]);

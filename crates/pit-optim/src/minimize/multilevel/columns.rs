@@ -10,6 +10,7 @@ use crate::minimize::newton::origin;
 use crate::minimize::scaling::Scaling;
 use crate::options::Options;
 use crate::step::CurvatureCache;
+use crate::terms::Problem;
 
 /// A set is solved until its forces are this share of those on the columns that it left out.
 const FAR_ENOUGH: f64 = 0.3;
@@ -29,7 +30,7 @@ pub(crate) fn column_round(
     let mut state = std::mem::take(&mut iterates.state);
     scaling.in_balanced(&mut state, |point| {
         for _ in 0..MOST_SETS {
-            solve_working_set(scaling, options, control, point, iterates)?;
+            solve_working_set(scaling, options, control, point, iterates, None)?;
             if !iterates.deepening {
                 break;
             }
@@ -41,13 +42,15 @@ pub(crate) fn column_round(
     Ok(())
 }
 
-/// Improves a `point` in balanced unknowns, and counts the work in `tally`.
+/// Improves a `point` in balanced unknowns, and counts the work in `tally`. With `is_done`, the cycles
+/// end only when that holds for the set's problem and point, or are too many.
 pub(crate) fn solve_working_set(
     scaling: &Scaling<'_>,
     options: &Options,
     control: Control<'_>,
     point: &mut Vec<f64>,
     tally: &mut Iterates,
+    is_done: Option<fn(&Problem<'_>, &[f64]) -> bool>,
 ) -> Result<(), Abort> {
     let whole = scaling.problem();
     let set = WorkingSet::around(whole, point);
@@ -61,7 +64,11 @@ pub(crate) fn solve_working_set(
         let before = part.clone();
         let forces = cycle.run(&mut part, tally)?;
         is_spent = -problem.change(&before, &part) <= nothing;
-        if forces <= FAR_ENOUGH * left_out || !tally.deepening || is_spent {
+        // Only a factor shows the gain along nearly dependent columns.
+        let may_hide = is_spent && !std::mem::replace(&mut cycle.correction.needs_factor, true);
+        let is_enough =
+            forces <= FAR_ENOUGH * left_out || !tally.deepening || (is_spent && !may_hide);
+        if is_done.map_or(is_enough, |is_done| is_done(problem, &part)) {
             break;
         }
     }

@@ -7,21 +7,21 @@ use pit_core::support::{add_scaled, dot, norm};
 use super::face::FreeSet;
 use crate::minimize::abort::{Abort, poll};
 use crate::minimize::newton::{Factored, Factors};
-use crate::route::CYCLES_BEFORE_FACTOR;
+use crate::route::{CYCLES_BEFORE_FACTOR, FEWEST_ITERATIONS};
 use crate::terms::{Coarsening, FaceHessian, Levels, Problem};
 
 /// Without a factor to turn to, the iterations end here, and the next cycle goes on.
 const MOST_ITERATIONS: f64 = 100.0;
 /// With one, they only take back its shift.
-const FACTORED_ITERATIONS: f64 = 4.0;
+const FACTORED_ITERATIONS: f64 = 8.0;
 const FACTORED_REDUCTION: f64 = 1e-9;
-/// A factor that costs fewer iterations than this is formed at once.
-const FEWEST_ITERATIONS: f64 = 4.0;
 /// Adding this multiple of ‖forces‖/‖u‖ to the diagonal keeps a correction within ten times ‖u‖, and costs
 /// nothing near the minimiser (Levenberg).
 const DAMPING: f64 = 0.1;
 /// A curvature below this share of L may be rounding.
 const FLAT: f64 = 1e-13;
+/// The same for a product through data, whose error is about the square of the rounding.
+const FLAT_DATA: f64 = 1e-22;
 
 pub(super) struct Correction<'a> {
     problem: &'a Problem<'a>,
@@ -36,7 +36,7 @@ pub(super) struct Correction<'a> {
 pub(super) struct Vectors<'a> {
     control: Control<'a>,
     /// The least curvature that is trusted.
-    flat: f64,
+    pub(super) flat: f64,
     /// The solution.
     pub(super) step: Vec<f64>,
     residual: Vec<f64>,
@@ -54,14 +54,15 @@ impl<'a> Correction<'a> {
         control: Control<'a>,
     ) -> Self {
         let [step, residual, search, spare] = [(); 4].map(|()| vec![0.0; problem.dimension()]);
-        let (flat, is_damped) =
-            (FLAT * term.lipschitz_bound(), term.coarsens_by() != Coarsening::Space);
+        let share = if term.coarsens_by() == Coarsening::Columns { FLAT_DATA } else { FLAT };
+        let flat = problem.least_eigenvalue().map_or(share * term.lipschitz_bound(), |_| 0.0);
+        let is_damped = term.coarsens_by() != Coarsening::Space;
         let vectors = Vectors { control, flat, step, residual, search, spare, iterations: 0 };
         Self { problem, factors, is_damped, needs_factor: false, vectors }
     }
 
-    /// Gains this many `digits`. It uses the
-    /// `hessian`'s own preconditioner until a factor would have been cheaper, and returns whether that was all.
+    /// Gains this many `digits`. It uses the `hessian`'s own preconditioner until a factor would have been
+    /// cheaper, and returns whether that was enough.
     pub(super) fn solve(
         &mut self,
         point: &[f64],

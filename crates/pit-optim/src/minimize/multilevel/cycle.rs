@@ -2,7 +2,7 @@
 //! Newton multigrid: Gräser and Kornhuber, 2009).
 
 use pit_core::internal::each_part;
-use pit_core::support::norm;
+use pit_core::support::{distance, norm};
 use pit_core::{Control, Error};
 
 use super::correction::Correction;
@@ -158,7 +158,11 @@ impl<'a> FaceCycle<'a> {
         for shortening in 0..SHORTENINGS {
             let step = &self.correction.vectors.step;
             let stopped = self.set.project(pieces, point, (length, step), &mut self.trial);
-            let is_lower = |trial: &[f64]| problem.change(point, trial) <= 0.0;
+            // Far along a null space, a smaller fall than this may be rounding.
+            let least_fall = |trial: &[f64]| {
+                0.25 * self.correction.vectors.flat * distance(point, trial).powi(2)
+            };
+            let is_lower = |trial: &[f64]| problem.change(point, trial) <= -least_fall(trial);
             // Stopping some unknowns can cost more than the correction gains, until others make up for it.
             let is_blocked = stopped > 0 && !self.has_spaces && shortening == 0;
             if is_blocked && let Some(factored) = self.correction.factored(&self.set) {

@@ -82,7 +82,10 @@ impl<'a> Factors<'a> {
         diagonal: &[f64],
         damping: f64,
     ) -> Result<&Factored, FactorError> {
-        let shift = damping.max(SHIFT * diagonal.iter().copied().fold(0.0, f64::max));
+        let shift = SHIFT * diagonal.iter().copied().fold(0.0, f64::max);
+        // A matrix that is known to be definite needs none to speak of.
+        let shift =
+            self.problem.least_eigenvalue().map_or(shift, |least| SHIFT * least).max(damping);
         let varies = self.problem.smooth().facts().hessian == Hessian::Varying;
         let serves = |last: &Factored| last.free == free && (varies || last.shifted.shift == shift);
         if let Some(last) = self.last.take().filter(serves) {

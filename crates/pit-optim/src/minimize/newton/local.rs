@@ -58,8 +58,8 @@ impl<'a> LocalModel<'a> {
 
     pub(super) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: ScaleSource) -> Self {
         let (gradient, objective) = (problem.gradient(&point), problem.objective(&point));
-        let (mut rows, differences) = match problem.matrix() {
-            Some(matrix) => (matrix.rows(&point), None),
+        let (mut rows, differences) = match problem.rows(&point) {
+            Some(rows) => (rows, None),
             None => {
                 let differences = Differences::measure(problem, &point, &gradient, scales);
                 (differences.rows(), Some(differences))

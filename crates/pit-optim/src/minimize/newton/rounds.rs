@@ -40,7 +40,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         factors: &'b mut Factors<'f>,
         accuracy: Accuracy,
     ) -> Self {
-        let quadratic = problem.is_quadratic() && problem.matrix().is_some();
+        let quadratic = problem.is_own_quadratic();
         Self { problem, factors, accuracy, quadratic, needs_factor: false }
     }
 
@@ -150,7 +150,11 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             self.factors.move_to(&local.point);
         }
         let Some(FactorPrice { gradients: price, dear }) = self.factors.price(&free) else {
-            return equations.solve(f64::INFINITY, budget);
+            let grid = self.problem.mesh().filter(|_| quadratic);
+            let grids = grid.map(|grid| grid.on_face(&local.point, &free));
+            let preconditioner =
+                grids.as_deref().map_or(equations.preconditioner, Preconditioner::Spaces);
+            return Equations { preconditioner, ..equations }.solve(f64::INFINITY, budget);
         };
         if dear && !self.needs_factor && spaces.is_none() {
             let direction = equations.solve(price, budget);

@@ -69,14 +69,19 @@ fn better_origin(
     start: &LocalModel<'_>,
     budget: &Budget<'_>,
 ) -> Option<Vec<f64>> {
+    if problem.least_eigenvalue().is_some() {
+        return None;
+    }
     let origin = origin(problem);
     if !problem.is_quadratic() && fits_worse_than_none(problem, &start.point) {
         return Some(origin);
     }
     let objective = problem.objective(&origin);
     let has_failed = !start.is_exact() && budget.gradients > AFTER_FAILURES;
+    // Nothing is lost by dropping a start that is worse than the origin.
+    let is_worse = start.is_exact() && problem.is_quadratic() && start.objective > objective;
     let size = start.diagonal_energy(&start.point)
-        / if has_failed { CANCELLING.sqrt() } else { CANCELLING };
+        / if has_failed || is_worse { CANCELLING.sqrt() } else { CANCELLING };
     if size <= objective - start.objective || !objective.is_finite() {
         return None;
     }

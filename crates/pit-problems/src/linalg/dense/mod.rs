@@ -12,5 +12,5 @@ pub(crate) use curvature::{Cholesky, DenseCurvature, Restricted};
 pub(crate) use eigenbasis::Eigenbasis;
 pub(crate) use kernel::DenseKernel;
 pub(crate) use mask::{divide_by_diagonal, free_list};
-pub(crate) use outer::outer_sum;
+pub(crate) use outer::{outer_sum, outer_sum_of_rows};
 pub(crate) use symmetric::Symmetric;

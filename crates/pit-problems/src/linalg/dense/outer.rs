@@ -3,6 +3,8 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, MatRef, Par};
 
+use crate::data::Csr;
+
 /// Vectors in one product of matrices: enough for its full speed, and few enough to stay in the cache.
 const BLOCK: usize = 128;
 
@@ -14,7 +16,7 @@ pub(crate) fn outer_sum<V: Iterator<Item = (usize, f64)>>(
     vectors: impl Iterator<Item = (f64, V)>,
 ) -> Mat<f64> {
     let (mut sum, mut entries) = (Mat::zeros(size, size), (Vec::new(), Vec::new()));
-    let (places, values) = (&mut entries.0, &mut entries.1);
+    let values = &mut Vec::new();
     for (weight, vector) in vectors.filter(|(weight, _)| *weight != 0.0) {
         if dense {
             let (first, root) = (values.len(), weight.sqrt());
@@ -24,14 +26,27 @@ pub(crate) fn outer_sum<V: Iterator<Item = (usize, f64)>>(
                 add_block(&mut sum, values);
             }
         } else {
-            vector.for_each(|(place, value)| {
-                places.push(place as u32);
-                values.push(value);
-            });
-            add_outer(&mut sum, weight, places, values);
+            entries.extend(vector.map(|(place, value)| (place as u32, value)));
+            add_outer(&mut sum, weight, &entries.0, &entries.1);
+            entries.0.clear();
+            entries.1.clear();
         }
     }
     add_block(&mut sum, values);
+    sum
+}
+
+/// The same over the rows of a `matrix`, which need no copy if they are sparse.
+pub(crate) fn outer_sum_of_rows(matrix: &Csr, weights: &[f64], dense: bool) -> Mat<f64> {
+    let rows = weights.iter().copied().enumerate();
+    if dense {
+        return outer_sum(matrix.width, true, rows.map(|(row, weight)| (weight, matrix.row(row))));
+    }
+    let mut sum = Mat::zeros(matrix.width, matrix.width);
+    for (row, weight) in rows {
+        let range = matrix.starts[row]..matrix.starts[row + 1];
+        add_outer(&mut sum, weight, &matrix.columns[range.clone()], &matrix.values[range]);
+    }
     sum
 }
 
@@ -54,14 +69,19 @@ fn add_block(sum: &mut Mat<f64>, vectors: &mut Vec<f64>) {
     vectors.clear();
 }
 
-/// Adds one vector, and empties it.
-fn add_outer(sum: &mut Mat<f64>, weight: f64, places: &mut Vec<u32>, values: &mut Vec<f64>) {
-    for (first, (&place, value)) in places.iter().zip(&*values).enumerate() {
+fn add_outer(sum: &mut Mat<f64>, weight: f64, places: &[u32], values: &[f64]) {
+    for (first, (&place, value)) in places.iter().zip(values).enumerate() {
         let (column, scaled) = (sum.col_as_slice_mut(place as usize), weight * value);
-        for (&other, value) in places[first..].iter().zip(&values[first..]) {
+        let ((places, last_places), (values, last_values)) =
+            (places[first..].as_chunks::<4>(), values[first..].as_chunks::<4>());
+        // The places differ, so four loads need not wait for each other's stores.
+        for (places, values) in places.iter().zip(values) {
+            let sums: [f64; 4] =
+                std::array::from_fn(|k| column[places[k] as usize] + scaled * values[k]);
+            places.iter().zip(sums).for_each(|(&other, sum)| column[other as usize] = sum);
+        }
+        for (&other, value) in last_places.iter().zip(last_values) {
             column[other as usize] += scaled * value;
         }
     }
-    places.clear();
-    values.clear();
 }
