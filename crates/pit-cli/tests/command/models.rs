@@ -78,6 +78,7 @@ fn what_cannot_be_meant_is_refused_with_its_cause() {
         (format!("{FIT} --lower few"), "--lower"),
         (format!("{FIT} --lower 1 --upper 0"), "no value lies between"),
         (format!("{FIT} --l1-path 0"), "at least 1"),
+        (format!("{FIT} --l1-path 1e12"), "of memory"),
         (format!("{FIT} --l1-path 3 --l1 1e9"), "gives zero"),
         (format!("{FIT} --l1-path 3 --checkpoint k"), "--checkpoint"),
         (format!("{FIT} --l1-path 3 --start random"), "--start"),

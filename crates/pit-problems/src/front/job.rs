@@ -6,6 +6,7 @@ use pit_core::{Algorithm, Batch, Communicator, Control, Status};
 use pit_optim::{Iteration, Options, PathEnd, PathPoint, Solution, l1_path, minimize};
 
 use super::instance::Instance;
+use super::memory::check_path;
 use super::summary::Summary;
 
 /// Seconds for which the loop is timed: far above the clock's resolution, and too few to notice.
@@ -50,6 +51,7 @@ impl<'a> Job<'a> {
         let solution = match goal {
             Goal::Minimiser => minimize(&instance.problem, start, &options, control)?,
             Goal::Path(count, end) => {
+                check_path(count, instance.problem.dimension(), instance.memory)?;
                 path = l1_path(&instance.problem, count, end, &options, control)?;
                 summed_up(&path)
             }

@@ -10,6 +10,8 @@ use crate::error::Error;
 /// factor's pattern; and its vectors, orders and work space.
 const BYTES_PER_NONZERO: usize = 48;
 const BYTES_PER_UNKNOWN: usize = 200;
+/// A solution apart from its point, and its line in the report.
+const BYTES_PER_SOLUTION: usize = 600;
 
 /// The bytes of a run, over all its ranks.
 #[derive(Clone, Copy)]
@@ -52,4 +54,22 @@ impl MemoryBudget {
         }
         Ok(self.planned.saturating_sub(needed).max(states))
     }
+}
+
+/// Refuses a path of `count` points whose results alone would take more than the `memory` that is left.
+pub(super) fn check_path(
+    count: usize,
+    unknowns: usize,
+    memory: usize,
+) -> Result<(), pit_optim::Error> {
+    let needed = count.saturating_mul(8 * unknowns + BYTES_PER_SOLUTION);
+    if needed <= memory {
+        return Ok(());
+    }
+    let size = |bytes: usize| ByteSize::b(bytes as u64);
+    Err(pit_optim::Error::Invalid(format!(
+        "a path of {count} weights needs about {} of memory, but {} are left (see --memory)",
+        size(needed),
+        size(memory)
+    )))
 }
