@@ -1,6 +1,7 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
 pub use crate::request::Request;
+pub use crate::solution::is_result;
 pub use crate::terms::{
     Centring, Coarsening, Coupling, FaceHessian, Interpolation, Levels, MatrixTerm, MeshTerm,
     Product, Rows, Structure, Units, Unpenalised,

@@ -1,10 +1,10 @@
 //! Minimisers for a falling sequence of l1 weights, each from the one before.
 
-use pit_core::{Control, Error, Status};
+use pit_core::{Control, Error};
 
 use crate::minimize::{centred_gradient, minimize};
 use crate::options::Options;
-use crate::solution::Solution;
+use crate::solution::{Solution, is_result};
 use crate::terms::Problem;
 use crate::terms::prox::{Piece, Separable};
 
@@ -61,7 +61,7 @@ pub fn l1_path(
     let null_model = problem.with_pieces(Separable::from_fn(n, held_at_zero));
     let mut solution = minimize(&null_model, &vec![0.0; n], options, control)?;
     let mut point = solution.point.to_vec();
-    if !goes_on(solution.status) {
+    if !is_result(solution.status) {
         return Ok(vec![PathPoint { l1: f64::INFINITY, solution }]);
     }
     let first = least_multiple(pieces, &point, &centred_gradient(problem, &point)?);
@@ -90,15 +90,11 @@ pub fn l1_path(
         let status = solution.status;
         point = solution.point.to_vec();
         path.push(PathPoint { l1: multiple * weight, solution });
-        if !goes_on(status) {
+        if !is_result(status) {
             break;
         }
     }
     Ok(path)
-}
-
-fn goes_on(status: Status) -> bool {
-    matches!(status, Status::Converged | Status::MaxCycles | Status::Stalled)
 }
 
 fn checked_pieces<'a>(

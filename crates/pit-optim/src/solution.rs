@@ -56,3 +56,8 @@ pub struct EarlierIterate {
     /// ‖G‖ there.
     pub gradient_norm: f64,
 }
+
+/// Whether a run with this `status` has come to its end with a point that is worth keeping.
+pub fn is_result(status: Status) -> bool {
+    matches!(status, Status::Converged | Status::MaxCycles | Status::Stalled)
+}

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
+use pit_optim::internal::is_result;
 use pit_optim::{Iteration, Options, PathEnd, PathPoint, Solution, l1_path, minimize};
 
 use super::instance::Instance;
@@ -110,10 +111,6 @@ impl<'a> Job<'a> {
         };
         Some(set_up + per_step * steps as f64).filter(|&estimate| estimate < self.seconds)
     }
-}
-
-fn is_result(status: Status) -> bool {
-    matches!(status, Status::Converged | Status::MaxCycles | Status::Stalled)
 }
 
 /// The last point of a `path`, with the work and the notes of all.
