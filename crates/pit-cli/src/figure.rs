@@ -1,9 +1,10 @@
 //! What `--plot` draws.
 
 use anyhow::Result;
-use pit_cli::internal::{Panel, Stroke, numbered, on_line, svg};
 use pit_optim::{PathPoint, Solution};
 use pit_problems::internal::Instance;
+
+use crate::svg::{Panel, Stroke, numbered, on_line, svg};
 
 /// A path shows the coefficients that are the first to leave zero, and names the very first.
 const MOST_CURVES: usize = 200;

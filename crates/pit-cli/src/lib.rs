@@ -1,6 +1,18 @@
-//! The plotting code of the `pit` command, which the workspace's reports share.
+//! The `pit` command, which the Python package installs too.
 //!
 //! The command is the product of this crate. This library is not part of its stable interface.
 
+mod args;
+mod command;
+mod figure;
 #[doc(hidden)]
 pub mod internal;
+mod interrupt;
+mod launch;
+mod load;
+mod output;
+mod plan;
+mod progress;
+mod save;
+mod solve;
+mod svg;

@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use pit_problems::internal::{Builder, Instance, MemoryBudget, Start};
+use pit_problems::internal::{Builder, Goal, Instance, MemoryBudget, Start};
 use pit_problems::{Dataset, Grid, Penalties, io};
 
 use crate::args::{BoundArgs, DataArgs, ProblemArgs, SolveArgs};
 
-pub(crate) fn instance(args: &SolveArgs, budget: MemoryBudget) -> Result<Instance> {
+pub(crate) fn instance(args: &SolveArgs, goal: Goal, budget: MemoryBudget) -> Result<Instance> {
     let builder = |file| Builder { budget, checkpointed: args.checkpoint.is_some(), file };
     Ok(match &args.problem {
         ProblemArgs::Laplace { n, dim } => builder(None).laplace(*n, *dim, args.seed)?,
@@ -29,12 +29,12 @@ pub(crate) fn instance(args: &SolveArgs, budget: MemoryBudget) -> Result<Instanc
             };
             let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
             let [lower, upper] = read_bounds(bounds, unknowns, unknowns)?;
-            quadratic.constrained(lower, upper, args.l1(*l1))?
+            quadratic.constrained(lower, upper, goal.l1(*l1))?
         }
-        ProblemArgs::Lasso { data, huber } => regression(args, data, |dataset, penalties| {
+        ProblemArgs::Lasso { data, huber } => regression(goal, data, |dataset, penalties| {
             builder(Some(&data.file)).lasso(dataset, *huber, penalties)
         })?,
-        ProblemArgs::Logistic(data) => regression(args, data, |dataset, penalties| {
+        ProblemArgs::Logistic(data) => regression(goal, data, |dataset, penalties| {
             builder(Some(&data.file)).logistic(dataset, penalties)
         })?,
     })
@@ -88,7 +88,7 @@ fn read_bounds(
 }
 
 fn regression(
-    args: &SolveArgs,
+    goal: Goal,
     data: &DataArgs,
     build: impl FnOnce(Dataset, Penalties) -> Result<Instance, pit_problems::Error>,
 ) -> Result<Instance> {
@@ -101,7 +101,7 @@ fn regression(
     }
     let dataset = reader.read(&data.file)?;
     let features = dataset.features.shape().1;
-    let penalties = Penalties::default().l1(args.l1(data.l1)).l2(data.l2).intercept(data.intercept);
+    let penalties = Penalties::default().l1(goal.l1(data.l1)).l2(data.l2).intercept(data.intercept);
     let instance = build(dataset, penalties)?;
     let [lower, upper] = read_bounds(&data.bounds, features, instance.problem.dimension())?;
     Ok(instance.bounded(lower, upper, features)?)

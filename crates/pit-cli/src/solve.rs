@@ -38,7 +38,7 @@ pub(crate) fn run(
     world.together(if first { check_outputs(args) } else { Ok(()) })?;
 
     let budget = MemoryBudget::new(args.memory.map(|size| size.as_u64() as usize), world.ranks());
-    let instance = world.together(load::instance(args, budget))?;
+    let instance = world.together(load::instance(args, goal, budget))?;
     let start = world.together(load::start(args, &instance))?;
     let checkpoint = request.checkpoint(&instance.key);
     let progress =

@@ -48,8 +48,8 @@ pub trait ControlExt<'a> {
     fn emit(&self, event: &Event<'_>);
 
     /// Tells it of an [`Event::Cycled`], which other crates cannot construct.
-    fn emit_cycled(&self, cycle: usize, residual: f64) {
-        self.emit(&Event::Cycled { cycle, residual });
+    fn emit_cycled(&self, cycle: usize, residual: f64, point: Option<&[f64]>) {
+        self.emit(&Event::Cycled { cycle, residual, point });
     }
 }
 

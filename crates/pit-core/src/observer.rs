@@ -31,6 +31,8 @@ pub enum Event<'a> {
         cycle: usize,
         /// The measure of progress that it saw last.
         residual: f64,
+        /// The point that it led to, if the run seeks a fixed point and not a trajectory.
+        point: Option<&'a [f64]>,
     },
     /// The run noticed an interruption, and is about to save and return.
     Stopping,

@@ -177,6 +177,9 @@ impl<'a> Solver<'a> {
             Advice::Take(Algorithm::Leap, reason) => (Algorithm::Leap, "leaps", reason),
             Advice::Take(algorithm, reason) => (algorithm, "collocation", reason),
             Advice::Loop(reason) => (Algorithm::Sequential, "the loop", reason),
+            Advice::Unsuited(reason) if !is_bound && fine.properties().serial => {
+                (Algorithm::Sequential, "the loop", reason)
+            }
             Advice::Unsuited(reason) => (Algorithm::Mgrit, "MGRIT", reason),
         };
         tracing::info!("route: {name}, because {reason}");

@@ -118,6 +118,9 @@ pub struct Properties {
     /// About the multiplications in one step, against which a shortcut weighs its own work. With the
     /// default of 0 the step is taken to be dear, so that few calls count for more than time.
     pub cost: f64,
+    /// Calls of the step cannot run side by side, as under an interpreter's lock. Cycles on one process
+    /// then have nothing to gain with, so [`Auto`](crate::Algorithm::Auto) takes the loop in their place.
+    pub serial: bool,
 }
 
 impl Default for Properties {
@@ -134,6 +137,7 @@ impl Default for Properties {
             smooth: false,
             period: 1,
             cost: 0.0,
+            serial: false,
         }
     }
 }

@@ -55,6 +55,7 @@ pub struct Request {
     pub residual_tol: Option<f64>,
     pub max_cycles: Option<usize>,
     pub at: Vec<usize>,
+    pub l1_path: Option<usize>,
     pub checkpoint: Option<std::path::PathBuf>,
     pub resume: bool,
 }

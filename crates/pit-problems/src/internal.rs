@@ -2,6 +2,7 @@
 
 pub use pit_optim::internal::Request;
 
+pub use crate::data::ColumnNames;
 pub use crate::front::{
     Builder, Goal, Instance, Job, MemoryBudget, OBSTACLE_FORMS, Start, Summary, duration,
     first_failure,

@@ -2,11 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use bytesize::ByteSize;
 use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser};
-use pit_problems::PathEnd;
 use pit_problems::internal::{Goal, Request};
 
 use super::common::count;
@@ -125,7 +124,7 @@ pub(crate) struct SolveArgs {
     /// minimize: solve for K weights of ‖u‖₁, from the least that gives zero down to --l1, or else to a
     /// thousandth of the first. --out gets a row for each: the weight, then u
     #[arg(long, global = true, help_heading = "Output", value_name = "K", value_parser = count)]
-    pub(crate) l1_path: Option<usize>,
+    l1_path: Option<usize>,
     /// Draw the convergence and the solution
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE.svg")]
     pub(crate) plot: Option<PathBuf>,
@@ -143,23 +142,12 @@ fn values_of(option: &str) -> PossibleValuesParser {
 impl SolveArgs {
     /// What a run of so many `steps`, or a minimisation, is to find.
     pub(crate) fn goal(&self, steps: Option<usize>) -> Result<Goal> {
-        let Some(count) = self.l1_path else {
-            return Ok(steps.map_or(Goal::Minimiser, Goal::Iterate));
-        };
-        ensure!(steps.is_none(), "--l1-path finds minimisers; use it with `pit minimize`");
-        ensure!(self.start == "zero", "--l1-path begins at zero, so it takes no --start");
-        ensure!(self.checkpoint.is_none(), "--l1-path cannot be saved in a --checkpoint");
         let l1 = match &self.problem {
-            ProblemArgs::Quadratic { l1, .. } => *l1,
-            ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => data.l1,
-            _ => bail!("--l1-path needs a problem that takes --l1: lasso, logistic or quadratic"),
+            ProblemArgs::Quadratic { l1, .. } => Some(*l1),
+            ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => Some(data.l1),
+            ProblemArgs::Laplace { .. } | ProblemArgs::Obstacle { .. } => None,
         };
-        Ok(Goal::Path(count, if l1 == 0.0 { PathEnd::default() } else { PathEnd::Own }))
-    }
-
-    /// The weight of ‖u‖₁ in the problem. A path with no `given` one needs only some weight.
-    pub(crate) fn l1(&self, given: f64) -> f64 {
-        if given == 0.0 && self.l1_path.is_some() { 1.0 } else { given }
+        Ok(Goal::new(steps, l1, self.start != "zero", &self.request())?)
     }
 
     pub(crate) fn request(&self) -> Request {
@@ -181,6 +169,7 @@ impl SolveArgs {
             residual_tol: self.residual_tol,
             max_cycles: self.max_cycles,
             at: self.at.clone(),
+            l1_path: self.l1_path,
             checkpoint: self.checkpoint.clone(),
             resume: self.resume,
         }

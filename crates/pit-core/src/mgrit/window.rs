@@ -100,7 +100,7 @@ impl Window<'_, '_> {
                 self.save(false);
             }
             let Progress { cycles, residuals, .. } = &self.run.progress;
-            self.run.control.emit_cycled(*cycles, residuals[residuals.len() - 1]);
+            self.run.control.emit_cycled(*cycles, residuals[residuals.len() - 1], None);
             if closed {
                 return Ok(Continue(()));
             }

@@ -151,7 +151,8 @@ impl Rounds<'_> {
                 break Status::Diverged;
             }
             swap(&mut self.iterates, &mut next);
-            control.emit_cycled(self.iterates.cycles, self.iterates.gradient_norm());
+            let done = &self.iterates;
+            control.emit_cycled(done.cycles, done.gradient_norm(), Some(done.point()));
             self.save(false);
         };
         Ok(Some(status))

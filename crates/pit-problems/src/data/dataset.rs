@@ -25,9 +25,10 @@ pub struct Dataset {
 
 /// What a file calls the features, for notes. It is no part of the data, so all values are equal.
 #[derive(Clone, Debug)]
-pub(crate) enum ColumnNames {
+pub enum ColumnNames {
     /// Numbers that count from this one.
     Numbers(usize),
+    /// A name for each.
     Listed(Vec<String>),
 }
 
@@ -44,6 +45,12 @@ impl PartialEq for ColumnNames {
 }
 
 impl ColumnNames {
+    /// The `data`, with these names.
+    #[cfg(feature = "front-end")]
+    pub fn given_to(self, data: Dataset) -> Dataset {
+        Dataset { names: self, ..data }
+    }
+
     pub(crate) fn name(&self, at: usize) -> String {
         match self {
             Self::Numbers(first) => (first + at).to_string(),

@@ -38,7 +38,42 @@ impl Matrix {
                 "the index ({row}, {column}) lies outside a {rows} × {columns} matrix"
             )));
         }
-        let matrix = Self(Csr::from_entries(rows, columns, entries));
+        Self::finite(Csr::from_entries(rows, columns, entries))
+    }
+
+    /// From each row's (column, value), counted from 0 and in any order. Duplicates are summed. It
+    /// needs no memory beside the matrix's own.
+    pub fn from_rows<R: IntoIterator<Item = (usize, f64)>>(
+        columns: usize,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Result<Self, Error> {
+        let (mut matrix, mut entries) = (Csr::with_room(columns, 0), Vec::new());
+        check_shape(0, columns)?;
+        for row in rows {
+            check_shape(matrix.rows() + 1, columns)?;
+            entries.clear();
+            entries.extend(row);
+            if let Some((column, _)) = entries.iter().find(|entry| entry.0 >= columns) {
+                return Err(Error::Invalid(format!(
+                    "the index ({}, {column}) lies outside a matrix of {columns} columns",
+                    matrix.rows()
+                )));
+            }
+            entries.sort_by_key(|entry| entry.0);
+            let sum = |same: &[(usize, f64)]| (same[0].0, same.iter().map(|entry| entry.1).sum());
+            matrix.push_row(entries.chunk_by(|a, b| a.0 == b.0).map(sum));
+        }
+        Self::finite(matrix)
+    }
+
+    /// From a dense array.
+    pub fn from_dense(array: &Array2<f64>) -> Result<Self, Error> {
+        check_shape(array.nrows(), array.ncols())?;
+        let rows = array.rows().into_iter().map(|row| row.into_iter().copied().enumerate());
+        Self::from_rows(array.ncols(), rows)
+    }
+
+    fn finite(matrix: Csr) -> Result<Self, Error> {
         if let Some((row, column, value)) = matrix.entries().find(|entry| !entry.2.is_finite()) {
             return Err(Error::Invalid(format!(
                 "the entry in row {}, column {} is {value}",
@@ -46,17 +81,7 @@ impl Matrix {
                 column + 1
             )));
         }
-        Ok(matrix)
-    }
-
-    /// From a dense array.
-    pub fn from_dense(array: &Array2<f64>) -> Result<Self, Error> {
-        let nonzeros = array.indexed_iter().filter(|(_, value)| **value != 0.0);
-        Self::from_entries(
-            array.nrows(),
-            array.ncols(),
-            nonzeros.map(|((i, j), &value)| (i, j, value)).collect(),
-        )
+        Ok(Self(matrix))
     }
 
     /// Rows and columns.

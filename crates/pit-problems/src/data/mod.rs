@@ -5,7 +5,6 @@ mod dataset;
 mod matrix;
 
 pub(crate) use csr::Csr;
-pub(crate) use dataset::ColumnNames;
-pub use dataset::Dataset;
+pub use dataset::{ColumnNames, Dataset};
 pub(crate) use matrix::check_shape;
 pub use matrix::{LARGEST_DIMENSION, Matrix};

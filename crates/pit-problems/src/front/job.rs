@@ -4,25 +4,15 @@ use std::time::Instant;
 
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
 use pit_optim::internal::is_result;
-use pit_optim::{Iteration, Options, PathEnd, PathPoint, Solution, l1_path, minimize};
+use pit_optim::{Iteration, Options, PathPoint, Solution, l1_path, minimize};
 
+use super::goal::Goal;
 use super::instance::Instance;
 use super::memory::check_path;
 use super::summary::Summary;
 
 /// Seconds for which the loop is timed: far above the clock's resolution, and too few to notice.
 const LOOP_TRIAL: f64 = 3e-4;
-
-/// What a run is to find.
-#[derive(Clone, Copy)]
-pub enum Goal {
-    /// The iterate after so many steps.
-    Iterate(usize),
-    /// A minimiser.
-    Minimiser,
-    /// The minimisers for so many l1 weights.
-    Path(usize, PathEnd),
-}
 
 /// A finished run.
 pub struct Job<'a> {

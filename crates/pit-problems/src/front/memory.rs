@@ -41,6 +41,11 @@ impl MemoryBudget {
         Self { limit, planned: given.unwrap_or(half) }
     }
 
+    /// The bytes for a solver whose problem is not ours.
+    pub fn planned(&self) -> usize {
+        self.planned
+    }
+
     /// The bytes left for the solver. Call it before the problem is built.
     pub(super) fn after_problem(&self, unknowns: usize, nonzeros: usize) -> Result<usize, Error> {
         let needed = BYTES_PER_UNKNOWN * unknowns + BYTES_PER_NONZERO * nonzeros;

@@ -1,11 +1,13 @@
 //! What every front end does between its user's input and the solver, and after it.
 
+mod goal;
 mod instance;
 mod job;
 mod memory;
 mod summary;
 
+pub use goal::Goal;
 pub use instance::{Builder, Instance, OBSTACLE_FORMS, Start};
-pub use job::{Goal, Job, first_failure};
+pub use job::{Job, first_failure};
 pub use memory::MemoryBudget;
 pub use summary::{Summary, duration};

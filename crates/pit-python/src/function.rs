@@ -1,0 +1,94 @@
+//! A minimiser of a Python function, within bounds.
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pit_problems::{Control, Event, Observer, Problem, Smooth, minimize, prox};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::errors::{from_solver, invalid};
+use crate::keywords::Keywords;
+use crate::step::copy_out;
+use crate::threads::on_this_thread;
+use crate::watch::Watch;
+
+/// The value is a float, and the gradient a contiguous array of them.
+#[derive(FromPyObject)]
+pub(crate) struct Functions {
+    value: Py<PyAny>,
+    gradient: Py<PyAny>,
+    callback: Py<PyAny>,
+}
+
+struct Objective<'a> {
+    functions: &'a Functions,
+    dimension: usize,
+    watch: &'a Watch,
+}
+
+impl Objective<'_> {
+    /// Calls `function` at `point`, and `read`s its result. After an exception nothing is called any more.
+    fn call<T>(
+        &self,
+        function: &Py<PyAny>,
+        point: &[f64],
+        read: impl FnOnce(Bound<'_, PyAny>) -> PyResult<T>,
+    ) -> Option<T> {
+        if self.watch.interrupted() {
+            return None;
+        }
+        let outcome =
+            Python::attach(|py| read(function.bind(py).call1((PyArray1::from_slice(py, point),))?));
+        outcome.map_err(|error| self.watch.stop(error)).ok()
+    }
+}
+
+impl Smooth for Objective<'_> {
+    fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    fn value(&self, point: &[f64]) -> f64 {
+        self.call(&self.functions.value, point, |value| value.extract()).unwrap_or(f64::NAN)
+    }
+
+    fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
+        let read = |found: Bound<'_, PyAny>| Ok(copy_out(&found, &[point.len()], gradient));
+        if self.call(&self.functions.gradient, point, read) != Some(true) {
+            gradient.fill(f64::NAN);
+        }
+    }
+}
+
+impl Observer for Objective<'_> {
+    fn observe(&self, event: &Event<'_>) {
+        if let Event::Cycled { point: Some(point), .. } = event {
+            self.call(&self.functions.callback, point, |_| Ok(()));
+        }
+    }
+
+    fn interrupted(&self) -> bool {
+        self.watch.interrupted()
+    }
+}
+
+/// Returns the point, the status, the cycles and the notes.
+#[pyfunction]
+pub(crate) fn minimize_function<'py>(
+    functions: Functions,
+    start: PyReadonlyArray1<'py, f64>,
+    keywords: Bound<'py, PyDict>,
+) -> PyResult<(Bound<'py, PyArray1<f64>>, String, usize, Vec<String>)> {
+    let (py, start, watch) = (keywords.py(), start.as_array().to_vec(), &Watch::default());
+    let keywords = Keywords(keywords);
+    let options = keywords.request()?.options(true, 1).map_err(invalid)?;
+    let (lower, upper) = (keywords.vector("lower")?, keywords.vector("upper")?);
+    let bounds = prox::bounds(&lower.unwrap_or_default(), &upper.unwrap_or_default());
+    let objective = Objective { functions: &functions, dimension: start.len(), watch };
+    let problem = bounds.and_then(|bounds| Problem::new(&objective).plus(bounds)).map_err(invalid)?;
+    let solution = on_this_thread(watch, || {
+        let control = Control::default().observer(&objective);
+        minimize(&problem, &start, &options, control).map_err(|error| from_solver(py, error))
+    })?;
+    let status = solution.status.to_string();
+    Ok((solution.point.into_pyarray(py), status, solution.cycles, solution.notes))
+}

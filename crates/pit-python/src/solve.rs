@@ -1,0 +1,108 @@
+//! The N-th iterate of a Python step.
+
+use std::time::Instant;
+
+use numpy::{IntoPyArray, PyReadonlyArray1};
+use pit_problems::internal::MemoryBudget;
+use pit_problems::support::{Random, add_scaled, dot};
+use pit_problems::{Communicator, Control, Declared, Fingerprint, Report, Solver, Stepper};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::errors::{from_solver, invalid};
+use crate::keywords::Keywords;
+use crate::ranks::Ranks;
+use crate::step::{Calling, Step};
+use crate::threads::on_this_thread;
+use crate::watch::SharedWatch;
+
+/// The low bits of a step's change may differ between machines.
+const UNSTABLE_BITS: u32 = 32;
+
+/// Returns the fields of a `Result`, with flat states.
+#[pyfunction]
+pub(crate) fn solve<'py>(
+    step: Bound<'py, PyAny>,
+    start: PyReadonlyArray1<'py, f64>,
+    steps: usize,
+    calling: Calling,
+    keywords: Bound<'py, PyDict>,
+    watch: &SharedWatch,
+    comm: Option<Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (py, start, watch) = (step.py(), start.as_array().to_vec(), &*watch.0);
+    let (keywords, ranks) = (Keywords(keywords), Ranks::new(comm)?);
+    let request = keywords.request()?;
+    let size = ranks.as_ref().map_or(1, Communicator::size);
+    let settings = request.options(false, size).map_err(invalid)?.settings;
+    let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords)?;
+    let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
+
+    on_this_thread(watch, || {
+        let (clock, mut control) = (Instant::now(), Control::default().observer(watch));
+        control.ranks = ranks.as_ref().map(Ranks::as_communicator);
+        let memory = MemoryBudget::new(keywords.memory()?, control.ranks).planned();
+        let key = request.checkpoint.as_ref().map(|_| key(&*fine, &calling.shape, &start, steps));
+        let checkpoint = key.and_then(|key| request.checkpoint(&key));
+        control.checkpoint = checkpoint.as_ref();
+        let mut solver = Solver::new(&*fine).settings(settings.memory(memory)).at(&request.at[..]);
+        if let Some(make) = &coarse {
+            solver = solver.coarse(|span| {
+                let made = make.call1((span,)).unwrap_or_else(|error| {
+                    // A stopped run calls no step.
+                    watch.stop(error);
+                    make.clone()
+                });
+                Step::new(made, Step::COARSE, &calling, watch)
+            });
+        }
+        let report = solver.control(control).solve(&start, steps);
+        fields(py, report.map_err(|error| from_solver(py, error))?, clock.elapsed().as_secs_f64())
+    })
+}
+
+fn declared<'a>(step: Step<'a>, keywords: &Keywords<'_>) -> PyResult<Box<dyn Stepper + 'a>> {
+    Ok(match (keywords.required("affine")?, keywords.required("smooth")?) {
+        (true, true) => Box::new(Declared::affine(Declared::smooth(step))),
+        (true, false) => Box::new(Declared::affine(step)),
+        (false, true) => Box::new(Declared::smooth(step)),
+        (false, false) => Box::new(step),
+    })
+}
+
+/// A checkpoint's key. A function's data cannot be seen, so it is known by what it does at the first, the
+/// middle and the last index. Released checkpoints depend on every bit.
+fn key(fine: &dyn Stepper, shape: &[usize], start: &[f64], steps: usize) -> Fingerprint {
+    let (mut key, mut state) = (Fingerprint::default(), start.to_vec());
+    let weights = Random::new(0, 0).uniforms(start.len());
+    key.text("python").counts(shape);
+    for index in [0, steps / 2, steps.saturating_sub(1)].into_iter().take(steps) {
+        let mut change = state.clone();
+        if fine.step(index, &mut state).is_err() {
+            break;
+        }
+        add_scaled(&mut change, -1.0, &state);
+        let sum = dot(&change, &weights);
+        let rounded = sum.to_bits().wrapping_add(1 << (UNSTABLE_BITS - 1)) >> UNSTABLE_BITS;
+        key.counts(&[if sum.is_normal() { rounded as usize } else { 0 }]);
+    }
+    key
+}
+
+fn fields(py: Python<'_>, report: Report, seconds: f64) -> PyResult<Bound<'_, PyDict>> {
+    let earlier = report.earlier.into_iter().map(|(steps, state)| (steps, state.into_pyarray(py)));
+    let fields = PyDict::new(py);
+    fields.set_item("state", report.state.into_pyarray(py))?;
+    fields.set_item("earlier", earlier.collect::<Vec<_>>())?;
+    fields.set_item("status", report.status.to_string())?;
+    fields.set_item("route", report.route.to_string())?;
+    fields.set_item("notes", report.notes)?;
+    fields.set_item("steps", report.steps)?;
+    fields.set_item("cycles", report.cycles)?;
+    fields.set_item("residuals", report.residuals)?;
+    fields.set_item("fine_steps", report.fine_steps)?;
+    fields.set_item("coarse_steps", report.coarse_steps)?;
+    fields.set_item("coarsening", report.coarsening)?;
+    fields.set_item("seconds", seconds)?;
+    Ok(fields)
+}

@@ -1,0 +1,73 @@
+//! Where work runs. Nothing uses rayon's global pool, whose threads a forked child would wait for in vain.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::PyOSError;
+use pyo3::prelude::*;
+use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
+
+use crate::errors::{from_panic, guarded};
+use crate::watch::Watch;
+
+/// How often the waiting thread looks for signals.
+const POLL: Duration = Duration::from_millis(40);
+/// How long work that cannot look up, such as a factorisation, may take to notice one.
+const GRACE: Duration = Duration::from_millis(400);
+/// As much as the command's main thread has.
+const STACK: usize = 8 << 20;
+
+fn no_threads(error: ThreadPoolBuildError) -> PyErr {
+    PyOSError::new_err(format!("cannot start the threads: {error}"))
+}
+
+/// Runs `work` on this thread alone. The user's functions then see their caller's thread-local state and
+/// signals, and never run side by side.
+pub(crate) fn on_this_thread<T>(watch: &Watch, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    if rayon::current_thread_index().is_none() {
+        let pool = ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
+        // A thread cannot leave its pool.
+        std::mem::forget(pool.map_err(no_threads)?);
+    }
+    let outcome = guarded(work);
+    watch.check().and(outcome)
+}
+
+/// Threads for one piece of work.
+#[derive(Clone, Copy)]
+pub(crate) struct Workers {
+    /// Zero for all cores.
+    pub(crate) threads: usize,
+    /// The work may be left to end by itself. It must then never call Python, which may be gone.
+    pub(crate) detachable: bool,
+}
+
+impl Workers {
+    /// Runs `work` while this thread waits for it without the GIL, and passes on any signal.
+    pub(crate) fn run<T: Send + 'static>(
+        self,
+        py: Python<'_>,
+        watch: &Watch,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> PyResult<T> {
+        let pool = ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK).build();
+        let (pool, (sender, mut receiver)) = (pool.map_err(no_threads)?, mpsc::channel());
+        pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(work)))));
+        let mut signalled: Option<Instant> = None;
+        loop {
+            let receiver = &mut receiver;
+            if let Ok(outcome) = py.detach(move || receiver.recv_timeout(POLL)) {
+                return watch.check().and(outcome.map_err(from_panic));
+            }
+            if let Err(signal) = py.check_signals() {
+                watch.stop(signal);
+                signalled.get_or_insert_with(Instant::now);
+            }
+            let is_overdue = signalled.is_some_and(|since| since.elapsed() > GRACE);
+            if is_overdue && self.detachable && !watch.is_answered() {
+                watch.check()?;
+            }
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! What a run shares with the Python around it: its progress, and the exception that ends it.
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use pit_problems::{Event, Observer};
+use pyo3::prelude::*;
+
+#[derive(Default)]
+pub(crate) struct Watch {
+    stopped: AtomicBool,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    raised: Option<PyErr>,
+    /// The solver has noticed the stop, and is saving.
+    answered: bool,
+    /// Of this sweep, which for a shortcut or the loop is the run.
+    steps: usize,
+    cycle: usize,
+    residual: f64,
+}
+
+impl Watch {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Ends the run as an interruption does, which keeps its checkpoint good. The first `error` is raised.
+    pub(crate) fn stop(&self, error: PyErr) {
+        if !self.stopped.swap(true, SeqCst) {
+            self.state().raised = Some(error);
+        }
+    }
+
+    pub(crate) fn is_answered(&self) -> bool {
+        self.state().answered
+    }
+
+    /// Raises what has stopped the run, if anything has.
+    pub(crate) fn check(&self) -> PyResult<()> {
+        self.state().raised.take().map_or(Ok(()), Err)
+    }
+}
+
+impl Observer for Watch {
+    fn observe(&self, event: &Event<'_>) {
+        let mut state = self.state();
+        match *event {
+            Event::Advanced { steps, .. } => state.steps += steps,
+            Event::Swept { .. } => state.steps = 0,
+            Event::Cycled { cycle, residual, .. } => {
+                (state.cycle, state.residual) = (cycle, residual);
+            }
+            Event::Stopping => state.answered = true,
+            _ => {}
+        }
+    }
+
+    fn interrupted(&self) -> bool {
+        self.stopped.load(SeqCst)
+    }
+}
+
+/// Follows one run.
+#[pyclass(frozen, name = "Watch", module = "pitopt._native")]
+pub(crate) struct SharedWatch(pub(crate) Arc<Watch>);
+
+#[pymethods]
+impl SharedWatch {
+    #[new]
+    fn new() -> Self {
+        Self(Arc::default())
+    }
+
+    /// The steps of this sweep, the last cycle, and its residual.
+    fn progress(&self) -> (usize, usize, f64) {
+        let state = self.0.state();
+        (state.steps, state.cycle, state.residual)
+    }
+}

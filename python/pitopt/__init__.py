@@ -1,0 +1,55 @@
+"""Parallel-in-iteration optimization: the N-th iterate of any iteration, and fast minimisers.
+
+`solve` takes your own step. `iterate` and `minimize` take a `Quadratic`, `LeastSquares`,
+`Logistic`, `Obstacle` or `Laplace`. `scipy_method` serves `scipy.optimize.minimize`, and
+`pitopt.sklearn` has estimators.
+
+>>> import pitopt
+>>> result = pitopt.solve(lambda i, u: u + 1e-6 * (1 - u), [0.0], steps=10**6, affine=True)
+>>> result.route, result.state.round(6)
+('leap', array([0.632121]))
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._native import VERSION
+
+__version__: str = VERSION
+__all__ = [
+    "ConvergenceWarning",
+    "Laplace",
+    "LeastSquares",
+    "Logistic",
+    "Obstacle",
+    "PathPoint",
+    "Problem",
+    "Quadratic",
+    "Result",
+    "Solution",
+    "iterate",
+    "minimize",
+    "scipy_method",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from ._jobs import iterate, minimize
+    from ._problems import Laplace, LeastSquares, Logistic, Obstacle, Problem, Quadratic
+    from ._results import ConvergenceWarning, PathPoint, Result, Solution
+    from ._scipy import scipy_method
+    from ._solve import solve
+else:
+    # The `pit` command imports this package too, and must not wait for NumPy.
+    def __getattr__(name: str) -> object:
+        if name == "sklearn":
+            return importlib.import_module(".sklearn", __name__)
+        for module in ("._results", "._solve", "._problems", "._jobs", "._scipy"):
+            found = name in __all__ and vars(importlib.import_module(module, __name__)).get(name)
+            if found:
+                globals()[name] = found
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,158 @@
+"""`iterate` and `minimize`, on the built-in problems."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from . import _native, _options
+from ._arrays import Floats
+from ._options import ProblemOptions
+from ._problems import Problem
+from ._progress import watching
+from ._ranks import Ranks
+from ._results import PathPoint, Solution, warn_unless_converged
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def iterate(
+    problem: Problem,
+    steps: int | float,
+    *,
+    comm: Any = None,
+    progress: bool = False,
+    **options: Unpack[ProblemOptions],
+) -> Solution:
+    """The iterate of a method after so many steps: the one that its loop would give.
+
+    Parameters
+    ----------
+    problem : Quadratic, LeastSquares, Logistic, Obstacle or Laplace
+    steps : int
+        The number of steps.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the steps, by MGRIT. Each makes the same call, and gets the result.
+    progress : bool
+        Draw a bar on standard error.
+    start : "zero", "random" or array_like
+        Where to begin; at zero by default.
+    method : {"gradient", "nesterov", "heavy-ball", "admm", "sgd"}
+        The iteration, with `step_size`, `momentum`, `restart_every`, `batch` and `seed`.
+    tol : float, default 1e-8
+        The relative error of the result.
+    at : int or sequence of int, optional
+        Keep these earlier iterates too.
+    checkpoint : path, optional
+        Save the progress there. With ``resume=True``, continue from that file if it exists.
+    solver, coarsen, levels, relax, cycle, coarse, guess, residual_tol, max_cycles, threads, memory
+        The route, its hierarchy and its limits, as the options of the `pit` command.
+
+    Returns
+    -------
+    Solution
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged".
+    """
+    solution = run(problem, _options.count("steps", steps), options, comm, progress)
+    warn_unless_converged(solution.status, solution.notes)
+    return solution
+
+
+def minimize(
+    problem: Problem,
+    *,
+    comm: Any = None,
+    progress: bool = False,
+    **options: Unpack[ProblemOptions],
+) -> Solution:
+    """A minimiser, by the fastest route.
+
+    Parameters
+    ----------
+    problem : Quadratic, LeastSquares, Logistic, Obstacle or Laplace
+    tol : float, default 1e-8
+        The relative error of the objective.
+    l1_path : int, optional
+        Solve for so many l1 weights, from the least that gives zero down to the problem's own, or
+        else to a thousandth of the first. They are in the solution's `path`.
+    comm, progress, **options
+        As for `iterate`, but for `at`. Only ``solver="mgrit"`` and "parareal" use ranks.
+
+    Returns
+    -------
+    Solution
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged".
+    """
+    solution = run(problem, None, options, comm, progress)
+    warn_unless_converged(solution.status, solution.notes)
+    return solution
+
+
+def run(
+    problem: Problem,
+    steps: int | None,
+    options: Mapping[str, Any],
+    comm: Any = None,
+    progress: bool = False,
+) -> Solution:
+    """Takes so many `steps`, or minimises if there is no count. It does not warn."""
+    ranks = Ranks(comm)
+    with ranks.together():
+        if not hasattr(problem, "_built"):
+            raise TypeError(f"problem must be one such as pitopt.Quadratic, not {problem!r:.60}")
+        caller = "minimize" if steps is None else "iterate"
+        keywords = _options.checked(caller, options, ProblemOptions.__optional_keys__, steps)
+        start = keywords.get("start", "zero")
+        named = start if isinstance(start, str) else None
+        if named is None:
+            start = keywords["start"] = problem._point("start", start)
+        elif named not in ("zero", "random"):
+            raise ValueError(f"start is 'zero', 'random' or an array, not {start!r:.60}")
+        visible = _options.flag("progress", progress) and ranks.is_first
+        ranks.check_threads()
+
+    given = {"threads": _allowed_threads(), "seed": problem._parts.get("seed"), **keywords}
+    given.update(start=None if named else start, random_start=named == "random")
+    sweep = None if steps is None else steps // ranks.size
+    with ranks.duplicate() as own, watching(visible, sweep) as watch:
+        report, points = _native.run(problem._built, steps, given, watch, own)
+    solution = _solution(json.loads(report), points)
+    if steps is not None:
+        again = _options.for_earlier_iterate(keywords)
+        solution._again = lambda steps: iterate(problem, steps, **again).x
+    return solution
+
+
+def _allowed_threads() -> int | None:
+    """joblib and batch systems limit their workers by this variable."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(limit), os.cpu_count() or 1) if limit.isdecimal() else None
+
+
+def _solution(report: dict[str, Any], points: list[Floats]) -> Solution:
+    """From the command's JSON, where a number that is not finite is null."""
+
+    def filled(fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: math.nan if value is None else value for name, value in fields.items()}
+
+    x, *others = points
+    earlier = {own["steps"]: point for own, point in zip(report.pop("at"), others, strict=False)}
+    path = [
+        PathPoint(x=point, **filled(own))
+        for own, point in zip(report.pop("path"), others, strict=False)
+    ]
+    report["residuals"] = [math.nan if own is None else own for own in report["residuals"]]
+    error_bound = report.pop("error_bound")
+    return Solution(x=x, earlier=earlier, path=path, error_bound=error_bound, **filled(report))

@@ -1,0 +1,62 @@
+from collections.abc import Callable
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "VERSION",
+    "Matrix",
+    "Problem",
+    "RankError",
+    "Watch",
+    "command",
+    "minimize_function",
+    "run",
+    "solve",
+]
+
+VERSION: str
+
+class RankError(RuntimeError): ...
+
+@final
+class Matrix:
+    def __new__(
+        cls,
+        width: int,
+        starts: NDArray[np.uintp],
+        columns: NDArray[np.uintp],
+        values: NDArray[np.float64],
+    ) -> Matrix: ...
+    @staticmethod
+    def dense(array: NDArray[np.float64]) -> Matrix: ...
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+@final
+class Problem:
+    def __new__(cls, kind: str, parts: dict[str, Any]) -> Problem: ...
+    @property
+    def unknowns(self) -> int: ...
+
+@final
+class Watch:
+    def progress(self) -> tuple[int, int, float]: ...
+
+def command(arguments: list[str]) -> int: ...
+def minimize_function(
+    functions: object, start: NDArray[np.float64], keywords: dict[str, Any]
+) -> tuple[NDArray[np.float64], str, int, list[str]]: ...
+def run(
+    problem: Problem, steps: int | None, keywords: dict[str, Any], watch: Watch, comm: object
+) -> tuple[str, list[NDArray[np.float64]]]: ...
+def solve(
+    step: Callable[..., object],
+    start: NDArray[np.float64],
+    steps: int,
+    calling: object,
+    keywords: dict[str, Any],
+    watch: Watch,
+    comm: object,
+) -> dict[str, Any]: ...

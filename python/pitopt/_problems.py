@@ -1,0 +1,280 @@
+"""The built-in problems."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _native, _options
+from ._arrays import Floats
+
+
+class Problem:
+    """A problem for `iterate` and `minimize`. It holds a copy of its data, and can be pickled."""
+
+    __module__ = "pitopt"
+
+    def _define(self, kind: str, blame: str, **parts: Any) -> None:
+        """All `parts` are checked, but for the one to `blame` if the crates refuse them."""
+        lower, upper = parts.get("lower"), parts.get("upper")
+        if lower is not None and upper is not None:
+            # Only a list reaches an intercept.
+            common = max(lower.size, upper.size) if 1 in (lower.size, upper.size) else None
+            shared = common or min(lower.size, upper.size)
+            if common and kind != "Quadratic":
+                shared = min(shared, parts["X"].shape[1])
+            low, high = np.broadcast_arrays(lower[:shared], upper[:shared])
+            _arrays.refuse_any("lower", low, low > high, "at most upper")
+        try:
+            self.__setstate__((kind, parts))
+        except ValueError as error:
+            raise ValueError(f"{blame}: {error}") from None
+
+    def __getstate__(self) -> tuple[str, dict[str, Any]]:
+        return self._kind, self._parts
+
+    def __setstate__(self, state: tuple[str, dict[str, Any]]) -> None:
+        self._kind: str = state[0]
+        self._parts: dict[str, Any] = state[1]
+        self._built = _native.Problem(*state)
+
+    @property
+    def unknowns(self) -> int:
+        """The length of a solution."""
+        return self._built.unknowns
+
+    def _point(self, name: str, value: Any) -> Floats:
+        if "dim" in self._parts:
+            return _arrays.field(name, value, self._parts["n"], self._parts["dim"])
+        return _arrays.vector(name, value, self.unknowns, "unknown")
+
+    def __repr__(self) -> str:
+        shown = []
+        for name, part in self._parts.items():
+            if isinstance(part, _native.Matrix):
+                shown.append(f"{name}=<{part.shape[0]} x {part.shape[1]}>")
+            elif isinstance(part, np.ndarray):
+                shown.append(f"{name}={part[0]}" if part.size == 1 else f"{name}=<{part.size}>")
+            elif part and not isinstance(part, list):
+                shown.append(f"{name}={part!r}")
+        return f"pitopt.{self._kind}({', '.join(shown)})"
+
+
+def _bounds(lower: Any, upper: Any, lengths: tuple[int, ...], each: str) -> dict[str, Any]:
+    bounds = {
+        "lower": _arrays.bound("lower", lower, lengths, each),
+        "upper": _arrays.bound("upper", upper, lengths, each),
+    }
+    for (name, values), beyond in zip(bounds.items(), (np.inf, -np.inf), strict=True):
+        if values is not None:
+            _arrays.refuse_any(name, values, values == beyond, f"finite or {-beyond}")
+    return bounds
+
+
+class Quadratic(Problem):
+    """``u @ A @ u / 2 - b @ u + l1 * abs(u).sum()``, within bounds.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix
+        Symmetric and positive semidefinite.
+    b : array_like, optional
+        Ones by default. It may be given as `rhs`, as to the command.
+    lower, upper : float or array_like, optional
+        One bound for all unknowns, or one for each.
+    l1 : float
+        The weight of the 1-norm.
+    """
+
+    __module__ = "pitopt"
+
+    def __init__(
+        self,
+        A: Any,
+        b: ArrayLike | None = None,
+        *,
+        rhs: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        l1: float = 0.0,
+    ) -> None:
+        matrix = _arrays.matrix("A", A)
+        size, columns = matrix.shape
+        if size != columns:
+            raise ValueError(f"A must be square, but its shape is {matrix.shape}")
+        if b is not None and rhs is not None:
+            raise TypeError("b and rhs are the same argument; give one of them")
+        name, b = ("b", b) if rhs is None else ("rhs", rhs)
+        self._define(
+            "Quadratic",
+            "A, counting from 1",
+            A=matrix,
+            b=None if b is None else _arrays.vector(name, b, size, "row of A"),
+            l1=_options.weight("l1", l1),
+            **_bounds(lower, upper, (size,), "row of A"),
+        )
+
+
+def _linear_model(
+    X: Any, l1: Any, l2: Any, intercept: Any, weights: Any, lower: Any, upper: Any
+) -> dict[str, Any]:
+    """All parts of a regression but its targets."""
+    features, intercept = _arrays.matrix("X", X), _options.flag("intercept", intercept)
+    rows, columns = features.shape
+    if rows == 0 or columns + intercept == 0:
+        raise ValueError(f"X is empty: its shape is {features.shape}")
+    if weights is not None:
+        weights = _arrays.vector("weights", weights, rows, "row of X")
+        _arrays.refuse_any("weights", weights, weights < 0, "0 or more")
+        if not weights.any():
+            raise ValueError("weights are all zero, so no row counts")
+    names = getattr(X, "columns", None)
+    return {
+        "X": features,
+        "names": None if names is None else [_options.word("X", str(name)) for name in names],
+        "weights": weights,
+        "l1": _options.weight("l1", l1),
+        "l2": _options.weight("l2", l2),
+        "intercept": intercept,
+        **_bounds(lower, upper, (columns, columns + intercept), "column of X"),
+    }
+
+
+class LeastSquares(Problem):
+    """``mean((X @ u - y)**2) / 2 + l1 * abs(u).sum() + l2 * (u @ u) / 2``: the command's `lasso`.
+
+    Parameters
+    ----------
+    X : array_like, data frame or sparse matrix
+        A row for each sample.
+    y : array_like
+        A number for each row.
+    l1, l2 : float
+        The weights of the penalties.
+    intercept : bool
+        Add an intercept with no penalty and no bounds. It is the last unknown.
+    weights : array_like, optional
+        How much each row counts: a weight of 2 is the row given twice.
+    lower, upper : float or array_like, optional
+        One bound for all coefficients, or one for each.
+    huber : float, optional
+        Huber's loss in place of squares: a residual beyond this counts only linearly.
+    """
+
+    __module__ = "pitopt"
+
+    def __init__(
+        self,
+        X: Any,
+        y: ArrayLike,
+        *,
+        l1: float = 0.0,
+        l2: float = 0.0,
+        intercept: bool = False,
+        weights: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        huber: float | None = None,
+    ) -> None:
+        parts = _linear_model(X, l1, l2, intercept, weights, lower, upper)
+        parts["y"] = _arrays.vector("y", y, parts["X"].shape[0], "row of X")
+        parts["huber"] = None if huber is None else _options.positive("huber", huber)
+        self._define("LeastSquares", "X", **parts)
+
+
+def _labels(y: Any, rows: int) -> dict[str, Any]:
+    """Numbers as they are, and texts by their places among the classes."""
+    labels = _arrays.flattened("y", _arrays.as_array("y", y), rows, "row of X")
+    is_text = np.array([isinstance(label, (str, bytes)) for label in labels.tolist()])
+    if not is_text.any():
+        return {"y": _arrays.finite("y", labels)}
+    _arrays.refuse_any("y", labels, ~is_text, "a text, as the other labels are")
+    classes, places = np.unique(labels, return_inverse=True)
+    return {"y": places.astype(float), "classes": [_options.word("y", str(own)) for own in classes]}
+
+
+class Logistic(Problem):
+    """The mean log-loss ``+ l1 * abs(u).sum() + l2 * (u @ u) / 2``.
+
+    `y` has two labels, which are numbers or texts. The larger is the class +1. The other
+    parameters are those of `LeastSquares`.
+    """
+
+    __module__ = "pitopt"
+
+    def __init__(
+        self,
+        X: Any,
+        y: ArrayLike,
+        *,
+        l1: float = 0.0,
+        l2: float = 0.0,
+        intercept: bool = False,
+        weights: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> None:
+        parts = _linear_model(X, l1, l2, intercept, weights, lower, upper)
+        self._define("Logistic", "X and y", **parts, **_labels(y, parts["X"].shape[0]))
+
+
+class Obstacle(Problem):
+    """A membrane over an obstacle, on [0, 3π] or its square. Starts and results are the membrane.
+
+    Parameters
+    ----------
+    n : int
+        Interior points along each axis.
+    dim : {1, 2}
+    form : {"penalty", "indicator", "minimal-surface"}
+        How the energy and the obstacle are stated.
+    penalty : float, default 900
+        The weight of the penalty form.
+    shape : array_like, optional
+        The obstacle's heights at the interior points, with x along the last axis. The default is
+        max(0, sin x), or its product over both axes.
+    """
+
+    __module__ = "pitopt"
+
+    def __init__(
+        self,
+        n: int,
+        dim: int = 1,
+        *,
+        form: str = "penalty",
+        penalty: float | None = None,
+        shape: ArrayLike | None = None,
+    ) -> None:
+        n, dim = _options.count("n", n, 1), _options.count("dim", dim, 1, 2)
+        self._define(
+            "Obstacle",
+            f"Obstacle(n={n})",
+            n=n,
+            dim=dim,
+            form=_options.word("form", form),
+            penalty=None if penalty is None else _options.weight("penalty", penalty),
+            shape=None if shape is None else _arrays.field("shape", shape, n, dim),
+        )
+
+
+class Laplace(Problem):
+    """``u @ A @ u / 2 - b @ u`` for the Laplacian on the unit line, square or cube.
+
+    Parameters
+    ----------
+    n : int
+        Interior points along each axis.
+    dim : {1, 2, 3}
+    seed : int, optional
+        Seeds b, which is uniform on [0, 1]. The default is the run's `seed`.
+    """
+
+    __module__ = "pitopt"
+
+    def __init__(self, n: int, dim: int = 1, *, seed: int | None = None) -> None:
+        n, dim = _options.count("n", n, 1), _options.count("dim", dim, 1, 3)
+        seed = None if seed is None else _options.seed("seed", seed)
+        self._define("Laplace", f"Laplace(n={n})", n=n, dim=dim, seed=seed)

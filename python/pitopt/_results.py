@@ -1,0 +1,182 @@
+"""What runs return."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from . import _options
+from ._arrays import Floats
+
+
+class ConvergenceWarning(UserWarning):
+    """A run has ended with another status than "converged"."""
+
+    __module__ = "pitopt"
+
+
+def outcome_text(status: str, notes: list[str]) -> str:
+    return "; ".join([f"the run did not converge: its status is {status!r}", *notes])
+
+
+def warn_unless_converged(status: str, notes: list[str], stacklevel: int = 1) -> None:
+    """`stacklevel` 1 blames the caller of the function that calls this one."""
+    if status != "converged":
+        warnings.warn(outcome_text(status, notes), ConvergenceWarning, stacklevel=stacklevel + 2)
+
+
+def _shown(array: Floats) -> str:
+    text = np.array2string(array, precision=6, threshold=8, edgeitems=2, separator=", ")
+    return f"{' '.join(text.split())}, of shape {array.shape}"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class _Run:
+    status: str
+    route: str
+    notes: list[str]
+    steps: int
+    cycles: int
+    residuals: list[float]
+    fine_steps: int
+    coarse_steps: int
+    coarsening: list[int]
+    seconds: float
+    earlier: dict[int, Floats]
+    _again: Callable[[int], Floats] | None = field(default=None, init=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the status is "converged"."""
+        return self.status == "converged"
+
+    def _iterate(self, steps: int, last: Floats) -> Floats:
+        steps = _options.count("steps", steps, most=self.steps)
+        if steps in self.earlier or steps == self.steps:
+            return self.earlier.get(steps, last).copy()
+        if self._again is None:
+            raise ValueError(
+                f"iterate {steps} was not kept, and this result cannot find it again: it is a "
+                "copy, or a minimiser's. Ask `solve` or `iterate` for it with at="
+            )
+        return self._again(steps)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A step is often a closure, which cannot be pickled.
+        return {**vars(self), "_again": None}
+
+    def _described(self, rows: list[tuple[str, object]]) -> str:
+        work = f"{self.fine_steps} fine and {self.coarse_steps} coarse steps"
+        rows = [
+            ("status", self.status),
+            ("route", self.route),
+            *rows,
+            ("steps", self.steps),
+            ("work", f"{work}, {self.cycles} cycles, {self.seconds:.3g} s"),
+            *([("earlier", f"{len(self.earlier)} kept")] if self.earlier else []),
+            *(("note", note) for note in self.notes),
+        ]
+        lines = [f"  {name + ':':<11}{value}" for name, value in rows]
+        return "\n".join([f"pitopt.{type(self).__name__}", *lines])
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Result(_Run):
+    """What `solve` has found.
+
+    Attributes
+    ----------
+    state : ndarray
+        The last iterate, in the shape of the start.
+    status : str
+        "converged" if `state` is the loop's iterate to the tolerance. Else "diverged" or
+        "max_cycles".
+    route : str
+        What ran: "leap", "collocation", "mgrit", "parareal", or "sequential" for the loop.
+    notes : list of str
+        Any fallback, and the cause of any other status than "converged".
+    earlier : dict of int to ndarray
+        The iterates that `at=` asked for.
+    steps : int
+        The steps that `state` stands after: all, unless the run ended early.
+    fine_steps, coarse_steps, cycles, residuals, coarsening, seconds
+        The work that it took, as in the command's JSON.
+    """
+
+    state: Floats
+
+    def at(self, steps: int) -> Floats:
+        """The iterate after so many steps. One that `at=` has not kept takes another run."""
+        return self._iterate(steps, self.state)
+
+    def __repr__(self) -> str:
+        return self._described([("state", _shown(self.state))])
+
+
+@dataclass(kw_only=True, eq=False)
+class PathPoint:
+    """The minimiser `x` for one `l1` weight of a path."""
+
+    l1: float
+    status: str
+    objective: float
+    nonzeros: int
+    x: Floats = field(repr=False)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Solution(_Run):
+    """What `iterate` or `minimize` has found.
+
+    Attributes
+    ----------
+    x : ndarray
+        The iterate or the minimiser, as a vector. An intercept comes last, and for an obstacle
+        it is the membrane.
+    objective, gradient_norm : float
+        f + g there, and the norm of the generalised gradient.
+    status : str
+        "converged", "max_cycles", "stalled", "diverged" or "unbounded".
+    route : str
+        What ran, such as "leap" or "working-set".
+    notes : list of str
+        Any fallback, and the cause of any other status than "converged".
+    earlier : dict of int to ndarray
+        The iterates that `at=` asked for.
+    path : list of PathPoint
+        The minimisers that `l1_path=` asked for.
+    steps, step_size, initial_gradient_norm, error_bound
+    fine_steps, coarse_steps, cycles, residuals, coarsening, seconds
+        As in the command's JSON.
+    """
+
+    x: Floats
+    objective: float
+    gradient_norm: float
+    initial_gradient_norm: float
+    step_size: float
+    error_bound: float | None
+    path: list[PathPoint]
+
+    def at(self, steps: int) -> Floats:
+        """The iterate after so many steps. One that `at=` has not kept takes another run."""
+        return self._iterate(steps, self.x)
+
+    def __repr__(self) -> str:
+        rows: list[tuple[str, object]] = [
+            ("x", _shown(self.x)),
+            ("objective", f"{self.objective:.12g}"),
+            ("gradient", f"{self.gradient_norm:.2e}, from {self.initial_gradient_norm:.2e}"),
+        ]
+        if self.path:
+            ends = f"from {self.path[0].l1:.3g} to {self.path[-1].l1:.3g}"
+            rows.append(("path", f"{len(self.path)} weights, {ends}"))
+        return self._described(rows)
+
+
+# Pickles name the public module, so that they outlast this one.
+Result.__module__ = PathPoint.__module__ = Solution.__module__ = "pitopt"

@@ -1,0 +1,138 @@
+"""The N-th iterate of the user's own step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _native, _options
+from ._arrays import Floats
+from ._options import SolveOptions
+from ._progress import watching
+from ._ranks import Ranks
+from ._results import Result, warn_unless_converged
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Step = Callable[[Any, Floats], ArrayLike]
+
+# With the axis of a batch, that is what every version of NumPy allows.
+_MOST_AXES = 31
+
+
+class _Calling:
+    """How the compiled code calls the steps of a run."""
+
+    def __init__(self, shape: tuple[int, ...], batched: bool) -> None:
+        self.shape, self.batched = shape, batched
+        self.notes: list[str] = []
+
+    def convert(self, name: str, returned: Any, shape: list[int]) -> Floats:
+        """For whatever is not a contiguous float64 array of the right shape already."""
+        if returned is None:
+            raise TypeError(f"{name} returned None, but must return the next state")
+        array = _arrays.as_array(f"the result of {name}", returned)
+        if array.shape != tuple(shape):
+            raise ValueError(
+                f"{name} returned the shape {array.shape} for a u of the shape {tuple(shape)}"
+            )
+        if array.dtype.kind == "f" and array.itemsize < 8 and name == "step" and not self.notes:
+            self.notes.append(
+                f"the step returns {array.dtype}, whose rounding can keep any route but the loop "
+                "from the tolerance; compute in float64"
+            )
+        return np.asarray(_arrays.floats(f"the result of {name}", array), order="C")
+
+
+def solve(
+    step: Step,
+    u0: ArrayLike,
+    steps: int | float,
+    *,
+    batched: bool = False,
+    smooth: bool = False,
+    affine: bool = False,
+    coarse: Callable[[int], Step] | None = None,
+    comm: Any = None,
+    progress: bool = False,
+    **options: Unpack[SolveOptions],
+) -> Result:
+    """The state after ``for i in range(steps): u = step(i, u)``, without taking those steps in turn.
+
+    Parameters
+    ----------
+    step : callable
+        ``step(i, u)`` returns the next state, and must depend on nothing else: it is called out
+        of order, and at trial states. `u` is a float64 array that it may change.
+    u0 : array_like
+        The start, of any shape.
+    steps : int
+        The number of steps.
+    batched : bool
+        `step` takes an integer array `i`, and a `u` with a leading axis of the same length.
+    smooth : bool
+        The step has no kink, jump or spike, in `u` or in `i`. This allows collocation.
+    affine : bool
+        The step is ``B @ u + c``, the same for every `i`, and B has real eigenvalues. This allows
+        leaps.
+    coarse : callable, optional
+        ``coarse(span)`` returns a step that stands for `span` steps from `i` on, for MGRIT. It is
+        batched if `step` is.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the steps, by MGRIT. Each makes the same call, and gets the result.
+    progress : bool
+        Draw a bar on standard error.
+    tol : float, default 1e-8
+        The relative error of the result.
+    at : int or sequence of int, optional
+        Keep these earlier iterates too.
+    solver : {"auto", "leap", "collocation", "mgrit", "parareal", "sequential"}
+        The route.
+    checkpoint : path, optional
+        Save the progress there. With ``resume=True``, continue from that file if it exists.
+    coarsen, levels, relax, cycle, guess, seed, residual_tol, max_cycles, memory
+        The hierarchy and its limits, as the options of the `pit` command.
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged".
+    """
+    ranks = Ranks(comm)
+    with ranks.together():
+        step, steps = _options.function("step", step), _options.count("steps", steps)
+        start = _arrays.finite("u0", u0).copy()
+        if start.size == 0 or start.ndim > _MOST_AXES:
+            raise ValueError(
+                f"u0 must have a value and at most {_MOST_AXES} axes, not the shape {start.shape}"
+            )
+        flags = {"batched": batched, "smooth": smooth, "affine": affine}
+        facts: dict[str, Any] = {name: _options.flag(name, flags[name]) for name in flags}
+        keywords = _options.checked("solve", options, SolveOptions.__optional_keys__, steps)
+        make_coarse = None if coarse is None else _checking(_options.function("coarse", coarse))
+        visible = _options.flag("progress", progress) and ranks.is_first
+
+    calling = _Calling(start.shape, facts["batched"])
+    with ranks.duplicate() as own, watching(visible, steps // ranks.size) as watch:
+        given = {**keywords, **facts, "make_coarse": make_coarse}
+        found = _native.solve(step, start.ravel(), steps, calling, given, watch, own)
+    found["state"] = found["state"].reshape(start.shape)
+    found["earlier"] = {done: state.reshape(start.shape) for done, state in found["earlier"]}
+    found["notes"] += calling.notes
+    result = Result(**found)
+    again = {**_options.for_earlier_iterate(keywords), **facts}
+    result._again = lambda steps: solve(step, start, steps, **again).state
+    warn_unless_converged(result.status, result.notes)
+    return result
+
+
+def _checking(coarse: Callable[[int], Step]) -> Callable[[int], Step]:
+    return lambda span: _options.function(f"what coarse({span}) returns", coarse(span))
