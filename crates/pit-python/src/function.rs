@@ -7,7 +7,6 @@ use pyo3::types::PyDict;
 
 use crate::errors::{from_solver, invalid};
 use crate::keywords::Keywords;
-use crate::step::copy_out;
 use crate::threads::on_this_thread;
 use crate::watch::Watch;
 
@@ -52,8 +51,11 @@ impl Smooth for Objective<'_> {
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
-        let read = |found: Bound<'_, PyAny>| Ok(copy_out(&found, &[point.len()], gradient));
-        if self.call(&self.functions.gradient, point, read) != Some(true) {
+        let read = |found: Bound<'_, PyAny>| {
+            gradient.copy_from_slice(found.extract::<PyReadonlyArray1<'_, f64>>()?.as_slice()?);
+            Ok(())
+        };
+        if self.call(&self.functions.gradient, point, read).is_none() {
             gradient.fill(f64::NAN);
         }
     }

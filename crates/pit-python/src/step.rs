@@ -7,6 +7,7 @@ use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods, ToPyArr
 use pit_problems::support::{distance, norm};
 use pit_problems::{Batch, Observer, Properties, StepError, Stepper};
 use pyo3::exceptions::PyException;
+use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::errors::invalid;
@@ -18,6 +19,8 @@ const MOST_LANES: usize = 1024;
 /// A state's result may differ between batches by this share of its change, and by this share of its
 /// size. The latter leaves room for a product in single precision.
 const BATCH_ROUNDING: (f64, f64) = (1e-3, 1e-6);
+
+type Array<'py> = Bound<'py, PyArrayDyn<f64>>;
 
 /// How all steps of a run are called.
 #[derive(FromPyObject)]
@@ -52,10 +55,17 @@ impl From<PyErr> for Failure {
     }
 }
 
-impl Failure {
-    fn into_error(self) -> PyErr {
-        let (Self::Raised(error) | Self::Fatal(error)) = self;
-        error
+/// States at their `indices`, which take so many `steps` that are `stride` apart.
+#[derive(Clone, Copy)]
+struct Stretch<'a> {
+    indices: &'a [usize],
+    steps: usize,
+    stride: usize,
+}
+
+impl<'a> Stretch<'a> {
+    fn one_step(indices: &'a [usize]) -> Self {
+        Self { indices, steps: 1, stride: 1 }
     }
 }
 
@@ -72,54 +82,62 @@ impl<'a> Step<'a> {
         Self { function: function.unbind(), name, calling, watch, batches: AtomicUsize::new(0) }
     }
 
-    /// One call. The function gets arrays of its own, which it may change or keep.
-    fn call(&self, py: Python<'_>, indices: &[usize], states: &mut [f64]) -> Result<(), Failure> {
-        // A compiled function would not look for them.
-        py.check_signals()?;
-        let (batch_shape, function) = (self.batch_shape(indices), self.function.bind(py));
-        let shape = batch_shape.as_ref().unwrap_or(&self.calling.shape);
-        let given = ArrayViewD::from_shape(&shape[..], states).map_err(invalid)?.to_pyarray(py);
-        let returned = if self.calling.batched {
-            function.call1((PyArray1::from_iter(py, indices.iter().map(|&at| at as i64)), given))
-        } else {
-            function.call1((indices[0], given))
-        };
-        let returned = returned.map_err(|error| {
-            if error.is_instance_of::<PyException>(py) && self.name == Self::FINE {
-                Failure::Raised(error)
-            } else {
-                Failure::Fatal(error)
+    /// A call for each step. The function gets arrays that it may change or keep. A failure leaves the
+    /// `states` as they were.
+    fn call(&self, py: Python<'_>, stretch: Stretch<'_>, states: &mut [f64]) -> Result<(), Failure> {
+        let (function, batched) = (self.function.bind(py), self.calling.batched);
+        let shape = [batched.then_some(stretch.indices.len()).as_slice(), &self.calling.shape].concat();
+        let mut indices: Vec<i64> = stretch.indices.iter().map(|&index| index as i64).collect();
+        let mut array = ArrayViewD::from_shape(&shape[..], states).map_err(invalid)?.to_pyarray(py);
+        for step in 0..stretch.steps {
+            // A compiled function would not look for them.
+            py.check_signals()?;
+            if step > 0 && is_shared(&array)? {
+                array = array.readonly().as_array().to_pyarray(py);
             }
-        })?;
-        if !copy_out(&returned, shape, states) {
-            let converted = self.calling.convert.bind(py).call1((self.name, returned, shape))?;
-            assert!(copy_out(&converted, shape, states), "a step's result was not converted");
+            let returned = if batched {
+                function.call1((PyArray1::from_slice(py, &indices), array))
+            } else {
+                function.call1((indices[0], array))
+            };
+            array = self.converted(returned.map_err(|error| self.failure(py, error))?, &shape)?;
+            indices.iter_mut().for_each(|index| *index += stretch.stride as i64);
         }
+        states.copy_from_slice(array.readonly().as_slice().map_err(invalid)?);
         Ok(())
     }
 
-    fn batch_shape(&self, indices: &[usize]) -> Option<Vec<usize>> {
-        self.calling.batched.then(|| [&[indices.len()], &self.calling.shape[..]].concat())
+    fn converted<'py>(&self, returned: Bound<'py, PyAny>, shape: &[usize]) -> PyResult<Array<'py>> {
+        let serves =
+            |array: &Array<'_>| array.shape() == shape && array.is_c_contiguous() && array.is_aligned();
+        if let Some(array) = returned.cast_exact().ok().filter(|array| serves(array)) {
+            return Ok(array.clone());
+        }
+        let convert = self.calling.convert.bind(returned.py());
+        Ok(convert.call1((self.name, returned, shape))?.cast_into()?)
     }
 
-    /// A step that is not written for batches may run on them and still be wrong. So a few calls, ever
-    /// further apart, are repeated for one of their states.
-    fn checked_call(
-        &self,
-        py: Python<'_>,
-        indices: &[usize],
-        states: &mut [f64],
-    ) -> Result<(), Failure> {
+    fn failure(&self, py: Python<'_>, error: PyErr) -> Failure {
+        if error.is_instance_of::<PyException>(py) && self.name == Self::FINE {
+            Failure::Raised(error)
+        } else {
+            Failure::Fatal(error)
+        }
+    }
+
+    /// A step that is not written for batches may run on them and still be wrong. So a few batches, ever
+    /// further apart, are compared with one of their states alone.
+    fn check_batch(&self, py: Python<'_>, indices: &[usize], states: &[f64]) -> Result<(), Failure> {
         if indices.len() == 1 || !(self.batches.fetch_add(1, Relaxed) + 1).is_power_of_two() {
-            return self.call(py, indices, states);
+            return Ok(());
         }
         let (n, lane) = (states.len() / indices.len(), indices.len() / 2);
-        let before = states[lane * n..][..n].to_vec();
-        let mut alone = before.clone();
-        self.call(py, indices, states)?;
-        self.call(py, &[indices[lane]], &mut alone)?;
-        let allowed = BATCH_ROUNDING.0 * distance(&alone, &before) + BATCH_ROUNDING.1 * norm(&alone);
-        if distance(&alone, &states[lane * n..][..n]) > allowed {
+        let before = &states[lane * n..][..n];
+        let (mut together, mut alone) = (states.to_vec(), before.to_vec());
+        self.call(py, Stretch::one_step(indices), &mut together)?;
+        self.call(py, Stretch::one_step(&[indices[lane]]), &mut alone)?;
+        let allowed = BATCH_ROUNDING.0 * distance(&alone, before) + BATCH_ROUNDING.1 * norm(&alone);
+        if distance(&alone, &together[lane * n..][..n]) > allowed {
             return Err(Failure::Fatal(invalid(format!(
                 "{} gives another result for a state alone than in a batch; with batched=True it must \
                  treat each row of u by itself, and depend on nothing but i and u",
@@ -131,9 +149,10 @@ impl<'a> Step<'a> {
 
     /// Whether one of the `states` alone makes the function raise. If not, its exception came from
     /// outside, or from a fault with batches, and the loop would only hide it.
-    fn is_due_to_state(&self, py: Python<'_>, indices: &[usize], states: &mut [f64]) -> PyResult<bool> {
-        for (&index, state) in indices.iter().zip(states.chunks_mut(states.len() / indices.len())) {
-            match self.call(py, &[index], state) {
+    fn is_due_to_state(&self, py: Python<'_>, stretch: Stretch<'_>, states: &mut [f64]) -> PyResult<bool> {
+        let dimension = states.len() / stretch.indices.len();
+        for (indices, state) in stretch.indices.chunks(1).zip(states.chunks_mut(dimension)) {
+            match self.call(py, Stretch { indices, ..stretch }, state) {
                 Ok(()) => {}
                 Err(Failure::Raised(_)) => return Ok(true),
                 Err(Failure::Fatal(error)) => return Err(error),
@@ -144,18 +163,23 @@ impl<'a> Step<'a> {
 
     /// An exception that the loop may avoid is the solver's to judge. Any other stops the run, which then
     /// disregards the states.
-    fn take(&self, py: Python<'_>, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
-        if self.watch.interrupted() {
-            return Ok(());
-        }
-        match self.checked_call(py, indices, states) {
-            Ok(()) => {}
-            Err(Failure::Raised(error)) => match self.is_due_to_state(py, indices, states) {
-                Ok(true) => return Err(Box::new(error)),
-                Ok(false) => self.watch.stop(error),
-                Err(other) => self.watch.stop(other),
-            },
-            Err(fatal) => self.watch.stop(fatal.into_error()),
+    fn take(&self, py: Python<'_>, whole: Stretch<'_>, states: &mut [f64]) -> Result<(), StepError> {
+        let (lanes, dimension) = (self.lanes(), states.len() / whole.indices.len());
+        for (indices, states) in whole.indices.chunks(lanes).zip(states.chunks_mut(lanes * dimension)) {
+            if self.watch.interrupted() {
+                break;
+            }
+            let stretch = Stretch { indices, ..whole };
+            let checked = self.check_batch(py, indices, states);
+            match checked.and_then(|()| self.call(py, stretch, states)) {
+                Ok(()) => {}
+                Err(Failure::Raised(error)) => match self.is_due_to_state(py, stretch, states) {
+                    Ok(true) => return Err(Box::new(error)),
+                    Ok(false) => self.watch.stop(error),
+                    Err(other) => self.watch.stop(other),
+                },
+                Err(Failure::Fatal(error)) => self.watch.stop(error),
+            }
         }
         Ok(())
     }
@@ -167,12 +191,10 @@ impl<'a> Step<'a> {
     }
 }
 
-/// Copies what a function has `returned` into `states`, if it is a plain array of this `shape`.
-pub(crate) fn copy_out(returned: &Bound<'_, PyAny>, shape: &[usize], states: &mut [f64]) -> bool {
-    let array = returned.cast_exact::<PyArrayDyn<f64>>().ok();
-    let array = array.filter(|array| array.shape() == shape && array.is_c_contiguous());
-    let Some(array) = array.and_then(|array| array.try_readonly().ok()) else { return false };
-    array.as_slice().map(|values| states.copy_from_slice(values)).is_ok()
+/// Whether anyone else can reach the array's memory, as with a step that reuses a buffer.
+#[expect(deprecated, reason = "its successor is unsafe")]
+fn is_shared(array: &Array<'_>) -> PyResult<bool> {
+    Ok(array.get_refcnt() > 1 || !array.getattr(intern!(array.py(), "base"))?.is_none())
 }
 
 impl Stepper for Step<'_> {
@@ -182,18 +204,13 @@ impl Stepper for Step<'_> {
 
     fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
         let lanes = 0..batch.states.len() / batch.dimension;
-        let mut indices: Vec<usize> = lanes.map(|lane| batch.first + lane * batch.spacing).collect();
-        for _ in 0..batch.steps {
-            self.step_each(&indices, batch.states)?;
-            indices.iter_mut().for_each(|index| *index += batch.stride);
-        }
-        Ok(())
+        let indices: Vec<usize> = lanes.map(|lane| batch.first + lane * batch.spacing).collect();
+        let stretch = Stretch { indices: &indices, steps: batch.steps, stride: batch.stride };
+        Python::attach(|py| self.take(py, stretch, batch.states))
     }
 
     fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
-        let (lanes, dimension) = (self.lanes(), states.len() / indices.len().max(1));
-        let mut calls = indices.chunks(lanes).zip(states.chunks_mut(lanes * dimension.max(1)));
-        Python::attach(|py| calls.try_for_each(|(indices, states)| self.take(py, indices, states)))
+        Python::attach(|py| self.take(py, Stretch::one_step(indices), states))
     }
 
     fn properties(&self) -> Properties {

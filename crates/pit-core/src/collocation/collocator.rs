@@ -5,6 +5,7 @@ use super::correct::{Corrector, Solver, shift};
 use super::crossing::first_crossing;
 use super::jacobian::{Differences, Jacobian};
 use super::nodes::{NODES, Nodes};
+use super::noise::is_noise;
 use super::window::Window;
 use crate::route::{Correction, Prices};
 use crate::run::{Halt, Memo};
@@ -111,7 +112,7 @@ impl<'a> Collocator<'a> {
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         periods: usize,
-    ) -> Result<Option<Window<'a>>, Halt> {
+    ) -> Result<Option<Window<'_>>, Halt> {
         let (nodes, shift) = (Nodes::new(periods), shift(periods));
         let changes = nodes.times.map(|time| nodes.change(time));
         meter.cost += meter.prices.of_window_set_up(self.correction);
@@ -221,6 +222,10 @@ impl Shortcut for Collocator<'_> {
         let failed = |next: usize, pause: usize| Ok(Attempt { landing: None, next, pause });
         if origin.is_first {
             return failed(shortest, LEAD_IN * self.shortest);
+        }
+        let follows_a_window = before.first() == Some(&(origin.index as f64));
+        if !follows_a_window && is_noise(meter, origin)? {
+            return failed(shortest, self.shortest);
         }
         let lengths = (periods, origin.horizon);
         let mut periods =

@@ -1,9 +1,10 @@
 //! Turning the nodes' residuals G into a correction X. With the matrix D of the polynomial's changes, it
 //! should solve `DX − JX = G`.
 
-use faer::linalg::solvers::{DenseSolveCore, PartialPivLu, Solve};
-use faer::{Mat, c64};
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, MatRef, c64};
 
+use super::hessenberg::Hessenberg;
 use super::jacobian::{Differences, Jacobian};
 use super::nodes::{NODES, Weights, add_combined};
 use crate::run::Halt;
@@ -20,20 +21,15 @@ pub(super) enum Corrector<'a> {
     /// The blended iteration of Brugnano and Magherini (Appl. Numer. Math. 42, 2002), which needs only the
     /// real `θ = (I − γJ)⁻¹`. `sums` is D⁻¹.
     Blended { solver: Solver<'a>, shift: f64, sums: Vec<Weights> },
-    /// Exactly, by one complex factor for each pair of D's eigenvalues.
-    Newton(Vec<Mode>),
+    /// Exactly, by one complex solve for each pair of D's eigenvalues. The real and imaginary parts of
+    /// their eigenvectors are the columns of `left` and the rows of `right`.
+    Newton { jacobian: &'a Hessenberg, shifts: Vec<c64>, left: Mat<f64>, right: Mat<f64> },
 }
 
 /// How θ is applied.
 pub(super) enum Solver<'a> {
     Factor(Resolvent<'a>),
     Chebyshev(Differences),
-}
-
-pub(super) struct Mode {
-    factor: PartialPivLu<c64>,
-    left: [c64; NODES],
-    right: [c64; NODES],
 }
 
 /// The γ of a window of this `length`.
@@ -52,20 +48,23 @@ impl<'a> Corrector<'a> {
         Self::Blended { solver, shift, sums }
     }
 
-    pub(super) fn newton(changes: &[Weights; NODES], jacobian: &Jacobian) -> Option<Self> {
-        let (eigen, own) = (matrix(changes).eigen().ok()?, &jacobian.matrix);
+    pub(super) fn newton(changes: &[Weights; NODES], jacobian: &'a Jacobian) -> Option<Self> {
+        let eigen = matrix(changes).eigen().ok()?;
         let (vectors, inverse) = (eigen.U(), eigen.U().partial_piv_lu().inverse());
-        let mode = |at: usize| {
-            let value = eigen.S()[at];
-            let entry = |i: usize, j: usize| value * f64::from(i == j) - own[(i, j)];
-            let copies = if value.im > 0.0 { 2.0 } else { 1.0 };
-            Mode {
-                factor: Mat::from_fn(own.nrows(), own.nrows(), entry).partial_piv_lu(),
-                left: std::array::from_fn(|node| inverse[(at, node)]),
-                right: std::array::from_fn(|node| vectors[(node, at)] * copies),
-            }
+        let kept: Vec<usize> = (0..NODES).filter(|&at| eigen.S()[at].im >= 0.0).collect();
+        let part = |value: c64, number: usize| [value.re, value.im][number % 2];
+        // The solve has J − λ where the equation has λ − J.
+        let left = |node, number: usize| part(-inverse[(kept[number / 2], node)], number);
+        let right = |number: usize, node| {
+            let copies = if eigen.S()[kept[number / 2]].im > 0.0 { 2.0 } else { 1.0 };
+            part(copies * vectors[(node, kept[number / 2])].conj(), number)
         };
-        Some(Self::Newton((0..NODES).filter(|&at| eigen.S()[at].im >= 0.0).map(mode).collect()))
+        Some(Self::Newton {
+            jacobian: &jacobian.reduced,
+            shifts: kept.iter().map(|&at| eigen.S()[at]).collect(),
+            left: Mat::from_fn(NODES, 2 * kept.len(), left),
+            right: Mat::from_fn(2 * kept.len(), NODES, right),
+        })
     }
 
     pub(super) fn correct(
@@ -82,15 +81,19 @@ impl<'a> Corrector<'a> {
                 add_scaled(&mut correction, *shift, residuals);
                 solver.solve(meter, *shift, &mut correction)?;
             }
-            Self::Newton(modes) => {
-                for Mode { factor, left, right } in modes {
-                    let mixed = |at: usize, _| {
-                        (0..NODES).map(|j| left[j] * residuals[j * n + at]).sum::<c64>()
-                    };
-                    let solved = factor.solve(Mat::from_fn(n, 1, mixed));
-                    for (at, value) in correction.iter_mut().enumerate() {
-                        *value += (right[at / n] * solved[(at % n, 0)]).re;
-                    }
+            Self::Newton { jacobian, shifts, left, right } => {
+                let residuals = MatRef::from_column_major_slice(residuals, n, NODES);
+                let mut parts = jacobian.basis.transpose() * (residuals * left);
+                for (pair, &shift) in shifts.iter().enumerate() {
+                    let (real, imaginary) = parts.two_cols_mut(2 * pair, 2 * pair + 1);
+                    let slices = [real, imaginary].map(|part| {
+                        part.try_as_col_major_mut().expect("a matrix is stored by columns").as_slice_mut()
+                    });
+                    jacobian.solve(shift, slices);
+                }
+                let solved = &jacobian.basis * (parts * right);
+                for (node, own) in correction.chunks_exact_mut(n).enumerate() {
+                    own.copy_from_slice(solved.col_as_slice(node));
                 }
                 meter.work.coarse += NODES as u64;
             }

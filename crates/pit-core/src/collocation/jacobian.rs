@@ -2,6 +2,7 @@
 
 use faer::{Col, Mat, c64};
 
+use super::hessenberg::Hessenberg;
 use crate::run::Halt;
 use crate::shortcut::Meter;
 use crate::support::{Random, norm};
@@ -55,7 +56,8 @@ impl Differences {
 }
 
 pub(super) struct Jacobian {
-    pub(super) matrix: Mat<f64>,
+    matrix: Mat<f64>,
+    pub(super) reduced: Hessenberg,
     /// Empty if the step is dissipative.
     eigenvalues: Vec<c64>,
 }
@@ -72,7 +74,8 @@ impl Jacobian {
             let found = norm(&columns).is_finite().then(|| matrix.eigenvalues().ok());
             found.flatten().unwrap_or_else(|| vec![c64::new(f64::INFINITY, 0.0)])
         };
-        Ok(Self { matrix, eigenvalues })
+        meter.cost += meter.prices.of_reduction();
+        Ok(Self { reduced: Hessenberg::of(&matrix), matrix, eigenvalues })
     }
 
     /// About the norm of what J has changed by, `at` another state.

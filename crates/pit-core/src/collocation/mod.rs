@@ -5,8 +5,10 @@ mod anderson;
 mod collocator;
 mod correct;
 mod crossing;
+mod hessenberg;
 mod jacobian;
 mod nodes;
+mod noise;
 mod window;
 
 pub(crate) use collocator::Collocator;

@@ -52,8 +52,10 @@ const NEWTON_BATCHES: f64 = 9.0;
 const BATCH_PASS: f64 = 12.0;
 /// Work to lay out a window.
 const WINDOW_SET_UP: f64 = 2e4;
-/// Operations over n³ for a window's complex factors and the Jacobian's eigenvalues.
-const DENSE_WINDOW: f64 = 40.0;
+/// Operations over n³ for a Jacobian's Hessenberg form and its eigenvalues, and over n² for a solve
+/// with that form at all nodes.
+const DENSE_REDUCTION: f64 = 20.0;
+const DENSE_SOLVE: f64 = 80.0;
 /// The largest Jacobian that is formed from differences, whose eigenvalues take a tenth of a second.
 const LARGEST_DENSE: usize = 400;
 /// Batches of differences for each solve by Chebyshev's iteration, over the root of the window's length.
@@ -177,8 +179,13 @@ impl Prices {
 
     /// What a window costs beside its batches.
     pub(crate) fn of_window_set_up(&self, correction: Correction) -> f64 {
-        let dense = DENSE_WINDOW * (self.dimension as f64).powi(3) / DENSE_SPEED;
-        self.of_work(WINDOW_SET_UP + if correction == Correction::Dense { dense } else { 0.0 })
+        let solves = NEWTON_BATCHES * DENSE_SOLVE * (self.dimension as f64).powi(2) / DENSE_SPEED;
+        self.of_work(WINDOW_SET_UP + if correction == Correction::Dense { solves } else { 0.0 })
+    }
+
+    /// What a dense Jacobian costs beside its steps.
+    pub(crate) fn of_reduction(&self) -> f64 {
+        self.of_work(DENSE_REDUCTION * (self.dimension as f64).powi(3) / DENSE_SPEED)
     }
 
     fn of_window(&self, correction: Correction, periods: usize) -> f64 {
@@ -187,7 +194,7 @@ impl Prices {
         self.of_window_set_up(correction)
             + match correction {
                 Correction::Factored(price) => self.of_time(price) + BLENDED_BATCHES * batch,
-                Correction::Dense => self.of_batch(self.dimension) + NEWTON_BATCHES * batch,
+                Correction::Dense => self.of_batch(self.dimension) + self.of_reduction() + NEWTON_BATCHES * batch,
                 Correction::MatrixFree => BLENDED_BATCHES * (1.0 + solves) * batch,
             }
     }
