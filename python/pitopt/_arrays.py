@@ -111,6 +111,8 @@ def bound(name: str, value: Any, lengths: tuple[int, ...], each: str) -> Floats 
 
 def matrix(name: str, value: Any) -> _native.Matrix:
     """A copy of a dense or sparse matrix."""
+    if isinstance(value, _native.Matrix):
+        return value
     array = value if is_sparse(value) else finite(name, value)
     if array.ndim != 2:
         raise ValueError(f"{name} must have two axes, but its shape is {array.shape}")

@@ -220,6 +220,16 @@ class Logistic(Problem):
         self._define("Logistic", "X and y", **parts, **_labels(y, parts["X"].shape[0]))
 
 
+class Multinomial(Problem):
+    """For `pitopt.sklearn`: any number of classes, whose unknowns come one class after another."""
+
+    def __init__(
+        self, X: Any, y: ArrayLike, *, l1: float, l2: float, intercept: bool, weights: ArrayLike
+    ) -> None:
+        parts = _linear_model(X, l1, l2, intercept, weights, None, None)
+        self._define("Multinomial", "X and y", **parts, **_labels(y, parts["X"].shape[0]))
+
+
 class Obstacle(Problem):
     """A membrane over an obstacle, on [0, 3π] or its square. Starts and results are the membrane.
 

@@ -29,16 +29,29 @@ class _Stopped(Exception):
 class _Functions:
     """The user's functions, as the compiled code calls them."""
 
-    def __init__(self, fun: Any, jac: Any, args: tuple[Any, ...], callback: Any) -> None:
+    def __init__(self, fun: Any, jac: Any, args: tuple[Any, ...], callback: Any, size: int) -> None:
         self._fun, self._args = _options.function("fun", fun), args
-        self._jac = None if jac is None else _options.function("jac", jac)
+        if jac is None:
+            raise ValueError(
+                "pitopt.scipy_method needs jac: a function for the gradient, or True if fun returns "
+                "it too. Finite differences are too inexact for its test of a minimiser"
+            )
+        self._jac = _options.function("jac", jac)
         self._callback = None if callback is None else _options.function("callback", callback)
         self._takes_result = callback is not None and _takes_result(callback)
+        self._nowhere = np.full(size, np.nan)
         self.values = self.gradients = self.cycles = 0
+
+    def _call(self, function: Callable[..., Any], point: Floats, overflowed: Any) -> Any:
+        try:
+            return function(point, *self._args)
+        except OverflowError:
+            # The solver probes far away, where `math` raises and NumPy would give infinity.
+            return overflowed
 
     def value(self, point: Floats) -> float:
         self.values += 1
-        value = self._fun(point, *self._args)
+        value = self._call(self._fun, point, np.inf)
         if isinstance(value, float):
             return value
         array = _arrays.floats("the result of fun", value)
@@ -48,8 +61,7 @@ class _Functions:
 
     def gradient(self, point: Floats) -> Floats:
         self.gradients += 1
-        assert self._jac is not None
-        found = _arrays.floats("the result of jac", self._jac(point, *self._args))
+        found = _arrays.floats("the result of jac", self._call(self._jac, point, self._nowhere))
         return _arrays.flattened("the result of jac", found, point.size, "entry of x0")
 
     def callback(self, point: Floats) -> None:
@@ -91,6 +103,9 @@ def _bounds(bounds: Any, size: int) -> dict[str, Any]:
             [np.inf if upper is None else np.squeeze(upper) for _, upper in pairs],
         )
     lower, upper = (_arrays.bound("bounds", side, (size,), "entry of x0") for side in sides)
+    assert lower is not None and upper is not None
+    for at in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+        raise ValueError(f"bounds leave no value for x[{at}]")
     return {"lower": lower, "upper": upper}
 
 
@@ -112,8 +127,8 @@ def scipy_method(
 ) -> Any:
     """For ``scipy.optimize.minimize(fun, x0, jac=jac, method=pitopt.scipy_method)``.
 
-    It minimises a smooth convex function within bounds. `hess` and `hessp` are not used, and
-    `constraints` are refused.
+    It minimises a smooth convex function within bounds, and never calls it outside them. `jac` is
+    required, `hess` and `hessp` are not used, and `constraints` are refused.
 
     Parameters
     ----------
@@ -143,13 +158,14 @@ def scipy_method(
     start = _arrays.finite("x0", x0).flatten()
     if start.size == 0:
         raise ValueError("x0 is empty")
-    functions = _Functions(fun, jac, args, callback)
+    functions = _Functions(fun, jac, args, callback, start.size)
     keywords = _bounds(bounds, start.size)
     keywords["tol"] = None if tol is None else _options.positive("tol", tol)
     keywords["max_cycles"] = None if maxiter is None else _options.count("maxiter", maxiter)
 
     try:
-        x, status, cycles, notes = _native.minimize_function(functions, start, keywords)
+        with np.errstate(all="ignore"):
+            x, status, cycles, notes = _native.minimize_function(functions, start, keywords)
     except _Stopped as stopped:
         x, cycles = stopped.point, functions.cycles
         code, message = _STOPPED, "`callback` raised `StopIteration`."

@@ -3,6 +3,6 @@
 pub use crate::request::Request;
 pub use crate::solution::is_result;
 pub use crate::terms::{
-    Centring, Coarsening, Coupling, FaceHessian, Interpolation, Levels, MatrixTerm, MeshTerm,
-    Product, Rows, Structure, Units, Unpenalised,
+    Centring, Coarsening, Confined, Coupling, FaceHessian, Interpolation, Levels, MatrixTerm,
+    MeshTerm, Product, Rows, Structure, Units, Unpenalised,
 };

@@ -1,6 +1,7 @@
 //! A minimiser of a Python function, within bounds.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pit_problems::internal::Confined;
 use pit_problems::{Control, Event, Observer, Problem, Smooth, minimize, prox};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -84,9 +85,11 @@ pub(crate) fn minimize_function<'py>(
     let keywords = Keywords(keywords);
     let options = keywords.request()?.options(true, 1).map_err(invalid)?;
     let (lower, upper) = (keywords.vector("lower")?, keywords.vector("upper")?);
-    let bounds = prox::bounds(&lower.unwrap_or_default(), &upper.unwrap_or_default());
+    let bounds =
+        prox::bounds(&lower.unwrap_or_default(), &upper.unwrap_or_default()).map_err(invalid)?;
     let objective = Objective { functions: &functions, dimension: start.len(), watch };
-    let problem = bounds.and_then(|bounds| Problem::new(&objective).plus(bounds)).map_err(invalid)?;
+    let smooth = Confined { term: &objective, bounds: bounds.clone() };
+    let problem = Problem::new(smooth).plus(bounds).map_err(invalid)?;
     let solution = on_this_thread(watch, || {
         let control = Control::default().observer(&objective);
         minimize(&problem, &start, &options, control).map_err(|error| from_solver(py, error))

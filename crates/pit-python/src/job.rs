@@ -50,7 +50,8 @@ pub(crate) fn run<'py>(
         control.ranks = ranks.as_ref().map(Ranks::as_communicator);
         if !is_plain {
             let budget = MemoryBudget::new(memory, control.ranks);
-            let builder = Builder { budget, checkpointed: request.checkpoint.is_some(), file: None };
+            let builder =
+                Builder { budget, checkpointed: request.checkpoint.is_some(), file: None };
             let built = definition.build(builder, goal, request.seed);
             instance = Arc::new(built.map_err(|error| Error::Invalid(error.to_string()))?);
         }

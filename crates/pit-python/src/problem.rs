@@ -23,11 +23,28 @@ pub(crate) struct Definition {
 }
 
 enum Term {
-    Laplace { side: usize, axes: usize, seed: Option<u64> },
-    Obstacle { side: usize, axes: usize, form: String, penalty: Option<f64>, shape: Option<Vec<f64>> },
-    Quadratic { matrix: Arc<Matrix>, rhs: Option<Vec<f64>> },
-    LeastSquares { model: LinearModel, huber: Option<f64> },
+    Laplace {
+        side: usize,
+        axes: usize,
+        seed: Option<u64>,
+    },
+    Obstacle {
+        side: usize,
+        axes: usize,
+        form: String,
+        penalty: Option<f64>,
+        shape: Option<Vec<f64>>,
+    },
+    Quadratic {
+        matrix: Arc<Matrix>,
+        rhs: Option<Vec<f64>>,
+    },
+    LeastSquares {
+        model: LinearModel,
+        huber: Option<f64>,
+    },
     Logistic(LinearModel),
+    Multinomial(LinearModel),
 }
 
 struct LinearModel {
@@ -89,6 +106,7 @@ impl Definition {
                 Term::LeastSquares { model: LinearModel::new(parts)?, huber: parts.get("huber")? }
             }
             "Logistic" => Term::Logistic(LinearModel::new(parts)?),
+            "Multinomial" => Term::Multinomial(LinearModel::new(parts)?),
             _ => return Err(invalid(format!("there is no problem {kind:?}"))),
         };
         let (lower, upper) = (parts.vector("lower")?, parts.vector("upper")?);
@@ -96,7 +114,12 @@ impl Definition {
     }
 
     /// For a run with this `goal` and `seed`.
-    pub(crate) fn build(&self, builder: Builder<'_>, goal: Goal, seed: u64) -> Result<Instance, Error> {
+    pub(crate) fn build(
+        &self,
+        builder: Builder<'_>,
+        goal: Goal,
+        seed: u64,
+    ) -> Result<Instance, Error> {
         let (lower, upper) = (self.lower.clone(), self.upper.clone());
         let l1 = goal.l1(self.l1.unwrap_or_default());
         match &self.smooth {
@@ -112,6 +135,7 @@ impl Definition {
             Term::LeastSquares { model, huber } => builder
                 .lasso(model.dataset(), *huber, model.penalties(l1))?
                 .bounded(lower, upper, model.features.shape().1),
+            Term::Multinomial(model) => builder.multinomial(model.dataset(), model.penalties(l1)),
             Term::Logistic(model) => builder
                 .logistic(model.dataset(), model.penalties(l1))?
                 .bounded(lower, upper, model.features.shape().1),

@@ -68,7 +68,10 @@ impl Communicator for Ranks {
             let counts = counts.to_vec()?;
             let all = PyArray1::<f64>::zeros(py, counts.iter().sum::<usize>(), false);
             if counts.iter().any(|&count| count > 0) {
-                comm.call_method1("Allgatherv", (PyArray1::from_slice(py, values), (&all, counts)))?;
+                comm.call_method1(
+                    "Allgatherv",
+                    (PyArray1::from_slice(py, values), (&all, counts)),
+                )?;
             }
             Ok(all.to_vec()?)
         })

@@ -84,9 +84,15 @@ impl<'a> Step<'a> {
 
     /// A call for each step. The function gets arrays that it may change or keep. A failure leaves the
     /// `states` as they were.
-    fn call(&self, py: Python<'_>, stretch: Stretch<'_>, states: &mut [f64]) -> Result<(), Failure> {
+    fn call(
+        &self,
+        py: Python<'_>,
+        stretch: Stretch<'_>,
+        states: &mut [f64],
+    ) -> Result<(), Failure> {
         let (function, batched) = (self.function.bind(py), self.calling.batched);
-        let shape = [batched.then_some(stretch.indices.len()).as_slice(), &self.calling.shape].concat();
+        let shape =
+            [batched.then_some(stretch.indices.len()).as_slice(), &self.calling.shape].concat();
         let mut indices: Vec<i64> = stretch.indices.iter().map(|&index| index as i64).collect();
         let mut array = ArrayViewD::from_shape(&shape[..], states).map_err(invalid)?.to_pyarray(py);
         for step in 0..stretch.steps {
@@ -108,8 +114,9 @@ impl<'a> Step<'a> {
     }
 
     fn converted<'py>(&self, returned: Bound<'py, PyAny>, shape: &[usize]) -> PyResult<Array<'py>> {
-        let serves =
-            |array: &Array<'_>| array.shape() == shape && array.is_c_contiguous() && array.is_aligned();
+        let serves = |array: &Array<'_>| {
+            array.shape() == shape && array.is_c_contiguous() && array.is_aligned()
+        };
         if let Some(array) = returned.cast_exact().ok().filter(|array| serves(array)) {
             return Ok(array.clone());
         }
@@ -127,7 +134,12 @@ impl<'a> Step<'a> {
 
     /// A step that is not written for batches may run on them and still be wrong. So a few batches, ever
     /// further apart, are compared with one of their states alone.
-    fn check_batch(&self, py: Python<'_>, indices: &[usize], states: &[f64]) -> Result<(), Failure> {
+    fn check_batch(
+        &self,
+        py: Python<'_>,
+        indices: &[usize],
+        states: &[f64],
+    ) -> Result<(), Failure> {
         if indices.len() == 1 || !(self.batches.fetch_add(1, Relaxed) + 1).is_power_of_two() {
             return Ok(());
         }
@@ -149,7 +161,12 @@ impl<'a> Step<'a> {
 
     /// Whether one of the `states` alone makes the function raise. If not, its exception came from
     /// outside, or from a fault with batches, and the loop would only hide it.
-    fn is_due_to_state(&self, py: Python<'_>, stretch: Stretch<'_>, states: &mut [f64]) -> PyResult<bool> {
+    fn is_due_to_state(
+        &self,
+        py: Python<'_>,
+        stretch: Stretch<'_>,
+        states: &mut [f64],
+    ) -> PyResult<bool> {
         let dimension = states.len() / stretch.indices.len();
         for (indices, state) in stretch.indices.chunks(1).zip(states.chunks_mut(dimension)) {
             match self.call(py, Stretch { indices, ..stretch }, state) {
@@ -163,9 +180,16 @@ impl<'a> Step<'a> {
 
     /// An exception that the loop may avoid is the solver's to judge. Any other stops the run, which then
     /// disregards the states.
-    fn take(&self, py: Python<'_>, whole: Stretch<'_>, states: &mut [f64]) -> Result<(), StepError> {
+    fn take(
+        &self,
+        py: Python<'_>,
+        whole: Stretch<'_>,
+        states: &mut [f64],
+    ) -> Result<(), StepError> {
         let (lanes, dimension) = (self.lanes(), states.len() / whole.indices.len());
-        for (indices, states) in whole.indices.chunks(lanes).zip(states.chunks_mut(lanes * dimension)) {
+        for (indices, states) in
+            whole.indices.chunks(lanes).zip(states.chunks_mut(lanes * dimension))
+        {
             if self.watch.interrupted() {
                 break;
             }
@@ -187,7 +211,11 @@ impl<'a> Step<'a> {
     /// The states of one call.
     fn lanes(&self) -> usize {
         let dimension: usize = self.calling.shape.iter().product();
-        if self.calling.batched { (BATCH_VALUES / dimension.max(1)).clamp(8, MOST_LANES) } else { 1 }
+        if self.calling.batched {
+            (BATCH_VALUES / dimension.max(1)).clamp(8, MOST_LANES)
+        } else {
+            1
+        }
     }
 }
 

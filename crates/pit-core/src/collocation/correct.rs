@@ -87,7 +87,9 @@ impl<'a> Corrector<'a> {
                 for (pair, &shift) in shifts.iter().enumerate() {
                     let (real, imaginary) = parts.two_cols_mut(2 * pair, 2 * pair + 1);
                     let slices = [real, imaginary].map(|part| {
-                        part.try_as_col_major_mut().expect("a matrix is stored by columns").as_slice_mut()
+                        part.try_as_col_major_mut()
+                            .expect("a matrix is stored by columns")
+                            .as_slice_mut()
                     });
                     jacobian.solve(shift, slices);
                 }

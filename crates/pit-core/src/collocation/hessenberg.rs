@@ -29,7 +29,13 @@ impl Hessenberg {
             let room = hessenberg_in_place_scratch::<f64>(n, block, Par::Seq, Default::default());
             let mut room = MemBuffer::new(room.or(reflection_scratch::<f64>(rest, block, rest)));
             let stack = MemStack::new(&mut room);
-            hessenberg_in_place(form.as_mut(), blocks.as_mut(), Par::Seq, stack, Default::default());
+            hessenberg_in_place(
+                form.as_mut(),
+                blocks.as_mut(),
+                Par::Seq,
+                stack,
+                Default::default(),
+            );
             let (reflections, turned) =
                 (form.submatrix(1, 0, rest, rest), basis.submatrix_mut(1, 1, rest, rest));
             reflect(reflections, blocks.as_ref(), Conj::No, turned, Par::Seq, stack);
@@ -54,12 +60,24 @@ impl Hessenberg {
             let (value, ratio) = (c64::new(real[row], imaginary[row]) / pivot, other / pivot);
             // The weights of the kept column and of the next: in the new kept one, and in what b loses.
             let (one, zero) = (c64::ONE, c64::ZERO);
-            let (mix, loss) =
-                if swapped { ([one, -ratio], [zero, value]) } else { ([-ratio, one], [value, zero]) };
+            let (mix, loss) = if swapped {
+                ([one, -ratio], [zero, value])
+            } else {
+                ([-ratio, one], [value, zero])
+            };
             let [kept_real, kept_imaginary] = &mut kept;
             vectorize(
                 #[inline(always)]
-                || eliminate(&column[..row], [mix, loss], kept_real, kept_imaginary, real, imaginary),
+                || {
+                    eliminate(
+                        &column[..row],
+                        [mix, loss],
+                        kept_real,
+                        kept_imaginary,
+                        real,
+                        imaginary,
+                    )
+                },
             );
             add(&mut kept, row - 1, -shift * mix[1]);
             add(&mut [&mut *real, &mut *imaginary], row - 1, shift * loss[1]);
@@ -121,7 +139,9 @@ mod tests {
             let mut drawn = |columns| Mat::from_fn(n, columns, |_, _| random.uniform() - 0.5);
             let (matrix, rhs, shift) = (scale * drawn(n), drawn(2), c64::new(0.1, 0.3));
             let shifted = Mat::from_fn(n, n, |i, j| matrix[(i, j)] - shift * f64::from(i == j));
-            let joined = |parts: &Mat<f64>| Mat::from_fn(n, 1, |i, _| c64::new(parts[(i, 0)], parts[(i, 1)]));
+            let joined = |parts: &Mat<f64>| {
+                Mat::from_fn(n, 1, |i, _| c64::new(parts[(i, 0)], parts[(i, 1)]))
+            };
             let expected = shifted.partial_piv_lu().solve(joined(&rhs));
 
             let reduced = Hessenberg::of(&matrix);

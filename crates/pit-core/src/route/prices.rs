@@ -194,7 +194,9 @@ impl Prices {
         self.of_window_set_up(correction)
             + match correction {
                 Correction::Factored(price) => self.of_time(price) + BLENDED_BATCHES * batch,
-                Correction::Dense => self.of_batch(self.dimension) + self.of_reduction() + NEWTON_BATCHES * batch,
+                Correction::Dense => {
+                    self.of_batch(self.dimension) + self.of_reduction() + NEWTON_BATCHES * batch
+                }
                 Correction::MatrixFree => BLENDED_BATCHES * (1.0 + solves) * batch,
             }
     }

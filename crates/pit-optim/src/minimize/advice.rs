@@ -41,7 +41,7 @@ pub(super) fn after_failure(
         / scales.iter().copied().fold(f64::INFINITY, f64::min);
     // A column's mean over its spread.
     let offset =
-        scaling.units().and_then(|units| units.intercept.as_ref()).map_or(0.0, |centring| {
+        scaling.units().and_then(|units| units.intercepts.first()).map_or(0.0, |centring| {
             let ratios =
                 centring.means.iter().zip(&scales).map(|(mean, scale)| (mean * scale).abs());
             ratios.fold(0.0, f64::max) / scales[centring.at]

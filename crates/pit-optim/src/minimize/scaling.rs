@@ -67,7 +67,7 @@ impl<'a> Scaling<'a> {
     /// As [`Problem::change`], between points of the user's.
     pub(super) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
         match self.units() {
-            Some(Units { intercept: Some(_), .. }) => {
+            Some(units) if !units.intercepts.is_empty() => {
                 self.problem().change(&self.to_balanced(from), &self.to_balanced(to))
             }
             _ => self.user.change(from, to),

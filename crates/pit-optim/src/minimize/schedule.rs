@@ -170,7 +170,11 @@ impl TestSchedule {
             return false;
         }
         let lowest = least(&iterates.norms[split..]);
-        let rounding = 1e3 * f64::EPSILON * norm(iterates.point()) / prepared.step_size();
+        // A user's gradient may have been computed in single precision.
+        let is_users_own = self.restart && prepared.setup.problem.levels().is_none();
+        let precision =
+            if is_users_own { 16.0 * f64::from(f32::EPSILON) } else { 1e3 * f64::EPSILON };
+        let rounding = precision * norm(iterates.point()) / prepared.step_size();
         if lowest < 0.8 * least(&iterates.norms[..split]) || !(self.sampled || lowest <= rounding) {
             return false;
         }

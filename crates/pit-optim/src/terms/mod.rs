@@ -1,6 +1,7 @@
 //! The terms f and g, what they can tell a solver, and their sum.
 
 mod closures;
+mod confined;
 mod curvature;
 mod kernel;
 mod levels;
@@ -13,6 +14,7 @@ mod spectrum;
 mod units;
 
 pub use closures::SmoothFn;
+pub use confined::Confined;
 pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
 pub use kernel::Kernel;
 pub use levels::{Coarsening, Coupling, FaceHessian, Interpolation};

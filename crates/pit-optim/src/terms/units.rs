@@ -4,14 +4,17 @@
 pub struct Units {
     /// `u = scale · v`. They are powers of two, so bounds and zeros stay exact.
     pub scales: Vec<f64>,
-    /// The one unknown that is shifted as well.
-    pub intercept: Option<Centring>,
+    /// The unknowns that are shifted as well.
+    pub intercepts: Vec<Centring>,
 }
 
-/// `scale · v = u + ⟨means, u⟩ − target` for the intercept.
+/// `scale · v = u + ⟨means, u⟩ − target` for an intercept.
+#[derive(Clone)]
 pub struct Centring {
     /// The intercept's place.
     pub at: usize,
+    /// The place of its model's first column.
+    pub first: usize,
     /// What was taken from each column; zero for the intercept's own.
     pub means: Vec<f64>,
     /// What was taken from the target.
@@ -32,7 +35,7 @@ impl Units {
 
     pub(crate) fn to_balanced(&self, point: &[f64]) -> Vec<f64> {
         let mut point = point.to_vec();
-        if let Some(centring) = &self.intercept {
+        for centring in &self.intercepts {
             point[centring.at] += centring.shift(&point);
         }
         point.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value /= scale);
@@ -42,7 +45,7 @@ impl Units {
     pub(crate) fn to_user(&self, point: &[f64]) -> Vec<f64> {
         let mut point: Vec<f64> =
             point.iter().zip(&self.scales).map(|(value, scale)| value * scale).collect();
-        if let Some(centring) = &self.intercept {
+        for centring in &self.intercepts {
             point[centring.at] -= centring.shift(&point);
         }
         point
@@ -57,7 +60,7 @@ fn nearest_power(value: f64) -> f64 {
 
 impl Centring {
     fn shift(&self, point: &[f64]) -> f64 {
-        let terms = self.means.iter().zip(point);
+        let terms = self.means.iter().zip(&point[self.first..]);
         terms.fold(-self.target, |sum, (mean, value)| mean.mul_add(*value, sum))
     }
 }

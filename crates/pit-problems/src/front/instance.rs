@@ -12,7 +12,7 @@ use crate::data::{ColumnNames, Dataset, Matrix};
 use crate::error::Error;
 use crate::grid::{Grid, Laplace, Obstacle, ObstacleForm};
 use crate::quadratic::Quadratic;
-use crate::regression::{Penalties, huber, lasso, logistic};
+use crate::regression::{Penalties, huber, lasso, logistic, multinomial};
 
 /// The forms of the obstacle problem, by name. The first is the default.
 pub const OBSTACLE_FORMS: [&str; 3] = ["penalty", "indicator", "minimal-surface"];
@@ -200,6 +200,11 @@ impl Builder<'_> {
     /// Logistic regression.
     pub fn logistic(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
         self.linear_model("logistic", data, penalties, |data| logistic(data, penalties))
+    }
+
+    /// The same with any number of classes.
+    pub fn multinomial(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
+        self.linear_model("multinomial", data, penalties, |data| multinomial(data, penalties))
     }
 
     fn linear_model(

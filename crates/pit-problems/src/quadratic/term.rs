@@ -147,7 +147,7 @@ impl MatrixTerm for Quadratic {
         let rhs = self.rhs.iter().zip(&scales).map(|(load, scale)| load * scale).collect();
         let ones = Some(scales.iter().map(|scale| scale.recip()).collect());
         let smooth = Box::new(Self { ones, ..Self::unchecked(storage, rhs) });
-        Some((smooth, Units { scales, intercept: None }))
+        Some((smooth, Units { scales, intercepts: Vec::new() }))
     }
 
     fn curvature_for_few_solves(&self) -> Option<Arc<dyn Curvature>> {

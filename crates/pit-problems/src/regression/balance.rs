@@ -37,14 +37,14 @@ pub(super) fn balanced(
         },
         || columns.clone().mapped(|at, _, value| value * scales[at]),
     );
-    let (offsets, intercept) = match centred {
-        Some((_, offsets, centring)) => (offsets, Some(centring)),
-        None => (design.offsets.clone(), None),
+    let (offsets, intercepts) = match centred {
+        Some((_, offsets, centring)) => (offsets, vec![centring]),
+        None => (design.offsets.clone(), Vec::new()),
     };
     let ridge =
         design.ridge.iter().zip(&scales).map(|(ridge, scale)| ridge * scale * scale).collect();
     let (signed, shares) = (design.signed, design.shares.clone());
-    Some((Design { rows, columns, offsets, signed, shares, ridge }, Units { scales, intercept }))
+    Some((Design { rows, columns, offsets, signed, shares, ridge }, Units { scales, intercepts }))
 }
 
 /// The columns and the targets without their offsets, if any has one. The intercept is column `at`.
@@ -67,7 +67,7 @@ fn centred(design: &Design, at: usize, ones: &[f64]) -> Option<(Csr, Vec<f64>, C
         }
     }
     let offsets = design.offsets.iter().zip(ones).map(|(offset, one)| offset - target * one);
-    Some((columns, offsets.collect(), Centring { at, means, target }))
+    Some((columns, offsets.collect(), Centring { at, first: 0, means, target }))
 }
 
 /// The multiple of `ones` to take from a column with these nonzero `entries`, or zero.

@@ -1,6 +1,7 @@
 //! From a data set, a loss and penalties to a problem.
 
-use pit_optim::{Problem, prox};
+use pit_optim::Problem;
+use pit_optim::prox::{self, Separable};
 
 use super::design::Design;
 use super::loss::Loss;
@@ -86,12 +87,7 @@ pub(super) fn classification(
     loss: impl Loss,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
-    check_finite("the labels", &data.targets)?;
-    let counts = |&(row, _): &(usize, &f64)| data.weight(row) != 0.0;
-    let mut labels: Vec<f64> =
-        data.targets.iter().enumerate().filter(counts).map(|(_, &label)| label).collect();
-    labels.sort_by(f64::total_cmp);
-    labels.dedup();
+    let labels = labels(data)?;
     if labels.len() != 2 && !labels.is_empty() {
         let shown: Vec<String> = labels.iter().take(5).map(|&label| data.label(label)).collect();
         let count = if labels.len() == 1 {
@@ -110,6 +106,17 @@ pub(super) fn classification(
     build(data, loss, signs.collect(), true, penalties)
 }
 
+/// The different labels of the rows that count, in ascending order.
+pub(super) fn labels(data: &Dataset) -> Result<Vec<f64>, Error> {
+    check_finite("the labels", &data.targets)?;
+    let counts = |&(row, _): &(usize, &f64)| data.weight(row) != 0.0;
+    let mut labels: Vec<f64> =
+        data.targets.iter().enumerate().filter(counts).map(|(_, &label)| label).collect();
+    labels.sort_by(f64::total_cmp);
+    labels.dedup();
+    Ok(labels)
+}
+
 fn build(
     data: &Dataset,
     loss: impl Loss,
@@ -117,8 +124,19 @@ fn build(
     signed: bool,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
-    let (Penalties { l1, l2, intercept, lower, upper }, (rows, features)) =
-        (penalties, data.features.shape());
+    let design = design(data, targets, signed, penalties)?;
+    let penalty = penalty(penalties, data.features.shape().1, 1)?;
+    Ok(Problem::new(Regression::new(design, loss, data.names.clone())).plus(penalty)?)
+}
+
+/// The rows that count. If they are `signed`, each is multiplied by its target.
+pub(super) fn design(
+    data: &Dataset,
+    targets: Vec<f64>,
+    signed: bool,
+    penalties: Penalties,
+) -> Result<Design, Error> {
+    let (Penalties { l2, intercept, .. }, (rows, features)) = (penalties, data.features.shape());
     let unknowns = features + usize::from(intercept);
     check_finite("the targets", &targets)?;
     if targets.len() != rows {
@@ -143,16 +161,23 @@ fn build(
         matrix.push_row(entries.map(|(at, value)| (at, sign * value)));
     }
     let offsets = kept.iter().map(|&row| if signed { 0.0 } else { targets[row] }).collect();
-    // A value for each coefficient, and another for the intercept.
-    let each = |own: f64, last: f64| {
-        (0..unknowns).map(|at| if at < features { own } else { last }).collect::<Vec<_>>()
-    };
-    let mut penalty = prox::l1(&[l1])?.and(&prox::bounds(&[lower], &[upper])?)?;
-    if intercept {
-        let bounds = prox::bounds(&each(lower, f64::NEG_INFINITY), &each(upper, f64::INFINITY))?;
-        penalty = prox::l1(&each(l1, 0.0))?.and(&bounds)?;
+    let ridge = (0..unknowns).map(|at| if at < features { l2 } else { 0.0 }).collect();
+    Ok(Design { columns: matrix.transposed(), rows: matrix, offsets, signed, shares, ridge })
+}
+
+/// The term g for so many `models`, each with a coefficient for each of the `features`.
+pub(super) fn penalty(
+    penalties: Penalties,
+    features: usize,
+    models: usize,
+) -> Result<Separable, Error> {
+    let Penalties { l1, intercept, lower, upper, .. } = penalties;
+    let uniform = prox::l1(&[l1])?.and(&prox::bounds(&[lower], &[upper])?)?;
+    if !intercept {
+        return Ok(uniform);
     }
-    let (columns, ridge) = (matrix.transposed(), each(l2, 0.0));
-    let design = Design { columns, rows: matrix, offsets, signed, shares, ridge };
-    Ok(Problem::new(Regression::new(design, loss, data.names.clone())).plus(penalty)?)
+    // A value for each coefficient, and another for the intercept.
+    let each = |own: f64, last: f64| [vec![own; features], vec![last]].concat().repeat(models);
+    let bounds = prox::bounds(&each(lower, f64::NEG_INFINITY), &each(upper, f64::INFINITY))?;
+    Ok(prox::l1(&each(l1, 0.0))?.and(&bounds)?)
 }

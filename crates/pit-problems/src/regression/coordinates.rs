@@ -2,14 +2,13 @@
 
 use pit_core::support::Scratch;
 use pit_optim::internal::FaceHessian;
-use pit_optim::prox::Separable;
+use pit_optim::prox::{Piece, Separable};
 
 use super::design::Design;
 use super::loss::Loss;
 use crate::linalg::{divide_by_diagonal, free_list};
 
-/// Coordinate descent on a quadratic model of the loss at `point`, so many `times`. After the first
-/// it passes over the columns at rest.
+/// Coordinate descent on a quadratic model of the loss at `point`, so many `times`.
 pub(super) fn sweep(
     design: &Design,
     loss: impl Loss,
@@ -17,21 +16,34 @@ pub(super) fn sweep(
     pieces: &Separable,
     times: usize,
 ) {
-    let (columns, mut slopes) = (&design.columns, design.margins(point));
+    let mut slopes = design.margins(point);
     let mut weights = Scratch::new(slopes.len());
     for (row, (margin, weight)) in slopes.iter_mut().zip(&mut *weights).enumerate() {
         let (slope, curvature) = loss.model(*margin);
         (*margin, *weight) = (design.mean_of(row, slope), design.mean_of(row, curvature));
     }
+    sweep_model(design, (&mut slopes, &weights), point, |at| pieces.piece(at), times);
+}
+
+/// The same for a model with these slopes and curvatures of the samples. After the first time it passes
+/// over the columns at rest.
+pub(super) fn sweep_model(
+    design: &Design,
+    (slopes, weights): (&mut [f64], &[f64]),
+    point: &mut [f64],
+    piece: impl Fn(usize) -> Piece,
+    times: usize,
+) {
+    let columns = &design.columns;
     let mut moving: Vec<(usize, Option<f64>)> = (0..point.len()).map(|at| (at, None)).collect();
     for _ in 0..times {
         moving.retain_mut(|(at, curvature)| {
-            let (at, piece, old) = (*at, pieces.piece(*at), point[*at]);
-            let slope = columns.row_times_fast(at, &slopes) + design.ridge[at] * old;
+            let (at, piece, old) = (*at, piece(*at), point[*at]);
+            let slope = columns.row_times_fast(at, slopes) + design.ridge[at] * old;
             if piece.holds(old, slope) {
                 return false;
             }
-            let curvature = *curvature.get_or_insert_with(|| design.curvature(at, &weights));
+            let curvature = *curvature.get_or_insert_with(|| design.curvature(at, weights));
             let new = piece.scaled(curvature.recip()).prox(old - slope / curvature);
             if new.is_finite() && new != old {
                 point[at] = new;

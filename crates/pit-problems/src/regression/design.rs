@@ -1,6 +1,6 @@
 //! The data of a regression, which its term, its kernel and its Hessians share.
 
-use pit_core::support::{Scratch, add_scaled};
+use pit_core::support::{Scratch, add_scaled, dot};
 use pit_optim::internal::Unpenalised;
 
 use crate::data::Csr;
@@ -42,6 +42,12 @@ impl Design {
     pub(super) fn curvature(&self, at: usize, weights: &[f64]) -> f64 {
         let squares = self.columns.row(at).map(|(row, value)| weights[row] * value * value);
         squares.sum::<f64>() + self.ridge[at]
+    }
+
+    /// A bound on the eigenvalues of `XᵀWX + ridge`, from the trace of the data's part.
+    pub(super) fn trace_bound(&self, weights: &[f64]) -> f64 {
+        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+        largest(weights) * dot(&self.rows.values, &self.rows.values) + largest(&self.ridge)
     }
 
     /// The design of the `kept` columns, whose offsets take up what the others predict at `point`.

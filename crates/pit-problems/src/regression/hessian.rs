@@ -26,7 +26,7 @@ pub(super) struct WeightedGram {
 }
 
 /// The time of a dense Cholesky factorisation, in sparse multiplications.
-fn cholesky_cost(size: usize) -> f64 {
+pub(super) fn cholesky_cost(size: usize) -> f64 {
     (size as f64).powi(3) / CHOLESKY_SPEED
 }
 
@@ -60,7 +60,7 @@ impl WeightedGram {
     }
 
     /// The lower triangle of the Hessian on the `kept` unknowns.
-    fn restricted(&self, kept: &[usize]) -> Mat<f64> {
+    pub(super) fn restricted(&self, kept: &[usize]) -> Mat<f64> {
         let mut samples = vec![Vec::new(); self.weights.len()];
         for (place, &at) in kept.iter().enumerate() {
             self.design.columns.row(at).for_each(|(row, value)| samples[row].push((place, value)));

@@ -8,9 +8,11 @@ mod hessian;
 mod kernel;
 mod loss;
 mod losses;
+mod multinomial;
 mod rows;
 mod separation;
 mod term;
 
 pub use build::Penalties;
 pub use losses::*;
+pub use multinomial::multinomial;

@@ -1,6 +1,6 @@
 //! The rows of a regression's equation `∇f = 0`: their diagonal, their size and their rounding.
 
-use pit_optim::internal::Rows;
+use pit_optim::internal::{Product, Rows};
 
 use super::design::Design;
 use super::loss::Loss;
@@ -9,23 +9,56 @@ use super::loss::Loss;
 /// error is about the square of the rounding.
 const RESOLUTION: f64 = 1e-22;
 
+/// What a loss makes of each sample.
+#[derive(Default)]
+pub(super) struct Samples {
+    /// What its curvature adds to the mean.
+    pub(super) weights: Vec<f64>,
+    /// The same for its slope's magnitude.
+    pub(super) slopes: Vec<f64>,
+    /// The size of its prediction's summands.
+    pub(super) spans: Vec<f64>,
+}
+
 pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Rows<'a> {
-    let count = design.offsets.len() as f64;
-    // For each sample: its curvature, its slope's magnitude, and the size of its prediction's summands.
-    let (mut weights, mut slopes, mut spans) = (Vec::new(), Vec::new(), Vec::new());
+    let mut samples = Samples::default();
     for (row, offset) in design.offsets.iter().enumerate() {
         let summands = design.rows.row(row).map(|(at, value)| value * point[at]);
         let (sum, span) =
             summands.fold((0.0, 0.0), |(sum, span), part| (sum + part, span + part.abs()));
-        weights.push(design.mean_of(row, loss.curvature(sum - offset)));
-        slopes.push(design.mean_of(row, loss.slope(sum - offset).abs()));
-        spans.push(span);
+        samples.weights.push(design.mean_of(row, loss.curvature(sum - offset)));
+        samples.slopes.push(design.mean_of(row, loss.slope(sum - offset).abs()));
+        samples.spans.push(span);
     }
+    let weights = samples.weights.clone();
+    let mut rows = empty(Box::new(move |vector: &[f64], product: &mut [f64]| {
+        design.weighted_product(&weights, vector, product);
+    }));
+    append(&mut rows, design, point, &samples, loss.curvature(0.0), L::DECAYS);
+    rows
+}
+
+/// No rows yet, of a Hessian with this `product`.
+pub(super) fn empty(product: Product<'_>) -> Rows<'_> {
+    let [diagonal, sizes, loads, rounding] = Default::default();
+    Rows { diagonal, sizes, loads, rounding, product, resolution: RESOLUTION }
+}
+
+/// Appends those of the `design`, under a loss that curves by `steepest` at most.
+pub(super) fn append(
+    rows: &mut Rows<'_>,
+    design: &Design,
+    point: &[f64],
+    Samples { weights, slopes, spans }: &Samples,
+    steepest: f64,
+    decays: bool,
+) {
+    let count = design.offsets.len() as f64;
     // In its tail a loss that decays equals its slope. So a slope below the rounding of their mean is
     // worth nothing, and a weight that runs away comes to rest there.
-    let floor = if L::DECAYS { slopes.iter().sum::<f64>() / count } else { 0.0 };
-    let steepest = loss.curvature(0.0) / count;
-    let (mut diagonal, mut sizes, mut loads, mut rounding) = (vec![], vec![], vec![], vec![]);
+    let floor = if decays { slopes.iter().sum::<f64>() / count } else { 0.0 };
+    let steepest = steepest / count;
+    let Rows { diagonal, sizes, loads, rounding, .. } = rows;
     for (at, &ridge) in design.ridge.iter().enumerate() {
         let own = ridge * point[at].abs();
         let (mut entry, mut squares, mut span, mut load, mut sum) = (ridge, 0.0, 0.0, 0.0, 0.0);
@@ -45,8 +78,4 @@ pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Row
         let summands = load + if ridge > 0.0 { own } else { floor * sum };
         rounding.push(Rows::rounding_of_sum(design.columns.length(at), summands));
     }
-    let product = Box::new(move |vector: &[f64], product: &mut [f64]| {
-        design.weighted_product(&weights, vector, product);
-    });
-    Rows { diagonal, sizes, loads, rounding, product, resolution: RESOLUTION }
 }

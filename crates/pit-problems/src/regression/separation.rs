@@ -7,14 +7,14 @@ use super::design::Design;
 /// The most columns that a note names.
 const SHOWN: usize = 10;
 
+pub(super) const SEPARABLE: &str = "the classes are linearly separable, so the weights grow without \
+                                    limit and there is no minimiser; add an l2 or l1 penalty";
+
 /// Why there is no minimiser, if `point` puts every sample on its side.
 pub(super) fn complete(design: &Design, point: &[f64]) -> Option<String> {
     let unpenalised = design.ridge.iter().all(|&ridge| ridge == 0.0);
-    (unpenalised && design.margins(point).iter().all(|&margin| margin > 0.0)).then(|| {
-        "the classes are linearly separable, so the weights grow without limit and there is no \
-         minimiser; add an l2 or l1 penalty"
-            .to_owned()
-    })
+    (unpenalised && design.margins(point).iter().all(|&margin| margin > 0.0))
+        .then(|| SEPARABLE.to_owned())
 }
 
 /// A note on the columns whose weight can grow without harm to any sample.

@@ -186,11 +186,8 @@ impl<L: Loss> Levels for Regression<L> {
         Coarsening::Columns
     }
 
-    /// The trace bounds the data's part.
     fn lipschitz_bound(&self) -> f64 {
-        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
-        let values = &self.design.rows.values;
-        largest(&self.steepest.weights) * dot(values, values) + largest(&self.design.ridge)
+        self.design.trace_bound(&self.steepest.weights)
     }
 
     fn sweep(&self, point: &mut [f64], pieces: &Separable, times: usize) -> bool {

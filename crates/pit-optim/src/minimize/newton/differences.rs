@@ -28,6 +28,9 @@ const CLIMB: f64 = 100.0;
 const EXACT: f64 = 1e-9;
 const GOOD: f64 = 1e-5;
 const POOR: f64 = 0.3;
+/// A mismatch below this is no accident of rounding. A larger increment that finds another curvature has
+/// then left the point's neighbourhood, for where a loss has saturated and only its l2 term curves.
+const FAIR: f64 = 0.03;
 /// An irrational ratio between the two sides, so that rounding cannot make them agree.
 const OTHER_SIDE: f64 = -0.618_033_988_749_895;
 /// The share of an increment that still changes the last digits of every sum.
@@ -236,7 +239,11 @@ impl<'a> Differences<'a> {
     /// Takes in the `quotients` to either side of one increment, and tells whether to try another.
     fn update(&mut self, fit: &mut Fit, increment: f64, [first, second]: [f64; 2]) -> bool {
         let (at, mismatch) = (fit.at, ((first - second) / first).abs());
-        let better = mismatch < fit.mismatch || (fit.weak && mismatch <= GOOD);
+        let is_beyond = fit.mismatch <= FAIR
+            && !fit.weak
+            && increment > self.increments[at]
+            && (first.abs() - self.diagonal[at]).abs() > POOR * self.diagonal[at];
+        let better = !is_beyond && (mismatch < fit.mismatch || (fit.weak && mismatch <= GOOD));
         if better {
             (fit.mismatch, self.diagonal[at], self.increments[at]) =
                 (mismatch, first.abs(), increment);

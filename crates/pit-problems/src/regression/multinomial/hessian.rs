@@ -1,0 +1,146 @@
+//! The Hessian `Σ (diag p − ppᵀ) ⊗ xxᵀ + ridge`.
+
+use faer::Mat;
+use pit_core::support::{Scratch, add_scaled};
+use pit_optim::internal::FaceHessian;
+use pit_optim::{Costs, Curvature, Factor, FactorError};
+
+use super::models::{Models, Softmax};
+use crate::linalg::{Cholesky, Restricted, divide_by_diagonal, free_list, outer_sum};
+use crate::prices::{DENSE_GRAM_SHARE, GRAM_SPEED, LARGEST_GRAM};
+use crate::regression::hessian::{WeightedGram, cholesky_cost};
+
+pub(super) struct SoftmaxHessian {
+    models: Models,
+    softmax: Softmax,
+}
+
+impl SoftmaxHessian {
+    pub(super) fn at(models: &Models, point: &[f64]) -> Self {
+        Self { softmax: Softmax::of(&models.scores(point)), models: models.clone() }
+    }
+
+    fn entries(&self) -> usize {
+        self.models.iter().map(|(design, _)| design.rows.values.len()).sum()
+    }
+
+    fn is_dense(&self) -> bool {
+        DENSE_GRAM_SHARE * self.entries() >= self.models.unknowns() * self.softmax.favourites.len()
+    }
+
+    /// The lower triangle on the `kept` unknowns.
+    fn restricted(&self, kept: &[usize]) -> Mat<f64> {
+        let mut places = vec![None; self.models.unknowns()];
+        kept.iter().enumerate().for_each(|(place, &at)| places[at] = Some(place));
+        let weighted_row = |row: usize| {
+            let (places, classes) = (&places, self.models.iter().zip(&self.softmax.chances));
+            let entries = classes.flat_map(move |((design, own), chances)| {
+                let placed =
+                    move |(at, value)| Some((places[own.start + at]?, chances[row] * value));
+                design.rows.row(row).filter_map(placed)
+            });
+            (self.models.first().mean_of(row, 1.0), entries)
+        };
+        let rows = (0..self.softmax.favourites.len()).map(weighted_row);
+        let mut matrix = -outer_sum(kept.len(), self.is_dense(), rows);
+        // As a difference, a class's own block would cancel where that class is nearly certain.
+        for (class, (design, own)) in self.models.iter().enumerate() {
+            let [from, to] = [own.start, own.end].map(|end| kept.partition_point(|&at| at < end));
+            let columns: Vec<usize> = kept[from..to].iter().map(|at| at - own.start).collect();
+            let gram = WeightedGram::new(design.clone(), self.softmax.curvatures(class, design));
+            let mut block = matrix.submatrix_mut(from, from, to - from, to - from);
+            block.copy_from_triangular_lower(gram.restricted(&columns));
+            columns
+                .iter()
+                .enumerate()
+                .for_each(|(place, &at)| block[(place, place)] += design.ridge[at]);
+        }
+        matrix
+    }
+
+    pub(super) fn on_face(self, free: &[bool]) -> OnFace {
+        let mut diagonal = Vec::new();
+        for (class, (design, own)) in self.models.iter().enumerate() {
+            let weights = self.softmax.curvatures(class, design);
+            let entry = |(at, &free)| if free { design.curvature(at, &weights) } else { 0.0 };
+            diagonal.extend(free[own].iter().enumerate().map(entry));
+        }
+        OnFace { whole: self, free: free.to_vec(), diagonal }
+    }
+}
+
+impl Curvature for SoftmaxHessian {
+    fn apply(&self, vector: &[f64], product: &mut [f64]) {
+        let Softmax { chances, favourites } = &self.softmax;
+        let mut moves: Vec<Scratch> = chances.iter().map(|own| Scratch::new(own.len())).collect();
+        for ((design, own), moves) in self.models.iter().zip(&mut moves) {
+            design.columns.apply_transposed(&vector[own], moves);
+        }
+        // Measured from the favourite's, the moves lose no digits where it is nearly certain.
+        let base: Vec<f64> =
+            favourites.iter().enumerate().map(|(row, own)| moves[own.0][row]).collect();
+        let mut means = Scratch::zeros(base.len());
+        for (moves, chances) in moves.iter_mut().zip(chances) {
+            add_scaled(moves, -1.0, &base);
+            (0..base.len()).for_each(|row| means[row] += chances[row] * moves[row]);
+        }
+        for (((design, own), moves), chances) in self.models.iter().zip(&mut moves).zip(chances) {
+            for (row, value) in moves.iter_mut().enumerate() {
+                *value = design.mean_of(row, chances[row] * (*value - means[row]));
+            }
+            design.pull_back(moves, &vector[own.clone()], &mut product[own]);
+        }
+    }
+
+    fn factor(&self, length: f64, free: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
+        let kept = free_list(self.models.unknowns(), free);
+        if kept.len() > LARGEST_GRAM {
+            return Err(FactorError::TooLarge);
+        }
+        let matrix = self.restricted(&kept);
+        let factor = Cholesky::shifted(kept.len(), length, |i, j| matrix[(i, j)])?;
+        Ok(Restricted::boxed(factor, kept, self.models.unknowns()))
+    }
+
+    fn costs(&self) -> Costs {
+        let (size, rows) = (self.models.unknowns(), self.softmax.favourites.len());
+        let (entries, square) = (self.entries() as f64, (size as f64).powi(2));
+        let gradient = 2.0 * entries + (size + rows * self.softmax.chances.len()) as f64;
+        let forming = if self.is_dense() {
+            rows as f64 * square / GRAM_SPEED
+        } else {
+            entries * entries / rows as f64
+        };
+        let mut costs = Costs::default();
+        costs.bytes = if size <= LARGEST_GRAM { 8 * size * size } else { usize::MAX };
+        costs.factor = (0.5 * forming + cholesky_cost(size)) / gradient;
+        costs.solve = 0.5 * square / gradient;
+        costs.refactors = true;
+        costs
+    }
+}
+
+pub(super) struct OnFace {
+    whole: SoftmaxHessian,
+    free: Vec<bool>,
+    diagonal: Vec<f64>,
+}
+
+impl FaceHessian for OnFace {
+    fn apply(&self, vector: &[f64], product: &mut [f64]) {
+        self.whole.apply(vector, product);
+        product.iter_mut().zip(&self.free).filter(|own| !own.1).for_each(|own| *own.0 = 0.0);
+    }
+
+    fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
+        divide_by_diagonal(&self.diagonal, forces, solution);
+    }
+
+    fn diagonal(&self) -> Vec<f64> {
+        self.diagonal.clone()
+    }
+
+    fn cost(&self) -> f64 {
+        1.0
+    }
+}

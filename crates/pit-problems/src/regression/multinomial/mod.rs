@@ -1,0 +1,36 @@
+//! Logistic regression with any number of classes. Each class is a linear model of its own, and the
+//! softmax of their scores couples them.
+
+mod hessian;
+mod models;
+mod term;
+
+use std::sync::Arc;
+
+use pit_optim::Problem;
+
+use super::build::{Penalties, design, labels, penalty};
+use crate::data::Dataset;
+use crate::error::Error;
+use models::Models;
+use term::Multinomial;
+
+/// The mean cross-entropy of the softmax, plus the penalties.
+///
+/// The unknowns are the coefficients and any intercept of each class in turn, in ascending order of the
+/// labels. One number added to all intercepts changes nothing, so only their differences are determined.
+pub fn multinomial(data: &Dataset, penalties: Penalties) -> Result<Problem<'static>, Error> {
+    let classes = labels(data)?;
+    let design = design(data, vec![0.0; data.targets.len()], false, penalties)?;
+    if let [only] = classes[..] {
+        return Err(Error::Invalid(format!(
+            "multinomial regression needs two classes or more, but all labels are {}",
+            data.label(only)
+        )));
+    }
+    let class_of = |&row: &usize| classes.partition_point(|&class| class < data.targets[row]);
+    let labels = data.weighted_rows()?.0.iter().map(class_of).collect();
+    let penalty = penalty(penalties, data.features.shape().1, classes.len())?;
+    let models = Models::new(vec![Arc::new(design); classes.len()]);
+    Ok(Problem::new(Multinomial { models, labels }).plus(penalty)?)
+}

@@ -1,0 +1,188 @@
+//! The smooth term.
+
+use std::sync::Arc;
+
+use pit_optim::internal::{
+    Centring, Coarsening, FaceHessian, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
+};
+use pit_optim::prox::Separable;
+use pit_optim::{Curvature, Facts, Smooth, spectral_radius};
+
+use super::hessian::SoftmaxHessian;
+use super::models::{Models, Softmax};
+use crate::regression::design::Design;
+use crate::regression::rows::{self, Samples};
+use crate::regression::{balance, coordinates, separation};
+
+/// The loss curves by at most this along one score, and by twice as much along any direction.
+const STEEPEST: f64 = 0.25;
+
+/// The mean cross-entropy plus the l2 term.
+pub(super) struct Multinomial {
+    pub(super) models: Models,
+    /// Each row's class.
+    pub(super) labels: Arc<[usize]>,
+}
+
+impl Multinomial {
+    fn with(&self, designs: Vec<Arc<Design>>) -> Box<dyn Smooth> {
+        Box::new(Self { models: Models::new(designs), labels: self.labels.clone() })
+    }
+
+    /// What each row adds to the mean loss's slope in the score of this `class`.
+    fn slopes(&self, softmax: &Softmax, class: usize) -> Vec<f64> {
+        let of_row = |(row, &label): (usize, &usize)| {
+            let slope = if label == class {
+                -softmax.against(class, row)
+            } else {
+                softmax.chances[class][row]
+            };
+            self.models.first().mean_of(row, slope)
+        };
+        self.labels.iter().enumerate().map(of_row).collect()
+    }
+
+    /// Weights of the rows with which each class's Gram matrix bounds the Hessian.
+    fn bounding_weights(&self) -> Vec<f64> {
+        (0..self.labels.len()).map(|row| self.models.first().mean_of(row, 2.0 * STEEPEST)).collect()
+    }
+}
+
+impl Smooth for Multinomial {
+    fn dimension(&self) -> usize {
+        self.models.unknowns()
+    }
+
+    fn value(&self, point: &[f64]) -> f64 {
+        let scores = self.models.scores(point);
+        let loss = |(row, (top, odds)): (usize, (usize, f64))| {
+            let behind = scores[top][row] - scores[self.labels[row]][row];
+            self.models.first().mean_of(row, behind + odds.ln_1p())
+        };
+        let losses: f64 = Softmax::of(&scores).favourites.into_iter().enumerate().map(loss).sum();
+        let ridges = self.models.iter().flat_map(|(design, _)| &design.ridge);
+        losses + 0.5 * ridges.zip(point).map(|(ridge, value)| ridge * value * value).sum::<f64>()
+    }
+
+    fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
+        let softmax = Softmax::of(&self.models.scores(point));
+        for (class, (design, own)) in self.models.iter().enumerate() {
+            design.pull_back(
+                &self.slopes(&softmax, class),
+                &point[own.clone()],
+                &mut gradient[own],
+            );
+        }
+    }
+
+    fn lipschitz(&self) -> Option<f64> {
+        let weights = self.bounding_weights();
+        Some(spectral_radius(self.dimension(), |vector, product| {
+            for (design, own) in self.models.iter() {
+                design.weighted_product(&weights, &vector[own.clone()], &mut product[own]);
+            }
+        }))
+    }
+
+    fn facts(&self) -> Facts {
+        let mut facts = Facts::default();
+        (facts.well_posed, facts.smooth_gradient) = (true, true);
+        facts
+    }
+
+    fn curvature(&self, point: &[f64]) -> Option<Arc<dyn Curvature>> {
+        Some(Arc::new(SoftmaxHessian::at(&self.models, point)))
+    }
+
+    fn no_minimiser(&self, point: &[f64]) -> Option<String> {
+        if self.models.iter().flat_map(|(design, _)| &design.ridge).any(|&ridge| ridge > 0.0) {
+            return None;
+        }
+        let scores = self.models.scores(point);
+        let leads = |(row, &label): (usize, &usize)| {
+            (0..scores.len()).all(|class| class == label || scores[class][row] < scores[label][row])
+        };
+        self.labels.iter().enumerate().all(leads).then(|| separation::SEPARABLE.to_owned())
+    }
+
+    fn structure(&self) -> Structure<'_> {
+        Structure::Matrix(self)
+    }
+}
+
+impl MatrixTerm for Multinomial {
+    fn rows(&self, point: &[f64]) -> Rows<'_> {
+        let hessian = SoftmaxHessian::at(&self.models, point);
+        let mut rows = rows::empty(Box::new(move |vector, product| hessian.apply(vector, product)));
+        // Only differences of scores count, so each is measured by the summands of all.
+        let mut samples = Samples { spans: vec![0.0; self.labels.len()], ..Samples::default() };
+        for (design, own) in self.models.iter() {
+            for (row, at, value) in design.rows.entries() {
+                samples.spans[row] +=
+                    (value * point[own.start + at]).abs() / self.models.iter().len() as f64;
+            }
+        }
+        let softmax = Softmax::of(&self.models.scores(point));
+        for (class, (design, own)) in self.models.iter().enumerate() {
+            samples.weights = softmax.curvatures(class, design);
+            samples.slopes = self.slopes(&softmax, class).into_iter().map(f64::abs).collect();
+            rows::append(&mut rows, design, &point[own], &samples, STEEPEST, true);
+        }
+        rows
+    }
+
+    /// All classes take the units of the first, where they have its columns and its kinds of penalty.
+    fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)> {
+        let (first, classes) = (self.models.first(), self.models.iter().len());
+        if !self.models.iter().all(|(design, _)| std::ptr::eq(&**design, first)) {
+            return None;
+        }
+        let in_all = |at: usize| self.models.iter().all(|(_, own)| unpenalised(own.start + at));
+        let (design, Units { scales, intercepts }) = balance::balanced(first, STEEPEST, &in_all)?;
+        let of_class = |first: usize| {
+            let placed =
+                move |own: &Centring| Centring { at: first + own.at, first, ..own.clone() };
+            intercepts.iter().map(placed)
+        };
+        let intercepts = self.models.iter().flat_map(|(_, own)| of_class(own.start)).collect();
+        let units = Units { scales: scales.repeat(classes), intercepts };
+        Some((self.with(vec![Arc::new(design); classes]), units))
+    }
+}
+
+impl Levels for Multinomial {
+    fn coarsens_by(&self) -> Coarsening {
+        Coarsening::Columns
+    }
+
+    fn lipschitz_bound(&self) -> f64 {
+        let weights = self.bounding_weights();
+        self.models.iter().map(|(design, _)| design.trace_bound(&weights)).fold(0.0, f64::max)
+    }
+
+    /// One class after another, each with the others' new scores.
+    fn sweep(&self, point: &mut [f64], pieces: &Separable, times: usize) -> bool {
+        let mut scores = self.models.scores(point);
+        for (class, (design, own)) in self.models.iter().enumerate() {
+            let softmax = Softmax::of(&scores);
+            let (mut slopes, weights) =
+                (self.slopes(&softmax, class), softmax.curvatures(class, design));
+            let (piece, part) = (|at| pieces.piece(own.start + at), &mut point[own.clone()]);
+            coordinates::sweep_model(design, (&mut slopes, &weights), part, piece, times);
+            scores[class] = design.margins(part);
+        }
+        true
+    }
+
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+        Box::new(SoftmaxHessian::at(&self.models, point).on_face(free))
+    }
+
+    fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
+        let designs = self.models.iter().map(|(design, own)| {
+            let columns = kept.iter().filter(|at| own.contains(at)).map(|at| at - own.start);
+            Arc::new(design.on_columns(&columns.collect::<Vec<_>>(), &point[own]))
+        });
+        Some(self.with(designs.collect()))
+    }
+}
