@@ -83,8 +83,7 @@ def flattened(name: str, array: NDArray[Any], length: int, each: str) -> NDArray
     """A copy of a vector, a row or a column, which has `length` values, one for `each` thing."""
     if array.size != length or (length > 0 and max(array.shape, default=1) != length):
         raise ValueError(
-            f"{name} must have {length} values, one for each {each}, "
-            f"but its shape is {array.shape}"
+            f"{name} must have {length} values, one for each {each}, but its shape is {array.shape}"
         )
     return array.flatten()
 
@@ -113,7 +112,7 @@ def matrix(name: str, value: Any) -> _native.Matrix:
     """A copy of a dense or sparse matrix."""
     if isinstance(value, _native.Matrix):
         return value
-    array = value if is_sparse(value) else finite(name, value)
+    array: Any = value if is_sparse(value) else finite(name, value)
     if array.ndim != 2:
         raise ValueError(f"{name} must have two axes, but its shape is {array.shape}")
     if is_sparse(array):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def iterate(
     problem: Problem,
-    steps: int | float,
+    steps: float,
     *,
     comm: Any = None,
     progress: bool = False,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import math
 import numbers
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -53,11 +52,15 @@ def _scalar(value: Any) -> Any:
     return value.item() if isinstance(value, (np.generic, np.ndarray)) and not value.ndim else value
 
 
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def number(name: str, value: Any) -> float:
     value = _scalar(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not _is_real(value):
         raise TypeError(f"{name} must be a number, not {value!r:.60}")
-    if not abs(value) < 2**1023:
+    if not -(2**1023) < value < 2**1023:
         raise ValueError(f"{name} must be finite, not {value!r:.60}")
     return float(value)
 
@@ -77,11 +80,11 @@ def weight(name: str, value: Any) -> float:
 def count(name: str, value: Any, least: int = 0, most: int = _LARGEST_COUNT) -> int:
     """A whole number, which may be written `1e5`."""
     value = _scalar(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not _is_real(value):
         raise TypeError(f"{name} must be a whole number, not {value!r:.60}")
-    if value < least or not value <= most or value != math.floor(value):
+    if value < least or not value <= most or value != int(value):
         raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r:.60}")
-    return math.floor(value)
+    return int(value)
 
 
 def _counts(name: str, value: Any, least: int = 0) -> list[int]:
@@ -168,4 +171,6 @@ def checked(
 def for_earlier_iterate(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Those that define the iterates, and none that say how to reach them or where to save."""
     kept = "start", "method", "step_size", "momentum", "restart_every", "batch", "seed"
-    return {name: keywords[name] for name in (*kept, "tol", "memory", "threads") if name in keywords}
+    return {
+        name: keywords[name] for name in (*kept, "tol", "memory", "threads") if name in keywords
+    }

@@ -19,7 +19,7 @@ class Ranks:
         self._mpi: Any = sys.modules.get("mpi4py.MPI")
         if comm is not None and not (self._mpi and isinstance(comm, self._mpi.Intracomm) and comm):
             raise TypeError(f"comm must be an intracommunicator of mpi4py, not {comm!r:.60}")
-        self._comm = comm
+        self._comm: Any = comm
         self.size: int = 1 if comm is None else comm.size
         self.is_first: bool = comm is None or comm.rank == 0
 

@@ -89,6 +89,7 @@ def _takes_result(callback: Callable[..., Any]) -> bool:
 
 def _bounds(bounds: Any, size: int) -> dict[str, Any]:
     """From a `Bounds`, or from a (lower, upper) for each unknown, where `None` is no bound."""
+    sides: tuple[Any, Any]
     if bounds is None:
         sides = -np.inf, np.inf
     elif hasattr(bounds, "lb") and hasattr(bounds, "ub"):

@@ -51,7 +51,7 @@ class _Calling:
 def solve(
     step: Step,
     u0: ArrayLike,
-    steps: int | float,
+    steps: float,
     *,
     batched: bool = False,
     smooth: bool = False,

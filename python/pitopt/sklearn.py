@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,9 +23,10 @@ from ._arrays import Floats
 from ._problems import LeastSquares, Logistic, Multinomial, Problem
 from ._results import Solution, outcome_text
 
-__all__ = ["ElasticNet", "Lasso", "LogisticRegression"]
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
-_Regressor = TypeVar("_Regressor", bound="_LeastSquaresFit")
+__all__ = ["ElasticNet", "Lasso", "LogisticRegression"]
 
 # A looser tolerance than pit's default would save no time, and rounding allows no finer one.
 _TOLERANCES = 1e-13, 1e-8
@@ -69,12 +70,12 @@ def _minimize(estimator: Any, problem: Problem, start: Floats | None) -> Solutio
 
 class _LeastSquaresFit:
     def fit(
-        self: _Regressor,
+        self,
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         check_input: bool = True,
-    ) -> _Regressor:
+    ) -> Self:
         """Fit a model to each column of `y`, and return the estimator. Input is always checked."""
         own: Any = self
         own._validate_params()
@@ -105,7 +106,7 @@ class _LeastSquaresFit:
         own.coef_, own.n_iter_ = (coefficients, cycles) if cycles[1:] else (*coefficients, *cycles)
         own.intercept_ = 0.0
         if own.fit_intercept:
-            own.intercept_ = intercepts if y.ndim == 2 else intercepts[0]
+            own.intercept_ = intercepts if np.ndim(y) == 2 else intercepts[0]
         return self
 
 
@@ -186,7 +187,8 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
                 self.class_weight, classes=classes, y=classes[labels], sample_weight=weights
             )
         _arrays.refuse_any("class_weight", of_class, ~(of_class >= 0), "0 or more")
-        return weights * np.where(weights > 0, of_class[labels], 0.0)
+        weighted: Floats = weights * np.where(weights > 0, of_class[labels], 0.0)
+        return weighted
 
     def _check_classes(self, classes: NDArray[Any], counted: NDArray[np.intp]) -> None:
         if len(counted) < 2:

@@ -161,13 +161,13 @@ def pymgrit_heat(solver: str) -> Race:
 
         return step
 
-    options: dict[str, Any] = {
+    options: dict[str, dict[str, Any]] = {
         "default": {},
         "coarse": {"coarse": spanning},
         "same": {"coarse": spanning, "coarsen": 2, "levels": 5, "cycle": "f"},
-    }[solver]
+    }
     start = fine.vector_t_start.get_values()
-    return Race(theirs, lambda: pitopt.solve(spanning(1), start, 64, **options))
+    return Race(theirs, lambda: pitopt.solve(spanning(1), start, 64, **options[solver]))
 
 
 RACES: dict[str, Callable[..., Race]] = {

@@ -260,6 +260,31 @@ def pymgrit(rhs_path: str, start_path: str, step_size: str, steps: str, coarseni
     return solve
 
 
+def pitopt_obstacle(side: str) -> Solve:
+    import pitopt
+
+    return lambda: pitopt.minimize(pitopt.Obstacle(int(side), 2)).x
+
+
+def pitopt_quadratic(path: str, steps: str = "") -> Solve:
+    """The iterate after so many `steps`, by MGRIT, or else the minimiser."""
+    import pitopt
+
+    matrix, _ = read_quadratic(path)
+    if steps:
+        return lambda: pitopt.iterate(pitopt.Quadratic(matrix), int(steps), solver="mgrit").x
+    return lambda: pitopt.minimize(pitopt.Quadratic(matrix)).x
+
+
+def pitopt_logistic(path: str, l2: str) -> Solve:
+    from sklearn.datasets import load_svmlight_file
+
+    import pitopt
+
+    features, labels = load_svmlight_file(path)
+    return lambda: pitopt.minimize(pitopt.Logistic(features, labels, l2=float(l2))).x
+
+
 PEERS: dict[str, Callable[..., Solve]] = {
     "scipy-loop": scipy_loop,
     "splu-leap": splu_leap,
@@ -273,6 +298,9 @@ PEERS: dict[str, Callable[..., Solve]] = {
     "sklearn-lasso": sklearn_lasso,
     "sklearn-logistic": sklearn_logistic,
     "pymgrit": pymgrit,
+    "pitopt-obstacle": pitopt_obstacle,
+    "pitopt-quadratic": pitopt_quadratic,
+    "pitopt-logistic": pitopt_logistic,
 }
 
 

@@ -12,6 +12,9 @@ use crate::inputs::data;
 
 /// The exit status with which the peers' script says that a package is missing.
 const NOT_INSTALLED: i32 = 3;
+const NO_PYTHON: &str = "skipped: Python is not installed";
+/// The folder of the Python package, within that of the inputs.
+const SITE: &str = "site";
 
 pub(crate) struct Bench {
     /// Where inputs and results go, and where commands run.
@@ -123,11 +126,10 @@ impl Bench {
             "pit {words}: {}",
             String::from_utf8_lossy(&output.stderr)
         );
-        self.outcome(&output.stdout, memory).map(Some)
+        self.outcome(serde_json::from_slice(&output.stdout)?, memory).map(Some)
     }
 
-    fn outcome(&self, json: &[u8], memory: Option<f64>) -> Result<Outcome> {
-        let report: Value = serde_json::from_slice(json)?;
+    fn outcome(&self, report: Value, memory: Option<f64>) -> Result<Outcome> {
         let seconds = report["seconds"].as_f64().context("the report has no time")?;
         Ok(Outcome {
             report,
@@ -156,28 +158,42 @@ impl Bench {
 
     /// A peer's run, or why it was skipped.
     pub(crate) fn peer(&self, words: &str) -> Result<Result<Outcome, String>> {
+        Ok(match self.script("peers.py", words)? {
+            Ok(report) => Ok(self.outcome(report, None)?),
+            Err(skipped) => Err(skipped),
+        })
+    }
+
+    /// The JSON on the last line that a script of `peers/` prints, or why it was skipped.
+    pub(crate) fn script(&self, name: &str, words: &str) -> Result<Result<Value, String>> {
         let Some(arguments) = Self::arguments(words) else { return Ok(Err(NO_DATA.to_owned())) };
-        let mut python =
-            Command::new(std::env::var_os("PIT_PYTHON").unwrap_or_else(|| "python3".into()));
-        python
-            .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/peers/peers.py"))
-            .args(arguments)
-            .current_dir(&self.folder);
-        let Ok(output) = python.output() else {
-            return Ok(Err("skipped: Python is not installed".to_owned()));
-        };
+        let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("peers").join(name);
+        let mut python = python();
+        python.arg(script).args(arguments).current_dir(&self.folder).env("PYTHONPATH", SITE);
+        let Ok(output) = python.output() else { return Ok(Err(NO_PYTHON.to_owned())) };
+        let printed = String::from_utf8_lossy(&output.stdout);
+        let last = printed.trim().lines().next_back().unwrap_or_default();
         match output.status.code() {
-            Some(0) => Ok(Ok(self.outcome(
-                output.stdout.trim_ascii().rsplit(|&byte| byte == b'\n').next().unwrap_or_default(),
-                None,
-            )?)),
-            Some(NOT_INSTALLED) => Ok(Err(format!(
-                "skipped: {} is not installed",
-                String::from_utf8_lossy(&output.stdout).trim()
-            ))),
-            _ => bail!("peer {words}: {}", String::from_utf8_lossy(&output.stderr)),
+            Some(0) => Ok(Ok(serde_json::from_str(last)?)),
+            Some(NOT_INSTALLED) => Ok(Err(format!("skipped: {last} is not installed"))),
+            _ => bail!("{name} {words}: {}", String::from_utf8_lossy(&output.stderr)),
         }
     }
+
+    /// Builds this checkout's Python package, where only the scripts find it. Says why if it is skipped.
+    pub(crate) fn install_package(&self) -> Result<Option<&'static str>> {
+        let mut pip = python();
+        pip.args(["-m", "pip", "install", "--quiet", "--no-deps", "--upgrade", "--target", SITE]);
+        pip.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/../..")).current_dir(&self.folder);
+        let Ok(output) = pip.output() else { return Ok(Some(NO_PYTHON)) };
+        let errors = String::from_utf8_lossy(&output.stderr);
+        ensure!(output.status.success(), "pitopt does not build: {errors}");
+        Ok(None)
+    }
+}
+
+fn python() -> Command {
+    Command::new(std::env::var_os("PIT_PYTHON").unwrap_or_else(|| "python3".into()))
 }
 
 pub(crate) const NO_DATA: &str = "skipped: not in PIT_DATA";

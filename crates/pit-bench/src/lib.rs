@@ -14,6 +14,7 @@ mod loops;
 mod measure;
 mod minimizers;
 mod paper_case;
+mod python;
 mod routes;
 mod table;
 mod time_parallel;
@@ -37,14 +38,14 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 9] = [
+pub const SECTIONS: [&str; 10] = [
     "iterate", "closures", "baseline", "kernels", "xbraid", "pymgrit", "minimize", "growth",
-    "cluster",
+    "cluster", "python",
 ];
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 9] = [
+    let sections: [fn(&Bench) -> Result<String>; 10] = [
         routes::run,
         closures::run,
         loops::baseline,
@@ -54,6 +55,7 @@ pub fn run(only: &[String], folder: &Path) -> Result<()> {
         minimizers::run,
         growth::run,
         cluster::run,
+        python::run,
     ];
     let bench = Bench::new(folder)?;
     for (name, section) in SECTIONS.iter().zip(sections) {

@@ -35,7 +35,7 @@ fn in_keywords(message: &str) -> String {
         _ => word.to_owned(),
     };
     let words: Vec<String> = message.split(' ').map(respelt).collect();
-    words.join(" ").replace("`pit ", "`pitopt.")
+    words.join(" ").replace("`pit ", "`pitopt.").replace("the step size", "step_size")
 }
 
 /// Runs `work`. A panic is our fault, but must not reach Python as anything but an `Exception`.

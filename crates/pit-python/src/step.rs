@@ -243,7 +243,8 @@ impl Stepper for Step<'_> {
 
     fn properties(&self) -> Properties {
         let mut properties = Properties::default();
-        (properties.lanes, properties.serial) = (self.lanes(), !self.calling.batched);
+        // Batches do not save enough to pay for the sweeps of MGRIT with a coarse step that is not the user's.
+        (properties.lanes, properties.serial) = (self.lanes(), true);
         properties
     }
 }

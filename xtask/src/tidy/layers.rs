@@ -8,11 +8,12 @@ use anyhow::Result;
 use crate::folders::files;
 
 /// Each crate may depend only on those before it, and its source never uses the words beside it.
-const LAYERS: [(&str, &[&str]); 5] = [
+const LAYERS: [(&str, &[&str]); 6] = [
     ("pit-core", &["gradient", "objective", "proximal", "minimi"]),
     ("pit-optim", &["laplac", "std::fs"]),
     ("pit-problems", &["solver::", "relaxation"]),
     ("pit-cli", &["faer"]),
+    ("pit-python", &["faer"]),
     ("pit-bench", &[]),
 ];
 

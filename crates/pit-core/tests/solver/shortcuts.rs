@@ -37,6 +37,10 @@ fn auto_goes_by_what_is_declared_and_set() {
     let with = |settings: Settings| route(Solver::new(&affine).settings(settings), 20_000);
     assert_eq!(route(Solver::new(&relax), 20_000), Route::Mgrit);
     assert_eq!(route(Solver::new(&affine), 20_000), Route::Leap);
+    let serial = Declared::smooth(relax).with(|facts| (facts.smooth, facts.serial) = (false, true));
+    assert_eq!(route(Solver::new(&serial), 20_000), Route::Sequential);
+    let asked = Solver::new(&serial).settings(asking(Algorithm::Mgrit));
+    assert_eq!(route(asked, 20_000), Route::Mgrit);
     assert_eq!(route(Solver::new(&smooth), 20_000), Route::Collocation);
     assert_eq!(
         [route(Solver::new(&affine), 20), route(Solver::new(&smooth), 200)],

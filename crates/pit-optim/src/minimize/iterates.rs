@@ -167,6 +167,12 @@ impl Iterates {
         self.raises <= MOST_RAISES
     }
 
+    /// Makes `point` the result, whatever the status.
+    pub(super) fn end_at(&mut self, point: Vec<f64>) {
+        self.best.clone_from(&point);
+        self.state = point;
+    }
+
     pub(super) fn into_solution(
         self,
         scaling: &Scaling<'_>,

@@ -1,7 +1,7 @@
 //! The rounds of one minimisation.
 
 use std::cell::LazyCell;
-use std::mem::{swap, take};
+use std::mem::swap;
 
 use pit_core::internal::{ControlExt, Saver};
 use pit_core::{Control, Error, Event, Status};
@@ -105,7 +105,9 @@ impl Rounds<'_> {
                 Verdict::End { status, note, point } => {
                     self.save(true);
                     self.iterates.notes.extend(note);
-                    self.iterates.state = point.unwrap_or(take(&mut self.iterates.state));
+                    if let Some(point) = point {
+                        self.iterates.end_at(point);
+                    }
                     break status;
                 }
                 Verdict::Step(minimiser) => {

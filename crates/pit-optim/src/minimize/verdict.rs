@@ -153,6 +153,14 @@ impl<'a> StoppingTest<'a> {
         }
     }
 
+    /// A point that separates the data still classifies it, so the default solver returns that.
+    fn unbounded(&self, cause: String, found: &[f64]) -> Verdict {
+        let point = Some(self.scaling.to_user(found)).filter(|point| {
+            !self.options.follows_method() && self.scaling.user.no_minimiser(point).is_some()
+        });
+        Verdict::End { status: Status::Unbounded, note: Some(cause), point }
+    }
+
     fn reference(&self) -> Accuracy {
         Accuracy::of(self.options.tolerance.clamp(FINEST, REFERENCE))
     }
@@ -167,7 +175,7 @@ impl<'a> StoppingTest<'a> {
         let mut budget = Budget { gradients: triggers.budget, control: self.control };
         let (found, minimiser) =
             match newton::descend(problem, &mut factors, &part, self.reference(), &mut budget) {
-                Outcome::Unbounded(_) => return None,
+                Outcome::Unbounded(..) => return None,
                 Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
                 Outcome::Unfinished(found) => (found, None),
             };
@@ -187,7 +195,7 @@ impl<'a> StoppingTest<'a> {
         let reference = self.reference();
         let (found, minimiser) =
             match newton::descend(problem, &mut self.factors, &point, reference, &mut budget) {
-                Outcome::Unbounded(cause) => return end(Status::Unbounded, Some(cause)),
+                Outcome::Unbounded(cause, found) => return self.unbounded(cause, &found),
                 Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
                 Outcome::Unfinished(found) => (found, None),
             };

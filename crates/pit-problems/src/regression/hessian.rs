@@ -61,15 +61,8 @@ impl WeightedGram {
 
     /// The lower triangle of the Hessian on the `kept` unknowns.
     pub(super) fn restricted(&self, kept: &[usize]) -> Mat<f64> {
-        let mut samples = vec![Vec::new(); self.weights.len()];
-        for (place, &at) in kept.iter().enumerate() {
-            self.design.columns.row(at).for_each(|(row, value)| samples[row].push((place, value)));
-        }
-        outer_sum(
-            kept.len(),
-            self.is_dense(kept.len()),
-            self.weights.iter().copied().zip(samples.into_iter().map(Vec::into_iter)),
-        )
+        let samples = self.design.columns.rows_at(kept).transposed();
+        outer_sum_of_rows(&samples, &self.weights, self.is_dense(kept.len()))
     }
 
     pub(super) fn gram(&self) -> &Symmetric {

@@ -1,7 +1,8 @@
 //! Weights, bounds and paths of the linear models.
 
 use ndarray::{Array2, array};
-use pit_problems::{Error, PathEnd, Status, huber, iterate, l1_path, lasso, logistic, prox};
+use pit_problems::{Error, PathEnd, Status, iterate, l1_path, prox};
+use pit_problems::{huber, lasso, logistic, multinomial};
 
 use super::*;
 
@@ -148,4 +149,44 @@ fn a_path_that_cannot_be_is_refused() {
             l1_path(&problem, count, end, &Options::default(), Control::default()).unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }
+}
+
+/// With one feature of two values the model is saturated, so it predicts each group's shares of the classes.
+#[test]
+fn multinomial_regression_finds_the_shares_of_its_classes() {
+    let counts = [[1, 2, 5], [4, 3, 1]];
+    for (low, high) in [(0.0, 1.0), (2e7, 2e7 + 3.0), (-1e-9, 1e-9)] {
+        let (mut values, mut labels) = (Vec::new(), Vec::new());
+        for (value, counts) in [low, high].into_iter().zip(counts) {
+            values.extend([value; 8]);
+            labels.extend((0..3).flat_map(|class| vec![class as f64; counts[class]]));
+        }
+        let data = dataset(&Array2::from_shape_vec((16, 1), values).unwrap(), &labels);
+        let problem = multinomial(&data, penalties(0.0, 0.0, true)).unwrap();
+        let found = minimum(&problem, &Options::default());
+        assert_eq!(found.status, Status::Converged);
+        for (value, counts) in [low, high].into_iter().zip(counts) {
+            let score = |class: usize| found.point[2 * class] * value + found.point[2 * class + 1];
+            let odds = [1, 2].map(|class| (score(class) - score(0)).exp());
+            assert_close(&odds, &[1, 2].map(|class| counts[class] as f64 / counts[0] as f64), 1e-6);
+        }
+    }
+}
+
+#[test]
+fn separable_data_is_separated_by_the_result() {
+    let (values, labels) = ([1001.0, 1002.0, 1004.0, 1009.0], [-1.0, -1.0, 1.0, 1.0]);
+    let data = dataset(&Array2::from_shape_vec((4, 1), values.to_vec()).unwrap(), &labels);
+    let found = minimum(&logistic(&data, penalties(0.0, 0.0, true)).unwrap(), &Options::default());
+    assert_eq!(found.status, Status::Unbounded);
+    assert_eq!(values.map(|value| (found.point[0] * value + found.point[1]).signum()), labels);
+}
+
+#[test]
+fn a_matrix_is_built_from_rows_in_any_order() {
+    let rows = [vec![(2, 1.0), (0, 4.0), (2, 2.0)], vec![], vec![(1, 5.0), (1, -5.0)]];
+    let matrix = Matrix::from_rows(3, rows.clone()).unwrap();
+    assert_eq!(matrix.entries().collect::<Vec<_>>(), [(0, 0, 4.0), (0, 2, 3.0)]);
+    assert_eq!(matrix.shape(), (3, 3));
+    assert!(Matrix::from_rows(2, rows).unwrap_err().to_string().contains("(0, 2) lies outside"));
 }

@@ -98,8 +98,10 @@ pub(crate) fn descend<'a>(
                 point
             }
             Outcome::Unfinished(point) => return Outcome::Unfinished(envelope.split(&point).1),
-            Outcome::Unbounded(cause) if resolves_all => return Outcome::Unbounded(cause),
-            Outcome::Unbounded(_) => return Outcome::Unfinished(feasible),
+            Outcome::Unbounded(cause, _) if resolves_all => {
+                return Outcome::Unbounded(cause, feasible);
+            }
+            Outcome::Unbounded(..) => return Outcome::Unfinished(feasible),
         };
         let (shifted, near) = envelope.split(&point);
         let known = local.scales_for(&near);

@@ -10,6 +10,6 @@ pub(crate) enum Outcome<'a> {
     Rest(Vec<f64>, LocalModel<'a>),
     /// The budget ran out, or no lower point was found.
     Unfinished(Vec<f64>),
-    /// There is no minimiser, for this reason.
-    Unbounded(String),
+    /// There is no minimiser, for this reason, which showed at this point.
+    Unbounded(String, Vec<f64>),
 }

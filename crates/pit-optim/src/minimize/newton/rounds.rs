@@ -58,7 +58,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         loop {
             budget.spend(ROUND + local.cost());
             if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
-                return Outcome::Unbounded(cause);
+                return Outcome::Unbounded(cause, local.point);
             }
             if !(local.objective.is_finite() && is_finite(&local.gradient)) {
                 return Outcome::Unfinished(start);
@@ -75,7 +75,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             } else {
                 match self.advance(&local, &face, &direction, budget) {
                     Some(point) => held_back(problem, &local, point),
-                    None => return Outcome::Unbounded(UNBOUNDED.to_owned()),
+                    None => return Outcome::Unbounded(UNBOUNDED.to_owned(), local.point),
                 }
             };
             // Steps only tend to a minimiser at the origin, beside which none is short. Where the term

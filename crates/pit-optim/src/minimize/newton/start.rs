@@ -44,7 +44,7 @@ pub(super) fn from_the_better<'a>(
         Outcome::Unfinished(point) if reserve > 0.0 => problem.objective(point) <= level,
         _ if local.is_exact() => true,
         Outcome::Rest(point, _) | Outcome::Unfinished(point) => problem.objective(point) <= level,
-        Outcome::Unbounded(_) => false,
+        Outcome::Unbounded(..) => false,
     };
     if serves { outcome } else { descend(local, budget) }
 }

@@ -1,0 +1,21 @@
+"""The manual's snippets and the docstrings' examples."""
+
+import doctest
+import re
+
+import pytest
+
+import pitopt
+from helpers import FOLDER, python
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_snippets_run(page, tmp_path, monkeypatch):
+    snippets = re.findall(r"```python\n(.*?)```", (FOLDER / "../.." / page).read_text(), re.DOTALL)
+    assert snippets
+    monkeypatch.chdir(tmp_path)
+    python("import warnings; warnings.simplefilter('error')\n" + "\n".join(snippets))
+
+
+def test_the_packages_example_is_true():
+    assert tuple(doctest.testmod(pitopt)) == (0, 3)

@@ -1,0 +1,143 @@
+"""Signals, threads, child processes, and what is imported."""
+
+import multiprocessing
+import signal
+import subprocess
+import sys
+import sysconfig
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+
+import pitopt
+from helpers import COMMAND, forced, python
+
+ENDLESS = {
+    "a step": "pitopt.solve(lambda i, u: u, [1.0], 2**40)",
+    "a compiled step": "pitopt.solve(np.minimum, [1.0], 2**40, coarsen=2**30)",
+    "a slow step": "pitopt.solve(lambda i, u: time.sleep(1000), [1.0], 9)",
+    "iterate": "pitopt.iterate(pitopt.Laplace(1000), 2**40, solver='sequential')",
+    "cycles": "pitopt.iterate(pitopt.Laplace(1000), 2**40, solver='mgrit', progress=True)",
+    "minimize": "pitopt.minimize(pitopt.Laplace(10**5), solver='sequential')",
+}
+
+
+def interrupted(arguments):
+    """Sends Ctrl-C soon after the first line of output. Returns the status and the rest."""
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(0.5)
+            child.send_signal(signal.SIGINT)
+            rest = child.communicate(timeout=30)[0].decode()
+        finally:
+            child.kill()
+    return child.returncode, rest
+
+
+@pytest.mark.parametrize("name", ENDLESS)
+def test_ctrl_c_raises_and_leaves_pitopt_usable(name):
+    program = f"""
+import signal, time, numpy as np, pitopt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+pitopt.minimize
+try:
+    print(flush=True)
+    {ENDLESS[name]}
+except KeyboardInterrupt:
+    print("then", pitopt.minimize(pitopt.Laplace(9)).status)
+"""
+    status, output = interrupted([sys.executable, "-c", program])
+    assert status == 0 and output.endswith("then converged\n"), output
+
+
+def test_other_threads_run_beside_a_built_in_problem(tmp_path):
+    """Only a thread that has seen the run's checkpoint ends it, through a handler of the user's."""
+
+    def stop_once_saved():
+        while not (tmp_path / "run").exists():
+            time.sleep(0.01)
+        signal.raise_signal(signal.SIGUSR1)
+
+    before = signal.signal(signal.SIGUSR1, lambda *_: 1 / 0)
+    threading.Thread(target=stop_once_saved, daemon=True).start()
+    with pytest.raises(ZeroDivisionError):
+        pitopt.iterate(pitopt.Laplace(999), 2**40, solver="sequential", checkpoint=tmp_path / "run")
+    signal.signal(signal.SIGUSR1, before)
+
+
+def both_kinds(problem):
+    solution = pitopt.iterate(problem, 4096, solver="mgrit")
+    result = pitopt.solve(lambda i, u: forced(i, u), solution.x, 512, coarsen=8)
+    return solution, result
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("way", ["fork", "spawn", "joblib", "threads"])
+def test_workers_get_the_parents_results(way):
+    problems = [pitopt.Obstacle(50), pitopt.Quadratic(np.diag([1.0, 900.0]), lower=0)] * 2
+    expected = [both_kinds(problem) for problem in problems]
+    if way == "joblib":
+        found = joblib.Parallel(2, timeout=100)(joblib.delayed(both_kinds)(own) for own in problems)
+    elif way == "threads":
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(both_kinds, problems))
+    else:
+        with multiprocessing.get_context(way).Pool(2) as pool:
+            found = pool.map_async(both_kinds, problems).get(100)
+    for ours, theirs in zip(expected, found, strict=True):
+        assert np.array_equal(ours[0].x, theirs[0].x)
+        assert np.array_equal(ours[1].state, theirs[1].state)
+
+
+def test_only_the_progress_bar_prints(capfd):
+    pitopt.solve(forced, [1.0], 100)
+    pitopt.minimize(pitopt.Obstacle(50))
+    assert capfd.readouterr() == ("", "")
+    pitopt.solve(lambda i, u: time.sleep(0.01) or u, [1.0], 100, progress=True)
+    out, err = capfd.readouterr()
+    shares = [int(line.split()[-1][:-1]) for line in err.split("\r")[1:]]
+    assert out == "" and shares == sorted(shares) and shares[-1] == 100 and len(set(shares)) > 2
+    solution = pitopt.minimize(pitopt.Obstacle(50), progress=True)
+    assert f"cycle {solution.cycles}: " in capfd.readouterr().err
+
+
+def test_numpy_is_the_only_package_that_is_needed():
+    program = """
+import sys
+sys.modules.update(dict.fromkeys(["scipy", "sklearn", "mpi4py", "pandas", "typing_extensions"]))
+import pitopt
+assert "numpy" not in sys.modules
+from pitopt import *
+assert all(globals()[name].__doc__ for name in pitopt.__all__)
+print(minimize(Quadratic([[2]])).x, solve(lambda i, u: u + i, 0, 4).state)
+try:
+    import pitopt.sklearn
+except ImportError as error:
+    print(error)
+"""
+    assert python(program).splitlines() == [
+        "[0.5] 6.0",
+        "pitopt.sklearn needs scikit-learn: install pitopt[sklearn]",
+    ]
+
+
+def test_the_package_installs_the_command():
+    pit = Path(sysconfig.get_path("scripts")) / "pit"
+    done = subprocess.run([pit, "--version"], check=False, capture_output=True, text=True)
+    assert done.stdout == f"pit {pitopt.__version__}\n"
+    done = subprocess.run(
+        [pit, "minimize", "quadratic", b"no\xff.mtx"], check=False, capture_output=True
+    )
+    assert done.returncode == 2 and done.stderr.startswith(b"error: no")
+
+
+def test_the_command_answers_ctrl_c():
+    words = "-v iterate laplace --n 999 --steps 2^40 --solver sequential"
+    status, output = interrupted([*COMMAND, *words.split()])
+    assert status == 130 and "interrupted after" in output and "Traceback" not in output

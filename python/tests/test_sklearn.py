@@ -1,0 +1,190 @@
+"""The estimators, against scikit-learn's own."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import sparse, special
+from sklearn import linear_model
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+import pitopt.sklearn
+from helpers import assert_close, drawn
+from pitopt.sklearn import ElasticNet, Lasso, LogisticRegression
+
+X = np.where(drawn(120, 8, seed=1) > -0.3, drawn(120, 8) + 0.5, 0)
+SCORES = X @ drawn(8, 3, seed=2) * 2 + drawn(120, 3, seed=3)
+WEIGHTS = np.floor(2 + 2 * drawn(120, seed=4))
+CENTRED = SCORES - SCORES.mean(axis=0)
+LABELS = {2: np.where(CENTRED[:, 0] > 0.3, "b", "a"), 3: CENTRED.argmax(axis=1) * 10}
+
+
+def theirs(ours, **changes):
+    """The same estimator from scikit-learn, run to the last digits."""
+    tight = {"tol": 1e-13, "max_iter": 100_000, **changes}
+    return getattr(linear_model, type(ours).__name__)(**{**ours.get_params(), **tight})
+
+
+def assert_same_fit(ours, reference, features, y, weights=None):
+    ours.fit(features, y, sample_weight=weights)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        reference.fit(X, y, sample_weight=weights)
+    assert_close(ours.coef_, reference.coef_, 1e-6)
+    assert np.array_equal(ours.coef_ == 0, reference.coef_ == 0)
+    assert np.shape(ours.intercept_) == np.shape(reference.intercept_)
+    assert ours.intercept_ == pytest.approx(reference.intercept_, abs=1e-5)
+    assert np.shape(ours.n_iter_) == np.shape(reference.n_iter_)
+    assert ours.score(features, y) == pytest.approx(reference.score(X, y))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize(
+    "estimator", [Lasso(), ElasticNet(), LogisticRegression(), LogisticRegression(l1_ratio=0.5)]
+)
+def test_check_estimator(estimator):
+    results = check_estimator(estimator)
+    assert sum(result["status"] == "passed" for result in results) > 50
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+@pytest.mark.parametrize("y", [SCORES[:, 0], SCORES[:, :1], SCORES])
+@pytest.mark.parametrize(
+    "ours",
+    [
+        Lasso(0.05),
+        Lasso(0.02, fit_intercept=False, positive=True),
+        ElasticNet(0.1, l1_ratio=0.3),
+        ElasticNet(0.1, l1_ratio=0.0, positive=True),
+    ],
+)
+def test_least_squares_equal_scikit_learns(ours, y, weights, form):
+    assert_same_fit(ours, theirs(ours), form(X), y, weights)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_matrix])
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"C": 0.1, "fit_intercept": False},
+        {"C": np.inf},
+        {"class_weight": "balanced"},
+        {"C": 0.5, "l1_ratio": 1},
+        {"C": 0.5, "l1_ratio": 0.6},
+    ],
+)
+def test_logistic_regression_equals_scikit_learns(parameters, classes, weights, form):
+    ours = LogisticRegression(**parameters)
+    reference = theirs(ours, solver="saga" if ours.l1_ratio else "newton-cg", random_state=0)
+    assert_same_fit(ours, reference, form(X), LABELS[classes], weights)
+    assert_close(ours.predict_proba(X), reference.predict_proba(X), 1e-6)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_liblinear_means_a_penalised_intercept(form):
+    ours = LogisticRegression(solver="liblinear", intercept_scaling=3, class_weight={"a": 2})
+    assert_same_fit(ours, theirs(ours), form(X), LABELS[2])
+
+
+@pytest.mark.parametrize(("penalty", "l1_ratio"), [("l1", 1), ("l2", 0), ("elasticnet", 0.4)])
+def test_penalty_keeps_its_meaning(penalty, l1_ratio):
+    named = LogisticRegression(penalty=penalty, l1_ratio=0.4).fit(X, LABELS[2])
+    assert np.array_equal(
+        named.coef_, LogisticRegression(l1_ratio=l1_ratio).fit(X, LABELS[2]).coef_
+    )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_multinomial_fit_is_optimal_in_any_units(seed):
+    """The optimality conditions, on data that is wide or tall, offset, and has repeated columns."""
+    random = np.random.default_rng(seed)
+    rows, columns, classes = (
+        random.choice([15, 200]),
+        random.choice([3, 150]),
+        random.integers(3, 7),
+    )
+    plain = random.normal(size=(rows, columns)) * (random.random((rows, columns)) < 0.6)
+    plain[:, 0], plain[:, 1] = plain[:, 2], seed % 2
+    y = np.append(np.arange(classes), random.integers(classes, size=rows - classes))
+    units = 10.0 ** random.integers(-3, 4, columns)
+    offsets = units * random.choice([0, 1e4], columns)
+    l1_ratio, C = [0, 0.5, 1][seed % 3], random.choice([0.1, 10])
+    model = LogisticRegression(C=C, l1_ratio=l1_ratio).fit(plain * units + offsets, y)
+
+    scores = plain * units @ model.coef_.T + (model.coef_ @ offsets + model.intercept_)
+    misses = special.softmax(scores, axis=1) - np.eye(classes)[y]
+    slopes = C * misses.T @ (plain * units) + (1 - l1_ratio) * model.coef_
+    held = np.maximum(abs(slopes) - l1_ratio, 0)
+    forces = np.where(model.coef_ == 0, held, abs(slopes + l1_ratio * np.sign(model.coef_)))
+    assert abs(misses.sum(axis=0)).max() < 1e-7 * rows
+    assert (forces < 1e-7 * (C * rows * units + 1)).all()
+
+
+def test_a_class_with_no_weight_is_never_predicted():
+    y = np.where(np.arange(120) < 9, 5, LABELS[3])
+    model = LogisticRegression().fit(X, y, sample_weight=y != 5)
+    rest = LogisticRegression().fit(X[9:], y[9:])
+    assert_close(model.predict_proba(X), np.insert(rest.predict_proba(X), 1, 0, axis=1))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "y", "grid"),
+    [
+        (Lasso(), SCORES[:, 0], {"lasso__alpha": [1e-3, 0.1, 1]}),
+        (LogisticRegression(), LABELS[3], {"logisticregression__C": [1e-3, 0.1, 10]}),
+    ],
+)
+def test_a_grid_search_over_a_pipeline_equals_scikit_learns(estimator, y, grid):
+    ours, reference = (
+        GridSearchCV(make_pipeline(StandardScaler(), model), grid, n_jobs=jobs).fit(X, y)
+        for model, jobs in ((estimator, 2), (theirs(estimator, tol=1e-10), 1))
+    )
+    assert ours.best_params_ == reference.best_params_
+    assert ours.cv_results_["mean_test_score"] == pytest.approx(
+        reference.cv_results_["mean_test_score"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "y"),
+    [
+        (Lasso(0.01, warm_start=True), SCORES),
+        (LogisticRegression(l1_ratio=1, warm_start=True), LABELS[2]),
+        (LogisticRegression(solver="liblinear", intercept_scaling=2, warm_start=True), LABELS[2]),
+        (LogisticRegression(warm_start=True), LABELS[3]),
+    ],
+)
+def test_a_warm_start_begins_at_the_last_fit(model, y, monkeypatch):
+    first, cycles, run = model.fit(X, y).coef_.copy(), [], pitopt.sklearn._jobs.run
+
+    def recorded(*arguments, **keywords):
+        solution = run(*arguments, **keywords)
+        cycles.append(solution.cycles)
+        return solution
+
+    monkeypatch.setattr(pitopt.sklearn._jobs, "run", recorded)
+    assert_close(model.fit(X, y).coef_, first)
+    assert set(cycles) == {0}
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_separable_classes_with_no_penalty_warn(classes):
+    y = np.arange(12) % classes
+    with pytest.warns(ConvergenceWarning, match="separable") as caught:
+        model = LogisticRegression(C=np.inf).fit(np.eye(classes)[y], y)
+    assert model.score(np.eye(classes)[y], y) == 1 and caught[0].filename == __file__
+
+
+def test_bad_parameters_are_named():
+    with pytest.raises(ValueError, match="alpha"):
+        Lasso(-1).fit(X, SCORES)
+    with pytest.raises(ValueError, match=r"sample_weight\[0\] is -1"):
+        LogisticRegression().fit(X, LABELS[2], sample_weight=-1)
