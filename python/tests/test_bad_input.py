@@ -115,7 +115,7 @@ ODD = [
         {},
         {"a": 1},
         EYE,
-        object,
+        object(),
         datetime.date.min,
     ),
 ]
@@ -135,7 +135,7 @@ CALLS = [
     (minimize, {"problem": LeastSquares(EYE, [1, 2])}, f"start l1_path batch {RUNS}"),
     (Quadratic, {"A": EYE, "upper": 9}, "A b lower upper l1"),
     (LeastSquares, {"X": EYE, "y": [1, 2], "lower": [0, 0]}, f"{MODEL} huber"),
-    (Logistic, {"X": EYE, "y": [1, 2], "intercept": True, "upper": [1, 1, 1]}, MODEL),
+    (Logistic, {"X": EYE, "y": [1, 2], "intercept": True, "upper": [1, 1]}, MODEL),
     (Obstacle, {"n": 2}, "n dim form penalty shape"),
     (Laplace, {"n": 2}, "n dim seed"),
 ]

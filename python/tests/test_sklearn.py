@@ -34,6 +34,10 @@ def assert_same_fit(ours, reference, features, y, weights=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         reference.fit(X, y, sample_weight=weights)
+    if getattr(ours, "C", 1) == np.inf and len(ours.classes_) > 2:
+        # Only differences between classes are determined, and their sum drifts in Newton-CG.
+        reference.coef_ -= reference.coef_.mean(axis=0)
+        reference.intercept_ -= reference.intercept_.mean()
     assert_close(ours.coef_, reference.coef_, 1e-6)
     assert np.array_equal(ours.coef_ == 0, reference.coef_ == 0)
     assert np.shape(ours.intercept_) == np.shape(reference.intercept_)

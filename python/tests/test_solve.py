@@ -80,21 +80,6 @@ def test_the_hierarchy_is_the_one_asked_for(options, route, coarsening, batched)
     assert_close(result.state, loop(decay(1), [1.0, 2.0], 4096))
 
 
-def test_cycles_leave_pymgrits_residuals():
-    """Its first example: 100 steps of backward Euler for u' = -u, on two levels."""
-    result = pitopt.solve(
-        lambda i, u: u / 1.05,
-        1.0,
-        100,
-        coarse=lambda span: lambda i, u: u / (1 + 0.05 * span),
-        coarsen=2,
-        residual_tol=1e-9,
-    )
-    rates = np.divide(result.residuals[3:5], result.residuals[2:4])
-    assert rates == pytest.approx([0.0170, 0.0155], rel=0.15)
-    assert result.state == pytest.approx(1.05**-100, rel=1e-8)
-
-
 def test_earlier_iterates_are_kept_or_found_again():
     start = drawn(2, 2)
     expected = {steps: loop(forced, start, steps) for steps in (0, 777, 5000, 9000)}

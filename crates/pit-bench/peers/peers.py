@@ -9,6 +9,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 NOT_INSTALLED = 3
@@ -260,29 +261,28 @@ def pymgrit(rhs_path: str, start_path: str, step_size: str, steps: str, coarseni
     return solve
 
 
-def pitopt_obstacle(side: str) -> Solve:
-    import pitopt
-
-    return lambda: pitopt.minimize(pitopt.Obstacle(int(side), 2)).x
-
-
-def pitopt_quadratic(path: str, steps: str = "") -> Solve:
-    """The iterate after so many `steps`, by MGRIT, or else the minimiser."""
-    import pitopt
-
-    matrix, _ = read_quadratic(path)
-    if steps:
-        return lambda: pitopt.iterate(pitopt.Quadratic(matrix), int(steps), solver="mgrit").x
-    return lambda: pitopt.minimize(pitopt.Quadratic(matrix)).x
-
-
-def pitopt_logistic(path: str, l2: str) -> Solve:
+def built_in(scope: str, kind: str, source: str, steps: str = "") -> Solve:
+    """pitopt's minimiser, or its iterate by MGRIT. The `scope` "whole" also builds the problem."""
     from sklearn.datasets import load_svmlight_file
 
     import pitopt
 
-    features, labels = load_svmlight_file(path)
-    return lambda: pitopt.minimize(pitopt.Logistic(features, labels, l2=float(l2))).x
+    build: Callable[[], pitopt.Problem]
+    if kind == "obstacle":
+        build = partial(pitopt.Obstacle, int(source), 2)
+    elif kind == "quadratic":
+        build = partial(pitopt.Quadratic, *read_quadratic(source))
+    else:
+        build = partial(pitopt.Logistic, *load_svmlight_file(source), l2=1e-5)
+    built = build()
+
+    def solve() -> Any:
+        problem = build() if scope == "whole" else built
+        if steps:
+            return pitopt.iterate(problem, int(steps), solver="mgrit").x
+        return pitopt.minimize(problem).x
+
+    return solve
 
 
 PEERS: dict[str, Callable[..., Solve]] = {
@@ -298,9 +298,7 @@ PEERS: dict[str, Callable[..., Solve]] = {
     "sklearn-lasso": sklearn_lasso,
     "sklearn-logistic": sklearn_logistic,
     "pymgrit": pymgrit,
-    "pitopt-obstacle": pitopt_obstacle,
-    "pitopt-quadratic": pitopt_quadratic,
-    "pitopt-logistic": pitopt_logistic,
+    "pitopt": built_in,
 }
 
 

@@ -21,12 +21,12 @@ const STEPS: [(&str, &str, &str); 9] = [
 
 /// The command's arguments, and those of `peers.py` for the same run.
 const PROBLEMS: [(&str, &str); 4] = [
-    ("minimize obstacle --n 512 --dim 2", "pitopt-obstacle 512"),
-    ("minimize quadratic @large/bcsstk18.mtx", "pitopt-quadratic @large/bcsstk18.mtx"),
-    ("minimize logistic @libsvm/a9a.t --l2 1e-5", "pitopt-logistic @libsvm/a9a.t 1e-5"),
+    ("minimize obstacle --n 512 --dim 2", "obstacle 512"),
+    ("minimize quadratic @large/bcsstk18.mtx", "quadratic @large/bcsstk18.mtx"),
+    ("minimize logistic @libsvm/a9a.t --l2 1e-5", "logistic @libsvm/a9a.t"),
     (
         "iterate quadratic @spd/1138_bus.mtx --steps 1048576 --solver mgrit",
-        "pitopt-quadratic @spd/1138_bus.mtx 1048576",
+        "quadratic @spd/1138_bus.mtx 1048576",
     ),
 ];
 
@@ -67,15 +67,35 @@ fn steps(bench: &Bench) -> Result<Table> {
 }
 
 fn problems(bench: &Bench) -> Result<Table> {
-    let mut table = Table::new(&["pit", "the command", "pitopt over it", "difference"]);
-    for (command, call) in PROBLEMS {
+    let mut table = Table::new(&["pit", "the command", "the call", "with building", "difference"]);
+    for (command, words) in PROBLEMS {
         let title = format!("`{}`", command.replace('@', ""));
-        match bench.peer(call)? {
-            Ok(package) => {
-                let [own] = bench.race([command], 5)?;
-                let difference = agreement(&package.point, &own.point, 0.0)?;
-                let ratio = times(package.seconds / own.seconds);
-                table.row(&[&title, &seconds(own.seconds), &ratio, &difference]);
+        let mut best = [f64::INFINITY; 3];
+        let mut outcome = Ok(String::new());
+        // They take turns, so that a busy spell hits all alike.
+        for _ in 0..4 {
+            let package = |scope| bench.peer(&format!("pitopt {scope} {words}"));
+            let (call, whole) = match (package("call")?, package("whole")?) {
+                (Ok(call), Ok(whole)) => (call, whole),
+                (Err(skipped), _) | (_, Err(skipped)) => {
+                    outcome = Err(skipped);
+                    break;
+                }
+            };
+            let [own] = bench.race([command], 5)?;
+            outcome = Ok(agreement(&call.point, &own.point, 0.0)?);
+            best = [0, 1, 2].map(|at| best[at].min([&own, &call, &whole][at].seconds));
+        }
+        let [own, call, whole] = best;
+        match outcome {
+            Ok(difference) => {
+                table.row(&[
+                    &title,
+                    &seconds(own),
+                    &times(call / own),
+                    &times(whole / own),
+                    &difference,
+                ]);
             }
             Err(skipped) => table.row(&[&title, &skipped]),
         }
