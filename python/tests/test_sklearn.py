@@ -21,6 +21,8 @@ SCORES = X @ drawn(8, 3, seed=2) * 2 + drawn(120, 3, seed=3)
 WEIGHTS = np.floor(2 + 2 * drawn(120, seed=4))
 CENTRED = SCORES - SCORES.mean(axis=0)
 LABELS = {2: np.where(CENTRED[:, 0] > 0.3, "b", "a"), 3: CENTRED.argmax(axis=1) * 10}
+# Before scikit-learn 1.8, `l1_ratio` counts only with this penalty.
+MIXED = {"penalty": "elasticnet"} if LogisticRegression().l1_ratio is None else {}
 
 
 def theirs(ours, **changes):
@@ -102,7 +104,7 @@ def test_liblinear_means_a_penalised_intercept(form):
 def test_penalty_keeps_its_meaning(penalty, l1_ratio):
     named = LogisticRegression(penalty=penalty, l1_ratio=0.4).fit(X, LABELS[2])
     assert np.array_equal(
-        named.coef_, LogisticRegression(l1_ratio=l1_ratio).fit(X, LABELS[2]).coef_
+        named.coef_, LogisticRegression(l1_ratio=l1_ratio, **MIXED).fit(X, LABELS[2]).coef_
     )
 
 
@@ -121,7 +123,7 @@ def test_a_multinomial_fit_is_optimal_in_any_units(seed):
     units = 10.0 ** random.integers(-3, 4, columns)
     offsets = units * random.choice([0, 1e4], columns)
     l1_ratio, C = [0, 0.5, 1][seed % 3], random.choice([0.1, 10])
-    model = LogisticRegression(C=C, l1_ratio=l1_ratio).fit(plain * units + offsets, y)
+    model = LogisticRegression(C=C, l1_ratio=l1_ratio, **MIXED).fit(plain * units + offsets, y)
 
     scores = plain * units @ model.coef_.T + (model.coef_ @ offsets + model.intercept_)
     misses = special.softmax(scores, axis=1) - np.eye(classes)[y]

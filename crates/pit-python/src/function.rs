@@ -74,13 +74,15 @@ impl Observer for Objective<'_> {
     }
 }
 
+type Found<'py> = (Bound<'py, PyArray1<f64>>, String, usize, Vec<String>);
+
 /// Returns the point, the status, the cycles and the notes.
 #[pyfunction]
 pub(crate) fn minimize_function<'py>(
     functions: Functions,
     start: PyReadonlyArray1<'py, f64>,
     keywords: Bound<'py, PyDict>,
-) -> PyResult<(Bound<'py, PyArray1<f64>>, String, usize, Vec<String>)> {
+) -> PyResult<Found<'py>> {
     let (py, start, watch) = (keywords.py(), start.as_array().to_vec(), &Watch::default());
     let keywords = Keywords(keywords);
     let options = keywords.request()?.options(true, 1).map_err(invalid)?;

@@ -31,6 +31,7 @@ pub fn multinomial(data: &Dataset, penalties: Penalties) -> Result<Problem<'stat
     let class_of = |&row: &usize| classes.partition_point(|&class| class < data.targets[row]);
     let labels = data.weighted_rows()?.0.iter().map(class_of).collect();
     let penalty = penalty(penalties, data.features.shape().1, classes.len())?;
-    let models = Models::new(vec![Arc::new(design); classes.len()]);
+    let shared = Arc::new(design);
+    let models = Models::new(vec![shared; classes.len()]);
     Ok(Problem::new(Multinomial { models, labels }).plus(penalty)?)
 }

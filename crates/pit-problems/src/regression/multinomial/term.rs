@@ -146,7 +146,8 @@ impl MatrixTerm for Multinomial {
         };
         let intercepts = self.models.iter().flat_map(|(_, own)| of_class(own.start)).collect();
         let units = Units { scales: scales.repeat(classes), intercepts };
-        Some((self.with(vec![Arc::new(design); classes]), units))
+        let shared = Arc::new(design);
+        Some((self.with(vec![shared; classes]), units))
     }
 }
 
