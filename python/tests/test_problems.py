@@ -58,7 +58,7 @@ def files(tmp_path_factory):
 def assert_equals_command(solution, report, x):
     assert np.array_equal(solution.x, x)
     assert list(solution.earlier) == [own["steps"] for own in report["at"]]
-    for name in report.keys() - {"seconds", "at", "path"}:
+    for name in report.keys() - {"seconds", "at", "path", "read", "coefficients"}:
         assert getattr(solution, name) == report[name], name
 
 
@@ -202,7 +202,7 @@ def test_a_problem_keeps_its_own_copy():
 
 def test_notes_name_a_frames_columns():
     frame = pd.DataFrame({"size": X[:, 0], "rare": (LABELS == "yes") & (Y > 2)})
-    assert "column rare occurs" in pitopt.minimize(Logistic(frame, LABELS)).notes[-1]
+    assert 'column "rare" occurs' in pitopt.minimize(Logistic(frame, LABELS)).notes[-1]
 
 
 def test_a_run_that_does_not_converge_warns():

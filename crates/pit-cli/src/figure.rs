@@ -4,6 +4,7 @@ use anyhow::Result;
 use pit_optim::{PathPoint, Solution};
 use pit_problems::internal::Instance;
 
+use crate::coefficients::Coefficients;
 use crate::svg::{Panel, Stroke, numbered, on_line, svg};
 
 /// A path shows the coefficients that are the first to leave zero, and names the very first.
@@ -32,7 +33,18 @@ pub(crate) fn draw(
             numbered(&solution.residuals),
         )
     };
-    svg(&[convergence.log_y(), picture(instance, result)])
+    let mut panels = vec![convergence.log_y(), picture(instance, result)];
+    if instance.is_regression() {
+        let coefficients = Coefficients { instance, values: result };
+        let bars = coefficients.shown();
+        let mut title = coefficients.title();
+        if bars.len() == result.len() {
+            title.clone_from(&instance.title);
+            panels.pop();
+        }
+        panels.push(Panel::new(&title, "coefficient", "").bars(bars));
+    }
+    svg(&panels)
 }
 
 /// The penalised coefficients and the objective along a `path`.

@@ -3,6 +3,7 @@
 //! The command is the product of this crate. This library is not part of its stable interface.
 
 mod args;
+mod coefficients;
 mod command;
 mod figure;
 #[doc(hidden)]
@@ -13,6 +14,7 @@ mod load;
 mod output;
 mod plan;
 mod progress;
+mod report;
 mod save;
 mod solve;
 mod svg;

@@ -4,57 +4,129 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use pit_problems::internal::{Builder, Goal, Instance, MemoryBudget, Start};
-use pit_problems::{Dataset, Grid, Penalties, io};
+use pit_problems::io::{Dialect, Reading};
+use pit_problems::{Dataset, Grid, Penalties};
 
 use crate::args::{BoundArgs, DataArgs, ProblemArgs, SolveArgs};
+use crate::output;
 
-pub(crate) fn instance(args: &SolveArgs, goal: Goal, budget: MemoryBudget) -> Result<Instance> {
-    let builder = |file| Builder { budget, checkpointed: args.checkpoint.is_some(), file };
-    Ok(match &args.problem {
-        ProblemArgs::Laplace { n, dim } => builder(None).laplace(*n, *dim, args.seed)?,
-        ProblemArgs::Obstacle { n, dim, penalty, form, shape } => {
-            let read = |grid: Grid, path| sized(read_on(grid, path)?, path, grid.points());
-            let heights = |grid| shape.as_deref().map(|path| read(grid, path)).transpose();
-            builder(None).obstacle(*n, *dim, form, *penalty, heights)?
+/// Reads a run's files, and keeps the account of each.
+pub(crate) struct Loader<'a> {
+    args: &'a SolveArgs,
+    dialect: Dialect,
+    /// Only one rank says what it has read.
+    speaks: bool,
+    pub(crate) readings: Vec<Reading>,
+}
+
+impl<'a> Loader<'a> {
+    pub(crate) fn new(args: &'a SolveArgs, speaks: bool) -> Self {
+        Self { args, dialect: args.tables.dialect(), speaks, readings: Vec::new() }
+    }
+
+    pub(crate) fn instance(&mut self, goal: Goal, budget: MemoryBudget) -> Result<Instance> {
+        let args = self.args;
+        let builder = |file| Builder { budget, checkpointed: args.checkpoint.is_some(), file };
+        Ok(match &args.problem {
+            ProblemArgs::Laplace { n, dim } => builder(None).laplace(*n, *dim, args.seed)?,
+            ProblemArgs::Obstacle { n, dim, penalty, form, shape } => {
+                let heights = |grid: Grid| {
+                    shape
+                        .as_deref()
+                        .map(|path| self.vector(path, grid.points(), Some(grid)))
+                        .transpose()
+                };
+                builder(None).obstacle(*n, *dim, form, *penalty, heights)?
+            }
+            ProblemArgs::Quadratic { matrix: path, rhs, bounds, l1 } => {
+                let matrix = self.kept(self.dialect.read_square(path)?);
+                let (unknowns, columns) = matrix.shape();
+                // If the matrix is not square, that is the fault to name.
+                let rhs = rhs.as_ref().filter(|_| unknowns == columns);
+                let rhs = rhs.map(|file| self.vector(file, unknowns, None)).transpose()?;
+                let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
+                let [lower, upper] = self.bounds(bounds, unknowns, unknowns)?;
+                quadratic.constrained(lower, upper, goal.l1(*l1))?
+            }
+            ProblemArgs::Lasso { data, huber } => {
+                self.regression(goal, data, |dataset, penalties| {
+                    builder(Some(&data.file)).lasso(dataset, *huber, penalties)
+                })?
+            }
+            ProblemArgs::Logistic(data) => self.regression(goal, data, |dataset, penalties| {
+                builder(Some(&data.file)).logistic(dataset, penalties)
+            })?,
+        })
+    }
+
+    pub(crate) fn start(&mut self, instance: &Instance) -> Result<Vec<f64>> {
+        let unknowns = instance.problem.dimension();
+        Ok(instance.start(match self.args.start.as_str() {
+            "zero" => Start::Zero,
+            "random" => Start::Random(self.args.seed),
+            path => Start::Given(
+                self.vector(Path::new(path), unknowns, instance.grid).context("--start")?,
+            ),
+        }))
+    }
+
+    /// Says what was read at once, so that it also stands before any error that it explains.
+    fn kept<T>(&mut self, (contents, reading): (T, Reading)) -> T {
+        if self.speaks {
+            output::warn(&format!("read {reading}"));
+            reading.notes.iter().for_each(|note| output::warn(&format!("note: {note}")));
         }
-        ProblemArgs::Quadratic { matrix: path, rhs, bounds, l1 } => {
-            let matrix = io::read_matrix(path)?;
-            let (unknowns, columns) = matrix.shape();
-            // If the matrix is not square, that is the fault to name.
-            let rhs = match rhs {
-                Some(file) if unknowns == columns => {
-                    Some(sized(io::read_vector(file)?, file, unknowns)?)
-                }
-                _ => None,
+        self.readings.push(reading);
+        contents
+    }
+
+    fn vector(&mut self, path: &Path, unknowns: usize, grid: Option<Grid>) -> Result<Vec<f64>> {
+        let read = match grid.filter(|grid| grid.axes() == 2) {
+            Some(grid) => self.dialect.read_field(path, grid.side())?,
+            None => self.dialect.read_vector(path, &[unknowns])?,
+        };
+        sized(self.kept(read), path, unknowns)
+    }
+
+    /// The lower and the upper bounds. A file has one for each of the `unknowns`, or for the `features` alone.
+    fn bounds(
+        &mut self,
+        args: &BoundArgs,
+        features: usize,
+        unknowns: usize,
+    ) -> Result<[Option<Vec<f64>>; 2]> {
+        let mut read = |text: &str| {
+            let Ok(value) = text.parse::<f64>() else {
+                let values = self.kept(self.dialect.read_bounds(text, &[features, unknowns])?);
+                let expected = if values.len() == features { features } else { unknowns };
+                return sized(values, Path::new(text), expected);
             };
-            let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
-            let [lower, upper] = read_bounds(bounds, unknowns, unknowns)?;
-            quadratic.constrained(lower, upper, goal.l1(*l1))?
-        }
-        ProblemArgs::Lasso { data, huber } => regression(goal, data, |dataset, penalties| {
-            builder(Some(&data.file)).lasso(dataset, *huber, penalties)
-        })?,
-        ProblemArgs::Logistic(data) => regression(goal, data, |dataset, penalties| {
-            builder(Some(&data.file)).logistic(dataset, penalties)
-        })?,
-    })
-}
+            ensure!(!value.is_nan(), "a bound cannot be NaN");
+            Ok(vec![value])
+        };
+        Ok([
+            args.lower.as_deref().map(&mut read).transpose().context("--lower")?,
+            args.upper.as_deref().map(&mut read).transpose().context("--upper")?,
+        ])
+    }
 
-pub(crate) fn start(args: &SolveArgs, instance: &Instance) -> Result<Vec<f64>> {
-    Ok(instance.start(match args.start.as_str() {
-        "zero" => Start::Zero,
-        "random" => Start::Random(args.seed),
-        path => {
-            let path = Path::new(path);
-            let read =
-                instance.grid.map_or_else(|| io::read_vector(path), |grid| read_on(grid, path));
-            Start::Given(sized(read.context("--start")?, path, instance.problem.dimension())?)
-        }
-    }))
-}
-
-fn read_on(grid: Grid, path: &Path) -> Result<Vec<f64>, pit_problems::Error> {
-    if grid.axes() == 2 { io::read_field(path, grid.side()) } else { io::read_vector(path) }
+    fn regression(
+        &mut self,
+        goal: Goal,
+        data: &DataArgs,
+        build: impl FnOnce(Dataset, Penalties) -> Result<Instance, pit_problems::Error>,
+    ) -> Result<Instance> {
+        let reader = data.columns.reader(self.dialect.clone());
+        let mut dataset = self.kept(reader.read_with_report(&data.file)?);
+        // The reading has them.
+        dataset.notes.clear();
+        let features = dataset.features.shape().1;
+        let penalties =
+            Penalties::default().l1(goal.l1(data.l1)).l2(data.l2).intercept(data.intercept);
+        let instance = build(dataset, penalties)?;
+        let [lower, upper] = self.bounds(&data.bounds, features, instance.problem.dimension())?;
+        Ok(instance.bounded(lower, upper, features)?)
+    }
 }
 
 fn sized(values: Vec<f64>, path: &Path, unknowns: usize) -> Result<Vec<f64>> {
@@ -64,45 +136,4 @@ fn sized(values: Vec<f64>, path: &Path, unknowns: usize) -> Result<Vec<f64>> {
         "{name}: sizes disagree: it has {found} values, but the problem has {unknowns} unknowns"
     );
     Ok(values)
-}
-
-/// The lower and the upper bounds. A file has one for each of the `unknowns`, or for the `features` alone.
-fn read_bounds(
-    args: &BoundArgs,
-    features: usize,
-    unknowns: usize,
-) -> Result<[Option<Vec<f64>>; 2]> {
-    let read = |text: &str| {
-        let Ok(value) = text.parse::<f64>() else {
-            let values = io::read_bounds(text)?;
-            let expected = if values.len() == features { features } else { unknowns };
-            return sized(values, Path::new(text), expected);
-        };
-        ensure!(!value.is_nan(), "a bound cannot be NaN");
-        Ok(vec![value])
-    };
-    Ok([
-        args.lower.as_deref().map(read).transpose().context("--lower")?,
-        args.upper.as_deref().map(read).transpose().context("--upper")?,
-    ])
-}
-
-fn regression(
-    goal: Goal,
-    data: &DataArgs,
-    build: impl FnOnce(Dataset, Penalties) -> Result<Instance, pit_problems::Error>,
-) -> Result<Instance> {
-    let mut reader = io::DatasetReader::default();
-    if let Some(target) = &data.target {
-        reader = reader.target(target);
-    }
-    if let Some(weights) = &data.weights {
-        reader = reader.weights(weights);
-    }
-    let dataset = reader.read(&data.file)?;
-    let features = dataset.features.shape().1;
-    let penalties = Penalties::default().l1(goal.l1(data.l1)).l2(data.l2).intercept(data.intercept);
-    let instance = build(dataset, penalties)?;
-    let [lower, upper] = read_bounds(&data.bounds, features, instance.problem.dimension())?;
-    Ok(instance.bounded(lower, upper, features)?)
 }

@@ -9,22 +9,26 @@ use pit_problems::internal::{Instance, Job};
 use pit_problems::{Matrix, PathPoint, io};
 
 use crate::args::{ProblemArgs, SolveArgs};
+use crate::coefficients::Coefficients;
 use crate::{figure, output};
 
 /// Finds before the solve whatever would keep its results from being written.
 pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
     args.out.as_ref().map(io::check_output).transpose()?;
-    if let Some(path) = &args.plot {
-        let is_svg =
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
-        ensure!(is_svg, "{}: the name for --plot must end in .svg", path.display());
-        check_writable(path).with_context(|| format!("{}: cannot be written", path.display()))?;
-    }
+    check_text_file("--plot", "svg", args.plot.as_deref())?;
+    check_text_file("--coefficients", "csv", args.coefficients.as_deref())?;
+    let is_regression =
+        matches!(args.problem, ProblemArgs::Lasso { .. } | ProblemArgs::Logistic(_));
+    ensure!(
+        is_regression || args.coefficients.is_none(),
+        "--coefficients is for lasso and logistic; use --out"
+    );
     let inputs: Vec<&Path> = match &args.problem {
         ProblemArgs::Laplace { .. } => Vec::new(),
         ProblemArgs::Obstacle { shape, .. } => shape.iter().map(PathBuf::as_path).collect(),
         ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => {
-            let others = data.weights.iter().chain(&data.bounds.lower).chain(&data.bounds.upper);
+            let others =
+                data.columns.weights.iter().chain(&data.bounds.lower).chain(&data.bounds.upper);
             others.map(Path::new).chain([data.file.as_path()]).collect()
         }
         ProblemArgs::Quadratic { matrix, rhs, bounds, .. } => {
@@ -38,7 +42,11 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
     let earlier: Vec<PathBuf> =
         args.out.iter().flat_map(|out| counts.iter().map(|&steps| numbered(out, steps))).collect();
     earlier.iter().try_for_each(io::check_output)?;
-    for path in [&args.out, &args.plot, &args.checkpoint].into_iter().flatten().chain(&earlier) {
+    for path in [&args.out, &args.plot, &args.coefficients, &args.checkpoint]
+        .into_iter()
+        .flatten()
+        .chain(&earlier)
+    {
         ensure!(
             !taken.contains(&resolved(path)),
             "{}: it would be overwritten, but the run also uses it",
@@ -47,6 +55,22 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
         taken.push(resolved(path));
     }
     Ok(())
+}
+
+fn check_text_file(option: &str, extension: &str, path: Option<&Path>) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    let has_it = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+    ensure!(has_it, "{}: the name for {option} must end in .{extension}", path.display());
+    check_writable(path).with_context(|| format!("{}: cannot be written", path.display()))
+}
+
+fn write_text(path: &Path, text: &str) -> Result<()> {
+    let written = write_atomically(path, |file| file.write_all(text.as_bytes()));
+    written.with_context(|| format!("{}: cannot be written", path.display()))
+}
+
+fn skip(path: &Path) {
+    output::warn(&format!("note: there is no result, so {} is not written", path.display()));
 }
 
 /// Where the iterate after so many `steps` goes: `u.npy` becomes `u.500.npy`.
@@ -79,42 +103,47 @@ fn table(path: &[PathPoint]) -> Result<Matrix, pit_problems::Error> {
     Matrix::from_entries(path.len(), 1 + path[0].solution.point.len(), entries)
 }
 
+/// Writes every file that can be written, and names each that cannot.
 pub(crate) fn save(
     args: &SolveArgs,
     instance: &Instance,
     job: &Job<'_>,
+    result: &[f64],
     minimizing: bool,
 ) -> Result<()> {
-    let result = instance.result(&job.solution.point);
+    let (points, mut failures) = (job.finished_path(), Vec::new());
+    let has_result = if job.path.is_empty() { job.has_result() } else { !points.is_empty() };
     if let Some(path) = &args.out {
-        let mut failures = Vec::new();
-        if job.has_result() && job.path.is_empty() {
-            failures.extend(write(path, None, |to| io::write_vector(to, &result)).err());
-        } else if !job.finished_path().is_empty() {
-            failures.extend(
-                write(path, None, |to| io::write_matrix(to, &table(job.finished_path())?)).err(),
-            );
+        if !has_result {
+            skip(path);
+        } else if points.is_empty() {
+            failures.extend(write(path, None, |to| io::write_vector(to, result)).err());
         } else {
-            output::warn(&format!(
-                "note: there is no result, so {} is not written",
-                path.display()
-            ));
+            failures.extend(write(path, None, |to| io::write_matrix(to, &table(points)?)).err());
         }
         for earlier in &job.solution.earlier {
             let result = instance.result(&earlier.point);
             failures
                 .extend(write(path, Some(earlier.steps), |to| io::write_vector(to, &result)).err());
         }
-        let messages: Vec<String> = failures.iter().map(ToString::to_string).collect();
-        ensure!(messages.is_empty(), "{}", messages.join("\n"));
+    }
+    match &args.coefficients {
+        Some(path) if has_result => {
+            failures.extend(
+                write_text(path, &Coefficients { instance, values: result }.csv(points)).err(),
+            );
+        }
+        Some(path) => skip(path),
+        None => {}
     }
     if let Some(path) = &args.plot {
-        let document = match job.finished_path() {
-            [] => figure::draw(instance, &job.solution, &result, minimizing)?,
-            path => figure::draw_path(instance, path)?,
+        let document = match points {
+            [] => figure::draw(instance, &job.solution, result, minimizing),
+            points => figure::draw_path(instance, points),
         };
-        let written = write_atomically(path, |file| file.write_all(document.as_bytes()));
-        written.with_context(|| format!("{}: cannot be written", path.display()))?;
+        failures.extend(document.and_then(|document| write_text(path, &document)).err());
     }
+    let messages: Vec<String> = failures.iter().map(|failure| format!("{failure:#}")).collect();
+    ensure!(messages.is_empty(), "{}", messages.join("\n"));
     Ok(())
 }

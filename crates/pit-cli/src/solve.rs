@@ -7,11 +7,14 @@ use pit_core::{Control, Status};
 use pit_problems::internal::{Job, MemoryBudget, Summary, duration};
 
 use crate::args::SolveArgs;
+use crate::coefficients::Coefficients;
 use crate::interrupt::{INTERRUPTED, Interrupt};
 use crate::launch::World;
+use crate::load::Loader;
+use crate::output;
 use crate::progress::ProgressDisplay;
+use crate::report::report;
 use crate::save::{check_outputs, save};
-use crate::{load, output};
 
 /// Runs `steps` steps, or minimises if there is no count. Returns the exit status.
 pub(crate) fn run(
@@ -23,7 +26,7 @@ pub(crate) fn run(
     let (first, json, began) = (world.is_first(), args.json, Instant::now());
     let interrupt = Interrupt::install(move || {
         if first {
-            let _ = output::report(&Summary::unanswered(began.elapsed().as_secs_f64()), json);
+            let _ = report(Summary::unanswered(began.elapsed().as_secs_f64()), &[], None, json);
         } else {
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
@@ -38,8 +41,9 @@ pub(crate) fn run(
     world.together(if first { check_outputs(args) } else { Ok(()) })?;
 
     let budget = MemoryBudget::new(args.memory.map(|size| size.as_u64() as usize), world.ranks());
-    let instance = world.together(load::instance(args, goal, budget))?;
-    let start = world.together(load::start(args, &instance))?;
+    let mut loader = Loader::new(args, first);
+    let instance = world.together(loader.instance(goal, budget))?;
+    let start = world.together(loader.start(&instance))?;
     let checkpoint = request.checkpoint(&instance.key);
     let progress =
         ProgressDisplay::new(first && !logging, steps.map(|steps| steps / world.size()), interrupt);
@@ -52,8 +56,11 @@ pub(crate) fn run(
     let job = job?;
 
     if first {
-        let saved = save(args, &instance, &job, steps.is_none());
-        output::report(&job.summary(), json)?;
+        let result = instance.result(&job.solution.point);
+        let saved = save(args, &instance, &job, &result, steps.is_none());
+        let named = Coefficients { instance: &instance, values: &result };
+        let named = (instance.is_regression() && job.has_result()).then_some(named);
+        report(job.summary(), &loader.readings, named, json)?;
         saved?;
         if !args.resume
             && let Some(seconds) = job.faster_loop(&start)

@@ -13,6 +13,7 @@
 //! All public items of [`pit_optim`] and [`pit_core`] are here too, so this is the only dependency that
 //! a program needs. [`Error`] is this crate's own, and `?` turns the solvers' into it.
 //!
+//! The default feature `archives` reads bzip2, xz, zstd, tar, zip, `.npz` and `.xlsx`.
 //! The features `openblas-system` and `openblas-static` move dense factors and eigenvalues to LAPACK.
 //! `mpi` turns on the one of `pit_core`, and `front-end` serves the `pit` command.
 

@@ -6,6 +6,7 @@ Examples:
   pit iterate quadratic A.mtx --steps 1048576 --at 1e3,1e5 --out u.npy
   pit minimize obstacle --dim 2 --n 256 --plot membrane.svg
   pit minimize logistic data.csv --target label --l2 1e-4 --intercept --json
+  pit minimize lasso houses.xlsx --target price --categorical town --missing drop
   pit plan --steps 369612 --alpha 3.9
 
 Exit status: 0 converged, 1 not converged, 2 bad input, 130 interrupted.";

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod common;
+mod input;
 mod problem;
 mod solve;
 

@@ -6,6 +6,7 @@ use clap::{Args, Subcommand};
 use pit_problems::internal::OBSTACLE_FORMS;
 
 use super::common::{EXAMPLES, count};
+use super::input::ColumnArgs;
 
 #[derive(Subcommand)]
 #[command(subcommand_value_name = "PROBLEM", subcommand_help_heading = "Problems")]
@@ -42,7 +43,7 @@ pub(crate) enum ProblemArgs {
     /// ½uᵀAu − bᵀu + l1‖u‖₁ within bounds, for your symmetric matrix
     #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
     Quadratic {
-        /// A, as Matrix Market, .npy or CSV
+        /// A, as Matrix Market, .npy, .npz, a table or a workbook. - is standard input
         matrix: PathBuf,
         /// b [default: ones]
         #[arg(long, value_name = "FILE")]
@@ -70,14 +71,8 @@ pub(crate) enum ProblemArgs {
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub(crate) struct DataArgs {
-    /// LIBSVM text, or CSV with --target
+    /// LIBSVM text; or with --target a table, a workbook or a matrix. - is standard input
     pub(crate) file: PathBuf,
-    /// The CSV column to predict: its name, its number from 1, first or last
-    #[arg(long, value_name = "COLUMN")]
-    pub(crate) target: Option<String>,
-    /// How much each row counts: a CSV column, given like the target, or a file with a value for each row
-    #[arg(long, value_name = "COLUMN|FILE")]
-    pub(crate) weights: Option<String>,
     #[command(flatten)]
     pub(crate) bounds: BoundArgs,
     /// The weight of ‖u‖₁
@@ -89,6 +84,8 @@ pub(crate) struct DataArgs {
     /// Add an intercept with no penalty and no bounds, last in u
     #[arg(long)]
     pub(crate) intercept: bool,
+    #[command(flatten)]
+    pub(crate) columns: ColumnArgs,
 }
 
 #[derive(Args)]

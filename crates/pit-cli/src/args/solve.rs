@@ -9,6 +9,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use pit_problems::internal::{Goal, Request};
 
 use super::common::count;
+use super::input::DialectArgs;
 use super::problem::ProblemArgs;
 
 // Each option is global, so that it may stand before or after the problem.
@@ -118,6 +119,9 @@ pub(crate) struct SolveArgs {
     /// Write the result as .npy, .csv or .mtx
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE")]
     pub(crate) out: Option<PathBuf>,
+    /// lasso and logistic: write the coefficients with their names
+    #[arg(long, global = true, help_heading = "Output", value_name = "FILE.csv")]
+    pub(crate) coefficients: Option<PathBuf>,
     /// iterate: also report the iterates after K steps; with --out u.npy they go to u.K.npy
     #[arg(long, global = true, help_heading = "Output", value_name = "K[,K..]", value_delimiter = ',', value_parser = count)]
     pub(crate) at: Vec<usize>,
@@ -131,6 +135,9 @@ pub(crate) struct SolveArgs {
     /// Print one JSON object, and nothing else, on standard output
     #[arg(long, global = true, help_heading = "Output")]
     pub(crate) json: bool,
+
+    #[command(flatten)]
+    pub(crate) tables: DialectArgs,
 }
 
 fn values_of(option: &str) -> PossibleValuesParser {

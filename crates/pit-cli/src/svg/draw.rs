@@ -5,6 +5,7 @@ use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
 use super::panel::{Field, Panel, Series, Stroke};
@@ -17,6 +18,8 @@ const GREY: RGBColor = RGBColor(190, 190, 190);
 /// Longer curves and finer fields are thinned, to keep the file small.
 const MOST_POINTS: usize = 2000;
 const MOST_CELLS: usize = 96;
+/// The characters of a bar's name that are shown.
+const LONGEST_NAME: usize = 36;
 /// The colour-blind-safe palette of Okabe and Ito.
 const PALETTE: [RGBColor; 5] = [
     RGBColor(0, 114, 178),
@@ -28,6 +31,9 @@ const PALETTE: [RGBColor; 5] = [
 
 pub(super) fn panel(area: &Area<'_>, panel: &Panel) -> Result<()> {
     let area = area.margin(8, 4, 4, 8).titled(&panel.title, (FONT, 18))?;
+    if !panel.bars.is_empty() {
+        return bars(&area, panel);
+    }
     let labelled = panel.series.iter().filter(|series| !series.label.is_empty());
     let longest = labelled.map(|series| series.label.chars().count()).max();
     let side = if panel.field.is_some() {
@@ -90,6 +96,43 @@ pub(super) fn panel(area: &Area<'_>, panel: &Panel) -> Result<()> {
             ))?;
             side.draw(&Text::new(&*series.label, (27, row - 5), (FONT, 14)))?;
         }
+    }
+    Ok(())
+}
+
+fn bars(area: &Area<'_>, panel: &Panel) -> Result<()> {
+    let shortened = |name: &str| match name.char_indices().nth(LONGEST_NAME) {
+        Some((end, _)) => format!("{}…", &name[..end]),
+        None => name.to_owned(),
+    };
+    let names: Vec<String> = panel.bars.iter().map(|bar| shortened(&bar.0)).collect();
+    let longest = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+    let x = Axis::new(false, panel.bars.iter().map(|bar| bar.1).chain([0.0]), 0.03);
+    let mut builder = ChartBuilder::on(area);
+    let builder = builder
+        .margin(6)
+        .margin_right(18)
+        .x_label_area_size(40)
+        .margin_left(16 + 7 * longest as u32);
+    let mut chart = builder.build_cartesian_2d(x.range.clone(), -(names.len() as f64)..0.0)?;
+    chart
+        .configure_mesh()
+        .disable_y_mesh()
+        .max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.1))
+        .x_labels(6)
+        .label_style((FONT, 14))
+        .x_label_formatter(&|&place| x.tick(place))
+        .x_desc(&panel.labels[0])
+        .draw()?;
+    let style = TextStyle::from((FONT, 14)).pos(Pos::new(HPos::Right, VPos::Center));
+    let corner = area.get_base_pixel();
+    for (row, (name, (_, value))) in names.iter().zip(&panel.bars).enumerate() {
+        let middle = -(row as f64) - 0.5;
+        let ends = [(0.0, middle - 0.35), (x.place(*value).unwrap_or(0.0), middle + 0.35)];
+        chart.draw_series([Rectangle::new(ends, PALETTE[0].filled())])?;
+        let (left, height) = chart.backend_coord(&(x.range.start, middle));
+        area.draw_text(name, &style, (left - corner.0 - 6, height - corner.1))?;
     }
     Ok(())
 }

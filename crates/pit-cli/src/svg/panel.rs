@@ -38,6 +38,7 @@ pub struct Panel {
     pub(super) logarithmic: [bool; 3],
     pub(super) series: Vec<Series>,
     pub(super) field: Option<Field>,
+    pub(super) bars: Vec<(String, f64)>,
 }
 
 /// Control characters have no place in XML. The backend escapes the rest.
@@ -82,6 +83,13 @@ impl Panel {
             stroke,
             points: points.into_iter().collect(),
         });
+        self
+    }
+
+    /// Shows a named bar for each value, from the top down, and nothing else.
+    #[must_use]
+    pub fn bars(mut self, bars: impl IntoIterator<Item = (String, f64)>) -> Self {
+        self.bars = bars.into_iter().map(|(name, value)| (printable(&name), value)).collect();
         self
     }
 

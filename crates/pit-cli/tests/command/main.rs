@@ -2,6 +2,7 @@
 
 mod answers;
 mod contract;
+mod files;
 #[cfg(unix)]
 mod interruptions;
 mod models;

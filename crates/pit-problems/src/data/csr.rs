@@ -50,6 +50,25 @@ impl Csr {
         self.starts.push(self.values.len());
     }
 
+    /// Moves each column to its place among `width` new ones, or leaves it out. Until then a row's columns
+    /// need not ascend.
+    pub(crate) fn move_columns(&mut self, places: &[Option<u32>], width: usize) {
+        let (mut entries, mut start, mut end) = (Vec::new(), 0, 0);
+        for row in 1..self.starts.len() {
+            let moved = |at: usize| Some((places[self.columns[at] as usize]?, self.values[at]));
+            entries.extend((start..self.starts[row]).filter_map(moved));
+            entries.sort_unstable_by_key(|entry| entry.0);
+            for entry in entries.drain(..) {
+                (self.columns[end], self.values[end]) = entry;
+                end += 1;
+            }
+            start = std::mem::replace(&mut self.starts[row], end);
+        }
+        self.columns.truncate(end);
+        self.values.truncate(end);
+        self.width = width;
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.starts.len() - 1
     }

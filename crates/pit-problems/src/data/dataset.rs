@@ -18,13 +18,16 @@ pub struct Dataset {
     pub weights: Option<Vec<f64>>,
     /// The text labels in ascending order; empty if the targets are numbers.
     pub classes: Vec<String>,
-    /// What a reader passed over, such as a title.
+    /// What a reader skipped or encoded, such as a title.
     pub notes: Vec<String>,
     pub(crate) names: ColumnNames,
+    /// The labels are false and true, so the targets 0 and 1 also serve as numbers.
+    pub(crate) has_truths: bool,
 }
 
-/// What a file calls the features, for notes. It is no part of the data, so all values are equal.
+/// What a file calls the features. It is no part of the data, so all values are equal.
 #[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "front-end"), expect(unreachable_pub))]
 pub enum ColumnNames {
     /// Numbers that count from this one.
     Numbers(usize),
@@ -57,6 +60,14 @@ impl ColumnNames {
             Self::Listed(names) => names.get(at).cloned().unwrap_or_else(|| (at + 1).to_string()),
         }
     }
+
+    /// The same for a message, where a name has quotes.
+    pub(crate) fn shown(&self, at: usize) -> String {
+        match self {
+            Self::Numbers(_) => self.name(at),
+            Self::Listed(_) => format!("{:?}", self.name(at)),
+        }
+    }
 }
 
 impl Dataset {
@@ -69,7 +80,13 @@ impl Dataset {
             classes: Vec::new(),
             notes: Vec::new(),
             names: ColumnNames::default(),
+            has_truths: false,
         }
+    }
+
+    /// What the file calls each feature: its name, or else its number. A dummy is `column=level`.
+    pub fn feature_names(&self) -> Vec<String> {
+        (0..self.features.shape().1).map(|at| self.names.name(at)).collect()
     }
 
     /// Sets [`weights`](field@Self::weights).

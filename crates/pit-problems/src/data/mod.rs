@@ -5,6 +5,8 @@ mod dataset;
 mod matrix;
 
 pub(crate) use csr::Csr;
-pub use dataset::{ColumnNames, Dataset};
+#[cfg_attr(not(feature = "front-end"), expect(unreachable_pub))]
+pub use dataset::ColumnNames;
+pub use dataset::Dataset;
 pub(crate) use matrix::check_shape;
 pub use matrix::{LARGEST_DIMENSION, Matrix};

@@ -29,7 +29,8 @@ pub struct Instance {
     pub obstacle: Option<Obstacle>,
     /// All that defines it, if the run has a checkpoint. Released checkpoints depend on every bit.
     pub key: Fingerprint,
-    names: ColumnNames,
+    /// For a regression: its features' names, and their number.
+    features: Option<(ColumnNames, usize)>,
     pub(super) notes: Vec<String>,
     /// Bytes left for the solver.
     pub(super) memory: usize,
@@ -58,8 +59,8 @@ pub enum Start {
 
 impl Instance {
     fn new(problem: Problem<'static>, title: String, key: Fingerprint, memory: usize) -> Self {
-        let (names, notes) = (ColumnNames::default(), Vec::new());
-        Self { problem, title, grid: None, obstacle: None, key, names, notes, memory }
+        let (features, notes) = (None, Vec::new());
+        Self { problem, title, grid: None, obstacle: None, key, features, notes, memory }
     }
 
     /// Adds bounds and l1 to a quadratic. A single bound stands for all unknowns.
@@ -103,7 +104,16 @@ impl Instance {
 
     /// What the file calls the unknown `at`.
     pub fn name_of(&self, at: usize) -> String {
-        self.names.name(at)
+        match &self.features {
+            Some((names, count)) if at < *count => names.name(at),
+            Some(_) => "(intercept)".to_owned(),
+            None => (at + 1).to_string(),
+        }
+    }
+
+    /// Whether its unknowns are the coefficients of features.
+    pub fn is_regression(&self) -> bool {
+        self.features.is_some()
     }
 
     /// The point u₀.
@@ -221,12 +231,12 @@ impl Builder<'_> {
             data.fingerprint(key.text(kind).values(&[l1, l2]).counts(&[intercept.into()]));
         }
         let problem = build(&data).map_err(|error| self.blame_file(error))?;
-        if let [negative, positive] = &data.classes[..] {
+        if let ([negative, positive], "logistic") = (&data.classes[..], kind) {
             data.notes.push(format!("the class {positive:?} is +1, and {negative:?} is −1"));
         }
         Ok(Instance {
             notes: data.notes,
-            names: data.names,
+            features: Some((data.names, data.features.shape().1)),
             ..Instance::new(problem, self.title(kind), key, memory)
         })
     }

@@ -101,6 +101,12 @@ impl Summary {
         Self { status: Status::Interrupted.to_string(), seconds, notes, ..Self::default() }
     }
 
+    /// With these notes before its own.
+    #[must_use]
+    pub fn after(self, earlier: impl Iterator<Item = String>) -> Self {
+        Self { notes: earlier.chain(self.notes).collect(), ..self }
+    }
+
     /// What was passed over, any fallback, and the cause of any status other than `converged`.
     pub fn notes(&self) -> &[String] {
         &self.notes

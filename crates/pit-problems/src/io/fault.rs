@@ -20,6 +20,10 @@ impl Fault {
         Self { line: Some(line), cause: cause.into() }
     }
 
+    pub(super) fn unreadable(error: std::io::Error) -> Self {
+        Self::new(format!("cannot be read: {error}"))
+    }
+
     pub(super) fn in_file(self, path: &Path) -> Error {
         Error::File { path: path.to_owned(), line: self.line, cause: self.cause }
     }

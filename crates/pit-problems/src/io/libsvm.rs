@@ -1,40 +1,83 @@
 //! LIBSVM (SVMlight) text: `label index:value …`, a sample a line.
 
-use super::contents::Allow;
+use super::contents::{Allow, Contents};
 use super::fault::Fault;
-use super::number::{self, quoted};
-use crate::data::{ColumnNames, Dataset, LARGEST_DIMENSION, Matrix};
+use super::frame::{Array, Columns};
+use super::number;
+use super::source::Source;
+use super::text::Text;
+use super::wording::quoted;
+use crate::data::{Csr, LARGEST_DIMENSION, check_shape};
 
-/// Each line that holds a sample, with its number and without its comment.
-fn samples(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
-    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
+/// The label's column, until the last feature is known.
+const LABEL: usize = u32::MAX as usize;
+
+fn without_comment(line: &str) -> &str {
+    line.split('#').next().unwrap_or_default().trim()
 }
 
-/// Whether there are several fields to a line and not one `index:value`.
-pub(super) fn looks_tabular(text: &str) -> bool {
-    samples(text).all(|(_, line)| !line.contains(':'))
-        && samples(text).any(|(_, line)| line.contains([',', ';', '\t']))
+/// The text of a `source` that is meant as LIBSVM. Without a target, so is any that shows no table.
+pub(super) fn text_of<'a>(source: &'a Source<'a>, has_target: bool) -> Option<&'a Text<'a>> {
+    let Contents::Text(text) = &source.contents else { return None };
+    let lines = || source.opening.lines().map(without_comment).filter(|line| !line.is_empty());
+    let is_pair = |token: &str| {
+        token.split_once(':').is_some_and(|(index, value)| {
+            (index == "qid" || index.parse::<u64>().is_ok()) && !value.contains([':', ',', ';'])
+        })
+    };
+    let is_sample = |line: &str| {
+        let tokens: Vec<&str> = line.split_whitespace().collect();
+        let has_pairs = tokens.len() > 1
+            && tokens.windows(2).all(|own| is_pair(own[1]) || own[0].ends_with(':'));
+        has_pairs && tokens[0].split(',').all(|label| number::parse(label).is_some())
+    };
+    let has_pairs = || lines().filter(|line| line.contains(':'));
+    // A table may have times of day, but then it has a header or other columns too.
+    let is_headed = lines()
+        .next()
+        .is_some_and(|line| !line.contains(':') && line.contains(char::is_whitespace));
+    let is_libsvm = 2 * has_pairs().filter(|line| is_sample(line)).count() > has_pairs().count();
+    let is_table = source.has_extension(&["csv", "tsv"])
+        || lines().any(|line| line.contains([',', ';', '|']) && !line.contains(':'))
+        || (has_pairs().next().is_none() && lines().any(|line| line.contains(char::is_whitespace)));
+    let is_meant = if has_target { is_libsvm && !is_headed } else { is_libsvm || !is_table };
+    (is_meant && !source.is_matrix_market()).then_some(text)
 }
 
-pub(super) fn parse(text: &str) -> Result<Dataset, Fault> {
-    let (mut targets, mut entries) = (Vec::new(), Vec::new());
-    for (number, line) in samples(text) {
-        let label =
-            sample(line, targets.len(), &mut entries).map_err(|cause| Fault::at(number, cause))?;
-        targets.push(label);
+/// The features, and the labels as a last column. Indices count from `base`, or else from 1 unless a 0 occurs.
+pub(super) fn parse(text: &Text<'_>, base: Option<usize>, allow: Allow) -> Result<Array, Fault> {
+    let (mut lines, mut rows, mut entries) = (text.lines()?, Csr::with_room(0, 0), Vec::new());
+    let (mut lowest, mut end) = (1, 0);
+    while let Some((number, line)) = lines.next()? {
+        let line = without_comment(line);
+        if line.is_empty() {
+            continue;
+        }
+        let label = sample(line, allow, &mut entries).map_err(|cause| Fault::at(number, cause))?;
+        if let (Some(&(first, _)), Some(&(last, _))) = (entries.first(), entries.last()) {
+            if let Some(base) = base.filter(|&base| first < base) {
+                return Err(Fault::at(
+                    number,
+                    format!("the feature index {first} is below --index-base {base}"),
+                ));
+            }
+            (lowest, end) = (lowest.min(first), end.max(last + 1));
+        }
+        rows.push_row(entries.iter().copied().chain([(LABEL, label)]));
     }
-    // Indices count from 1 unless a 0 occurs.
-    let base = usize::from(entries.iter().all(|entry| entry.1 > 0));
-    entries.iter_mut().for_each(|entry| entry.1 -= base);
-    let features = entries.iter().map(|entry| entry.1 + 1).max().unwrap_or(0);
-    let data = Dataset::new(Matrix::from_entries(targets.len(), features, entries)?, targets);
-    Ok(Dataset { names: ColumnNames::Numbers(base), ..data })
+    let base = base.unwrap_or(lowest);
+    let features = end.saturating_sub(base);
+    check_shape(rows.rows(), features)?;
+    let place =
+        |index: u32| if index as usize == LABEL { features as u32 } else { index - base as u32 };
+    rows.columns.iter_mut().for_each(|index| *index = place(*index));
+    rows.width = features + 1;
+    Ok(Array { rows, columns: Columns { count: features + 1, base, ..Columns::default() } })
 }
 
-/// Adds a sample's features to `entries` and returns its label.
-fn sample(line: &str, row: usize, entries: &mut Vec<(usize, usize, f64)>) -> Result<f64, String> {
-    let (mut tokens, first) = (line.split_whitespace(), entries.len());
+/// Puts a sample's (index, value) into `entries`, in ascending order, and returns its label.
+fn sample(line: &str, allow: Allow, entries: &mut Vec<(usize, f64)>) -> Result<f64, String> {
+    let mut tokens = line.split_whitespace();
     let label = match tokens.next().unwrap_or_default() {
         label if label.contains(':') => {
             return Err(format!("the label is missing before {}", quoted(label)));
@@ -45,17 +88,18 @@ fn sample(line: &str, row: usize, entries: &mut Vec<(usize, usize, f64)>) -> Res
                 quoted(label)
             ));
         }
-        label => {
-            number::value(label, Allow::Finite).map_err(|cause| format!("the label: {cause}"))?
-        }
+        label => number::value(label, allow).map_err(|cause| format!("the label: {cause}"))?,
     };
-    for token in tokens {
+    entries.clear();
+    while let Some(token) = tokens.next() {
         let (index, value) = token.split_once(':').ok_or_else(|| {
             format!(
                 "expected index:value, but found {}; for a table, name its target column",
                 quoted(token)
             )
         })?;
+        // Some files pad their values with spaces.
+        let value = if value.is_empty() { tokens.next().unwrap_or_default() } else { value };
         if index.eq_ignore_ascii_case("qid") {
             continue;
         }
@@ -65,16 +109,13 @@ fn sample(line: &str, row: usize, entries: &mut Vec<(usize, usize, f64)>) -> Res
                 "the feature index {index} is too large: the limit is {LARGEST_DIMENSION}"
             ));
         }
-        entries.push((
-            row,
-            index,
-            number::value(value, Allow::Finite)
-                .map_err(|cause| format!("feature {index}: {cause}"))?,
-        ));
+        let value =
+            number::value(value, allow).map_err(|cause| format!("feature {index}: {cause}"))?;
+        entries.push((index, value));
     }
-    entries[first..].sort_by_key(|entry| entry.1);
-    match entries[first..].windows(2).find(|pair| pair[0].1 == pair[1].1) {
-        Some(pair) => Err(format!("feature {} is a duplicate: it is given twice", pair[0].1)),
+    entries.sort_by_key(|entry| entry.0);
+    match entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        Some(pair) => Err(format!("feature {} is a duplicate: it is given twice", pair[0].0)),
         None => Ok(label),
     }
 }

@@ -1,12 +1,11 @@
 //! The Matrix Market exchange format (Boisvert, Pozo and Remington, NISTIR 5935, 1996).
 
 use std::collections::HashSet;
-use std::path::Path;
 
 use super::contents::{Allow, Numbers};
 use super::fault::Fault;
-use super::number::{self, quoted};
-use super::source;
+use super::number;
+use super::wording::quoted;
 use crate::data::check_shape;
 
 type Entry = (usize, usize, f64);
@@ -26,9 +25,9 @@ struct Banner {
     mirror: Option<f64>,
 }
 
-pub(super) fn is_meant(path: &Path, text: &str) -> bool {
+pub(super) fn has_banner(text: &str) -> bool {
     let start: String = text.trim_start().chars().take(16).collect();
-    start.to_lowercase().contains("%matrixmarket") || source::has_extension(path, &["mtx", "mm"])
+    start.to_lowercase().contains("%matrixmarket")
 }
 
 impl Banner {

@@ -1,6 +1,7 @@
 //! Numbers as people and programs write them.
 
 use super::contents::Allow;
+use super::wording::quoted;
 
 /// Also takes Fortran's `D` exponent and the typographic minus.
 pub(super) fn parse(token: &str) -> Option<f64> {
@@ -8,12 +9,6 @@ pub(super) fn parse(token: &str) -> Option<f64> {
         .parse()
         .ok()
         .or_else(|| token.replace(['D', 'd'], "e").replace('\u{2212}', "-").parse().ok())
-}
-
-/// Short enough for a message, with anything unprintable escaped.
-pub(super) fn quoted(token: &str) -> String {
-    let shown: String = token.chars().take(40).collect();
-    format!("{shown:?}{}", if shown.len() < token.len() { "…" } else { "" })
 }
 
 /// The value of `token`, or what is wrong with it.
@@ -29,8 +24,8 @@ pub(super) fn value(token: &str, allow: Allow) -> Result<f64, String> {
 
 pub(super) fn allowed(value: f64, allow: Allow) -> Result<f64, &'static str> {
     match value {
-        _ if value.is_nan() => Err("NaN"),
-        _ if value.is_infinite() && allow == Allow::Finite => Err("infinite"),
+        _ if value.is_nan() && allow != Allow::Gaps => Err("NaN"),
+        _ if value.is_infinite() && allow != Allow::Infinite => Err("infinite"),
         _ => Ok(value),
     }
 }

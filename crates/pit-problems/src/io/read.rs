@@ -1,125 +1,151 @@
-//! Choosing the reader for a file.
+//! Matrices and vectors.
 
 use std::path::Path;
 
 use super::contents::{Allow, Numbers, Want};
+use super::dialect::Dialect;
 use super::fault::Fault;
-use super::source::{self, Source};
-use super::{dataset, libsvm, matrix_market, npy, table};
-use crate::data::{Dataset, Matrix};
+use super::foreign;
+use super::input::Input;
+use super::parse::{Found, Parsed, parse};
+use super::reading::Reading;
+use super::source::Source;
+use crate::data::Matrix;
 use crate::error::Error;
 
-fn read_numbers(path: &Path, allow: Allow, want: Want) -> Result<Numbers, Fault> {
-    match Source::open(path)? {
-        Source::Npy(bytes) => npy::parse(&bytes, allow).map(Numbers::Dense),
-        Source::Text(text) if matrix_market::is_meant(path, &text) => {
-            matrix_market::parse(&text, allow)
-        }
-        Source::Text(text) => {
-            table::Table::parse(&text, want, None)?.numbers(allow).map(Numbers::Dense)
-        }
-    }
-}
-
-/// Reads a matrix from Matrix Market, `.npy` or a text table.
+/// Reads a matrix from Matrix Market, `.npy`, `.npz`, a table or a sheet.
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix, Error> {
-    let read = |path| match read_numbers(path, Allow::Finite, Want::Table)? {
-        Numbers::Dense(array) => Ok(Matrix::from_dense(&array)?),
-        Numbers::Entries { shape, entries } => Ok(Matrix::from_entries(shape.0, shape.1, entries)?),
-    };
-    read(path.as_ref()).map_err(|fault: Fault| fault.in_file(path.as_ref()))
+    Ok(Dialect::default().read_matrix(path)?.0)
 }
 
-/// Reads a row or a column of finite values from `.npy`, Matrix Market or text.
+/// Reads a row or a column of finite values, in any format of [`read_matrix`].
 pub fn read_vector(path: impl AsRef<Path>) -> Result<Vec<f64>, Error> {
-    read_flat(path.as_ref(), Allow::Finite, None)
+    Ok(Dialect::default().read_vector(path, &[])?.0)
 }
 
 /// As [`read_vector`], but values may be infinite.
 pub fn read_bounds(path: impl AsRef<Path>) -> Result<Vec<f64>, Error> {
-    read_flat(path.as_ref(), Allow::Infinite, None)
+    Ok(Dialect::default().read_bounds(path, &[])?.0)
 }
 
 /// As [`read_vector`], but the file may also be a table of `side` × `side` values, row by row.
 pub fn read_field(path: impl AsRef<Path>, side: usize) -> Result<Vec<f64>, Error> {
-    read_flat(path.as_ref(), Allow::Finite, Some(side))
+    Ok(Dialect::default().read_field(path, side)?.0)
 }
 
-fn read_flat(path: &Path, allow: Allow, side: Option<usize>) -> Result<Vec<f64>, Error> {
-    let read = || {
-        let numbers =
-            read_numbers(path, allow, if side == Some(2) { Want::Table } else { Want::Vector })?;
-        let (rows, columns) = match &numbers {
-            Numbers::Dense(array) => array.dim(),
-            Numbers::Entries { shape, .. } => *shape,
-        };
-        if rows.min(columns) > 1 && (Some(rows), Some(columns)) != (side, side) {
-            return Err(Fault::new(format!(
-                "expected one row or one column, but found {rows} × {columns} values"
-            )));
-        }
-        Ok(match numbers {
-            Numbers::Dense(array) => array.iter().copied().collect(),
-            Numbers::Entries { entries, .. } => {
-                let mut values = vec![0.0; rows * columns];
-                entries
-                    .iter()
-                    .for_each(|(row, column, value)| values[row * columns + column] += value);
-                values
+impl Dialect {
+    /// As [`read_matrix`], with what was read.
+    pub fn read_matrix(&self, path: impl AsRef<Path>) -> Result<(Matrix, Reading), Error> {
+        self.matrix(path.as_ref(), Want::Matrix).map_err(|fault| fault.in_file(path.as_ref()))
+    }
+
+    /// The same for a matrix that should be square, which shows whether a row of numbers is a header. The
+    /// shape is left to the caller to check.
+    pub fn read_square(&self, path: impl AsRef<Path>) -> Result<(Matrix, Reading), Error> {
+        self.matrix(path.as_ref(), Want::Square).map_err(|fault| fault.in_file(path.as_ref()))
+    }
+
+    /// As [`read_vector`], with what was read.
+    ///
+    /// It should have one of the `lengths`, if any are known; that is left to the caller to check. They show
+    /// whether a first `0` is a header. They also let one dialect serve a table and the vectors beside it: a
+    /// file that it does not suit is read by its own evidence.
+    pub fn read_vector(
+        &self,
+        path: impl AsRef<Path>,
+        lengths: &[usize],
+    ) -> Result<(Vec<f64>, Reading), Error> {
+        self.flat(path.as_ref(), Allow::Finite, lengths, None)
+    }
+
+    /// As [`read_vector`](Self::read_vector), but values may be infinite.
+    pub fn read_bounds(
+        &self,
+        path: impl AsRef<Path>,
+        lengths: &[usize],
+    ) -> Result<(Vec<f64>, Reading), Error> {
+        self.flat(path.as_ref(), Allow::Infinite, lengths, None)
+    }
+
+    /// As [`read_field`], with what was read.
+    pub fn read_field(
+        &self,
+        path: impl AsRef<Path>,
+        side: usize,
+    ) -> Result<(Vec<f64>, Reading), Error> {
+        self.flat(path.as_ref(), Allow::Finite, &[side.saturating_mul(side)], Some(side))
+    }
+
+    fn numbers(
+        &self,
+        input: &Input,
+        path: &Path,
+        want: Want<'_>,
+        allow: Allow,
+    ) -> Result<(Numbers, Reading), Fault> {
+        let mut source = Source::unpack(input, path, self, matches!(want, Want::Vector { .. }))?;
+        let Found { parsed, format, notes } = parse(&mut source, self, want, allow)?;
+        let numbers = match parsed {
+            Parsed::Table(table) => {
+                let numbers = Numbers::Dense(table.numbers(allow)?);
+                if !want.fits(numbers.shape()) && numbers.shape().0 > 1 {
+                    foreign::check_triplets(&numbers)?;
+                }
+                numbers
             }
-        })
-    };
-    read().map_err(|fault| fault.in_file(path))
-}
-
-/// Reads LIBSVM text, or a CSV table whose `target` column is given by name, by number from 1, or
-/// as `first` or `last`. [`DatasetReader`] has more options.
-pub fn read_dataset(path: impl AsRef<Path>, target: Option<&str>) -> Result<Dataset, Error> {
-    DatasetReader { target: target.map(str::to_owned), weights: None }.read(path)
-}
-
-/// How to read a data set. A column is given by name, by number from 1, or as `first` or `last`.
-#[derive(Clone, Debug, Default)]
-pub struct DatasetReader {
-    target: Option<String>,
-    weights: Option<String>,
-}
-
-impl DatasetReader {
-    /// The column to predict, which a table needs.
-    #[must_use]
-    pub fn target(self, column: &str) -> Self {
-        Self { target: Some(column.to_owned()), ..self }
-    }
-
-    /// The rows' [weights](field@Dataset::weights): a column, which is then no feature, or a file with a
-    /// value for each row.
-    #[must_use]
-    pub fn weights(self, column_or_file: &str) -> Self {
-        Self { weights: Some(column_or_file.to_owned()), ..self }
-    }
-
-    /// Reads LIBSVM text or a CSV table.
-    pub fn read(&self, path: impl AsRef<Path>) -> Result<Dataset, Error> {
-        let data = self.read_rows(path.as_ref()).map_err(|fault| fault.in_file(path.as_ref()))?;
-        let Some(file) = self.weights.as_ref().filter(|_| data.weights.is_none()) else {
-            return Ok(data);
+            Parsed::Numbers(numbers) => numbers,
         };
-        let data = data.weights(read_vector(file)?);
-        data.weighted_rows().map_err(|error| Fault::from(error).in_file(Path::new(file)))?;
-        Ok(data)
+        let reading = Reading::new(path, format, numbers.shape(), notes);
+        Ok((numbers, reading))
     }
 
-    fn read_rows(&self, path: &Path) -> Result<Dataset, Fault> {
-        let Source::Text(text) = Source::open(path)? else {
-            return Err(Fault::new("a data set must be LIBSVM text or CSV, not .npy"));
+    fn matrix(&self, path: &Path, want: Want<'_>) -> Result<(Matrix, Reading), Fault> {
+        let (numbers, reading) = self.numbers(&Input::open(path)?, path, want, Allow::Finite)?;
+        let matrix = match numbers {
+            Numbers::Dense(array) => Matrix::from_dense(&array)?,
+            Numbers::Entries { shape, entries } => Matrix::from_entries(shape.0, shape.1, entries)?,
         };
-        let (target, tabular) =
-            (self.target.as_deref(), source::has_extension(path, &["csv", "tsv"]));
-        if target.is_none() && !tabular && !libsvm::looks_tabular(&text) {
-            return libsvm::parse(&text);
-        }
-        let table = table::Table::parse(&text, Want::Table, target)?;
-        dataset::from_table(&table, target, self.weights.as_deref())
+        Ok((matrix, reading))
     }
+
+    fn flat(
+        &self,
+        path: &Path,
+        allow: Allow,
+        lengths: &[usize],
+        side: Option<usize>,
+    ) -> Result<(Vec<f64>, Reading), Error> {
+        let read = || {
+            let (input, want) = (Input::open(path)?, Want::Vector { lengths, side });
+            let attempt = |dialect: &Self| dialect.numbers(&input, path, want, allow);
+            let fits = |outcome: &Result<(Numbers, Reading), Fault>| {
+                outcome.as_ref().is_ok_and(|own| want.fits(own.0.shape()))
+            };
+            let (numbers, reading) = if lengths.is_empty() || *self == Self::default() {
+                attempt(self)?
+            } else {
+                // A header that is meant for another file would cost this one a value.
+                let headless = Self { header: self.header.filter(|has| !has), ..self.clone() };
+                let dialects = [headless, self.clone(), Self::default()];
+                dialects.iter().map(attempt).find(fits).unwrap_or_else(|| attempt(self))?
+            };
+            Ok((flattened(&numbers, side)?, reading))
+        };
+        read().map_err(|fault: Fault| fault.in_file(path))
+    }
+}
+
+fn flattened(numbers: &Numbers, side: Option<usize>) -> Result<Vec<f64>, Fault> {
+    let (rows, columns) = numbers.shape();
+    if rows.min(columns) > 1 && (Some(rows), Some(columns)) != (side, side) {
+        return Err(Fault::new(format!(
+            "expected one row or one column, but found {rows} × {columns} values"
+        )));
+    }
+    if let Numbers::Dense(array) = numbers {
+        return Ok(array.iter().copied().collect());
+    }
+    let mut values = vec![0.0; rows * columns];
+    numbers.entries().for_each(|(row, column, value)| values[row * columns + column] += value);
+    Ok(values)
 }

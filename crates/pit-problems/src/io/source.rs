@@ -1,94 +1,154 @@
-//! From a path to text: the one place that knows compression, encodings and line endings.
+//! What a file holds, once it is unpacked.
 
-use std::fs::File;
-use std::io::Read;
+use std::borrow::Cow;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
+use super::contents::{Contents, Wrapping};
+use super::dialect::Dialect;
 use super::fault::Fault;
+use super::input::{Input, LARGEST_FILE, slurp, start_of};
+use super::text::{Text, wide_encoding};
+use super::{foreign, matrix_market, npy};
 
-/// The largest file, after decompression.
-const LARGEST_FILE: u64 = 4 << 30;
+/// The bytes that show a binary format, and those that show a format of text.
+const SIGNATURE: u64 = 512;
+const OPENING: usize = 1 << 16;
+/// An archive may hold itself.
+const MOST_WRAPPINGS: usize = 4;
 
-pub(super) enum Source {
-    Npy(Vec<u8>),
-    /// Lines end in `\n`.
-    Text(String),
+pub(super) struct Source<'a> {
+    pub(super) contents: Contents<'a>,
+    /// The first lines, if it is text.
+    pub(super) opening: String,
+    /// The innermost name, in lower case.
+    name: String,
+    /// What it was packed in, from the inside out, such as `gzip`.
+    wrappings: Vec<String>,
+    /// It is a workbook's sheet, or an archive's file.
+    pub(super) has_members: bool,
+    pub(super) notes: Vec<String>,
 }
 
-impl Source {
-    pub(super) fn open(path: &Path) -> Result<Self, Fault> {
-        let file =
-            File::open(path).map_err(|error| Fault::new(format!("cannot be opened: {error}")))?;
-        let mut bytes = slurp(file, "cannot be read")?;
-        if bytes.starts_with(&[0x1f, 0x8b]) {
-            bytes =
-                slurp(MultiGzDecoder::new(&bytes[..]), "its gzip data is truncated or corrupt")?;
+impl<'a> Source<'a> {
+    /// A collection of matrices has a right-hand side too, which is taken if a `vector` is wanted.
+    pub(super) fn unpack(
+        input: &'a Input,
+        path: &Path,
+        dialect: &Dialect,
+        vector: bool,
+    ) -> Result<Self, Fault> {
+        let contents = match input {
+            Input::Piped(bytes) => Contents::Bytes(bytes.into()),
+            Input::File(file) if is_binary(&start_of(file, SIGNATURE)?) => {
+                Contents::Bytes(start_of(file, LARGEST_FILE)?.into())
+            }
+            Input::File(file) => Contents::Text(Text::File(file)),
+        };
+        let (name, wrappings) = (path.to_string_lossy().to_lowercase(), Vec::new());
+        let mut source = Self {
+            contents,
+            opening: String::new(),
+            name,
+            wrappings,
+            has_members: false,
+            notes: Vec::new(),
+        };
+        while let Contents::Bytes(bytes) = &mut source.contents {
+            let bytes = std::mem::take(bytes);
+            source.contents = source.unwrapped(bytes, dialect, vector)?;
         }
-        let archives =
-            [(&b"PK\x03\x04"[..], "zip, npz or xlsx"), (b"BZh9", "bzip2"), (b"\xfd7zXZ", "xz")];
-        if let Some((_, kind)) = archives.iter().find(|(magic, _)| bytes.starts_with(magic)) {
-            return Err(Fault::new(format!(
-                "it is a {kind} file; unpack or export it first (only gzip is read)"
-            )));
+        if let Contents::Text(text) = &source.contents {
+            if source.has_extension(&["npy"]) {
+                return Err(Fault::new("it is not a .npy file: the NumPy signature is missing"));
+            }
+            source.opening = text.start(OPENING)?;
+            if source.opening.trim().is_empty() {
+                return Err(Fault::new("the file is empty"));
+            }
+            foreign::check_text(&source.opening)?;
         }
-        if bytes.starts_with(b"\x93NUMPY") {
-            return Ok(Self::Npy(bytes));
+        Ok(source)
+    }
+
+    fn unwrapped(
+        &mut self,
+        bytes: Cow<'a, [u8]>,
+        dialect: &Dialect,
+        vector: bool,
+    ) -> Result<Contents<'a>, Fault> {
+        let Some(wrapping) = Wrapping::of(&bytes) else {
+            foreign::check_bytes(&bytes)?;
+            let is_npy = bytes.starts_with(npy::SIGNATURE);
+            return Ok(if is_npy {
+                Contents::Npy(bytes)
+            } else {
+                Contents::Text(Text::decoded(bytes))
+            });
+        };
+        if self.wrappings.len() == MOST_WRAPPINGS {
+            return Err(Fault::new("it is packed again and again; unpack it first"));
         }
-        if has_extension(path, &["npy"]) {
-            return Err(Fault::new("it is not a .npy file: the NumPy signature is missing"));
+        if wrapping == Wrapping::Gzip {
+            self.wrappings.insert(0, wrapping.name().to_owned());
+            let inner = slurp(MultiGzDecoder::new(&bytes[..]), &wrapping.damaged())?;
+            return Ok(Contents::Bytes(inner.into()));
         }
-        let text = decode(bytes)?;
-        if text.trim().is_empty() {
-            return Err(Fault::new("the file is empty"));
+        self.unpacked(wrapping, &bytes, dialect, vector)
+    }
+
+    #[cfg(feature = "archives")]
+    fn unpacked(
+        &mut self,
+        wrapping: Wrapping,
+        bytes: &[u8],
+        dialect: &Dialect,
+        vector: bool,
+    ) -> Result<Contents<'a>, Fault> {
+        let inner = super::packed::unpack(wrapping, bytes, dialect, vector)?;
+        self.wrappings.insert(0, inner.description);
+        self.notes.extend(inner.note);
+        if let Some(name) = inner.name {
+            (self.name, self.has_members) = (name.to_lowercase(), true);
         }
-        Ok(Self::Text(text))
+        Ok(inner.contents)
+    }
+
+    #[cfg(not(feature = "archives"))]
+    fn unpacked(
+        &self,
+        wrapping: Wrapping,
+        _: &[u8],
+        _: &Dialect,
+        _: bool,
+    ) -> Result<Contents<'a>, Fault> {
+        Err(Fault::new(format!(
+            "it is a {} file, which needs the feature `archives` of pit-problems; or unpack it first",
+            wrapping.name()
+        )))
+    }
+
+    /// Whether the name, less that of any compression, ends in one of the `extensions`.
+    pub(super) fn has_extension(&self, extensions: &[&str]) -> bool {
+        let mut parts = self.name.split('.').skip(1).collect::<Vec<_>>().into_iter().rev();
+        let own = parts.find(|part| !["gz", "bz2", "xz", "zst"].contains(part));
+        own.is_some_and(|own| extensions.contains(&own))
+    }
+
+    pub(super) fn is_matrix_market(&self) -> bool {
+        matrix_market::has_banner(&self.opening) || self.has_extension(&["mtx", "mm"])
+    }
+
+    /// The `format` of the contents, and what they were packed in.
+    pub(super) fn described(&self, format: &str) -> String {
+        self.wrappings.iter().fold(format.to_owned(), |inner, outer| format!("{inner}; {outer}"))
     }
 }
 
-/// Whether the name, less any `.gz`, ends in one of `extensions`, in any case.
-pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let name = path.to_string_lossy().to_lowercase();
-    name.trim_end_matches(".gz")
-        .rsplit_once('.')
-        .is_some_and(|(_, found)| extensions.contains(&found))
-}
-
-fn slurp(reader: impl Read, failure: &str) -> Result<Vec<u8>, Fault> {
-    let mut bytes = Vec::new();
-    let read = reader.take(LARGEST_FILE + 1).read_to_end(&mut bytes);
-    if read.map_err(|error| Fault::new(format!("{failure}: {error}")))? as u64 > LARGEST_FILE {
-        return Err(Fault::new("it is too large: the limit is 4 GiB"));
-    }
-    Ok(bytes)
-}
-
-fn decode(bytes: Vec<u8>) -> Result<String, Fault> {
-    // These formats begin in ASCII, so a zero byte there shows UTF-16 without a mark. Any other
-    // code page can only affect comments, names and labels.
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        _ => (UTF_8, 0),
-    });
-    let mut text = if encoding == UTF_8 && mark == 0 {
-        String::from_utf8(bytes)
-            .unwrap_or_else(|error| WINDOWS_1252.decode(error.as_bytes()).0.into_owned())
-    } else {
-        encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned()
-    };
-    if text.contains('\0') {
-        return Err(Fault::new("it is binary, or text in an encoding other than UTF-8 or UTF-16"));
-    }
-    // Joined files carry marks in the middle, and old DOS tools end with Ctrl-Z.
-    if text.contains(['\r', '\u{feff}', '\u{1a}']) {
-        text = text
-            .trim_end_matches('\u{1a}')
-            .replace("\r\n", "\n")
-            .replace('\r', "\n")
-            .replace('\u{feff}', "");
-    }
-    Ok(text)
+fn is_binary(start: &[u8]) -> bool {
+    Wrapping::of(start).is_some()
+        || start.starts_with(npy::SIGNATURE)
+        || wide_encoding(start).is_some()
+        || foreign::check_bytes(start).is_err()
 }

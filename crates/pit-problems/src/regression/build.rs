@@ -71,7 +71,7 @@ pub(super) fn regression(
     loss: impl Loss,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
-    if let Some(class) = data.classes.first() {
+    if let Some(class) = data.classes.first().filter(|_| !data.has_truths) {
         return Err(Error::Invalid(format!(
             "lasso needs numbers as targets, not labels such as {class:?}"
         )));

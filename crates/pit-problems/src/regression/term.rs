@@ -176,7 +176,7 @@ impl<L: Loss> MatrixTerm for Regression<L> {
     }
 
     fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {
-        let name = |at| self.names.name(at);
+        let name = |at| self.names.shown(at);
         L::DECAYS.then(|| separation::by_single_columns(&self.design, unpenalised, name))?
     }
 }

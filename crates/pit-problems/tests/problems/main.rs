@@ -1,5 +1,6 @@
 //! The problems and their kernels, against plain versions and exact solutions.
 
+mod dialects;
 mod faults;
 mod formats;
 mod kernels;
@@ -7,6 +8,9 @@ mod levels;
 mod methods;
 mod models;
 mod mutations;
+#[cfg(feature = "archives")]
+mod packed;
+mod tables;
 
 use pit_core::support::{Random, distance, norm};
 use pit_optim::{Control, Options, Problem, Solution, minimize};

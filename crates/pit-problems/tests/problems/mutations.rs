@@ -29,6 +29,8 @@ fn specimens() -> Vec<Vec<u8>> {
         b"+1 qid:1 1:0.5 3:-2 # c\n-1 2:1e3\n0\n".to_vec(),
         b"title\na;\"b\";y\n1,5;2;yes\n3;4;no\n".to_vec(),
         b"1.5\n2\n".to_vec(),
+        b"\"a\" \"y\"\n\"1\" TRUE 2\n\"2\" NA 1,5\n".to_vec(),
+        b"# s,y\r\n,0,1\r\n#1,\"x\ny\",1.200\r\n2,z,3\r\nEnd of it".to_vec(),
         npy("<f8", "False", "(2, 1)", &[1; 16]),
     ]
 }
@@ -58,34 +60,71 @@ proptest! {
     }
 }
 
+/// Where, how many bytes to remove, and what to put there.
+type Edit = (Index, usize, Vec<u8>);
+
+pub(crate) fn edits() -> impl Strategy<Value = Vec<Edit>> {
+    let words = vec![
+        "",
+        "\n",
+        "\"",
+        ",",
+        ";",
+        ":",
+        "-",
+        "0",
+        " ",
+        "%",
+        "#",
+        "\t",
+        "\\",
+        "nan",
+        "é",
+        "99999999999999999999",
+        "(",
+        "1e999",
+    ];
+    let inserted =
+        prop_oneof![any::<u8>().prop_map(|byte| vec![byte]), select(words).prop_map(Vec::from)];
+    vec((any::<Index>(), 0..3_usize, inserted), 1..5)
+}
+
+pub(crate) fn damage(bytes: &mut Vec<u8>, edits: &[Edit]) {
+    for (place, removed, inserted) in edits {
+        let at = place.index(bytes.len() + 1);
+        bytes.splice(at..bytes.len().min(at + removed), inserted.iter().copied());
+    }
+}
+
+pub(crate) fn check_damaged(bytes: Vec<u8>) {
+    with_file("damaged", bytes, |path| {
+        let values = |matrix: Matrix| matrix.entries().map(|entry| entry.2).collect::<Vec<_>>();
+        let all = |data: Dataset| [values(data.features), data.targets].concat();
+        let lenient = io::DatasetReader::default().target("last").missing(io::Missing::Drop);
+        let outcomes = [
+            io::read_matrix(path).map(values),
+            io::read_vector(path),
+            io::Dialect::default().header(true).read_vector(path, &[2]).map(|own| own.0),
+            io::Dialect::default().read_square(path).map(|own| values(own.0)),
+            io::read_dataset(path, None).map(all),
+            io::read_dataset(path, Some("last")).map(all),
+            lenient.categorical(["1,2"]).read(path).map(all),
+        ];
+        for outcome in outcomes {
+            match outcome {
+                Ok(values) => assert!(values.iter().all(|value| value.is_finite())),
+                Err(error) => assert!(error.to_string().contains("damaged")),
+            }
+        }
+    });
+}
+
 proptest! {
-    #![proptest_config(seeded(4000))]
+    #![proptest_config(seeded(6000))]
 
     #[test]
-    fn damaged_files_never_panic(
-        mut bytes in select(specimens()),
-        edits in vec((any::<Index>(), 0..3_usize, prop_oneof![
-            any::<u8>().prop_map(|byte| vec![byte]),
-            select(vec!["", "\n", "\"", ",", ";", ":", "-", "0", " ", "%", "nan", "é", "99999999999999999999", "(", "1e999"]).prop_map(Vec::from),
-        ]), 1..5),
-    ) {
-        for (place, removed, inserted) in edits {
-            let at = place.index(bytes.len() + 1);
-            bytes.splice(at..bytes.len().min(at + removed), inserted);
-        }
-        with_file("damaged", bytes, |path| {
-            let outcomes = [
-                io::read_matrix(path).map(|matrix| matrix.entries().map(|entry| entry.2).collect()),
-                io::read_vector(path),
-                io::read_dataset(path, None).map(|data| data.targets),
-                io::read_dataset(path, Some("last")).map(|data| data.targets),
-            ];
-            for outcome in outcomes {
-                match outcome {
-                    Ok(values) => assert!(values.iter().all(|value| value.is_finite())),
-                    Err(error) => assert!(error.to_string().contains("damaged")),
-                }
-            }
-        });
+    fn damaged_files_never_panic(mut bytes in select(specimens()), edits in edits()) {
+        damage(&mut bytes, &edits);
+        check_damaged(bytes);
     }
 }

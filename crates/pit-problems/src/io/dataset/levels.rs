@@ -1,0 +1,42 @@
+//! The distinct values of a column of categories or of labels.
+
+use std::collections::HashMap;
+
+use crate::io::frame::Row;
+
+/// Each level has an id, in the order of its first row.
+#[derive(Default)]
+pub(super) struct Levels {
+    ids: HashMap<String, usize>,
+    /// Each one's text, and its value or NaN.
+    pub(super) seen: Vec<(String, f64)>,
+}
+
+impl Levels {
+    pub(super) fn id(&mut self, row: &Row<'_>, column: usize) -> usize {
+        let text = row.text(column);
+        self.ids.get(&*text).copied().unwrap_or_else(|| {
+            self.ids.insert(text.to_string(), self.seen.len());
+            self.seen.push((text.into_owned(), row.value(column)));
+            self.seen.len() - 1
+        })
+    }
+
+    /// The levels in ascending order, and each id's place among them. They go by value if all are numbers,
+    /// so that 1 and 1.0 are one, and else by their characters.
+    pub(super) fn ordered(&self) -> (Vec<String>, Vec<usize>) {
+        let are_numbers = self.seen.iter().all(|level| !level.1.is_nan());
+        let compare = |&a: &usize, &b: &usize| {
+            let (a, b) = (&self.seen[a], &self.seen[b]);
+            if are_numbers { (a.1 + 0.0).total_cmp(&(b.1 + 0.0)) } else { a.0.cmp(&b.0) }
+        };
+        let mut ids: Vec<usize> = (0..self.seen.len()).collect();
+        ids.sort_by(compare);
+        let (mut names, mut places) = (Vec::new(), vec![0; ids.len()]);
+        for same in ids.chunk_by(|a, b| compare(a, b).is_eq()) {
+            same.iter().for_each(|&id| places[id] = names.len());
+            names.push(self.seen[same[0]].0.clone());
+        }
+        (names, places)
+    }
+}

@@ -1,0 +1,137 @@
+//! Rows and columns of any format, from which a data set or a matrix is taken.
+
+use std::borrow::Cow;
+
+use super::contents::Numbers;
+use super::fault::Fault;
+use super::wording::quoted;
+use crate::data::Csr;
+
+/// What a column's cells hold, where they are not missing.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Kind {
+    Numbers,
+    /// True and false.
+    Truths,
+    /// Mostly text, such as this on that line.
+    Text(usize, String),
+}
+
+#[derive(Default)]
+pub(super) struct Columns {
+    pub(super) count: usize,
+    /// The number by which the user knows the first.
+    pub(super) base: usize,
+    /// Empty without a header.
+    pub(super) names: Vec<String>,
+    /// Empty if all hold numbers.
+    pub(super) kinds: Vec<Kind>,
+    /// Those that hold no data: row labels, and empty ones with no name.
+    pub(super) idle: Vec<usize>,
+}
+
+impl Columns {
+    pub(super) fn kind(&self, column: usize) -> &Kind {
+        self.kinds.get(column).unwrap_or(&Kind::Numbers)
+    }
+
+    pub(super) fn with_data(&self) -> impl DoubleEndedIterator<Item = usize> + Clone {
+        (0..self.count).filter(|column| self.idle.binary_search(column).is_err())
+    }
+
+    fn own_name(&self, column: usize) -> Option<&String> {
+        self.names.get(column).filter(|name| !name.is_empty())
+    }
+
+    /// Its name, or else its number.
+    pub(super) fn name(&self, column: usize) -> String {
+        self.own_name(column).map_or_else(|| (column + self.base).to_string(), String::clone)
+    }
+
+    /// The same for a message, where a name has quotes.
+    pub(super) fn shown(&self, column: usize) -> String {
+        self.own_name(column).map_or_else(|| self.name(column), |name| quoted(name))
+    }
+}
+
+/// The cells of a row of text.
+pub(super) trait Cells {
+    fn cell(&self, column: usize) -> &str;
+}
+
+pub(super) struct Row<'a> {
+    /// From 1: the line if there are `cells`, else the row.
+    pub(super) place: usize,
+    /// (column, value) in ascending order. A column that is left out is 0, and what is no number is NaN.
+    pub(super) values: &'a [(usize, f64)],
+    pub(super) cells: Option<&'a dyn Cells>,
+}
+
+impl Row<'_> {
+    pub(super) fn value(&self, column: usize) -> f64 {
+        let found = self.values.binary_search_by_key(&column, |entry| entry.0);
+        found.map_or(0.0, |at| self.values[at].1)
+    }
+
+    pub(super) fn text(&self, column: usize) -> Cow<'_, str> {
+        self.cells
+            .map_or_else(|| self.value(column).to_string().into(), |own| own.cell(column).into())
+    }
+
+    /// Such as "line 4".
+    pub(super) fn shown(&self) -> String {
+        format!("{} {}", if self.cells.is_some() { "line" } else { "row" }, self.place)
+    }
+
+    pub(super) fn fault(&self, columns: &Columns, column: usize, cause: &str) -> Fault {
+        let cause = format!("column {}: {cause}", columns.shown(column));
+        match self.cells {
+            Some(_) => Fault::at(self.place, cause),
+            None => Fault::new(format!("{}, {cause}", self.shown())),
+        }
+    }
+}
+
+pub(super) type Visit<'a> = &'a mut dyn FnMut(&Row<'_>) -> Result<(), Fault>;
+
+pub(super) trait Frame {
+    fn columns(&self) -> &Columns;
+
+    fn for_each_row(&self, visit: Visit<'_>) -> Result<(), Fault>;
+}
+
+/// Numbers alone, in numbered columns.
+pub(super) struct Array {
+    pub(super) rows: Csr,
+    pub(super) columns: Columns,
+}
+
+impl Array {
+    pub(super) fn new(numbers: Numbers) -> Self {
+        let (height, count) = numbers.shape();
+        let rows = match numbers {
+            Numbers::Entries { entries, .. } => Csr::from_entries(height, count, entries),
+            Numbers::Dense(array) => {
+                let mut rows = Csr::with_room(count, 0);
+                array.outer_iter().for_each(|row| rows.push_row(row.iter().copied().enumerate()));
+                rows
+            }
+        };
+        Self { rows, columns: Columns { count, base: 1, ..Columns::default() } }
+    }
+}
+
+impl Frame for Array {
+    fn columns(&self) -> &Columns {
+        &self.columns
+    }
+
+    fn for_each_row(&self, visit: Visit<'_>) -> Result<(), Fault> {
+        let mut values = Vec::new();
+        (0..self.rows.rows()).try_for_each(|row| {
+            values.clear();
+            values.extend(self.rows.row(row));
+            visit(&Row { place: row + 1, values: &values, cells: None })
+        })
+    }
+}

@@ -1,0 +1,83 @@
+//! The decimal mark, from all of a table's numbers.
+
+use super::cell::Mark;
+use super::record::Separator;
+use super::tally::Tally;
+use crate::io::fault::Fault;
+use crate::io::frame::Kind;
+use crate::io::wording::quoted;
+
+/// The mark, and a note if the other one was taken to group thousands.
+pub(super) fn choose(
+    tallies: &[Tally],
+    separator: Separator,
+    given: Option<char>,
+) -> Result<(Mark, Option<String>), Fault> {
+    match given {
+        Some('.') => return Ok((Mark::Point, None)),
+        Some(',') => return Ok((Mark::Comma, None)),
+        Some(other) => {
+            return Err(Fault::new(format!("--decimal is a point or a comma, not {other:?}")));
+        }
+        None => {}
+    }
+    let columns: Vec<&Tally> = tallies.iter().filter(|own| own.kind() == Kind::Numbers).collect();
+    // Groups alone may be no number, as in an IP address.
+    let votes = |mark: Mark| {
+        let decimals: usize = columns.iter().map(|own| own.decimals[mark as usize]).sum();
+        (decimals, columns.iter().map(|own| own.grouped[mark as usize]).sum::<usize>())
+    };
+    let doubtful =
+        |mark: Mark| columns.iter().filter(move |own| own.doubtful[mark as usize].count > 0);
+    let (points, commas) = (votes(Mark::Point), votes(Mark::Comma));
+    if points.max(commas) == (0, 0) {
+        // A program that writes 950 does not write 1.200, and such a column is seldom meant so.
+        let is_mixed = |own: &&&Tally| own.longest_whole > if own.has_padding { 0 } else { 2 };
+        let (point, comma) = (doubtful(Mark::Point).next(), doubtful(Mark::Comma).next());
+        let suspect = match (separator, point, comma) {
+            (Separator::Byte(b';'), Some(_), _) => point.zip(Some(Mark::Point)),
+            (Separator::Byte(b';'), None, _) => {
+                doubtful(Mark::Comma).find(is_mixed).zip(Some(Mark::Comma))
+            }
+            (_, _, Some(_)) => comma.zip(Some(Mark::Comma)),
+            (Separator::Byte(b','), ..) => None,
+            _ => doubtful(Mark::Point).find(is_mixed).zip(Some(Mark::Point)),
+        };
+        return match suspect {
+            Some((column, mark)) => Err(ambiguous(column, mark)),
+            None => Ok((if comma.is_some() { Mark::Comma } else { Mark::Point }, None)),
+        };
+    }
+    let mark = if commas > points { Mark::Comma } else { Mark::Point };
+    // A format that groups thousands has no column of both 1,5 and 1.234.
+    let is_torn = |own: &&&Tally| {
+        own.shows(mark.other()) > 0
+            || (own.decimals[mark as usize] > 0 && own.grouped[mark as usize] == 0)
+    };
+    let is_unproved = |own: &&&Tally| {
+        separator == Separator::Byte(b',') && mark == Mark::Comma && own.shows(mark) == 0
+    };
+    if let Some(column) = doubtful(mark.other()).find(|own| is_torn(own) || is_unproved(own)) {
+        return Err(ambiguous(column, mark.other()));
+    }
+    let note = doubtful(mark.other()).next().map(|column| {
+        let (seen, other, own) = (&column.doubtful[mark.other() as usize], mark.other().name(), mark.name());
+        format!(
+            "the {other} of {} on line {} was taken to group thousands, because other values have a decimal {own}",
+            quoted(&seen.first), seen.line
+        )
+    });
+    Ok((mark, note))
+}
+
+fn ambiguous(column: &Tally, mark: Mark) -> Fault {
+    let (seen, own, other) = (&column.doubtful[mark as usize], mark.name(), mark.other().name());
+    Fault::at(
+        seen.line,
+        format!(
+            "{} is ambiguous: the {own} may mark decimals or thousands; give --decimal {own} for decimals, or \
+         --decimal {other} for thousands",
+            quoted(&seen.first)
+        ),
+    )
+}

@@ -1,0 +1,224 @@
+//! The evidence that decides a table's dialect, the options that override it, and the choice of columns.
+
+use pit_problems::io::{DatasetReader, Dialect, Missing};
+
+use super::formats::with_file;
+
+fn last() -> DatasetReader {
+    DatasetReader::default().target("last")
+}
+
+fn given(dialect: Dialect) -> DatasetReader {
+    last().dialect(dialect)
+}
+
+/// The names, the rows with their targets last, and the notes; or the refusal.
+fn read(reader: &DatasetReader, text: &str) -> String {
+    let data = match with_file("d", text, |path| reader.read(path)) {
+        Ok(data) => data,
+        Err(error) => return error.to_string(),
+    };
+    let row = |(row, target): (ndarray::ArrayView1<'_, f64>, &f64)| {
+        row.iter().chain([target]).map(f64::to_string).collect::<Vec<_>>().join(" ")
+    };
+    let rows: Vec<String> =
+        data.features.to_dense().outer_iter().zip(&data.targets).map(row).collect();
+    format!("[{}] {}. {}", data.feature_names().join(" "), rows.join(", "), data.notes.join(". "))
+}
+
+/// Each case has the words that its outcome must hold, with `…` between them.
+#[track_caller]
+fn check(reader: &DatasetReader, cases: &[(&str, &str)]) {
+    let fault = |(text, expected): &(&str, &str)| {
+        let found = read(reader, text);
+        (!expected.split('…').all(|part| found.contains(part)))
+            .then(|| format!("{text:?} gives {found}"))
+    };
+    let faults: Vec<String> = cases.iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn headers() {
+    check(
+        &last(),
+        &[
+            ("1,2,3\n4,5,6\n7,8,10\n", "[1 2] 1 2 3, 4 5 6, 7 8 10. …give --header"),
+            ("0,1\n1,0\n1,1\n", "[1] 0 1, 1 0, 1 1."),
+            ("0,1,2\n5,3,8\n4,4,1\n", "line 1: \"0,1,2\" is ambiguous…--header or --no-header"),
+            ("400,410,425\n.1,.2,.3\n.3,.1,.2\n.2,.2,.4\n", "is ambiguous"),
+            ("\"7\",\"5\"\n1,2\n3,4\n", "[7] 1 2, 3 4."),
+            ("1.5,oops,3\n1,2,3\n4,5,6\n", "line 1: …words among its numbers"),
+            (
+                "Year;2024\nRun;3\nx;y\n1;2\n3;4\n",
+                "[x] 1 2, 3 4. line 1 was taken for a title…line 2",
+            ),
+            ("x,y\n[m],[s]\n1,2\n3,4\n", "[x] 1 2, 3 4. line 2 was taken for more of the header"),
+            ("a,b\n1,5,2,5\n3,5,4,5\n", "line 1: \"a,b\" has 2 names, but the rows have 4 columns"),
+            (
+                "My results\n1.5 2 3\n4.5 5 7\n",
+                "[1 2] 1.5 2 3, 4.5 5 7. line 1 was taken for a title",
+            ),
+            ("a b\nFiat 1 2\nVolvo 3 4\n", "[a] 1 2, 3 4. column 1 was taken for row labels"),
+            ("\"1\" 5 2\n\"2\" 3 4\n", "[2] 5 2, 3 4. column 1 was taken for row labels"),
+            ("# a b y\n5,2,3\n4,5,6\n", "[a b] 5 2 3, 4 5 6."),
+            ("a,y\n", "no data"),
+        ],
+    );
+    check(
+        &given(Dialect::default().header(true)),
+        &[("0,1,2\n5,3,8\n4,4,1\n", "[0 1] 5 3 8, 4 4 1.")],
+    );
+    check(
+        &given(Dialect::default().header(false)),
+        &[
+            ("0,1,2\n5,3,8\n4,4,1\n", "[1 2] 0 1 2, 5 3 8, 4 4 1."),
+            ("a,y\n1,2\n3,4\n", "line 1: column 1: \"a\" is not a number"),
+        ],
+    );
+    check(
+        &last().categorical(["1"]),
+        &[
+            ("x,p\nb,e\nx,e\nb,p\n", "[1=x] 1 1, 0 0, 1 0, 0 1."),
+            ("cap,class\nb,e\nx,e\nb,p\n", "[cap=x] 0 0, 1 0, 0 1."),
+        ],
+    );
+}
+
+#[test]
+fn no_line_is_skipped_without_a_note() {
+    check(
+        &last(),
+        &[
+            ("a,y\n1,2\n#5,6\n3,4\n", "[a] 1 2, 3 4. line 3 was skipped as a comment"),
+            (
+                "a,y\n1,2\n,\n3,4\n,\n",
+                "[a] 1 2, 3 4. 2 lines were each skipped as empty; the first is line 3",
+            ),
+            ("a,y\n1,2\na,y\n3,4\n", "[a] 1 2, 3 4. line 3 was skipped as a repeated header"),
+            ("a,y\n1,2\n3,4\n\nSource: a survey\n", "[a] 1 2, 3 4. line 5 was skipped as a remark"),
+            ("a,y\n1,2\nPart two\n3,4\n", "line 3: expected 2 columns"),
+            ("a,y\n1,2\n#WERT!,5\n3,4\n", "line 3: column \"a\": \"#WERT!\"…--missing drop"),
+            (",a,y\n#1,1,2\n#2,3,4\n", "[a] 1 2, 3 4. 2 lines were each read as data"),
+            (",a,y,\n,1,2,\n,3,4,\n", "[a] 1 2, 3 4. empty columns were left out: 1"),
+            ("a,y\n1,2\n\"3,4\n5,6\n", "line 3: a quotation mark is not closed"),
+            ("id,y\n1,2\n2,4\n3,1\n4,1\n5,9\n", "column \"id\" only counts the rows"),
+        ],
+    );
+}
+
+#[test]
+fn separators_and_decimal_marks() {
+    check(
+        &last(),
+        &[
+            ("1,5 2,5\n3,5 4\n", "[1] 1.5 2.5, 3.5 4."),
+            ("a, \"b, c\", y\n1, 5, 3\n", "[a b, c] 1 5 3."),
+            ("9 2\t3\n4\t5  6\n", "[1 2] 9 2 3, 4 5 6."),
+            ("a;y\n1.234,5;2\n3;4\n", "[a] 1234.5 2, 3 4."),
+            ("a;y\n1\u{202f}234,5;2\n3;4\n", "[a] 1234.5 2, 3 4."),
+            (
+                "a,y\n\"1,200\",2.5\n950,4\n",
+                "[a] 1200 2.5, 950 4. the comma of \"1,200\" on line 2",
+            ),
+            (
+                "a,y\n\"1,200\",2\n950,4\n",
+                "line 2: \"1,200\" is ambiguous…--decimal point for thousands",
+            ),
+            ("a\ty\n1.200\t2\n950\t4\n", "line 2: \"1.200\" is ambiguous"),
+            ("a;y\n1.234;0.5\n3;4\n", "[a] 1.234 0.5, 3 4."),
+            ("a;y\n1.5;2,5\n3;4,5\n", "line 2: column \"a\": \"1.5\"…--decimal"),
+        ],
+    );
+    check(&last().drop(["g"]), &[("g,a,y\nx|z,1,2\nu;v|w,3,4\n", "[a] 1 2, 3 4.")]);
+    let thousands = "a;y\n950;2\n1.200;3\n";
+    check(&given(Dialect::default().decimal(',')), &[(thousands, "[a] 950 2, 1200 3.")]);
+    check(&given(Dialect::default().decimal('.')), &[(thousands, "[a] 950 2, 1.2 3.")]);
+    check(&given(Dialect::default().separator(':')), &[("a:y\n1:2\n3:4\n", "[a] 1 2, 3 4.")]);
+    check(&given(Dialect::default().separator('5')), &[(thousands, "cannot separate")]);
+}
+
+#[test]
+fn evidence_counts_from_the_last_line_of_a_long_file() {
+    let text = format!("a;y\n{}0;1,5\n", "1.200;3\r\n".repeat(40_000));
+    let data = with_file("d", &text, |path| last().read(path)).unwrap();
+    assert_eq!(data.features.entries().map(|entry| entry.2).sum::<f64>(), 1200.0 * 40_000.0);
+    check(
+        &last(),
+        &[(&format!("a,y\r\n{}x,1\r\n", "1,3\r\n".repeat(70_000)), "line 70002: column \"a\"")],
+    );
+}
+
+#[test]
+fn columns_are_chosen_and_encoded() {
+    let table = "id,n,s,ok,y\nA,10,f,T,1\nB,2,m,F,2\nC,2.0,f,true,3\n";
+    check(
+        &last(),
+        &[(
+            table,
+            "line 2: column \"id\" holds text…--categorical \"id\"…--drop…--features…too: \"s\"",
+        )],
+    );
+    check(
+        &last().features(["ok", "2"]),
+        &[(table, "[ok n] 1 10 1, 0 2 2, 1 2 3. these columns were left out: \"id\", \"s\"")],
+    );
+    check(
+        &last().drop(["first"]).categorical(["2-3"]),
+        &[(table, "[n=10 s=m ok] 1 0 1 1, 0 1 0 2, 0 0 1 3.")],
+    );
+    check(&last().drop(["id,z"]), &[(table, "there is no column \"z\": give --drop")]);
+    check(&last().features(["n,y"]), &[(table, "column \"y\" is the target")]);
+    check(
+        &last(),
+        &[
+            ("s,y\nF,1\nF,2\n", "holds text"),
+            ("a,y\n1,2\nno,3\n4,5\n", "line 3: column \"a\": \"no\" is not a number"),
+            ("a,y\n1,Yes\n2,no\n3,YES\n", "[a] 1 1, 2 0, 3 1."),
+        ],
+    );
+    check(
+        &last().missing(Missing::Drop).categorical(["s"]),
+        &[
+            (
+                "s,a,y\nu,?,1\nv,2,2\nNA,3,3\nw,4,4\nv,5,\n",
+                "[s=w a] 0 2 2, 1 4 4. …left out 3 of 5 rows; the first is line 2",
+            ),
+            ("s,a,y\nu,,1\nv,,2\n", "every row lacks a value"),
+            ("s,a,y\nu,inf,1\nv,2,2\n", "infinite"),
+        ],
+    );
+}
+
+#[test]
+fn libsvm_takes_the_same_options() {
+    let (reader, text) = (DatasetReader::default(), "1 1:5 3:2\n0 2:nan\n0 2:7\n");
+    check(
+        &reader.clone().missing(Missing::Drop).drop(["2"]),
+        &[(text, "[1 3] 5 2 1, 0 0 0, 0 0 0.")],
+    );
+    check(
+        &reader.clone().missing(Missing::Drop).index_base(0),
+        &[(text, "[0 1 2 3] 0 5 0 2 1, 0 0 7 0 0.")],
+    );
+    check(
+        &reader.index_base(1),
+        &[("1 1:5\n0 0:2\n", "line 2: the feature index 0 is below --index-base 1")],
+    );
+}
+
+#[test]
+fn a_file_of_weights_keeps_to_its_rows() {
+    let weights = |text: &str| {
+        with_file("w", text, |weights| {
+            let reader = last().missing(Missing::Drop).weights(weights.to_str().unwrap());
+            let reader = reader.dialect(Dialect::default().header(true).decimal(','));
+            with_file("d", "7;8\n1;2\n;3\n4,5;5\n", |path| reader.read(path))
+                .map(|data| data.weights.unwrap())
+        })
+    };
+    for text in ["1\n2\n3.5\n", "0\n1\n2\n3,5\n", "w\n1\n2\n3,5\n"] {
+        assert_eq!(weights(text).unwrap(), [1.0, 3.5], "{text}");
+    }
+    assert!(weights("x1\n2\n3\n").unwrap_err().to_string().contains("2 weights for 3 rows"));
+}
