@@ -285,6 +285,13 @@ def built_in(scope: str, kind: str, source: str, steps: str = "") -> Solve:
     return solve
 
 
+def pandas_table(path: str, separator: str, decimal: str) -> Solve:
+    """The sum of each column."""
+    import pandas as pd
+
+    return lambda: pd.read_csv(path, sep=separator, decimal=decimal).sum().to_numpy(float)
+
+
 PEERS: dict[str, Callable[..., Solve]] = {
     "scipy-loop": scipy_loop,
     "splu-leap": splu_leap,
@@ -299,6 +306,7 @@ PEERS: dict[str, Callable[..., Solve]] = {
     "sklearn-logistic": sklearn_logistic,
     "pymgrit": pymgrit,
     "pitopt": built_in,
+    "pandas": pandas_table,
 }
 
 

@@ -9,6 +9,7 @@ use pit_problems::{Matrix, io};
 use serde_json::Value;
 
 use crate::inputs::data;
+use crate::measure::peak_memory;
 
 /// The exit status with which the peers' script says that a package is missing.
 const NOT_INSTALLED: i32 = 3;
@@ -105,9 +106,11 @@ impl Bench {
         command
             .args(Self::arguments(words).context("an input is missing")?)
             .args(["--json", "--out", "out.npy"]);
+        // A pipe would fill up with the coefficients of a wide fit.
+        let report = self.folder.join("report.json");
         let mut child = command
             .current_dir(&self.folder)
-            .stdout(Stdio::piped())
+            .stdout(std::fs::File::create(&report)?)
             .stderr(Stdio::piped())
             .spawn()?;
         let (mut memory, clock) = (None, Instant::now());
@@ -126,7 +129,7 @@ impl Bench {
             "pit {words}: {}",
             String::from_utf8_lossy(&output.stderr)
         );
-        self.outcome(serde_json::from_slice(&output.stdout)?, memory).map(Some)
+        self.outcome(serde_json::from_slice(&std::fs::read(report)?)?, memory).map(Some)
     }
 
     fn outcome(&self, report: Value, memory: Option<f64>) -> Result<Outcome> {
@@ -197,10 +200,3 @@ fn python() -> Command {
 }
 
 pub(crate) const NO_DATA: &str = "skipped: not in PIT_DATA";
-
-fn peak_memory(process: u32) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let kibibytes =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
-    Some(1024.0 * kibibytes.parse::<f64>().ok()?)
-}

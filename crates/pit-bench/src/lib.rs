@@ -7,6 +7,7 @@ pub mod closures;
 mod cluster;
 mod command;
 mod cutest;
+mod files;
 mod growth;
 mod inputs;
 mod kernels;
@@ -38,14 +39,14 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 10] = [
+pub const SECTIONS: [&str; 11] = [
     "iterate", "closures", "baseline", "kernels", "xbraid", "pymgrit", "minimize", "growth",
-    "cluster", "python",
+    "cluster", "python", "files",
 ];
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 10] = [
+    let sections: [fn(&Bench) -> Result<String>; 11] = [
         routes::run,
         closures::run,
         loops::baseline,
@@ -56,6 +57,7 @@ pub fn run(only: &[String], folder: &Path) -> Result<()> {
         growth::run,
         cluster::run,
         python::run,
+        files::run,
     ];
     let bench = Bench::new(folder)?;
     for (name, section) in SECTIONS.iter().zip(sections) {

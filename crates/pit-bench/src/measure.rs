@@ -22,3 +22,11 @@ pub(crate) fn agreement(found: &[f64], expected: &[f64], tolerance: f64) -> Resu
     ensure!(found.len() == expected.len() && error <= tolerance, "the answers differ by {error:e}");
     Ok(format!("{error:.0e}"))
 }
+
+/// The peak resident memory in bytes, where the system tells it.
+pub(crate) fn peak_memory(process: u32) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
+    Some(1024.0 * kibibytes.parse::<f64>().ok()?)
+}

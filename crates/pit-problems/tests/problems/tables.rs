@@ -191,6 +191,20 @@ fn columns_are_chosen_and_encoded() {
 }
 
 #[test]
+fn a_level_in_two_spellings_is_merged_or_named() {
+    check(
+        &last().categorical(["s"]),
+        &[
+            ("s,y\nKöln,1\nKo\u{308}ln,2\nBonn,3\n", "[s=Köln] 1 1, 1 2, 0 3."),
+            (
+                "s,y\nUlm,1\nULM.,2\nBonn,3\n",
+                "[s=ULM. s=Ulm]…\"ULM.\" and \"Ulm\", which may be one",
+            ),
+        ],
+    );
+}
+
+#[test]
 fn libsvm_takes_the_same_options() {
     let (reader, text) = (DatasetReader::default(), "1 1:5 3:2\n0 2:nan\n0 2:7\n");
     check(

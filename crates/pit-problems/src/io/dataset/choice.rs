@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::io::fault::Fault;
 use crate::io::frame::{Columns, Kind};
 use crate::io::input::is_standard_input;
@@ -151,7 +153,7 @@ impl Lookup<'_> {
         let (names, given) = (&self.columns.names, given.trim());
         let comparisons: [fn(&str, &str) -> bool; 3] = [
             |name, given| name == given,
-            |name, given| name.to_lowercase() == given.to_lowercase(),
+            |name, given| name.to_lowercase().nfc().eq(given.to_lowercase().nfc()),
             |name, given| name.strip_prefix(['#', '%']) == Some(given),
         ];
         for same in comparisons.iter().filter(|_| !given.is_empty()) {

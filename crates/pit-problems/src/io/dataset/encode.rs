@@ -1,7 +1,7 @@
 //! A frame's rows as features and targets, in one pass.
 
 use super::choice::{Choice, Role};
-use super::levels::Levels;
+use super::levels::{Levels, near_twins};
 use crate::data::{ColumnNames, Csr, Dataset, Matrix, check_shape};
 use crate::io::fault::Fault;
 use crate::io::frame::{Columns, Frame, Kind, Row};
@@ -102,7 +102,7 @@ impl Encoder<'_> {
                 }
                 (false, ..) => "",
             };
-            let cause = if takes_text {
+            let cause = if takes_text && !text.is_empty() {
                 format!("the label {} is missing", quoted(&text))
             } else {
                 defect(row, column)
@@ -242,6 +242,12 @@ impl Encoder<'_> {
             for (&slot, rank) in own.slots.iter().zip(ranks) {
                 places[slot] = rank.checked_sub(1).map(|dummy| (width + dummy) as u32);
             }
+            notes.extend(near_twins(&levels).map(|[a, b]| {
+                let (a, b, name) = (quoted(a), quoted(b), columns.shown(column));
+                format!(
+                    "column {name} has the levels {a} and {b}, which may be one but were kept apart"
+                )
+            }));
             let Some((first, others)) = levels.split_first() else { continue };
             names.extend(others.iter().map(|level| format!("{}={level}", columns.name(column))));
             width += others.len();

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::io::frame::Row;
 
 /// Each level has an id, in the order of its first row.
@@ -17,7 +19,8 @@ impl Levels {
         let text = row.text(column);
         self.ids.get(&*text).copied().unwrap_or_else(|| {
             self.ids.insert(text.to_string(), self.seen.len());
-            self.seen.push((text.into_owned(), row.value(column)));
+            // An accent may be one character with its letter, or two.
+            self.seen.push((text.nfc().collect(), row.value(column)));
             self.seen.len() - 1
         })
     }
@@ -39,4 +42,14 @@ impl Levels {
         }
         (names, places)
     }
+}
+
+/// The first two `levels` that differ only in case, in spaces, in a final point or in the width of letters.
+pub(super) fn near_twins(levels: &[String]) -> Option<[&str; 2]> {
+    let mut seen = HashMap::new();
+    levels.iter().find_map(|level| {
+        let plain: String = level.nfkc().filter(|own| !own.is_whitespace()).collect();
+        let twin = seen.insert(plain.trim_end_matches('.').to_lowercase(), level.as_str())?;
+        Some([twin, level])
+    })
 }

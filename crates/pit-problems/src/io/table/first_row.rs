@@ -115,7 +115,17 @@ impl FirstRow<'_> {
         let is_all_text = shape.columns_of(Holds::Numbers).next().is_none();
         let is_new =
             |at: usize| !is_gap(row.cell(at)) && self.column(at).all(|own| own != row.cell(at));
+        // Such as the name y above TRUE and FALSE.
+        let is_other_letter = |at: usize| {
+            let pair = |cell: &str| cell::truth(cell).map(|own| own.1);
+            row.cell(at).len() == 1
+                && !is_number(row.cell(at))
+                && self.column(at).all(|own| pair(own) != pair(row.cell(at)))
+        };
         above_labels
+            || shape
+                .columns_of(Holds::Truths)
+                .any(|at| !is_gap(row.cell(at)) && is_other_letter(at))
             || is_quoted_alone
             || (self.rises() && wordy.clone().any(is_above_words))
             || (is_all_text && wordy.all(|at| is_new(at) || (at == 0 && row.cell(0).is_empty())))

@@ -105,7 +105,11 @@ impl<'a> Top<'a> {
             .chain(with(Look::Mixed))
             .filter(|&at| self.is_named(&sample[at]))
             .max();
-        let plain = with(Look::Names).rfind(|&at| !has_units(&sample[at]));
+        // In one column, such a line as `about 5` is rather a bad value.
+        let has_figure =
+            |record: &Record| self.shape.width == 1 && record.raw().split(' ').any(is_number);
+        let plain =
+            with(Look::Names).rfind(|&at| !has_units(&sample[at]) && !has_figure(&sample[at]));
         if let Some(at) = named.or(plain).or(with(Look::Names).next()) {
             return Ok(own_names(at));
         }
@@ -238,10 +242,13 @@ impl<'a> Top<'a> {
     /// Only further lines of words, such as units, stand between the header and the data.
     fn is_row_below_header(&self, at: usize) -> bool {
         let record = &self.sample[at];
-        let has_label = self.shape.columns_of(Holds::Text).any(|at| !record.cell(at).is_empty());
+        let has_label = self.shape.columns_of(Holds::Text).any(|at| !cell::is_gap(record.cell(at)));
         match self.looks[at] {
             Look::Comment => false,
             Look::Names => self.shape.width == 1 || (has_label && !has_units(record)),
+            _ if self.shape.is_aligned(record) && self.shape.words_and_numbers(record).0 == 0 => {
+                true
+            }
             _ => has_number(record) || has_label || record.filled().any(cell::is_gap),
         }
     }

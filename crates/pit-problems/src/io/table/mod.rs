@@ -83,7 +83,10 @@ impl<'a> Table<'a> {
         let (mut tallies, mut rows) = (vec![Tally::default(); body.width()], 0);
         let skipped = body.for_each_row(|record| {
             rows += 1;
-            tallies.iter_mut().enumerate().for_each(|(column, tally)| tally.add(record, column));
+            tallies
+                .iter_mut()
+                .zip(record.iter())
+                .for_each(|(tally, cell)| tally.add(record.line, cell));
             Ok(())
         })?;
         if rows == 0 {

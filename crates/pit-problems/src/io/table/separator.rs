@@ -1,6 +1,6 @@
 //! What stands between the cells.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::cell::{self, is_number};
 use super::record::{Record, Separator, sample, stated_separator};
@@ -54,18 +54,20 @@ fn separator(given: char) -> Result<Separator, Fault> {
     }
 }
 
-/// The records that show the shape of the data: those with a number, if there are any.
+/// The records that show the shape of the data: those with a number, unless that is only a title.
 pub(super) fn telling(sample: &[Record], has_number: impl Fn(&Record) -> bool) -> Vec<&Record> {
-    let is_tight = |record: &Record| {
-        record.len() > 1 && !record.cell(0).contains(' ') && record.cell(0).len() > 1
+    let plain = sample.iter().filter(|record| !record.is_marked());
+    let lengths: HashSet<usize> = plain.map(Record::len).collect();
+    // A row may have a label such as #7.
+    let may_be_row = |record: &Record| {
+        let has_label = record.cell(0).len() > 1 && !record.cell(0).contains(' ');
+        has_label && record.len() > 1 && (lengths.is_empty() || lengths.contains(&record.len()))
     };
-    let tests: [&dyn Fn(&&Record) -> bool; 3] = [
-        &|record| !record.is_marked() && has_number(record),
-        &|record| is_tight(record) && has_number(record),
-        &|record| !record.is_marked(),
-    ];
-    let mut found = tests.iter().map(|test| sample.iter().filter(test).collect::<Vec<_>>());
-    found.find(|records| !records.is_empty()).unwrap_or_default()
+    let rows: Vec<_> =
+        sample.iter().filter(|record| !record.is_marked() || may_be_row(record)).collect();
+    let numbered: Vec<&Record> = rows.iter().copied().filter(|record| has_number(record)).collect();
+    let below = rows.iter().rev().take_while(|record| !has_number(record)).count();
+    if numbered.is_empty() || below > numbered.len() + 1 { rows } else { numbered }
 }
 
 /// The number of cells that most of the `records` have; of equals, the latest.
@@ -80,6 +82,7 @@ pub(super) fn usual_length(records: &[&Record]) -> usize {
 struct Merit {
     /// It leaves few cells such as `5;2` or `5 "a`.
     parts_numbers: bool,
+    closes_quotes: bool,
     has_numbers: bool,
     /// Spaces occur in any text.
     is_sign: bool,
@@ -101,7 +104,8 @@ impl Merit {
             let cell = record.cell(column);
             let mut pieces = pieces(cell).peekable();
             let has_only_numbers = pieces.peek().is_some() && pieces.all(is_number);
-            let splits_quotes = cell.contains(" \"") && cell.matches('"').count() % 2 == 1;
+            let splits_quotes = (cell.starts_with('"') || cell.contains(" \""))
+                && cell.matches('"').count() % 2 == 1;
             !record.is_quoted(column) && !is_number(cell) && (has_only_numbers || splits_quotes)
         };
         let regular: Vec<_> = rows.iter().filter(|record| record.len() == length).collect();
@@ -110,6 +114,7 @@ impl Merit {
         let numbers = cells.filter(|cell| is_number(cell)).count();
         Some(Self {
             parts_numbers: 2 * glued.count() <= rows.len() && 2 * regular.len() >= rows.len(),
+            closes_quotes: !sample.iter().any(|record| record.is_open && !record.is_marked()),
             has_numbers: 2 * numbers > rows.len(),
             is_sign: separator != Separator::Spaces,
             numbers,

@@ -3,7 +3,8 @@
 use super::cell::{self, is_error_code, is_gap, is_like_number, is_number};
 use super::record::{Record, Separator};
 use super::separator::{telling, usual_length};
-use crate::io::frame::Cells;
+use super::tally::Tally;
+use crate::io::frame::{Cells, Kind};
 
 /// What most cells of a column hold.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,16 +50,14 @@ impl Shape {
         let length = usual_length(&rows);
         rows.retain(|record| record.len() == length);
         let width = rows.iter().map(|record| record.reach()).max().unwrap_or(0);
-        // The first may be a header of numbers, even above nothing but text.
-        let first = rows.first().map_or(0, |record| record.line);
-        let is_later =
-            |record: &&Record| record.line > first && record.len() == length && !record.is_marked();
-        let later: Vec<&Record> = sample.iter().filter(is_later).collect();
-        let is_evidence = later.len() > 2
-            || later.iter().any(|record| has_number(record))
-            || !rows.iter().any(|record| has_number(record));
-        let typical = if is_evidence && !later.is_empty() { later } else { rows };
-        let holds = (0..length).map(|column| holds(typical.iter().map(|row| row.cell(column))));
+        // The first may be a header of numbers, so it counts last.
+        let (first, later) = rows.split_at(rows.len().min(1));
+        let holds = (0..length).map(|column| {
+            let counts = |row: &&&Record| column > 0 || !row.is_marked();
+            let [first, later] = [first, later]
+                .map(|rows| holds(rows.iter().filter(counts).map(|row| row.cell(column))));
+            if later == Holds::Nothing { first } else { later }
+        });
         Self { separator, width, length, holds: holds.collect() }
     }
 
@@ -81,13 +80,14 @@ impl Shape {
             return false;
         }
         let first = unmarked(record.cell(0));
-        let is_row = self.is_aligned(record) && record.iter().skip(1).any(is_number);
+        let has_number = record.iter().skip(1).any(is_number);
         let is_spaced = first.is_empty() || first.starts_with(' ');
-        let is_label = match self.holds(0) {
-            Holds::Numbers => !is_spaced && !is_number(first),
-            _ => !(is_spaced && self.separator == Separator::Spaces),
+        let is_row = match self.holds(0) {
+            Holds::Numbers | Holds::Truths => has_number && !is_spaced && !is_number(first),
+            _ if is_spaced => has_number && self.separator != Separator::Spaces,
+            _ => self.width > 1 && self.words_and_numbers(record).0 == 0,
         };
-        !(is_row && is_label)
+        !(is_row && self.is_aligned(record))
     }
 
     /// How many cells are words, and how many are numbers, where the data has numbers or truths.
@@ -109,7 +109,8 @@ impl Shape {
             return Look::Comment;
         }
         let first = record.filled().next().unwrap_or_default();
-        let begins_as_data = is_like_number(first) || is_gap(first);
+        let is_truth = self.holds(0) == Holds::Truths && cell::truth(first).is_some();
+        let begins_as_data = is_like_number(first) || is_gap(first) || is_truth;
         let filled = record.filled().count();
         if !self.is_aligned(record) {
             let numbers = record.filled().filter(|cell| is_number(cell) || is_gap(cell)).count();
@@ -142,20 +143,12 @@ impl Shape {
 }
 
 fn holds<'a>(cells: impl Iterator<Item = &'a str>) -> Holds {
-    let (mut numbers, mut truths, mut texts) = (0, 0, 0);
-    for cell in cells.filter(|cell| !is_gap(cell)) {
-        if is_number(cell) {
-            numbers += 1;
-        } else if cell::truth(cell).is_some() {
-            truths += 1;
-        } else {
-            texts += 1;
-        }
-    }
-    match (numbers, truths, texts) {
-        (0, 0, 0) => Holds::Nothing,
-        _ if numbers >= truths + texts => Holds::Numbers,
-        (_, 2.., 0) => Holds::Truths,
-        _ => Holds::Text,
+    let mut tally = Tally::default();
+    cells.for_each(|cell| tally.add(0, cell));
+    match tally.kind() {
+        _ if !tally.has_values() => Holds::Nothing,
+        Kind::Numbers => Holds::Numbers,
+        Kind::Truths => Holds::Truths,
+        Kind::Text(..) => Holds::Text,
     }
 }

@@ -1,8 +1,7 @@
 //! What all the cells of a column hold.
 
 use super::cell::{self, Form, LETTER_PAIRS, Mark, is_gap};
-use super::record::Record;
-use crate::io::frame::{Cells, Kind};
+use crate::io::frame::Kind;
 
 /// A count, with the line and the text of the first.
 #[derive(Clone, Default)]
@@ -43,17 +42,16 @@ pub(super) struct Tally {
 
 impl Tally {
     #[inline]
-    pub(super) fn add(&mut self, record: &Record, column: usize) {
-        let cell = record.cell(column);
+    pub(super) fn add(&mut self, line: usize, cell: &str) {
         self.is_filled |= !cell.is_empty();
-        let Some(form) = cell::form(cell) else { return self.add_other(record.line, cell) };
+        let Some(form) = cell::form(cell) else { return self.add_other(line, cell) };
         self.numbers += 1;
         match form {
             Form::Plain => self.longest_whole = self.longest_whole.max(cell.len()),
             Form::Decimal(mark) => self.decimals[mark as usize] += 1,
             Form::Grouped(mark) => self.grouped[mark as usize] += 1,
             Form::Doubtful(mark) => {
-                self.doubtful[mark as usize].add(record.line, cell);
+                self.doubtful[mark as usize].add(line, cell);
                 self.has_padding |= cell.ends_with('0');
             }
         }
@@ -73,6 +71,10 @@ impl Tally {
             }
         }
         self.words.add(line, cell);
+    }
+
+    pub(super) fn has_values(&self) -> bool {
+        self.numbers + self.words.count > 0
     }
 
     pub(super) fn shows(&self, mark: Mark) -> usize {
