@@ -49,11 +49,10 @@ impl Wrapping {
 
 #[cfg_attr(not(feature = "archives"), expect(dead_code))]
 pub(super) enum Contents<'a> {
-    /// Not yet looked into.
+    /// A `.npy` file, or what is still to be unpacked.
     Bytes(Cow<'a, [u8]>),
-    Npy(Cow<'a, [u8]>),
-    /// SciPy's sparse matrix, until it is taken. Its values are unchecked.
-    Sparse(Option<Numbers>),
+    /// SciPy's sparse matrix, whose values are unchecked.
+    Sparse(Numbers),
     Text(Text<'a>),
     /// A spreadsheet, as a table with tabs and the user's decimal mark.
     Sheet(Text<'a>),

@@ -17,7 +17,7 @@ pub(super) enum Kind {
     Text(usize, String),
 }
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub(super) struct Columns {
     pub(super) count: usize,
     /// The number by which the user knows the first.
@@ -62,15 +62,24 @@ pub(super) trait Cells {
 pub(super) struct Row<'a> {
     /// From 1: the line if there are `cells`, else the row.
     pub(super) place: usize,
-    /// (column, value) in ascending order. A column that is left out is 0, and what is no number is NaN.
-    pub(super) values: &'a [(usize, f64)],
+    /// What is no number is NaN.
+    pub(super) values: &'a [f64],
+    /// Those of the values, in ascending order, unless there is one for each. All others are 0.
+    pub(super) columns: Option<&'a [u32]>,
     pub(super) cells: Option<&'a dyn Cells>,
 }
 
 impl Row<'_> {
+    #[inline]
     pub(super) fn value(&self, column: usize) -> f64 {
-        let found = self.values.binary_search_by_key(&column, |entry| entry.0);
-        found.map_or(0.0, |at| self.values[at].1)
+        let Some(columns) = self.columns else { return self.values[column] };
+        columns.binary_search(&(column as u32)).map_or(0.0, |at| self.values[at])
+    }
+
+    /// The column of the value `at`.
+    #[inline]
+    pub(super) fn column(&self, at: usize) -> usize {
+        self.columns.map_or(at, |columns| columns[at] as usize)
     }
 
     pub(super) fn text(&self, column: usize) -> Cow<'_, str> {
@@ -92,7 +101,10 @@ impl Row<'_> {
     }
 }
 
-pub(super) type Visit<'a> = &'a mut dyn FnMut(&Row<'_>) -> Result<(), Fault>;
+pub(super) type Visit<'a> = &'a mut (dyn FnMut(&Row<'_>) -> Result<(), Fault> + Send);
+
+/// Makes something of all rows. It may be called twice.
+pub(super) type Take<'a, T> = &'a dyn Fn(&dyn Frame) -> Result<T, Fault>;
 
 pub(super) trait Frame {
     fn columns(&self) -> &Columns;
@@ -127,11 +139,10 @@ impl Frame for Array {
     }
 
     fn for_each_row(&self, visit: Visit<'_>) -> Result<(), Fault> {
-        let mut values = Vec::new();
-        (0..self.rows.rows()).try_for_each(|row| {
-            values.clear();
-            values.extend(self.rows.row(row));
-            visit(&Row { place: row + 1, values: &values, cells: None })
+        let Csr { starts, columns, values, .. } = &self.rows;
+        (1..).zip(starts.windows(2)).try_for_each(|(place, ends)| {
+            let (values, columns) = (&values[ends[0]..ends[1]], Some(&columns[ends[0]..ends[1]]));
+            visit(&Row { place, values, columns, cells: None })
         })
     }
 }

@@ -5,7 +5,7 @@ use super::fault::Fault;
 use super::frame::{Array, Columns};
 use super::number;
 use super::source::Source;
-use super::text::Text;
+use super::text::{BLOCK, Text};
 use super::wording::quoted;
 use crate::data::{Csr, LARGEST_DIMENSION, check_shape};
 
@@ -46,24 +46,25 @@ pub(super) fn text_of<'a>(source: &'a Source<'a>, has_target: bool) -> Option<&'
 
 /// The features, and the labels as a last column. Indices count from `base`, or else from 1 unless a 0 occurs.
 pub(super) fn parse(text: &Text<'_>, base: Option<usize>, allow: Allow) -> Result<Array, Fault> {
-    let (mut lines, mut rows, mut entries) = (text.lines()?, Csr::with_room(0, 0), Vec::new());
+    let (mut rows, mut entries) = (Csr::with_room(0, 0), Vec::new());
     let (mut lowest, mut end) = (1, 0);
-    while let Some((number, line)) = lines.next()? {
-        let line = without_comment(line);
-        if line.is_empty() {
-            continue;
-        }
-        let label = sample(line, allow, &mut entries).map_err(|cause| Fault::at(number, cause))?;
-        if let (Some(&(first, _)), Some(&(last, _))) = (entries.first(), entries.last()) {
-            if let Some(base) = base.filter(|&base| first < base) {
-                return Err(Fault::at(
-                    number,
-                    format!("the feature index {first} is below --index-base {base}"),
-                ));
+    for block in text.blocks(BLOCK)? {
+        let block = block?;
+        let lines = block.lines().map(|(number, line)| (number, without_comment(line)));
+        for (number, line) in lines.filter(|line| !line.1.is_empty()) {
+            let label =
+                sample(line, allow, &mut entries).map_err(|cause| Fault::at(number, cause))?;
+            lowest = entries.first().map_or(lowest, |first| lowest.min(first.0));
+            end = entries.last().map_or(end, |last| end.max(last.0 + 1));
+            if let Some(base) =
+                base.filter(|&base| entries.first().is_some_and(|first| first.0 < base))
+            {
+                let cause =
+                    format!("the feature index {} is below --index-base {base}", entries[0].0);
+                return Err(Fault::at(number, cause));
             }
-            (lowest, end) = (lowest.min(first), end.max(last + 1));
+            rows.push_row(entries.iter().copied().chain([(LABEL, label)]));
         }
-        rows.push_row(entries.iter().copied().chain([(LABEL, label)]));
     }
     let base = base.unwrap_or(lowest);
     let features = end.saturating_sub(base);

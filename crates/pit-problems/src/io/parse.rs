@@ -3,62 +3,54 @@
 use super::contents::{Allow, Contents, Numbers, Want};
 use super::dialect::Dialect;
 use super::fault::Fault;
+use super::frame::Take;
 use super::source::Source;
-use super::table::Table;
-use super::{matrix_market, npy, number};
+use super::{matrix_market, npy, number, table};
 
-pub(super) enum Parsed<'a> {
-    /// Its values are not yet read.
-    Table(Box<Table<'a>>),
+pub(super) enum Parsed<T> {
+    /// What was made of a table.
+    Table(T),
     Numbers(Numbers),
 }
 
-pub(super) struct Found<'a> {
-    pub(super) parsed: Parsed<'a>,
+pub(super) struct Found<T> {
+    pub(super) parsed: Parsed<T>,
     /// For people to read.
     pub(super) format: String,
     pub(super) notes: Vec<String>,
 }
 
-pub(super) fn parse<'a>(
-    source: &'a mut Source<'_>,
+/// A table goes to `take`. Any other format has numbers, of which `allow` says which will do.
+pub(super) fn parse<T>(
+    source: Source<'_>,
     dialect: &Dialect,
-    want: Want<'_>,
-    allow: Allow,
-) -> Result<Found<'a>, Fault> {
-    let sparse = match &mut source.contents {
-        Contents::Sparse(numbers) => numbers.take(),
-        _ => None,
-    };
-    let (source, checked) = (&*source, |numbers| check(numbers, allow).map(Parsed::Numbers));
-    let (parsed, format) = match (&source.contents, sparse) {
-        (_, Some(numbers)) => (checked(numbers)?, "a sparse matrix".to_owned()),
-        (Contents::Npy(bytes), _) => {
-            (checked(Numbers::Dense(npy::parse(bytes)?))?, ".npy".to_owned())
+    (want, allow): (Want<'_>, Allow),
+    take: Take<'_, T>,
+) -> Result<Found<T>, Fault> {
+    let (is_matrix_market, wrappings, mut notes) =
+        (source.is_matrix_market(), source.described(""), source.notes);
+    let checked = |numbers| check(numbers, allow).map(Parsed::Numbers);
+    let (parsed, format) = match source.contents {
+        Contents::Sparse(numbers) => (checked(numbers)?, "a sparse matrix".to_owned()),
+        Contents::Bytes(bytes) => {
+            (checked(Numbers::Dense(npy::parse(&bytes)?))?, ".npy".to_owned())
         }
-        (Contents::Text(text), _) if source.is_matrix_market() => {
+        Contents::Text(text) if is_matrix_market => {
             let numbers = matrix_market::parse(&text.start(usize::MAX)?, allow)?;
             (Parsed::Numbers(numbers), "Matrix Market".to_owned())
         }
-        (Contents::Text(text), _) => {
-            let table = Table::open(text, dialect, want)?;
-            let format = table.dialect();
-            (Parsed::Table(Box::new(table)), format)
+        Contents::Text(text) => {
+            let (taken, account) = table::read(&text, dialect, want, take)?;
+            notes.extend(account.notes);
+            (Parsed::Table(taken), format!("{}, {}", account.marks, account.heading))
         }
-        (Contents::Sheet(text), _) => {
-            let table = Table::open(text, &dialect.of_sheet(), want)?;
-            let format = table.heading();
-            (Parsed::Table(Box::new(table)), format)
-        }
-        (Contents::Bytes(_) | Contents::Sparse(_), _) => {
-            return Err(Fault::new("it was read already"));
+        Contents::Sheet(text) => {
+            let (taken, account) = table::read(&text, &dialect.of_sheet(), want, take)?;
+            notes.extend(account.notes);
+            (Parsed::Table(taken), account.heading)
         }
     };
-    let mut notes = source.notes.clone();
-    if let Parsed::Table(table) = &parsed {
-        notes.extend_from_slice(&table.notes);
-    }
-    Ok(Found { parsed, format: source.described(&format), notes })
+    Ok(Found { parsed, format: format + &wrappings, notes })
 }
 
 fn check(numbers: Numbers, allow: Allow) -> Result<Numbers, Fault> {

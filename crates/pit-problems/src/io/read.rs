@@ -5,11 +5,11 @@ use std::path::Path;
 use super::contents::{Allow, Numbers, Want};
 use super::dialect::Dialect;
 use super::fault::Fault;
-use super::foreign;
 use super::input::Input;
 use super::parse::{Found, Parsed, parse};
 use super::reading::Reading;
 use super::source::Source;
+use super::{foreign, table};
 use crate::data::Matrix;
 use crate::error::Error;
 
@@ -83,11 +83,12 @@ impl Dialect {
         want: Want<'_>,
         allow: Allow,
     ) -> Result<(Numbers, Reading), Fault> {
-        let mut source = Source::unpack(input, path, self, matches!(want, Want::Vector { .. }))?;
-        let Found { parsed, format, notes } = parse(&mut source, self, want, allow)?;
+        let source = Source::unpack(input, path, self, matches!(want, Want::Vector { .. }))?;
+        let Found { parsed, format, notes } =
+            parse(source, self, (want, allow), &|table| table::numbers(table, allow))?;
         let numbers = match parsed {
-            Parsed::Table(table) => {
-                let numbers = Numbers::Dense(table.numbers(allow)?);
+            Parsed::Table(array) => {
+                let numbers = Numbers::Dense(array);
                 if !want.fits(numbers.shape()) && numbers.shape().0 > 1 {
                     foreign::check_triplets(&numbers)?;
                 }

@@ -55,7 +55,9 @@ impl<'a> Source<'a> {
             has_members: false,
             notes: Vec::new(),
         };
-        while let Contents::Bytes(bytes) = &mut source.contents {
+        while let Contents::Bytes(bytes) = &mut source.contents
+            && !bytes.starts_with(npy::SIGNATURE)
+        {
             let bytes = std::mem::take(bytes);
             source.contents = source.unwrapped(bytes, dialect, vector)?;
         }
@@ -80,12 +82,7 @@ impl<'a> Source<'a> {
     ) -> Result<Contents<'a>, Fault> {
         let Some(wrapping) = Wrapping::of(&bytes) else {
             foreign::check_bytes(&bytes)?;
-            let is_npy = bytes.starts_with(npy::SIGNATURE);
-            return Ok(if is_npy {
-                Contents::Npy(bytes)
-            } else {
-                Contents::Text(Text::decoded(bytes))
-            });
+            return Ok(Contents::Text(Text::decoded(bytes)));
         };
         if self.wrappings.len() == MOST_WRAPPINGS {
             return Err(Fault::new("it is packed again and again; unpack it first"));

@@ -5,12 +5,12 @@ use std::fs::File;
 use std::io::{Read, Seek};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use memchr::{memchr, memchr2, memrchr2};
+use memchr::{memchr, memchr_iter, memchr2, memrchr2};
 
 use super::fault::Fault;
 
-/// Bytes that are read at a time.
-const BLOCK: u64 = 1 << 17;
+/// Bytes that are read at a time, as a rule.
+pub(super) const BLOCK: usize = 1 << 17;
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// UTF-8 or Windows-1252, which can be read any number of times.
@@ -39,83 +39,130 @@ impl<'a> Text<'a> {
         })
     }
 
-    pub(super) fn lines(&self) -> Result<Lines<'_>, Fault> {
-        let reader: Box<dyn Read> = match self {
+    /// Each has about so many `bytes`.
+    pub(super) fn blocks(&self, bytes: usize) -> Result<Blocks<'_>, Fault> {
+        let reader: Box<dyn Read + Send> = match self {
             &Self::File(mut file) => {
                 file.rewind().map_err(Fault::unreadable)?;
                 Box::new(file)
             }
             Self::Held(bytes) => Box::new(&bytes[..]),
         };
-        Ok(Lines { reader, rest: Vec::new(), block: String::new(), at: 0, number: 0 })
+        Ok(Blocks { reader, size: bytes, rest: Vec::new(), line: 1 })
     }
 
     /// Whole lines, each ending in `\n`, until they hold at least so many `bytes` beside blank ones.
     pub(super) fn start(&self, bytes: usize) -> Result<String, Fault> {
-        let (mut lines, mut text, mut filled) = (self.lines()?, String::new(), 0);
-        while filled < bytes
-            && let Some((_, line)) = lines.next()?
-        {
-            filled += line.trim().len();
-            text.extend([line, "\n"]);
+        let (mut text, mut filled) = (String::new(), 0);
+        for block in self.blocks(BLOCK)? {
+            for (_, line) in block?.lines() {
+                filled += line.trim().len();
+                text.extend([line, "\n"]);
+                if filled >= bytes {
+                    return Ok(text);
+                }
+            }
         }
         Ok(text)
     }
 }
 
+/// Whole lines.
+#[derive(Default)]
+pub(super) struct Block {
+    pub(super) text: String,
+    /// The number of the first, from 1.
+    pub(super) line: usize,
+}
+
+impl Block {
+    pub(super) fn lines(&self) -> Lines<'_> {
+        Lines { rest: &self.text, number: self.line }
+    }
+
+    /// Where one of its lines begins.
+    pub(super) fn offset_of(&self, line: &str) -> usize {
+        line.as_ptr().addr() - self.text.as_ptr().addr()
+    }
+
+    fn count_endings(&self) -> usize {
+        let bytes = self.text.as_bytes();
+        let is_alone = |at: &usize| bytes.get(at + 1) != Some(&b'\n');
+        memchr_iter(b'\n', bytes).count() + memchr_iter(b'\r', bytes).filter(is_alone).count()
+    }
+}
+
+/// Each line with its number.
 pub(super) struct Lines<'a> {
-    reader: Box<dyn Read + 'a>,
-    /// What was read beyond the block's last line.
-    rest: Vec<u8>,
-    block: String,
-    at: usize,
+    rest: &'a str,
     number: usize,
 }
 
-impl Lines<'_> {
-    /// The next line, and its number from 1.
-    pub(super) fn next(&mut self) -> Result<Option<(usize, &str)>, Fault> {
-        if self.at == self.block.len() && !self.refill()? {
-            return Ok(None);
+impl<'a> Iterator for Lines<'a> {
+    type Item = (usize, &'a str);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.rest.is_empty() {
+            return None;
         }
-        let rest = &self.block[self.at..];
-        let end = memchr2(b'\n', b'\r', rest.as_bytes()).unwrap_or(rest.len());
-        let ending = if rest[end..].starts_with("\r\n") { 2 } else { 1 };
-        self.at += rest.len().min(end + ending);
+        let end = memchr2(b'\n', b'\r', self.rest.as_bytes()).unwrap_or(self.rest.len());
+        let (mut line, rest) = self.rest.split_at(end);
+        self.rest = rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or(rest);
         self.number += 1;
         // Joined files carry marks in the middle, and old DOS tools end with Ctrl-Z.
-        let line = rest[..end].trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-        Ok(Some((self.number, line)))
+        if line.as_bytes().first() == Some(&UTF_8_MARK[0]) || line.ends_with('\u{1a}') {
+            line = line.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+        }
+        Some((self.number - 1, line))
     }
+}
 
-    /// Reads a block of whole lines, and tells whether there was one.
-    fn refill(&mut self) -> Result<bool, Fault> {
-        let mut bytes = std::mem::take(&mut self.block).into_bytes();
-        bytes.clear();
-        bytes.append(&mut self.rest);
+pub(super) struct Blocks<'a> {
+    reader: Box<dyn Read + Send + 'a>,
+    size: usize,
+    /// What was read beyond the last block.
+    rest: Vec<u8>,
+    line: usize,
+}
+
+impl Iterator for Blocks<'_> {
+    type Item = Result<Block, Fault>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.read().map(|block| (!block.text.is_empty()).then_some(block)).transpose()
+    }
+}
+
+impl Blocks<'_> {
+    fn read(&mut self) -> Result<Block, Fault> {
+        let mut bytes = std::mem::take(&mut self.rest);
         let end = loop {
             let old = bytes.len();
-            let read = self.reader.by_ref().take(BLOCK).read_to_end(&mut bytes);
-            if read.map_err(Fault::unreadable)? == 0 {
-                break old;
-            }
+            bytes.reserve(self.size);
+            let read = self.reader.by_ref().take(self.size as u64).read_to_end(&mut bytes);
+            let is_last = read.map_err(Fault::unreadable)? < self.size;
             if memchr(0, &bytes[old..]).is_some() {
                 let cause = "it is binary, or text in an encoding other than UTF-8 or UTF-16";
                 return Err(Fault::new(cause));
+            }
+            if is_last {
+                break bytes.len();
             }
             // The last byte may be the first half of a line's ending.
             if let Some(last) = memrchr2(b'\n', b'\r', &bytes[old..bytes.len() - 1]) {
                 break old + last + if bytes[old + last..].starts_with(b"\r\n") { 2 } else { 1 };
             }
         };
-        self.rest.extend(bytes.drain(end..));
+        self.rest = bytes.split_off(end);
         // Any other code page can only affect comments, names and labels.
-        self.block = String::from_utf8(bytes).unwrap_or_else(|error| {
+        let text = String::from_utf8(bytes).unwrap_or_else(|error| {
             let bytes = error.as_bytes();
             let unmarked = bytes.strip_prefix(UTF_8_MARK).unwrap_or(bytes);
             WINDOWS_1252.decode_without_bom_handling(unmarked).0.into_owned()
         });
-        self.at = 0;
-        Ok(!self.block.is_empty())
+        let block = Block { text, line: self.line };
+        self.line += block.count_endings();
+        Ok(block)
     }
 }

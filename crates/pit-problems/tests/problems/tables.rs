@@ -236,3 +236,40 @@ fn a_file_of_weights_keeps_to_its_rows() {
     }
     assert!(weights("x1\n2\n3\n").unwrap_err().to_string().contains("2 weights for 3 rows"));
 }
+
+#[test]
+fn a_long_file_is_read_whole_wherever_its_blocks_end() {
+    let cell = |row: usize| ["\"two\r\nlines\"", "\"a, b\"", "plain"][row % 3];
+    let rows: String =
+        (0..400_000).map(|row| format!("{},{row},{}\r\n", cell(row), row % 7)).collect();
+    let reader = last().categorical(["s"]);
+    let data = with_file("d", format!("s,n,y\r\n{rows}"), |path| reader.read(path)).unwrap();
+    assert_eq!(data.feature_names(), ["s=plain", "s=two\nlines", "n"]);
+    let expected = |(row, column): (usize, usize)| {
+        [f64::from(row % 3 == 2), f64::from(row % 3 == 0), row as f64][column]
+    };
+    assert!(data.features.to_dense() == ndarray::Array2::from_shape_fn((400_000, 3), expected));
+    check(&reader, &[(&format!("s,n,y\r\n{rows}\"open,1,2\r\n"), "line 533336: a quotation mark")]);
+
+    // Only the last rows show that the first column has truths, and that the second is not empty.
+    let text = format!("t,,y\n{}T,3,2\n", "F,,1\n".repeat(100_000));
+    check(&last().missing(Missing::Drop), &[(&text, "[t 2] 1 3 2.")]);
+}
+
+#[test]
+fn every_short_cell_has_the_value_that_rust_gives_it() {
+    let random = &mut pit_core::support::Random::new(0, 0);
+    for _ in 0..3000 {
+        let cell: String = (0..=random.below(11))
+            .map(|_| char::from(b"0123456789019.-.e:/"[random.below(19)]))
+            .collect();
+        let expected = cell.parse::<f64>().ok().filter(|own| own.is_finite());
+        for mark in ['.', ','] {
+            let text = format!("a;y\n1;{}\n1;1\n2;2\n3;3\n", cell.replace('.', &mark.to_string()));
+            let found =
+                with_file("d", text, |path| given(Dialect::default().decimal(mark)).read(path));
+            let is_open_ended = mark == ',' && (cell.ends_with('.') || cell.contains(".e"));
+            assert!(is_open_ended || found.ok().map(|data| data.targets[0]) == expected, "{cell}");
+        }
+    }
+}

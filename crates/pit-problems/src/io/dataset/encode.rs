@@ -1,7 +1,10 @@
 //! A frame's rows as features and targets, in one pass.
 
+use std::ops::Range;
+
 use super::choice::{Choice, Role};
 use super::levels::{Levels, near_twins};
+use super::pages::reserve;
 use crate::data::{ColumnNames, Csr, Dataset, Matrix, check_shape};
 use crate::io::fault::Fault;
 use crate::io::frame::{Columns, Frame, Kind, Row};
@@ -26,7 +29,7 @@ pub enum Missing {
 struct Categories {
     column: usize,
     levels: Levels,
-    /// For each level, the column of the features that stands for it until all levels are known.
+    /// The slot of each level.
     slots: Vec<usize>,
 }
 
@@ -34,8 +37,12 @@ struct Encoder<'a> {
     columns: &'a Columns,
     choice: &'a Choice,
     missing: Missing,
-    /// A feature keeps the number of its column at first, and the slots of levels come after those.
+    /// Until all levels are known, each feature has a slot. Those of numbers come first, in the file's order.
     features: Csr,
+    /// That of each column which is such a feature.
+    slots: Vec<Option<u32>>,
+    /// Those columns, if they stand side by side.
+    run: Option<Range<usize>>,
     categories: Vec<Categories>,
     /// Those of the target, if it has text or truths.
     labels: Levels,
@@ -46,12 +53,19 @@ struct Encoder<'a> {
     first_incomplete: String,
 }
 
-/// The data, and the rows from 0 that were left out of it.
+pub(super) struct Encoded {
+    pub(super) data: Dataset,
+    /// The name of its target.
+    pub(super) target: String,
+    /// The rows that were left out, from 0.
+    pub(super) incomplete: Vec<usize>,
+}
+
 pub(super) fn encode(
     frame: &dyn Frame,
     choice: &Choice,
     missing: Missing,
-) -> Result<(Dataset, Vec<usize>), Fault> {
+) -> Result<Encoded, Fault> {
     let columns = frame.columns();
     let categorical =
         choice.features.iter().filter(|&&column| choice.roles[column] == Role::Categorical);
@@ -60,11 +74,22 @@ pub(super) fn encode(
         levels: Levels::default(),
         slots: Vec::new(),
     });
+    let mut count = 0;
+    let slot = |&role: &Role| {
+        count += u32::from(role == Role::Feature);
+        (role == Role::Feature).then(|| count - 1)
+    };
+    let slots: Vec<Option<u32>> = choice.roles.iter().map(slot).collect();
+    let first = slots.iter().position(Option::is_some).unwrap_or(0);
+    let run = Some(first..first + count as usize)
+        .filter(|run| slots[run.clone()].iter().all(Option::is_some));
     let mut encoder = Encoder {
         columns,
         choice,
         missing,
-        features: Csr::with_room(columns.count, 0),
+        features: Csr::with_room(count as usize, 0),
+        slots,
+        run,
         categories: categories.collect(),
         labels: Levels::default(),
         targets: Vec::new(),
@@ -79,7 +104,8 @@ pub(super) fn encode(
 impl Encoder<'_> {
     fn is_complete(&self, row: &Row<'_>) -> Result<bool, Fault> {
         let mut is_complete = true;
-        for &(column, _) in row.values.iter().filter(|entry| !entry.1.is_finite()) {
+        for at in (0..row.values.len()).filter(|&at| !row.values[at].is_finite()) {
+            let column = row.column(at);
             let (role, has_text) =
                 (self.choice.roles[column], matches!(self.columns.kind(column), Kind::Text(..)));
             if role == Role::Unused {
@@ -113,14 +139,16 @@ impl Encoder<'_> {
     }
 
     fn add(&mut self, row: &Row<'_>) -> Result<(), Fault> {
-        if !self.is_complete(row)? {
+        let is_finite = row.values.iter().fold(true, |all, value| all & value.is_finite());
+        if !is_finite && !self.is_complete(row)? {
             if self.incomplete.is_empty() {
                 self.first_incomplete = row.shown();
             }
             self.incomplete.push(self.targets.len() + self.incomplete.len());
             return Ok(());
         }
-        let Choice { target, weights, roles, .. } = self.choice;
+        let Choice { target, weights, .. } = self.choice;
+        reserve(&mut self.targets, 1);
         self.targets.push(match self.columns.kind(*target) {
             Kind::Numbers => row.value(*target),
             _ => self.labels.id(row, *target) as f64,
@@ -136,22 +164,42 @@ impl Encoder<'_> {
             }
             self.weights.push(weight);
         }
-        let mut width = self.features.width;
-        let dummies = self.categories.iter_mut().map(|Categories { column, levels, slots }| {
-            let id = levels.id(row, *column);
-            if id == slots.len() {
-                slots.push(width);
-                width += 1;
+        let Csr { width, starts, columns: slots, values } = &mut self.features;
+        let most = row.values.len() + self.categories.len();
+        reserve(slots, most);
+        reserve(values, most);
+        reserve(starts, 1);
+        match (row.columns, &self.run) {
+            // This is most of the time of a dense table, and a copy is much faster than the loop.
+            (None, Some(run))
+                if !row.values[run.clone()].iter().fold(false, |any, &own| any | (own == 0.0)) =>
+            {
+                slots.extend(0..run.len() as u32);
+                values.extend_from_slice(&row.values[run.clone()]);
             }
-            (slots[id], 1.0)
-        });
-        let plain = row.values.iter().copied().filter(|entry| roles[entry.0] == Role::Feature);
-        self.features.push_row(plain.chain(dummies));
-        self.features.width = width;
-        Ok(check_shape(self.targets.len(), width.saturating_sub(self.columns.count))?)
+            _ => {
+                for (at, &value) in row.values.iter().enumerate().filter(|own| *own.1 != 0.0) {
+                    if let Some(slot) = self.slots[row.column(at)] {
+                        slots.push(slot);
+                        values.push(value);
+                    }
+                }
+            }
+        }
+        for own in &mut self.categories {
+            let id = own.levels.id(row, own.column);
+            if id == own.slots.len() {
+                own.slots.push(*width);
+                *width += 1;
+            }
+            slots.push(own.slots[id] as u32);
+            values.push(1.0);
+        }
+        starts.push(values.len());
+        Ok(())
     }
 
-    fn finish(mut self) -> Result<(Dataset, Vec<usize>), Fault> {
+    fn finish(mut self) -> Result<Encoded, Fault> {
         if self.targets.is_empty() && !self.incomplete.is_empty() {
             let cause = "every row lacks a value, so none is left; leave out the column at fault with --drop";
             return Err(Fault::new(cause));
@@ -170,10 +218,12 @@ impl Encoder<'_> {
         }
         let weights = self.choice.weights.map(|_| self.weights);
         let (features, targets) = (Matrix(self.features), self.targets);
-        Ok((
-            Dataset { features, targets, weights, classes, notes, names, has_truths },
-            self.incomplete,
-        ))
+        let data = Dataset { features, targets, weights, classes, notes, names, has_truths };
+        Ok(Encoded {
+            data,
+            target: self.columns.name(self.choice.target),
+            incomplete: self.incomplete,
+        })
     }
 
     fn notes(&self) -> Vec<String> {
@@ -210,13 +260,11 @@ impl Encoder<'_> {
     }
 
     fn counts_rows(&self, column: usize) -> bool {
-        // No entry stands before that of the first column.
+        if self.slots[column] != Some(0) {
+            return false;
+        }
         let value = |row| {
-            self.features
-                .row(row)
-                .next()
-                .filter(|entry| entry.0 == column)
-                .map_or(0.0, |entry| entry.1)
+            self.features.row(row).next().filter(|entry| entry.0 == 0).map_or(0.0, |entry| entry.1)
         };
         let rows = self.targets.len();
         rows >= COUNTED_ROWS
@@ -233,7 +281,9 @@ impl Encoder<'_> {
         let mut categories = self.categories.iter().peekable();
         for &column in features {
             let Some(own) = categories.next_if(|own| own.column == column) else {
-                places[column] = Some(width as u32);
+                self.slots[column]
+                    .iter()
+                    .for_each(|&slot| places[slot as usize] = Some(width as u32));
                 names.extend((!is_numbered).then(|| columns.name(column)));
                 width += 1;
                 continue;
@@ -258,7 +308,9 @@ impl Encoder<'_> {
                 quoted(first)
             ));
         }
-        self.features.move_columns(&places, width);
+        if (0..).zip(&places).any(|(slot, &place)| place != Some(slot)) {
+            self.features.move_columns(&places, width);
+        }
         match features.first() {
             Some(first) if is_numbered => ColumnNames::Numbers(first + columns.base),
             _ => ColumnNames::Listed(names),

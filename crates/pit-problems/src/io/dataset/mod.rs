@@ -3,6 +3,7 @@
 mod choice;
 mod encode;
 mod levels;
+mod pages;
 
 use std::path::Path;
 
@@ -12,12 +13,14 @@ use super::fault::Fault;
 use super::frame::{Array, Frame};
 use super::input::Input;
 use super::libsvm;
-use super::parse::{self, Parsed};
+use super::parse::{Found, Parsed, parse};
 use super::reading::Reading;
 use super::source::Source;
+use super::text::Text;
 use crate::data::Dataset;
 use crate::error::Error;
 use choice::Request;
+use encode::Encoded;
 pub use encode::Missing;
 
 /// Reads LIBSVM text, or a table whose `target` column is given by name, by number from 1, or as `first` or
@@ -117,8 +120,10 @@ impl DatasetReader {
     /// The same, with what was read. Both have the same notes.
     pub fn read_with_report(&self, path: impl AsRef<Path>) -> Result<(Dataset, Reading), Error> {
         let path = path.as_ref();
-        let (mut data, mut reading, incomplete) =
+        let (Encoded { mut data, target, incomplete }, format) =
             self.read_rows(path).map_err(|fault| fault.in_file(path))?;
+        let mut reading = Reading::new(path, format, data.features.shape(), Vec::new());
+        (reading.target, reading.incomplete_rows) = (Some(target), incomplete.len());
         if let Some(file) = self.request.weights.as_ref().filter(|_| data.weights.is_none()) {
             let rows = reading.rows + incomplete.len();
             let (weights, own) = self.dialect.read_vector(file, &[rows])?;
@@ -137,46 +142,52 @@ impl DatasetReader {
         Ok((data, reading))
     }
 
-    /// With the rows that were left out, from 0.
-    fn read_rows(&self, path: &Path) -> Result<(Dataset, Reading, Vec<usize>), Fault> {
-        let (input, names) = (Input::open(path)?, self.request.names());
-        let mut source = Source::unpack(&input, path, &self.dialect, false)?;
+    /// The rows, and their format.
+    fn read_rows(&self, path: &Path) -> Result<(Encoded, String), Fault> {
+        let input = Input::open(path)?;
+        let source = Source::unpack(&input, path, &self.dialect, false)?;
         if self.dialect.sheet.is_some() && !source.has_members && self.request.weights.is_none() {
             return Err(Fault::new("--sheet is for a workbook or an archive, and this is neither"));
         }
-        let allow = if self.missing == Missing::Drop { Allow::Gaps } else { Allow::Finite };
-        let has_target = self.request.target.is_some();
-        let (frame, label, format, mut notes): (Box<dyn Frame>, _, _, _) = if let Some(text) =
-            libsvm::text_of(&source, has_target)
-        {
-            if has_target {
-                return Err(Fault::new(
-                    "it is a LIBSVM file, which takes no --target: each line begins with its label",
-                ));
-            }
-            let array = libsvm::parse(text, self.index_base, allow)?;
-            let format = format!("LIBSVM, index base {}", array.columns.base);
-            let label = array.columns.count - 1;
-            (Box::new(array), Some(label), source.described(&format), source.notes.clone())
-        } else if self.index_base.is_some() {
-            return Err(Fault::new("--index-base is for LIBSVM files, and this is none"));
-        } else {
-            // The encoder names a gap of an array, with the remedy.
-            let found = parse::parse(&mut source, &self.dialect, Want::Data(&names), Allow::Gaps)?;
-            let frame: Box<dyn Frame> = match found.parsed {
-                Parsed::Table(table) => table,
-                Parsed::Numbers(numbers) => Box::new(Array::new(numbers)),
+        let (mut encoded, format, notes) =
+            match libsvm::text_of(&source, self.request.target.is_some()) {
+                Some(text) => {
+                    let (encoded, base) = self.read_libsvm(text)?;
+                    (encoded, source.described(&format!("LIBSVM, index base {base}")), source.notes)
+                }
+                None if self.index_base.is_some() => {
+                    return Err(Fault::new("--index-base is for LIBSVM files, and this is none"));
+                }
+                None => {
+                    let take = |frame: &dyn Frame| self.encode(frame, None);
+                    // The encoder names a gap of an array, with the remedy.
+                    let wanted = (Want::Data(&self.request.names()), Allow::Gaps);
+                    let Found { parsed, format, notes } =
+                        parse(source, &self.dialect, wanted, &take)?;
+                    match parsed {
+                        Parsed::Table(encoded) => (encoded, format, notes),
+                        Parsed::Numbers(numbers) => (take(&Array::new(numbers))?, format, notes),
+                    }
+                }
             };
-            (frame, None, found.format, found.notes)
-        };
-        let choice = self.request.choose(frame.columns(), label)?;
-        let (mut data, incomplete) = encode::encode(&*frame, &choice, self.missing)?;
-        notes.append(&mut data.notes);
-        data.notes = notes;
-        let mut reading = Reading::new(path, format, data.features.shape(), Vec::new());
-        reading.target =
-            Some(label.map_or_else(|| frame.columns().name(choice.target), |_| "label".to_owned()));
-        reading.incomplete_rows = incomplete.len();
-        Ok((data, reading, incomplete))
+        encoded.data.notes.splice(..0, notes);
+        Ok((encoded, format))
+    }
+
+    /// The rows, and their index base.
+    fn read_libsvm(&self, text: &Text<'_>) -> Result<(Encoded, usize), Fault> {
+        if self.request.target.is_some() {
+            let cause =
+                "it is a LIBSVM file, which takes no --target: each line begins with its label";
+            return Err(Fault::new(cause));
+        }
+        let allow = if self.missing == Missing::Drop { Allow::Gaps } else { Allow::Finite };
+        let array = libsvm::parse(text, self.index_base, allow)?;
+        let encoded = self.encode(&array, Some(array.columns.count - 1))?;
+        Ok((Encoded { target: "label".to_owned(), ..encoded }, array.columns.base))
+    }
+
+    fn encode(&self, frame: &dyn Frame, label: Option<usize>) -> Result<Encoded, Fault> {
+        encode::encode(frame, &self.request.choose(frame.columns(), label)?, self.missing)
     }
 }

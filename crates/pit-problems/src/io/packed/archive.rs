@@ -62,10 +62,7 @@ pub(super) fn from_zip(bytes: &[u8], dialect: &Dialect, vector: bool) -> Result<
     let mut read =
         |name: &str| slurp(archive.by_name(name).map_err(damaged)?, &Wrapping::Zip.damaged());
     if is_sparse {
-        return Ok(Unpacked::whole(
-            Contents::Sparse(Some(npz::matrix(&names, &mut read)?)),
-            ".npz",
-        ));
+        return Ok(Unpacked::whole(Contents::Sparse(npz::matrix(&names, &mut read)?), ".npz"));
     }
     let members = Members { names, noun: "file", holder: "zip" };
     let at = choose(&members, dialect, vector)?;

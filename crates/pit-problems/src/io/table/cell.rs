@@ -79,9 +79,7 @@ pub(super) fn form(cell: &str) -> Option<Form> {
         return is_infinite.then_some(Form::Plain);
     }
     match (&bytes[whole + usize::from(mark.is_some()) + fraction..], mark) {
-        ([], Some(mark)) if fraction == 3 && (1..=3).contains(&whole) && bytes[0] != b'0' => {
-            Some(Form::Doubtful(mark))
-        }
+        ([], Some(mark)) if is_doubtful(bytes[0], whole, fraction) => Some(Form::Doubtful(mark)),
         ([], _) => Some(mark.map_or(Form::Plain, Form::Decimal)),
         ([b'e' | b'E' | b'd' | b'D', power @ ..], _) => {
             let power = unsigned(&cell[cell.len() - power.len()..]).as_bytes();
@@ -95,6 +93,12 @@ pub(super) fn form(cell: &str) -> Option<Form> {
             [false, false] => None,
         },
     }
+}
+
+/// For a number that begins with the byte `first`, and has so many digits around its mark.
+#[inline]
+pub(super) fn is_doubtful(first: u8, whole: usize, fraction: usize) -> bool {
+    fraction == 3 && (1..=3).contains(&whole) && first != b'0'
 }
 
 /// Whether it is a number with this decimal `mark`, and with its thousands in groups.
@@ -115,8 +119,7 @@ fn is_grouped(cell: &str, mark: Mark) -> bool {
 /// The number, in a table with this decimal `mark`.
 #[inline]
 pub(super) fn value(cell: &str, mark: Mark) -> Option<f64> {
-    let quick = if mark == Mark::Point { cell.parse().ok() } else { with_comma(cell) };
-    quick.or_else(|| {
+    plain_value(cell, mark).or_else(|| {
         form(cell)?;
         let mut plain = cell.to_owned();
         if is_grouped(cell, mark) {
@@ -126,8 +129,12 @@ pub(super) fn value(cell: &str, mark: Mark) -> Option<f64> {
     })
 }
 
-/// A plain number with a decimal comma, without allocating.
-fn with_comma(cell: &str) -> Option<f64> {
+/// The same for most numbers, without allocating.
+#[inline]
+pub(super) fn plain_value(cell: &str, mark: Mark) -> Option<f64> {
+    if mark == Mark::Point {
+        return fast_float2::parse(cell).ok();
+    }
     let mut room = [0; 32];
     let swapped = room.get_mut(..cell.len())?;
     for (own, byte) in swapped.iter_mut().zip(cell.bytes()) {
@@ -137,7 +144,7 @@ fn with_comma(cell: &str) -> Option<f64> {
             other => other,
         };
     }
-    str::from_utf8(swapped).ok()?.parse().ok()
+    fast_float2::parse(swapped).ok()
 }
 
 pub(super) fn is_number(cell: &str) -> bool {

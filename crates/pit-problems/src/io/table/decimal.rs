@@ -4,12 +4,11 @@ use super::cell::Mark;
 use super::record::Separator;
 use super::tally::Tally;
 use crate::io::fault::Fault;
-use crate::io::frame::Kind;
 use crate::io::wording::quoted;
 
-/// The mark, and a note if the other one was taken to group thousands.
+/// The mark of these `columns` of numbers, and a note if the other one was taken to group thousands.
 pub(super) fn choose(
-    tallies: &[Tally],
+    columns: &[&Tally],
     separator: Separator,
     given: Option<char>,
 ) -> Result<(Mark, Option<String>), Fault> {
@@ -21,7 +20,6 @@ pub(super) fn choose(
         }
         None => {}
     }
-    let columns: Vec<&Tally> = tallies.iter().filter(|own| own.kind() == Kind::Numbers).collect();
     // Groups alone may be no number, as in an IP address.
     let votes = |mark: Mark| {
         let decimals: usize = columns.iter().map(|own| own.decimals[mark as usize]).sum();

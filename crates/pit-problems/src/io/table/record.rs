@@ -9,7 +9,7 @@ use memchr::memchr;
 
 use crate::io::fault::Fault;
 use crate::io::frame::Cells;
-use crate::io::text::{Lines, Text};
+use crate::io::text::{BLOCK, Block, Lines, Text};
 
 /// A quoted cell with more lines than this has lost its closing mark.
 const MOST_LINES: usize = 100;
@@ -85,6 +85,32 @@ impl Record {
         record
     }
 
+    /// Becomes the record that begins on a `first` line, and tells whether that is more than blank.
+    pub(super) fn read(
+        &mut self,
+        first: (usize, &str),
+        rest: &mut Lines<'_>,
+        separator: Separator,
+    ) -> bool {
+        self.line = first.0;
+        self.text.clear();
+        self.text += first.1;
+        loop {
+            self.length = self.text.len();
+            self.split(separator);
+            let Some((_, line)) = self.may_go_on().then(|| rest.next()).flatten() else {
+                return first.1.contains(|own: char| own != ' ');
+            };
+            self.text.truncate(self.length);
+            self.text.extend(["\n", line]);
+        }
+    }
+
+    /// Whether a further line might close its quotation mark.
+    pub(super) fn may_go_on(&self) -> bool {
+        self.is_open && !self.is_marked() && self.raw().matches('\n').count() < MOST_LINES
+    }
+
     pub(super) fn raw(&self) -> &str {
         &self.text[..self.length]
     }
@@ -116,8 +142,8 @@ impl Record {
         self.raw().trim_ascii_start().starts_with(['#', '%'])
     }
 
-    pub(super) fn unclosed(&self) -> Fault {
-        Fault::at(self.line, "a quotation mark is not closed")
+    pub(super) fn unclosed(line: usize) -> Fault {
+        Fault::at(line, "a quotation mark is not closed")
     }
 
     fn push(&mut self, range: Range<usize>, quoted: bool) {
@@ -200,61 +226,62 @@ fn closing(bytes: &[u8], mut at: usize, separator: Separator) -> Closing {
     Closing::Never
 }
 
-pub(super) struct Records<'a> {
-    lines: Lines<'a>,
-    separator: Separator,
-    record: Record,
+/// The first lines of a table.
+pub(super) struct Opening {
+    block: Block,
+    is_whole: bool,
 }
 
-impl<'a> Records<'a> {
-    pub(super) fn new(text: &'a Text<'_>, separator: Separator) -> Result<Self, Fault> {
-        Ok(Self { lines: text.lines()?, separator, record: Record::default() })
+impl Opening {
+    pub(super) fn of(text: &Text<'_>) -> Result<Self, Fault> {
+        let (mut block, mut blocks, mut rows) =
+            (Block { text: String::new(), line: 1 }, text.blocks(BLOCK)?, 0);
+        let is_row = |line: &(usize, &str)| {
+            line.1.trim_start().starts_with(|own| !['#', '%'].contains(&own))
+        };
+        let is_enough = |rows: usize, bytes: usize| {
+            rows > SAMPLE_ROWS || (rows > FEWEST_ROWS && bytes > SAMPLE_BYTES)
+        };
+        while !is_enough(rows, block.text.len()) {
+            let Some(next) = blocks.next().transpose()? else {
+                return Ok(Self { block, is_whole: true });
+            };
+            rows += next.lines().filter(is_row).count();
+            block.text += &next.text;
+        }
+        Ok(Self { block, is_whole: blocks.next().is_none() })
     }
 
-    /// The next one that is not a blank line.
-    pub(super) fn next(&mut self) -> Result<Option<&Record>, Fault> {
-        let record = &mut self.record;
-        record.text.clear();
-        while record.text.is_empty() {
-            let Some((number, line)) = self.lines.next()? else { return Ok(None) };
-            if line.contains(|own: char| own != ' ') {
-                record.line = number;
-                record.text += line;
+    /// The separator that Excel's `sep=` line states.
+    pub(super) fn stated_separator(&self) -> Option<char> {
+        self.block
+            .lines()
+            .find(|line| !line.1.trim().is_empty())
+            .and_then(|line| stated_separator(line.1))
+    }
+
+    /// The first records that have a cell, but for that line.
+    pub(super) fn sample(&self, separator: Separator) -> Vec<Record> {
+        let (mut lines, mut record, mut sample, mut rows) =
+            (self.block.lines(), Record::default(), Vec::new(), 0);
+        while rows < SAMPLE_ROWS
+            && sample.len() < MOST_RECORDS
+            && let Some(line) = lines.next()
+        {
+            let has_cell = record.read(line, &mut lines, separator) && record.reach() > 0;
+            if has_cell
+                && (self.is_whole || !record.may_go_on())
+                && stated_separator(line.1).is_none()
+            {
+                rows += usize::from(!record.is_marked());
+                sample.push(record.clone());
             }
         }
-        for lines in 1.. {
-            record.length = record.text.len();
-            record.split(self.separator);
-            if !record.is_open || record.is_marked() || lines == MOST_LINES {
-                break;
-            }
-            let Some((_, line)) = self.lines.next()? else { break };
-            record.text.truncate(record.length);
-            record.text.extend(["\n", line]);
-        }
-        Ok(Some(record))
+        sample
     }
 }
 
-/// The first records that have a cell, but for Excel's `sep=` line.
-pub(super) fn sample(text: &Text<'_>, separator: Separator) -> Result<Vec<Record>, Fault> {
-    let (mut records, mut sample) = (Records::new(text, separator)?, Vec::new());
-    let (mut rows, mut bytes) = (0, 0);
-    while (rows < FEWEST_ROWS || (rows < SAMPLE_ROWS && bytes < SAMPLE_BYTES))
-        && sample.len() < MOST_RECORDS
-        && let Some(record) = records.next()?
-    {
-        if record.reach() > 0 && stated_separator(record.raw()).is_none() {
-            rows += usize::from(!record.is_marked());
-            bytes += record.length;
-            sample.push(record.clone());
-        }
-    }
-    Ok(sample)
-}
-
-/// The separator that a line such as `sep=;` states.
-pub(super) fn stated_separator(line: &str) -> Option<char> {
+fn stated_separator(line: &str) -> Option<char> {
     let mut rest = line.trim_matches('"').strip_prefix("sep=")?.chars();
     rest.next().filter(|&first| rest.all(|other| other == first))
 }

@@ -3,27 +3,25 @@
 use std::collections::{HashMap, HashSet};
 
 use super::cell::{self, is_number};
-use super::record::{Record, Separator, sample, stated_separator};
+use super::record::{Opening, Record, Separator};
 use crate::io::contents::Want;
 use crate::io::dialect::Dialect;
 use crate::io::fault::Fault;
 use crate::io::frame::Cells;
-use crate::io::text::Text;
 use crate::io::wording::quoted;
 
 /// From the least likely to occur in a cell to the most.
 const CANDIDATES: [char; 5] = ['\t', ';', '|', ',', ' '];
 
 pub(super) fn choose(
-    text: &Text<'_>,
+    opening: &Opening,
     dialect: &Dialect,
     want: Want<'_>,
 ) -> Result<Separator, Fault> {
-    let opening = text.start(1)?;
-    if let Some(given) = dialect.separator.or(opening.lines().last().and_then(stated_separator)) {
+    if let Some(given) = dialect.separator.or(opening.stated_separator()) {
         return separator(given);
     }
-    let lines = sample(text, Separator::None)?;
+    let lines = opening.sample(Separator::None);
     let has_one_column = matches!(want, Want::Vector { side, .. } if side != Some(2));
     if has_one_column && is_column_with_commas(&lines, dialect)? {
         return Ok(Separator::None);
@@ -32,7 +30,7 @@ pub(super) fn choose(
     for candidate in CANDIDATES {
         if lines.iter().any(|line| line.raw().contains(candidate)) {
             let separator = separator(candidate)?;
-            let merit = Merit::of(&sample(text, separator)?, separator);
+            let merit = Merit::of(&opening.sample(separator), separator);
             if merit.as_ref() > best.as_ref().map(|(merit, _)| merit) {
                 best = merit.zip(Some(separator));
             }
@@ -125,7 +123,9 @@ impl Merit {
 
 /// What any of the candidates would cut `text` into.
 fn pieces(text: &str) -> impl Iterator<Item = &str> {
-    text.split(CANDIDATES).map(|piece| piece.trim_matches('"')).filter(|piece| !piece.is_empty())
+    text.split(CANDIDATES)
+        .map(|piece| piece.strip_prefix('"').and_then(|own| own.strip_suffix('"')).unwrap_or(piece))
+        .filter(|piece| !piece.is_empty())
 }
 
 /// Several `lines` such as `1,5` are no vector unless the comma is part of a number.

@@ -144,7 +144,9 @@ impl Shape {
 
 fn holds<'a>(cells: impl Iterator<Item = &'a str>) -> Holds {
     let mut tally = Tally::default();
-    cells.for_each(|cell| tally.add(0, cell));
+    for cell in cells {
+        tally.add(0, cell);
+    }
     match tally.kind() {
         _ if !tally.has_values() => Holds::Nothing,
         Kind::Numbers => Holds::Numbers,

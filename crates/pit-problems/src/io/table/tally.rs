@@ -19,6 +19,13 @@ impl Seen {
         }
         self.count += 1;
     }
+
+    pub(super) fn merge(&mut self, later: Self) {
+        match self.count {
+            0 => *self = later,
+            _ => self.count += later.count,
+        }
+    }
 }
 
 /// Each pair is for the point and for the comma.
@@ -37,28 +44,50 @@ pub(super) struct Tally {
     truths: usize,
     /// Which pairs of single letters occur, as false and as true.
     letters: [[bool; 2]; LETTER_PAIRS],
-    pub(super) is_filled: bool,
+    /// A missing value is marked, and not just empty.
+    has_marks: bool,
 }
 
 impl Tally {
-    #[inline]
-    pub(super) fn add(&mut self, line: usize, cell: &str) {
-        self.is_filled |= !cell.is_empty();
-        let Some(form) = cell::form(cell) else { return self.add_other(line, cell) };
-        self.numbers += 1;
+    /// Returns the form of a number.
+    pub(super) fn add(&mut self, line: usize, cell: &str) -> Option<Form> {
+        let form = cell::form(cell);
         match form {
-            Form::Plain => self.longest_whole = self.longest_whole.max(cell.len()),
-            Form::Decimal(mark) => self.decimals[mark as usize] += 1,
+            Some(form) => self.add_number(line, cell, form),
+            None => self.add_other(line, cell),
+        }
+        form
+    }
+
+    #[inline]
+    pub(super) fn add_number(&mut self, line: usize, cell: &str, form: Form) {
+        match form {
+            Form::Plain => return self.add_plain(cell.len()),
+            Form::Decimal(mark) => return self.add_decimal(mark),
             Form::Grouped(mark) => self.grouped[mark as usize] += 1,
             Form::Doubtful(mark) => {
                 self.doubtful[mark as usize].add(line, cell);
                 self.has_padding |= cell.ends_with('0');
             }
         }
+        self.numbers += 1;
+    }
+
+    #[inline]
+    pub(super) fn add_plain(&mut self, length: usize) {
+        self.numbers += 1;
+        self.longest_whole = self.longest_whole.max(length);
+    }
+
+    #[inline]
+    pub(super) fn add_decimal(&mut self, mark: Mark) {
+        self.numbers += 1;
+        self.decimals[mark as usize] += 1;
     }
 
     fn add_other(&mut self, line: usize, cell: &str) {
         if is_gap(cell) {
+            self.has_marks |= !cell.is_empty();
             return;
         }
         // Once a column has other text, its truths no longer matter.
@@ -71,6 +100,26 @@ impl Tally {
             }
         }
         self.words.add(line, cell);
+    }
+
+    pub(super) fn merge(&mut self, later: Self) {
+        self.numbers += later.numbers;
+        self.truths += later.truths;
+        self.longest_whole = self.longest_whole.max(later.longest_whole);
+        self.has_padding |= later.has_padding;
+        self.has_marks |= later.has_marks;
+        self.words.merge(later.words);
+        for (mark, doubtful) in later.doubtful.into_iter().enumerate() {
+            self.decimals[mark] += later.decimals[mark];
+            self.grouped[mark] += later.grouped[mark];
+            self.doubtful[mark].merge(doubtful);
+        }
+        let letters = self.letters.as_flattened_mut().iter_mut().zip(later.letters.as_flattened());
+        letters.for_each(|(own, later)| *own |= later);
+    }
+
+    pub(super) fn is_filled(&self) -> bool {
+        self.has_values() || self.has_marks
     }
 
     pub(super) fn has_values(&self) -> bool {
