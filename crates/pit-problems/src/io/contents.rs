@@ -58,6 +58,24 @@ pub(super) enum Contents<'a> {
     Sheet(Text<'a>),
 }
 
+/// What was in a wrapping.
+#[cfg(feature = "archives")]
+pub(super) struct Unpacked {
+    pub(super) contents: Contents<'static>,
+    /// Such as `sheet "Prices" of .xlsx`.
+    pub(super) description: String,
+    /// That of the member, if one was chosen.
+    pub(super) name: Option<String>,
+    pub(super) note: Option<String>,
+}
+
+#[cfg(feature = "archives")]
+impl Unpacked {
+    pub(super) fn whole(contents: Contents<'static>, description: &str) -> Self {
+        Self { contents, description: description.to_owned(), name: None, note: None }
+    }
+}
+
 /// A file's numbers, before it is known whether they are a matrix or a vector.
 pub(super) enum Numbers {
     Dense(Array2<f64>),

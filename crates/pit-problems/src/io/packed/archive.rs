@@ -5,9 +5,9 @@ use std::io::{self, Cursor, Read};
 
 use zip::ZipArchive;
 
-use super::members::{Members, Unpacked};
+use super::members::Members;
 use super::{npz, xlsx};
-use crate::io::contents::{Contents, Wrapping};
+use crate::io::contents::{Contents, Unpacked, Wrapping};
 use crate::io::dialect::Dialect;
 use crate::io::fault::Fault;
 use crate::io::foreign;

@@ -1,23 +1,8 @@
 //! Choosing one of an archive's files or a workbook's sheets.
 
-use crate::io::contents::Contents;
+use crate::io::contents::{Contents, Unpacked};
 use crate::io::fault::Fault;
 use crate::io::wording::{listed, quoted};
-
-pub(in crate::io) struct Unpacked {
-    pub(in crate::io) contents: Contents<'static>,
-    /// Such as `sheet "Prices" of .xlsx`.
-    pub(in crate::io) description: String,
-    /// That of the member, if one was chosen.
-    pub(in crate::io) name: Option<String>,
-    pub(in crate::io) note: Option<String>,
-}
-
-impl Unpacked {
-    pub(super) fn whole(contents: Contents<'static>, description: &str) -> Self {
-        Self { contents, description: description.to_owned(), name: None, note: None }
-    }
-}
 
 pub(super) struct Members {
     pub(super) names: Vec<String>,

@@ -8,10 +8,9 @@ mod xlsx;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::contents::{Contents, Wrapping};
+use super::contents::{Contents, Unpacked, Wrapping};
 use super::dialect::Dialect;
 use super::fault::Fault;
-use members::Unpacked;
 
 /// Takes off one `wrapping`. Of a matrix and its right-hand side, a `vector` is the latter.
 pub(super) fn unpack(

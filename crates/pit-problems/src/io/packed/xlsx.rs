@@ -4,8 +4,8 @@ use std::io::Cursor;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
-use super::members::{Members, Unpacked};
-use crate::io::contents::Contents;
+use super::members::Members;
+use crate::io::contents::{Contents, Unpacked};
 use crate::io::dialect::Dialect;
 use crate::io::fault::Fault;
 use crate::io::input::check_size;

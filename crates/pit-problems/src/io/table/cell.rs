@@ -171,13 +171,13 @@ pub(super) fn truth(cell: &str) -> Option<(bool, usize)> {
 }
 
 /// Whether it marks a missing value, even among labels.
-pub(in crate::io) fn is_missing(cell: &str) -> bool {
+pub(crate) fn is_missing(cell: &str) -> bool {
     let marks = ["", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "\\N", "?"];
     marks.contains(&cell) || is_error_code(cell)
 }
 
 /// Whether it marks a missing number.
-pub(in crate::io) fn is_gap(cell: &str) -> bool {
+pub(crate) fn is_gap(cell: &str) -> bool {
     let marks =
         ["na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", ".", "-", "--", "–", "—"];
     is_missing(cell) || marks.iter().any(|mark| mark.eq_ignore_ascii_case(cell))

@@ -194,12 +194,13 @@ impl<'a> Top<'a> {
             title.len() == names && (names + 1 == shape.width || names + 1 == shape.length);
         let is_cut =
             names > 1 && shape.separator != Separator::Spaces && !title.raw().contains(", ");
-        let is_header = is_cut || is_sure || self.is_named(title);
+        let is_header = is_cut || self.is_named(title);
         if is_one_short && is_distinct(labels.clone()) {
             let are_quoted = rows.iter().all(|row| row.is_quoted(0)) && title.is_quoted(0);
             let are_whole = labels.clone().all(|label| cell::whole(label).is_some());
             let is_wanted = names > 1 || matches!(self.want, Want::Vector { .. });
-            if are_quoted || (is_header && (are_whole || shape.holds(0) == Holds::Text)) {
+            if is_sure || are_quoted || (is_header && (are_whole || shape.holds(0) == Holds::Text))
+            {
                 return Ok(true);
             }
             if is_wanted && (shape.holds(0) == Holds::Text || counts_from_one(rows)) {
@@ -216,7 +217,8 @@ impl<'a> Top<'a> {
         Err(Fault::at(
             title.line,
             format!(
-                "{} has {}, but the rows have {} columns; check --separator, or give --no-header if it is a title",
+                "{} has {}, but the rows have {} columns; check --separator, or give --header if they begin \
+                 with labels, or --no-header if it is a title",
                 quoted(title.raw()),
                 counted(names, "name"),
                 shape.width
