@@ -61,6 +61,8 @@ fn headers() {
             ),
             ("a b\nFiat 1 2\nVolvo 3 4\n", "[a] 1 2, 3 4. column 1 was taken for row labels"),
             ("\"1\" 5 2\n\"2\" 3 4\n", "[2] 5 2, 3 4. column 1 was taken for row labels"),
+            ("0,1,0\n1.5,2.0,3.0\n4.0,5.5,6.0\n1.0,2.5,7.0\n", "[0 1] 1.5 2 3, 4 5.5 6, 1 2.5 7."),
+            ("# my three columns\n0,1,2\n5,3,8\n4,4,1\n", "line 2: \"0,1,2\" is ambiguous"),
             ("# a b y\n5,2,3\n4,5,6\n", "[a b] 5 2 3, 4 5 6."),
             ("a,y\n", "no data"),
         ],

@@ -41,7 +41,15 @@ impl FirstRow<'_> {
     }
 
     fn numbers(&self, row: &Record) -> Vec<f64> {
-        self.numbered(row).filter_map(|column| loosely(row.cell(column))).collect()
+        let mut numbers: Vec<f64> =
+            self.numbered(row).filter_map(|column| loosely(row.cell(column))).collect();
+        // pandas counts from 0 again for a target that was joined to its features.
+        if matches!(numbers[..], [0.0, 1.0, 0.0] | [0.0, 1.0, 2.0, .., 0.0])
+            && self.is_written_otherwise()
+        {
+            numbers.pop();
+        }
+        numbers
     }
 
     /// Whether its numbers are whole and rise, as numbered names do.
@@ -93,42 +101,49 @@ impl FirstRow<'_> {
 
     fn is_unlike_the_rest(&self) -> bool {
         let (shape, row) = (self.shape, self.row);
-        let above_labels = row.cell(0).is_empty() && row.filled().count() + 1 == shape.width && {
-            let others: Vec<_> = (1..shape.width).map(|at| cell::whole(row.cell(at))).collect();
-            let counts = (0..).zip(&others).all(|(at, own)| *own == Some(at));
-            let labels = self.rest.iter().map(|row| row.cell(0));
-            counts && is_distinct(labels.clone()) && labels.clone().all(|own| !own.contains('.'))
-                || (self.rises()
-                    && (0..).zip(labels).all(|(at, own)| cell::whole(own) == Some(at))
-                    && self.rest.len() >= HABIT)
-        };
-        let mut numbered = self.numbered(row).peekable();
-        let is_quoted_alone = numbered.peek().is_some()
-            && numbered.clone().all(|at| row.is_quoted(at) && !row.cell(at).contains(','))
-            && numbered.any(|at| self.rest.iter().all(|row| !row.is_quoted(at)));
+        let mut wordy = shape.columns_of(Holds::Text).chain(shape.columns_of(Holds::Truths));
         let is_above_words = |at: usize| {
             is_number(row.cell(at))
                 && !self.column(at).any(is_number)
                 && !is_distinct(self.column(at))
         };
-        let mut wordy = shape.columns_of(Holds::Text).chain(shape.columns_of(Holds::Truths));
         let is_all_text = shape.columns_of(Holds::Numbers).next().is_none();
         let is_new =
             |at: usize| !is_gap(row.cell(at)) && self.column(at).all(|own| own != row.cell(at));
-        // Such as the name y above TRUE and FALSE.
-        let is_other_letter = |at: usize| {
-            let pair = |cell: &str| cell::truth(cell).map(|own| own.1);
-            row.cell(at).len() == 1
-                && !is_number(row.cell(at))
-                && self.column(at).all(|own| pair(own) != pair(row.cell(at)))
-        };
-        above_labels
-            || shape
-                .columns_of(Holds::Truths)
-                .any(|at| !is_gap(row.cell(at)) && is_other_letter(at))
-            || is_quoted_alone
+        self.is_above_labels()
+            || self.is_quoted_alone()
+            || shape.columns_of(Holds::Truths).any(|at| self.has_other_letter(at))
             || (self.rises() && wordy.clone().any(is_above_words))
             || (is_all_text && wordy.all(|at| is_new(at) || (at == 0 && row.cell(0).is_empty())))
+    }
+
+    /// Such as pandas' `,0,1,2`.
+    fn is_above_labels(&self) -> bool {
+        let (row, labels) = (self.row, self.rest.iter().map(|row| row.cell(0)));
+        let is_place = |(at, cell): (i64, &str)| cell::whole(cell) == Some(at);
+        let counts_columns = (0..).zip(row.filled()).all(is_place);
+        let are_labels =
+            is_distinct(labels.clone()) && labels.clone().all(|own| !own.contains('.'));
+        let counts_rows = self.rest.len() >= HABIT && (0..).zip(labels).all(is_place);
+        row.cell(0).is_empty()
+            && row.filled().count() + 1 == self.shape.width
+            && ((counts_columns && are_labels) || (self.rises() && counts_rows))
+    }
+
+    /// Whether its numbers have quotes, where those of the data have none.
+    fn is_quoted_alone(&self) -> bool {
+        let mut numbered = self.numbered(self.row);
+        numbered.clone().all(|at| self.row.is_quoted(at) && !self.row.cell(at).contains(','))
+            && numbered.any(|at| self.rest.iter().all(|row| !row.is_quoted(at)))
+    }
+
+    /// Such as the name y above TRUE and FALSE.
+    fn has_other_letter(&self, column: usize) -> bool {
+        let (own, pair) =
+            (self.row.cell(column), |cell: &str| cell::truth(cell).map(|truth| truth.1));
+        own.len() == 1
+            && pair(own).is_some()
+            && self.column(column).all(|cell| pair(cell) != pair(own))
     }
 
     /// Whether it has a whole number where the program that wrote the others would have put decimals.

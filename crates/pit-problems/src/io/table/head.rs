@@ -126,13 +126,15 @@ impl<'a> Top<'a> {
             return Ok(Some((at, names.collect())));
         }
         let Some((row, rest)) = rows.split_first() else { return Ok(None) };
-        let commented = at.checked_sub(1).filter(|&above| self.looks[above] == Look::Comment);
-        if let Some(found) =
-            commented.and_then(|at| Some((at, self.names_in_comment(&sample[at])?)))
-        {
-            return Ok(Some(found));
-        }
         let first_row = FirstRow { shape: self.shape, row, rest };
+        let has_rival = at < first
+            || first_row.verdict() != Verdict::Data
+            || (is_sure && self.shape.separator != Separator::Spaces);
+        if let Some(above) = at.checked_sub(1).filter(|&above| self.looks[above] == Look::Comment)
+            && let Some(names) = self.names_in_comment(&sample[above], has_rival)
+        {
+            return Ok(Some((above, names)));
+        }
         let is_header = self.is_header(&first_row, is_sure, at < first, head)?;
         Ok(own_names(at).filter(|_| is_header))
     }
@@ -226,19 +228,20 @@ impl<'a> Top<'a> {
         ))
     }
 
-    /// NumPy writes its header as a comment, with any separator.
-    fn names_in_comment(&self, comment: &Record) -> Option<Vec<String>> {
+    /// NumPy writes its header as a comment, with any separator. Words between spaces may be mere prose, so
+    /// they give way if the next row is a rival.
+    fn names_in_comment(&self, comment: &Record, has_rival: bool) -> Option<Vec<String>> {
         let text = unmarked(comment.raw());
         // Without a space, the mark may be part of the first name.
         let text = if text.starts_with(' ') { text } else { comment.raw() };
         let separators = [self.shape.separator, Separator::Byte(b','), Separator::Spaces];
-        let mut split = separators.into_iter().map(|own| Record::new(comment.line, text, own));
-        let is_header = |own: &Record| {
-            own.reach() == self.shape.width
-                && !has_number(own)
-                && (own.reach() > 1 || self.is_named(own))
-        };
-        Some(split.find(is_header)?.iter().map(str::to_owned).collect())
+        separators.into_iter().find_map(|separator| {
+            let names = Record::new(comment.line, text, separator);
+            let is_prose = names.reach() == 1 || (has_rival && separator == Separator::Spaces);
+            let fits = names.reach() == self.shape.width && !has_number(&names);
+            (fits && (!is_prose || self.is_named(&names)))
+                .then(|| names.iter().map(str::to_owned).collect())
+        })
     }
 
     /// Only further lines of words, such as units, stand between the header and the data.
