@@ -58,7 +58,9 @@ def files(tmp_path_factory):
 def assert_equals_command(solution, report, x):
     assert np.array_equal(solution.x, x)
     assert list(solution.earlier) == [own["steps"] for own in report["at"]]
-    for name in report.keys() - {"seconds", "at", "path", "read", "coefficients"}:
+    # The command's first notes are on the files that it has read.
+    assert solution.notes == report["notes"][len(report["notes"]) - len(solution.notes) :]
+    for name in report.keys() - {"seconds", "at", "path", "read", "coefficients", "notes"}:
         assert getattr(solution, name) == report[name], name
 
 
