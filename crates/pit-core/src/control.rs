@@ -1,6 +1,6 @@
 //! The surroundings of a run.
 
-use crate::checkpoint::Checkpoint;
+use crate::checkpoint::{Checkpoint, Journal};
 use crate::observer::{Event, Observer};
 use crate::ranks::{Alone, Communicator};
 
@@ -14,6 +14,8 @@ pub struct Control<'a> {
     pub ranks: Option<&'a dyn Communicator>,
     /// Where progress is saved.
     pub checkpoint: Option<&'a Checkpoint>,
+    /// The checkpoint, once a run has opened it. Any solver that is given this is a part of that run.
+    pub(crate) journal: Option<&'a Journal>,
 }
 
 impl<'a> Control<'a> {
@@ -44,6 +46,17 @@ pub trait ControlExt<'a> {
     /// Whether the observer has asked to stop.
     fn is_interrupted(&self) -> bool;
 
+    /// The same surroundings, for the parts of the run that has opened the checkpoint as `journal`.
+    #[must_use]
+    fn journal(self, journal: Option<&'a Journal>) -> Self;
+
+    /// Saves what has been written to the journal, if that is `urgent` or worth its cost. All ranks must call it.
+    fn save(&self, urgent: bool);
+
+    /// The memory to plan with, when there are so many `bytes`. A resumed run takes no more than it began with,
+    /// so that its plan stays the same. All ranks must call it.
+    fn memory(&self, bytes: Option<usize>) -> Option<usize>;
+
     /// Tells the observer.
     fn emit(&self, event: &Event<'_>);
 
@@ -60,6 +73,21 @@ impl<'a> ControlExt<'a> for Control<'a> {
 
     fn is_interrupted(&self) -> bool {
         self.observer.is_some_and(Observer::interrupted)
+    }
+
+    fn journal(self, journal: Option<&'a Journal>) -> Self {
+        Self { checkpoint: None, journal, ..self }
+    }
+
+    fn save(&self, urgent: bool) {
+        if let Some(journal) = self.journal {
+            journal.save(self.communicator(), self.observer, urgent, &|_| {});
+        }
+    }
+
+    fn memory(&self, bytes: Option<usize>) -> Option<usize> {
+        let saved = self.checkpoint.and_then(|file| file.saved_identity(self.communicator()));
+        saved.and_then(|saved| saved.memory).into_iter().chain(bytes).min()
     }
 
     fn emit(&self, event: &Event<'_>) {

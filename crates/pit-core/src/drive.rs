@@ -4,6 +4,7 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use crate::collocation::Collocator;
+use crate::control::ControlExt;
 use crate::error::Error;
 use crate::leap::Leaper;
 use crate::mgrit::solve_window;
@@ -21,11 +22,7 @@ pub(crate) fn drive<'a>(
     operators: &'a [Operator<'a>],
     obstacle: Option<&str>,
 ) -> Result<Report, Error> {
-    let next_window = |run: &Run<'_>| match plan {
-        Plan::Mgrit(layout) => layout.next_window(run.remaining()),
-        _ => 0,
-    };
-    let mut saved_points = resume(&mut run, next_window)?;
+    resume(&mut run, plan)?;
     if let Some(cause) = obstacle.filter(|_| run.progress.fallback != Fallback::Loop) {
         run.progress.fall_back(Fallback::Loop, cause);
     }
@@ -43,17 +40,23 @@ pub(crate) fn drive<'a>(
         if has_given_up && !run.properties().is_tame() {
             run.rewind();
         }
+        let has_shortcut = shortcut.is_some() || run.progress.has_moved();
         let outcome = match (plan, &mut shortcut) {
-            (_, Some(_)) if run.remaining() == 0 && !is_accurate(&mut run) => Continue(()),
+            _ if run.remaining() == 0 && has_shortcut && !is_accurate(&mut run) => Continue(()),
             _ if run.remaining() == 0 => arrive(&mut run)?,
             (_, Some((shortcut, prices))) if !has_given_up => {
                 follow(&mut run, &mut **shortcut, *prices)?
             }
-            (Plan::Mgrit(layout), _) if !has_given_up && next_window(&run) > 0 => {
-                if run.progress.done < run.settings.lead_in {
-                    run.run_loop(run.settings.lead_in.min(run.stop()))?
+            (Plan::Mgrit(layout), _)
+                if !has_given_up && layout.next_window(run.remaining()) > 0 =>
+            {
+                let (done, lead_in) = (run.progress.done, run.settings.lead_in);
+                let point =
+                    lead_in + done.saturating_sub(lead_in).next_multiple_of(layout.factors[0]);
+                if done < point {
+                    run.run_loop(point.min(run.stop()))?
                 } else {
-                    solve_window(&mut run, layout, operators, std::mem::take(&mut saved_points))?
+                    solve_window(&mut run, layout, operators)?
                 }
             }
             _ => run.run_loop(run.stop())?,
@@ -61,7 +64,10 @@ pub(crate) fn drive<'a>(
         if let Break(status) = outcome {
             break status;
         }
+        run.record();
+        run.control.save(false);
     };
+    run.control.save(run.own_journal.is_some());
     Ok(report(run, plan, status))
 }
 
@@ -71,20 +77,16 @@ fn arrive(run: &mut Run<'_>) -> Result<Outcome, Error> {
     let Some(wanted) = run.stops.get(run.progress.trail.earlier.len()) else {
         return Ok(Break(Status::Converged));
     };
-    let (mut state, steps) = (run.progress.state.clone(), wanted.steps - run.progress.done);
-    let first = run.settings.first_step + run.progress.done;
-    run.context.advance(&Operator::silent(run.fine.stepper), &mut state, (first, 0), steps);
-    match run.context.agree(run.ranks) {
-        Ok(()) => {
+    let (steps, first) =
+        (wanted.steps - run.progress.done, run.settings.first_step + run.progress.done);
+    match run.detour(&Operator::silent(run.fine.stepper), (&run.progress.state, first), steps) {
+        Ok(state) => {
             run.progress.trail.earlier.push(state);
             run.progress.work.fine += steps as u64;
             Ok(Continue(()))
         }
         Err(Halt::FineFailed(error)) if !run.rewind() => Err(Error::Step(error)),
-        Err(halt) => {
-            run.save(run.ranks, &[], true);
-            run.after_halt(halt)
-        }
+        Err(halt) => run.after_halt(halt),
     }
 }
 
@@ -102,9 +104,6 @@ fn report(mut run: Run<'_>, plan: &Plan, status: Status) -> Report {
         }
         _ => (Route::Sequential, Vec::new()),
     };
-    if matches!(plan, Plan::Leap(_) | Plan::Collocation(_)) && status == Status::Converged {
-        run.save(run.ranks, &[], true);
-    }
     let rounding = ROUNDING * moved as f64;
     if rounding > run.settings.tolerance() {
         run.progress.notes.push(format!(
@@ -115,24 +114,29 @@ fn report(mut run: Run<'_>, plan: &Plan, status: Status) -> Report {
     run.into_report(status, if has_given_up { Route::Sequential } else { route }, coarsening)
 }
 
-/// Takes up the checkpoint's progress, and returns this rank's C-points from it.
-fn resume(run: &mut Run<'_>, next_window: impl Fn(&Run<'_>) -> usize) -> Result<Vec<f64>, Error> {
-    let Some(saver) = &run.saver else { return Ok(Vec::new()) };
-    let (n, ranks) = (run.context.dimension, run.ranks);
-    let bound = |rank: usize, values: usize| rank * (values / n) / ranks.size() * n;
-    let share = |values| bound(ranks.rank(), values)..bound(ranks.rank() + 1, values);
+/// Takes up the checkpoint's progress.
+fn resume(run: &mut Run<'_>, plan: &Plan) -> Result<(), Error> {
     let fits = |saved: &Progress| {
-        saved.state.len() == n && saved.done <= run.stop_after(saved.trail.earlier.len())
+        let next =
+            run.stops.get(saved.trail.earlier.len()).map_or(run.steps, |wanted| wanted.steps);
+        saved.state.len() == run.context.dimension && saved.done <= next
     };
-    let parse = |record| Progress::from_record(record).filter(fits);
-    let Some((progress, points)) = saver.open(ranks, &share, parse)? else {
-        return Ok(Vec::new());
-    };
-    run.progress = progress;
-    let cycled = !run.progress.history.changes.is_empty();
-    let expected = if cycled { share(next_window(run) * n).len() } else { 0 };
-    if ranks.any(points.len() != expected) {
-        return Err(saver.refusal("it holds the wrong number of C-points"));
+    if let Some(saved) = run.page.read(|record| Progress::from_record(record).filter(fits))? {
+        run.progress = saved;
     }
-    Ok(points)
+    if run.own_journal.is_some_and(|journal| journal.is_replanned) {
+        // Only cycles can take over from cycles the error of a step that may amplify it.
+        let stays_cycles = matches!(plan, Plan::Mgrit(_)) && !run.progress.has_moved();
+        if !run.properties().is_tame() && !stays_cycles {
+            run.rewind();
+        }
+        run.progress.forget_plan();
+        run.progress.notes.push(format!(
+            "the checkpoint's plan does not suit this memory or these ranks, so the run went on by \
+             another from step {}",
+            run.progress.done
+        ));
+        run.record();
+    }
+    Ok(())
 }

@@ -1,8 +1,10 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
-pub use crate::checkpoint::{Record, Saver, keyed};
+pub use crate::checkpoint::{Field, Fields, Journal, Record, keyed};
+pub use crate::coarse::take_stage;
 pub use crate::control::ControlExt;
-pub use crate::key::{add_settings, is_saved};
+pub use crate::key::{add_settings, as_asked, is_saved};
+pub use crate::page::{Page, is_stopping};
 pub use crate::route::{
     Advice, DEEPER_FACTOR, advise, asks_for_levels, automatic_coarsening, first_relaxation,
 };

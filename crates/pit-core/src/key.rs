@@ -2,46 +2,105 @@
 
 use std::collections::BTreeSet;
 
-use crate::checkpoint::{Checkpoint, Fingerprint, keyed};
-use crate::route::{self, Plan, first_relaxation};
+use crate::checkpoint::{Checkpoint, Fingerprint, Identity};
+use crate::control::{Control, ControlExt};
+use crate::route::{self, Layout, Plan, first_relaxation};
 use crate::settings::{Algorithm, Guess, Settings, Stop};
 use crate::stepper::Stepper;
 
-/// For a run that also keeps the iterates `at` these steps.
-pub(crate) fn run_key(
-    start: &[f64],
-    steps: usize,
-    at: &[usize],
-    settings: &Settings,
-    plan: &Plan,
-) -> Fingerprint {
-    let mut key = Fingerprint::default();
-    add_settings(key.text("iterate").values(start), settings);
-    match plan {
-        Plan::Loop { .. } => key.counts(&[steps, 0]).counts(&[]),
-        Plan::Mgrit(layout) => key.counts(&[steps, layout.intervals]).counts(&layout.factors),
-        Plan::Leap(_) | Plan::Collocation(_) => key.counts(&[steps]),
-    };
-    if !at.is_empty() {
-        key.counts(&Vec::from_iter(at.iter().copied().collect::<BTreeSet<_>>()));
-    }
-    key
+/// What a run is to find.
+#[derive(Clone, Copy)]
+pub(crate) struct Task<'a> {
+    pub(crate) start: &'a [f64],
+    pub(crate) steps: usize,
+    /// The earlier iterates that it keeps.
+    pub(crate) at: &'a [usize],
 }
 
-/// Whether `checkpoint` is to be resumed, and was written by this run with these `settings`.
-pub fn is_saved(
+impl Task<'_> {
+    /// The key for any plan. The start, which may be long, is read once for all.
+    fn keys(&self, settings: &Settings) -> impl Fn(Option<&Plan>) -> Fingerprint {
+        let mut common = Fingerprint::default();
+        add_settings(common.text("iterate").values(self.start), settings);
+        let (steps, at) =
+            (self.steps, Vec::from_iter(BTreeSet::from_iter(self.at.iter().copied())));
+        move |plan| {
+            let mut key = common.clone();
+            match plan {
+                Some(Plan::Loop { .. }) => key.counts(&[steps, 0]).counts(&[]),
+                Some(Plan::Mgrit(layout)) => {
+                    key.counts(&[steps, layout.intervals]).counts(&layout.factors)
+                }
+                Some(Plan::Leap(_) | Plan::Collocation(_)) => key.counts(&[steps]),
+                None => key.text("any plan").counts(&[steps]),
+            };
+            if !at.is_empty() {
+                key.counts(&at);
+            }
+            key
+        }
+    }
+
+    pub(crate) fn key(&self, settings: &Settings, plan: &Plan) -> Fingerprint {
+        self.keys(settings)(Some(plan))
+    }
+
+    /// For a run that was `asked` for some settings, and has chosen others and a plan.
+    pub(crate) fn identity(
+        &self,
+        checkpoint: &Checkpoint,
+        asked: &Settings,
+        (settings, plan): (&Settings, &Plan),
+    ) -> Identity {
+        let own = || (checkpoint.key(&self.keys(asked)(None)), asked.memory);
+        let (request, memory) = checkpoint.asked.unwrap_or_else(own);
+        Identity { plan: checkpoint.key(&self.key(settings, plan)), request, memory }
+    }
+
+    /// The key and the layout of the checkpoint, if it was written by these cycles, in windows of any length.
+    pub(crate) fn saved_layout(
+        &self,
+        control: Control<'_>,
+        settings: &Settings,
+        layout: &Layout,
+    ) -> Option<(u64, Layout)> {
+        let checkpoint = control.checkpoint?;
+        let (saved, keys) =
+            (checkpoint.saved_identity(control.communicator())?.plan, self.keys(settings));
+        let is_saved =
+            |own: &Layout| checkpoint.key(&keys(Some(&Plan::Mgrit(own.clone())))) == saved;
+        route::all_windows(settings, self.steps, layout).find(is_saved).map(|own| (saved, own))
+    }
+}
+
+/// The same file, for a run that will make the solver's settings from those that it was `asked` for.
+pub fn as_asked(
     checkpoint: &Checkpoint,
+    start: &[f64],
+    (steps, at): (usize, &[usize]),
+    asked: &Settings,
+) -> Checkpoint {
+    let (mut checkpoint, key) = (checkpoint.clone(), Task { start, steps, at }.keys(asked)(None));
+    checkpoint.asked = Some((checkpoint.key(&key), asked.memory));
+    checkpoint
+}
+
+/// Whether the checkpoint is to be resumed, and was written by this run with these `settings`.
+pub fn is_saved(
+    control: Control<'_>,
     fine: &dyn Stepper,
     start: &[f64],
     (steps, at): (usize, &[usize]),
     settings: impl FnOnce() -> Settings,
 ) -> bool {
-    let Some(saved) = checkpoint.saved_fingerprint() else { return false };
-    let settings = settings();
-    let plan = route::choose(fine, &settings, true, steps, start.len());
-    plan.is_ok_and(|plan| {
-        keyed(checkpoint, &run_key(start, steps, at, &settings, &plan)).has(saved)
-    })
+    let Some(checkpoint) = control.checkpoint else { return false };
+    let Some(saved) = checkpoint.saved_identity(control.communicator()) else { return false };
+    let (task, settings) = (Task { start, steps, at }, settings());
+    match route::choose(fine, &settings, true, steps, start.len()) {
+        Ok(Plan::Mgrit(layout)) => task.saved_layout(control, &settings, &layout).is_some(),
+        Ok(plan) => checkpoint.key(&task.key(&settings, &plan)) == saved.plan,
+        Err(_) => false,
+    }
 }
 
 /// Adds the settings, but for the limits on cycles and memory, so that those can be raised.

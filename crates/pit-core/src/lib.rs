@@ -29,6 +29,7 @@ mod leap;
 mod mgrit;
 pub mod model;
 mod observer;
+mod page;
 mod ranks;
 mod report;
 mod route;

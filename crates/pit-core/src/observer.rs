@@ -36,6 +36,10 @@ pub enum Event<'a> {
     },
     /// The run noticed an interruption, and is about to save and return.
     Stopping,
+    /// A save of the checkpoint begins. Its work is lost if any rank's process ends before it is `Saved`.
+    Saving,
+    /// That save has ended, well or not.
+    Saved,
 }
 
 /// C-points, a row each. `reached − values` is the residual.

@@ -2,12 +2,13 @@
 
 use ndarray::AsArray;
 
-use crate::checkpoint::Saver;
+use crate::checkpoint::Journal;
 use crate::coarse::Chebyshev;
 use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
-use crate::key::{is_saved, run_key};
+use crate::key::{Task, is_saved};
+use crate::page::Page;
 use crate::ranks::Communicator;
 use crate::report::{Report, Trajectory};
 use crate::route::{self, Advice, Plan};
@@ -98,9 +99,13 @@ impl<'a> Solver<'a> {
         let _span = tracing::info_span!("solve", steps).entered();
         let (start, ranks) = (start.into().to_vec(), self.control.communicator());
         self.check(&start, steps)?;
-        let settings = &self.settings.clone().algorithm(self.algorithm(&start, steps));
-        let asked = self.settings.algorithm != Algorithm::Auto;
-        let plan = route::choose(self.fine, settings, asked, steps, start.len())?;
+        let task = Task { start: &start, steps, at: &self.at };
+        let mut asked = self.settings.clone();
+        asked.memory = self.control.memory(asked.memory);
+        let settings = &asked.clone().algorithm(self.algorithm(&asked, task));
+        let is_asked = asked.algorithm != Algorithm::Auto;
+        let mut plan = route::choose(self.fine, settings, is_asked, steps, start.len())?;
+        let journal = self.journal(task, &asked, (settings, &mut plan))?;
         let (coarse, obstacle) = match self.coarse_steppers(&plan, ranks) {
             Ok(coarse) => (coarse, None),
             Err(cause) if settings.fallback => (Vec::new(), Some(cause)),
@@ -114,11 +119,10 @@ impl<'a> Solver<'a> {
             return Err(Error::Invalid(cause.to_owned()));
         }
 
-        let saver =
-            |checkpoint| Saver::new(checkpoint, &run_key(&start, steps, &self.at, settings, &plan));
+        let control = self.control.journal(journal.as_ref().or(self.control.journal));
         let run = Run {
-            context: &Context::new(self.control.observer, start.len()),
-            control: self.control,
+            context: &Context::new(control.observer, start.len()),
+            control,
             ranks,
             settings,
             fine: &operators[0],
@@ -129,11 +133,36 @@ impl<'a> Solver<'a> {
                 .map(|&steps| Wanted { steps, stop: plan.stop_for(steps, settings) })
                 .collect(),
             stretch: 1,
-            saver: self.control.checkpoint.map(saver),
+            page: match journal {
+                Some(_) => Page::first(control),
+                None => Page::shared(control, |key| *key = task.key(settings, &plan)),
+            },
+            own_journal: journal.as_ref(),
             progress: Progress { state: start.clone(), ..Progress::default() },
             trajectory: Trajectory { first_step: settings.first_step, start, ..Default::default() },
         };
         drive(run, &plan, &operators, obstacle.as_deref())
+    }
+
+    /// Opens the checkpoint. The `plan` takes the windows of a run that it resumes, unless they are too long.
+    fn journal(
+        &self,
+        task: Task<'_>,
+        asked: &Settings,
+        (settings, plan): (&Settings, &mut Plan),
+    ) -> Result<Option<Journal>, Error> {
+        let Some(checkpoint) = self.control.checkpoint else { return Ok(None) };
+        let mut former = None;
+        if let Plan::Mgrit(layout) = plan
+            && let Some((key, saved)) = task.saved_layout(self.control, settings, layout)
+        {
+            former = Some(key);
+            if saved.intervals <= layout.intervals {
+                *layout = saved;
+            }
+        }
+        let identity = task.identity(checkpoint, asked, (settings, plan));
+        Journal::open(checkpoint, identity, former, self.control.communicator()).map(Some)
     }
 
     fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
@@ -155,8 +184,8 @@ impl<'a> Solver<'a> {
     }
 
     /// The algorithm that was asked for, or the one that `Auto` stands for.
-    fn algorithm(&self, start: &[f64], steps: usize) -> Algorithm {
-        let (fine, settings) = (self.fine, &self.settings);
+    fn algorithm(&self, settings: &Settings, Task { start, steps, at }: Task<'_>) -> Algorithm {
+        let fine = self.fine;
         if settings.algorithm != Algorithm::Auto {
             return settings.algorithm;
         }
@@ -164,10 +193,7 @@ impl<'a> Solver<'a> {
         let is_bound = self.coarse.is_some()
             || route::asks_for_levels(settings)
             || self.control.communicator().size() > 1
-            || self
-                .control
-                .checkpoint
-                .is_some_and(|file| is_saved(file, fine, start, (steps, &self.at), cycles));
+            || is_saved(self.control, fine, start, (steps, at), cycles);
         let advice = if is_bound {
             Advice::Unsuited("the settings, the ranks or the checkpoint call for it")
         } else {

@@ -1,7 +1,7 @@
 //! The N-th iterate of a method.
 
 use ndarray::AsArray;
-use pit_core::internal::keyed;
+use pit_core::internal::{ControlExt, as_asked, keyed};
 use pit_core::{Control, Error, Status, StepError, Stepper};
 
 use crate::minimize::find_minimiser;
@@ -73,10 +73,13 @@ impl<'a> Iteration<'a> {
         let Prepared { setup, options, .. } = &self.0;
         let (problem, step_size) = (setup.problem, setup.step_size);
         problem.check_start(start)?;
-        let checkpoint =
-            control.checkpoint.map(|file| keyed(file, &options.fingerprint(step_size)));
+        let state = self.state(start);
+        let checkpoint = control.checkpoint.map(|file| {
+            let file = keyed(file, &options.fingerprint(step_size));
+            as_asked(&file, &state, (steps, &options.at), &options.settings)
+        });
         let control = checkpoint.as_ref().map_or(control, |file| control.checkpoint(file));
-        let mut report = self.0.iterate(&self.state(start), steps, control)?;
+        let mut report = self.0.iterate(&state, steps, control)?;
         if setup.spectrum.is_indefinite() {
             report.notes.push(
                 "the matrix is indefinite, so the iterates may grow without limit".to_owned(),
@@ -128,5 +131,7 @@ pub fn iterate<'s>(
 ) -> Result<Solution, Error> {
     let start = start.into().to_vec();
     options.settings.validate(steps)?;
-    Iteration::for_steps(problem, &start, options, steps)?.iterate(&start, steps, control)
+    let mut options = options.clone();
+    options.settings.memory = control.memory(options.settings.memory);
+    Iteration::for_steps(problem, &start, &options, steps)?.iterate(&start, steps, control)
 }

@@ -89,11 +89,9 @@ impl<'a> Prepared<'a> {
             return Err(Error::Invalid(cause.to_owned()));
         }
         let cycles = || route::by_cycles(chooser, asked, steps).settings;
-        let continues = |file| {
-            asked.algorithm == Algorithm::Auto
-                && is_saved(file, &*self.fine, state, (steps, &self.options.at), cycles)
-        };
-        let bound = control.communicator().size() > 1 || control.checkpoint.is_some_and(continues);
+        let bound = control.communicator().size() > 1
+            || (asked.algorithm == Algorithm::Auto
+                && is_saved(control, &*self.fine, state, (steps, &self.options.at), cycles));
         let route = route::for_iterate(chooser, asked, (steps, state.len()), bound);
         self.follow(route, &self.options.at, control, state, steps)
     }

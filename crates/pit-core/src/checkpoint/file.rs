@@ -1,11 +1,10 @@
 //! The file that a user names.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
 
 use super::fingerprint::Fingerprint;
-use super::format;
+use super::format::{self, Identity};
+use crate::ranks::Communicator;
 
 /// A file in which a run saves its progress, for [`Control::checkpoint`](crate::Control::checkpoint()).
 ///
@@ -13,17 +12,17 @@ use super::format;
 #[derive(Clone, Debug)]
 pub struct Checkpoint {
     pub(super) path: PathBuf,
-    pub(super) fingerprint: u64,
+    fingerprint: u64,
     pub(super) resume: bool,
-    pub(super) next_save: Arc<Mutex<Instant>>,
+    /// The key and the memory that a caller was asked for, if it has made the solver's settings from them.
+    pub(crate) asked: Option<(u64, Option<usize>)>,
 }
 
 impl Checkpoint {
     /// Saves to `path`, replacing what is there. `problem` must cover the steppers' data, which the
     /// solver cannot see; it adds the start and the settings itself.
     pub fn new(path: impl Into<PathBuf>, problem: &Fingerprint) -> Self {
-        let next_save = Arc::new(Mutex::new(Instant::now()));
-        Self { path: path.into(), fingerprint: problem.digest(), resume: false, next_save }
+        Self { path: path.into(), fingerprint: problem.digest(), resume: false, asked: None }
     }
 
     /// Whether to continue from the file. If there is none yet, the run starts from the beginning.
@@ -32,18 +31,23 @@ impl Checkpoint {
         Self { resume, ..self }
     }
 
-    /// The fingerprint in the file, if there is one to resume.
-    pub(crate) fn saved_fingerprint(&self) -> Option<u64> {
-        self.resume.then(|| format::fingerprint(&self.path))?
+    /// Whose file it is, as the first rank sees it, if there is one to resume.
+    pub(crate) fn saved_identity(&self, ranks: &dyn Communicator) -> Option<Identity> {
+        let found = (self.resume && ranks.rank() == 0).then(|| format::identity(&self.path));
+        let words = found.flatten().map(|identity| identity.to_words().map(f64::from_bits));
+        let words: [f64; 3] = ranks.all_gather(words.as_slice().as_flattened()).try_into().ok()?;
+        Some(Identity::from_words(words.map(f64::to_bits)))
     }
 
-    pub(crate) fn has(&self, fingerprint: u64) -> bool {
-        self.fingerprint == fingerprint
+    /// The key of a run that `more` tells apart from others on the same problem.
+    pub(crate) fn key(&self, more: &Fingerprint) -> u64 {
+        Fingerprint::default()
+            .values(&[self.fingerprint, more.digest()].map(f64::from_bits))
+            .digest()
     }
 }
 
-/// The same file, for a run that `more` tells apart from others on the same problem.
+/// The same file, for a problem that `more` describes further.
 pub fn keyed(checkpoint: &Checkpoint, more: &Fingerprint) -> Checkpoint {
-    let both = [checkpoint.fingerprint, more.digest()].map(f64::from_bits);
-    Checkpoint { fingerprint: Fingerprint::default().values(&both).digest(), ..checkpoint.clone() }
+    Checkpoint { fingerprint: checkpoint.key(more), ..checkpoint.clone() }
 }

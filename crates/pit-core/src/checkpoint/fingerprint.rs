@@ -9,7 +9,14 @@ pub struct Fingerprint(Xxh3);
 impl Fingerprint {
     fn words(&mut self, words: impl ExactSizeIterator<Item = u64>) -> &mut Self {
         self.0.update(&(words.len() as u64).to_le_bytes());
-        words.for_each(|word| self.0.update(&word.to_le_bytes()));
+        let mut words = words.peekable();
+        while words.peek().is_some() {
+            // Each update has a cost of its own.
+            let mut block = [[0; 8]; 64];
+            let places = block.iter_mut().zip(&mut words);
+            let filled = places.map(|(place, word)| *place = word.to_le_bytes()).count();
+            self.0.update(block[..filled].as_flattened());
+        }
         self
     }
 
@@ -28,7 +35,7 @@ impl Fingerprint {
         self.words(counts.iter().map(|&count| count as u64))
     }
 
-    pub(super) fn digest(&self) -> u64 {
+    pub(crate) fn digest(&self) -> u64 {
         self.0.digest()
     }
 }

@@ -1,18 +1,49 @@
 //! The bytes of a checkpoint file, as `docs/clusters.md` describes them.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, Write};
-use std::ops::Range;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
+use super::fingerprint::Fingerprint;
 use super::record::Record;
 
 const MAGIC: [u8; 8] = *b"PITCKPT\n";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 /// The magic bytes, the version, the fingerprint and the checksum.
 const FRAME: u64 = 32;
+/// The values before those of a row: its table, its number and its length.
+pub(super) const ROW_HEAD: usize = 3;
+
+/// Whose file it is.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Identity {
+    /// The key of the problem, the settings and the plan that was made of them.
+    pub(crate) plan: u64,
+    /// The key of the problem and the settings alone.
+    pub(crate) request: u64,
+    /// The bytes that the plan was made for.
+    pub(crate) memory: Option<usize>,
+}
+
+impl Identity {
+    pub(super) fn to_words(self) -> [u64; 3] {
+        [self.plan, self.request, self.memory.map_or(u64::MAX, |bytes| bytes as u64)]
+    }
+
+    pub(super) fn from_words([plan, request, memory]: [u64; 3]) -> Self {
+        Self { plan, request, memory: (memory != u64::MAX).then_some(memory as usize) }
+    }
+
+    /// It lets the identity be trusted before the whole file is read.
+    fn checksum(self) -> u64 {
+        xxh3_64(self.to_words().map(u64::to_le_bytes).as_flattened())
+    }
+}
+
+/// A record, after the key of the work that wrote it.
+pub(super) type Pages = Vec<(u64, Record)>;
 
 pub(super) struct Writer<'a> {
     file: &'a mut dyn Write,
@@ -20,29 +51,40 @@ pub(super) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// Writes all that comes before the `points` values of the C-points.
+    /// Writes all that comes before the so many `values` of the rows.
     pub(super) fn begin(
         file: &'a mut dyn Write,
-        fingerprint: u64,
-        record: &Record,
-        points: usize,
+        identity: Identity,
+        pages: &Pages,
+        values: usize,
     ) -> io::Result<Self> {
         let mut writer = Self { file, checksum: Xxh3::new() };
         writer.bytes(&MAGIC)?;
-        writer.words(&[VERSION, fingerprint, record.integers.len() as u64])?;
-        writer.words(&record.integers)?;
-        writer.words(&[record.vectors.len() as u64])?;
-        for vector in &record.vectors {
-            writer.words(&[vector.len() as u64])?;
-            writer.values(vector)?;
+        writer.words(&[VERSION])?;
+        writer.words(&identity.to_words())?;
+        writer.words(&[identity.checksum(), pages.len() as u64])?;
+        for (key, record) in pages {
+            writer.words(&[*key])?;
+            writer.record(record)?;
         }
-        writer.words(&[record.notes.len() as u64])?;
-        for note in &record.notes {
-            writer.words(&[note.len() as u64])?;
-            writer.bytes(note.as_bytes())?;
-        }
-        writer.words(&[points as u64])?;
+        writer.words(&[values as u64])?;
         Ok(writer)
+    }
+
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        self.words(&[record.integers.len() as u64])?;
+        self.words(&record.integers)?;
+        self.words(&[record.vectors.len() as u64])?;
+        for vector in &record.vectors {
+            self.words(&[vector.len() as u64])?;
+            self.values(vector)?;
+        }
+        self.words(&[record.notes.len() as u64])?;
+        for note in &record.notes {
+            self.words(&[note.len() as u64])?;
+            self.bytes(note.as_bytes())?;
+        }
+        Ok(())
     }
 
     fn bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
@@ -66,67 +108,76 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// The record and one range of the C-points' values, or why the file is refused.
-pub(super) fn read(
-    path: &Path,
-    fingerprint: u64,
-    share: &dyn Fn(usize) -> Range<usize>,
-) -> Result<(Record, Vec<f64>), String> {
+/// The identity, if the file begins as it should.
+pub(super) fn identity(path: &Path) -> Option<Identity> {
+    Reader::new(path).and_then(|mut reader| reader.identity()).ok()
+}
+
+/// The identity, the pages and a reader of the rows, or why the file is refused.
+pub(super) fn read(path: &Path) -> Result<(Identity, Pages, Reader), String> {
     let attempt = || {
-        let file = File::open(path)?;
-        let mut reader = Reader { length: file.metadata()?.len(), file: BufReader::new(file) };
+        let mut reader = Reader::new(path)?;
         reader.verify()?;
-        if reader.word()? != fingerprint {
-            return Err(refuse(
-                "it belongs to another problem or other settings (its fingerprint differs)",
-            ));
-        }
-        reader.contents(share)
+        let (identity, pages) = (reader.identity()?, reader.pages()?);
+        reader.rows_start = reader.file.stream_position()?;
+        Ok((identity, pages, reader))
     };
-    attempt().map_err(|error| match error.kind() {
+    attempt().map_err(|error| reason(&error))
+}
+
+pub(super) fn reason(error: &io::Error) -> String {
+    match error.kind() {
         io::ErrorKind::InvalidData => error.to_string(),
         io::ErrorKind::UnexpectedEof => "it is truncated".to_owned(),
         _ => format!("cannot be read: {error}"),
-    })
-}
-
-/// The fingerprint that the file claims, unchecked.
-pub(super) fn fingerprint(path: &Path) -> Option<u64> {
-    let mut words = [[0; 8]; 3];
-    File::open(path).ok()?.read_exact(words.as_flattened_mut()).ok()?;
-    Some(u64::from_le_bytes(words[2]))
+    }
 }
 
 fn refuse(reason: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, reason.into())
 }
 
-struct Reader {
+fn corrupt() -> io::Error {
+    refuse("it is truncated or corrupt (its checksum differs)")
+}
+
+pub(super) struct Reader {
     file: BufReader<File>,
     length: u64,
+    version: u64,
+    rows_start: u64,
 }
 
 impl Reader {
+    /// Checks the kind and the version, and stops behind them.
+    fn new(path: &Path) -> io::Result<Self> {
+        let file = File::open(path)?;
+        let length = file.metadata()?.len();
+        let mut reader = Self { file: BufReader::new(file), length, version: 0, rows_start: 0 };
+        if reader.word()?.to_le_bytes() != MAGIC {
+            return Err(refuse("it is corrupt, or not a pit checkpoint"));
+        }
+        reader.version = reader.word()?;
+        if reader.version > VERSION {
+            return Err(refuse(format!(
+                "it has format version {}, which is newer than version {VERSION} of this build",
+                reader.version
+            )));
+        }
+        Ok(reader)
+    }
+
     fn word(&mut self) -> io::Result<u64> {
         let mut bytes = [0; 8];
         self.file.read_exact(&mut bytes)?;
         Ok(u64::from_le_bytes(bytes))
     }
 
-    /// Checks the kind, version and checksum, and stops in front of the fingerprint.
     fn verify(&mut self) -> io::Result<()> {
-        if self.word()?.to_le_bytes() != MAGIC {
-            return Err(refuse("it is corrupt, or not a pit checkpoint"));
-        }
-        let version = self.word()?;
-        if version > VERSION {
-            return Err(refuse(format!(
-                "it has format version {version}, which is newer than version {VERSION} of this build"
-            )));
-        }
         if self.length < FRAME {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
+        let place = self.file.stream_position()?;
         self.file.rewind()?;
         let (mut checksum, mut buffer) = (Xxh3::new(), vec![0; 1 << 16]);
         let mut body = (&mut self.file).take(self.length - 8);
@@ -134,9 +185,18 @@ impl Reader {
             checksum.update(&buffer[..count]);
         }
         if self.word()? != checksum.digest() {
-            return Err(refuse("it is truncated or corrupt (its checksum differs)"));
+            return Err(corrupt());
         }
-        self.file.seek(io::SeekFrom::Start(16)).map(drop)
+        self.file.seek(SeekFrom::Start(place)).map(drop)
+    }
+
+    fn identity(&mut self) -> io::Result<Identity> {
+        let plan = self.word()?;
+        if self.version == 1 {
+            return Ok(Identity { plan, request: plan, memory: None });
+        }
+        let identity = Identity::from_words([plan, self.word()?, self.word()?]);
+        if self.word()? == identity.checksum() { Ok(identity) } else { Err(corrupt()) }
     }
 
     /// A count, and then that many items.
@@ -148,20 +208,50 @@ impl Reader {
         self.word().map(f64::from_bits)
     }
 
-    fn contents(
-        &mut self,
-        share: &dyn Fn(usize) -> Range<usize>,
-    ) -> io::Result<(Record, Vec<f64>)> {
-        let record = Record {
+    fn record(&mut self) -> io::Result<Record> {
+        Ok(Record {
             integers: self.list(Self::word)?,
             vectors: self.list(|reader| reader.list(Self::value))?,
             notes: self.list(|reader| {
                 let length = reader.word()?;
                 io::read_to_string((&mut reader.file).take(length))
             })?,
-        };
-        let mine = share(self.word()?.min(self.length / 8) as usize);
-        self.file.seek_relative(8 * mine.start as i64)?;
-        Ok((record, mine.map(|_| self.value()).collect::<io::Result<_>>()?))
+        })
+    }
+
+    fn pages(&mut self) -> io::Result<Pages> {
+        if self.version == 1 {
+            return Ok(vec![(Fingerprint::default().digest(), self.record()?)]);
+        }
+        self.list(|reader| Ok((reader.word()?, reader.record()?)))
+    }
+
+    /// Shows each row to `visit`, with its table and number. Version 1 has only table 0, whose rows have
+    /// `dimension` values and no head.
+    pub(super) fn rows(
+        &mut self,
+        dimension: usize,
+        visit: &mut dyn FnMut(usize, usize, &[f64]),
+    ) -> io::Result<()> {
+        self.file.seek(SeekFrom::Start(self.rows_start))?;
+        let (mut left, mut values) = (self.word()? as usize, Vec::new());
+        for place in 0.. {
+            if left == 0 {
+                break;
+            }
+            let [table, number, length] = if self.version == 1 {
+                [0, place, dimension]
+            } else {
+                left = left.saturating_sub(ROW_HEAD);
+                [self.value()?, self.value()?, self.value()?].map(|value| value as usize)
+            };
+            left = left.checked_sub(length).ok_or(io::ErrorKind::UnexpectedEof)?;
+            values.clear();
+            for _ in 0..length {
+                values.push(self.value()?);
+            }
+            visit(table, number, &values);
+        }
+        Ok(())
     }
 }

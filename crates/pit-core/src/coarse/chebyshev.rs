@@ -20,6 +20,30 @@ struct Stage {
     slope: f64,
 }
 
+impl Stage {
+    /// Moves `now` and `before` on, where the fine step has led from `now` to `stepped`.
+    fn combine(&self, now: &mut [f64], before: &mut [f64], stepped: &[f64]) {
+        for ((now, before), stepped) in now.iter_mut().zip(before).zip(stepped) {
+            let next = *now + self.previous * (*before - *now) + self.slope * (stepped - *now);
+            (*before, *now) = (*now, next);
+        }
+    }
+}
+
+/// The stage with this `number` of a `step` whose fine step is the same at every index, for a caller that
+/// must look up in between. There are as many as it makes calls, and `before` begins as a copy of `now`.
+pub fn take_stage(
+    step: &Chebyshev<'_>,
+    number: usize,
+    now: &mut [f64],
+    before: &mut [f64],
+) -> Result<(), StepError> {
+    let mut stepped = Scratch::copy_of(now);
+    step.fine.advance(Batch::single(&mut stepped, 0, 1))?;
+    step.stages[number].combine(now, before, &stepped);
+    Ok(())
+}
+
 impl<'a> Chebyshev<'a> {
     /// The step with the fewest stages that is stable over `span` fine steps.
     pub fn new(fine: &'a dyn Stepper, span: usize) -> Self {
@@ -74,13 +98,7 @@ impl Stepper for Chebyshev<'_> {
                     }
                     return Err(error);
                 }
-                for ((now, before), stepped) in
-                    batch.states.iter_mut().zip(&mut *before).zip(&*stepped)
-                {
-                    let next =
-                        *now + stage.previous * (*before - *now) + stage.slope * (stepped - *now);
-                    (*before, *now) = (*now, next);
-                }
+                stage.combine(batch.states, &mut before, &stepped);
             }
         }
         Ok(())

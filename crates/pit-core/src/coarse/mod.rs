@@ -2,4 +2,4 @@
 
 mod chebyshev;
 
-pub use chebyshev::Chebyshev;
+pub use chebyshev::{Chebyshev, take_stage};

@@ -68,10 +68,10 @@ impl<'a> Collocator<'a> {
         let mut known = self.jacobian.take().filter(|(place, _)| place == memo).map(|own| own.1);
         if known.is_none() && memo.len() == state.len() + 1 {
             // The run that wrote the checkpoint has paid for this one.
-            let (work, cost) = (meter.work, meter.cost);
+            let tally = meter.tally;
             let there = Differences::at(meter, &memo[1..], memo[0] as usize)?;
             known = Some(Jacobian::measure(meter, &there)?);
-            (meter.work, meter.cost) = (work, cost);
+            meter.tally = tally;
         }
         let place = [&[index as f64], state].concat();
         let jacobian = match known {
@@ -115,10 +115,10 @@ impl<'a> Collocator<'a> {
     ) -> Result<Option<Window<'_>>, Halt> {
         let (nodes, shift) = (Nodes::new(periods), shift(periods));
         let changes = nodes.times.map(|time| nodes.change(time));
-        meter.cost += meter.prices.of_window_set_up(self.correction);
+        meter.tally.cost += meter.prices.of_window_set_up(self.correction);
         let mut factor = None;
         if let Correction::Factored(price) = self.correction {
-            meter.cost += meter.prices.of_time(price);
+            meter.tally.cost += meter.prices.of_time(price);
             factor = self.fine.structure().and_then(|own| own.resolvent(origin.state, shift));
         }
         let corrector = match (&self.jacobian, factor) {
@@ -169,7 +169,7 @@ impl<'a> Collocator<'a> {
         let unpolished = state.clone();
         let (allowed, size) = (allowed(norm(&state)), norm(&state).max(norm(start)));
         if let Some(switches) = self.fine.structure().and_then(|own| own.switches()) {
-            meter.cost += meter.prices.of_time(2.0 * NODES as f64);
+            meter.tally.cost += meter.prices.of_time(2.0 * NODES as f64);
             let slack = allowed / periods as f64;
             if let Some(time) = first_crossing(switches, &window.nodes, start, &moves, slack) {
                 return Ok(Trial::Kinked(time));

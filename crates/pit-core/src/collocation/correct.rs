@@ -75,11 +75,16 @@ impl<'a> Corrector<'a> {
         let (n, mut correction) = (residuals.len() / NODES, vec![0.0; residuals.len()]);
         match self {
             Self::Blended { solver, shift, sums } => {
+                let mut page = meter.page("correction", &[residuals, &[*shift]]);
+                if page.restore(&mut [&mut correction, &mut meter.tally]) {
+                    return Ok(correction);
+                }
                 add_combined(&mut correction, 1.0, sums, residuals);
                 add_scaled(&mut correction, -shift, residuals);
                 solver.solve(meter, *shift, &mut correction)?;
                 add_scaled(&mut correction, *shift, residuals);
                 solver.solve(meter, *shift, &mut correction)?;
+                page.finish(&mut [&mut correction, &mut meter.tally]);
             }
             Self::Newton { jacobian, shifts, left, right } => {
                 let residuals = MatRef::from_column_major_slice(residuals, n, NODES);
@@ -97,7 +102,7 @@ impl<'a> Corrector<'a> {
                 for (node, own) in correction.chunks_exact_mut(n).enumerate() {
                     own.copy_from_slice(solved.col_as_slice(node));
                 }
-                meter.work.coarse += NODES as u64;
+                meter.tally.solves += NODES;
             }
         }
         Ok(correction)
@@ -105,8 +110,13 @@ impl<'a> Corrector<'a> {
 }
 
 impl Solver<'_> {
-    fn solve(&self, meter: &mut Meter<'_>, shift: f64, vectors: &mut [f64]) -> Result<(), Halt> {
-        meter.work.coarse += NODES as u64;
+    fn solve(
+        &self,
+        meter: &mut Meter<'_>,
+        shift: f64,
+        mut vectors: &mut [f64],
+    ) -> Result<(), Halt> {
+        meter.tally.solves += NODES;
         let differences = match self {
             Self::Factor(resolvent) => {
                 resolvent(vectors);
@@ -119,17 +129,27 @@ impl Solver<'_> {
         let (centre, mut residual) = (1.0 + radius, vectors.to_vec());
         let mut step: Vec<f64> = residual.iter().map(|value| value / centre).collect();
         vectors.copy_from_slice(&step);
-        let mut ratio = radius / centre;
-        for _ in 0..(ITERATIONS * (centre + radius).sqrt()) as usize {
+        let (mut ratio, mut left) =
+            (radius / centre, (ITERATIONS * (centre + radius).sqrt()) as usize);
+        let mut page = meter.page("Chebyshev's iteration", &[&residual, &[shift]]);
+        while left > 0 {
+            page.track(&mut [
+                &mut vectors,
+                &mut residual,
+                &mut step,
+                &mut ratio,
+                &mut left,
+                &mut meter.tally,
+            ]);
             let products = differences.times(meter, &step)?;
-            meter.cost += meter.prices.of_nodes();
+            meter.tally.cost += meter.prices.of_nodes();
             let next = 1.0 / (2.0 * centre / radius - ratio);
             for (at, value) in vectors.iter_mut().enumerate() {
                 residual[at] -= step[at] - shift * products[at];
                 step[at] = next * (ratio * step[at] + 2.0 * residual[at] / radius);
                 *value += step[at];
             }
-            ratio = next;
+            (ratio, left) = (next, left - 1);
         }
         Ok(())
     }

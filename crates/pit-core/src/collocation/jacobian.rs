@@ -74,7 +74,7 @@ impl Jacobian {
             let found = norm(&columns).is_finite().then(|| matrix.eigenvalues().ok());
             found.flatten().unwrap_or_else(|| vec![c64::new(f64::INFINITY, 0.0)])
         };
-        meter.cost += meter.prices.of_reduction();
+        meter.tally.cost += meter.prices.of_reduction();
         Ok(Self { reduced: Hessenberg::of(&matrix), matrix, eigenvalues })
     }
 

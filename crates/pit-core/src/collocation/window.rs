@@ -81,7 +81,7 @@ impl Window<'_> {
         let (mut changes, indices) =
             (states.clone(), times.map(|time| self.index + time * meter.facts.period));
         meter.step_each(&indices[..count], &mut changes)?;
-        meter.cost += meter.prices.of_nodes();
+        meter.tally.cost += meter.prices.of_nodes();
         add_scaled(&mut changes, -1.0, &states);
         Ok(changes.repeat(NODES / count))
     }

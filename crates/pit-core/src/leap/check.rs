@@ -4,12 +4,15 @@
 //! its true index, is the same mean of the wave's steps.
 
 use super::walk::Walk;
+use crate::checkpoint::Field;
 use crate::shortcut::{Failure, Meter, Origin};
 use crate::support::{add_scaled, distance, norm};
 
 /// A step's own rounding may be this many times that of its result.
 const ROUNDINGS: f64 = 64.0;
 
+/// The default has no samples, and tests nothing.
+#[derive(Default)]
 pub(super) struct AffinityCheck {
     samples: Vec<Sample>,
 }
@@ -71,5 +74,20 @@ impl AffinityCheck {
             }
         }
         Ok(())
+    }
+}
+
+impl Field for AffinityCheck {
+    fn to_values(&self) -> Vec<f64> {
+        let sums = |own: &Sample| [&own.displacement[..], &own.image, &[own.weight]].concat();
+        self.samples.iter().flat_map(sums).collect()
+    }
+
+    fn set(&mut self, values: &[f64]) {
+        let mut values = values.iter();
+        for Sample { displacement, image, weight, .. } in &mut self.samples {
+            let sums = displacement.iter_mut().chain(image).chain([weight]);
+            sums.zip(&mut values).for_each(|(sum, value)| *sum = *value);
+        }
     }
 }

@@ -46,7 +46,7 @@ impl<'a> Kinks<'a> {
         let (spans, mut next) = (split.spans(&moved), Scratch::copy_of(&moved));
         split.finish(&mut next);
         meter.count(1)?;
-        meter.cost += meter.prices.of_leap_set_up();
+        meter.tally.cost += meter.prices.of_leap_set_up();
         let (first, size) = (distance(&next, &start), norm(&next).max(norm(&start)));
         // The wave cannot move a value that is held, so one that has just been caught must arrive first.
         let is_arriving = |at: usize| spans[at].held && next[at] != start[at];
@@ -109,13 +109,13 @@ impl<'a> Kinks<'a> {
                 if wave.steps == degree || wave.steps + 1 == screen.seen + TOGETHER {
                     screen.look(&self.history, wave.steps);
                 }
-                meter.cost += meter.prices.of_wave();
+                meter.tally.cost += meter.prices.of_wave();
                 meter.count(1)?;
             }
             let budget = (SEARCH_WORK.0 * n as f64 + SEARCH_WORK.1) * wave.steps as f64;
             let mut work = budget;
             let exit = self.stages.first_exit(&screen.suspects, (begin, last), &mut work);
-            meter.cost += meter.prices.of_work(budget - work);
+            meter.tally.cost += meter.prices.of_work(budget - work);
             if let Some(time) = exit {
                 return Ok(time);
             }

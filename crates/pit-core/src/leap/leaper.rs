@@ -45,7 +45,7 @@ impl<'a> Leaper<'a> {
             && rational::serves(spread, periods)
             && let Some(price) = meter.prices.of_rational(self.fine, periods)
         {
-            meter.cost += meter.prices.of_time(price);
+            meter.tally.cost += meter.prices.of_time(price);
             self.factor = self.factor.take().filter(|(own, _)| *own == periods).or_else(|| {
                 let resolvent =
                     self.fine.structure()?.resolvent(origin.state, rational::shift(periods));

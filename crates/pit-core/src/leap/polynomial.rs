@@ -75,15 +75,28 @@ pub(super) fn leap(
     }
     let usual = wave.speed() * (first + 16.0 * f64::EPSILON * norm(origin.state));
     // Only a user's claim is in doubt.
-    let mut check = structure.is_none().then(|| AffinityCheck::new(periods, spread, n));
+    let mut check = if structure.is_none() {
+        AffinityCheck::new(periods, spread, n)
+    } else {
+        AffinityCheck::default()
+    };
     let walk = Walk::new(periods, spread);
     let (last, mut speed) = (walk.chances.len() - 1, MARGIN * wave.speed() * first);
-    meter.cost += meter.prices.of_leap_set_up();
+    meter.tally.cost += meter.prices.of_leap_set_up();
+    let mut page = meter.page("wave", &[origin.state, &[periods as f64, spread]]);
     let (error, size) = loop {
-        check.iter_mut().for_each(|check| check.add(wave.steps, &wave.now, &image));
+        page.track(&mut [
+            &mut wave,
+            &mut image,
+            &mut sum,
+            &mut speed,
+            &mut check,
+            &mut meter.tally,
+        ]);
+        check.add(wave.steps, &wave.now, &image);
         let k = wave.steps + 1;
         wave.advance(&image, walk.chances[k], &mut sum);
-        meter.cost += meter.prices.of_wave();
+        meter.tally.cost += meter.prices.of_wave();
         if k.is_multiple_of(LOOK_EVERY) || k == last {
             let latest = distance(&wave.now, &wave.before) / (2 * k - 1) as f64;
             if latest > RUNAWAY * usual || !latest.is_finite() {
@@ -99,8 +112,6 @@ pub(super) fn leap(
         }
         map.of(meter, &wave.now, &mut image)?;
     };
-    if let Some(check) = check {
-        check.judge(meter, origin, origin.aim.allowed(size, periods, PIECES) / periods as f64)?;
-    }
+    check.judge(meter, origin, origin.aim.allowed(size, periods, PIECES) / periods as f64)?;
     Ok(Some((unpack(order, &sum), error)))
 }

@@ -61,10 +61,12 @@ pub(super) fn leap(
     resolvent(&mut now);
     let (coefficients, first) = (coefficients(periods), norm(&now));
     let (mut before, mut solved) = (vec![0.0; now.len()], now.clone());
-    for (degree, &coefficient) in coefficients.iter().enumerate() {
-        meter.work.coarse += 1;
+    let (mut page, mut degree) = (meter.page("resolvents", &[origin.state, &[periods as f64]]), 0);
+    while degree < POINTS {
+        page.track(&mut [&mut now, &mut before, &mut sum, &mut degree, &mut meter.tally]);
+        meter.tally.solves += 1;
         meter.poll()?;
-        add_scaled(&mut sum, coefficient, &now);
+        add_scaled(&mut sum, coefficients[degree], &now);
         let latest = norm(&now);
         if latest > RUNAWAY * first || latest.is_nan() {
             break;
@@ -83,6 +85,7 @@ pub(super) fn leap(
             *before = twice * (2.0 * solved - now) - *before;
         }
         std::mem::swap(&mut before, &mut now);
+        degree += 1;
     }
     Ok(None)
 }

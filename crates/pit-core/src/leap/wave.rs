@@ -3,6 +3,7 @@
 
 use rayon::prelude::*;
 
+use crate::checkpoint::Field;
 use crate::support::{Scratch, vectorize};
 
 /// Values in a piece of a pass, which stay in the first-level cache from one loop to the next.
@@ -62,5 +63,17 @@ impl Wave {
         }
         std::mem::swap(&mut self.now, &mut self.before);
         self.steps += 1;
+    }
+}
+
+impl Field for Wave {
+    fn to_values(&self) -> Vec<f64> {
+        [&[self.steps as f64], &self.now[..], &self.before].concat()
+    }
+
+    fn set(&mut self, values: &[f64]) {
+        self.steps.set(values);
+        let own = self.now.iter_mut().chain(self.before.iter_mut());
+        own.zip(values.iter().skip(1)).for_each(|(own, value)| *own = *value);
     }
 }

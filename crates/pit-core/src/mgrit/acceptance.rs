@@ -43,12 +43,8 @@ struct Tolerances {
     vanishes: bool,
 }
 
-/// Judges the cycle that has just moved the C-points from `before`.
-pub(crate) fn judge(
-    run: &Run<'_>,
-    hierarchy: &mut Hierarchy<'_>,
-    before: &[f64],
-) -> Result<Acceptance, Halt> {
+/// Judges the cycle that has just moved the C-points from the settled ones.
+pub(crate) fn judge(run: &Run<'_>, hierarchy: &mut Hierarchy<'_>) -> Result<Acceptance, Halt> {
     let history = &run.progress.history;
     let Some(&residual) = history.residuals.last().filter(|_| !history.is_diverging()) else {
         return Ok(Acceptance::Unsolved);
@@ -76,7 +72,7 @@ pub(crate) fn judge(
         return Ok(Acceptance::Unsolved);
     }
     let is_bounded = fine.nonexpansive && history.bound <= allowed.last;
-    if watches_changes(run) && !is_bounded && hierarchy.swallowed(before) > allowed.last {
+    if watches_changes(run) && !is_bounded && hierarchy.swallowed() > allowed.last {
         return Ok(Acceptance::Unsolved);
     }
     // In a slow component every interval has about the last one's residual, and they add up.
@@ -135,7 +131,7 @@ fn judge_amplified(
 ) -> Result<Acceptance, Halt> {
     let tame = run.properties().is_tame();
     let inherited = if tame { 0.0 } else { run.progress.bound };
-    hierarchy.f_relax(0);
+    hierarchy.f_relax(0)?;
     let residuals = run.ranks.all_gather(&hierarchy.residual_norms());
     hierarchy.agree()?;
     if inherited == 0.0 && residuals.iter().all(|&residual| residual == 0.0) {
@@ -164,14 +160,14 @@ fn judge_amplified(
 }
 
 impl Hierarchy<'_> {
-    /// Every rank does this alike, which takes no longer than one doing it for all.
     pub(crate) fn probe(&mut self) -> Result<Probe, Halt> {
-        let fine = &self.levels[0];
-        let (last, steps) = (fine.intervals(), fine.coarsening);
-        let mut state = self.point(last - 1);
-        self.context.advance(fine.operator, &mut state, (fine.index((last - 1) * steps), 0), steps);
-        self.count(0, steps);
-        self.agree()?;
-        Ok(Probe { residual: distance(&state, &self.point(last)), state, measured_error: None })
+        let (last, steps) = self.fine_shape();
+        let stored = self.point(last);
+        if self.exact == last {
+            return Ok(Probe { state: stored, residual: 0.0, measured_error: None });
+        }
+        let first = self.levels[0].index((last - 1) * steps);
+        let state = self.step_on(&self.point(last - 1), first, steps)?;
+        Ok(Probe { residual: distance(&state, &stored), state, measured_error: None })
     }
 }

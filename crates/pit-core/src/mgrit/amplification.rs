@@ -28,11 +28,11 @@ impl Hierarchy<'_> {
         // If all intervals have the same Jacobian, one stands for all.
         let uniform = properties.affine && properties.autonomous;
         if !uniform {
-            rates = self.sample(1, SHALLOW.min(n));
+            rates = self.sample(1, SHALLOW.min(n))?;
         }
         if uniform || n > SHALLOW {
             let group = if uniform { intervals } else { GROUP };
-            for (rates, deep) in rates.chunks_mut(group).zip(self.sample(group, DEEP.min(n))) {
+            for (rates, deep) in rates.chunks_mut(group).zip(self.sample(group, DEEP.min(n))?) {
                 rates.iter_mut().for_each(|rate| *rate = rate.max(deep));
             }
         }
@@ -41,27 +41,47 @@ impl Hierarchy<'_> {
     }
 
     /// The rates of the intervals whose numbers are multiples of `spacing`, from `depth` steps each.
-    fn sample(&mut self, spacing: usize, depth: usize) -> Vec<f64> {
-        let (context, fine) = (self.context, &self.levels[0]);
-        let owned = fine.first_point()..fine.first_point() + fine.owned();
-        let numbers: Vec<usize> = owned.filter(|number| number.is_multiple_of(spacing)).collect();
-        let batches = numbers.par_chunks(fine.batch).with_min_len(fine.batches_per_task());
-        let mine: Vec<f64> =
-            batches.flat_map_iter(|batch| arnoldi(context, fine, batch, spacing, depth)).collect();
-        let rates = self.ranks.all_gather(&mine);
+    fn sample(&mut self, spacing: usize, depth: usize) -> Result<Vec<f64>, Halt> {
+        let rates = self.stage(|own| {
+            let (context, fine, begun) =
+                (own.context, &own.levels[0], &mut own.piece.underway.trials);
+            let owned = fine.first_point()..fine.first_point() + fine.owned();
+            for number in owned.filter(|number| number.is_multiple_of(spacing)) {
+                begun.entry(number).or_insert(vec![0.0]);
+            }
+            let mut trials: Vec<Trial<'_>> = begun.iter_mut().collect();
+            trials.par_chunks_mut(fine.batch).with_min_len(fine.batches_per_task()).for_each(
+                |batch| {
+                    for alike in batch.chunk_by_mut(|one, other| one.1[0] == other.1[0]) {
+                        arnoldi(context, fine, alike, spacing, depth);
+                    }
+                },
+            );
+            own.ranks
+                .all_gather(&Vec::from_iter(begun.values().map(|trial| trial[trial.len() - 1])))
+        })?;
         self.count(0, rates.len() * depth * self.levels[0].coarsening);
-        rates
+        Ok(rates)
     }
 }
 
-/// The rates of the intervals with these `numbers`, which are `spacing` apart and advance together.
+/// An interval's number, and what is known of it: first the steps taken. After all of them its rate follows,
+/// and before that its projection, its basis and the state that is being stepped.
+type Trial<'a> = (&'a usize, &'a mut Vec<f64>);
+
+/// Goes on with `trials` that are `spacing` apart, and have got equally far.
 fn arnoldi(
     context: &Context<'_>,
     fine: &Level<'_>,
-    numbers: &[usize],
+    trials: &mut [Trial<'_>],
     spacing: usize,
     depth: usize,
-) -> Vec<f64> {
+) {
+    let numbers: Vec<usize> = trials.iter().map(|trial| *trial.0).collect();
+    let taken = trials[0].1[0] as usize;
+    if taken == depth * fine.coarsening {
+        return;
+    }
     let (n, steps) = (context.dimension, fine.coarsening);
     let slot = |lane: usize| (numbers[lane] - fine.first_point()) * n;
     let ends = |lane: usize| (&fine.points[slot(lane)..][..n], &fine.reached[slot(lane)..][..n]);
@@ -69,23 +89,47 @@ fn arnoldi(
         let size = norm(ends(lane).0).max(norm(ends(lane).1));
         if size == 0.0 { PERTURBATION } else { (PERTURBATION * size).max(f64::MIN_POSITIVE) }
     };
-    let mut first = Scratch::new(numbers.len() * n);
-    for (direction, &number) in first.chunks_mut(n).zip(numbers) {
+    let mut projections = vec![Array2::zeros((depth, depth)); numbers.len()];
+    let mut basis = Vec::from_iter((0..taken / steps + 2).map(|_| Scratch::new(numbers.len() * n)));
+    for (lane, (trial, projection)) in trials.iter().zip(&mut projections).enumerate() {
+        let vectors = basis.iter_mut().flat_map(|vector| &mut vector[lane * n..][..n]);
+        projection
+            .iter_mut()
+            .chain(vectors)
+            .zip(&trial.1[1..])
+            .for_each(|(to, saved)| *to = *saved);
+    }
+    let (mut stepped, mut done) = (basis.pop().filter(|_| taken > 0), taken % steps);
+    for (direction, &number) in basis[0].chunks_mut(n).zip(&numbers).filter(|_| taken == 0) {
         let mut random = Random::new(0, number as u64);
         direction.fill_with(|| random.uniform() - 0.5);
         let size = norm(direction);
         direction.iter_mut().for_each(|value| *value /= size);
     }
-    let mut basis = vec![first];
-    let mut projections = vec![Array2::zeros((depth, depth)); numbers.len()];
-    for column in 0..depth {
-        let mut images = Scratch::new(numbers.len() * n);
-        for (lane, state) in images.chunks_mut(n).enumerate() {
-            state.copy_from_slice(ends(lane).0);
-            add_scaled(state, length(lane), &basis[column][lane * n..][..n]);
+    for column in taken / steps..depth {
+        let mut images = stepped.take().unwrap_or_else(|| {
+            let mut images = Scratch::new(numbers.len() * n);
+            for (lane, state) in images.chunks_mut(n).enumerate() {
+                state.copy_from_slice(ends(lane).0);
+                add_scaled(state, length(lane), &basis[column][lane * n..][..n]);
+            }
+            images
+        });
+        let place = (fine.index(numbers[0] * steps + done), spacing * steps);
+        done += context.advance(fine.operator, &mut images, place, steps - done);
+        if done < steps {
+            let taken = column * steps + done;
+            for (lane, (trial, projection)) in
+                trials.iter_mut().zip(&projections).enumerate().filter(|_| taken > 0)
+            {
+                let vectors =
+                    basis.iter().chain([&images]).flat_map(|vector| &vector[lane * n..][..n]);
+                *trial.1 =
+                    [taken as f64].iter().chain(projection).chain(vectors).copied().collect();
+            }
+            return;
         }
-        let place = (fine.index(numbers[0] * steps), spacing * steps);
-        context.advance(fine.operator, &mut images, place, steps);
+        done = 0;
         for (lane, (image, projection)) in images.chunks_mut(n).zip(&mut projections).enumerate() {
             let length = length(lane);
             image.iter_mut().zip(ends(lane).1).for_each(|(to, end)| *to = (*to - end) / length);
@@ -103,7 +147,9 @@ fn arnoldi(
         }
         basis.push(images);
     }
-    projections.into_iter().map(|projection| rate(projection, fine.intervals())).collect()
+    for (trial, projection) in trials.iter_mut().zip(projections) {
+        *trial.1 = vec![(depth * steps) as f64, rate(projection, fine.intervals())];
+    }
 }
 
 /// The mean growth in each of at least `horizon` applications of `matrix`. Unlike its largest

@@ -3,6 +3,8 @@
 use rayon::prelude::*;
 
 use super::level::Level;
+use super::piece::Piece;
+use crate::control::Control;
 use crate::ranks::{Communicator, Share};
 use crate::route::Layout;
 use crate::run::{Context, Halt, Operator, Work};
@@ -18,12 +20,18 @@ const FEWEST_BATCHES: usize = 64;
 /// Everything that a cycle works on.
 pub(crate) struct Hierarchy<'a> {
     pub(crate) context: &'a Context<'a>,
+    pub(crate) control: Control<'a>,
     pub(crate) ranks: &'a dyn Communicator,
     pub(crate) settings: &'a Settings,
     pub(crate) levels: Vec<Level<'a>>,
     pub(crate) relaxation: Relaxation,
     /// The state at the window's first index.
     pub(crate) start: Vec<f64>,
+    /// The fine level's C-points after the start that fine steps alone have led to. They are final.
+    pub(crate) exact: usize,
+    /// This rank's C-points after the guess or the last whole cycle, for a checkpoint or for comparison.
+    pub(crate) settled: Vec<f64>,
+    pub(super) piece: Piece<'a>,
     pub(crate) work: Work,
     /// The work up to the last agreement that all was well.
     pub(crate) sound_work: Work,
@@ -115,10 +123,23 @@ impl Hierarchy<'_> {
         if point == 0 {
             return self.start.clone();
         }
-        let (fine, dimension) = (&self.levels[0], self.context.dimension);
-        let slot = point.checked_sub(fine.first_point() + 1);
-        let mine = slot.and_then(|slot| self.owned_points().chunks_exact(dimension).nth(slot));
+        self.gather(self.owned_points(), point)
+    }
+
+    /// On every rank, the state for that `point` from `states`, which has one for each owned C-point.
+    pub(crate) fn gather(&self, states: &[f64], point: usize) -> Vec<f64> {
+        let slot = point.checked_sub(self.levels[0].first_point() + 1);
+        let mine = slot.and_then(|slot| states.chunks_exact(self.context.dimension).nth(slot));
         self.ranks.all_gather(mine.unwrap_or_default())
+    }
+
+    /// Puts `state` in the place of that `point`, on the rank that owns it.
+    pub(crate) fn set_point(&mut self, point: usize, state: &[f64]) {
+        let (fine, n) = (&mut self.levels[0], self.context.dimension);
+        let slot = point.checked_sub(fine.first_point() + 1);
+        if let Some(own) = slot.and_then(|slot| fine.points[n..].chunks_exact_mut(n).nth(slot)) {
+            own.copy_from_slice(state);
+        }
     }
 
     /// This rank's C-points of the fine level.

@@ -6,8 +6,11 @@ mod cycle;
 mod guess;
 mod hierarchy;
 mod level;
+mod piece;
 mod relax;
+mod stages;
 mod swallowed;
+mod sweep;
 mod window;
 
 pub(crate) use window::solve_window;

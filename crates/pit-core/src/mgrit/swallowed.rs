@@ -12,10 +12,10 @@ const LEFT: f64 = 1e-6;
 const DELAY: f64 = 0.25;
 
 impl Hierarchy<'_> {
-    /// The size of the swallowed changes that may matter, since the C-points were `before`.
-    pub(crate) fn swallowed(&mut self, before: &[f64]) -> f64 {
+    /// The size of the swallowed changes that may matter, since the C-points were settled.
+    pub(crate) fn swallowed(&mut self) -> f64 {
         self.fetch_left_point(0);
-        let (fine, n) = (&self.levels[0], self.context.dimension);
+        let (fine, n, before) = (&self.levels[0], self.context.dimension, &self.settled);
         let share = self.levels[1].share;
         let mut old_left = Scratch::copy_of(&self.start);
         let old_last = &before[before.len().saturating_sub(n)..];

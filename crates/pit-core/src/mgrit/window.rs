@@ -6,6 +6,7 @@ use ndarray::ArrayView2;
 
 use super::acceptance::{Acceptance, Probe, judge, watches_changes};
 use super::hierarchy::{Hierarchy, levels};
+use super::piece::Piece;
 use crate::control::ControlExt;
 use crate::error::Error;
 use crate::observer::{Event, Points};
@@ -25,54 +26,91 @@ enum Trouble {
     Divergence,
 }
 
+/// Why a window ends before it is solved.
+enum Abort {
+    Halt(Halt),
+    /// The checkpoint cannot be read.
+    Error(Error),
+}
+
+impl From<Halt> for Abort {
+    fn from(halt: Halt) -> Self {
+        Self::Halt(halt)
+    }
+}
+
+impl From<Error> for Abort {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
 struct Window<'r, 'a> {
     run: &'r mut Run<'a>,
     hierarchy: Hierarchy<'a>,
-    /// The C-points of the last whole cycle, for a checkpoint or for comparison.
-    saved: Vec<f64>,
 }
 
-/// Solves the next window of `run`, from the C-points that a checkpoint has `saved`, if any.
+/// Solves the next window of `run`, from where a checkpoint has left it.
 pub(crate) fn solve_window<'a>(
     run: &mut Run<'a>,
     layout: &Layout,
     operators: &'a [Operator<'a>],
-    saved: Vec<f64>,
 ) -> Result<Outcome, Error> {
     let (n, intervals) = (run.context.dimension, layout.next_window(run.remaining()));
     let _span = tracing::debug_span!("window", from = run.progress.done, intervals).entered();
     let stretch = (run.settings.first_step + run.progress.done, intervals);
     let hierarchy = Hierarchy {
         context: run.context,
+        control: run.control,
         ranks: run.ranks,
         settings: run.settings,
         levels: levels(operators, layout, stretch, n, run.ranks),
         relaxation: layout.relaxation,
         start: run.progress.state.clone(),
+        exact: run.progress.history.exact.min(intervals),
+        settled: Vec::new(),
+        piece: Piece::default(),
         work: run.progress.work,
         sound_work: run.progress.work,
     };
-    let mut window = Window { run, hierarchy, saved };
-    window.cycle_until_done().or_else(|halt| {
-        if matches!(halt, Halt::Interrupted) {
-            window.save(true);
-        } else {
-            window.run.progress.work = window.hierarchy.sound_work;
+    let mut window = Window { run, hierarchy };
+    match window.cycle_until_done() {
+        Ok(outcome) => Ok(outcome),
+        Err(Abort::Error(error)) => Err(error),
+        Err(Abort::Halt(Halt::Interrupted)) => {
+            let outcome = window.run.after_halt(Halt::Interrupted);
+            window.hierarchy.save(true);
+            outcome
         }
-        window.run.after_halt(halt)
-    })
+        Err(Abort::Halt(halt)) => {
+            window.run.progress.work = window.hierarchy.sound_work;
+            window.run.after_halt(halt)
+        }
+    }
 }
 
 impl Window<'_, '_> {
-    fn cycle_until_done(&mut self) -> Result<Outcome, Halt> {
-        let settings = self.run.settings;
-        if self.has_cycled() {
-            self.hierarchy.levels[0].points = [&self.hierarchy.start[..], &self.saved].concat();
-        } else {
-            self.hierarchy.guess();
-            self.hierarchy.agree()?;
+    /// Takes the first C-points from the checkpoint, or guesses them.
+    fn open(&mut self) -> Result<(), Abort> {
+        let (loaded, has_cycled) =
+            (self.hierarchy.load_settled()?, !self.run.progress.history.changes.is_empty());
+        if loaded == self.hierarchy.levels[0].intervals() {
             self.keep_points();
+            return Ok(());
         }
+        if let Some(journal) = self.run.control.journal.filter(|_| loaded > 0 || has_cycled) {
+            return Err(journal.refusal("it holds the wrong number of C-points").into());
+        }
+        self.hierarchy.begin("guess")?;
+        self.hierarchy.guess()?;
+        self.run.progress.work = self.hierarchy.work;
+        self.settle();
+        Ok(())
+    }
+
+    fn cycle_until_done(&mut self) -> Result<Outcome, Abort> {
+        let settings = self.run.settings;
+        self.open()?;
         loop {
             match self.trouble() {
                 Some(trouble) if settings.fallback => self.fall_back(trouble),
@@ -88,7 +126,7 @@ impl Window<'_, '_> {
             if settings.max_cycles.is_some_and(|most| self.run.progress.cycles >= most) {
                 return self.give_up(Status::MaxCycles);
             }
-            // A cycle and its verdict are one piece of work, since a checkpoint cannot repeat the verdict.
+            self.hierarchy.begin("cycle")?;
             let before = self.run.progress.clone();
             let closed = self.cycle_and_judge();
             if matches!(closed, Err(Halt::Interrupted)) {
@@ -96,8 +134,7 @@ impl Window<'_, '_> {
             }
             let closed = closed?;
             if !closed && self.run.progress.fallback != Fallback::Loop {
-                self.keep_points();
-                self.save(false);
+                self.settle();
             }
             let Progress { cycles, residuals, .. } = &self.run.progress;
             self.run.control.emit_cycled(*cycles, residuals[residuals.len() - 1], None);
@@ -107,26 +144,30 @@ impl Window<'_, '_> {
         }
     }
 
-    fn has_cycled(&self) -> bool {
-        !self.run.progress.history.changes.is_empty()
+    fn keep_points(&mut self) {
+        if self.run.control.journal.is_some() || watches_changes(self.run) {
+            let Hierarchy { levels, settled, .. } = &mut self.hierarchy;
+            levels[0].points[self.run.context.dimension..].clone_into(settled);
+        }
     }
 
-    fn keep_points(&mut self) {
-        if self.run.saver.is_some() || watches_changes(self.run) {
-            self.hierarchy.owned_points().clone_into(&mut self.saved);
-        }
+    /// Ends a piece of work that leaves the window open.
+    fn settle(&mut self) {
+        self.hierarchy.end();
+        self.keep_points();
+        self.run.record();
+        self.hierarchy.save(false);
     }
 
     /// One cycle, and whether it has closed the window.
     fn cycle_and_judge(&mut self) -> Result<bool, Halt> {
         self.run_cycle()?;
-        let acceptance = judge(self.run, &mut self.hierarchy, &self.saved)?;
+        let acceptance = judge(self.run, &mut self.hierarchy)?;
         self.run.progress.work = self.hierarchy.work;
         match acceptance {
             Acceptance::Solved(mut probe) => {
                 if let Some(end) = self.take_last_steps(&mut probe.state)? {
                     self.commit(probe, end);
-                    self.run.save(self.run.ranks, &[], end == self.run.steps);
                 }
                 return Ok(true);
             }
@@ -147,29 +188,19 @@ impl Window<'_, '_> {
         Ok(false)
     }
 
-    /// Before a window's first cycle its points are only a guess, which is not saved.
-    fn save(&mut self, urgent: bool) {
-        let points = if self.has_cycled() { &self.saved[..] } else { &[] };
-        self.run.save(self.run.ranks, points, urgent);
-    }
-
     fn run_cycle(&mut self) -> Result<(), Halt> {
         let hierarchy = &mut self.hierarchy;
         let (cycle, last) = (self.run.progress.cycles + 1, hierarchy.levels[0].intervals());
         let _span = tracing::debug_span!("cycle", cycle).entered();
-        let before = hierarchy.point(last);
+        let before = hierarchy.stage(|own| own.point(last))?;
         let (mut residuals, mut sum, mut relaxed) = (Vec::new(), 0.0, Vec::new());
         hierarchy.cycle(0, self.run.settings.cycle, &mut |hierarchy, sweep| {
-            let points = hierarchy.fine_points();
-            let norms = self.run.ranks.all_gather(&hierarchy.residual_norms());
+            let norms = hierarchy.stage(|own| own.announce_sweep(cycle, sweep))?;
             let residual = norm(&norms);
-            if self.run.context.is_sound() {
-                self.run.control.emit(&Event::Swept { cycle, sweep, residual, points });
-            }
             residuals.push(residual);
-            (sum, relaxed) = (norms.iter().sum(), hierarchy.point(last));
-            residual.is_finite()
-        });
+            (sum, relaxed) = (norms.iter().sum(), hierarchy.stage(|own| own.point(last))?);
+            Ok(residual.is_finite())
+        })?;
         hierarchy.agree()?;
         let after = hierarchy.point(last);
         let (residual, change) = (residuals[residuals.len() - 1], distance(&after, &before));
@@ -185,6 +216,7 @@ impl Window<'_, '_> {
         history.residuals.push(residual);
         history.changes.push(change);
         history.bound = sum + distance(&after, &relaxed);
+        history.exact = hierarchy.exact;
         progress.cycles = cycle;
         Ok(())
     }
@@ -213,23 +245,24 @@ impl Window<'_, '_> {
     }
 
     /// Ends the run with the unsolved window's last state. The checkpoint keeps the window open.
-    fn give_up(&mut self, status: Status) -> Result<Outcome, Halt> {
+    fn give_up(&mut self, status: Status) -> Result<Outcome, Abort> {
+        self.hierarchy.begin("last state")?;
         let mut probe = self.hierarchy.probe()?;
         let Some(end) = self.take_last_steps(&mut probe.state)? else { return Ok(Continue(())) };
-        self.save(true);
+        self.hierarchy.end();
+        self.run.record();
+        self.hierarchy.save(true);
         self.commit(probe, end);
         Ok(Break(status))
     }
 
     /// Takes the steps after the last C-point that fill no further interval, and returns the count
     /// that `state` then stands after. If they overflow, the loop takes over.
-    fn take_last_steps(&mut self, state: &mut [f64]) -> Result<Option<usize>, Halt> {
+    fn take_last_steps(&mut self, state: &mut Vec<f64>) -> Result<Option<usize>, Halt> {
         let (run, (intervals, coarsening)) = (&mut *self.run, self.hierarchy.fine_shape());
         let end = run.progress.done + intervals * coarsening;
         let tail = if run.stop() - end < coarsening { run.stop() - end } else { 0 };
-        run.context.advance(run.fine, state, (run.settings.first_step + end, 0), tail);
-        self.hierarchy.count(0, tail);
-        self.hierarchy.agree()?;
+        *state = self.hierarchy.step_on(state, run.settings.first_step + end, tail)?;
         if norm(state).is_finite() {
             return Ok(Some(end + tail));
         }
@@ -259,6 +292,16 @@ impl Window<'_, '_> {
 }
 
 impl Hierarchy<'_> {
+    /// Tells the observer of a sweep, and returns the norms of all residuals.
+    fn announce_sweep(&self, cycle: usize, sweep: usize) -> Vec<f64> {
+        let norms = self.ranks.all_gather(&self.residual_norms());
+        if self.context.is_sound() {
+            let (residual, points) = (norm(&norms), self.fine_points());
+            self.control.emit(&Event::Swept { cycle, sweep, residual, points });
+        }
+        norms
+    }
+
     fn fine_points(&self) -> Points<'_> {
         let fine = &self.levels[0];
         let rows = |values| {

@@ -161,7 +161,12 @@ pub fn simulate<T: Send>(
         Cluster { network, mailboxes, barrier: Barrier::new(ranks), gathered: RwLock::default() };
     let (cluster, program) = (&cluster, &program);
     std::thread::scope(|scope| {
-        let spawn = |rank| scope.spawn(move || program(&SimulatedRank { cluster, rank }));
+        let run = move |rank| {
+            // With more threads, the clock would depend on how they interleave.
+            let _pool = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
+            program(&SimulatedRank { cluster, rank })
+        };
+        let spawn = |rank| scope.spawn(move || run(rank));
         let threads: Vec<_> = (0..ranks).map(spawn).collect();
         let outcomes = threads.into_iter().map(|thread| thread.join());
         outcomes

@@ -3,7 +3,7 @@
 use crate::settings::Relaxation;
 
 /// The shape of a run. Only `batches` may depend on the machine's threads.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Layout {
     /// The factor from each level to the next.
     pub(crate) factors: Vec<usize>,

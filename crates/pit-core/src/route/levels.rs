@@ -33,7 +33,7 @@ pub(super) fn lay_out(
     dimension: usize,
     lanes: usize,
 ) -> Result<Result<Layout, Option<String>>, Error> {
-    let levels = settings.levels.unwrap_or(settings.coarsening.len().max(1) + 1);
+    let levels = most_levels(settings);
     if levels == 1 {
         tracing::info!("levels: one, as asked, which is the loop");
         return Ok(Err(None));
@@ -66,7 +66,7 @@ pub(super) fn lay_out(
     let scratch = half / SCRATCH_STATES;
     let lanes = if scratch >= lanes { lanes } else { 1 };
     let layout = Layout {
-        factors: factors(settings, levels, first, intervals),
+        factors: factors(settings, first, intervals),
         relaxation: first_relaxation(settings),
         intervals,
         lanes,
@@ -82,10 +82,31 @@ pub(super) fn lay_out(
     Ok(Ok(layout))
 }
 
-/// The factors of as many of the `levels` as a window of `intervals` has points for.
-fn factors(settings: &Settings, levels: usize, first: usize, intervals: usize) -> Vec<usize> {
+/// The `layout` with each length of window that some amount of memory would give it.
+pub(crate) fn all_windows(
+    settings: &Settings,
+    steps: usize,
+    layout: &Layout,
+) -> impl Iterator<Item = Layout> {
+    let first = layout.factors[0];
+    let all = (steps - settings.lead_in) / first;
+    let shorter =
+        move |&longer: &usize| (longer > 1).then(|| all.div_ceil(all.div_ceil(longer - 1)));
+    std::iter::successors(Some(all), shorter).map(move |intervals| Layout {
+        factors: factors(settings, first, intervals),
+        intervals,
+        ..*layout
+    })
+}
+
+fn most_levels(settings: &Settings) -> usize {
+    settings.levels.unwrap_or(settings.coarsening.len().max(1) + 1)
+}
+
+/// The factors of as many levels as a window of `intervals` has points for.
+fn factors(settings: &Settings, first: usize, intervals: usize) -> Vec<usize> {
     let (mut factors, mut points) = (vec![first], intervals);
-    for level in 1..levels - 1 {
+    for level in 1..most_levels(settings) - 1 {
         let given = settings.coarsening.get(level).or(settings.coarsening.last());
         let factor = given.copied().unwrap_or(DEEPER_FACTOR);
         points /= factor;

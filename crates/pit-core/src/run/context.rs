@@ -4,12 +4,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use crate::control::{Control, ControlExt};
 use crate::error::{FailedStep, StepError};
 use crate::observer::{Event, Observer};
 use crate::ranks::Communicator;
 use crate::stepper::{Batch, Stepper};
 
-/// A batch is cut into slices about this long, between which an interruption is noticed.
+/// A batch is cut into slices about this long, between which an interruption or a save may come.
 const SLICE_TIME: Duration = Duration::from_millis(25);
 
 /// Why work was abandoned. Ranks that disagree follow the reason listed last.
@@ -55,6 +56,16 @@ impl<'a> Operator<'a> {
     }
 }
 
+/// How a spell of work has ended, on any rank.
+#[derive(Default)]
+pub(crate) struct Shift {
+    /// Steps were left out, for a save or an interruption.
+    pub(crate) is_unfinished: bool,
+    pub(crate) is_interrupted: bool,
+    /// A step has failed, so the states are not worth saving.
+    pub(crate) has_failed: bool,
+}
+
 /// After an interruption, steps are skipped but messages still flow, so no rank waits for ever. A
 /// failed step ends only its own batch, so that the count of calls does not depend on the threads.
 pub(crate) struct Context<'a> {
@@ -65,19 +76,31 @@ pub(crate) struct Context<'a> {
     reason: Mutex<Option<(Halt, usize)>>,
     /// This rank's calls of the fine step since the ranks last agreed that all was well.
     calls: AtomicU64,
+    began: Instant,
+    /// The nanoseconds since then from which steps are left out for a save, or zero.
+    pause: AtomicU64,
+    has_left_out: AtomicBool,
 }
 
 impl<'a> Context<'a> {
     pub(crate) fn new(observer: Option<&'a dyn Observer>, dimension: usize) -> Self {
-        let (halted, calls) = (AtomicBool::new(false), AtomicU64::new(0));
-        Self { observer, dimension, halted, reason: Mutex::new(None), calls }
+        Self {
+            observer,
+            dimension,
+            halted: AtomicBool::new(false),
+            reason: Mutex::new(None),
+            calls: AtomicU64::new(0),
+            began: Instant::now(),
+            pause: AtomicU64::new(0),
+            has_left_out: AtomicBool::new(false),
+        }
     }
 
     fn reason(&self) -> MutexGuard<'_, Option<(Halt, usize)>> {
         self.reason.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) fn halt(&self, halt: Halt, index: usize) {
+    fn halt(&self, halt: Halt, index: usize) {
         self.halted.fetch_or(matches!(halt, Halt::Interrupted), Relaxed);
         let mut reason = self.reason();
         let precedes =
@@ -104,18 +127,42 @@ impl<'a> Context<'a> {
         self.halted.load(Relaxed)
     }
 
-    /// Takes `steps` steps of each state; the first has index `first`, the next `spacing` more.
+    /// Runs `work`, whose steps are left out once the next save is due.
+    pub(crate) fn work_until_save(&self, control: Control<'_>, work: impl FnOnce()) -> Shift {
+        let Some(journal) = control.journal else {
+            work();
+            return Shift::default();
+        };
+        let has_failed =
+            || self.reason().as_ref().is_some_and(|own| !matches!(own.0, Halt::Interrupted));
+        let pause = journal.next_save().duration_since(self.began).as_nanos().max(1);
+        self.pause.store(pause as u64, Relaxed);
+        self.has_left_out.store(false, Relaxed);
+        work();
+        self.pause.store(0, Relaxed);
+        let mine = [self.has_left_out.load(Relaxed), self.is_halted(), has_failed()];
+        let all = control.communicator().all_gather(&mine.map(f64::from));
+        let any = |flag: usize| all.iter().skip(flag).step_by(mine.len()).any(|&own| own != 0.0);
+        Shift { is_unfinished: any(0), is_interrupted: any(1), has_failed: any(2) }
+    }
+
+    /// Takes `steps` steps of each state; the first has index `first`, the next `spacing` more. Returns how
+    /// many it has taken before an interruption or a save, or all if one has failed.
     pub(crate) fn advance(
         &self,
         operator: &Operator<'_>,
         states: &mut [f64],
         (first, spacing): (usize, usize),
         steps: usize,
-    ) {
-        let count = states.len() / self.dimension;
+    ) -> usize {
+        let (count, pause) = (states.len() / self.dimension, self.pause.load(Relaxed));
+        let sliced = (self.observer.is_some() || pause > 0) && steps > 1;
         let mut done = 0;
-        while done < steps && !self.is_halted() {
-            let sliced = self.observer.is_some() && steps > 1;
+        while done < steps {
+            if self.is_halted() || (pause > 0 && self.began.elapsed().as_nanos() >= pause.into()) {
+                self.has_left_out.store(true, Relaxed);
+                break;
+            }
             let allowed =
                 if sliced { (operator.slice.load(Relaxed) / count).max(1) } else { steps };
             let slice = allowed.min(steps - done);
@@ -130,13 +177,12 @@ impl<'a> Context<'a> {
             if operator.fine_calls > 0 {
                 self.calls.fetch_add(calls as u64, Relaxed);
             }
-            match outcome {
-                Err(error) if operator.span == 1 => {
-                    return self.halt(Halt::FineFailed(error), index);
-                }
-                Err(error) => return self.halt(Halt::CoarseFailed(error), index),
-                Ok(()) => done += slice,
+            if let Err(error) = outcome {
+                let halt = if operator.span == 1 { Halt::FineFailed } else { Halt::CoarseFailed };
+                self.halt(halt(error), index);
+                return steps;
             }
+            done += slice;
             if clock.is_some_and(|clock| clock.elapsed() < SLICE_TIME / 2) {
                 operator.slice.fetch_max(2 * slice * count, Relaxed);
             }
@@ -144,6 +190,7 @@ impl<'a> Context<'a> {
                 observer.observe(&Event::Advanced { steps: slice * count });
             }
         }
+        done
     }
 
     /// Gives every rank the same verdict on the work since the last call, and clears it.

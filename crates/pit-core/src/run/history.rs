@@ -23,6 +23,8 @@ pub(crate) struct History {
     pub(crate) bound: f64,
     /// Cycles before the relaxation was last changed.
     pub(crate) forgiven: usize,
+    /// The C-points after the start that fine steps alone have led to.
+    pub(crate) exact: usize,
 }
 
 impl History {

@@ -33,7 +33,7 @@ pub(crate) struct Progress {
     pub(crate) residuals: Vec<f64>,
     pub(crate) fallback: Fallback,
     pub(crate) notes: Vec<String>,
-    /// The current window's cycles. C-points are saved if there has been one.
+    /// The current window's cycles.
     pub(crate) history: History,
     pub(crate) trail: Trail,
 }
@@ -53,6 +53,17 @@ impl Progress {
         self.notes.push(format!("{cause}; fell back to {remedy}"));
     }
 
+    /// Whether a shortcut has led here.
+    pub(crate) fn has_moved(&self) -> bool {
+        self.trail.errors.moved > 0
+    }
+
+    /// Drops what only the plan so far could go on from.
+    pub(crate) fn forget_plan(&mut self) {
+        self.history = History::default();
+        (self.trail.pace, self.trail.memo) = Default::default();
+    }
+
     pub(crate) fn to_record(&self) -> Record {
         let history = &self.history;
         let counts = [self.done, self.cycles, self.fallback as usize, history.forgiven];
@@ -60,7 +71,7 @@ impl Progress {
         record.integers.extend(counts.map(|count| count as u64));
         record.integers.extend([self.work.fine, self.work.coarse]);
         record.vectors = vec![
-            vec![self.bound, history.initial, history.bound],
+            vec![self.bound, history.initial, history.bound, history.exact as f64],
             self.state.clone(),
             self.residuals.clone(),
             history.residuals.clone(),
@@ -80,7 +91,7 @@ impl Progress {
         let [done, cycles, fallback, forgiven, fine, coarse] = record.integers.try_into().ok()?;
         let [scalars, state, residuals, window_residuals, changes] =
             record.vectors.try_into().ok()?;
-        let [bound, initial, window_bound] = scalars.try_into().ok()?;
+        let (&[bound, initial, window_bound], exact) = scalars.split_first_chunk()?;
         Some(Self {
             done: done as usize,
             state,
@@ -98,6 +109,7 @@ impl Progress {
                 residuals: window_residuals,
                 changes,
                 bound: window_bound,
+                exact: exact.first().map_or(0, |&exact| exact as usize),
             },
         })
     }

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow::{Break, Continue};
 use std::time::{Duration, Instant};
 
-use super::context::Halt;
+use super::context::{Halt, Operator};
 use super::progress::Progress;
 use super::state::{Outcome, Run};
+use crate::control::ControlExt;
 use crate::error::Error;
-use crate::ranks::Alone;
+use crate::page::Page;
 use crate::report::Status;
 
 /// The loop looks for NaN and saves about this often.
@@ -18,10 +19,7 @@ impl Run<'_> {
     pub(crate) fn run_loop(&mut self, end: usize) -> Result<Outcome, Error> {
         let _span = tracing::debug_span!("loop", from = self.progress.done).entered();
         let first_rank = self.ranks.rank() == 0;
-        if first_rank && let Err(halt) = self.take_stretches(end) {
-            self.context.halt(halt, 0);
-        }
-        let agreed = self.context.agree(self.ranks);
+        let agreed = self.take_stretches(end);
         let Progress { done, state, work, .. } = &mut self.progress;
         let counts = [*done as f64, work.fine as f64];
         let mine = if first_rank { [&state[..], &counts].concat() } else { Vec::new() };
@@ -30,31 +28,30 @@ impl Run<'_> {
         (*done, work.fine) = (counts[0] as usize, counts[1] as u64);
 
         let done = *done;
-        let outcome = match agreed {
-            Err(Halt::Interrupted) if done == self.steps => Continue(()),
-            Err(Halt::FineFailed(error)) if !self.rewind() => return Err(Error::Step(error)),
-            Err(halt) => self.after_halt(halt)?,
+        match agreed {
+            Err(Halt::Interrupted) if done == self.steps => Ok(Continue(())),
+            Err(Halt::FineFailed(error)) if !self.rewind() => Err(Error::Step(error)),
+            Err(halt) => self.after_halt(halt),
             Ok(()) if done < end => {
                 let note = format!("the iteration itself overflows or gives NaN after step {done}");
                 self.progress.notes.push(note);
-                return Ok(Break(Status::Diverged));
+                Ok(Break(Status::Diverged))
             }
-            Ok(()) => Continue(()),
-        };
-        let is_milestone = [self.settings.lead_in, self.steps].contains(&done);
-        self.save(self.ranks, &[], is_milestone || outcome.is_break());
-        Ok(outcome)
+            Ok(()) => Ok(Continue(())),
+        }
     }
 
-    /// Stops short, at the last finite state, if the iteration diverges.
+    /// Stops short, at the last finite state, if the iteration diverges. The other ranks take no steps, but
+    /// have their say between two stretches.
     fn take_stretches(&mut self, end: usize) -> Result<(), Halt> {
         let mut next = self.progress.state.clone();
         let (mut stretch, mut growing) = (self.stretch.max(1), true);
-        while self.progress.done < end {
-            let steps = stretch.min(end - self.progress.done);
+        let is_stepping = self.ranks.rank() == 0;
+        while self.ranks.any(is_stepping && stretch > 0 && self.progress.done < end) {
+            let steps = if is_stepping { stretch.min(end - self.progress.done) } else { 0 };
             let (clock, first) = (Instant::now(), self.settings.first_step + self.progress.done);
             self.context.advance(self.fine, &mut next, (first, 0), steps);
-            self.context.agree(&Alone)?;
+            self.context.agree(self.ranks)?;
             if next.iter().all(|value| value.is_finite()) {
                 self.progress.state.copy_from_slice(&next);
                 self.progress.done += steps;
@@ -63,15 +60,42 @@ impl Run<'_> {
                     stretch *= 2;
                     self.stretch = stretch;
                 }
-                self.save(&Alone, &[], false);
-            } else if steps > 1 {
+                self.record();
+            } else {
                 // Narrow down to the very step, so that the report does not depend on timing.
                 next.copy_from_slice(&self.progress.state);
                 (stretch, growing) = (steps / 2, false);
-            } else {
-                break;
             }
+            self.control.save(false);
         }
         Ok(())
+    }
+
+    /// The state so many `steps` after `from`, the iterate at index `first`. It does not become the run's. Every
+    /// rank takes the steps alike.
+    pub(crate) fn detour(
+        &self,
+        operator: &Operator<'_>,
+        (from, first): (&[f64], usize),
+        steps: usize,
+    ) -> Result<Vec<f64>, Halt> {
+        let mut page = Page::shared(self.control, |key| {
+            key.text("detour").values(from).counts(&[first, steps]);
+        });
+        let (mut state, mut taken) = (from.to_vec(), 0);
+        page.restore(&mut [&mut state, &mut taken]);
+        loop {
+            let shift = self.context.work_until_save(self.control, || {
+                taken +=
+                    self.context.advance(operator, &mut state, (first + taken, 0), steps - taken);
+            });
+            if !shift.has_failed {
+                page.store(&mut [&mut state, &mut taken]);
+            }
+            if !shift.is_unfinished || shift.is_interrupted || shift.has_failed {
+                return self.context.agree(self.ranks).map(|()| state);
+            }
+            self.control.save(true);
+        }
     }
 }

@@ -5,10 +5,11 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use super::context::{Context, Halt, Operator};
 use super::progress::{Fallback, Progress};
 use super::trail::Trail;
-use crate::checkpoint::Saver;
+use crate::checkpoint::Journal;
 use crate::control::{Control, ControlExt};
 use crate::error::Error;
 use crate::observer::Event;
+use crate::page::Page;
 use crate::ranks::Communicator;
 use crate::report::{Report, Route, Status, Trajectory};
 use crate::settings::Settings;
@@ -32,7 +33,10 @@ pub(crate) struct Run<'a> {
     pub(crate) fine: &'a Operator<'a>,
     pub(crate) steps: usize,
     pub(crate) stops: Vec<Wanted>,
-    pub(crate) saver: Option<Saver>,
+    /// Where its progress is written.
+    pub(crate) page: Page<'a>,
+    /// The journal, unless the run is only a part of the one that has opened it.
+    pub(crate) own_journal: Option<&'a Journal>,
     pub(crate) progress: Progress,
     pub(crate) trajectory: Trajectory,
     /// The steps that the loop has learnt to take between two looks.
@@ -40,13 +44,10 @@ pub(crate) struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// Where the route stops next, once it has kept so many `earlier` iterates.
-    pub(crate) fn stop_after(&self, earlier: usize) -> usize {
-        self.stops.get(earlier).map_or(self.steps, |wanted| wanted.stop)
-    }
-
+    /// Where the route stops next. Under another plan it may have gone past the C-point before an iterate.
     pub(crate) fn stop(&self) -> usize {
-        self.stop_after(self.progress.trail.earlier.len())
+        let wanted = self.stops.get(self.progress.trail.earlier.len());
+        wanted.map_or(self.steps, |wanted| wanted.stop.max(self.progress.done))
     }
 
     /// The steps to the next stop.
@@ -59,11 +60,9 @@ impl Run<'_> {
         self.fine.stepper.properties()
     }
 
-    /// Saves the progress with this rank's `points`, if it is `urgent` or worth its cost.
-    pub(crate) fn save(&mut self, ranks: &dyn Communicator, points: &[f64], urgent: bool) {
-        if let Some(saver) = &mut self.saver {
-            saver.save(ranks, urgent, &|| self.progress.to_record(), points);
-        }
+    /// Writes the progress to the journal, after a finished piece of work.
+    pub(crate) fn record(&self) {
+        self.page.write(|| self.progress.to_record());
     }
 
     /// Goes back to the start, unless the state is the loop's own. Returns whether it did.
@@ -103,7 +102,7 @@ impl Run<'_> {
         let nonexpansive = self.properties().nonexpansive;
         let Progress { done, state, bound, cycles, work, residuals, mut notes, trail, .. } =
             self.progress;
-        notes.extend(self.saver.and_then(|saver| saver.warning()));
+        notes.extend(self.own_journal.and_then(Journal::warning));
         let bounded = nonexpansive && bound.is_finite() && status != Status::Diverged;
         let kept = self.stops.iter().zip(trail.earlier).filter(|(wanted, _)| wanted.steps <= done);
         Report {

@@ -1,6 +1,5 @@
 //! Carrying an error along the trajectory of a step that may amplify it.
 
-use crate::ranks::Alone;
 use crate::run::{Halt, Operator, Run};
 use crate::support::{Random, add_scaled, dot, norm};
 
@@ -26,13 +25,14 @@ pub(super) fn direction(carried: &[f64], state: &[f64], index: usize) -> (f64, V
     (size, error)
 }
 
-/// The carried error after the loop has gone from `before`, so many `steps` ago, to the run's state.
-pub(super) fn through_loop(run: &Run<'_>, before: &[f64], steps: usize) -> Result<Vec<f64>, Halt> {
-    let (progress, first) = (&run.progress, run.settings.first_step + run.progress.done - steps);
-    let (size, direction) = direction(&progress.trail.errors.carried, before, first);
-    let (mut twin, apart) = (before.to_vec(), size.max(TWIN * norm(before)));
+/// The state and the carried error after so many more `steps` of the loop.
+pub(super) fn through_loop(run: &Run<'_>, steps: usize) -> Result<(Vec<f64>, Vec<f64>), Halt> {
+    let (before, first) = (&run.progress.state, run.settings.first_step + run.progress.done);
+    let (size, direction) = direction(&run.progress.trail.errors.carried, before, first);
+    let (mut twin, apart) = (before.clone(), size.max(TWIN * norm(before)));
     add_scaled(&mut twin, apart, &direction);
-    run.context.advance(&Operator::silent(run.fine.stepper), &mut twin, (first, 0), steps);
-    run.context.agree(&Alone)?;
-    Ok(twin.iter().zip(&progress.state).map(|(twin, own)| (twin - own) / apart * size).collect())
+    let state = run.detour(run.fine, (before, first), steps)?;
+    let twin = run.detour(&Operator::silent(run.fine.stepper), (&twin, first), steps)?;
+    let carried = twin.iter().zip(&state).map(|(twin, own)| (twin - own) / apart * size).collect();
+    Ok((state, carried))
 }

@@ -1,12 +1,11 @@
 //! A shortcut's attempts and the loop's bursts, one after another.
 
-use std::ops::ControlFlow::{Break, Continue};
+use std::ops::ControlFlow::Continue;
 
 use super::attempt::{Aim, Attempt, Failure, Landing, Origin, Shortcut};
 use super::carry;
 use super::meter::Meter;
 use crate::error::Error;
-use crate::report::Status;
 use crate::route::{Prices, ROUNDING};
 use crate::run::{Fallback, Halt, Outcome, Run};
 use crate::support::norm;
@@ -51,18 +50,11 @@ pub(crate) fn follow(
         left > 0 && left < shortcut.shortest() && run.remaining() >= 2 * shortcut.shortest();
     let length = if halves { run.remaining() / 2 } else { run.remaining() - left };
     match attempt(run, shortcut, prices, length / period) {
-        Ok(()) => run.save(run.ranks, &[], false),
-        Err(Failure::Halt(halt)) => return halted(run, halt),
+        Ok(()) => {}
+        Err(Failure::Halt(halt)) => return run.after_halt(halt),
         Err(Failure::GivenUp(cause)) => run.progress.fall_back(Fallback::Loop, cause),
     }
     Ok(Continue(()))
-}
-
-fn halted(run: &mut Run<'_>, halt: Halt) -> Result<Outcome, Error> {
-    if matches!(halt, Halt::Interrupted) {
-        run.save(run.ranks, &[], true);
-    }
-    run.after_halt(halt)
 }
 
 /// Changes the run only if the attempt comes to an end, so that a checkpoint can repeat it.
@@ -94,12 +86,12 @@ fn attempt(
     let mut memo = progress.trail.memo.clone();
     let outcome = shortcut.attempt(&mut meter, &origin, periods, &mut memo);
     if !matches!(outcome, Err(Failure::Halt(Halt::Interrupted))) {
-        progress.work.fine += meter.work.fine;
-        progress.work.coarse += meter.work.coarse;
+        progress.work.fine += meter.tally.steps as u64;
+        progress.work.coarse += meter.tally.solves as u64;
     }
     let Attempt { landing, next, pause } = outcome?;
     let covered = landing.as_ref().map_or(0, |landing| landing.periods);
-    tracing::debug!(from = progress.done, periods, covered, cost = meter.cost, "attempt");
+    tracing::debug!(from = progress.done, periods, covered, cost = meter.tally.cost, "attempt");
     meter.announce(covered);
     (progress.trail.memo, progress.trail.errors.peak) = (memo, peak);
     if let Some(landing) = landing {
@@ -110,7 +102,7 @@ fn attempt(
         0 => next.saturating_mul(period) / 2 >= shortcut.shortest(),
         _ => covered == periods && next > periods,
     };
-    pace.book(meter.cost - (covered * period) as f64, is_hopeful, done, run.steps);
+    pace.book(meter.tally.cost - (covered * period) as f64, is_hopeful, done, run.steps);
     pace.loop_until = pace.loop_until.max(done + pause);
     pace.length = next.saturating_mul(period).max(1);
     Ok(())
@@ -153,34 +145,20 @@ fn burst(run: &mut Run<'_>, end: usize) -> Result<Outcome, Error> {
     if is_exact || run.properties().is_tame() {
         return run.run_loop(end);
     }
-    // The burst and its twin are one piece of work, which a checkpoint must not cut.
-    let before = run.progress.clone();
-    if !run.progress.trail.pace.book_twin(steps, before.done, run.steps) {
+    let mut pace = run.progress.trail.pace.clone();
+    if !pace.book_twin(steps, run.progress.done, run.steps) {
         run.progress.fall_back(Fallback::Loop, "the shortcut has stopped paying");
         return Ok(Continue(()));
     }
-    let saver = run.saver.take();
-    let outcome = run.run_loop(end);
-    run.saver = saver;
-    let carried = match outcome? {
-        Continue(()) if run.progress.fallback == Fallback::Loop => return Ok(Continue(())),
-        Continue(()) => carry::through_loop(run, &before.state, steps),
-        Break(Status::Interrupted) => Err(Halt::Interrupted),
-        Break(_) => Ok(vec![f64::INFINITY; before.state.len()]),
-    };
-    match carried {
-        Ok(carried) if norm(&carried).is_finite() => {
-            run.progress.trail.errors.carried = carried;
-            run.progress.work.fine += steps as u64;
+    match carry::through_loop(run, steps) {
+        Ok((state, carried)) if norm(&carried).is_finite() => {
+            let progress = &mut run.progress;
+            (progress.done, progress.state) = (end, state);
+            (progress.trail.pace, progress.trail.errors.carried) = (pace, carried);
+            progress.work.fine += 2 * steps as u64;
         }
-        Ok(_) => {
-            run.progress.notes = before.notes;
-            run.progress.fall_back(Fallback::Loop, "the steps after a shortcut overflowed");
-        }
-        Err(halt) => {
-            run.progress = before;
-            return halted(run, halt);
-        }
+        Ok(_) => run.progress.fall_back(Fallback::Loop, "the steps after a shortcut overflowed"),
+        Err(halt) => return run.after_halt(halt),
     }
     Ok(Continue(()))
 }

@@ -1,11 +1,34 @@
 //! Calling the step for a shortcut, and counting what that costs.
 
+use crate::checkpoint::Field;
 use crate::control::{Control, ControlExt};
 use crate::observer::Event;
+use crate::page::Page;
 use crate::ranks::Alone;
 use crate::route::Prices;
-use crate::run::{Context, Halt, Operator, Work};
+use crate::run::{Context, Halt, Operator};
 use crate::stepper::{Properties, Stepper};
+
+/// The work of an attempt so far.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) steps: usize,
+    pub(crate) solves: usize,
+    /// All that it has cost, in steps of the loop.
+    pub(crate) cost: f64,
+}
+
+impl Field for Tally {
+    fn to_values(&self) -> Vec<f64> {
+        vec![self.steps as f64, self.solves as f64, self.cost]
+    }
+
+    fn set(&mut self, values: &[f64]) {
+        if let [steps, solves, cost] = *values {
+            *self = Self { steps: steps as usize, solves: solves as usize, cost };
+        }
+    }
+}
 
 pub(crate) struct Meter<'a> {
     context: &'a Context<'a>,
@@ -14,10 +37,7 @@ pub(crate) struct Meter<'a> {
     pub(crate) fine: &'a dyn Stepper,
     pub(crate) facts: Properties,
     pub(crate) prices: Prices,
-    /// Steps, and solves as coarse steps.
-    pub(crate) work: Work,
-    /// All that the attempt has cost, in steps of the loop.
-    pub(crate) cost: f64,
+    pub(crate) tally: Tally,
     /// The periods that the observer has been told of.
     announced: usize,
 }
@@ -31,8 +51,8 @@ impl<'a> Meter<'a> {
     ) -> Self {
         let mut facts = fine.properties();
         facts.period = facts.period.max(1);
-        let (operator, work) = (Operator::silent(fine), Work::default());
-        Self { context, control, operator, fine, facts, prices, work, cost: 0.0, announced: 0 }
+        let (operator, tally) = (Operator::silent(fine), Tally::default());
+        Self { context, control, operator, fine, facts, prices, tally, announced: 0 }
     }
 
     /// Takes a period from each of the `states`, all at this `index`.
@@ -53,9 +73,14 @@ impl<'a> Meter<'a> {
 
     /// Books a period of so many `states` that was taken in some other way.
     pub(crate) fn count(&mut self, states: usize) -> Result<(), Halt> {
-        self.work.fine += (states * self.facts.period) as u64;
-        self.cost += self.prices.of_batch(states);
+        self.tally.steps += states * self.facts.period;
+        self.tally.cost += self.prices.of_batch(states);
         self.poll()
+    }
+
+    /// A page for a long part of the attempt, which must keep the `tally` too.
+    pub(crate) fn page(&self, name: &str, inputs: &[&[f64]]) -> Page<'a> {
+        Page::new(self.control, name, inputs)
     }
 
     pub(crate) fn poll(&self) -> Result<(), Halt> {

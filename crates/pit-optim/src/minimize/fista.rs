@@ -1,5 +1,6 @@
 //! FISTA with adaptive restarts.
 
+use pit_core::internal::Page;
 use pit_core::{Batch, Control};
 
 use super::abort::{Abort, poll};
@@ -10,14 +11,17 @@ use crate::terms::vectorize;
 pub(super) fn fista_steps(
     descent: &Descent<'_>,
     control: Control<'_>,
-    state: &mut [f64],
+    mut state: &mut [f64],
     age: &mut usize,
     steps: usize,
 ) -> Result<(), Abort> {
     let slice = ((1 << 18) / state.len()).clamp(1, 128);
-    for done in (0..steps).step_by(slice) {
+    let (mut page, mut left) = (Page::new(control, "FISTA", &[state, &[steps as f64]]), steps);
+    while left > 0 {
+        page.track(&mut [&mut state, age, &mut left]);
         poll(control)?;
-        adaptive_fista(descent, state, age, slice.min(steps - done));
+        adaptive_fista(descent, state, age, slice.min(left));
+        left = left.saturating_sub(slice);
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! One minimisation, from its start to its solution.
 
-use pit_core::internal::{ControlExt, Saver, add_settings, keeping_all_scratch};
+use pit_core::internal::{ControlExt, Journal, Page, add_settings, keeping_all_scratch};
 use pit_core::{Control, Error, Fingerprint, Status};
 
 use super::iterates::Iterates;
@@ -114,28 +114,22 @@ impl<'a> Minimisation<'a> {
         self.run(control)
     }
 
-    fn run(self, mut control: Control<'_>) -> Result<Solution, Error> {
+    fn run(self, control: Control<'_>) -> Result<Solution, Error> {
         let Self { mut prepared, scaling, .. } = self;
         let options = &prepared.options.clone();
         let mut iterates = Iterates::new(&prepared, &self.start, self.initial);
-        let saver = control.checkpoint.take().map(|file| Saver::new(file, &self.key));
-        if let Some(saver) = &saver {
-            let parse =
-                |record| Iterates::from_record(record).filter(|saved| saved.fits(&iterates));
-            if let Some((saved, _)) = saver.open(control.communicator(), &|_| 0..0, parse)? {
-                iterates = saved;
-            }
+        let open =
+            |file| Journal::new(file, &self.key, options.settings.memory, control.communicator());
+        let journal = control.checkpoint.map(open).transpose()?;
+        let control = control.journal(journal.as_ref());
+        let mut page = Page::first(control);
+        let parse = |record| Iterates::from_record(record).filter(|saved| saved.fits(&iterates));
+        if let Some(saved) = page.read(parse)? {
+            iterates = saved;
         }
         let test = StoppingTest::new(&scaling, self.raised, self.schedule, options, control);
-        let mut rounds = Rounds {
-            scaling: &scaling,
-            first: self.level,
-            options,
-            control,
-            saver,
-            test,
-            iterates,
-        };
+        let mut rounds =
+            Rounds { scaling: &scaling, first: self.level, options, control, page, test, iterates };
         loop {
             if rounds.iterates.lipschitz != prepared.lipschitz() {
                 let spectrum =
@@ -149,7 +143,11 @@ impl<'a> Minimisation<'a> {
                 )?;
             }
             if let Some(status) = rounds.run(&prepared)? {
-                return Ok(rounds.into_solution(&prepared, status));
+                return Ok(rounds.into_solution(
+                    &prepared,
+                    status,
+                    journal.as_ref().and_then(Journal::warning),
+                ));
             }
         }
     }

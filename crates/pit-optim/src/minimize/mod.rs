@@ -22,6 +22,7 @@ mod windows;
 use std::borrow::Cow;
 
 use ndarray::AsArray;
+use pit_core::internal::ControlExt;
 use pit_core::{Algorithm, Control, Error, Settings, Status};
 
 use crate::options::{Options, Strategy};
@@ -48,7 +49,9 @@ pub fn minimize<'s>(
     let start = start.into();
     let start = start.as_slice().map_or_else(|| Cow::Owned(start.to_vec()), Cow::Borrowed);
     problem.check_start(&start)?;
-    let options = &route::resolved(options);
+    let mut options = options.clone();
+    options.settings.memory = control.memory(options.settings.memory);
+    let options = &route::resolved(&options);
     check(options, &control)?;
     let mut minimisation = Minimisation::new(problem, start.to_vec(), options, find_minimiser)?;
     if control.checkpoint.is_some() {

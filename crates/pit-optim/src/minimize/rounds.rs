@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 use std::mem::swap;
 
-use pit_core::internal::{ControlExt, Saver};
+use pit_core::internal::{ControlExt, Page, is_stopping};
 use pit_core::{Control, Error, Event, Status};
 
 use super::abort::Abort;
@@ -26,9 +26,9 @@ pub(super) struct Rounds<'a> {
     /// The coarse level that the run began with.
     pub(super) first: CoarseLevel,
     pub(super) options: &'a Options,
-    /// It has no checkpoint: a window must not save its own.
     pub(super) control: Control<'a>,
-    pub(super) saver: Option<Saver>,
+    /// Where the iterates are written after each round.
+    pub(super) page: Page<'a>,
     pub(super) test: StoppingTest<'a>,
     pub(super) iterates: Iterates,
 }
@@ -116,6 +116,8 @@ impl Rounds<'_> {
                     next.cycles += 1;
                     Ok(())
                 }
+                // The test may have been cut short.
+                Verdict::GoOn(_) if is_stopping(control) => Err(Abort::Interrupted),
                 Verdict::GoOn(point) => {
                     self.iterates.copy_into(&mut next);
                     next.state = point.unwrap_or(next.state);
@@ -141,7 +143,7 @@ impl Rounds<'_> {
                 Err(Abort::Failed(error)) => return Err(error),
                 Err(Abort::Interrupted) => {
                     control.emit(&Event::Stopping);
-                    self.save(true);
+                    control.save(true);
                     break Status::Interrupted;
                 }
             };
@@ -160,11 +162,14 @@ impl Rounds<'_> {
         Ok(Some(status))
     }
 
-    pub(super) fn into_solution(mut self, prepared: &Prepared<'_>, status: Status) -> Solution {
+    pub(super) fn into_solution(
+        mut self,
+        prepared: &Prepared<'_>,
+        status: Status,
+        warning: Option<String>,
+    ) -> Solution {
         let runaways = self.test.runaways().filter(|_| status != Status::Unbounded);
-        self.iterates
-            .notes
-            .extend(runaways.into_iter().chain(self.saver.as_ref().and_then(Saver::warning)));
+        self.iterates.notes.extend(runaways.into_iter().chain(warning));
         self.iterates.into_solution(self.scaling, prepared, self.first, status)
     }
 
@@ -187,9 +192,8 @@ impl Rounds<'_> {
             .is_some_and(|larger| self.iterates.raise_lipschitz(prepared, larger))
     }
 
-    fn save(&mut self, urgent: bool) {
-        if let Some(saver) = &mut self.saver {
-            saver.save(self.control.communicator(), urgent, &|| self.iterates.to_record(), &[]);
-        }
+    fn save(&self, urgent: bool) {
+        self.page.write(|| self.iterates.to_record());
+        self.control.save(urgent);
     }
 }

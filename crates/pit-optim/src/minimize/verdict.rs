@@ -6,6 +6,7 @@
 
 use std::cmp::Ordering::Less;
 
+use pit_core::internal::is_stopping;
 use pit_core::support::{add_scaled, norm};
 use pit_core::{Control, Status};
 
@@ -296,7 +297,7 @@ impl<'a> StoppingTest<'a> {
 
     fn give_up(&self, status: Status, cause: &str, iterates: &Iterates) -> Verdict {
         // A test that was interrupted has shown nothing. The next round ends the run.
-        if (Budget { gradients: 0.0, control: self.control }).is_interrupted() {
+        if is_stopping(self.control) {
             return Verdict::GoOn(None);
         }
         let advice = advice::after_failure(self.scaling, self.options, status, iterates.point());

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use pit_core::internal::ControlExt;
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
 use pit_optim::internal::is_result;
 use pit_optim::{Iteration, Options, PathPoint, Solution, l1_path, minimize};
@@ -37,7 +38,7 @@ impl<'a> Job<'a> {
         mut options: Options,
         control: Control<'_>,
     ) -> Result<Self, pit_optim::Error> {
-        options.settings.memory = Some(instance.memory);
+        options.settings.memory = control.memory(Some(instance.memory));
         let (clock, mut iteration, mut path) = (Instant::now(), None, Vec::new());
         let solution = match goal {
             Goal::Minimiser => minimize(&instance.problem, start, &options, control)?,

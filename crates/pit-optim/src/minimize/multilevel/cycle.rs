@@ -1,7 +1,7 @@
 //! One cycle: relax, correct the free unknowns, project, and search along the way (truncated nonsmooth
 //! Newton multigrid: Gräser and Kornhuber, 2009).
 
-use pit_core::internal::each_part;
+use pit_core::internal::{Field, Page, each_part};
 use pit_core::support::{distance, norm};
 use pit_core::{Control, Error};
 
@@ -80,6 +80,37 @@ impl<'a> FaceCycle<'a> {
     /// that the correction took on.
     pub(super) fn run(&mut self, point: &mut Vec<f64>, tally: &mut Iterates) -> Result<f64, Abort> {
         poll(self.control)?;
+        let needs_factor = f64::from(self.correction.needs_factor);
+        let mut page = Page::new(self.control, "face cycle", &[point, &[needs_factor]]);
+        let mut forces = 0.0;
+        if !page.restore(&mut self.outputs(point, tally, &mut forces)) {
+            forces = self.lower(point, tally)?;
+            page.finish(&mut self.outputs(point, tally, &mut forces));
+        }
+        Ok(forces)
+    }
+
+    /// All that a cycle changes.
+    fn outputs<'b>(
+        &'b mut self,
+        point: &'b mut Vec<f64>,
+        tally: &'b mut Iterates,
+        forces: &'b mut f64,
+    ) -> [&'b mut dyn Field; 8] {
+        let Iterates { steps, fine_steps, coarse_steps, coarsening, deepening, .. } = tally;
+        [
+            point,
+            forces,
+            &mut self.correction.needs_factor,
+            steps,
+            fine_steps,
+            coarse_steps,
+            coarsening,
+            deepening,
+        ]
+    }
+
+    fn lower(&mut self, point: &mut Vec<f64>, tally: &mut Iterates) -> Result<f64, Abort> {
         let Self { problem, term, pieces, .. } = *self;
         let mut freed = Vec::new();
         if problem.proximable().is_some() {

@@ -1,6 +1,7 @@
 //! Newton's equations on a face, by preconditioned conjugate gradients. They may be singular, and
 //! then either have many solutions or show a direction in which the objective falls linearly.
 
+use pit_core::internal::Page;
 use pit_core::support::{add_scaled, dot};
 
 use super::budget::Budget;
@@ -26,6 +27,7 @@ const SINGULAR_FACE: f64 = 2000.0;
 /// The share of a short step that rounding may drive.
 const NEXT_TO_NOTHING: f64 = 1e-2;
 
+#[derive(Default)]
 pub(super) struct Direction {
     pub(super) step: Vec<f64>,
     /// The step solves the equations.
@@ -115,7 +117,20 @@ impl Equations<'_> {
         let (first_slope, mut best_gain, mut total_gain) = (slope, 0.0_f64, 0.0);
         let mut spent = 0.0;
         let ended = |step, solved, ray| Ok(Direction { step, solved, cut_short: false, ray });
+        let mut page =
+            Page::new(budget.control, "Newton's equations", &[&local.point, forces, &search]);
         loop {
+            page.track(&mut [
+                &mut step,
+                &mut residual,
+                &mut search,
+                &mut slope,
+                &mut best_gain,
+                &mut total_gain,
+                &mut spent,
+                most,
+                &mut budget.gradients,
+            ]);
             if slope <= TIGHT.powi(2) * first_slope || unit * slope <= local.rounding_along(&search)
             {
                 return ended(step, true, None);

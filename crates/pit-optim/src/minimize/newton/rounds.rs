@@ -1,5 +1,6 @@
 //! The rounds of Newton's method, and when it has come to rest.
 
+use pit_core::internal::Page;
 use pit_core::support::dot;
 
 use super::budget::Budget;
@@ -64,7 +65,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 return Outcome::Unfinished(start);
             }
             let face = Face::new(problem, &local, !caught || quiet > 0);
-            let direction = self.direction(&local, &face, quiet > 0, budget);
+            let direction = self.kept_direction(&local, &face, quiet > 0, budget);
             let gain = 0.5 * dot(&face.forces, &direction.step);
             let short = direction.solved
                 && local.is_short(&direction.step, self.accuracy)
@@ -116,6 +117,38 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 scales.unwrap_or(ScaleSource::Search(whole_budget)),
             );
         }
+    }
+
+    /// The direction, which a resumed run takes from the checkpoint in place of factoring again.
+    fn kept_direction(
+        &mut self,
+        local: &LocalModel<'_>,
+        face: &Face,
+        settled: bool,
+        budget: &mut Budget<'_>,
+    ) -> Direction {
+        let mut page =
+            Page::new(budget.control, "Newton's direction", &[&local.point, &face.forces]);
+        let mut own = Direction::default();
+        if page.restore(&mut [
+            &mut own.step,
+            &mut own.solved,
+            &mut self.needs_factor,
+            &mut budget.gradients,
+        ]) {
+            return own;
+        }
+        own = self.direction(local, face, settled, budget);
+        // The round after a short step needs this one's factor.
+        if page.is_due() && own.ray.is_none() && !local.is_short(&own.step, self.accuracy) {
+            page.finish(&mut [
+                &mut own.step,
+                &mut own.solved,
+                &mut self.needs_factor,
+                &mut budget.gradients,
+            ]);
+        }
+        own
     }
 
     /// With `settled`, the point has hardly moved, and the last Hessian's factor still serves.

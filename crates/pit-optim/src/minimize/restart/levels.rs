@@ -1,5 +1,6 @@
 //! The coarse levels of the restart cycle.
 
+use pit_core::internal::{Page, take_stage};
 use pit_core::support::{add_scaled, distance, norm};
 use pit_core::{Chebyshev, Control, Stepper};
 
@@ -106,18 +107,37 @@ impl<'a> CoarseLevels<'a> {
         forcing: &[f64],
         steps: usize,
     ) -> Result<Vec<f64>, Failure> {
-        for _ in 0..steps {
+        let step = &self.steps[level - 1];
+        let stages = match step {
+            LevelStep::Implicit(_) => 1,
+            LevelStep::Chebyshev(step) => step.properties().fine_calls,
+        };
+        let mut page = Page::new(self.control, "coarse steps", &[&point, &[level as f64]]);
+        let (mut before, mut done) = (Vec::new(), 0);
+        loop {
+            page.track(&mut [&mut point, &mut before, &mut done]);
+            if done >= steps * stages {
+                break;
+            }
             poll(self.control).map_err(|_| Failure::Interrupted)?;
-            match &self.steps[level - 1] {
+            match step {
                 LevelStep::Implicit(step) => step.step_on(self.model.as_ref(), &mut point),
-                LevelStep::Chebyshev(step) => step.step(0, &mut point),
+                LevelStep::Chebyshev(step) => {
+                    if done.is_multiple_of(stages) {
+                        before.clone_from(&point);
+                    }
+                    take_stage(step, done % stages, &mut point, &mut before)
+                }
             }
             .map_err(|_| Failure::Level(level))?;
-            add_scaled(&mut point, 1.0, forcing);
+            done += 1;
+            if done.is_multiple_of(stages) {
+                add_scaled(&mut point, 1.0, forcing);
+            }
         }
         self.coarse_steps += steps;
-        if let LevelStep::Chebyshev(step) = &self.steps[level - 1] {
-            self.stages += steps * step.properties().fine_calls;
+        if matches!(step, LevelStep::Chebyshev(_)) {
+            self.stages += done;
         }
         Ok(point)
     }
