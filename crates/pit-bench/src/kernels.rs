@@ -4,8 +4,8 @@ use std::hint::black_box;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use pit_core::support::Scratch;
-use pit_optim::{Smooth, vector_width, vectorize};
+use pit_core::support::{Scratch, vectorize_fused};
+use pit_optim::{Smooth, vector_width};
 use pit_problems::{Laplace, Penalties, Quadratic, io, logistic};
 
 use crate::command::{Bench, NO_DATA};
@@ -18,12 +18,12 @@ fn peak<const W: usize>() -> Result<f64> {
     const ROUNDS: usize = 1 << 18;
     let chains = || {
         let (mut sums, factor) = black_box(([1.0_f64; W], 0.5));
-        Ok(black_box(vectorize(
+        Ok(black_box(vectorize_fused(
             #[inline(always)]
-            move || {
+            move |fused| {
                 for _ in 0..ROUNDS {
                     for sum in &mut sums {
-                        *sum = sum.mul_add(factor, factor);
+                        *sum = fused.mul_add(*sum, factor, factor);
                     }
                 }
                 sums

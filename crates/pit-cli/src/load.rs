@@ -24,9 +24,14 @@ impl<'a> Loader<'a> {
         Self { args, dialect: args.tables.dialect(), speaks, readings: Vec::new() }
     }
 
-    pub(crate) fn instance(&mut self, goal: Goal, budget: MemoryBudget) -> Result<Instance> {
+    pub(crate) fn instance(
+        &mut self,
+        goal: Goal,
+        budget: MemoryBudget,
+        needs_key: bool,
+    ) -> Result<Instance> {
         let args = self.args;
-        let builder = |file| Builder { budget, checkpointed: args.checkpoint.is_some(), file };
+        let builder = |file| Builder { budget, needs_key, file };
         Ok(match &args.problem {
             ProblemArgs::Laplace { n, dim } => builder(None).laplace(*n, *dim, args.seed)?,
             ProblemArgs::Obstacle { n, dim, penalty, form, shape } => {

@@ -1,6 +1,7 @@
 //! The surroundings of a run.
 
-use crate::checkpoint::{Checkpoint, Journal};
+use crate::checkpoint::{Checkpoint, Fingerprint, Journal};
+use crate::error::Error;
 use crate::observer::{Event, Observer};
 use crate::ranks::{Alone, Communicator};
 
@@ -10,7 +11,7 @@ use crate::ranks::{Alone, Communicator};
 pub struct Control<'a> {
     /// Who watches.
     pub observer: Option<&'a dyn Observer>,
-    /// The ranks that share the intervals. Each must make the same call with the same input.
+    /// The ranks that share the intervals. Each must make the same call with the same input, which is checked.
     pub ranks: Option<&'a dyn Communicator>,
     /// Where progress is saved.
     pub checkpoint: Option<&'a Checkpoint>,
@@ -53,9 +54,15 @@ pub trait ControlExt<'a> {
     /// Saves what has been written to the journal, if that is `urgent` or worth its cost. All ranks must call it.
     fn save(&self, urgent: bool);
 
-    /// The memory to plan with, when there are so many `bytes`. A resumed run takes no more than it began with,
-    /// so that its plan stays the same. All ranks must call it.
+    /// The memory to plan with, the least `bytes` of any rank. A resumed run takes no more than it began with,
+    /// so that its plan stays the same.
     fn memory(&self, bytes: Option<usize>) -> Option<usize>;
+
+    /// Fails on all ranks unless they `describe` the same run. Otherwise they could wait for each other for ever.
+    fn check_alike(&self, describe: impl FnOnce(&mut Fingerprint)) -> Result<(), Error>;
+
+    /// The first rank that describes another run than rank 0.
+    fn first_unlike(&self, describe: impl FnOnce(&mut Fingerprint)) -> Option<usize>;
 
     /// Tells the observer.
     fn emit(&self, event: &Event<'_>);
@@ -87,7 +94,25 @@ impl<'a> ControlExt<'a> for Control<'a> {
 
     fn memory(&self, bytes: Option<usize>) -> Option<usize> {
         let saved = self.checkpoint.and_then(|file| file.saved_identity(self.communicator()));
-        saved.and_then(|saved| saved.memory).into_iter().chain(bytes).min()
+        let all = self.communicator().all_gather(bytes.map(|bytes| bytes as f64).as_slice());
+        let all = all.into_iter().map(|bytes| bytes as usize);
+        all.chain(saved.and_then(|saved| saved.memory)).min()
+    }
+
+    fn check_alike(&self, describe: impl FnOnce(&mut Fingerprint)) -> Result<(), Error> {
+        let Some(rank) = self.first_unlike(describe) else { return Ok(()) };
+        Err(Error::Invalid(format!(
+            "rank {rank} has another problem, start or settings than rank 0, but all ranks must make the same call"
+        )))
+    }
+
+    fn first_unlike(&self, describe: impl FnOnce(&mut Fingerprint)) -> Option<usize> {
+        let ranks = self.ranks.filter(|ranks| ranks.size() > 1)?;
+        let mut key = Fingerprint::default();
+        describe(key.counts(&[self.checkpoint.is_some().into()]));
+        // As many bits as a value holds exactly.
+        let keys = ranks.all_gather(&[(key.digest() >> 11) as f64]);
+        keys.iter().position(|&own| own != keys[0])
     }
 
     fn emit(&self, event: &Event<'_>) {

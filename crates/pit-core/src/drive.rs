@@ -8,6 +8,7 @@ use crate::control::ControlExt;
 use crate::error::Error;
 use crate::leap::Leaper;
 use crate::mgrit::solve_window;
+use crate::observer::Event;
 use crate::report::{Report, Route, Status};
 use crate::route::{Plan, ROUNDING};
 use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
@@ -25,6 +26,9 @@ pub(crate) fn drive<'a>(
     resume(&mut run, plan)?;
     if let Some(cause) = obstacle.filter(|_| run.progress.fallback != Fallback::Loop) {
         run.progress.fall_back(Fallback::Loop, cause);
+    }
+    if run.ranks.size() > 1 {
+        announce_shares(&run, plan);
     }
     let fine = run.fine.stepper;
     let mut shortcut: Option<(Box<dyn Shortcut + '_>, _)> = match *plan {
@@ -69,6 +73,15 @@ pub(crate) fn drive<'a>(
     };
     run.control.save(run.own_journal.is_some());
     Ok(report(run, plan, status))
+}
+
+fn announce_shares(run: &Run<'_>, plan: &Plan) {
+    let steps = run.steps.saturating_sub(run.settings.lead_in);
+    let (intervals, is_short_of_memory) = match plan {
+        Plan::Mgrit(layout) => (layout.intervals, layout.intervals < steps / layout.factors[0]),
+        _ => (0, matches!(plan, Plan::Loop { obstacle: Some(_) })),
+    };
+    run.control.emit(&Event::Shared { steps, intervals, is_short_of_memory });
 }
 
 /// At a stop: ends the run, or keeps the earlier iterate that was asked for. Every rank takes the steps

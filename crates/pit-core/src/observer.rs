@@ -12,6 +12,16 @@ pub enum Event<'a> {
         /// How many.
         steps: usize,
     },
+    /// A run on several ranks has laid out its work.
+    #[non_exhaustive]
+    Shared {
+        /// The steps that its intervals are cut from.
+        steps: usize,
+        /// The intervals that it works on at once. With fewer than there are ranks, some have nothing to do.
+        intervals: usize,
+        /// More memory would hold more of them.
+        is_short_of_memory: bool,
+    },
     /// The fine level was swept.
     #[non_exhaustive]
     Swept {

@@ -7,7 +7,7 @@ use crate::coarse::Chebyshev;
 use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
-use crate::key::{Task, is_saved};
+use crate::key::{Task, add_settings, is_saved};
 use crate::page::Page;
 use crate::ranks::Communicator;
 use crate::report::{Report, Trajectory};
@@ -98,6 +98,10 @@ impl<'a> Solver<'a> {
     pub fn solve<'s>(&self, start: impl AsArray<'s, f64>, steps: usize) -> Result<Report, Error> {
         let _span = tracing::info_span!("solve", steps).entered();
         let (start, ranks) = (start.into().to_vec(), self.control.communicator());
+        self.control.check_alike(|key| {
+            add_settings(key.values(&start).counts(&[steps]).counts(&self.at), &self.settings);
+            key.counts(self.settings.max_cycles.as_slice());
+        })?;
         self.check(&start, steps)?;
         let task = Task { start: &start, steps, at: &self.at };
         let mut asked = self.settings.clone();

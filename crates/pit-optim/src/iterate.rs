@@ -72,6 +72,10 @@ impl<'a> Iteration<'a> {
     ) -> Result<Solution, Error> {
         let Prepared { setup, options, .. } = &self.0;
         let (problem, step_size) = (setup.problem, setup.step_size);
+        control.check_alike(|key| {
+            *key = options.fingerprint(options.step_size.unwrap_or(0.0));
+            key.values(start).counts(&[steps, problem.dimension()]);
+        })?;
         problem.check_start(start)?;
         let state = self.state(start);
         let checkpoint = control.checkpoint.map(|file| {

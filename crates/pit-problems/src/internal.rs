@@ -4,6 +4,6 @@ pub use pit_optim::internal::{Confined, Request};
 
 pub use crate::data::ColumnNames;
 pub use crate::front::{
-    Builder, Goal, Instance, Job, MemoryBudget, OBSTACLE_FORMS, Start, Summary, duration,
+    Builder, Goal, Instance, Job, MemoryBudget, Node, OBSTACLE_FORMS, Start, Summary, duration,
     first_failure,
 };

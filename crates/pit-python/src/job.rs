@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1};
-use pit_problems::internal::{Builder, Goal, Job, MemoryBudget, Start};
+use pit_problems::internal::{Builder, Goal, Job, MemoryBudget, Node, Start};
 use pit_problems::pit_core::Error;
 use pit_problems::{Communicator, Control};
 use pyo3::prelude::*;
@@ -41,7 +41,8 @@ pub(crate) fn run<'py>(
     let is_plain = (size, memory, request.seed, request.l1_path) == (1, None, 0, None)
         && request.checkpoint.is_none();
 
-    let threads = keywords.get("threads")?.unwrap_or_default();
+    let node = Node::survey(ranks.as_ref().map(Ranks::as_communicator));
+    let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
     let workers = Workers { threads, detachable: ranks.is_none() };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
     let observer = watch.0.clone();
@@ -49,9 +50,9 @@ pub(crate) fn run<'py>(
         let mut control = Control::default().observer(&*observer);
         control.ranks = ranks.as_ref().map(Ranks::as_communicator);
         if !is_plain {
-            let budget = MemoryBudget::new(memory, control.ranks);
+            let budget = MemoryBudget::new(memory, &node, control.ranks);
             let builder =
-                Builder { budget, checkpointed: request.checkpoint.is_some(), file: None };
+                Builder { budget, needs_key: request.checkpoint.is_some() || size > 1, file: None };
             let built = definition.build(builder, goal, request.seed);
             instance = Arc::new(built.map_err(|error| Error::Invalid(error.to_string()))?);
         }

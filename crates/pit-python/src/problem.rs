@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pit_problems::internal::{Builder, ColumnNames, Goal, Instance, MemoryBudget};
+use pit_problems::internal::{Builder, ColumnNames, Goal, Instance, MemoryBudget, Node};
 use pit_problems::{Dataset, Error, Matrix, Penalties};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -158,8 +158,8 @@ impl BuiltProblem {
         let definition = Arc::new(Definition::new(kind, &Keywords(parts))?);
         let workers = Workers { threads: 1, detachable: true };
         let built = workers.run(py, &Watch::default(), move || {
-            let budget = MemoryBudget::new(None, None);
-            let builder = Builder { budget, checkpointed: false, file: None };
+            let budget = MemoryBudget::new(None, &Node::survey(None), None);
+            let builder = Builder { budget, needs_key: false, file: None };
             let plain = definition.build(builder, Goal::Minimiser, 0);
             plain.map(|plain| Self { definition, plain: Arc::new(plain) })
         });

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use numpy::{IntoPyArray, PyReadonlyArray1};
-use pit_problems::internal::MemoryBudget;
+use pit_problems::internal::{MemoryBudget, Node};
 use pit_problems::support::{Random, add_scaled, dot};
 use pit_problems::{Communicator, Control, Declared, Fingerprint, Report, Solver, Stepper};
 use pyo3::prelude::*;
@@ -41,7 +41,9 @@ pub(crate) fn solve<'py>(
     on_this_thread(watch, || {
         let (clock, mut control) = (Instant::now(), Control::default().observer(watch));
         control.ranks = ranks.as_ref().map(Ranks::as_communicator);
-        let memory = MemoryBudget::new(keywords.memory()?, control.ranks).planned();
+        let memory =
+            MemoryBudget::new(keywords.memory()?, &Node::survey(control.ranks), control.ranks)
+                .planned();
         let key = request.checkpoint.as_ref().map(|_| key(&*fine, &calling.shape, &start, steps));
         let checkpoint = key.and_then(|key| request.checkpoint(&key));
         control.checkpoint = checkpoint.as_ref();

@@ -15,8 +15,9 @@ pub(crate) struct Watch {
 #[derive(Default)]
 struct State {
     raised: Option<PyErr>,
-    /// The solver has noticed the stop, and is saving.
+    /// The solver has noticed the stop.
     answered: bool,
+    saving: bool,
     /// Of this sweep, which for a shortcut or the loop is the run.
     steps: usize,
     cycle: usize,
@@ -36,7 +37,8 @@ impl Watch {
     }
 
     pub(crate) fn is_answered(&self) -> bool {
-        self.state().answered
+        let state = self.state();
+        state.answered || state.saving
     }
 
     /// Raises what has stopped the run, if anything has.
@@ -55,6 +57,8 @@ impl Observer for Watch {
                 (state.cycle, state.residual) = (cycle, residual);
             }
             Event::Stopping => state.answered = true,
+            Event::Saving => state.saving = true,
+            Event::Saved => state.saving = false,
             _ => {}
         }
     }

@@ -8,7 +8,7 @@ mod solve;
 use clap::{ArgAction, Args, Parser, Subcommand};
 use common::{EXAMPLES, count};
 pub(crate) use problem::{BoundArgs, DataArgs, ProblemArgs};
-pub(crate) use solve::SolveArgs;
+pub(crate) use solve::{Ranks, SolveArgs};
 
 /// Parallel-in-iteration optimization: the N-th iterate of a first-order method, without N steps in a row.
 #[derive(Parser)]
@@ -43,6 +43,15 @@ pub(crate) enum Command {
     /// A completion script for your shell
     #[command(after_help = "Example:\n  source <(pit completions bash)")]
     Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    pub(crate) fn solve_args(&self) -> Option<&SolveArgs> {
+        match self {
+            Self::Iterate { solve, .. } | Self::Minimize(solve) => Some(solve),
+            Self::Plan(_) | Self::Completions { .. } => None,
+        }
+    }
 }
 
 #[derive(Args)]

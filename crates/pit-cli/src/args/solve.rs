@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser};
+use clap::{Args, ValueEnum};
 use pit_problems::internal::{Goal, Request};
 
 use super::common::count;
@@ -103,12 +103,15 @@ pub(crate) struct SolveArgs {
     #[arg(long, global = true, help_heading = "Stopping", value_name = "K", value_parser = count)]
     max_cycles: Option<usize>,
 
-    /// Threads in each process [default: all cores]
+    /// Threads in each process [default: its share of the cores]
     #[arg(long, global = true, help_heading = "Resources", value_name = "T", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub(crate) threads: Option<u16>,
-    /// Memory for the run, such as 2GiB [default: about half of the machine's]
+    /// Memory for the run, such as 2GiB [default: about half of a process's share of the machine or the job]
     #[arg(long, global = true, help_heading = "Resources", value_name = "SIZE")]
     pub(crate) memory: Option<ByteSize>,
+    /// Whether the processes that mpirun or srun starts share one run
+    #[arg(long, global = true, help_heading = "Resources", value_enum, default_value_t)]
+    pub(crate) ranks: Ranks,
     /// Save progress to this file
     #[arg(long, global = true, help_heading = "Resources", value_name = "FILE")]
     pub(crate) checkpoint: Option<PathBuf>,
@@ -138,6 +141,17 @@ pub(crate) struct SolveArgs {
 
     #[command(flatten)]
     pub(crate) tables: DialectArgs,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub(crate) enum Ranks {
+    /// They do, under a launcher that pit knows
+    #[default]
+    Auto,
+    /// They do, under any launcher
+    Mpi,
+    /// Each runs alone, as in a sweep over parameters
+    None,
 }
 
 fn values_of(option: &str) -> PossibleValuesParser {

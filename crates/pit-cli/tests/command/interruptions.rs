@@ -2,7 +2,6 @@
 
 use std::process::Child;
 use std::thread::sleep;
-use std::time::Duration;
 
 use super::*;
 
@@ -10,9 +9,7 @@ use super::*;
 fn started(desk: &Desk, words: &str) -> Child {
     let mut child =
         desk.launch(PIT, &format!("{words} --checkpoint c --resume --json")).spawn().unwrap();
-    while !desk.path("c").exists() && child.try_wait().unwrap().is_none() {
-        sleep(Duration::from_millis(1));
-    }
+    wait_until(|| desk.path("c").exists() || child.try_wait().unwrap().is_some());
     child
 }
 
@@ -51,25 +48,48 @@ fn signals_end_a_run_as_interrupted() {
     let runs = [
         ("INT", "iterate laplace --n 999 --steps 1e12 --solver sequential"),
         ("TERM", "iterate laplace --n 999 --steps 1e12 --solver mgrit"),
-        ("INT", "iterate obstacle --n 99999 --steps 1e12"),
+        ("USR1", "iterate obstacle --n 99999 --steps 1e12"),
         ("INT", "iterate laplace --n 9999 --steps 1e12 --method nesterov --restart-every 9"),
         ("TERM", "minimize laplace --n 99999 --solver sequential"),
     ];
-    for (signal, words) in runs {
+    for (name, words) in runs {
         let desk = Desk::new();
         let mut child =
             desk.launch(PIT, &format!("{words} --checkpoint c --json -v")).spawn().unwrap();
         // The log's first byte shows that the handlers are in place.
         std::io::Read::read_exact(child.stderr.as_mut().unwrap(), &mut [0]).unwrap();
-        assert!(
-            desk.launch("sh", "-c")
-                .arg(format!("kill -{signal} {}", child.id()))
-                .status()
-                .unwrap()
-                .success()
-        );
+        signal(name, child.id());
         assert_eq!(report(&child.wait_with_output().unwrap(), 130)["status"], "interrupted");
         assert!(desk.path("c").exists(), "{words}");
+    }
+}
+
+/// Each of these is a single cycle, leap or round. Every leg is stopped at its first save.
+#[test]
+fn a_run_of_one_piece_is_carried_on_leg_by_leg() {
+    let runs = [
+        "iterate laplace --n 999 --steps 3e6 --solver mgrit",
+        "iterate laplace --n 44 --dim 3 --steps 1e5 --method nesterov --restart-every 2",
+    ];
+    for words in runs {
+        let desk = Desk::new();
+        let whole = desk.json(&format!("{words} --out whole.npy"), 0);
+        let stamp = || desk.path("c").metadata().and_then(|file| file.modified()).ok();
+        let leg = |memory: usize| {
+            let (before, more) = (stamp(), format!("--memory {memory}GiB --out legs.npy --json"));
+            let child = desk
+                .launch(PIT, &format!("{words} {more} --checkpoint c --resume"))
+                .spawn()
+                .unwrap();
+            wait_until(|| stamp() != before);
+            signal("TERM", child.id());
+            child.wait_with_output().unwrap()
+        };
+        let last = (0..500)
+            .map(|number| leg([2, 1, 3][number % 3]))
+            .find(|leg| leg.status.code() != Some(130));
+        assert_eq!(timeless(report(&last.unwrap(), 0)), timeless(whole), "{words}");
+        assert_eq!(desk.read("legs.npy"), desk.read("whole.npy"));
     }
 }
 

@@ -5,13 +5,17 @@ mod contract;
 mod files;
 #[cfg(unix)]
 mod interruptions;
+mod launchers;
 mod models;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod routes;
+#[cfg(feature = "mpi")]
+mod slurm;
 
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -73,6 +77,27 @@ impl Desk {
     fn json(&self, words: &str, code: i32) -> Value {
         report(&self.run(&format!("{words} --json")), code)
     }
+}
+
+/// Polls until `condition` holds. The limit only turns a hang into a failure.
+#[track_caller]
+fn wait_until(mut condition: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !condition() {
+        assert!(began.elapsed() < Duration::from_secs(120), "it never came to that");
+        std::thread::sleep(Duration::from_micros(200));
+    }
+}
+
+fn signal(name: &str, process: impl std::fmt::Display) {
+    assert!(
+        Command::new("sh")
+            .arg("-c")
+            .arg(format!("kill -{name} {process}"))
+            .status()
+            .unwrap()
+            .success()
+    );
 }
 
 fn stderr(output: &Output) -> String {

@@ -13,6 +13,118 @@ fn on_ranks(desk: &Desk, ranks: usize, words: &str) -> Output {
         .unwrap()
 }
 
+/// Starts a shell `script` on two ranks, in which `pit` is the command and `$RANK` the rank.
+pub(crate) type Launcher = fn(&Desk, &str) -> Command;
+
+pub(crate) fn shell(mut launcher: Command, script: &str) -> Command {
+    let folder = std::path::Path::new(PIT).parent().unwrap().display();
+    launcher.args(["sh", "-c", &format!("PATH={folder}:$PATH RANK=$PMIX_RANK; {script}")]);
+    launcher
+}
+
+fn mpirun(desk: &Desk, script: &str) -> Command {
+    shell(desk.launch("mpirun", &format!("{MPIRUN} -n 2")), script)
+}
+
+pub(crate) fn check_sweeps(launch: Launcher) {
+    let desk = Desk::new();
+    desk.write("b0", "1\n2\n");
+    desk.write("b1", "1\n3\n");
+    let cases = [
+        (
+            "laplace --n 9 --steps 99 --seed $RANK",
+            "rank 1 has `--seed 1` where rank 0 has `--seed 0`",
+        ),
+        ("laplace --n 1$RANK --steps 99", "`--n 11`"),
+        ("laplace --n 9 --steps 99 --coarsen $((2 - RANK))", "`--coarsen 1`"),
+        ("laplace --n 9 --steps 99 --levels $((1 - 2 * RANK))", "`--levels -1`"),
+        ("quadratic a.mtx --steps 99 --rhs b$RANK", "`--rhs b1`"),
+        ("quadratic a.mtx --steps 99 --rhs /dev/stdin < b$RANK", "rank 1 has read other data"),
+    ];
+    for (words, cause) in cases {
+        let output = launch(&desk, &format!("pit iterate {words}")).output().unwrap();
+        let text = stderr(&output);
+        assert!(
+            output.status.code() == Some(2)
+                && text.contains(cause)
+                && text.contains("--ranks none"),
+            "{text}"
+        );
+    }
+    let alone = "pit iterate laplace --n 9 --steps 99 --seed $RANK --out u$RANK.npy --ranks none";
+    assert!(launch(&desk, alone).output().unwrap().status.success());
+    desk.json("iterate laplace --n 9 --steps 99 --seed 1 --out u.npy", 0);
+    assert!(desk.read("u1.npy") == desk.read("u.npy") && desk.read("u0.npy") != desk.read("u.npy"));
+}
+
+/// The first rank is held in the middle of a save for longer than any watchdog waits.
+pub(crate) fn check_signal_in_a_save(launch: Launcher) {
+    let desk = Desk::new();
+    let words = "iterate laplace --n 20000 --steps 1e5 --solver mgrit";
+    let saving = format!("{words} --json --checkpoint c --resume");
+    let job = launch(&desk, &format!("echo $$ > process$RANK; exec pit {saving}")).spawn().unwrap();
+    let is_saving = || desk.path("c.partial").metadata().is_ok_and(|file| file.len() > 0);
+    let process = |rank| String::from_utf8(desk.read(&format!("process{rank}"))).unwrap();
+    wait_until(is_saving);
+    signal("STOP", process(0));
+    (0..2).for_each(|rank| signal("TERM", process(rank)));
+    std::thread::sleep(Duration::from_millis(5500));
+    signal("CONT", process(0));
+    let stopped = report(&job.wait_with_output().unwrap(), 130);
+    assert!(stopped["route"] == "mgrit" && desk.path("c").exists() && !is_saving(), "{stopped}");
+    assert_eq!(
+        timeless(desk.json(&saving.replace(" --json", ""), 0)),
+        timeless(desk.json(words, 0))
+    );
+}
+
+#[test]
+fn a_sweep_is_refused_or_runs_alone() {
+    check_sweeps(mpirun);
+}
+
+#[test]
+fn a_signal_lets_a_save_finish() {
+    check_signal_in_a_save(mpirun);
+}
+
+#[test]
+fn a_launcher_may_give_only_the_rank() {
+    let script = "unset OMPI_COMM_WORLD_SIZE OMPI_COMM_WORLD_RANK; pit iterate laplace --n 9 --steps 9999 --json";
+    assert_eq!(report(&mpirun(&Desk::new(), script).output().unwrap(), 0)["route"], "mgrit");
+}
+
+#[test]
+fn ranks_share_the_cores_and_say_what_idles() {
+    let (desk, cores) = (Desk::new(), std::thread::available_parallelism().unwrap().get());
+    let log = |launcher: &str, words: &str| {
+        let mut mpirun = desk.launch("mpirun", &format!("{MPIRUN} {launcher}"));
+        stderr(
+            &mpirun
+                .arg(PIT)
+                .args(format!("iterate laplace --n 99 --steps 999 {words}").split(' '))
+                .output()
+                .unwrap(),
+        )
+    };
+    let unbound = log("-n 2 --bind-to none", "-v");
+    assert!(
+        unbound.contains(&format!("threads: {}\n", (cores / 2).max(1)))
+            && !unbound.contains("bound"),
+        "{unbound}"
+    );
+    assert!(
+        log("-n 5", "--coarsen 333")
+            .contains("2 of 5 ranks have no interval to work on; --coarsen 199")
+    );
+    assert!(log("-n 5", "--memory 45kB").contains("no interval to work on; --memory"));
+    let siblings =
+        std::fs::read_to_string("/sys/devices/system/cpu/cpu0/topology/thread_siblings_list");
+    if cores > siblings.unwrap().split([',', '-']).count() {
+        assert!(log("-n 1 --bind-to core", "-v").contains("`mpirun --bind-to none`"));
+    }
+}
+
 #[test]
 fn ranks_change_nothing() {
     let desk = Desk::new();

@@ -12,5 +12,5 @@ pub use random::Random;
 pub use scratch::Scratch;
 #[doc(hidden)]
 pub use simd::instruction_set;
-pub use simd::{vector_width, vectorize};
+pub use simd::{Fused, vector_width, vectorize, vectorize_fused};
 pub use vector::{add_scaled, distance, dot, norm};

@@ -79,6 +79,18 @@ fn version_1_opens() {
     assert!(error(&report.state, &plain_loop(&NONLINEAR, &START, 300)) < 1e-8);
 }
 
+/// It has one window of 15 intervals, and does not say how much memory that was for.
+#[test]
+fn version_1_opens_with_less_memory() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.ckpt");
+    fs::write(&path, FIXTURE).unwrap();
+    let report =
+        resume(&path, &fixture_settings().memory(1000), Control::default(), usize::MAX).unwrap();
+    assert!(report.notes[0].contains("does not suit this memory"));
+    assert!(error(&report.state, &plain_loop(&NONLINEAR, &START, 300)) < 1e-8);
+}
+
 #[test]
 fn bad_files_are_refused_and_kept() {
     let edited = |at: usize, byte: u8| [&FIXTURE[..at], &[byte], &FIXTURE[at + 1..]].concat();
@@ -117,4 +129,29 @@ fn a_failed_write_keeps_the_earlier_file() {
     assert!(outcome.is_err());
     assert_eq!(fs::read(&path).unwrap(), FIXTURE);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_replaced_file_keeps_its_mode_and_its_links() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    let write = |name: &str, text: &str| {
+        pit_core::support::check_writable(&at(name))?;
+        pit_core::support::write_atomically(&at(name), |file| file.write_all(text.as_bytes()))
+    };
+    fs::create_dir(at("scratch")).unwrap();
+    for (link, target) in [("link", "scratch/next"), ("scratch/next", "file"), ("ring", "ring")] {
+        symlink(target, at(link)).unwrap();
+    }
+    write("link", "first").unwrap();
+    for mode in [0o600, 0o664, 0o444] {
+        fs::set_permissions(at("scratch/file"), fs::Permissions::from_mode(mode)).unwrap();
+        write("link", "later").unwrap();
+        assert_eq!(fs::metadata(at("scratch/file")).unwrap().permissions().mode() & 0o777, mode);
+    }
+    assert!(at("link").is_symlink() && at("scratch/next").is_symlink());
+    assert_eq!(fs::read_to_string(at("scratch/file")).unwrap(), "later");
+    assert!(write("ring", "").unwrap_err().to_string().contains("circle"));
 }

@@ -1,12 +1,12 @@
 //! The solver against plain loops, exact solutions and its peers.
 
 mod checkpoints;
-
 mod deceptions;
 mod outcomes;
 mod peers;
 mod properties;
 mod ranks;
+mod relays;
 mod shortcuts;
 mod speedups;
 

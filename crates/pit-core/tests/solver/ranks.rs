@@ -1,16 +1,17 @@
 //! The seam, on simulated ranks.
 
 use pit_core::model::{Network, simulate};
-use pit_core::{Communicator, Control, Form, Status};
+use pit_core::{Algorithm, Communicator, Control, Form, Status};
 use proptest::prelude::*;
 
 use super::*;
 
 pub(crate) fn on_ranks<T: Send>(ranks: usize, run: impl Fn(Control<'_>) -> T + Sync) -> Vec<T> {
     simulate(ranks, Network::default(), |rank| {
-        let mut control = Control::default();
-        control.ranks = Some(rank);
-        run(control)
+        // Threads step while a rank exchanges states, so every second one has several.
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(1 + 2 * (rank.rank() % 2)).build().unwrap();
+        pool.install(|| run(Control::default().ranks(rank)))
     })
 }
 
@@ -41,6 +42,71 @@ fn trouble_on_one_rank_ends_all() {
         (solve(&failing).unwrap_err().to_string(), solve(&poisoned).unwrap().status)
     });
     assert_eq!(outcomes, vec![("step 333 failed: no luck".to_owned(), Status::Diverged); 4]);
+}
+
+#[test]
+fn ranks_with_other_calls_are_refused() {
+    let outcomes = on_ranks(3, |control| {
+        let is_odd = usize::from(control.ranks.unwrap().rank() == 2);
+        let solve = |start: &[f64], steps, factor| {
+            solver(&LINEAR, &settings(&[factor], |_| {}))
+                .control(control)
+                .solve(start, steps)
+                .unwrap_err()
+                .to_string()
+        };
+        [
+            solve(&START, 99 + is_odd, 4),
+            solve(&START, 99, 4 - 3 * is_odd),
+            solve(&START[3 * is_odd..], 99, 4),
+        ]
+    });
+    assert!(
+        outcomes.as_flattened().iter().all(|own| own.starts_with("rank 2 has another")),
+        "{outcomes:?}"
+    );
+}
+
+/// As MPI with a long message: a send goes on only while its rank is in a call.
+#[test]
+fn no_rank_waits_for_its_neighbours_sweep() {
+    struct Lazy<'a>(&'a dyn Communicator);
+    impl Communicator for Lazy<'_> {
+        fn rank(&self) -> usize {
+            self.0.rank()
+        }
+        fn size(&self) -> usize {
+            self.0.size()
+        }
+        fn send_while(&self, to: usize, values: &[f64], work: &mut dyn FnMut()) {
+            work();
+            self.0.send_while(to, values, &mut || {});
+        }
+        fn receive(&self, from: usize, values: &mut [f64]) {
+            self.0.receive(from, values);
+        }
+        fn all_gather(&self, values: &[f64]) -> Vec<f64> {
+            self.0.all_gather(values)
+        }
+    }
+    let path = simulate(2, Network::default(), |rank| {
+        let fine = |index: usize, state: &mut [f64]| {
+            rank.spend(1.0);
+            LINEAR.step(index, state)
+        };
+        let settings =
+            settings(&[10], |s| (s.algorithm, s.max_cycles) = (Algorithm::Parareal, Some(1)));
+        let (solver, lazy) =
+            (Solver::new(&fine).coarse(|span| Decay { span, ..LINEAR }), Lazy(rank));
+        solver
+            .settings(settings)
+            .control(Control::default().ranks(&lazy))
+            .solve(&START, 80)
+            .unwrap();
+        rank.tally().work
+    });
+    // Half of the sweep, and the last interval again.
+    assert_eq!(path, [50.0, 50.0]);
 }
 
 #[test]

@@ -22,7 +22,7 @@ mod windows;
 use std::borrow::Cow;
 
 use ndarray::AsArray;
-use pit_core::internal::ControlExt;
+use pit_core::internal::{ControlExt, add_settings};
 use pit_core::{Algorithm, Control, Error, Settings, Status};
 
 use crate::options::{Options, Strategy};
@@ -48,6 +48,13 @@ pub fn minimize<'s>(
     let _span = tracing::info_span!("minimize").entered();
     let start = start.into();
     let start = start.as_slice().map_or_else(|| Cow::Owned(start.to_vec()), Cow::Borrowed);
+    control.check_alike(|key| {
+        *key = options.fingerprint(options.step_size.unwrap_or(0.0));
+        key.values(&start)
+            .values(&[options.tolerance])
+            .counts(options.settings.max_cycles.as_slice());
+        add_settings(key, &options.settings);
+    })?;
     problem.check_start(&start)?;
     let mut options = options.clone();
     options.settings.memory = control.memory(options.settings.memory);

@@ -1,5 +1,7 @@
 //! Unknowns in which a term is well scaled.
 
+use pit_core::support::vectorize_fused;
+
 /// A change of unknowns, from the user's u to the balanced v.
 pub struct Units {
     /// `u = scale · v`. They are powers of two, so bounds and zeros stay exact.
@@ -61,6 +63,11 @@ fn nearest_power(value: f64) -> f64 {
 impl Centring {
     fn shift(&self, point: &[f64]) -> f64 {
         let terms = self.means.iter().zip(&point[self.first..]);
-        terms.fold(-self.target, |sum, (mean, value)| mean.mul_add(*value, sum))
+        vectorize_fused(
+            #[inline(always)]
+            |fused| {
+                terms.fold(-self.target, |sum, (&mean, &value)| fused.mul_add(mean, value, sum))
+            },
+        )
     }
 }

@@ -6,7 +6,7 @@ use pit_optim::internal::Request;
 use crate::error::Error;
 
 /// What a run is to find.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Goal {
     /// The iterate after so many steps.
     Iterate(usize),

@@ -41,8 +41,8 @@ pub struct Instance {
 pub struct Builder<'a> {
     /// A problem that would not fit is refused before it is built.
     pub budget: MemoryBudget,
-    /// The run has a checkpoint, so the data is worth a fingerprint.
-    pub checkpointed: bool,
+    /// The run has a checkpoint or several ranks, so the data is worth a fingerprint.
+    pub needs_key: bool,
     /// The file that the matrix or the data came from, for titles and messages.
     pub file: Option<&'a Path>,
 }
@@ -180,7 +180,7 @@ impl Builder<'_> {
         let memory = self.budget.after_problem(unknowns, matrix.nonzeros())?;
         let rhs = rhs.unwrap_or_else(|| vec![1.0; unknowns]);
         let mut key = Fingerprint::default();
-        if self.checkpointed {
+        if self.needs_key {
             matrix.fingerprint(key.text("quadratic").values(&rhs));
         }
         let quadratic = Quadratic::new(matrix, rhs).map_err(|error| self.blame_file(error))?;
@@ -227,7 +227,7 @@ impl Builder<'_> {
         let memory =
             self.budget.after_problem(data.features.shape().1 + 1, 2 * data.features.nonzeros())?;
         let (Penalties { l1, l2, intercept, .. }, mut key) = (penalties, Fingerprint::default());
-        if self.checkpointed {
+        if self.needs_key {
             data.fingerprint(key.text(kind).values(&[l1, l2]).counts(&[intercept.into()]));
         }
         let problem = build(&data).map_err(|error| self.blame_file(error))?;

@@ -38,6 +38,10 @@ impl<'a> Job<'a> {
         mut options: Options,
         control: Control<'_>,
     ) -> Result<Self, pit_optim::Error> {
+        control.check_alike(|key| {
+            *key = instance.key.clone();
+            key.values(start).text(&format!("{goal:?} {options:?}"));
+        })?;
         options.settings.memory = control.memory(Some(instance.memory));
         let (clock, mut iteration, mut path) = (Instant::now(), None, Vec::new());
         let solution = match goal {

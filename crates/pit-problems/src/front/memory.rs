@@ -2,8 +2,9 @@
 
 use bytesize::ByteSize;
 use pit_core::Communicator;
-use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
+use super::limits;
+use super::node::Node;
 use crate::error::Error;
 
 /// What a problem takes apart from the solver's states: its matrix, the kernel's copy and the
@@ -23,22 +24,25 @@ pub struct MemoryBudget {
 }
 
 impl MemoryBudget {
-    /// What the user has `given`, or about half of the least that any of the `ranks` has.
-    pub fn new(given: Option<usize>, ranks: Option<&dyn Communicator>) -> Self {
-        let system = System::new_with_specifics(
-            RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
-        );
-        let machine =
-            system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
-        let mut machine = if machine == 0 { 8e9 } else { machine as f64 };
+    /// What the user has `given`, or about half of the least that any of the `ranks` has of its `node`.
+    pub fn new(given: Option<usize>, node: &Node, ranks: Option<&dyn Communicator>) -> Self {
+        let mut share = limits::memory() as f64 / node.processes as f64;
         if let Some(ranks) = ranks {
-            machine = ranks.all_gather(&[machine]).into_iter().fold(machine, f64::min);
+            share = ranks.all_gather(&[share]).into_iter().fold(share, f64::min);
         }
-        // A power of two, so that like machines cut the same windows and can resume each other's runs.
-        let half = 1 << (0.55 * machine).log2() as u32;
-
-        let limit = (machine as usize).min(given.unwrap_or(usize::MAX));
-        Self { limit, planned: given.unwrap_or(half) }
+        // A power of two, so that like machines cut the same windows.
+        let half = 1 << (0.55 * share).log2() as u32;
+        let budget = Self {
+            limit: (share as usize).min(given.unwrap_or(usize::MAX)),
+            planned: given.unwrap_or(half),
+        };
+        let size = |bytes: usize| ByteSize::b(bytes as u64);
+        tracing::info!(
+            "memory: {}, of {} for each process",
+            size(budget.planned),
+            size(share as usize)
+        );
+        budget
     }
 
     /// The bytes for a solver whose problem is not ours.
@@ -52,7 +56,7 @@ impl MemoryBudget {
         let (states, size) = (8 * 12 * unknowns, |bytes: usize| ByteSize::b(bytes as u64));
         if needed + states > self.limit {
             return Err(Error::Invalid(format!(
-                "a problem with {unknowns} unknowns needs about {} of memory, but the limit (--memory, or the machine's) is {}",
+                "a problem with {unknowns} unknowns needs about {} of memory, but the limit (--memory, or this process's share of the machine or the job) is {}",
                 size(needed + states),
                 size(self.limit)
             )));

@@ -97,7 +97,7 @@ impl Summary {
     /// For an interruption that the solver had no chance to answer.
     pub fn unanswered(seconds: f64) -> Self {
         let notes =
-            vec!["interrupted while reading or factoring; any checkpoint is as it was".to_owned()];
+            vec!["interrupted while reading, factoring or in a long step; any checkpoint is as it was last saved".to_owned()];
         Self { status: Status::Interrupted.to_string(), seconds, notes, ..Self::default() }
     }
 

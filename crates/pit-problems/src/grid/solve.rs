@@ -3,7 +3,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use pit_optim::{Costs, Curvature, Factor, FactorError, Modes, vectorize};
+use pit_core::support::{Fused, vectorize_fused};
+use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::product::apply_laplacian;
 use super::sine::Sine;
@@ -81,7 +82,7 @@ struct Shifted {
 impl Shifted {
     /// Solves `K` lines that lie one after another.
     #[inline(always)]
-    fn lines<const K: usize>(&self, vectors: &mut [f64]) {
+    fn lines<const K: usize>(&self, fused: Fused, vectors: &mut [f64]) {
         let (pivots, n, coupling) = (&self.pivots[..], self.pivots.len(), self.coupling);
         let mut rest = vectors.chunks_exact_mut(n);
         let mut lines: [&mut [f64]; K] =
@@ -89,14 +90,14 @@ impl Shifted {
         let mut carried = [0.0; K];
         for at in 0..n {
             for (line, carried) in lines.iter_mut().zip(&mut carried) {
-                *carried = (coupling * pivots[at]).mul_add(*carried, pivots[at] * line[at]);
+                *carried = fused.mul_add(coupling * pivots[at], *carried, pivots[at] * line[at]);
                 line[at] = *carried;
             }
         }
         carried = [0.0; K];
         for at in (0..n).rev() {
             for (line, carried) in lines.iter_mut().zip(&mut carried) {
-                *carried = (coupling * pivots[at]).mul_add(*carried, line[at]);
+                *carried = fused.mul_add(coupling * pivots[at], *carried, line[at]);
                 line[at] = *carried;
             }
         }
@@ -104,7 +105,7 @@ impl Shifted {
 
     /// Solves along the last axis, a whole layer of points at a time.
     #[inline(always)]
-    fn layers(&self, vector: &mut [f64]) {
+    fn layers(&self, fused: Fused, vector: &mut [f64]) {
         let (side, coupling) = (self.laplacian.grid.side, self.coupling);
         let size = vector.len() / side;
         vector.iter_mut().zip(&self.pivots).for_each(|(value, pivot)| *value *= pivot);
@@ -114,7 +115,7 @@ impl Shifted {
             let (to, from, own) =
                 if descending { (below, above, layer) } else { (above, below, layer - 1) };
             for ((to, from), pivot) in to.iter_mut().zip(&*from).zip(&self.pivots[own * size..]) {
-                *to = (coupling * pivot).mul_add(*from, *to);
+                *to = fused.mul_add(coupling * pivot, *from, *to);
             }
         }
     }
@@ -126,23 +127,23 @@ impl Factor for Shifted {
         if across == 0 {
             let (groups, rest) =
                 vectors.split_at_mut(vectors.len() / (INTERLEAVED * n) * INTERLEAVED * n);
-            return vectorize(
+            return vectorize_fused(
                 #[inline(always)]
-                || {
+                |fused| {
                     for group in groups.chunks_exact_mut(INTERLEAVED * n) {
-                        self.lines::<INTERLEAVED>(group);
+                        self.lines::<INTERLEAVED>(fused, group);
                     }
                     for line in rest.chunks_exact_mut(n) {
-                        self.lines::<1>(line);
+                        self.lines::<1>(fused, line);
                     }
                 },
             );
         }
         for vector in vectors.chunks_exact_mut(n) {
             self.laplacian.transform(vector, across);
-            vectorize(
+            vectorize_fused(
                 #[inline(always)]
-                || self.layers(vector),
+                |fused| self.layers(fused, vector),
             );
             self.laplacian.transform(vector, across);
         }

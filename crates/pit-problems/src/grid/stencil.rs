@@ -123,25 +123,26 @@ impl<const K: usize, const PROX: bool> PointUpdate<K, PROX> {
         let (width, size) = (line.width, S::F64_LANES);
         let last = to.len() - width;
         if width > 1 {
-            self.run(simd, line, 0..width, to);
-            self.run(simd, line, width.min(last)..last, to);
-            return self.run(simd, line, last..last + width, to);
+            self.run::<S, _>(simd, line, 0..width, to);
+            self.run::<S, _>(simd, line, width.min(last)..last, to);
+            return self.run::<S, _>(simd, line, last..last + width, to);
         }
         // The middle is aligned registers; one more on each side overlaps it.
         if last > size {
-            self.run(simd, line, 1..1 + size, to);
-            self.run(simd, line, size..last / size * size, to);
-            self.run(simd, line, last - size..last, to);
+            self.run::<S, _>(simd, line, 1..1 + size, to);
+            self.run::<S, _>(simd, line, size..last / size * size, to);
+            self.run::<S, _>(simd, line, last - size..last, to);
         } else {
-            self.run(pulp::Scalar, line, 1.min(last)..last, to);
+            self.run::<S, _>(pulp::Scalar, line, 1.min(last)..last, to);
         }
-        self.run(pulp::Scalar, line, 0..1, to);
-        self.run(pulp::Scalar, line, last..last + 1, to);
+        self.run::<S, _>(pulp::Scalar, line, 0..1, to);
+        self.run::<S, _>(pulp::Scalar, line, last..last + 1, to);
     }
 
-    /// Steps a range of whole registers, which is either one end of the line or touches neither.
+    /// Steps a range of whole registers, which is either one end of the line or touches neither. It rounds as
+    /// the `Widest` registers do.
     #[inline(always)]
-    fn run<S: Simd>(
+    fn run<Widest: Simd, S: Simd>(
         self,
         simd: S,
         line: &Line<'_, K>,
@@ -171,8 +172,9 @@ impl<const K: usize, const PROX: bool> PointUpdate<K, PROX> {
             for other in others {
                 sum = simd.add_f64s(sum, other[k]);
             }
-            let bend = simd.mul_add_f64s(centre[k], diagonal, sum);
-            let mut moved = simd.add_f64s(centre[k], simd.mul_add_f64s(bend, weight, offsets[k]));
+            let bend = mul_add::<Widest, S>(simd, centre[k], diagonal, sum);
+            let mut moved =
+                simd.add_f64s(centre[k], mul_add::<Widest, S>(simd, bend, weight, offsets[k]));
             if PROX {
                 moved = clamp(
                     simd,
@@ -190,6 +192,17 @@ impl<const K: usize, const PROX: bool> PointUpdate<K, PROX> {
 #[inline(always)]
 fn registers<S: Simd>(values: &[f64], length: usize, count: usize) -> &[S::f64s] {
     &S::as_simd_f64s(&values[..length]).0[..count]
+}
+
+/// Fused, unless the processor has no registers for it, and may have no such instruction.
+#[inline(always)]
+#[expect(clippy::disallowed_methods)]
+fn mul_add<Widest: Simd, S: Simd>(simd: S, a: S::f64s, b: S::f64s, c: S::f64s) -> S::f64s {
+    if Widest::IS_SCALAR {
+        simd.add_f64s(simd.mul_f64s(a, b), c)
+    } else {
+        simd.mul_add_f64s(a, b, c)
+    }
 }
 
 /// As in [`Piece::prox`], NaN passes through.

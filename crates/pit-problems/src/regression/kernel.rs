@@ -1,8 +1,8 @@
 //! The proximal gradient step of a regression, on lanes: margins, their slopes, and the update.
 
-use pit_core::support::Scratch;
+use pit_core::support::{Fused, Scratch, vectorize_fused};
+use pit_optim::Kernel;
 use pit_optim::prox::Separable;
-use pit_optim::{Kernel, vectorize};
 
 use super::design::Design;
 use super::loss::Loss;
@@ -22,23 +22,23 @@ struct Margins<'a, L, const SLOPES: bool>(&'a [f64], L);
 
 impl<L: Loss, const W: usize, const SLOPES: bool> Ends<W> for Margins<'_, L, SLOPES> {
     #[inline(always)]
-    fn begin(&self, row: usize) -> [f64; W] {
+    fn begin(&self, _: Fused, row: usize) -> [f64; W] {
         [self.0[row]; W]
     }
 
     #[inline(always)]
-    fn end(&self, _row: usize, mut sum: [f64; W]) -> [f64; W] {
+    fn end(&self, fused: Fused, _row: usize, mut sum: [f64; W]) -> [f64; W] {
         if SLOPES {
-            to_slopes(self.1, &mut sum);
+            to_slopes(fused, self.1, &mut sum);
         }
         sum
     }
 }
 
 #[inline(always)]
-fn to_slopes<const W: usize>(loss: impl Loss, margins: &mut [f64; W]) {
+fn to_slopes<const W: usize>(fused: Fused, loss: impl Loss, margins: &mut [f64; W]) {
     for margin in margins {
-        *margin = loss.lane_slope(*margin);
+        *margin = loss.lane_slope(fused, *margin);
     }
 }
 
@@ -71,21 +71,26 @@ impl<L: Loss> RegressionKernel<L> {
     fn step<const W: usize>(&self, from: &[f64], to: &mut [f64]) {
         let mut slopes = Scratch::new(self.offsets.len() * W);
         let (offsets, loss) = (&self.offsets[..], self.loss);
-        vectorize(
+        vectorize_fused(
             #[inline(always)]
-            || {
+            |fused| {
                 let (from, rows) = (from.as_chunks::<W>().0, slopes.as_chunks_mut().0);
                 if W > 1 {
-                    return self.forward.apply(from, rows, &Margins::<L, true>(offsets, loss));
+                    return self.forward.apply(
+                        fused,
+                        from,
+                        rows,
+                        &Margins::<L, true>(offsets, loss),
+                    );
                 }
                 // A single state vectorises along the samples instead.
-                self.forward.apply(from, rows, &Margins::<L, false>(offsets, loss));
+                self.forward.apply(fused, from, rows, &Margins::<L, false>(offsets, loss));
                 let (runs, rest) = slopes.as_chunks_mut::<32>();
                 for run in runs {
-                    to_slopes(loss, run);
+                    to_slopes(fused, loss, run);
                 }
                 for margin in rest {
-                    *margin = loss.lane_slope(*margin);
+                    *margin = loss.lane_slope(fused, *margin);
                 }
             },
         );

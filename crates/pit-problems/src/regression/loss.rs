@@ -1,5 +1,7 @@
 //! What the file of a loss says about it.
 
+use pit_core::support::Fused;
+
 /// A sample's loss as a function of its margin: the prediction less the target, or times the label.
 /// It is convex and bounded below, and curves most at zero.
 pub(super) trait Loss: Copy + Send + Sync + 'static {
@@ -26,7 +28,7 @@ pub(super) trait Loss: Copy + Send + Sync + 'static {
 
     /// The slope for kernels, with no call or branch in the way of vectorisation.
     #[inline(always)]
-    fn lane_slope(self, margin: f64) -> f64 {
+    fn lane_slope(self, _: Fused, margin: f64) -> f64 {
         self.slope(margin)
     }
 }

@@ -10,6 +10,7 @@ mod models;
 mod mutations;
 #[cfg(feature = "archives")]
 mod packed;
+mod relays;
 mod tables;
 
 use pit_core::support::{Random, distance, norm};

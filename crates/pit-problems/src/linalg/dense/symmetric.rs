@@ -1,8 +1,7 @@
 //! Storage, and the product with one vector.
 
 use faer::Mat;
-use pit_core::support::dot;
-use pit_optim::vectorize;
+use pit_core::support::{Fused, dot, vectorize_fused};
 use rayon::prelude::*;
 
 /// Rows in one task of a product, and the least size at which threads pay.
@@ -30,20 +29,21 @@ impl Symmetric {
 
     pub(crate) fn apply(&self, vector: &[f64], product: &mut [f64]) {
         let task = |(number, product): (usize, &mut [f64])| {
-            vectorize(
+            vectorize_fused(
                 #[inline(always)]
-                || {
+                |fused| {
                     let (groups, rest) = product.as_chunks_mut::<TOGETHER>();
                     let mut row = number * TASK_ROWS;
                     for group in groups {
-                        *group = fused_dots(
+                        *group = dots(
+                            fused,
                             std::array::from_fn(|k| self.0.col_as_slice(row + k)),
                             vector,
                         );
                         row += TOGETHER;
                     }
                     for (row, entry) in (row..).zip(rest) {
-                        [*entry] = fused_dots([self.0.col_as_slice(row)], vector);
+                        [*entry] = dots(fused, [self.0.col_as_slice(row)], vector);
                     }
                 },
             );
@@ -57,7 +57,7 @@ impl Symmetric {
 }
 
 #[inline(always)]
-fn fused_dots<const K: usize>(rows: [&[f64]; K], vector: &[f64]) -> [f64; K] {
+fn dots<const K: usize>(fused: Fused, rows: [&[f64]; K], vector: &[f64]) -> [f64; K] {
     const WIDTH: usize = 8;
     let (chunks, rest) = vector.as_chunks::<WIDTH>();
     let parts = rows.map(|row| &row.as_chunks::<WIDTH>().0[..chunks.len()]);
@@ -65,7 +65,7 @@ fn fused_dots<const K: usize>(rows: [&[f64]; K], vector: &[f64]) -> [f64; K] {
     for (at, chunk) in chunks.iter().enumerate() {
         for (sums, part) in sums.iter_mut().zip(parts) {
             for lane in 0..WIDTH {
-                sums[lane] = part[at][lane].mul_add(chunk[lane], sums[lane]);
+                sums[lane] = fused.mul_add(part[at][lane], chunk[lane], sums[lane]);
             }
         }
     }

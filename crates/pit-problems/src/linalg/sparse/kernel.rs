@@ -1,7 +1,8 @@
 //! Product, update and prox in one pass over a block of lanes.
 
+use pit_core::support::{Fused, vectorize_fused};
 use pit_optim::prox::{Piece, Separable};
-use pit_optim::{Kernel, vector_width, vectorize};
+use pit_optim::{Kernel, vector_width};
 
 use super::ordering::{for_locality, inverse};
 use super::sliced::{Ends, Sliced};
@@ -77,16 +78,16 @@ impl Update {
         source: &[f64],
         to: &mut [f64],
     ) {
-        vectorize(
+        vectorize_fused(
             #[inline(always)]
-            || {
+            |fused| {
                 let to = to.as_chunks_mut().0;
                 let rows = UpdateRows::<W, BOUNDS, KINK> {
                     from: &from.as_chunks().0[..to.len()],
                     own: &self.own[..to.len()],
                     pieces: &self.pieces[..if BOUNDS { to.len() } else { 0 }],
                 };
-                self.matrix.apply(source.as_chunks().0, to, &rows);
+                self.matrix.apply(fused, source.as_chunks().0, to, &rows);
             },
         );
     }
@@ -102,16 +103,16 @@ impl<const W: usize, const BOUNDS: bool, const KINK: bool> Ends<W>
     for UpdateRows<'_, W, BOUNDS, KINK>
 {
     #[inline(always)]
-    fn begin(&self, row: usize) -> [f64; W] {
+    fn begin(&self, fused: Fused, row: usize) -> [f64; W] {
         let ([offset, diagonal], mut sum) = (self.own[row], self.from[row]);
         for value in &mut sum {
-            *value = diagonal.mul_add(*value, offset);
+            *value = fused.mul_add(diagonal, *value, offset);
         }
         sum
     }
 
     #[inline(always)]
-    fn end(&self, row: usize, mut sum: [f64; W]) -> [f64; W] {
+    fn end(&self, _: Fused, row: usize, mut sum: [f64; W]) -> [f64; W] {
         let (from, piece) = (self.from[row], if BOUNDS { self.pieces[row] } else { Piece::FREE });
         for lane in 0..W {
             let moved = from[lane] + sum[lane];

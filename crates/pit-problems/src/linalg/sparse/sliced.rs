@@ -4,7 +4,7 @@
 //! independent sums hide the latency of each, for one lane as for many, and every lane adds in the
 //! same order whatever the width.
 
-use pit_optim::vectorize;
+use pit_core::support::{Fused, vectorize_fused};
 
 use crate::prices::{THREAD_PART, THREADED_STEP};
 
@@ -32,10 +32,10 @@ pub(crate) struct Sliced {
 /// What a kernel does before and after the sum of each row.
 pub(crate) trait Ends<const W: usize>: Sync {
     /// The first term of the sum.
-    fn begin(&self, row: usize) -> [f64; W];
+    fn begin(&self, fused: Fused, row: usize) -> [f64; W];
 
     /// What is stored for the sum.
-    fn end(&self, row: usize, sum: [f64; W]) -> [f64; W];
+    fn end(&self, fused: Fused, row: usize, sum: [f64; W]) -> [f64; W];
 }
 
 /// The multiplications of a product, with a few for the ends of each row.
@@ -82,6 +82,7 @@ impl Sliced {
     #[inline(always)]
     pub(crate) fn apply<const W: usize>(
         &self,
+        fused: Fused,
         from: &[[f64; W]],
         to: &mut [[f64; W]],
         ends: &impl Ends<W>,
@@ -91,7 +92,7 @@ impl Sliced {
         if W == 1 && self.cost() >= THREADED_STEP {
             return self.share(&self.parts, from, to, ends);
         }
-        self.apply_from((0, 0), from, to, ends);
+        self.apply_from(fused, (0, 0), from, to, ends);
     }
 
     /// Takes these `parts` on the pool's threads. `to` begins with their first row.
@@ -103,9 +104,9 @@ impl Sliced {
         ends: &impl Ends<W>,
     ) {
         if let [part] = *parts {
-            return vectorize(
+            return vectorize_fused(
                 #[inline(always)]
-                || self.apply_from(part, from, to, ends),
+                |fused| self.apply_from(fused, part, from, to, ends),
             );
         }
         let (early, late) = parts.split_at(parts.len() / 2);
@@ -119,6 +120,7 @@ impl Sliced {
     #[inline(always)]
     fn apply_from<const W: usize>(
         &self,
+        fused: Fused,
         (mut top, first): (usize, usize),
         from: &[[f64; W]],
         to: &mut [[f64; W]],
@@ -129,38 +131,48 @@ impl Sliced {
         for (slice, &depth) in slices.iter_mut().zip(&self.depths[top / HEIGHT..]) {
             let mine;
             (mine, layers) = layers.split_at(depth as usize);
-            let [mut a, mut b, mut c, mut d] =
-                [ends.begin(top), ends.begin(top + 1), ends.begin(top + 2), ends.begin(top + 3)];
+            let [mut a, mut b, mut c, mut d] = [
+                ends.begin(fused, top),
+                ends.begin(fused, top + 1),
+                ends.begin(fused, top + 2),
+                ends.begin(fused, top + 3),
+            ];
             for layer in mine {
-                a = layer.add(0, from, a);
-                b = layer.add(1, from, b);
-                c = layer.add(2, from, c);
-                d = layer.add(3, from, d);
+                a = layer.add(fused, 0, from, a);
+                b = layer.add(fused, 1, from, b);
+                c = layer.add(fused, 2, from, c);
+                d = layer.add(fused, 3, from, d);
             }
             *slice = [
-                ends.end(top, a),
-                ends.end(top + 1, b),
-                ends.end(top + 2, c),
-                ends.end(top + 3, d),
+                ends.end(fused, top, a),
+                ends.end(fused, top + 1, b),
+                ends.end(fused, top + 2, c),
+                ends.end(fused, top + 3, d),
             ];
             top += HEIGHT;
         }
         for (level, result) in rest.iter_mut().enumerate() {
-            let mut sum = ends.begin(top + level);
+            let mut sum = ends.begin(fused, top + level);
             for layer in layers {
-                sum = layer.add(level, from, sum);
+                sum = layer.add(fused, level, from, sum);
             }
-            *result = ends.end(top + level, sum);
+            *result = ends.end(fused, top + level, sum);
         }
     }
 }
 
 impl Layer {
     #[inline(always)]
-    fn add<const W: usize>(&self, level: usize, from: &[[f64; W]], mut sum: [f64; W]) -> [f64; W] {
+    fn add<const W: usize>(
+        &self,
+        fused: Fused,
+        level: usize,
+        from: &[[f64; W]],
+        mut sum: [f64; W],
+    ) -> [f64; W] {
         let (value, column) = (self.values[level], &from[self.columns[level] as usize]);
         for lane in 0..W {
-            sum[lane] = value.mul_add(column[lane], sum[lane]);
+            sum[lane] = fused.mul_add(value, column[lane], sum[lane]);
         }
         sum
     }

@@ -1,5 +1,6 @@
 //! The log-loss.
 
+use pit_core::support::Fused;
 use pit_optim::Problem;
 
 use crate::data::Dataset;
@@ -31,19 +32,19 @@ impl Loss for Logistic {
     }
 
     #[inline(always)]
-    fn lane_slope(self, margin: f64) -> f64 {
-        -1.0 / (1.0 + exp(margin))
+    fn lane_slope(self, fused: Fused, margin: f64) -> f64 {
+        -1.0 / (1.0 + exp(fused, margin))
     }
 }
 
 /// `eˣ` to about one unit in the last place for |x| ≤ 600, with no call or branch in the way of
 /// vectorisation. Beyond that it saturates, far enough from the range's end to avoid denormals.
 #[inline(always)]
-fn exp(x: f64) -> f64 {
+fn exp(fused: Fused, x: f64) -> f64 {
     /// Adding this leaves the nearest integer in the low bits.
     const ROUND: f64 = 1.5 * (1_u64 << 52) as f64;
-    /// ln 2 less its nearest `f64`.
-    const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+    /// ln 2 to 32 bits, so that its multiples are exact, and the rest.
+    const LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
     const TAYLOR: [f64; 14] = {
         let (mut terms, mut degree) = ([1.0; 14], 1);
         while degree < terms.len() {
@@ -53,12 +54,12 @@ fn exp(x: f64) -> f64 {
         terms
     };
     let x = x.clamp(-600.0, 600.0);
-    let rounded = x.mul_add(std::f64::consts::LOG2_E, ROUND);
+    let rounded = fused.mul_add(x, std::f64::consts::LOG2_E, ROUND);
     let power = rounded - ROUND;
-    let rest = power.mul_add(-LN_2_REST, power.mul_add(-std::f64::consts::LN_2, x));
+    let rest = fused.mul_add(power, -LN_2[1], fused.mul_add(power, -LN_2[0], x));
     let mut sum = TAYLOR[13];
     for degree in (0..13).rev() {
-        sum = sum.mul_add(rest, TAYLOR[degree]);
+        sum = fused.mul_add(sum, rest, TAYLOR[degree]);
     }
     sum * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
@@ -67,9 +68,10 @@ fn exp(x: f64) -> f64 {
 mod tests {
     #[test]
     fn exp_equals_the_standard_one() {
+        let exp = |x| pit_core::support::vectorize_fused(|fused| super::exp(fused, x));
         for x in (-60_000..=60_000).map(|i| f64::from(i) * 0.009_999_7) {
-            assert!((super::exp(x) / x.exp() - 1.0).abs() < 5e-16, "{x}");
+            assert!((exp(x) / x.exp() - 1.0).abs() < 5e-16, "{x}");
         }
-        assert!(super::exp(f64::NAN).is_nan());
+        assert!(exp(f64::NAN).is_nan());
     }
 }
