@@ -1,15 +1,14 @@
 //! Scaling past this machine: the real cycle on simulated ranks, whose clocks count measured step
 //! costs and a stated network.
 
-use std::process::Command;
-
 use anyhow::{Result, anyhow};
 use pit_core::model::{Network, SimulatedRank, Tally, simulate};
 use pit_core::{Batch, Control, Properties, Solver, StepError, Stepper};
 use pit_optim::Iteration;
 
-use crate::command::{Bench, build};
+use crate::command::Bench;
 use crate::measure::agreement;
+use crate::mpirun::{NO_MPI, build_with_mpi, mpirun};
 use crate::paper_case::PaperCase;
 use crate::table::{Table, seconds};
 
@@ -35,11 +34,10 @@ impl Stepper for Metered<'_> {
 
     fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
         let count = batch.states.len() / batch.dimension;
-        let alone = count % self.inner.properties().lanes;
-        self.rank.spend(
-            batch.steps as f64
-                * (alone as f64 * self.costs[0] + (count - alone) as f64 * self.costs[1]),
-        );
+        let lanes = self.inner.properties().lanes;
+        // The states that fill no block go one by one, or in a padded one.
+        let (block, alone) = (lanes as f64 * self.costs[1], (count % lanes) as f64 * self.costs[0]);
+        self.rank.spend(batch.steps as f64 * ((count / lanes) as f64 * block + alone.min(block)));
         self.inner.advance(batch)
     }
 
@@ -108,11 +106,7 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
 
 /// The prediction beside real runs on one and two ranks.
 fn check(bench: &Bench, case: &PaperCase, costs: [[f64; 2]; 2]) -> Result<String> {
-    let Some(pit) =
-        Command::new("mpirun").arg("--version").output().ok().and_then(|_| build(Some("mpi")).ok())
-    else {
-        return Ok("Real runs skipped: MPI is not installed.".to_owned());
-    };
+    let Some(pit) = build_with_mpi() else { return Ok(NO_MPI.to_owned()) };
     let problem = format!("iterate obstacle --n {SIDE} --steps {STEPS} --start random");
     let expected = bench.pit(&format!("{problem} --solver sequential"))?.point;
     let mut table =
@@ -125,10 +119,7 @@ fn check(bench: &Bench, case: &PaperCase, costs: [[f64; 2]; 2]) -> Result<String
         );
         let mut measured = f64::INFINITY;
         for _ in 0..3 {
-            let mut mpirun = Command::new("mpirun");
-            mpirun.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
-            mpirun.env("OMPI_MCA_btl", "self,vader").args(["-n", &ranks.to_string()]).arg(&pit);
-            let run = bench.launch(mpirun, &line)?;
+            let run = bench.launch(mpirun(&pit, ranks, "vader"), &line)?;
             agreement(&run.point, &expected, 1e-5)?;
             measured = measured.min(run.seconds);
         }

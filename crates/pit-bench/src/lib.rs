@@ -14,8 +14,10 @@ mod kernels;
 mod loops;
 mod measure;
 mod minimizers;
+mod mpirun;
 mod paper_case;
 mod python;
+mod ranks;
 mod routes;
 mod table;
 mod time_parallel;
@@ -39,14 +41,14 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 11] = [
+pub const SECTIONS: [&str; 12] = [
     "iterate", "closures", "baseline", "kernels", "xbraid", "pymgrit", "minimize", "growth",
-    "cluster", "python", "files",
+    "cluster", "ranks", "python", "files",
 ];
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 11] = [
+    let sections: [fn(&Bench) -> Result<String>; 12] = [
         routes::run,
         closures::run,
         loops::baseline,
@@ -56,6 +58,7 @@ pub fn run(only: &[String], folder: &Path) -> Result<()> {
         minimizers::run,
         growth::run,
         cluster::run,
+        ranks::run,
         python::run,
         files::run,
     ];

@@ -113,13 +113,21 @@ fn another_problems_checkpoint_is_refused_and_kept() {
 
 /// Each fixture was saved after two cycles. No cycle is allowed at first, so they must come from it.
 #[test]
-fn version_1_checkpoints_of_the_command_open() {
-    let fixtures: [(&str, &[u8]); 2] = [
+fn every_version_of_the_checkpoints_of_the_command_open() {
+    let fixtures: [(&str, &[u8]); 4] = [
         (
             "iterate obstacle --n 8 --steps 200 --coarsen 10 --coarse implicit --guess random",
             include_bytes!("../fixtures/iterate-1.ckpt"),
         ),
         ("minimize obstacle --n 16", include_bytes!("../fixtures/minimize-1.ckpt")),
+        (
+            "iterate obstacle --n 8 --steps 200 --coarsen 10 --coarse implicit --guess random",
+            include_bytes!("../fixtures/iterate-2.ckpt"),
+        ),
+        (
+            "minimize obstacle --n 16 --solver restart",
+            include_bytes!("../fixtures/minimize-2.ckpt"),
+        ),
     ];
     for (words, bytes) in fixtures {
         let desk = Desk::new();

@@ -1,7 +1,10 @@
 //! What the system and the scheduler allow the processes on this node.
 
 use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 
+use pit_core::Communicator;
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 /// The memory of a machine that does not say.
@@ -18,12 +21,45 @@ fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok()
 }
 
-/// In bytes.
-pub(super) fn memory() -> u64 {
+/// In bytes. All `ranks` must ask.
+pub(super) fn memory(ranks: Option<&dyn Communicator>) -> u64 {
     let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
     let machine = Some(System::new_with_specifics(ram).total_memory()).filter(|&bytes| bytes > 0);
-    let limits = [machine, cgroup_memory(&file), slurm_memory(&variable)];
-    limits.into_iter().flatten().min().unwrap_or(USUAL_MEMORY)
+    let granted = slurm_memory(&variable);
+    // The controller serves the whole cluster, so only one rank asks it.
+    let asks = granted.is_none() && ranks.is_none_or(|ranks| ranks.rank() == 0);
+    let mine = asks.then(|| JOB.as_deref()).flatten();
+    let job = ranks.map_or(mine.map(str::to_owned), |ranks| ranks.first_message(mine));
+    let granted = granted
+        .or_else(|| slurm_memory(&|name| shown(job.as_ref()?, name).or_else(|| variable(name))));
+    [machine, cgroup_memory(&file), granted].into_iter().flatten().min().unwrap_or(USUAL_MEMORY)
+}
+
+/// What Slurm shows of this process's job. An `srun` outside `sbatch` puts its memory into no variable.
+static JOB: LazyLock<Option<String>> = LazyLock::new(|| {
+    let job = variable("SLURMD_NODENAME").and(variable("SLURM_JOB_ID"))?;
+    let shown =
+        Command::new("scontrol").args(["show", "job", &job]).stdin(Stdio::null()).output().ok()?;
+    let words = String::from_utf8_lossy(&shown.stdout);
+    Some(
+        words
+            .split_whitespace()
+            .filter(|word| word.starts_with("MinMemory"))
+            .collect::<Vec<_>>()
+            .join(" "),
+    )
+});
+
+/// The value that a variable of this `name` would have for that `job`.
+fn shown(job: &str, name: &str) -> Option<String> {
+    let field = match name {
+        "SLURM_MEM_PER_NODE" => "MinMemoryNode=",
+        "SLURM_MEM_PER_CPU" => "MinMemoryCPU=",
+        _ => return None,
+    };
+    let size = job.split(' ').find_map(|word| word.strip_prefix(field))?;
+    let bytes = format!("{size}iB").parse::<bytesize::ByteSize>().ok()?;
+    Some((bytes.as_u64() >> 20).to_string())
 }
 
 /// The least limit of this process's control groups and their parents, of either version.
@@ -136,5 +172,8 @@ mod tests {
             Some(1200)
         );
         assert_eq!(granted(&[("SLURM_MEM_PER_NODE", "0")]), None);
+        let per_node = |job| shown(job, "SLURM_MEM_PER_NODE");
+        assert_eq!(per_node("MinMemoryNode=1.50G").as_deref(), Some("1536"));
+        assert_eq!(per_node("MinMemoryCPU=200M"), None);
     }
 }

@@ -26,7 +26,7 @@ pub struct MemoryBudget {
 impl MemoryBudget {
     /// What the user has `given`, or about half of the least that any of the `ranks` has of its `node`.
     pub fn new(given: Option<usize>, node: &Node, ranks: Option<&dyn Communicator>) -> Self {
-        let mut share = limits::memory() as f64 / node.processes as f64;
+        let mut share = limits::memory(ranks) as f64 / node.processes as f64;
         if let Some(ranks) = ranks {
             share = ranks.all_gather(&[share]).into_iter().fold(share, f64::min);
         }
