@@ -108,11 +108,23 @@ def run(
     progress: bool = False,
 ) -> Solution:
     """Takes so many `steps`, or minimises if there is no count. It does not warn."""
+    return run_with_loss(problem, steps, options, (comm, progress), None)[0]
+
+
+def run_with_loss(
+    problem: Problem,
+    steps: int | None,
+    options: Mapping[str, Any],
+    surroundings: tuple[Any, bool],
+    loss: object,
+) -> tuple[Solution, Any]:
+    """The same, with the derivatives of any `loss`."""
+    comm, progress = surroundings
     ranks = Ranks(comm)
     with ranks.together():
         if not hasattr(problem, "_built"):
             raise TypeError(f"problem must be one such as pitopt.Quadratic, not {problem!r:.60}")
-        caller = "minimize" if steps is None else "iterate"
+        caller = "minimize" if steps is None else "gradient" if loss else "iterate"
         keywords = _options.checked(caller, options, ProblemOptions.__optional_keys__, steps)
         start = keywords.get("start", "zero")
         named = start if isinstance(start, str) else None
@@ -124,15 +136,15 @@ def run(
         ranks.check_threads()
 
     given = {"threads": _allowed_threads(), "seed": problem._parts.get("seed"), **keywords}
-    given.update(start=None if named else start, random_start=named == "random")
+    given.update(start=None if named else start, random_start=named == "random", loss=loss)
     sweep = None if steps is None else steps // ranks.size
     with ranks.duplicate() as own, watching(visible, sweep) as watch:
-        report, points = _native.run(problem._built, steps, given, watch, own)
+        report, points, derivatives = _native.run(problem._built, steps, given, watch, own)
     solution = _solution(json.loads(report), points)
     if steps is not None:
         again = _options.for_earlier_iterate(keywords)
         solution._again = lambda steps: iterate(problem, steps, **again).x
-    return solution
+    return solution, derivatives
 
 
 def _allowed_threads() -> int | None:

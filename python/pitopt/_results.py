@@ -69,7 +69,7 @@ class _Run:
         # A step is often a closure, which cannot be pickled.
         return {**vars(self), "_again": None}
 
-    def _described(self, rows: list[tuple[str, object]]) -> str:
+    def _described(self, rows: list[tuple[str, object]], title: str = "") -> str:
         work = f"{self.fine_steps} fine and {self.coarse_steps} coarse steps"
         rows = [
             ("status", self.status),
@@ -80,8 +80,8 @@ class _Run:
             *([("earlier", f"{len(self.earlier)} kept")] if self.earlier else []),
             *(("note", note) for note in self.notes),
         ]
-        lines = [f"  {name + ':':<11}{value}" for name, value in rows]
-        return "\n".join([f"pitopt.{type(self).__name__}", *lines])
+        lines = [f"  {name + ': ':<11}{value}" for name, value in rows]
+        return "\n".join([f"pitopt.{title or type(self).__name__}", *lines])
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -178,5 +178,54 @@ class Solution(_Run):
         return self._described(rows)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
+class Gradient:
+    """What `gradient` has found. Its numbers are NaN unless the status is "converged".
+
+    Attributes
+    ----------
+    value : float
+        The loss.
+    start : ndarray
+        Its derivative by the start, in that shape.
+    parameters : ndarray or None
+        For a step of your own, its derivative by each parameter.
+    l1, l2, step_size : float or None
+        For a built-in problem, its derivatives by these. Each holds the other two fixed, and there
+        is none by an l1 of zero.
+    run : Result or Solution
+        The run itself, with the last iterate. Its status, notes and seconds cover the adjoint too.
+    adjoint_steps : int
+        Calls of the adjoint.
+    """
+
+    value: float
+    start: Floats
+    parameters: Floats | None = None
+    l1: float | None = None
+    l2: float | None = None
+    step_size: float | None = None
+    run: Result | Solution
+    adjoint_steps: int
+
+    @property
+    def status(self) -> str:
+        """That of the run."""
+        return self.run.status
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the run."""
+        return self.run.notes
+
+    def __repr__(self) -> str:
+        rows: list[tuple[str, object]] = [("value", f"{self.value:.12g}")]
+        for name in ("start", "parameters", "l1", "l2", "step_size"):
+            own = getattr(self, name)
+            if own is not None:
+                rows.append((name, _shown(own) if isinstance(own, np.ndarray) else f"{own:.8g}"))
+        return self.run._described(rows, "Gradient")
+
+
 # Pickles name the public module, so that they outlast this one.
-Result.__module__ = PathPoint.__module__ = Solution.__module__ = "pitopt"
+Result.__module__ = PathPoint.__module__ = Solution.__module__ = Gradient.__module__ = "pitopt"

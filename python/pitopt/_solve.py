@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _native, _options
+from . import _arrays, _callbacks, _native, _options
 from ._arrays import Floats
 from ._options import SolveOptions
 from ._progress import watching
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 Step = Callable[[Any, Floats], ArrayLike]
+Map = Callable[[Floats], ArrayLike]
+Transfers = Callable[[int], tuple[Map, Map] | None]
 
 # With the axis of a batch, that is what every version of NumPy allows.
 _MOST_AXES = 31
@@ -57,6 +59,7 @@ def solve(
     smooth: bool = False,
     affine: bool = False,
     coarse: Callable[[int], Step] | None = None,
+    transfer: Transfers | None = None,
     comm: Any = None,
     progress: bool = False,
     **options: Unpack[SolveOptions],
@@ -82,6 +85,10 @@ def solve(
     coarse : callable, optional
         ``coarse(span)`` returns a step that stands for `span` steps from `i` on, for MGRIT. It is
         batched if `step` is.
+    transfer : callable, optional
+        ``transfer(span)`` returns the linear maps ``(restrict, interpolate)`` between the states of
+        the level above and the smaller ones that ``coarse(span)`` takes, or `None` if they are the
+        same. Each map takes one state.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks that share the steps, by MGRIT. Each makes the same call, and gets the result.
     progress : bool
@@ -106,7 +113,25 @@ def solve(
     ConvergenceWarning
         If the status is not "converged".
     """
-    ranks = Ranks(comm)
+    flags = {"batched": batched, "smooth": smooth, "affine": affine}
+    result, _ = run(step, u0, steps, flags, (coarse, transfer), (comm, progress), options)
+    warn_unless_converged(result.status, result.notes)
+    return result
+
+
+def run(
+    step: Step,
+    u0: ArrayLike,
+    steps: float,
+    flags: Mapping[str, Any],
+    levels: tuple[Callable[[int], Step] | None, Transfers | None],
+    surroundings: tuple[Any, bool],
+    options: Mapping[str, Any],
+    derivatives: Callable[[tuple[int, ...]], _callbacks.Derivatives] | None = None,
+) -> tuple[Result, Any]:
+    """The result, and any `derivatives`, which are made for a state's shape. It does not warn."""
+    (coarse, transfer), (comm, progress) = levels, surroundings
+    ranks, caller = Ranks(comm), "gradient" if derivatives else "solve"
     with ranks.together():
         step, steps = _options.function("step", step), _options.count("steps", steps)
         start = _arrays.finite("u0", u0).copy()
@@ -114,24 +139,27 @@ def solve(
             raise ValueError(
                 f"u0 must have a value and at most {_MOST_AXES} axes, not the shape {start.shape}"
             )
-        flags = {"batched": batched, "smooth": smooth, "affine": affine}
         facts: dict[str, Any] = {name: _options.flag(name, flags[name]) for name in flags}
-        keywords = _options.checked("solve", options, SolveOptions.__optional_keys__, steps)
-        make_coarse = None if coarse is None else _checking(_options.function("coarse", coarse))
+        keywords = _options.checked(caller, options, SolveOptions.__optional_keys__, steps)
+        given = {**keywords, **facts, "derivatives": derivatives and derivatives(start.shape)}
+        if coarse is not None:
+            given["make_coarse"] = _checking(_options.function("coarse", coarse))
+        if transfer is not None:
+            make = _options.function("transfer", transfer)
+            given["make_transfer"] = _callbacks.transfers(make, start)
         visible = _options.flag("progress", progress) and ranks.is_first
 
     calling = _Calling(start.shape, facts["batched"])
     with ranks.duplicate() as own, watching(visible, steps // ranks.size) as watch:
-        given = {**keywords, **facts, "make_coarse": make_coarse}
         found = _native.solve(step, start.ravel(), steps, calling, given, watch, own)
     found["state"] = found["state"].reshape(start.shape)
     found["earlier"] = {done: state.reshape(start.shape) for done, state in found["earlier"]}
     found["notes"] += calling.notes
+    others = found.pop("derivatives", None)
     result = Result(**found)
     again = {**_options.for_earlier_iterate(keywords), **facts}
     result._again = lambda steps: solve(step, start, steps, **again).state
-    warn_unless_converged(result.status, result.notes)
-    return result
+    return result, others
 
 
 def _checking(coarse: Callable[[int], Step]) -> Callable[[int], Step]:

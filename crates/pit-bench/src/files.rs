@@ -10,7 +10,7 @@ use pit_problems::Dataset;
 use pit_problems::io::read_dataset;
 
 use crate::command::Bench;
-use crate::measure::{agreement, best_of, peak_memory};
+use crate::measure::{agreement, best_of, peak_memory, reset_peak_memory};
 use crate::table::{Table, seconds, times};
 
 const BYTES: usize = 200_000_000;
@@ -103,10 +103,4 @@ fn column_sums(data: &Dataset) -> Vec<f64> {
     data.features.entries().for_each(|(_, column, value)| sums[column] += value);
     sums.push(data.targets.iter().sum());
     sums
-}
-
-/// Returns what this process holds now, where the system can forget its peak.
-fn reset_peak_memory() -> Option<f64> {
-    fs::write("/proc/self/clear_refs", "5").ok()?;
-    peak_memory(std::process::id())
 }

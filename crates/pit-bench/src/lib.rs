@@ -7,6 +7,7 @@ pub mod closures;
 mod cluster;
 mod command;
 mod cutest;
+mod derivatives;
 mod files;
 mod growth;
 mod inputs;
@@ -38,17 +39,30 @@ pub use table::Table;
 #[doc = include_str!("../../../docs/guide.md")]
 #[doc = include_str!("../../../docs/methods.md")]
 #[doc = include_str!("../../../docs/clusters.md")]
+#[doc = include_str!("../../../docs/derivatives.md")]
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 12] = [
-    "iterate", "closures", "baseline", "kernels", "xbraid", "pymgrit", "minimize", "growth",
-    "cluster", "ranks", "python", "files",
+pub const SECTIONS: [&str; 13] = [
+    "derivatives",
+    "iterate",
+    "closures",
+    "baseline",
+    "kernels",
+    "xbraid",
+    "pymgrit",
+    "minimize",
+    "growth",
+    "cluster",
+    "ranks",
+    "python",
+    "files",
 ];
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 12] = [
+    let sections: [fn(&Bench) -> Result<String>; 13] = [
+        derivatives::run,
         routes::run,
         closures::run,
         loops::baseline,

@@ -30,3 +30,9 @@ pub(crate) fn peak_memory(process: u32) -> Option<f64> {
         status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
     Some(1024.0 * kibibytes.parse::<f64>().ok()?)
 }
+
+/// Returns what this process holds now, where the system can forget its peak.
+pub(crate) fn reset_peak_memory() -> Option<f64> {
+    std::fs::write("/proc/self/clear_refs", "5").ok()?;
+    peak_memory(std::process::id())
+}

@@ -11,15 +11,20 @@
 //! # Ok::<(), pit_core::Error>(())
 //! ```
 //!
+//! Coarse levels may have smaller states, through a [`Transfer`]. An [`AdjointSolver`] gives the
+//! derivatives of a function of the trajectory.
+//!
 //! Invalid input is an [`Error`]; a numerical outcome is a [`Status`] in the [`Report`]. The solver
 //! prints nothing: attach an [`Observer`]. Results do not depend on the number of threads or ranks.
 //! The feature `mpi` adds `Mpi`, which runs the same cycle across processes.
 
+mod adjoint;
 mod checkpoint;
 mod coarse;
 mod collocation;
 mod control;
 mod declared;
+mod derivative;
 mod drive;
 mod error;
 #[doc(hidden)]
@@ -40,11 +45,14 @@ mod solver;
 mod stepper;
 mod structure;
 pub mod support;
+mod transfer;
 
+pub use adjoint::{AdjointSolver, Derivatives};
 pub use checkpoint::{Checkpoint, Fingerprint};
 pub use coarse::Chebyshev;
 pub use control::Control;
 pub use declared::Declared;
+pub use derivative::{Adjoint, Loss};
 pub use error::{Error, StepError};
 #[cfg(feature = "mpi")]
 pub use mpi;
@@ -57,3 +65,4 @@ pub use report::{Report, Route, Status};
 pub use settings::{Algorithm, Cycle, Form, Guess, Relaxation, Settings, Stop};
 pub use solver::Solver;
 pub use stepper::{Batch, Properties, StepOutcome, Stepper};
+pub use transfer::{Transfer, TransferFn};

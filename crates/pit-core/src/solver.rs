@@ -1,23 +1,22 @@
 //! The entry point.
 
+use std::cell::RefCell;
+
 use ndarray::AsArray;
 
 use crate::checkpoint::Journal;
-use crate::coarse::Chebyshev;
+use crate::coarse::{CoarseLevel, Makers};
 use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
 use crate::key::{Task, add_settings, is_saved};
 use crate::page::Page;
-use crate::ranks::Communicator;
 use crate::report::{Report, Trajectory};
 use crate::route::{self, Advice, Plan};
-use crate::run::{Context, Operator, Progress, Run, Wanted};
-use crate::settings::{Algorithm, Form, Settings};
+use crate::run::{Context, Operator, Progress, Run, Tape, Wanted};
+use crate::settings::{Algorithm, Form, Relaxation, Settings};
 use crate::stepper::Stepper;
-
-type Coarse<'a> = Box<dyn Stepper + 'a>;
-type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a>;
+use crate::transfer::Transfer;
 
 /// Finds the N-th iterate of a [`Stepper`].
 ///
@@ -34,19 +33,18 @@ type CoarseFactory<'a> = Box<dyn Fn(usize) -> Result<Coarse<'a>, StepError> + 'a
 /// # Ok::<(), pit_core::Error>(())
 /// ```
 pub struct Solver<'a> {
-    fine: &'a dyn Stepper,
-    /// Absent for the Chebyshev step.
-    coarse: Option<CoarseFactory<'a>>,
+    pub(crate) fine: &'a dyn Stepper,
+    coarse: Makers<'a>,
     at: Vec<usize>,
-    settings: Settings,
-    control: Control<'a>,
+    pub(crate) settings: Settings,
+    pub(crate) control: Control<'a>,
 }
 
 impl<'a> Solver<'a> {
-    /// A solver for `fine` with the default [`Settings`]. Its coarse step is [`Chebyshev`].
+    /// A solver for `fine` with the default [`Settings`]. Its coarse step is [`Chebyshev`](crate::Chebyshev).
     pub fn new(fine: &'a dyn Stepper) -> Self {
         let (settings, control) = (Settings::default(), Control::default());
-        Self { fine, coarse: None, at: Vec::new(), settings, control }
+        Self { fine, coarse: Makers::default(), at: Vec::new(), settings, control }
     }
 
     /// Sets the coarse steppers: `make(span)` gives one whose step stands for `span` fine steps.
@@ -61,7 +59,26 @@ impl<'a> Solver<'a> {
         self,
         make: impl Fn(usize) -> Result<Box<dyn Stepper + 'a>, StepError> + 'a,
     ) -> Self {
-        Self { coarse: Some(Box::new(make)), ..self }
+        Self { coarse: Makers { step: Some(Box::new(make)), ..self.coarse }, ..self }
+    }
+
+    /// Gives coarse levels smaller states. `make(span, dimension)` gives the way to the level of this span from
+    /// the one above it, whose states have this dimension, or `None` if both have the same. It is asked from the
+    /// top down, before each [coarse stepper](Self::coarse), which must take the smaller states.
+    ///
+    /// What the coarse levels cannot hold is mended by C-relaxation alone, so the default becomes FCF.
+    #[must_use]
+    pub fn transfer<T: Transfer + 'a>(self, make: impl Fn(usize, usize) -> Option<T> + 'a) -> Self {
+        self.boxed_transfer(move |span, above| Some(Box::new(make(span, above)?)))
+    }
+
+    /// As [`transfer`](Self::transfer), for transfers of several types.
+    #[must_use]
+    pub fn boxed_transfer(
+        self,
+        make: impl Fn(usize, usize) -> Option<Box<dyn Transfer + 'a>> + 'a,
+    ) -> Self {
+        Self { coarse: Makers { transfer: Some(Box::new(make)), ..self.coarse }, ..self }
     }
 
     /// Replaces the settings.
@@ -87,17 +104,23 @@ impl<'a> Solver<'a> {
         'a: 'b,
     {
         let Self { fine, coarse, at, settings, .. } = self;
-        // A boxed closure's return type cannot shorten its lifetime, so it is wrapped anew.
-        let coarse = coarse.map(|make| -> CoarseFactory<'b> {
-            Box::new(move |span| -> Result<Coarse<'b>, StepError> { make(span) })
-        });
-        Solver { fine, coarse, at, settings, control }
+        Solver { fine, coarse: coarse.shortened(), at, settings, control }
     }
 
     /// Finds the iterate `steps` steps after `start`.
     pub fn solve<'s>(&self, start: impl AsArray<'s, f64>, steps: usize) -> Result<Report, Error> {
+        self.solve_by(self.fine, (start.into().to_vec(), steps), None)
+    }
+
+    /// The same with another view of the `fine` step, and with a `tape` to record on.
+    pub(crate) fn solve_by(
+        &self,
+        fine: &dyn Stepper,
+        (start, steps): (Vec<f64>, usize),
+        tape: Option<&RefCell<Tape>>,
+    ) -> Result<Report, Error> {
         let _span = tracing::info_span!("solve", steps).entered();
-        let (start, ranks) = (start.into().to_vec(), self.control.communicator());
+        let ranks = self.control.communicator();
         self.control.check_alike(|key| {
             add_settings(key.values(&start).counts(&[steps]).counts(&self.at), &self.settings);
             key.counts(self.settings.max_cycles.as_slice());
@@ -105,18 +128,26 @@ impl<'a> Solver<'a> {
         self.check(&start, steps)?;
         let task = Task { start: &start, steps, at: &self.at };
         let mut asked = self.settings.clone();
+        if self.coarse.transfer.is_some() && asked.algorithm != Algorithm::Parareal {
+            asked.relaxation.get_or_insert(Relaxation::Fcf);
+        }
         asked.memory = self.control.memory(asked.memory);
-        let settings = &asked.clone().algorithm(self.algorithm(&asked, task));
+        let settings = asked.clone().algorithm(self.algorithm(fine, &asked, task));
+        let settings =
+            &if tape.is_some() { route::with_short_intervals(settings, steps) } else { settings };
         let is_asked = asked.algorithm != Algorithm::Auto;
-        let mut plan = route::choose(self.fine, settings, is_asked, steps, start.len())?;
+        let mut plan = route::choose(fine, settings, is_asked, steps, start.len())?;
         let journal = self.journal(task, &asked, (settings, &mut plan))?;
-        let (coarse, obstacle) = match self.coarse_steppers(&plan, ranks) {
+        let (coarse, obstacle) = match self.coarse_levels(fine, &plan, start.len())? {
             Ok(coarse) => (coarse, None),
             Err(cause) if settings.fallback => (Vec::new(), Some(cause)),
             Err(cause) => return Err(Error::Invalid(cause)),
         };
-        let mut operators = vec![Operator::new(self.fine, 1)];
-        operators.extend(coarse.iter().map(|(span, stepper)| Operator::new(&**stepper, *span)));
+        let mut operators = vec![Operator::new(fine, 1)];
+        operators.extend(coarse.iter().map(|level| {
+            Operator::new(&*level.step, level.span)
+                .below(level.transfer.as_deref(), level.dimension)
+        }));
         if settings.form == Form::Error && !operators.iter().all(|o| o.stepper.properties().affine)
         {
             let cause = "the error form needs steppers that declare themselves affine";
@@ -137,6 +168,7 @@ impl<'a> Solver<'a> {
                 .map(|&steps| Wanted { steps, stop: plan.stop_for(steps, settings) })
                 .collect(),
             stretch: 1,
+            tape,
             page: match journal {
                 Some(_) => Page::first(control),
                 None => Page::shared(control, |key| *key = task.key(settings, &plan)),
@@ -179,6 +211,8 @@ impl<'a> Solver<'a> {
             format!("entry {at} of the start is {}", start[at])
         } else if let Some(late) = self.at.last().filter(|&&last| last > steps) {
             format!("iterate {late} lies after the last one, {steps}")
+        } else if self.coarse.transfer.is_some() && self.coarse.step.is_none() {
+            "a transfer needs a coarse step of your own, which takes the smaller states".to_owned()
         } else if is_shortcut && self.control.communicator().size() > 1 {
             "leaps and collocation cannot use several ranks; use MGRIT, or one process".to_owned()
         } else {
@@ -188,13 +222,17 @@ impl<'a> Solver<'a> {
     }
 
     /// The algorithm that was asked for, or the one that `Auto` stands for.
-    fn algorithm(&self, settings: &Settings, Task { start, steps, at }: Task<'_>) -> Algorithm {
-        let fine = self.fine;
+    fn algorithm(
+        &self,
+        fine: &dyn Stepper,
+        settings: &Settings,
+        Task { start, steps, at }: Task<'_>,
+    ) -> Algorithm {
         if settings.algorithm != Algorithm::Auto {
             return settings.algorithm;
         }
         let cycles = || settings.clone().algorithm(Algorithm::Mgrit);
-        let is_bound = self.coarse.is_some()
+        let is_bound = self.coarse.step.is_some()
             || route::asks_for_levels(settings)
             || self.control.communicator().size() > 1
             || is_saved(self.control, fine, start, (steps, at), cycles);
@@ -216,26 +254,23 @@ impl<'a> Solver<'a> {
         algorithm
     }
 
-    /// Each coarse level's span and stepper, or the first rank's reason for having none.
-    fn coarse_steppers(
-        &self,
+    /// The coarse levels, or else the first rank's reason for having none.
+    fn coarse_levels<'b>(
+        &'b self,
+        fine: &'b dyn Stepper,
         plan: &Plan,
-        ranks: &dyn Communicator,
-    ) -> Result<Vec<(usize, Coarse<'a>)>, String> {
+        dimension: usize,
+    ) -> Result<Result<Vec<CoarseLevel<'b>>, String>, Error> {
         let _span = tracing::debug_span!("set-up").entered();
         let layout = match plan {
             Plan::Mgrit(layout) => layout,
-            Plan::Loop { obstacle: Some(cause) } => return Err(cause.clone()),
-            _ => return Ok(Vec::new()),
+            Plan::Loop { obstacle: Some(cause) } => return Ok(Err(cause.clone())),
+            _ => return Ok(Ok(Vec::new())),
         };
-        let mut span = 1;
-        let make = |factor: &usize| {
-            span *= factor;
-            let chebyshev = || Ok(Box::new(Chebyshev::new(self.fine, span)) as Coarse<'a>);
-            self.coarse.as_ref().map_or_else(chebyshev, |make| make(span)).map(|own| (span, own))
-        };
-        let steppers: Result<Vec<_>, _> = layout.factors.iter().map(make).collect();
-        let steppers = steppers.map_err(|error| format!("there is no coarse step: {error}"));
-        ranks.first_message(steppers.as_ref().err().map(String::as_str)).map_or(steppers, Err)
+        let levels = self.coarse.make(fine, &layout.factors, dimension)?;
+        let levels = levels.map_err(|error| format!("there is no coarse step: {error}"));
+        let failure =
+            self.control.communicator().first_message(levels.as_ref().err().map(String::as_str));
+        Ok(failure.map_or(levels, Err))
     }
 }

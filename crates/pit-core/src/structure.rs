@@ -22,6 +22,11 @@ pub trait StepStructure: Sync {
     fn resolvent(&self, _state: &[f64], _length: f64) -> Option<Resolvent<'_>> {
         None
     }
+
+    /// The same for a step that depends on its `index`.
+    fn resolvent_at(&self, _index: usize, state: &[f64], length: f64) -> Option<Resolvent<'_>> {
+        self.resolvent(state, length)
+    }
 }
 
 /// Solves in place for each of the vectors that lie one after another.

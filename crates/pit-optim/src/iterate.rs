@@ -2,7 +2,7 @@
 
 use ndarray::AsArray;
 use pit_core::internal::{ControlExt, as_asked, keyed};
-use pit_core::{Control, Error, Status, StepError, Stepper};
+use pit_core::{Control, Error, Report, Status, StepError, Stepper, Transfer};
 
 use crate::minimize::find_minimiser;
 use crate::options::Options;
@@ -11,7 +11,7 @@ use crate::solution::{EarlierIterate, Solution};
 use crate::terms::{Problem, Spectrum};
 
 /// A method's steppers, for driving [`pit_core::Solver`] yourself.
-pub struct Iteration<'a>(Prepared<'a>);
+pub struct Iteration<'a>(pub(crate) Prepared<'a>);
 
 impl<'a> Iteration<'a> {
     /// Sets up the method, step size and coarse step of `options`. Where L is unknown it is
@@ -58,6 +58,12 @@ impl<'a> Iteration<'a> {
         self.0.coarse(span)
     }
 
+    /// With [`Coarse::Spatial`](crate::Coarse::Spatial), the way to that step's grid from one with so many points
+    /// `above` it, for [`Solver::boxed_transfer`](pit_core::Solver::boxed_transfer).
+    pub fn transfer(&self, span: usize, above: usize) -> Option<Box<dyn Transfer>> {
+        self.0.transfer(span, above)
+    }
+
     /// ‖G‖ at the iterate of `state`.
     pub fn gradient_norm(&self, state: &[f64]) -> f64 {
         self.0.gradient_norm(state)
@@ -71,19 +77,35 @@ impl<'a> Iteration<'a> {
         control: Control<'_>,
     ) -> Result<Solution, Error> {
         let Prepared { setup, options, .. } = &self.0;
-        let (problem, step_size) = (setup.problem, setup.step_size);
-        control.check_alike(|key| {
-            *key = options.fingerprint(options.step_size.unwrap_or(0.0));
-            key.values(start).counts(&[steps, problem.dimension()]);
-        })?;
-        problem.check_start(start)?;
+        let step_size = setup.step_size;
+        self.check(start, steps, control)?;
         let state = self.state(start);
         let checkpoint = control.checkpoint.map(|file| {
             let file = keyed(file, &options.fingerprint(step_size));
             as_asked(&file, &state, (steps, &options.at), &options.settings)
         });
         let control = checkpoint.as_ref().map_or(control, |file| control.checkpoint(file));
-        let mut report = self.0.iterate(&state, steps, control)?;
+        Ok(self.solution(start, self.0.iterate(&state, steps, control)?))
+    }
+
+    pub(crate) fn check(
+        &self,
+        start: &[f64],
+        steps: usize,
+        control: Control<'_>,
+    ) -> Result<(), Error> {
+        let Prepared { setup, options, .. } = &self.0;
+        control.check_alike(|key| {
+            *key = options.fingerprint(options.step_size.unwrap_or(0.0));
+            key.values(start).counts(&[steps, setup.problem.dimension()]);
+        })?;
+        setup.problem.check_start(start)
+    }
+
+    /// What the `report` on a run from `start` says of the problem.
+    pub(crate) fn solution(&self, start: &[f64], mut report: Report) -> Solution {
+        let setup = &self.0.setup;
+        let (problem, step_size) = (setup.problem, setup.step_size);
         if setup.spectrum.is_indefinite() {
             report.notes.push(
                 "the matrix is indefinite, so the iterates may grow without limit".to_owned(),
@@ -104,7 +126,7 @@ impl<'a> Iteration<'a> {
                 (problem.objective(&point), self.gradient_norm(&point));
             EarlierIterate { steps, point: point.into(), objective, gradient_norm }
         });
-        Ok(Solution {
+        Solution {
             status: report.status,
             route: report.route,
             earlier: earlier.collect(),
@@ -121,7 +143,7 @@ impl<'a> Iteration<'a> {
             step_size,
             coarsening: report.coarsening,
             notes: report.notes,
-        })
+        }
     }
 }
 

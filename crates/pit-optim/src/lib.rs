@@ -32,6 +32,7 @@ mod path;
 mod prepared;
 mod request;
 mod route;
+mod sensitivity;
 mod solution;
 mod step;
 mod terms;
@@ -42,6 +43,7 @@ pub use minimize::minimize;
 pub use options::{Coarse, Options, Strategy};
 pub use path::{PathEnd, PathPoint, l1_path};
 pub use pit_core::{self, *};
+pub use sensitivity::{Sensitivity, differentiate};
 pub use solution::{EarlierIterate, Solution};
 pub use step::Momentum;
 pub use terms::{

@@ -15,6 +15,9 @@ pub enum Coarse {
     Sdirk,
     /// A Chebyshev step, made of gradient steps alone.
     Chebyshev,
+    /// A few long gradient steps on a coarser grid, where they are stable. It serves the gradient method on the
+    /// grids of `pit-problems`, and solves nothing.
+    Spatial,
 }
 
 /// How [`minimize`](crate::minimize) proceeds.

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use pit_core::internal::{ControlExt, is_saved};
 use pit_core::support::norm;
-use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper};
+use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper, Transfer};
 
-use crate::coarse::{CoarseFactory, FindMinimiser, SecondHalf};
+use crate::coarse::{self, CoarseFactory, FindMinimiser, SecondHalf};
 use crate::methods::{FineStep, checked_step_size};
-use crate::options::Options;
+use crate::options::{Coarse, Options};
 use crate::route::{self, Chooser, IterateRoute};
 use crate::step::{CurvatureCache, Setup};
 use crate::terms::{Problem, Spectrum};
@@ -68,6 +68,12 @@ impl<'a> Prepared<'a> {
         self.factory.build(self.chooser().coarse_plan(span)?, span, self.fine.second_half())
     }
 
+    pub(crate) fn transfer(&self, span: usize, above: usize) -> Option<Box<dyn Transfer>> {
+        let is_spatial = self.options.coarse == Some(Coarse::Spatial);
+        is_spatial
+            .then(|| coarse::transfer(&self.setup, self.chooser().spatial_plan(span), above))?
+    }
+
     /// ‖G‖ at the iterate of `state`.
     pub(crate) fn gradient_norm(&self, state: &[f64]) -> f64 {
         let problem = self.setup.problem;
@@ -81,6 +87,15 @@ impl<'a> Prepared<'a> {
         steps: usize,
         control: Control<'_>,
     ) -> Result<Report, Error> {
+        self.follow(self.route(state, steps, control)?, &self.options.at, control, state, steps)
+    }
+
+    pub(crate) fn route(
+        &self,
+        state: &[f64],
+        steps: usize,
+        control: Control<'_>,
+    ) -> Result<IterateRoute, Error> {
         let (chooser, asked) = (self.chooser(), &self.options.settings);
         asked.validate(steps)?;
         let is_shortcut = matches!(asked.algorithm, Algorithm::Leap | Algorithm::Collocation);
@@ -92,8 +107,7 @@ impl<'a> Prepared<'a> {
         let bound = control.communicator().size() > 1
             || (asked.algorithm == Algorithm::Auto
                 && is_saved(control, &*self.fine, state, (steps, &self.options.at), cycles));
-        let route = route::for_iterate(chooser, asked, (steps, state.len()), bound);
-        self.follow(route, &self.options.at, control, state, steps)
+        Ok(route::for_iterate(chooser, asked, (steps, state.len()), bound))
     }
 
     /// Takes `steps` steps from `state` by cycles or the loop, with the choices that `settings` leaves
@@ -122,15 +136,23 @@ impl<'a> Prepared<'a> {
         state: &[f64],
         steps: usize,
     ) -> Result<Report, Error> {
-        route.description.inspect(|description| tracing::info!("route: {description}"));
-        let mut solver = Solver::new(&*self.fine).at(at);
+        let mut report = self.solver(&route).at(at).control(control).solve(state, steps)?;
+        report.notes.splice(..0, route.note);
+        Ok(report)
+    }
+
+    pub(crate) fn solver(&self, route: &IterateRoute) -> Solver<'_> {
+        route.description.as_ref().inspect(|description| tracing::info!("route: {description}"));
+        let mut solver = Solver::new(&*self.fine).settings(route.settings.clone());
         // To `Auto`, a coarse step means MGRIT.
         if route.settings.algorithm != Algorithm::Auto {
             solver = solver.try_coarse(|span| self.coarse(span));
         }
-        let mut report = solver.settings(route.settings).control(control).solve(state, steps)?;
-        report.notes.splice(..0, route.note);
-        Ok(report)
+        let cycles = matches!(route.settings.algorithm, Algorithm::Mgrit | Algorithm::Parareal);
+        if cycles && self.options.coarse == Some(Coarse::Spatial) {
+            solver = solver.boxed_transfer(|span, above| self.transfer(span, above));
+        }
+        solver
     }
 
     fn chooser(&self) -> Chooser<'_> {

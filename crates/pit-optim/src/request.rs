@@ -24,8 +24,12 @@ const SOLVERS: Choices<Option<SolverKind>> = &[
 ];
 const RELAXATIONS: Choices<Relaxation> = &[("f", Relaxation::F), ("fcf", Relaxation::Fcf)];
 const CYCLES: Choices<Cycle> = &[("v", Cycle::V), ("f", Cycle::F)];
-const COARSE_STEPS: Choices<Coarse> =
-    &[("implicit", Coarse::Implicit), ("sdirk", Coarse::Sdirk), ("chebyshev", Coarse::Chebyshev)];
+const COARSE_STEPS: Choices<Coarse> = &[
+    ("implicit", Coarse::Implicit),
+    ("sdirk", Coarse::Sdirk),
+    ("chebyshev", Coarse::Chebyshev),
+    ("spatial", Coarse::Spatial),
+];
 /// Each is made from the seed.
 const GUESSES: Choices<fn(u64) -> Guess> = &[
     ("coarse", |_| Guess::Coarse),

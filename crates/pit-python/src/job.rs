@@ -5,10 +5,11 @@ use std::sync::Arc;
 use numpy::{IntoPyArray, PyArray1};
 use pit_problems::internal::{Builder, Goal, Job, MemoryBudget, Node, Start};
 use pit_problems::pit_core::Error;
-use pit_problems::{Communicator, Control};
+use pit_problems::{Communicator, Control, Smooth};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::callbacks::Callbacks;
 use crate::errors::{from_solver, invalid};
 use crate::keywords::Keywords;
 use crate::problem::BuiltProblem;
@@ -16,8 +17,12 @@ use crate::ranks::Ranks;
 use crate::threads::Workers;
 use crate::watch::SharedWatch;
 
-/// Takes so many `steps`, or minimises if there is no count. Returns the command's JSON, and the result
-/// followed by those of `at` or of the path.
+/// The loss, its derivatives by l1, l2, the step size and the start, and the calls of the adjoint.
+type Derivatives<'py> = (f64, Option<f64>, f64, f64, Bound<'py, PyArray1<f64>>, u64);
+/// The command's JSON, the result followed by those of `at` or of the path, and any derivatives.
+type Found<'py> = (String, Vec<Bound<'py, PyArray1<f64>>>, Option<Derivatives<'py>>);
+
+/// Takes so many `steps`, or minimises if there is no count. A `loss` among the keywords is differentiated.
 #[pyfunction]
 pub(crate) fn run<'py>(
     py: Python<'py>,
@@ -26,7 +31,7 @@ pub(crate) fn run<'py>(
     keywords: Bound<'py, PyDict>,
     watch: &SharedWatch,
     comm: Option<Bound<'py, PyAny>>,
-) -> PyResult<(String, Vec<Bound<'py, PyArray1<f64>>>)> {
+) -> PyResult<Found<'py>> {
     let (keywords, ranks) = (Keywords(keywords), Ranks::new(comm)?);
     let (request, memory) = (keywords.request()?, keywords.memory()?);
     let start = match keywords.vector("start")? {
@@ -43,7 +48,11 @@ pub(crate) fn run<'py>(
 
     let node = Node::survey(ranks.as_ref().map(Ranks::as_communicator));
     let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
-    let workers = Workers { threads, detachable: ranks.is_none() };
+    let loss: Option<Bound<'py, PyAny>> = keywords.get("loss")?;
+    let other =
+        loss.as_ref().and_then(|own| Some(own.cast::<BuiltProblem>().ok()?.get().plain.clone()));
+    let function = loss.filter(|_| other.is_none()).map(Bound::unbind);
+    let workers = Workers { threads, detachable: ranks.is_none() && function.is_none() };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
     let observer = watch.0.clone();
     let found = workers.run(py, &watch.0, move || -> Result<_, Error> {
@@ -58,13 +67,35 @@ pub(crate) fn run<'py>(
         }
         let checkpoint = request.checkpoint(&instance.key);
         control.checkpoint = checkpoint.as_ref();
-        let job = Job::run(&instance, &instance.start(start), goal, options, control)?;
+        let (start, unknowns) = (instance.start(start), instance.problem.dimension());
+        let function = function.map(|own| Callbacks::new(own, unknowns, &observer));
+        let loss = function.as_ref().map(|own| own as &dyn Smooth);
+        let (job, derivatives) =
+            match steps.zip(loss.or(other.as_ref().map(|own| own.problem.smooth()))) {
+                Some(wanted) => Job::differentiate(&instance, &start, wanted, options, control)
+                    .map(|(job, own)| (job, Some(own)))?,
+                None => (Job::run(&instance, &start, goal, options, control)?, None),
+            };
         let earlier = job.solution.earlier.iter().map(|earlier| &earlier.point);
         let path = job.path.iter().map(|point| &point.solution.point);
         let points = [&job.solution.point].into_iter().chain(earlier).chain(path);
-        Ok((job.summary(), points.map(|point| instance.result(point)).collect::<Vec<_>>()))
+        Ok((
+            job.summary(),
+            points.map(|point| instance.result(point)).collect::<Vec<_>>(),
+            derivatives,
+        ))
     })?;
-    let (summary, points) = found.map_err(|error| from_solver(py, error))?;
+    let (summary, points, derivatives) = found.map_err(|error| from_solver(py, error))?;
     let points = points.into_iter().map(|point| point.into_pyarray(py)).collect();
-    Ok((serde_json::to_string(&summary).map_err(invalid)?, points))
+    let derivatives = derivatives.map(|own| {
+        (
+            own.value,
+            own.by_l1,
+            own.by_l2,
+            own.by_step_size,
+            own.by_start.into_pyarray(py),
+            own.adjoint_steps,
+        )
+    });
+    Ok((serde_json::to_string(&summary).map_err(invalid)?, points, derivatives))
 }

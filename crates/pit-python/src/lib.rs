@@ -3,6 +3,7 @@
 //! The package's Python code checks and converts the user's arguments, and `_native.pyi` states what is
 //! here. Neither holds any mathematics.
 
+mod callbacks;
 mod errors;
 mod function;
 mod job;

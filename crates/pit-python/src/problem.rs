@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pit_problems::internal::{Builder, ColumnNames, Goal, Instance, MemoryBudget, Node};
 use pit_problems::{Dataset, Error, Matrix, Penalties};
 use pyo3::prelude::*;
@@ -164,6 +165,11 @@ impl BuiltProblem {
             plain.map(|plain| Self { definition, plain: Arc::new(plain) })
         });
         built?.map_err(invalid)
+    }
+
+    /// What a run reports for the point u: for an obstacle, the membrane.
+    fn result<'py>(&self, point: PyReadonlyArray1<'py, f64>) -> Bound<'py, PyArray1<f64>> {
+        self.plain.result(&point.as_array().to_owned()).into_pyarray(point.py())
     }
 
     #[getter]

@@ -1,14 +1,18 @@
 //! The N-th iterate of a Python step.
 
+use std::cell::RefCell;
 use std::time::Instant;
 
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pit_problems::internal::{MemoryBudget, Node};
 use pit_problems::support::{Random, add_scaled, dot};
-use pit_problems::{Communicator, Control, Declared, Fingerprint, Report, Solver, Stepper};
+use pit_problems::{
+    AdjointSolver, Communicator, Control, Declared, Fingerprint, Report, Solver, Stepper,
+};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::callbacks::Callbacks;
 use crate::errors::{from_solver, invalid};
 use crate::keywords::Keywords;
 use crate::ranks::Ranks;
@@ -19,7 +23,7 @@ use crate::watch::SharedWatch;
 /// The low bits of a step's change may differ between machines.
 const UNSTABLE_BITS: u32 = 32;
 
-/// Returns the fields of a `Result`, with flat states.
+/// Returns the fields of a `Result`, with flat states. With `derivatives` among the keywords, those of a `Gradient` too.
 #[pyfunction]
 pub(crate) fn solve<'py>(
     step: Bound<'py, PyAny>,
@@ -37,6 +41,9 @@ pub(crate) fn solve<'py>(
     let settings = request.options(false, size).map_err(invalid)?.settings;
     let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords)?;
     let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
+    let transfer: Option<Bound<'py, PyAny>> = keywords.get("make_transfer")?;
+    let derivatives: Option<Bound<'py, PyAny>> = keywords.get("derivatives")?;
+    let shape = RefCell::new(calling.shape.clone());
 
     on_this_thread(watch, || {
         let (clock, mut control) = (Instant::now(), Control::default().observer(watch));
@@ -55,11 +62,40 @@ pub(crate) fn solve<'py>(
                     watch.stop(error);
                     make.clone()
                 });
-                Step::new(made, Step::COARSE, &calling, watch)
+                Step::new(made, Step::COARSE, &calling, watch).with_shape(shape.borrow().clone())
             });
         }
-        let report = solver.control(control).solve(&start, steps);
-        fields(py, report.map_err(|error| from_solver(py, error))?, clock.elapsed().as_secs_f64())
+        if let Some(make) = &transfer {
+            solver = solver.transfer(|span, _| {
+                let attempt = || {
+                    let made = Some(make.call1((span,))?).filter(|made| !made.is_none());
+                    made.map(|made| Ok((made.getattr("shape")?.extract::<Vec<usize>>()?, made)))
+                        .transpose()
+                };
+                let (own, made) = attempt().map_err(|error| watch.stop(error)).ok()??;
+                shape.replace(own);
+                Some(Callbacks::new(made.unbind(), shape.borrow().iter().product(), watch))
+            });
+        }
+        let solver = solver.control(control);
+        let Some(derivatives) = derivatives else {
+            let report = solver.solve(&start, steps).map_err(|error| from_solver(py, error))?;
+            return fields(py, report, clock.elapsed().as_secs_f64());
+        };
+        let parameters = derivatives.getattr("parameters")?.extract()?;
+        let callbacks = Callbacks::new(derivatives.unbind(), start.len(), watch);
+        let found = AdjointSolver::new(solver, &callbacks, parameters).solve(
+            &start,
+            steps,
+            &callbacks.loss(py)?,
+        );
+        let mut found = found.map_err(|error| from_solver(py, error))?;
+        (found.run.status, found.run.notes) = (found.status, found.notes);
+        let fields = fields(py, found.run, clock.elapsed().as_secs_f64())?;
+        let [start, parameters] =
+            [found.by_start, found.by_parameters].map(|own| own.into_pyarray(py));
+        fields.set_item("derivatives", (found.value, start, parameters, found.adjoint_steps))?;
+        Ok(fields)
     })
 }
 

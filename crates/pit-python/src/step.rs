@@ -37,6 +37,8 @@ pub(crate) struct Step<'a> {
     /// The keyword that it came by.
     name: &'static str,
     calling: &'a Calling,
+    /// Of one state on its level.
+    shape: Vec<usize>,
     watch: &'a Watch,
     /// Its calls with several states.
     batches: AtomicUsize,
@@ -79,7 +81,13 @@ impl<'a> Step<'a> {
         calling: &'a Calling,
         watch: &'a Watch,
     ) -> Self {
-        Self { function: function.unbind(), name, calling, watch, batches: AtomicUsize::new(0) }
+        let (function, shape) = (function.unbind(), calling.shape.clone());
+        Self { function, name, calling, shape, watch, batches: AtomicUsize::new(0) }
+    }
+
+    /// The same for the smaller states of a coarse level.
+    pub(crate) fn with_shape(self, shape: Vec<usize>) -> Self {
+        Self { shape, ..self }
     }
 
     /// A call for each step. The function gets arrays that it may change or keep. A failure leaves the
@@ -91,8 +99,7 @@ impl<'a> Step<'a> {
         states: &mut [f64],
     ) -> Result<(), Failure> {
         let (function, batched) = (self.function.bind(py), self.calling.batched);
-        let shape =
-            [batched.then_some(stretch.indices.len()).as_slice(), &self.calling.shape].concat();
+        let shape = [batched.then_some(stretch.indices.len()).as_slice(), &self.shape].concat();
         let mut indices: Vec<i64> = stretch.indices.iter().map(|&index| index as i64).collect();
         let mut array = ArrayViewD::from_shape(&shape[..], states).map_err(invalid)?.to_pyarray(py);
         for step in 0..stretch.steps {
@@ -210,7 +217,7 @@ impl<'a> Step<'a> {
 
     /// The states of one call.
     fn lanes(&self) -> usize {
-        let dimension: usize = self.calling.shape.iter().product();
+        let dimension: usize = self.shape.iter().product();
         if self.calling.batched {
             (BATCH_VALUES / dimension.max(1)).clamp(8, MOST_LANES)
         } else {

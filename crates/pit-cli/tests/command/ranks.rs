@@ -135,6 +135,7 @@ fn ranks_change_nothing() {
         "iterate obstacle --n 30 --steps 900 --method heavy-ball --restart-every 5",
         "iterate lasso data --l1 0.01 --steps 900 --method admm",
         "iterate logistic data --steps 900 --method sgd --batch 8",
+        "iterate laplace --n 21 --dim 2 --steps 900 --coarse spatial --coarsen 6,4,4",
         "iterate laplace --n 50 --steps 9000 --at 100,4444",
         "minimize obstacle --n 30",
     ];

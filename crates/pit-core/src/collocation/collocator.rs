@@ -8,7 +8,7 @@ use super::nodes::{NODES, Nodes};
 use super::noise::is_noise;
 use super::window::Window;
 use crate::route::{Correction, Prices};
-use crate::run::{Halt, Memo};
+use crate::run::{Halt, Memo, Way};
 use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
 use crate::stepper::Stepper;
 use crate::support::{add_scaled, norm};
@@ -119,7 +119,10 @@ impl<'a> Collocator<'a> {
         let mut factor = None;
         if let Correction::Factored(price) = self.correction {
             meter.tally.cost += meter.prices.of_time(price);
-            factor = self.fine.structure().and_then(|own| own.resolvent(origin.state, shift));
+            factor = self
+                .fine
+                .structure()
+                .and_then(|own| own.resolvent_at(origin.index, origin.state, shift));
         }
         let corrector = match (&self.jacobian, factor) {
             (Some((_, jacobian)), _) => Corrector::newton(&changes, jacobian),
@@ -183,7 +186,7 @@ impl<'a> Collocator<'a> {
         }
         let factor = factor.min(EASY_ITERATIONS / iterations as f64);
         let record = window.record(meter.facts.period, &moves);
-        let mut direction = None;
+        let (way, mut direction) = (Way::Window(moves.clone()), None);
         if let Some(unit) = origin.direction {
             let (mut twin, apart) = (start.to_vec(), APART * if size > 0.0 { size } else { 1.0 });
             add_scaled(&mut twin, apart, unit);
@@ -198,7 +201,7 @@ impl<'a> Collocator<'a> {
         }
         let error = error.min(allowed) + origin.aim.rounding(size, periods);
         Ok(Trial::Landed(
-            Landing { state, periods, error, is_rigorous: false, direction },
+            Landing { state, periods, way, error, is_rigorous: false, direction },
             factor,
             record,
         ))

@@ -12,3 +12,4 @@ mod noise;
 mod window;
 
 pub(crate) use collocator::Collocator;
+pub(crate) use nodes::move_along;

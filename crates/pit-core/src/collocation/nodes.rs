@@ -114,3 +114,8 @@ pub(super) fn add_combined(sums: &mut [f64], scale: f64, weights: &[Weights], ve
         },
     );
 }
+
+/// Moves the `state` at a window's start along the polynomial with these `displacements`, as far as `time`.
+pub(crate) fn move_along(state: &mut [f64], displacements: &[f64], length: usize, time: usize) {
+    add_combined(state, 1.0, &[Nodes::new(length).value(time as f64)], displacements);
+}

@@ -6,7 +6,7 @@ use super::polynomial::{self, Leapt};
 use super::rational;
 use super::walk::usable_spread;
 use crate::route::{Prices, ROUNDING};
-use crate::run::Memo;
+use crate::run::{Memo, Way};
 use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
 use crate::stepper::Stepper;
 use crate::structure::Resolvent;
@@ -56,6 +56,7 @@ impl<'a> Leaper<'a> {
             {
                 return Ok(Some(leapt));
             }
+            self.factor = None;
         }
         polynomial::leap(meter, origin, periods, spread)
     }
@@ -71,7 +72,12 @@ impl<'a> Leaper<'a> {
         let Some((state, error)) = self.affine(meter, origin, periods, spread)? else {
             return Ok(None);
         };
-        let mut landing = Landing { state, periods, error, is_rigorous: true, direction: None };
+        let way = Way::Leap {
+            spread,
+            is_rational: self.factor.as_ref().is_some_and(|own| own.0 == periods),
+        };
+        let mut landing =
+            Landing { state, periods, way, error, is_rigorous: true, direction: None };
         if let Some(direction) = origin.direction {
             let apart = APART * norm(origin.state).max(norm(&landing.state)).max(TINY);
             let mut twin = origin.state.to_vec();
@@ -108,7 +114,8 @@ impl Shortcut for Leaper<'_> {
         let landing = match &mut self.kinks {
             Some(kinks) => {
                 let ((state, error), periods) = kinks.leap(meter, origin, periods)?;
-                Some(Landing { state, periods, error, is_rigorous: true, direction: None })
+                let way = Way::Leap { spread, is_rational: false };
+                Some(Landing { state, periods, way, error, is_rigorous: true, direction: None })
             }
             None => self.carrying(meter, origin, periods, spread)?,
         };

@@ -8,8 +8,10 @@ mod order;
 mod polynomial;
 mod rational;
 mod screen;
+mod transposed;
 mod walk;
 mod watch;
 mod wave;
 
 pub(crate) use leaper::Leaper;
+pub(crate) use transposed::Transposed;

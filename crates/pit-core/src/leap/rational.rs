@@ -32,12 +32,23 @@ pub(super) fn shift(periods: usize) -> f64 {
 /// The Chebyshev coefficients of the function above over z. One solve has taken that z out, so that a
 /// stiff first step does not multiply the error of interpolation by T.
 fn coefficients(periods: usize) -> [f64; POINTS] {
+    expansion(periods, |x, logarithm| -logarithm.exp_m1() * (shift(periods) + 1.0 / x))
+}
+
+/// Those of `(1 − x)ᵀ` itself, as far as they are above their rounding.
+pub(super) fn coefficients_of_power(periods: usize) -> Vec<f64> {
+    let all = expansion(periods, |_, logarithm| logarithm.exp());
+    all[..=all.iter().rposition(|own| own.abs() > 64.0 * f64::EPSILON).unwrap_or(0)].to_vec()
+}
+
+/// For a `function` of x and of the logarithm of `(1 − x)ᵀ`.
+fn expansion(periods: usize, function: impl Fn(f64, f64) -> f64) -> [f64; POINTS] {
     let (time, shift, mut sums) = (periods as f64, shift(periods), [0.0; POINTS]);
     for point in 0..POINTS {
         let half_angle = PI * (point as f64 + 0.5) / (2 * POINTS) as f64;
         let (x, cosine) = (half_angle.tan().powi(2) / shift, (2.0 * half_angle).cos());
-        let decayed = if x < 1.0 { -(time * (-x).ln_1p()).exp_m1() } else { 1.0 };
-        let value = decayed * (shift + 1.0 / x) * 2.0 / POINTS as f64;
+        let logarithm = if x < 1.0 { time * (-x).ln_1p() } else { f64::NEG_INFINITY };
+        let value = function(x, logarithm) * 2.0 / POINTS as f64;
         let (mut before, mut now) = (cosine, 1.0);
         for sum in &mut sums {
             *sum += value * now;

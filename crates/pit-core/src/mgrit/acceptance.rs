@@ -7,11 +7,14 @@ use super::hierarchy::Hierarchy;
 use crate::run::{Halt, Run};
 use crate::settings::{Guess, Stop};
 use crate::support::{distance, norm};
+use crate::transfer::Transfer;
 
 /// An iterate that has shrunk by this factor over the second half of a window is still decaying.
 const DECAYING: f64 = 1e-2;
 /// An estimate this many times the tolerance will not be met within a few more cycles.
 const FAR_OFF: f64 = 1e3;
+/// The most that a coarse step's span leaves of a [fast error](Transfer::loses_only_fast_errors).
+const FAST: f64 = 0.75;
 
 pub(crate) enum Acceptance {
     Solved(Probe),
@@ -43,8 +46,12 @@ struct Tolerances {
     vanishes: bool,
 }
 
-/// Judges the cycle that has just moved the C-points from the settled ones.
-pub(crate) fn judge(run: &Run<'_>, hierarchy: &mut Hierarchy<'_>) -> Result<Acceptance, Halt> {
+/// Judges the cycle that has just moved the C-points from the settled ones, after it had found these `residuals`.
+pub(crate) fn judge(
+    run: &Run<'_>,
+    hierarchy: &mut Hierarchy<'_>,
+    residuals: &[f64],
+) -> Result<Acceptance, Halt> {
     let history = &run.progress.history;
     let Some(&residual) = history.residuals.last().filter(|_| !history.is_diverging()) else {
         return Ok(Acceptance::Unsolved);
@@ -58,8 +65,9 @@ pub(crate) fn judge(run: &Run<'_>, hierarchy: &mut Hierarchy<'_>) -> Result<Acce
     };
     let fine = run.properties();
     // Nothing says that errors die with the iterate, so that is measured too.
-    let measures = !fine.is_tame() || (allowed.vanishes && !fine.dissipative);
-    let anywhere = match (fine.dissipative, measures) {
+    let forgets = forgets_early_errors(run, hierarchy);
+    let measures = !fine.is_tame() || (allowed.vanishes && !forgets);
+    let anywhere = match (forgets, measures) {
         (true, _) if fine.affine => f64::INFINITY,
         (true, _) => allowed.linear,
         (false, true) => allowed.anywhere,
@@ -69,6 +77,9 @@ pub(crate) fn judge(run: &Run<'_>, hierarchy: &mut Hierarchy<'_>) -> Result<Acce
     let elsewhere = history.expected_residuals();
     tracing::debug!(estimate, allowed = allowed.last, elsewhere, anywhere, "errors");
     if !is_settled_by_probe(run, hierarchy) && (estimate > allowed.last || elsewhere > anywhere) {
+        return Ok(Acceptance::Unsolved);
+    }
+    if forgets && lost_in_transfers(hierarchy, residuals) > allowed.last {
         return Ok(Acceptance::Unsolved);
     }
     let is_bounded = fine.nonexpansive && history.bound <= allowed.last;
@@ -93,6 +104,25 @@ pub(crate) fn watches_changes(run: &Run<'_>) -> bool {
     matches!(run.settings.stop, Stop::Error(_)) && !run.properties().affine
 }
 
+/// Whether the errors that the last point's changes do not show can be left to die out.
+fn forgets_early_errors(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
+    run.properties().dissipative
+        && hierarchy.transfers().all(Transfer::loses_only_fast_errors)
+        // Derivatives depend on the whole trajectory.
+        && run.tape.is_none()
+}
+
+/// What may be left at the end of the `residuals`, if no coarse level carries them there. They die fast, but may be
+/// far larger than the last point.
+fn lost_in_transfers(hierarchy: &Hierarchy<'_>, residuals: &[f64]) -> f64 {
+    let Some(coarsest) = hierarchy.levels.iter().rfind(|level| level.operator.transfer.is_some())
+    else {
+        return 0.0;
+    };
+    let left = FAST.powf(hierarchy.fine_shape().1 as f64 / coarsest.operator.span as f64);
+    residuals.iter().fold(0.0, |sum, residual| left * sum + residual)
+}
+
 /// With commuting steps that damp, the next cycle would move the last point by at most half the
 /// accumulated residual that the probe measures, so no confirming sweep is needed.
 fn is_settled_by_probe(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
@@ -100,12 +130,13 @@ fn is_settled_by_probe(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
     steps.all(|step| step.affine && step.autonomous)
         && hierarchy.levels.len() == 2
         && run.settings.guess == Guess::Coarse
-        && run.properties().dissipative
+        && hierarchy.transfers().next().is_none()
+        && forgets_early_errors(run, hierarchy)
 }
 
 fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Tolerances {
     let sizes = run.ranks.all_gather(&hierarchy.point_norms());
-    let starts = norm(&run.trajectory.start).max(norm(&hierarchy.start));
+    let starts = norm(&run.trajectory.start).max(norm(&hierarchy.levels[0].start));
     let (size, peak) = (sizes[sizes.len() - 1], sizes.iter().copied().fold(starts, f64::max));
     let decaying = size <= tolerance * peak && size <= DECAYING * sizes[(sizes.len() - 1) / 2];
     let vanishes = decaying || size <= f64::EPSILON.powi(2) * peak;

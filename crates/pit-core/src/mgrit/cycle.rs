@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::hierarchy::{Hierarchy, PASS_GRAIN};
 use super::sweep::{Correction, alike};
-use crate::run::Halt;
+use crate::run::{Context, Halt, Operator};
 use crate::settings::{Cycle, Form, Relaxation};
 use crate::support::{Scratch, add_scaled};
 
@@ -44,22 +44,31 @@ impl<'a> Hierarchy<'a> {
         }
         // On the coarsest level this F-relaxation is the sequential solve.
         match self.settings.form {
-            Form::FullApproximation => self.interpolate(coarse, Correction::Overwrite),
+            Form::FullApproximation => self.interpolate(coarse, Correction::Replace),
             Form::Error => self.interpolate(coarse, Correction::Add),
         }
     }
 
     /// Sets up `x_j = Ψ(x_{j−1}) + r_j + v_j − Ψ(v_{j−1})` on the next level, from `x = v`.
-    /// The error form is the same problem about `v = 0`.
+    /// The error form is the same problem about `v = 0`. With a transfer R, `v = Ru` and `Rr` stands for r.
     fn restrict(&mut self, depth: usize) -> Result<(), Halt> {
-        // The correction would take the first inexact point to where the sweep arrived, but for rounding.
+        // The correction would take the first inexact point to where the sweep arrived, but for rounding,
+        // if it could move all of it.
         let next = self.exact + 1;
-        let gains_a_point = depth == 0 && next <= self.levels[0].intervals();
+        let gains_a_point =
+            depth == 0 && next <= self.levels[0].intervals() && self.transfers().next().is_none();
         let mut arrival = Vec::new();
         if gains_a_point {
             arrival = self.stage(|own| own.gather(&own.levels[0].reached, next))?;
         }
         self.stage(|own| own.subtract_coarse_steps(depth))?;
+        let [level, coarse, ..] = &mut self.levels[depth..] else { return Ok(()) };
+        restrict_each(
+            self.context,
+            coarse.operator,
+            (&level.start, level.dimension),
+            &mut coarse.start,
+        );
         self.stage(|own| {
             own.inject(depth);
             if gains_a_point {
@@ -74,7 +83,7 @@ impl<'a> Hierarchy<'a> {
     /// Turns where the last sweep arrived into the next level's forcing.
     fn subtract_coarse_steps(&mut self, depth: usize) {
         self.fetch_left_point(depth);
-        let (context, n) = (self.context, self.context.dimension);
+        let (context, n) = (self.context, self.levels[depth].dimension);
         let error_form = self.settings.form == Form::Error;
         let [level, coarse, ..] = &mut self.levels[depth..] else { return };
         let (owned, batch, grain) = (level.owned(), level.batch, level.batches_per_task());
@@ -87,9 +96,9 @@ impl<'a> Hierarchy<'a> {
         tasks.for_each(|(number, (forcing, taken))| {
             for (lane, forcing, taken) in alike(forcing, taken).filter(|own| own.2[0] == 0) {
                 let slot = number * batch + lane;
-                let mut stepped = Scratch::copy_of(&points[slot * n..][..forcing.len()]);
-                if error_form {
-                    stepped.fill(0.0);
+                let mut stepped = Scratch::zeros(taken.len() * coarse.dimension);
+                if !error_form {
+                    restrict_each(context, coarse.operator, (&points[slot * n..], n), &mut stepped);
                 }
                 let place = (coarse.index(coarse.share.start + slot), coarse.operator.span);
                 if context.advance(coarse.operator, &mut stepped, place, 1) == 0 {
@@ -98,7 +107,20 @@ impl<'a> Hierarchy<'a> {
                 if error_form {
                     add_scaled(forcing, -1.0, &points[(slot + 1) * n..]);
                 }
-                add_scaled(forcing, -1.0, &stepped);
+                for (forcing, stepped) in
+                    forcing.chunks_mut(n).zip(stepped.chunks(coarse.dimension))
+                {
+                    if coarse.operator.transfer.is_some() {
+                        let whole = Scratch::copy_of(forcing);
+                        restrict_each(
+                            context,
+                            coarse.operator,
+                            (&whole, n),
+                            &mut forcing[..stepped.len()],
+                        );
+                    }
+                    add_scaled(&mut forcing[..stepped.len()], -1.0, stepped);
+                }
                 taken.fill(1);
             }
         });
@@ -106,17 +128,34 @@ impl<'a> Hierarchy<'a> {
 
     /// Gives the next level its first C-points.
     fn inject(&mut self, depth: usize) {
-        let n = self.context.dimension;
         let [level, coarse, ..] = &mut self.levels[depth..] else { return };
         if self.settings.form == Form::Error {
             return coarse.points.fill(0.0);
         }
         // Slot 0 is filled by a neighbour, unless it is the start.
-        coarse.points[..n].copy_from_slice(&self.start);
+        let (context, operator, above, n) =
+            (self.context, coarse.operator, level.dimension, coarse.dimension);
+        coarse.points[..n].copy_from_slice(&coarse.start);
         let (m, first, start) = (coarse.coarsening, coarse.first_point(), coarse.share.start);
-        let slots = coarse.points[n..].par_chunks_mut(n).with_min_len(PASS_GRAIN.div_ceil(n));
+        let slots = coarse.points[n..].par_chunks_mut(n).with_min_len(PASS_GRAIN.div_ceil(above));
         slots.enumerate().for_each(|(slot, point)| {
-            point.copy_from_slice(&level.points[((first + slot + 1) * m - start) * n..][..n]);
+            let own = &level.points[((first + slot + 1) * m - start) * above..];
+            restrict_each(context, operator, (own, above), point);
         });
+    }
+}
+
+/// Fills `coarse` with as many of the `fine` states, each of this `dimension`, as the level of `operator` has them.
+fn restrict_each(
+    context: &Context<'_>,
+    operator: &Operator<'_>,
+    (fine, dimension): (&[f64], usize),
+    coarse: &mut [f64],
+) {
+    let Some(transfer) = operator.transfer else {
+        return coarse.copy_from_slice(&fine[..coarse.len()]);
+    };
+    for (coarse, fine) in coarse.chunks_mut(transfer.dimension()).zip(fine.chunks(dimension)) {
+        context.check_transfer(transfer.restrict(fine, coarse));
     }
 }

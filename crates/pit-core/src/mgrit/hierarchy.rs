@@ -10,6 +10,7 @@ use crate::route::Layout;
 use crate::run::{Context, Halt, Operator, Work};
 use crate::settings::{Relaxation, Settings};
 use crate::support::{Scratch, distance, norm};
+use crate::transfer::Transfer;
 
 /// Values that are worth a task of their own in a plain pass over memory.
 pub(crate) const PASS_GRAIN: usize = 1 << 13;
@@ -25,8 +26,6 @@ pub(crate) struct Hierarchy<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) levels: Vec<Level<'a>>,
     pub(crate) relaxation: Relaxation,
-    /// The state at the window's first index.
-    pub(crate) start: Vec<f64>,
     /// The fine level's C-points after the start that fine steps alone have led to. They are final.
     pub(crate) exact: usize,
     /// This rank's C-points after the guess or the last whole cycle, for a checkpoint or for comparison.
@@ -50,13 +49,15 @@ pub(crate) fn levels<'a>(
     let mut bounds: Vec<_> = (0..=size).map(|r| r * intervals / size * layout.factors[0]).collect();
     let mut levels = Vec::new();
     for (depth, operator) in operators.iter().enumerate() {
-        let steps = bounds[size];
+        let (steps, dimension) = (bounds[size], operator.dimension.unwrap_or(dimension));
         let coarsening = layout.factors.get(depth).map_or(steps + 1, |&factor| factor);
         let lanes = operator.stepper.properties().lanes.clamp(1, layout.lanes.max(1));
         let groups =
             (steps / coarsening / (FEWEST_BATCHES * lanes)).min(SMALL_BATCH / (lanes * dimension));
         let mut level = Level {
             operator,
+            dimension,
+            start: vec![0.0; dimension],
             origin,
             steps,
             coarsening,
@@ -80,6 +81,11 @@ impl Hierarchy<'_> {
         (self.levels[0].intervals(), self.levels[0].coarsening)
     }
 
+    /// The transfers between its levels.
+    pub(crate) fn transfers(&self) -> impl Iterator<Item = &dyn Transfer> {
+        self.levels.iter().filter_map(|level| level.operator.transfer)
+    }
+
     /// Counts `steps` steps of level `depth`.
     pub(crate) fn count(&mut self, depth: usize, steps: usize) {
         self.work.fine += (steps * self.levels[depth].operator.fine_calls) as u64;
@@ -96,7 +102,7 @@ impl Hierarchy<'_> {
     /// Fills a level's first slot with the C-point that the left neighbour owns. The next level's share
     /// knows the neighbours, since it passes over ranks that own none.
     pub(crate) fn fetch_left_point(&mut self, depth: usize) {
-        let (share, n) = (self.levels[depth + 1].share, self.context.dimension);
+        let (share, n) = (self.levels[depth + 1].share, self.levels[depth].dimension);
         let level = &mut self.levels[depth];
         let last = Scratch::copy_of(&level.points[level.owned() * n..]);
         share.send_while(self.ranks, &last, || share.receive(self.ranks, &mut level.points[..n]));
@@ -121,7 +127,7 @@ impl Hierarchy<'_> {
     /// The fine level's C-point number `point`, on every rank.
     pub(crate) fn point(&self, point: usize) -> Vec<f64> {
         if point == 0 {
-            return self.start.clone();
+            return self.levels[0].start.clone();
         }
         self.gather(self.owned_points(), point)
     }

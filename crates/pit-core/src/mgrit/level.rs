@@ -7,6 +7,10 @@ use crate::run::Operator;
 /// above.
 pub(crate) struct Level<'a> {
     pub(crate) operator: &'a Operator<'a>,
+    /// The length of its states.
+    pub(crate) dimension: usize,
+    /// Its point 0.
+    pub(crate) start: Vec<f64>,
     /// The fine index of the level's point 0.
     pub(crate) origin: usize,
     /// Steps on this level, over all ranks.
@@ -17,7 +21,8 @@ pub(crate) struct Level<'a> {
     /// The C-point at or before the share's start, and then those that this rank owns.
     pub(crate) points: Vec<f64>,
     /// For each owned C-point, where a sweep from the previous one arrived. Restriction turns it
-    /// into the forcing of the next level, whose steps lead to these same points.
+    /// into the forcing of the next level, whose steps lead to these same points. A smaller state
+    /// fills only the beginning of its place.
     pub(crate) reached: Vec<f64>,
     /// States that one task advances together.
     pub(crate) batch: usize,

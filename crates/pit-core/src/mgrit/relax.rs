@@ -27,7 +27,7 @@ impl Hierarchy<'_> {
 
     /// Moves each C-point to where the last sweep arrived, or by the weight's share of the way.
     pub(crate) fn c_relax(&mut self, depth: usize) -> Result<(), Halt> {
-        let (n, weight) = (self.context.dimension, self.settings.c_weight);
+        let (n, weight) = (self.levels[depth].dimension, self.settings.c_weight);
         self.stage(|own| {
             let level = &mut own.levels[depth];
             let points = level.points[n..].par_chunks_mut(PASS_GRAIN);
@@ -49,13 +49,14 @@ impl Hierarchy<'_> {
     /// An interval may straddle ranks. Each rank therefore first steps from its last C-point to the
     /// end of its share and sends that state on; it turns last to the interval at its start.
     fn sweep(&mut self, depth: usize, correction: Correction) {
-        let (context, ranks, n) = (self.context, self.ranks, self.context.dimension);
+        let (context, ranks, n) = (self.context, self.ranks, self.levels[depth].dimension);
+        let above = self.levels[depth.saturating_sub(1)].dimension;
         let (finer, rest) = self.levels.split_at_mut(depth);
         let level = &mut rest[0];
         let (share, m, first, owned) =
             (level.share, level.coarsening, level.first_point(), level.owned());
         let (forcing, finer_points) = match finer.last_mut() {
-            Some(finer) => (&finer.reached[..], &mut finer.points[n..]),
+            Some(finer) => (&finer.reached[..], &mut finer.points[above..]),
             None => (&[][..], &mut [][..]),
         };
         let mut reached = std::mem::take(&mut level.reached);
@@ -68,9 +69,9 @@ impl Hierarchy<'_> {
             taken[..exact].fill(m);
         }
         let frozen = if depth == 1 { self.exact } else { 0 };
-        let sweep = Sweep { context, level, forcing, correction, frozen };
+        let sweep = Sweep { context, level, above, forcing, correction, frozen };
         let corrected = Corrected { after: share.start, points: finer_points };
-        let (corrected, mut corrected_tail) = corrected.split(share.end / m * m, n);
+        let (corrected, mut corrected_tail) = corrected.split(share.end / m * m, above);
 
         // A message is a state, and then the steps that it has taken in its interval.
         let mut message = Scratch::new(n + 1);
@@ -94,7 +95,7 @@ impl Hierarchy<'_> {
         };
         let ((early, late), (early_taken, late_taken)) =
             (reached.split_at_mut(waiting * n), taken.split_at_mut(waiting));
-        let (corrected_early, corrected_late) = corrected.split((first + waiting) * m, n);
+        let (corrected_early, corrected_late) = corrected.split((first + waiting) * m, above);
         let mut others = Some(|| sweep.intervals(waiting, late, late_taken, corrected_late));
         if share.has_left() || share.has_right() {
             // MPI moves a long message only while both ends are inside its calls. So this thread stays there

@@ -22,7 +22,7 @@ impl Hierarchy<'_> {
     pub(super) fn load_settled(&mut self) -> Result<usize, Error> {
         let Some(journal) = self.control.journal else { return Ok(0) };
         let (fine, n, mut count) = (&mut self.levels[0], self.context.dimension, 0);
-        fine.points[..n].copy_from_slice(&self.start);
+        fine.points[..n].copy_from_slice(&fine.start);
         let first = fine.first_point();
         journal.read_rows(self.ranks, n, &mut |table, number, values| {
             if table == SETTLED && values.len() == n {
@@ -40,6 +40,7 @@ impl Hierarchy<'_> {
             // Less memory can mean other coarse steps, of which a half-done cycle must know nothing.
             let calls: Vec<usize> = self.levels.iter().map(|own| own.operator.fine_calls).collect();
             key.text(name).counts(&calls);
+            self.transfers().for_each(|transfer| _ = key.counts(&[transfer.dimension()]));
         });
         let saved = page.read(|Record { integers, mut vectors, .. }| {
             let [depth, taken] = <[u64; 2]>::try_from(integers).ok()?.map(|count| count as usize);
@@ -54,7 +55,11 @@ impl Hierarchy<'_> {
         self.piece = Piece { page: Some(page), ..saved.unwrap_or_default() };
         if is_saved {
             let (depth, n) = (self.piece.underway.depth, self.context.dimension);
-            self.piece.underway.prepare(depth, self.levels[depth].owned(), n);
+            self.piece.underway.prepare(
+                depth,
+                self.levels[depth].owned(),
+                self.levels[depth].dimension,
+            );
             journal.read_rows(self.ranks, n, &mut |table, number, values| {
                 self.load(table, number, values)
             })?;
@@ -148,9 +153,9 @@ impl Hierarchy<'_> {
     }
 
     fn rows_of_levels(&self, row: Row<'_>) {
-        let n = self.context.dimension;
         for (level, table) in self.levels.iter().zip((LEVELS..).step_by(2)) {
-            let numbered = |values| (level.first_point()..).zip(<[f64]>::chunks(values, n));
+            let numbered =
+                |values| (level.first_point()..).zip(<[f64]>::chunks(values, level.dimension));
             // Only the first rank owns what stands in its first slot.
             for (number, point) in numbered(&level.points).skip(self.ranks.rank().min(1)) {
                 row(table, number, point);

@@ -17,7 +17,7 @@ impl Hierarchy<'_> {
         self.fetch_left_point(0);
         let (fine, n, before) = (&self.levels[0], self.context.dimension, &self.settled);
         let share = self.levels[1].share;
-        let mut old_left = Scratch::copy_of(&self.start);
+        let mut old_left = Scratch::copy_of(&fine.start);
         let old_last = &before[before.len().saturating_sub(n)..];
         share.send_while(self.ranks, old_last, || share.receive(self.ranks, &mut old_left));
         let point = |slot: usize| &fine.points[slot * n..][..n];

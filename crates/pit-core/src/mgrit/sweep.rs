@@ -3,14 +3,19 @@
 use rayon::prelude::*;
 
 use super::level::Level;
+use crate::error::StepError;
 use crate::run::Context;
-use crate::support::add_scaled;
+use crate::support::{Scratch, add_scaled};
+use crate::transfer::Transfer;
 
 /// What a sweep of a coarse level does to the points it passes, the finer level's C-points.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Correction {
     Nothing,
+    /// The coarse states become the points, as in a guess.
     Overwrite,
+    /// They take the place of what the coarse level holds of the points.
+    Replace,
     Add,
 }
 
@@ -49,6 +54,8 @@ pub(super) fn alike<'a>(
 pub(super) struct Sweep<'a> {
     pub(super) context: &'a Context<'a>,
     pub(super) level: &'a Level<'a>,
+    /// The length of the finer level's states, and so of each place in `forcing`.
+    pub(super) above: usize,
     /// What is added after each step of this rank's share; empty on the fine level.
     pub(super) forcing: &'a [f64],
     pub(super) correction: Correction,
@@ -65,7 +72,7 @@ impl Sweep<'_> {
         taken: &mut [usize],
         corrected: Corrected<'_>,
     ) {
-        let (n, m, batch) = (self.context.dimension, self.level.coarsening, self.level.batch);
+        let (n, m, batch) = (self.level.dimension, self.level.coarsening, self.level.batch);
         let tasks = ends.par_chunks_mut(batch * n).zip(taken.par_chunks_mut(batch)).enumerate();
         // Batches are long, so each must be free to move to a thread that has run out of them.
         let grain = self.level.batches_per_task();
@@ -79,7 +86,7 @@ impl Sweep<'_> {
         if self.correction == Correction::Nothing {
             tasks.for_each(|own| task(own, &mut []));
         } else {
-            let points = corrected.points.par_chunks_mut(batch * m * n);
+            let points = corrected.points.par_chunks_mut(batch * m * self.above);
             tasks.zip(points).for_each(|(own, points)| task(own, points));
         }
     }
@@ -92,7 +99,7 @@ impl Sweep<'_> {
         taken: &mut [usize],
         mut corrected: Corrected<'_>,
     ) {
-        let (level, n) = (self.level, self.context.dimension);
+        let (level, n) = (self.level, self.level.dimension);
         for (lane, states, taken) in alike(ends, taken) {
             if taken[0] == 0 {
                 let sent = if slot + lane == 0 && level.share.has_left() { n } else { 0 };
@@ -117,7 +124,7 @@ impl Sweep<'_> {
         taken: usize,
         corrected: &mut Corrected<'_>,
     ) -> usize {
-        let (level, n, m) = (self.level, self.context.dimension, self.level.coarsening);
+        let (level, n, m) = (self.level, self.level.dimension, self.level.coarsening);
         let (from, to) = (number * m + taken, level.share.end.min((number + 1) * m));
         if from < level.share.start || from >= to {
             return taken;
@@ -139,7 +146,11 @@ impl Sweep<'_> {
                         &level.points[(number + lane + 1 - level.first_point()) * n..][..n],
                     );
                 } else {
-                    add_scaled(state, 1.0, &self.forcing[(before - level.share.start) * n..][..n]);
+                    add_scaled(
+                        state,
+                        1.0,
+                        &self.forcing[(before - level.share.start) * self.above..][..n],
+                    );
                 }
                 self.correct(before + 1, state, corrected);
             }
@@ -151,12 +162,32 @@ impl Sweep<'_> {
         if self.correction == Correction::Nothing || point <= self.frozen {
             return;
         }
-        let own =
-            &mut corrected.points[(point - 1 - corrected.after) * state.len()..][..state.len()];
-        if self.correction == Correction::Add {
-            add_scaled(own, 1.0, state);
-        } else {
-            own.copy_from_slice(state);
+        let own = &mut corrected.points[(point - 1 - corrected.after) * self.above..][..self.above];
+        match (self.level.operator.transfer, self.correction) {
+            (None, Correction::Add) => add_scaled(own, 1.0, state),
+            (None, _) => own.copy_from_slice(state),
+            (Some(transfer), _) => {
+                self.context.check_transfer(self.interpolate(transfer, state, own))
+            }
         }
+    }
+
+    fn interpolate(
+        &self,
+        transfer: &dyn Transfer,
+        state: &[f64],
+        point: &mut [f64],
+    ) -> Result<(), StepError> {
+        if self.correction == Correction::Overwrite {
+            return transfer.interpolate(state, point);
+        }
+        let (mut change, mut whole) = (Scratch::zeros(state.len()), Scratch::zeros(point.len()));
+        if self.correction == Correction::Replace {
+            transfer.restrict(point, &mut change)?;
+        }
+        change.iter_mut().zip(state).for_each(|(change, new)| *change = new - *change);
+        transfer.interpolate(&change, &mut whole)?;
+        add_scaled(point, 1.0, &whole);
+        Ok(())
     }
 }

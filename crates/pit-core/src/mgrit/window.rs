@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::observer::{Event, Points};
 use crate::report::Status;
 use crate::route::Layout;
-use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
+use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run, Tape, Way};
 use crate::settings::{Algorithm, Relaxation};
 use crate::support::{distance, norm};
 
@@ -59,20 +59,20 @@ pub(crate) fn solve_window<'a>(
     let (n, intervals) = (run.context.dimension, layout.next_window(run.remaining()));
     let _span = tracing::debug_span!("window", from = run.progress.done, intervals).entered();
     let stretch = (run.settings.first_step + run.progress.done, intervals);
-    let hierarchy = Hierarchy {
+    let mut hierarchy = Hierarchy {
         context: run.context,
         control: run.control,
         ranks: run.ranks,
         settings: run.settings,
         levels: levels(operators, layout, stretch, n, run.ranks),
         relaxation: layout.relaxation,
-        start: run.progress.state.clone(),
         exact: run.progress.history.exact.min(intervals),
         settled: Vec::new(),
         piece: Piece::default(),
         work: run.progress.work,
         sound_work: run.progress.work,
     };
+    hierarchy.levels[0].start.clone_from(&run.progress.state);
     let mut window = Window { run, hierarchy };
     match window.cycle_until_done() {
         Ok(outcome) => Ok(outcome),
@@ -161,8 +161,8 @@ impl Window<'_, '_> {
 
     /// One cycle, and whether it has closed the window.
     fn cycle_and_judge(&mut self) -> Result<bool, Halt> {
-        self.run_cycle()?;
-        let acceptance = judge(self.run, &mut self.hierarchy)?;
+        let residuals = self.run_cycle()?;
+        let acceptance = judge(self.run, &mut self.hierarchy, &residuals)?;
         self.run.progress.work = self.hierarchy.work;
         match acceptance {
             Acceptance::Solved(mut probe) => {
@@ -188,17 +188,18 @@ impl Window<'_, '_> {
         Ok(false)
     }
 
-    fn run_cycle(&mut self) -> Result<(), Halt> {
+    /// Returns the norm of each interval's residual in its last sweep.
+    fn run_cycle(&mut self) -> Result<Vec<f64>, Halt> {
         let hierarchy = &mut self.hierarchy;
         let (cycle, last) = (self.run.progress.cycles + 1, hierarchy.levels[0].intervals());
         let _span = tracing::debug_span!("cycle", cycle).entered();
         let before = hierarchy.stage(|own| own.point(last))?;
-        let (mut residuals, mut sum, mut relaxed) = (Vec::new(), 0.0, Vec::new());
+        let (mut residuals, mut norms, mut relaxed) = (Vec::new(), Vec::new(), Vec::new());
         hierarchy.cycle(0, self.run.settings.cycle, &mut |hierarchy, sweep| {
-            let norms = hierarchy.stage(|own| own.announce_sweep(cycle, sweep))?;
+            norms = hierarchy.stage(|own| own.announce_sweep(cycle, sweep))?;
             let residual = norm(&norms);
             residuals.push(residual);
-            (sum, relaxed) = (norms.iter().sum(), hierarchy.stage(|own| own.point(last))?);
+            relaxed = hierarchy.stage(|own| own.point(last))?;
             Ok(residual.is_finite())
         })?;
         hierarchy.agree()?;
@@ -215,10 +216,10 @@ impl Window<'_, '_> {
         progress.residuals.push(residual);
         history.residuals.push(residual);
         history.changes.push(change);
-        history.bound = sum + distance(&after, &relaxed);
+        history.bound = norms.iter().sum::<f64>() + distance(&after, &relaxed);
         history.exact = hierarchy.exact;
         progress.cycles = cycle;
-        Ok(())
+        Ok(norms)
     }
 
     fn trouble(&self) -> Option<Trouble> {
@@ -274,6 +275,9 @@ impl Window<'_, '_> {
     /// Makes the probe's state the run's, after `end` steps.
     fn commit(&mut self, Probe { state, residual, measured_error }: Probe, end: usize) {
         let tame = self.run.properties().is_tame();
+        if let Some(tape) = self.run.tape {
+            self.hierarchy.record(&mut tape.borrow_mut(), self.run.progress.done, end);
+        }
         let progress = &mut self.run.progress;
         let (from, history) = (progress.done, std::mem::take(&mut progress.history));
         let cycled = if history.changes.is_empty() { f64::INFINITY } else { history.bound };
@@ -300,6 +304,17 @@ impl Hierarchy<'_> {
             self.control.emit(&Event::Swept { cycle, sweep, residual, points });
         }
         norms
+    }
+
+    /// Gives every rank's `tape` some C-points of a window from step `first`, which the loop has led on to `end`.
+    fn record(&self, tape: &mut Tape, first: usize, end: usize) {
+        let (intervals, coarsening) = self.fine_shape();
+        for point in (0..intervals).step_by(tape.spacing.div_ceil(coarsening)) {
+            tape.record(first + point * coarsening, &self.point(point), Way::Cycles);
+        }
+        if first + intervals * coarsening < end {
+            tape.record(first + intervals * coarsening, &self.point(intervals), Way::Loop);
+        }
     }
 
     fn fine_points(&self) -> Points<'_> {

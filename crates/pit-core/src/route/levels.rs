@@ -138,6 +138,18 @@ pub fn automatic_coarsening(steps: usize) -> usize {
     (steps / intervals.max(1)).max(2)
 }
 
+/// An adjoint holds all states of an interval at once, so automatic intervals must then grow no faster than √N.
+pub(crate) fn with_short_intervals(settings: Settings, steps: usize) -> Settings {
+    let longest = (ROOT_STEPS_PER_INTERVAL * steps.isqrt()).max(2);
+    let cycles = matches!(settings.algorithm, Algorithm::Mgrit | Algorithm::Parareal);
+    let is_open = settings.coarsening.is_empty() && !matches!(settings.guess, Guess::Given(_));
+    if !(cycles && is_open && automatic_coarsening(steps) > longest) {
+        return settings;
+    }
+    let (relaxation, levels) = (first_relaxation(&settings), most_levels(&settings));
+    settings.coarsening([longest, DEEPER_FACTOR]).levels(levels).relaxation(relaxation)
+}
+
 /// The relaxation that a run starts with. The automatic hierarchy's coarse step is so accurate that
 /// a second sweep would add little to its guess.
 pub fn first_relaxation(settings: &Settings) -> Relaxation {

@@ -10,7 +10,7 @@ mod prices;
 pub use choice::{Advice, advise, asks_for_levels};
 pub(crate) use choice::{Plan, choose};
 pub(crate) use layout::Layout;
-pub(crate) use levels::all_windows;
 pub use levels::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
+pub(crate) use levels::{all_windows, with_short_intervals};
 pub(crate) use pace::{Pace, ROUNDING};
 pub(crate) use prices::{Correction, Prices};

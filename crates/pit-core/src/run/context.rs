@@ -9,6 +9,7 @@ use crate::error::{FailedStep, StepError};
 use crate::observer::{Event, Observer};
 use crate::ranks::Communicator;
 use crate::stepper::{Batch, Stepper};
+use crate::transfer::Transfer;
 
 /// A batch is cut into slices about this long, between which an interruption or a save may come.
 const SLICE_TIME: Duration = Duration::from_millis(25);
@@ -38,6 +39,10 @@ pub(crate) struct Operator<'a> {
     pub(crate) span: usize,
     /// Calls of the fine step that one of its steps makes.
     pub(crate) fine_calls: usize,
+    /// The length of its states, on a level that may have another than the run's.
+    pub(crate) dimension: Option<usize>,
+    /// From the level above, unless that has the same states.
+    pub(crate) transfer: Option<&'a dyn Transfer>,
     /// Steps of one state that are known to fit into a slice.
     slice: AtomicUsize,
     /// Its steps are progress that the observer hears of.
@@ -47,7 +52,20 @@ pub(crate) struct Operator<'a> {
 impl<'a> Operator<'a> {
     pub(crate) fn new(stepper: &'a dyn Stepper, span: usize) -> Self {
         let fine_calls = if span == 1 { 1 } else { stepper.properties().fine_calls };
-        Self { stepper, span, fine_calls, slice: AtomicUsize::new(1), announced: span == 1 }
+        Self {
+            stepper,
+            span,
+            fine_calls,
+            dimension: None,
+            transfer: None,
+            slice: AtomicUsize::new(1),
+            announced: span == 1,
+        }
+    }
+
+    /// The same on a coarse level, whose states have this `dimension`.
+    pub(crate) fn below(self, transfer: Option<&'a dyn Transfer>, dimension: usize) -> Self {
+        Self { transfer, dimension: Some(dimension), ..self }
     }
 
     /// The fine step, for steps off the trajectory.
@@ -110,6 +128,13 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// A transfer that fails counts as a coarse step that does.
+    pub(crate) fn check_transfer(&self, outcome: Result<(), StepError>) {
+        if let Err(error) = outcome {
+            self.halt(Halt::CoarseFailed(format!("in its transfer: {error}").into()), 0);
+        }
+    }
+
     /// Whether the work since the last agreement is worth anything.
     pub(crate) fn is_sound(&self) -> bool {
         !self.is_halted() && self.reason().is_none()
@@ -155,7 +180,8 @@ impl<'a> Context<'a> {
         (first, spacing): (usize, usize),
         steps: usize,
     ) -> usize {
-        let (count, pause) = (states.len() / self.dimension, self.pause.load(Relaxed));
+        let dimension = operator.dimension.unwrap_or(self.dimension);
+        let (count, pause) = (states.len() / dimension, self.pause.load(Relaxed));
         let sliced = (self.observer.is_some() || pause > 0) && steps > 1;
         let mut done = 0;
         while done < steps {
@@ -167,7 +193,7 @@ impl<'a> Context<'a> {
                 if sliced { (operator.slice.load(Relaxed) / count).max(1) } else { steps };
             let slice = allowed.min(steps - done);
             let clock = (done + slice < steps).then(Instant::now);
-            let mut batch = Batch::new(states, self.dimension, slice);
+            let mut batch = Batch::new(states, dimension, slice);
             batch.stride = operator.span;
             let outcome = operator.stepper.advance(batch.at(first + done * operator.span, spacing));
             let failed =

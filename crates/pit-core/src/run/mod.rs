@@ -6,9 +6,11 @@ mod history;
 mod progress;
 mod sequential;
 mod state;
+mod tape;
 mod trail;
 
 pub(crate) use context::{Context, Halt, Operator};
 pub(crate) use progress::{Fallback, Progress, Work};
 pub(crate) use state::{Outcome, Run, Wanted};
+pub(crate) use tape::{Stretch, Tape, Way};
 pub(crate) use trail::Memo;

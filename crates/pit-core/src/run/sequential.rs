@@ -15,10 +15,11 @@ use crate::report::Status;
 const STRETCH_TIME: Duration = Duration::from_millis(20);
 
 impl Run<'_> {
-    /// Steps on to iterate `end` on the first rank, and gives the others the outcome.
+    /// Steps on to iterate `end`, or to the next state that a tape wants, on the first rank, and gives the others the outcome.
     pub(crate) fn run_loop(&mut self, end: usize) -> Result<Outcome, Error> {
         let _span = tracing::debug_span!("loop", from = self.progress.done).entered();
         let first_rank = self.ranks.rank() == 0;
+        let end = self.begin_loop(end);
         let agreed = self.take_stretches(end);
         let Progress { done, state, work, .. } = &mut self.progress;
         let counts = [*done as f64, work.fine as f64];

@@ -1,9 +1,11 @@
 //! The state of one call of the solver, which every route advances.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::context::{Context, Halt, Operator};
 use super::progress::{Fallback, Progress};
+use super::tape::{Tape, Way};
 use super::trail::Trail;
 use crate::checkpoint::Journal;
 use crate::control::{Control, ControlExt};
@@ -41,6 +43,8 @@ pub(crate) struct Run<'a> {
     pub(crate) trajectory: Trajectory,
     /// The steps that the loop has learnt to take between two looks.
     pub(crate) stretch: usize,
+    /// Where the trajectory is recorded, if its derivatives are wanted.
+    pub(crate) tape: Option<&'a RefCell<Tape>>,
 }
 
 impl Run<'_> {
@@ -63,6 +67,13 @@ impl Run<'_> {
     /// Writes the progress to the journal, after a finished piece of work.
     pub(crate) fn record(&self) {
         self.page.write(|| self.progress.to_record());
+    }
+
+    /// Records that the loop goes on from here, and returns how far it may go towards `end` unrecorded.
+    pub(crate) fn begin_loop(&self, end: usize) -> usize {
+        let Some(mut tape) = self.tape.map(RefCell::borrow_mut) else { return end };
+        tape.record(self.progress.done, &self.progress.state, Way::Loop);
+        end.min(self.progress.done + tape.spacing)
     }
 
     /// Goes back to the start, unless the state is the loop's own. Returns whether it did.

@@ -2,7 +2,7 @@
 
 use super::meter::Meter;
 use crate::route::ROUNDING;
-use crate::run::{Halt, Memo};
+use crate::run::{Halt, Memo, Way};
 
 /// The share of the tolerance that the local errors of a run may add up to.
 const SAFETY: f64 = 0.2;
@@ -77,6 +77,7 @@ pub(crate) struct Attempt {
 pub(crate) struct Landing {
     pub(crate) state: Vec<f64>,
     pub(crate) periods: usize,
+    pub(crate) way: Way,
     /// An estimate of the error that it has added, beyond the rounding that the loop has too.
     pub(crate) error: f64,
     /// The estimate is a bound.

@@ -111,6 +111,7 @@ fn attempt(
 /// Makes the landing the run's state. The error that it began with had this `size`.
 fn land(run: &mut Run<'_>, landing: Landing, steps: usize, size: f64) {
     let (progress, reached) = (&mut run.progress, norm(&landing.state));
+    run.tape.inspect(|tape| tape.borrow_mut().record(progress.done, &progress.state, landing.way));
     let errors = &mut progress.trail.errors;
     progress.done += steps;
     errors.sum += landing.error;
@@ -141,6 +142,7 @@ fn is_lost_in_rounding(from: &[f64], to: &[f64], steps: usize) -> bool {
 
 /// The loop, as far as `end`.
 fn burst(run: &mut Run<'_>, end: usize) -> Result<Outcome, Error> {
+    let end = run.begin_loop(end);
     let (steps, is_exact) = (end - run.progress.done, run.progress.bound == 0.0);
     if is_exact || run.properties().is_tame() {
         return run.run_loop(end);

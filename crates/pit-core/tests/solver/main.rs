@@ -1,5 +1,6 @@
 //! The solver against plain loops, exact solutions and its peers.
 
+mod adjoints;
 mod checkpoints;
 mod deceptions;
 mod outcomes;
@@ -9,6 +10,7 @@ mod ranks;
 mod relays;
 mod shortcuts;
 mod speedups;
+mod transfers;
 
 use pit_core::{Properties, Report, Settings, Solver, StepError, Stepper};
 

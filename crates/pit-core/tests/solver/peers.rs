@@ -1,11 +1,18 @@
-//! Residual histories from the saved outputs of PyMGRIT (commit 40de145) and XBraid (52178c8).
+//! Residual histories and optima from the saved outputs of PyMGRIT (commit 40de145) and XBraid (52178c8).
 
 use std::f64::consts::PI;
 use std::sync::Mutex;
 
-use pit_core::{Control, Cycle, Event, Guess, Stop};
+use pit_core::{AdjointSolver, Control, Cycle, Event, Guess, Loss, Stop};
 
 use super::*;
+
+#[expect(dead_code, reason = "its `main`")]
+#[path = "../../examples/adjoint.rs"]
+mod adjoint;
+#[expect(dead_code, reason = "its `main`")]
+#[path = "../../examples/spatial_coarsening.rs"]
+mod spatial_coarsening;
 
 /// PyMGRIT measures after each whole cycle, which is the first sweep of our next one.
 fn check_pymgrit(
@@ -105,4 +112,68 @@ fn xbraid_decay() {
     let solver = Solver::new(&fine).coarse(|span| backward_euler(0.5 * span as f64));
     let report = solver.settings(settings(&[2], |s| s.guess = guess)).solve(&[1.0], 24).unwrap();
     assert!((report.residuals[2] - 0.0140354).abs() < 1e-7, "{:?}", report.residuals);
+}
+
+#[test]
+fn pymgrit_spatial_coarsening() {
+    let expected = [
+        3.3795341894e-2,
+        2.9793978720e-3,
+        3.2555028065e-4,
+        4.0429469161e-5,
+        4.9315805784e-6,
+        6.1785279406e-7,
+        7.7087847174e-8,
+    ];
+    let found = spatial_coarsening::residuals().unwrap();
+    assert_eq!(found.len(), expected.len());
+    assert!(
+        found.iter().zip(expected).all(|(ours, theirs)| (ours / theirs - 1.0).abs() < 1e-6),
+        "{found:?}"
+    );
+}
+
+#[test]
+fn xbraid_optimal_control() {
+    for (steps, theirs, iterations) in [(20, 5.0618771e-2, 230), (256, 6.7500516e-2, 212)] {
+        let (ours, own) = adjoint::optimum(steps).unwrap();
+        assert!(
+            (ours - theirs).abs() < 1e-9 && own.abs_diff(iterations) <= 1,
+            "{ours} after {own}"
+        );
+    }
+}
+
+/// ex-01-optimization: the rate λ for which the mean square S of the iterates meets a target.
+#[test]
+fn xbraid_fitted_decay() {
+    let mean_square = |rate: f64| {
+        let factor = 1.0 / (1.0 - rate / 2.0);
+        let step = |_: usize, u: &mut [f64]| u[0] *= factor;
+        let adjoint = |_: usize, u: &[f64], costate: &mut [f64], by_rate: &mut [f64]| {
+            by_rate[0] += 0.5 * factor * factor * u[0] * costate[0];
+            costate[0] *= factor;
+        };
+        let loss = Loss::default().each(|_, u, by_u, _| {
+            by_u[0] += u[0] / 25.0;
+            u[0] * u[0] / 50.0
+        });
+        let found =
+            AdjointSolver::new(Solver::new(&step), &adjoint, 1).solve(&[1.0], 50, &loss).unwrap();
+        (found.value, found.by_parameters[0])
+    };
+    let (value, slope) = mean_square(-1.0);
+    assert!((value - 0.036).abs() < 1e-9 && (slope - 0.0192).abs() < 1e-9, "{value} {slope}");
+    let mut rate = -1.0;
+    let descend = |iteration: usize| {
+        let (value, slope) = mean_square(rate);
+        let miss = value - 0.115231184218078;
+        let (cost, slope) =
+            (0.5 * miss * miss + 0.00025 * rate * rate, miss * slope + 0.0005 * rate);
+        rate -= 6.0 * slope;
+        (slope.abs() < 1e-6).then_some((cost, iteration))
+    };
+    let (cost, iterations) = (0..100).find_map(descend).unwrap();
+    // The cost curves by 0.027, so any point at which the descent may stop is within 2e-11 of its least.
+    assert!((cost - 9.97999e-6).abs() < 2e-11 && iterations == 49, "{cost} after {iterations}");
 }

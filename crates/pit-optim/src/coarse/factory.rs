@@ -8,6 +8,7 @@ use super::first_half::{FirstHalf, SecondHalf};
 use super::implicit::{Implicit, Scheme};
 use super::linearised::{FindMinimiser, Linearised};
 use super::modal::{Modal, ModalPlan};
+use super::spatial::{Spatial, SpatialPlan};
 use crate::step::Setup;
 
 /// A coarse step, with all its choices made.
@@ -22,6 +23,7 @@ pub(crate) enum CoarsePlan {
         cache_bytes: usize,
     },
     Modal(ModalPlan),
+    Spatial(SpatialPlan),
 }
 
 pub(crate) struct CoarseFactory<'a> {
@@ -60,6 +62,7 @@ impl<'a> CoarseFactory<'a> {
                     cache_bytes,
                 )?)
             }
+            CoarsePlan::Spatial(plan) => Box::new(Spatial::new(setup, plan)?),
             CoarsePlan::Modal(plan) => {
                 return Ok(Box::new(Modal::new(setup, self.linearised()?, plan, span)));
             }

@@ -7,6 +7,7 @@ mod implicit;
 mod linearised;
 mod modal;
 mod response;
+mod spatial;
 mod stability;
 
 pub(crate) use factory::{CoarseFactory, CoarsePlan};
@@ -15,4 +16,5 @@ pub(crate) use implicit::{Implicit, Scheme};
 pub(crate) use linearised::FindMinimiser;
 pub(crate) use modal::ModalPlan;
 pub(crate) use response::Oscillator;
+pub(crate) use spatial::{SpatialPlan, transfer};
 pub(crate) use stability::StabilityFunction;

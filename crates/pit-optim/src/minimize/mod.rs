@@ -25,7 +25,7 @@ use ndarray::AsArray;
 use pit_core::internal::{ControlExt, add_settings};
 use pit_core::{Algorithm, Control, Error, Settings, Status};
 
-use crate::options::{Options, Strategy};
+use crate::options::{Coarse, Options, Strategy};
 use crate::route::{self, LINEARISING_CYCLES};
 use crate::solution::Solution;
 use crate::terms::Problem;
@@ -91,6 +91,8 @@ fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
         || matches!(options.settings.algorithm, Algorithm::Leap | Algorithm::Collocation)
     {
         "leaps, collocation and earlier iterates are for `iterate`, not for `minimize`".to_owned()
+    } else if restart && options.coarse == Some(Coarse::Spatial) {
+        "the spatial coarse step is for MGRIT; `minimize` uses coarser grids by default, so leave it out".to_owned()
     } else if restart && !options.method.definition().traits().plain {
         "the restart solver needs a step with no memory and no sampling, so only the gradient method; \
          use the sequential or the MGRIT solver"

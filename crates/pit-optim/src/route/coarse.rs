@@ -4,9 +4,10 @@ use pit_core::{Error, StepError};
 
 use super::factors::factor_memory;
 use super::thresholds::{
-    ACTIVE_SET_PARTS, LONGEST_BLIND, OVERDAMPED, RESPONSE_PARTS, STIFFEST_CHEBYSHEV, TYPICAL_SOLVES,
+    ACTIVE_SET_PARTS, LONGEST_BLIND, MOST_SPATIAL_STEPS, OVERDAMPED, RESPONSE_PARTS,
+    SPAN_PER_SPATIAL_STEP, SPATIAL_REACH, STIFFEST_CHEBYSHEV, TYPICAL_SOLVES,
 };
-use crate::coarse::{CoarsePlan, ModalPlan, Scheme, StabilityFunction};
+use crate::coarse::{CoarsePlan, ModalPlan, Scheme, SpatialPlan, StabilityFunction};
 use crate::methods::{FineStep, Motion};
 use crate::options::{Coarse, Options};
 use crate::step::Setup;
@@ -25,6 +26,16 @@ pub(crate) struct Chooser<'a> {
 impl Chooser<'_> {
     /// Refuses a coarse step that cannot follow the method.
     pub(crate) fn check(&self) -> Result<(), Error> {
+        let (problem, is_plain) =
+            (self.setup.problem, self.options.method.definition().traits().plain);
+        if self.options.coarse == Some(Coarse::Spatial)
+            && !(is_plain && problem.mesh().is_some() && problem.is_separable())
+        {
+            return Err(Error::Invalid(
+                "the spatial coarse step needs the gradient method, and a problem on a grid"
+                    .to_owned(),
+            ));
+        }
         if self.wants_diffusion() && self.oscillates(1) {
             return Err(Error::Invalid(
                 "momentum without restarts oscillates, and the SDIRK and Chebyshev coarse steps only \
@@ -57,10 +68,18 @@ impl Chooser<'_> {
                 return Err("a Chebyshev step this long would have millions of stages".into());
             }
             Coarse::Chebyshev => return Ok(CoarsePlan::Chebyshev { distance }),
+            Coarse::Spatial => return Ok(CoarsePlan::Spatial(self.spatial_plan(span))),
             Coarse::Implicit => Scheme::euler(false),
             Coarse::Sdirk => Scheme::sdirk(fine, setup.can_solve_jointly()),
         };
         Ok(CoarsePlan::Implicit { scheme, distance, cache_bytes: memory / ACTIVE_SET_PARTS })
+    }
+
+    pub(crate) fn spatial_plan(&self, span: usize) -> SpatialPlan {
+        let (length, reach) = (span as f64 * self.setup.step_size, SPATIAL_REACH);
+        // Unrounded, so that no level has a finer grid than the one above it.
+        let steps = (span as f64 / SPAN_PER_SPATIAL_STEP).clamp(1.0, MOST_SPATIAL_STEPS);
+        SpatialPlan { length, limit: reach / self.setup.step_size * (steps / span as f64), reach }
     }
 
     /// The kind of step along the gradient flow, and the reason for it.

@@ -72,6 +72,7 @@ fn name(coarse: Coarse) -> &'static str {
         Coarse::Implicit => "backward Euler",
         Coarse::Sdirk => "SDIRK",
         Coarse::Chebyshev => "Chebyshev",
+        Coarse::Spatial => "spatial",
     }
 }
 
@@ -85,7 +86,7 @@ fn is_modal_sweep_dear(chooser: Chooser<'_>, steps: usize) -> bool {
 fn suit_flow(chooser: Chooser<'_>, coarse: Coarse, settings: &mut Settings, steps: usize) {
     let problem = chooser.setup.problem;
     let constrained = problem.proximable().is_some();
-    if coarse != Coarse::Chebyshev {
+    if matches!(coarse, Coarse::Implicit | Coarse::Sdirk) {
         let factor = chooser.setup.curvature().map_or(0, |curvature| curvature.costs().bytes);
         let factors = factor.saturating_mul(FACTORS_AT_ONCE).min(factor_memory(chooser.options));
         settings.memory = settings.memory.map(|bytes| bytes - factors);

@@ -36,6 +36,12 @@ pub(super) const TIGHTEST_SWEPT_TOLERANCE: f64 = 1e-9;
 pub(super) const TYPICAL_SOLVES: f64 = 512.0;
 /// The stages of a Chebyshev step grow with the root of its length times L. Here they are millions.
 pub(super) const STIFFEST_CHEBYSHEV: f64 = 1e13;
+/// A spatial coarse step is one gradient step for this many fine ones, which halves each axis.
+pub(super) const SPAN_PER_SPATIAL_STEP: f64 = 4.0;
+/// With this many, all that its grid cannot hold dies within an interval, and more would only cost time.
+pub(super) const MOST_SPATIAL_STEPS: f64 = 16.0;
+/// Its steps are at most this over L, so that they still damp all that their grid holds.
+pub(super) const SPATIAL_REACH: f64 = 1.5;
 /// A Chebyshev step's stages overshoot a kink or a bound, the more the longer it is.
 pub(super) const LONGEST_CONSTRAINED_CHEBYSHEV: usize = 64;
 /// Up to this many steps, the automatic intervals are no longer than that anyway.

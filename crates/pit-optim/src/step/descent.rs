@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use pit_core::Batch;
-use pit_core::support::Scratch;
+use pit_core::support::{Scratch, add_scaled, norm};
 
 use crate::terms::{Kernel, Problem, Smooth};
 
@@ -66,6 +66,27 @@ impl<'a> Descent<'a> {
     /// `to = from − s∇f(from)`.
     pub(crate) fn forward(&self, width: usize, from: &[f64], to: &mut [f64]) {
         self.kernel().apply(width, from, to);
+    }
+
+    /// `to = (I − sH) from`, with the Hessian H at `at`. False if the term does not tell it.
+    pub(crate) fn turn(&self, width: usize, at: &[f64], from: &[f64], to: &mut [f64]) -> bool {
+        if self.kernel().apply_jacobian(width, at, from, to) {
+            return true;
+        }
+        let n = self.problem.dimension();
+        let [mut points, mut vectors] = [(); 2].map(|()| Scratch::new(at.len()));
+        self.unpack(at, &mut points, n);
+        self.unpack(from, &mut vectors, n);
+        let mut product = Scratch::new(n);
+        for (point, vector) in
+            points.chunks(n).zip(vectors.chunks_mut(n)).filter(|own| norm(own.1) != 0.0)
+        {
+            let Some(hessian) = self.problem.hessian(point) else { return false };
+            hessian(vector, &mut product);
+            add_scaled(vector, -self.step_size, &product);
+        }
+        self.pack(&vectors, n, to);
+        true
     }
 
     /// Applies `prox_{sg}` to a block.

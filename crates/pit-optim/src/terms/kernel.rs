@@ -26,4 +26,10 @@ pub trait Kernel: Send + Sync {
 
     /// Takes one step from the block `from` to the block `to`.
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]);
+
+    /// Writes the gradient step's Jacobian at the block `at` times the block `from`, if it can. It has no prox.
+    #[doc(hidden)]
+    fn apply_jacobian(&self, _width: usize, _at: &[f64], _from: &[f64], _to: &mut [f64]) -> bool {
+        false
+    }
 }

@@ -44,10 +44,7 @@ pub struct Coupling {
 }
 
 /// The way from a coarser grid to a finer one.
-pub trait Interpolation {
-    /// The values on the finer grid.
-    fn interpolated(&self, coarse: &[f64]) -> Vec<f64>;
-
+pub trait Interpolation: pit_core::Transfer {
     /// The finer grid's point that is nearest to this one of the coarser.
     fn nearest(&self, coarse: usize) -> usize;
 }

@@ -5,7 +5,7 @@ use pit_core::Error;
 use pit_core::support::{Scratch, add_scaled, dot};
 
 use super::prox::{Piece, Proximable, Separable};
-use super::rows::Rows;
+use super::rows::{Product, Rows};
 use super::smooth::{Hessian, Levels, MatrixTerm, MeshTerm, Smooth};
 
 /// The objective `f(u) + g(u)`.
@@ -122,6 +122,15 @@ impl<'a> Problem<'a> {
     /// The rows of `∇f = 0` at `point`, if f tells them.
     pub(crate) fn rows(&self, point: &[f64]) -> Option<Rows<'_>> {
         self.matrix().map(|matrix| matrix.rows(point)).or_else(|| self.mesh()?.rows(point))
+    }
+
+    /// The Hessian of f at `point`, if f tells it exactly.
+    pub(crate) fn hessian(&self, point: &[f64]) -> Option<Product<'_>> {
+        if self.smooth.facts().hessian == Hessian::Bounded {
+            return self.levels()?.hessian(point);
+        }
+        let curvature = self.smooth.curvature(point)?;
+        Some(Box::new(move |vector, product| curvature.apply(vector, product)))
     }
 
     /// The least eigenvalue of the Hessian, if f is a quadratic on a mesh. Else it is not known.

@@ -8,7 +8,7 @@ use super::curvature::Curvature;
 use super::kernel::Kernel;
 use super::levels::{Coarsening, Coupling, FaceHessian, Interpolation};
 use super::prox::Separable;
-use super::rows::Rows;
+use super::rows::{Product, Rows};
 use super::units::Units;
 
 /// A convex function with a Lipschitz gradient. Three methods are required; each of the others
@@ -154,6 +154,16 @@ pub trait Levels {
     /// The Hessian at `point` on the `free` unknowns.
     fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_>;
 
+    /// The Hessian at `point`, where the term's [`Curvature`] is only a bound.
+    fn hessian(&self, _point: &[f64]) -> Option<Product<'_>> {
+        None
+    }
+
+    /// Whether the unknown `at` is one that a weight of ‖u‖² leaves alone.
+    fn is_intercept(&self, _at: usize) -> bool {
+        false
+    }
+
     /// Lists the unknowns that follow the one `at` when it is moved, and returns its diagonal entry.
     fn couplings(&self, _at: usize, _found: &mut Vec<Coupling>) -> f64 {
         0.0
@@ -207,6 +217,13 @@ pub trait MatrixTerm: Levels {
 
 /// A [`Smooth`] term on a mesh.
 pub trait MeshTerm: Levels {
+    /// The same problem on the finest mesh whose L is at most `limit`, or else on the coarsest. It is no finer than
+    /// this one.
+    fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth>;
+
+    /// The way between two such meshes, which have so many points.
+    fn transfer(&self, fine: usize, coarse: usize) -> Box<dyn Interpolation>;
+
     /// A lower bound on the Hessian near `point`.
     fn least_curvature(&self, point: &[f64]) -> f64;
 

@@ -5,7 +5,9 @@ use std::time::Instant;
 use pit_core::internal::ControlExt;
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
 use pit_optim::internal::is_result;
-use pit_optim::{Iteration, Options, PathPoint, Solution, l1_path, minimize};
+use pit_optim::{
+    Iteration, Options, PathPoint, Sensitivity, Smooth, Solution, differentiate, l1_path, minimize,
+};
 
 use super::goal::Goal;
 use super::instance::Instance;
@@ -38,11 +40,7 @@ impl<'a> Job<'a> {
         mut options: Options,
         control: Control<'_>,
     ) -> Result<Self, pit_optim::Error> {
-        control.check_alike(|key| {
-            *key = instance.key.clone();
-            key.values(start).text(&format!("{goal:?} {options:?}"));
-        })?;
-        options.settings.memory = control.memory(Some(instance.memory));
+        agree(instance, start, goal, &mut options, control)?;
         let (clock, mut iteration, mut path) = (Instant::now(), None, Vec::new());
         let solution = match goal {
             Goal::Minimiser => minimize(&instance.problem, start, &options, control)?,
@@ -70,6 +68,31 @@ impl<'a> Job<'a> {
             iteration,
             may_lose,
         })
+    }
+
+    /// The iterate after so many `steps`, and the derivatives of a `loss` there.
+    pub fn differentiate(
+        instance: &'a Instance,
+        start: &[f64],
+        (steps, loss): (usize, &dyn Smooth),
+        mut options: Options,
+        control: Control<'_>,
+    ) -> Result<(Self, Sensitivity), pit_optim::Error> {
+        agree(instance, start, Goal::Iterate(steps), &mut options, control)?;
+        let clock = Instant::now();
+        let found = differentiate(&instance.problem, start, steps, loss, &options, control)?;
+        let (solution, seconds) = (found.solution.clone(), clock.elapsed().as_secs_f64());
+        Ok((
+            Self {
+                solution,
+                path: Vec::new(),
+                instance,
+                seconds,
+                iteration: None,
+                may_lose: false,
+            },
+            found,
+        ))
     }
 
     /// The report.
@@ -106,6 +129,22 @@ impl<'a> Job<'a> {
         };
         Some(set_up + per_step * steps as f64).filter(|&estimate| estimate < self.seconds)
     }
+}
+
+/// Checks that all ranks have the same job, and gives the `options` their memory.
+fn agree(
+    instance: &Instance,
+    start: &[f64],
+    goal: Goal,
+    options: &mut Options,
+    control: Control<'_>,
+) -> Result<(), pit_optim::Error> {
+    control.check_alike(|key| {
+        *key = instance.key.clone();
+        key.values(start).text(&format!("{goal:?} {options:?}"));
+    })?;
+    options.settings.memory = control.memory(Some(instance.memory));
+    Ok(())
 }
 
 /// The last point of a `path`, with the work and the notes of all.

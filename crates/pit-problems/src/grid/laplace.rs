@@ -13,7 +13,7 @@ use super::multigrid::MaskedLaplacian;
 use super::product::{apply_laplacian, with_laplacian};
 use super::solve::Laplacian;
 use super::stencil::Stencil;
-use super::transfer::Transfer;
+use super::transfer::Transfers;
 use super::uniform::Grid;
 use crate::error::Error;
 use crate::quadratic::value_from_gradient;
@@ -35,6 +35,10 @@ impl Laplace {
     pub fn random(side: usize, axes: usize, seed: u64) -> Result<Self, Error> {
         let grid = Grid::new(side, axes, 1.0)?;
         Self::new(grid, Random::new(seed, u64::MAX - 1).uniforms(grid.points()))
+    }
+
+    fn through(&self, transfers: &Transfers) -> Box<dyn Smooth> {
+        Box::new(Self { grid: transfers.coarse, rhs: transfers.restricted(&self.rhs) })
     }
 }
 
@@ -83,6 +87,14 @@ impl Smooth for Laplace {
 }
 
 impl MeshTerm for Laplace {
+    fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth> {
+        self.through(&Transfers::new(self.grid, self.grid.within(limit)))
+    }
+
+    fn transfer(&self, fine: usize, coarse: usize) -> Box<dyn Interpolation> {
+        Box::new(Transfers::new(self.grid.with_points(fine), self.grid.with_points(coarse)))
+    }
+
     fn least_curvature(&self, _point: &[f64]) -> f64 {
         self.grid.least_eigenvalue()
     }
@@ -126,8 +138,7 @@ impl Levels for Laplace {
     }
 
     fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
-        let transfer = Transfer::below(self.grid)?;
-        let coarse = Self { grid: transfer.coarse, rhs: transfer.restricted(&self.rhs) };
-        Some((Box::new(coarse), Box::new(transfer)))
+        let transfers = Transfers::new(self.grid, self.grid.halved()?);
+        Some((self.through(&transfers), Box::new(transfers)))
     }
 }

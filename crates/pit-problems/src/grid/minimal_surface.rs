@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use pit_core::support::Scratch;
 use pit_optim::internal::{
-    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Structure,
+    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Product, Structure,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
 
 use super::solve::Laplacian;
-use super::transfer::Transfer;
+use super::transfer::Transfers;
 use super::uniform::Grid;
 use crate::data::Csr;
 use crate::linalg::Aggregated;
@@ -96,7 +96,7 @@ impl MinimalSurface {
 
     /// The Hessian's rows for the `free` points. A cell couples its corner with the points right of it and
     /// above it, and those with each other.
-    fn hessian(&self, point: &[f64], free: &[bool]) -> Csr {
+    fn hessian_rows(&self, point: &[f64], free: &[bool]) -> Csr {
         let (side, pitch) = (self.grid.side, self.pitch(1));
         let (is_plane, scale) = (self.grid.axes == 2, self.grid.spacing().powi(-2));
         // The curvature in the slope along a line, in both slopes, and in that across the lines.
@@ -126,6 +126,10 @@ impl MinimalSurface {
             matrix.push_row(present.map(|(_, column, value)| (column, value)));
         }
         matrix
+    }
+
+    fn through(&self, transfers: &Transfers) -> Box<dyn Smooth> {
+        Box::new(Self { grid: transfers.coarse, shape: transfers.restricted(&self.shape) })
     }
 }
 
@@ -167,6 +171,14 @@ impl Smooth for MinimalSurface {
 }
 
 impl MeshTerm for MinimalSurface {
+    fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth> {
+        self.through(&Transfers::new(self.grid, self.grid.within(limit)))
+    }
+
+    fn transfer(&self, fine: usize, coarse: usize) -> Box<dyn Interpolation> {
+        Box::new(Transfers::new(self.grid.with_points(fine), self.grid.with_points(coarse)))
+    }
+
     /// Along its slope, a cell curves by `(1 + |∇w|²)^(−3/2)` of a flat one.
     fn least_curvature(&self, point: &[f64]) -> f64 {
         let steepest =
@@ -189,13 +201,17 @@ impl Levels for MinimalSurface {
     }
 
     fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
-        Box::new(Aggregated::new(&self.hessian(point, free), free, |_| 1.0))
+        Box::new(Aggregated::new(&self.hessian_rows(point, free), free, |_| 1.0))
+    }
+
+    fn hessian(&self, point: &[f64]) -> Option<Product<'_>> {
+        let matrix = self.hessian_rows(point, &vec![true; point.len()]);
+        Some(Box::new(move |vector, product| matrix.apply(vector, product)))
     }
 
     fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
-        let transfer = Transfer::below(self.grid)?;
-        let coarse = Self { grid: transfer.coarse, shape: transfer.restricted(&self.shape) };
-        Some((Box::new(coarse), Box::new(transfer)))
+        let transfers = Transfers::new(self.grid, self.grid.halved()?);
+        Some((self.through(&transfers), Box::new(transfers)))
     }
 }
 

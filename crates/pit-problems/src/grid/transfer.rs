@@ -1,5 +1,6 @@
-//! Between a grid and one with half as many points along each axis. They need not be nested.
+//! Between a grid and a coarser one. They need not be nested.
 
+use pit_core::StepError;
 use pit_core::internal::each_part;
 use pit_core::support::Scratch;
 use pit_optim::internal::Interpolation;
@@ -10,6 +11,7 @@ use super::uniform::Grid;
 /// weights. Some of those may be zero.
 type Weights<const N: usize> = Vec<[(usize, f64); N]>;
 
+/// To a grid with at least half as many points along each axis.
 pub(super) struct Transfer {
     fine: Grid,
     pub(super) coarse: Grid,
@@ -22,7 +24,10 @@ pub(super) struct Transfer {
 impl Transfer {
     /// There is none for a single point.
     pub(super) fn below(fine: Grid) -> Option<Self> {
-        let coarse = fine.halved()?;
+        fine.halved().map(|coarse| Self::between(fine, coarse))
+    }
+
+    fn between(fine: Grid, coarse: Grid) -> Self {
         let parents_of = |place: usize| {
             let (scaled, cells) = ((place + 1) * (coarse.side + 1), fine.side + 1);
             let (right, share) = (scaled / cells, (scaled % cells) as f64 / cells as f64);
@@ -38,7 +43,7 @@ impl Transfer {
                 counts[parent] += 1;
             }
         }
-        Some(Self { fine, coarse, parents, children })
+        Self { fine, coarse, parents, children }
     }
 
     /// Work space for values whose first `axes` axes are fine, and the others coarse.
@@ -84,12 +89,6 @@ impl Transfer {
         }
         along(0).apply(partly.as_deref().unwrap_or(fine), coarse, |_, _, new| new);
     }
-
-    pub(super) fn restricted(&self, fine: &[f64]) -> Vec<f64> {
-        let mut coarse = vec![0.0; self.coarse.points()];
-        self.restrict(fine, &mut coarse);
-        coarse
-    }
 }
 
 /// A transfer along one axis, on which the other grid has so many `sources`, each a `run` of values apart.
@@ -131,13 +130,68 @@ impl<const N: usize> Axis<'_, N> {
     }
 }
 
-impl Interpolation for Transfer {
-    fn interpolated(&self, coarse: &[f64]) -> Vec<f64> {
-        let mut fine = vec![0.0; self.fine.points()];
-        self.interpolate(coarse, &mut fine, |_, _, new| new);
-        fine
+/// To any coarser grid, by halving for as long as that does not go too far.
+pub(super) struct Transfers {
+    stages: Vec<Transfer>,
+    fine: Grid,
+    pub(super) coarse: Grid,
+}
+
+impl Transfers {
+    pub(super) fn new(fine: Grid, coarse: Grid) -> Self {
+        let next = |grid: &Grid| {
+            grid.halved().map(|half| if half.side < coarse.side { coarse } else { half })
+        };
+        let grids =
+            std::iter::successors(Some(fine), next).take_while(|grid| grid.side > coarse.side);
+        let stages = grids.filter_map(|grid| Some(Transfer::between(grid, next(&grid)?))).collect();
+        Self { stages, fine, coarse }
     }
 
+    pub(super) fn restricted(&self, fine: &[f64]) -> Vec<f64> {
+        let mut last: Option<Scratch> = None;
+        for stage in &self.stages {
+            let mut next = Scratch::new(stage.coarse.points());
+            stage.restrict(last.as_deref().unwrap_or(fine), &mut next);
+            last = Some(next);
+        }
+        last.as_deref().unwrap_or(fine).to_vec()
+    }
+}
+
+impl pit_core::Transfer for Transfers {
+    fn dimension(&self) -> usize {
+        self.coarse.points()
+    }
+
+    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<(), StepError> {
+        coarse.copy_from_slice(&self.restricted(fine));
+        Ok(())
+    }
+
+    fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<(), StepError> {
+        let mut last: Option<Scratch> = None;
+        for stage in self.stages.iter().skip(1).rev() {
+            let mut next = Scratch::new(stage.fine.points());
+            stage.interpolate(last.as_deref().unwrap_or(coarse), &mut next, |_, _, new| new);
+            last = Some(next);
+        }
+        match self.stages.first() {
+            Some(stage) => {
+                stage.interpolate(last.as_deref().unwrap_or(coarse), fine, |_, _, new| new)
+            }
+            None => fine.copy_from_slice(coarse),
+        }
+        Ok(())
+    }
+
+    /// A level's grid is chosen so that its step damps even the finest waves on it.
+    fn loses_only_fast_errors(&self) -> bool {
+        true
+    }
+}
+
+impl Interpolation for Transfers {
     fn nearest(&self, coarse: usize) -> usize {
         let (cells, coarse_cells) = (self.fine.side + 1, self.coarse.side + 1);
         let along = |place: usize| ((place + 1) * cells + coarse_cells / 2) / coarse_cells - 1;

@@ -66,6 +66,17 @@ impl Grid {
         (self.side > 1).then_some(Self { side: self.side / 2, ..*self })
     }
 
+    /// The finest grid, this one at most, whose Laplacian has no eigenvalue above `limit`, or else a single point.
+    pub(super) fn within(&self, limit: f64) -> Self {
+        let grids: Vec<Self> = (1..=self.side).map(|side| Self { side, ..*self }).collect();
+        grids[grids.partition_point(|grid| grid.largest_eigenvalue() <= limit).saturating_sub(1)]
+    }
+
+    /// The grid of the same box that has so many `points`.
+    pub(super) fn with_points(&self, points: usize) -> Self {
+        Self { side: (points as f64).powf(1.0 / self.axes as f64).round() as usize, ..*self }
+    }
+
     /// The Laplacian's diagonal entry.
     pub(super) fn diagonal(&self) -> f64 {
         2.0 * self.axes as f64 * self.spacing().powi(-2)

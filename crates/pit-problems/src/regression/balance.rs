@@ -44,7 +44,18 @@ pub(super) fn balanced(
     let ridge =
         design.ridge.iter().zip(&scales).map(|(ridge, scale)| ridge * scale * scale).collect();
     let (signed, shares) = (design.signed, design.shares.clone());
-    Some((Design { rows, columns, offsets, signed, shares, ridge }, Units { scales, intercepts }))
+    Some((
+        Design {
+            has_intercept: design.has_intercept,
+            rows,
+            columns,
+            offsets,
+            signed,
+            shares,
+            ridge,
+        },
+        Units { scales, intercepts },
+    ))
 }
 
 /// The columns and the targets without their offsets, if any has one. The intercept is column `at`.

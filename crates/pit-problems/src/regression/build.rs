@@ -162,7 +162,15 @@ pub(super) fn design(
     }
     let offsets = kept.iter().map(|&row| if signed { 0.0 } else { targets[row] }).collect();
     let ridge = (0..unknowns).map(|at| if at < features { l2 } else { 0.0 }).collect();
-    Ok(Design { columns: matrix.transposed(), rows: matrix, offsets, signed, shares, ridge })
+    Ok(Design {
+        columns: matrix.transposed(),
+        rows: matrix,
+        offsets,
+        signed,
+        shares,
+        ridge,
+        has_intercept: intercept,
+    })
 }
 
 /// The term g for so many `models`, each with a coefficient for each of the `features`.

@@ -17,6 +17,8 @@ pub(super) struct Design {
     pub(super) shares: Vec<f64>,
     /// Each unknown's l2 weight.
     pub(super) ridge: Vec<f64>,
+    /// The last column was added as an intercept.
+    pub(super) has_intercept: bool,
 }
 
 impl Design {
@@ -62,6 +64,7 @@ impl Design {
             signed: self.signed,
             shares: self.shares.clone(),
             ridge: kept.iter().map(|&at| self.ridge[at]).collect(),
+            has_intercept: kept.last().is_some_and(|&last| self.is_added_intercept(last)),
         }
     }
 
@@ -87,6 +90,10 @@ impl Design {
         self.columns.apply_transposed(vector, &mut weighted);
         weighted.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
         self.pull_back(&weighted, vector, product);
+    }
+
+    pub(super) fn is_added_intercept(&self, at: usize) -> bool {
+        self.has_intercept && at + 1 == self.ridge.len()
     }
 
     fn is_full(&self) -> bool {

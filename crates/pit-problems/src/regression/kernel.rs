@@ -96,6 +96,32 @@ impl<L: Loss> RegressionKernel<L> {
         );
         self.update.apply::<W>(from, &slopes, to);
     }
+
+    /// The update is linear in the state and the slopes, so it serves for their changes too.
+    fn turn<const W: usize>(&self, at: &[f64], from: &[f64], to: &mut [f64]) {
+        let [mut margins, mut changes] = [(); 2].map(|()| Scratch::new(self.offsets.len() * W));
+        let (zeros, loss) = (Scratch::zeros(self.offsets.len()), self.loss);
+        vectorize_fused(
+            #[inline(always)]
+            |fused| {
+                for (block, offsets, rows) in
+                    [(at, &self.offsets[..], &mut margins), (from, &zeros, &mut changes)]
+                {
+                    let ends = Margins::<L, false>(offsets, loss);
+                    self.forward.apply(
+                        fused,
+                        block.as_chunks::<W>().0,
+                        rows.as_chunks_mut().0,
+                        &ends,
+                    );
+                }
+                for (change, &margin) in changes.iter_mut().zip(&*margins) {
+                    *change *= loss.lane_curvature(fused, margin);
+                }
+            },
+        );
+        self.update.apply::<W>(from, &changes, to);
+    }
 }
 
 impl<L: Loss> Kernel for RegressionKernel<L> {
@@ -113,5 +139,10 @@ impl<L: Loss> Kernel for RegressionKernel<L> {
 
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {
         at_width!(width, self.step(from, to));
+    }
+
+    fn apply_jacobian(&self, width: usize, at: &[f64], from: &[f64], to: &mut [f64]) -> bool {
+        at_width!(width, self.turn(at, from, to));
+        true
     }
 }

@@ -31,4 +31,10 @@ pub(super) trait Loss: Copy + Send + Sync + 'static {
     fn lane_slope(self, _: Fused, margin: f64) -> f64 {
         self.slope(margin)
     }
+
+    /// The same for the curvature.
+    #[inline(always)]
+    fn lane_curvature(self, _: Fused, margin: f64) -> f64 {
+        self.curvature(margin)
+    }
 }

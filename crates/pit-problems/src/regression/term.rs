@@ -201,6 +201,10 @@ impl<L: Loss> Levels for Regression<L> {
         Box::new(FreeColumns::new(&self.design, self.curvatures(point), free))
     }
 
+    fn is_intercept(&self, at: usize) -> bool {
+        self.design.is_added_intercept(at)
+    }
+
     fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
         let design = self.design.on_columns(kept, point);
         Some(Box::new(Self::new(design, self.loss, ColumnNames::default())))

@@ -1,5 +1,6 @@
 //! The problems and their kernels, against plain versions and exact solutions.
 
+mod derivatives;
 mod dialects;
 mod faults;
 mod formats;
@@ -11,6 +12,7 @@ mod mutations;
 #[cfg(feature = "archives")]
 mod packed;
 mod relays;
+mod spatial;
 mod tables;
 
 use pit_core::support::{Random, distance, norm};

@@ -1,5 +1,7 @@
 //! A round of cycles on coarser spaces. On a grid the first begins at the coarser grid's minimiser.
 
+use pit_core::Error;
+
 use super::cycle::FaceCycle;
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
@@ -7,7 +9,6 @@ use crate::minimize::newton::origin;
 use crate::minimize::scaling::Scaling;
 use crate::step::CurvatureCache;
 use crate::terms::Problem;
-use crate::terms::prox::Separable;
 
 /// One cycle in the unknowns of `scaling`, which are those of the `cycle`.
 pub(crate) fn face_round(
@@ -38,20 +39,15 @@ pub(crate) fn face_round(
 /// About the minimiser of the `fine` problem, if that has a coarser grid.
 fn from_coarser_grid(fine: &FaceCycle<'_>) -> Result<Option<Vec<f64>>, Abort> {
     let Some((smooth, interpolation)) = fine.term.on_coarser_grid() else { return Ok(None) };
-    let pieces = fine.pieces;
-    let sampled = match pieces.uniform() {
-        Some(_) => pieces.clone(),
-        None => {
-            Separable::from_fn(smooth.dimension(), |at| pieces.piece(interpolation.nearest(at)))
-        }
-    };
+    let sampled = fine.pieces.sampled(smooth.dimension(), |at| interpolation.nearest(at));
     let problem = Problem::new(smooth).plus(sampled)?;
     let mut cycle =
         FaceCycle::new(&problem, CurvatureCache::default(), fine.options, fine.control)?;
     let mut point = from_coarser_grid(&cycle)?.unwrap_or_else(|| origin(&problem));
     // One cycle reaches the difference between the grids.
     cycle.run(&mut point, &mut Iterates::default())?;
-    let mut start = interpolation.interpolated(&point);
+    let mut start = vec![0.0; fine.problem.dimension()];
+    interpolation.interpolate(&point, &mut start).map_err(Error::Step)?;
     fine.problem.prox(0.0, &mut start);
     Ok(Some(start))
 }

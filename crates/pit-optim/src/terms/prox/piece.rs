@@ -65,8 +65,7 @@ impl Piece {
     #[inline]
     pub(crate) fn span(&self, value: f64) -> Span {
         let Self { lower, upper, below, above } = *self;
-        let bottom = if lower >= 0.0 { lower + above } else { lower - below };
-        let top = if upper > 0.0 { upper + above } else { upper - below };
+        let (bottom, top) = self.unbounded_range();
         let (lower, upper, held) = if lower == upper {
             (f64::NEG_INFINITY, f64::INFINITY, true)
         } else if value < bottom {
@@ -83,6 +82,26 @@ impl Piece {
             (-below, above, true)
         };
         Span { lower, upper, held }
+    }
+
+    /// The arguments that the proximal map takes to no bound.
+    #[inline(always)]
+    fn unbounded_range(&self) -> (f64, f64) {
+        let Self { lower, upper, below, above } = *self;
+        (
+            lower + if lower >= 0.0 { above } else { -below },
+            upper + if upper > 0.0 { above } else { -below },
+        )
+    }
+
+    /// As the [`span`](Self::span) says, without a branch.
+    #[inline(always)]
+    pub(crate) fn is_held(&self, value: f64) -> bool {
+        let (bottom, top) = self.unbounded_range();
+        (self.lower == self.upper)
+            | (value < bottom)
+            | (value > top)
+            | ((-self.below < value) & (value < self.above))
     }
 
     pub(crate) fn cost(&self, value: f64) -> f64 {

@@ -116,3 +116,13 @@ impl Separable {
         self.pieces.iter().all(|piece| *piece == Piece::FREE)
     }
 }
+
+impl Separable {
+    /// The term of so many unknowns, each of which has the piece of its `source` here.
+    pub(crate) fn sampled(&self, count: usize, source: impl Fn(usize) -> usize) -> Self {
+        match self.uniform() {
+            Some(_) => self.clone(),
+            None => Self::from_fn(count, |at| self.piece(source(at))),
+        }
+    }
+}

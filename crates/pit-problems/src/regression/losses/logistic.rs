@@ -35,6 +35,12 @@ impl Loss for Logistic {
     fn lane_slope(self, fused: Fused, margin: f64) -> f64 {
         -1.0 / (1.0 + exp(fused, margin))
     }
+
+    #[inline(always)]
+    fn lane_curvature(self, fused: Fused, margin: f64) -> f64 {
+        let odds = exp(fused, -margin.abs());
+        odds / ((1.0 + odds) * (1.0 + odds))
+    }
 }
 
 /// `eˣ` to about one unit in the last place for |x| ≤ 600, with no call or branch in the way of

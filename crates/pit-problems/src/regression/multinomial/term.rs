@@ -179,6 +179,12 @@ impl Levels for Multinomial {
         Box::new(SoftmaxHessian::at(&self.models, point).on_face(free))
     }
 
+    fn is_intercept(&self, at: usize) -> bool {
+        self.models
+            .iter()
+            .any(|(design, own)| own.contains(&at) && design.is_added_intercept(at - own.start))
+    }
+
     fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
         let designs = self.models.iter().map(|(design, own)| {
             let columns = kept.iter().filter(|at| own.contains(at)).map(|at| at - own.start);

@@ -1,0 +1,140 @@
+//! The adjoint as an iteration. Its step j pulls the costate back through the j-th step from the end.
+
+use super::states::States;
+use crate::derivative::{Adjoint, Loss};
+use crate::error::StepError;
+use crate::stepper::{Batch, Properties, Stepper};
+use crate::structure::{Resolvent, SolveCosts, StepStructure};
+use crate::support::{Scratch, add_scaled};
+
+/// About the steps that take as long as pulling back through one.
+const COST: f64 = 2.5;
+
+/// A state is the costate, the derivatives by the parameters times their `scales`, and one value more.
+pub(super) struct Backward<'a> {
+    pub(super) states: &'a States<'a>,
+    pub(super) adjoint: &'a dyn Adjoint,
+    pub(super) loss: &'a Loss<'a>,
+    /// Powers of two. Without any, the last value sums the loss; with them it stays as it is.
+    pub(super) scales: Option<Vec<f64>>,
+    pub(super) properties: Properties,
+}
+
+impl Backward<'_> {
+    /// What follows for the adjoint from those of the step. It has the same eigenvalues, and more that are 1.
+    pub(super) fn properties_from(forward: Properties, is_smooth: bool) -> Properties {
+        Properties {
+            affine: true,
+            stable: forward.is_tame(),
+            spread: forward.spread,
+            smooth: is_smooth,
+            lanes: if is_smooth { forward.lanes } else { 1 },
+            cost: COST * forward.cost,
+            // `Auto` is to mean collocation or the loop.
+            serial: true,
+            ..Properties::default()
+        }
+    }
+
+    /// The step of the run that the adjoint's own `index` stands for. A coarse step may look past the end.
+    fn forward_step(&self, index: usize) -> usize {
+        self.states.end - 1 - index.min(self.states.steps() - 1)
+    }
+
+    fn rescale(&self, by_parameters: &mut [f64], change: fn(f64, f64) -> f64) {
+        let scales = self.scales.iter().flatten();
+        by_parameters.iter_mut().zip(scales).for_each(|(own, &scale)| *own = change(*own, scale));
+    }
+
+    fn take(&self, first: usize, steps: usize, own: &mut [f64]) -> Result<(), StepError> {
+        let (costate, rest) = own.split_at_mut(self.states.dimension());
+        let (by_parameters, last) = rest.split_at_mut(rest.len() - 1);
+        self.rescale(by_parameters, |own, scale| own / scale);
+        let mut sum = 0.0;
+        self.states.backward(self.forward_step(first), steps, &mut |at, state| {
+            let index = self.states.origin + at;
+            self.adjoint.pull_back(index, state, costate, by_parameters)?;
+            sum += self
+                .loss
+                .each
+                .as_ref()
+                .map_or(0.0, |term| term(index, state, costate, by_parameters));
+            Ok(())
+        })?;
+        self.rescale(by_parameters, |own, scale| own * scale);
+        last[0] += if self.scales.is_none() { sum } else { 0.0 };
+        Ok(())
+    }
+}
+
+impl Stepper for Backward<'_> {
+    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
+        self.advance(Batch::single(state, index, 1))
+    }
+
+    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
+        let firsts = (0..batch.states.len() / batch.dimension)
+            .map(|lane| batch.first + lane * batch.spacing);
+        if batch.steps == 1 && self.scales.is_some() {
+            return self.step_each(&firsts.collect::<Vec<_>>(), batch.states);
+        }
+        let mut lanes = firsts.zip(batch.states.chunks_exact_mut(batch.dimension));
+        lanes.try_for_each(|(first, own)| self.take(first, batch.steps, own))
+    }
+
+    fn step_each(&self, indices: &[usize], all: &mut [f64]) -> Result<(), StepError> {
+        let (n, size) = (self.states.dimension(), all.len() / indices.len());
+        let count = size - n - 1;
+        let [mut states, mut costates] = [(); 2].map(|()| Scratch::new(indices.len() * n));
+        let mut rates = Scratch::zeros(indices.len() * count);
+        let mut indices = indices.to_vec();
+        for (lane, (index, own)) in indices.iter_mut().zip(all.chunks(size)).enumerate() {
+            self.states.write(self.forward_step(*index), &mut states[lane * n..][..n])?;
+            costates[lane * n..][..n].copy_from_slice(&own[..n]);
+            *index = self.states.origin + self.forward_step(*index);
+        }
+        self.adjoint.pull_back_each(&indices, &states, &mut costates, &mut rates)?;
+        for (lane, (&index, own)) in indices.iter().zip(all.chunks_mut(size)).enumerate() {
+            let ((costate, rest), rates) =
+                (own.split_at_mut(n), &mut rates[lane * count..][..count]);
+            costate.copy_from_slice(&costates[lane * n..][..n]);
+            if let Some(term) = &self.loss.each {
+                term(index, &states[lane * n..][..n], costate, rates);
+            }
+            self.rescale(rates, |own, scale| own * scale);
+            add_scaled(&mut rest[..count], 1.0, rates);
+        }
+        Ok(())
+    }
+
+    fn properties(&self) -> Properties {
+        self.properties
+    }
+
+    fn structure(&self) -> Option<&dyn StepStructure> {
+        self.states.fine.structure().map(|_| self as _)
+    }
+}
+
+/// The workspace's steps are symmetric, so their factors serve the adjoint too.
+impl StepStructure for Backward<'_> {
+    fn solve_costs(&self) -> Option<SolveCosts> {
+        let SolveCosts { factor, solve } = self.states.fine.structure()?.solve_costs()?;
+        Some(SolveCosts { factor: factor / COST, solve: solve / COST })
+    }
+
+    fn resolvent_at(&self, index: usize, own: &[f64], length: f64) -> Option<Resolvent<'_>> {
+        let (n, size) = (self.states.dimension(), own.len());
+        let mut state = Scratch::new(n);
+        self.states.write(self.forward_step(index), &mut state).ok()?;
+        let resolvent = self.states.fine.structure()?.resolvent(&state, length)?;
+        Some(Box::new(move |all| {
+            let mut costates: Vec<f64> =
+                all.chunks(size).flat_map(|own| &own[..n]).copied().collect();
+            resolvent(&mut costates);
+            all.chunks_mut(size)
+                .zip(costates.chunks(n))
+                .for_each(|(own, solved)| own[..n].copy_from_slice(solved));
+        }))
+    }
+}

@@ -1,0 +1,88 @@
+//! Which shortcuts a run may take if its derivatives are wanted.
+
+use crate::derivative::{Adjoint, Loss};
+use crate::error::StepError;
+use crate::stepper::{Batch, Properties, Stepper};
+use crate::structure::StepStructure;
+use crate::support::{Random, distance, norm};
+
+/// A derivative that changes by more than this share from one index to the next is no smooth function of it.
+const JUMP: f64 = 0.25;
+
+/// Its values have unlike sizes, since like ones would cancel in a parameter that acts on all of them.
+pub(super) fn trial_costate(dimension: usize, number: usize) -> Vec<f64> {
+    let mut random = Random::new(0, number as u64);
+    let signs = random.signs(dimension);
+    signs.into_iter().map(|sign| sign * (0.5 + random.uniform())).collect()
+}
+
+/// The step, without the claims that would open a route which the adjoint cannot follow.
+pub(super) struct Eligible<'a> {
+    fine: &'a dyn Stepper,
+    properties: Properties,
+    structure: Option<&'a dyn StepStructure>,
+}
+
+impl<'a> Eligible<'a> {
+    /// For the steps with these `indices`, from `start`.
+    pub(super) fn new(
+        fine: &'a dyn Stepper,
+        (adjoint, parameters): (&dyn Adjoint, usize),
+        loss: &Loss<'_>,
+        (start, indices): (&[f64], std::ops::Range<usize>),
+    ) -> Self {
+        let mut properties = fine.properties();
+        let has_shortcut = properties.smooth || (properties.affine && properties.autonomous);
+        // Parameters such as controls belong to single steps, although the step may be the same at their present values.
+        let rates = |index: usize| {
+            let (mut costate, mut rates) = (trial_costate(start.len(), 0), vec![0.0; parameters]);
+            adjoint.pull_back(index, start, &mut costate, &mut rates).map(|()| rates).ok()
+        };
+        let is_tested =
+            has_shortcut && parameters > 0 && indices.len() > 2 && adjoint.pieces().is_none();
+        let middle = indices.start + indices.len() / 2;
+        let samples = is_tested.then(|| {
+            Some([
+                rates(middle - 1)?,
+                rates(middle)?,
+                rates(indices.start)?,
+                rates(indices.end - 1)?,
+            ])
+        });
+        let (is_steady, is_gradual) = samples.flatten().map_or((true, true), |all| {
+            let size = all.iter().map(|own| norm(own)).fold(0.0, f64::max);
+            (all.iter().all(|own| *own == all[0]), distance(&all[0], &all[1]) <= JUMP * size)
+        });
+
+        let may_sample =
+            properties.period <= 1 && is_gradual && (loss.each.is_none() || loss.is_smooth);
+        let may_leap = may_sample && is_steady && loss.each.is_none();
+        properties.smooth = may_sample && (properties.smooth || (has_shortcut && is_steady));
+        properties.autonomous &= may_leap;
+        properties.serial |= has_shortcut && !may_sample;
+        let structure = fine.structure().filter(|_| may_leap && adjoint.pieces().is_some());
+        Self { fine, properties, structure }
+    }
+}
+
+impl Stepper for Eligible<'_> {
+    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
+        self.fine.step(index, state)
+    }
+
+    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
+        self.fine.advance(batch)
+    }
+
+    fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
+        self.fine.step_each(indices, states)
+    }
+
+    fn properties(&self) -> Properties {
+        self.properties
+    }
+
+    fn structure(&self) -> Option<&dyn StepStructure> {
+        self.structure
+    }
+}

@@ -1,0 +1,44 @@
+//! Enough of a run's trajectory to find any of its states again.
+
+/// How a run has come from one state that it recorded to the next.
+#[derive(Clone, Debug)]
+pub(crate) enum Way {
+    Loop,
+    /// By cycles, of whose C-points these are two.
+    Cycles,
+    /// By a leap, whose steps but the last are one affine map with this spread.
+    Leap {
+        spread: f64,
+        is_rational: bool,
+    },
+    /// Along the polynomial with these displacements at the nodes.
+    Window(Vec<f64>),
+}
+
+/// The steps from `first` to the next stretch.
+#[derive(Debug)]
+pub(crate) struct Stretch {
+    pub(crate) first: usize,
+    pub(crate) state: Vec<f64>,
+    pub(crate) way: Way,
+}
+
+#[derive(Debug)]
+pub(crate) struct Tape {
+    /// The steps between two states, where no shortcut has led.
+    pub(crate) spacing: usize,
+    pub(crate) stretches: Vec<Stretch>,
+}
+
+impl Tape {
+    /// As many states are kept as lie between two of them, which is the least memory for taking each step only once more.
+    pub(crate) fn new(steps: usize) -> Self {
+        Self { spacing: steps.isqrt().max(1), stretches: Vec::new() }
+    }
+
+    /// It takes the place of all from there on, since the run may have gone back.
+    pub(crate) fn record(&mut self, first: usize, state: &[f64], way: Way) {
+        self.stretches.truncate(self.stretches.partition_point(|own| own.first < first));
+        self.stretches.push(Stretch { first, state: state.to_vec(), way });
+    }
+}
