@@ -64,7 +64,7 @@ where
 
 /// The pieces on which a step is affine, if it has any.
 pub trait Pieces {
-    /// The one that `state` lies in, continued beyond its kinks.
+    /// The one that `state` lies in, continued beyond its kinks. It leaves the values that are held as they are.
     fn around(&self, state: &[f64]) -> Box<dyn AffineMap + '_>;
 }
 

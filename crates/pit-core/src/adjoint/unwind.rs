@@ -53,8 +53,9 @@ impl Unwinding<'_> {
                 && !matches!(one.way, Way::Leap { .. })
         };
         for part in stretches.chunk_by(are_alike).rev() {
-            self.found.peak = self.found.peak.max(norm(&self.found.costate));
-            if !self.found.peak.is_finite() {
+            let size = norm(&self.found.costate);
+            self.found.peak = self.found.peak.max(size);
+            if !size.is_finite() {
                 return Ok(Status::Diverged);
             }
             let status = match part[0].way {
@@ -85,7 +86,11 @@ impl Unwinding<'_> {
         is_rational: bool,
     ) -> Result<(), Halt> {
         let (fine, adjoint, control) = (self.fine, self.adjoint, self.control);
-        let (index, steps) = (self.settings.first_step + stretch.first, end - stretch.first - 1);
+        let (index, length) = (self.settings.first_step + stretch.first, end - stretch.first);
+        // The first step and the last are taken as they are. They alone may hold or free a value.
+        let Some(steps) = length.checked_sub(2) else { return self.step(index, &stretch.state) };
+        let mut second = stretch.state.clone();
+        fine.advance(Batch::single(&mut second, index, 1)).map_err(Halt::FineFailed)?;
         let plain = || Box::new(Plain { fine, adjoint, index });
         let resolvent = |length| fine.structure()?.resolvent(&stretch.state, length);
         let rational =
@@ -96,14 +101,16 @@ impl Unwinding<'_> {
                 .map_or_else(|| plain() as _, |pieces| pieces.around(&stretch.state));
             Transposed::polynomial(map, steps, spread, control)
         });
-        // The last step may cross a kink.
-        let before_last = leap.forward(&stretch.state)?;
-        self.found.steps += 1 + leap.degree() as u64;
-        let Found { costate, by_parameters, .. } = &mut self.found;
-        adjoint
-            .pull_back(index + steps, &before_last, costate, by_parameters)
-            .map_err(Halt::FineFailed)?;
-        leap.backward(costate, by_parameters)
+        self.step(index + length - 1, &leap.forward(&second)?)?;
+        self.found.steps += leap.degree() as u64;
+        leap.backward(&mut self.found.costate, &mut self.found.by_parameters)?;
+        self.step(index, &stretch.state)
+    }
+
+    fn step(&mut self, index: usize, state: &[f64]) -> Result<(), Halt> {
+        let Found { costate, by_parameters, steps, .. } = &mut self.found;
+        *steps += 1;
+        self.adjoint.pull_back(index, state, costate, by_parameters).map_err(Halt::FineFailed)
     }
 
     /// Solves the adjoint iteration over all `states`.

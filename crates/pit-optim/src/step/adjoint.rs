@@ -33,7 +33,7 @@ pub(crate) struct StepAdjoint<'a> {
     constant: Option<(Vec<f64>, f64)>,
 }
 
-/// What the prox does around some z: it gives `free · z + shift`.
+/// What the prox does around some z: it gives `z + shift` for an unknown that is free.
 #[derive(Default)]
 struct Face {
     free: Vec<f64>,
@@ -241,18 +241,15 @@ impl Pieces for StepAdjoint<'_> {
         self.descent.forward(1, &packed, &mut descended);
         for (piece, &own) in self.pieces.iter().zip(&descended) {
             face.free.push(f64::from(!piece.is_held(own)));
-            face.shift.push(match (piece.is_held(own), own >= piece.above) {
-                (true, _) => piece.prox(own),
-                (false, true) => -piece.above,
-                (false, false) => piece.below,
-            });
+            face.shift.push(if own >= piece.above { -piece.above } else { piece.below });
             face.pushes.push(push(piece, own));
         }
         Box::new(OnFace { step: self, face, spare: descended })
     }
 }
 
-/// A quadratic's step, with the prox of one face everywhere.
+/// A quadratic's step on the free unknowns of one face. Setting the others to their bounds would add the eigenvalue 0,
+/// which lies outside the spectrum of a short step.
 struct OnFace<'a> {
     step: &'a StepAdjoint<'a>,
     face: Face,
@@ -270,9 +267,11 @@ impl AffineMap for OnFace<'_> {
         vectorize(
             #[inline(always)]
             || {
-                to.iter_mut()
-                    .zip(free.iter().zip(shift))
-                    .for_each(|(own, (free, shift))| *own = free * *own + shift)
+                for ((to, from), (&free, shift)) in
+                    to.iter_mut().zip(from).zip(free.iter().zip(shift))
+                {
+                    *to = if free == 0.0 { *from } else { *to + shift };
+                }
             },
         );
         Ok(())
@@ -284,20 +283,30 @@ impl AffineMap for OnFace<'_> {
         costate: &mut [f64],
         by_parameters: &mut [f64],
     ) -> Result<(), StepError> {
-        let Self { step, face, spare } = self;
+        let (Self { step, face, spare }, mut moving) = (self, Scratch::copy_of(costate));
         vectorize(
             #[inline(always)]
-            || costate.iter_mut().zip(&face.free).for_each(|(own, free)| *own *= free),
+            || moving.iter_mut().zip(&face.free).for_each(|(own, free)| *own *= free),
         );
-        step.turn(1, state, costate, spare)?;
-        let with = |values: &[f64]| dot(values, &costate[..values.len()]);
-        let (pushed, shrunk) = (with(&face.pushes), step.shrunk_product(state, costate));
+        step.turn(1, state, &moving, spare)?;
+        let with = |values: &[f64]| dot(values, &moving[..values.len()]);
+        let (pushed, shrunk) = (with(&face.pushes), step.shrunk_product(state, &moving));
         let constant = with(&face.shift) + step.constant.as_ref().map_or(0.0, |own| with(&own.0));
         // By symmetry, the change of the costate stands in for that of the state.
-        add_scaled(costate, -1.0, spare);
-        let moved = constant - dot(costate, state);
-        add_rates(by_parameters, [pushed, shrunk, moved], step.step_size);
-        costate.copy_from_slice(spare);
+        add_scaled(spare, -1.0, &moving);
+        add_rates(by_parameters, [pushed, shrunk, constant + dot(spare, state)], step.step_size);
+        if face.free.is_empty() {
+            add_scaled(costate, 1.0, spare);
+        }
+        vectorize(
+            #[inline(always)]
+            || {
+                costate
+                    .iter_mut()
+                    .zip(spare.iter().zip(&face.free))
+                    .for_each(|(own, (change, free))| *own += free * change)
+            },
+        );
         Ok(())
     }
 }

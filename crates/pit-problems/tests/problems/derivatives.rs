@@ -46,7 +46,7 @@ impl Fit {
 
     fn knobs(&self) -> Knobs {
         let step_size = (0.3 / self.unit.max(1.0).powi(2)).min(100.0 / self.steps as f64);
-        [if self.has_l1 { 4e-3 } else { 0.0 }, 1e-2, step_size, 0.0]
+        [if self.has_l1 { 2e-2 } else { 0.0 }, 1e-2, step_size, 0.0]
     }
 
     fn run(
@@ -54,9 +54,10 @@ impl Fit {
         [l1, l2, step_size, moved]: Knobs,
         algorithm: Algorithm,
     ) -> (Problem<'static>, Vec<f64>, Options) {
-        let problem = self.problem(0, l1, l2);
+        // From zero, l1 holds some unknowns from the first step on.
+        let (problem, size) = (self.problem(0, l1, l2), 0.1 * (self.seed % 2) as f64);
         let start =
-            (0..problem.dimension()).map(|at| 0.1 * (at as f64 + 0.5).sin() + moved).collect();
+            (0..problem.dimension()).map(|at| size * (at as f64 + 0.5).sin() + moved).collect();
         (
             problem,
             start,
@@ -118,16 +119,16 @@ proptest! {
                 fit.loss(own)
             };
             // A kink may lie within the step on one side.
-            let sides = [1e-7, -1e-7].map(|by| (moved(by) - found.value) / by);
+            let sides = [1e-7, -1e-7].map(|by| (4.0 * moved(0.5 * by) - moved(by) - 3.0 * found.value) / by);
             let is_near = |expected: f64| (slope - expected).abs() < 1e-6 * (found.value + expected.abs());
-            prop_assert!(is_near(0.5 * (sides[0] + sides[1])) || sides.into_iter().any(is_near), "knob {at}: {slope} is not {sides:?}");
+            prop_assert!(is_near((moved(1e-7) - moved(-1e-7)) / 2e-7) || sides.into_iter().any(is_near), "knob {at}: {slope} is not {sides:?}");
         }
     }
 
     #[test]
-    fn every_route_equals_the_loop(fit in any_fit(5000..20_000_usize), cycles: bool) {
+    fn every_route_equals_the_loop(fit in any_fit(prop_oneof![5000..20_000_usize, 100_000..200_000_usize]), cycles: bool) {
         let algorithm = [Algorithm::Leap, Algorithm::Collocation][fit.kind.min(1)];
-        let (fit, algorithm) = if cycles { (Fit { steps: fit.steps / 8, ..fit }, Algorithm::Mgrit) } else { (fit, algorithm) };
+        let (fit, algorithm) = if cycles { (Fit { steps: fit.steps % 3000, ..fit }, Algorithm::Mgrit) } else { (fit, algorithm) };
         let (found, exact) = (fit.derivatives(algorithm), fit.derivatives(Algorithm::Sequential));
         prop_assert_eq!(found.solution.status, Status::Converged);
         for (ours, expected) in slopes(&found, fit.knobs()).into_iter().zip(slopes(&exact, fit.knobs())) {
@@ -161,6 +162,30 @@ fn a_billion_steps_of_ridge_have_the_exact_derivatives() {
         1e-6,
     );
     assert!(found.solution.route == Route::Leap && found.adjoint_steps < 1000, "{found:?}");
+}
+
+/// A short step has a narrow spectrum, and a value that l1 holds must not widen it.
+#[test]
+fn held_unknowns_survive_a_long_leap_of_short_steps() {
+    let problem = quadratic(&[&[1.0, 0.3], &[0.3, 1.0]], &[1.0, 0.2])
+        .plus(pit_problems::prox::l1(&[0.25]).unwrap())
+        .unwrap();
+    let first = pit_problems::SmoothFn::new(
+        2,
+        |u| u[0],
+        |_, gradient| gradient.copy_from_slice(&[1.0, 0.0]),
+    );
+    let options =
+        Options::default().step_size(1e-4).settings(Settings::default().algorithm(Algorithm::Leap));
+    let found =
+        differentiate(&problem, &[0.0; 2], 20_000, &first, &options, Control::default()).unwrap();
+    // The second unknown stays at zero, so its start counts in the first step alone.
+    let left = (1.0 - 1e-4_f64).powi(19_999);
+    assert_close(
+        &[found.by_start[0], 1e4 * found.by_start[1]],
+        &[(1.0 - 1e-4) * left, -0.3 * left],
+        1e-8,
+    );
 }
 
 #[test]
