@@ -54,8 +54,12 @@ impl Fit {
         [l1, l2, step_size, moved]: Knobs,
         algorithm: Algorithm,
     ) -> (Problem<'static>, Vec<f64>, Options) {
-        // From zero, l1 holds some unknowns from the first step on.
-        let (problem, size) = (self.problem(0, l1, l2), 0.1 * (self.seed % 2) as f64);
+        // From zero, l1 holds some unknowns from the first step on. With a tiny step size its kinks there would
+        // be closer together than a difference can tell.
+        let (problem, size) = (
+            self.problem(0, l1, l2),
+            if self.seed.is_multiple_of(2) && self.unit <= 1.0 { 0.0 } else { 0.1 },
+        );
         let start =
             (0..problem.dimension()).map(|at| size * (at as f64 + 0.5).sin() + moved).collect();
         (
