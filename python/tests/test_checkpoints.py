@@ -42,6 +42,26 @@ def test_an_interrupted_run_resumes_to_the_same_bits(tmp_path, step, options):
     assert next(calls) < 0.75 * needed
 
 
+@pytest.mark.parametrize("share", np.linspace(0.02, 0.98, 17))
+@pytest.mark.parametrize("interrupted", ["step", "coarse", "restrict", "interpolate"])
+def test_a_call_that_is_cut_short_is_not_saved_as_done(tmp_path, interrupted, share):
+    def run(calls, stop_at=None, **options):
+        def own(name, function):
+            counting = counted(lambda _, arguments: function(*arguments), calls, stop_at)
+            return (lambda *arguments: counting(0, arguments)) if name == interrupted else function
+
+        maps = own("restrict", lambda u: u), own("interpolate", lambda u: u)
+        levels = {"coarse": lambda span: own("coarse", decay(span)), "transfer": lambda _: maps}
+        return pitopt.solve(own("step", decay(1)), [0.5, 2.0], 403, coarsen=20, **levels, **options)
+
+    calls, saving = itertools.count(), {"checkpoint": tmp_path / "run", "resume": True}
+    whole = run(calls)
+    with pytest.raises(KeyboardInterrupt):
+        run(itertools.count(), 3 + int(share * (next(calls) - 3)), **saving)
+    resumed = run(itertools.count(), **saving)
+    assert (resumed.state.tolist(), resumed.residuals) == (whole.state.tolist(), whole.residuals)
+
+
 def test_the_checkpoint_of_another_step_is_refused(tmp_path):
     def run(rate, start=(0.0, 0.0)):
         def step(i, u):

@@ -72,7 +72,8 @@ pub trait Observer: Sync {
     fn observe(&self, event: &Event<'_>);
 
     /// Polled many times a second, from any thread. Once it is true the run saves its checkpoint
-    /// and ends as [`Interrupted`](crate::Status::Interrupted).
+    /// and ends as [`Interrupted`](crate::Status::Interrupted). A step that gives up because of it must return an
+    /// error, which is then not held against it.
     fn interrupted(&self) -> bool {
         false
     }

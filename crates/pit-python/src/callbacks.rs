@@ -44,7 +44,7 @@ impl<'a> Callbacks<'a> {
     fn write(&self, method: &str, from: &[f64], to: &mut [f64]) -> Result<(), StepError> {
         to.fill(0.0);
         self.add(method, &[], &[from], &mut [to]);
-        Ok(())
+        self.watch.outcome()
     }
 
     fn last_term(&self, state: &[f64], by_state: &mut [f64]) -> f64 {
@@ -106,7 +106,7 @@ impl Adjoint for Callbacks<'_> {
         let given = costates.to_vec();
         costates.fill(0.0);
         self.add("pull_back", indices, &[states, &given], &mut [costates, by_parameters]);
-        Ok(())
+        self.watch.outcome()
     }
 }
 

@@ -185,8 +185,7 @@ impl<'a> Step<'a> {
         Ok(false)
     }
 
-    /// An exception that the loop may avoid is the solver's to judge. Any other stops the run, which then
-    /// disregards the states.
+    /// An exception that the loop may avoid is the solver's to judge. Any other stops the run.
     fn take(
         &self,
         py: Python<'_>,
@@ -212,7 +211,7 @@ impl<'a> Step<'a> {
                 Err(Failure::Fatal(error)) => self.watch.stop(error),
             }
         }
-        Ok(())
+        self.watch.outcome()
     }
 
     /// The states of one call.

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use pit_problems::{Event, Observer};
+use pit_problems::{Event, Observer, StepError};
 use pyo3::prelude::*;
 
 #[derive(Default)]
@@ -34,6 +34,11 @@ impl Watch {
         if !self.stopped.swap(true, SeqCst) {
             self.state().raised = Some(error);
         }
+    }
+
+    /// What a call returns that a stop may have cut short. The solver would otherwise save its work as done.
+    pub(crate) fn outcome(&self) -> Result<(), StepError> {
+        if self.interrupted() { Err("the run was stopped".into()) } else { Ok(()) }
     }
 
     pub(crate) fn is_answered(&self) -> bool {

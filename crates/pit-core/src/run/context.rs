@@ -98,6 +98,8 @@ pub(crate) struct Context<'a> {
     /// The nanoseconds since then from which steps are left out for a save, or zero.
     pause: AtomicU64,
     has_left_out: AtomicBool,
+    /// A call has failed since the last agreement.
+    has_failed: AtomicBool,
 }
 
 impl<'a> Context<'a> {
@@ -111,6 +113,7 @@ impl<'a> Context<'a> {
             began: Instant::now(),
             pause: AtomicU64::new(0),
             has_left_out: AtomicBool::new(false),
+            has_failed: AtomicBool::new(false),
         }
     }
 
@@ -128,10 +131,18 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// A call that fails after an interruption may only have been cut short by it, which says nothing of the step.
+    fn fail(&self, halt: Halt, index: usize) {
+        self.has_failed.store(true, Relaxed);
+        if !self.is_halted() {
+            self.halt(halt, index);
+        }
+    }
+
     /// A transfer that fails counts as a coarse step that does.
     pub(crate) fn check_transfer(&self, outcome: Result<(), StepError>) {
         if let Err(error) = outcome {
-            self.halt(Halt::CoarseFailed(format!("in its transfer: {error}").into()), 0);
+            self.fail(Halt::CoarseFailed(format!("in its transfer: {error}").into()), 0);
         }
     }
 
@@ -158,14 +169,13 @@ impl<'a> Context<'a> {
             work();
             return Shift::default();
         };
-        let has_failed =
-            || self.reason().as_ref().is_some_and(|own| !matches!(own.0, Halt::Interrupted));
         let pause = journal.next_save().duration_since(self.began).as_nanos().max(1);
         self.pause.store(pause as u64, Relaxed);
         self.has_left_out.store(false, Relaxed);
         work();
         self.pause.store(0, Relaxed);
-        let mine = [self.has_left_out.load(Relaxed), self.is_halted(), has_failed()];
+        let mine =
+            [self.has_left_out.load(Relaxed), self.is_halted(), self.has_failed.load(Relaxed)];
         let all = control.communicator().all_gather(&mine.map(f64::from));
         let any = |flag: usize| all.iter().skip(flag).step_by(mine.len()).any(|&own| own != 0.0);
         Shift { is_unfinished: any(0), is_interrupted: any(1), has_failed: any(2) }
@@ -205,7 +215,7 @@ impl<'a> Context<'a> {
             }
             if let Err(error) = outcome {
                 let halt = if operator.span == 1 { Halt::FineFailed } else { Halt::CoarseFailed };
-                self.halt(halt(error), index);
+                self.fail(halt(error), index);
                 return steps;
             }
             done += slice;
@@ -223,6 +233,7 @@ impl<'a> Context<'a> {
     pub(crate) fn agree(&self, ranks: &dyn Communicator) -> Result<(), Halt> {
         self.is_halted();
         self.halted.store(false, Relaxed);
+        self.has_failed.store(false, Relaxed);
         let mine = self.reason().take().map(|(halt, _)| halt);
         let urgencies = ranks.all_gather(mine.as_ref().map(Halt::urgency).as_slice());
         let Some(top) = urgencies.into_iter().reduce(f64::max) else {

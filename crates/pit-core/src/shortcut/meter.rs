@@ -67,7 +67,9 @@ impl<'a> Meter<'a> {
         if self.facts.autonomous {
             return self.step(indices[0], states);
         }
-        self.fine.step_each(indices, states).map_err(Halt::FineFailed)?;
+        let outcome = self.fine.step_each(indices, states);
+        self.poll()?;
+        outcome.map_err(Halt::FineFailed)?;
         self.count(indices.len())
     }
 
