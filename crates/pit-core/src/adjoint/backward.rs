@@ -36,11 +36,6 @@ impl Backward<'_> {
         }
     }
 
-    /// The step of the run that the adjoint's own `index` stands for. A coarse step may look past the end.
-    fn forward_step(&self, index: usize) -> usize {
-        self.states.end - 1 - index.min(self.states.steps() - 1)
-    }
-
     fn rescale(&self, by_parameters: &mut [f64], change: fn(f64, f64) -> f64) {
         let scales = self.scales.iter().flatten();
         by_parameters.iter_mut().zip(scales).for_each(|(own, &scale)| *own = change(*own, scale));
@@ -51,7 +46,7 @@ impl Backward<'_> {
         let (by_parameters, last) = rest.split_at_mut(rest.len() - 1);
         self.rescale(by_parameters, |own, scale| own / scale);
         let mut sum = 0.0;
-        self.states.backward(self.forward_step(first), steps, &mut |at, state| {
+        self.states.backward(self.states.forward_step(first), steps, &mut |at, state| {
             let index = self.states.origin + at;
             self.adjoint.pull_back(index, state, costate, by_parameters)?;
             sum += self
@@ -89,9 +84,9 @@ impl Stepper for Backward<'_> {
         let mut rates = Scratch::zeros(indices.len() * count);
         let mut indices = indices.to_vec();
         for (lane, (index, own)) in indices.iter_mut().zip(all.chunks(size)).enumerate() {
-            self.states.write(self.forward_step(*index), &mut states[lane * n..][..n])?;
+            self.states.write(self.states.forward_step(*index), &mut states[lane * n..][..n])?;
             costates[lane * n..][..n].copy_from_slice(&own[..n]);
-            *index = self.states.origin + self.forward_step(*index);
+            *index = self.states.origin + self.states.forward_step(*index);
         }
         self.adjoint.pull_back_each(&indices, &states, &mut costates, &mut rates)?;
         for (lane, (&index, own)) in indices.iter().zip(all.chunks_mut(size)).enumerate() {
@@ -126,7 +121,7 @@ impl StepStructure for Backward<'_> {
     fn resolvent_at(&self, index: usize, own: &[f64], length: f64) -> Option<Resolvent<'_>> {
         let (n, size) = (self.states.dimension(), own.len());
         let mut state = Scratch::new(n);
-        self.states.write(self.forward_step(index), &mut state).ok()?;
+        self.states.write(self.states.forward_step(index), &mut state).ok()?;
         let resolvent = self.states.fine.structure()?.resolvent(&state, length)?;
         Some(Box::new(move |all| {
             let mut costates: Vec<f64> =

@@ -44,6 +44,11 @@ impl<'a> States<'a> {
         self.end - self.stretches[0].first
     }
 
+    /// The step of the run that the adjoint's own `index` stands for. A coarse step may look past the end.
+    pub(super) fn forward_step(&self, index: usize) -> usize {
+        self.end - 1 - index.min(self.steps() - 1)
+    }
+
     pub(super) fn dimension(&self) -> usize {
         self.stretches[0].state.len()
     }

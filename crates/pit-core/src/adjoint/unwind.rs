@@ -157,10 +157,9 @@ impl Unwinding<'_> {
         };
         // In one state with the costate, the loss would blur the measure of their errors.
         let add_term = |index: usize, sum: &mut [f64]| {
-            let (at, mut unused) =
-                (states.end - 1 - index.min(states.steps() - 1), Scratch::zeros(own.len() - 1));
+            let mut unused = Scratch::zeros(own.len() - 1);
             let (by_state, by_parameters) = unused.split_at_mut(n);
-            states.backward(at, 1, &mut |at, state| {
+            states.backward(states.forward_step(index), 1, &mut |at, state| {
                 sum[0] += term(states.origin + at, state, by_state, by_parameters);
                 Ok(())
             })

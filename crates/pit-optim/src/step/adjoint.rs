@@ -233,10 +233,8 @@ fn add_rates(
 
 impl Pieces for StepAdjoint<'_> {
     fn around(&self, state: &[f64]) -> Box<dyn AffineMap + '_> {
-        let order = self.descent.order();
-        let packed: Vec<f64> = (0..state.len())
-            .map(|place| state[order.map_or(place, |own| own[place] as usize)])
-            .collect();
+        let mut packed = Scratch::new(state.len());
+        self.descent.pack(state, state.len(), &mut packed);
         let (mut descended, mut face) = (vec![0.0; state.len()], Face::default());
         self.descent.forward(1, &packed, &mut descended);
         for (piece, &own) in self.pieces.iter().zip(&descended) {

@@ -141,7 +141,7 @@ impl<'a> Descent<'a> {
     }
 
     /// Reads vectors that begin `size` apart. Lanes beyond the last are zero.
-    fn pack(&self, states: &[f64], size: usize, block: &mut [f64]) {
+    pub(super) fn pack(&self, states: &[f64], size: usize, block: &mut [f64]) {
         let n = self.problem.dimension();
         let width = block.len() / n;
         if states.len().div_ceil(size) < width {

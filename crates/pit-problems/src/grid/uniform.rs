@@ -68,8 +68,9 @@ impl Grid {
 
     /// The finest grid, this one at most, whose Laplacian has no eigenvalue above `limit`, or else a single point.
     pub(super) fn within(&self, limit: f64) -> Self {
-        let grids: Vec<Self> = (1..=self.side).map(|side| Self { side, ..*self }).collect();
-        grids[grids.partition_point(|grid| grid.largest_eigenvalue() <= limit).saturating_sub(1)]
+        let grid = |side| Self { side, ..*self };
+        let stable = (2..=self.side).take_while(|&side| grid(side).largest_eigenvalue() <= limit);
+        grid(stable.last().unwrap_or(1))
     }
 
     /// The grid of the same box that has so many `points`.
