@@ -90,7 +90,7 @@ fn cost() -> Result<String> {
             Ok((seconds(plain), times(whole / plain), found))
         };
         let ((fast, fast_ratio, found), (slow, slow_ratio, exact)) =
-            (timed(Algorithm::Auto, 7)?, timed(Algorithm::Sequential, 1)?);
+            (timed(Algorithm::Auto, 7)?, timed(Algorithm::Sequential, 3)?);
         let difference = (found.by_l2 / exact.by_l2 - 1.0).abs();
         ensure!(difference < 1e-6, "{name}: the derivatives differ by {difference:e}");
         table.row(&[

@@ -1,5 +1,7 @@
 //! What a user gives for derivatives: the step's transposed derivative, and the function to differentiate.
 
+use std::ops::Range;
+
 use crate::error::StepError;
 use crate::stepper::StepOutcome;
 
@@ -44,6 +46,12 @@ pub trait Adjoint: Sync {
     fn pieces(&self) -> Option<&dyn Pieces> {
         None
     }
+
+    /// For the workspace's own steps, which can be so cheap that reordering each state would take most of the time.
+    #[doc(hidden)]
+    fn replay(&self) -> Option<&dyn Replay> {
+        None
+    }
 }
 
 impl<F, R> Adjoint for F
@@ -60,6 +68,21 @@ where
     ) -> Result<(), StepError> {
         self(index, state, costate, by_parameters).into_result()
     }
+}
+
+/// Many steps that do not depend on their index, forward and back.
+pub trait Replay {
+    /// Fills the `record`, in a form of its own. That has room for `start`, and for one state after each step.
+    fn record(&self, start: &[f64], record: &mut [f64]);
+
+    /// As [`Adjoint::pull_back`], for these `steps` of a record, from the last to the first.
+    fn pull_back_along(
+        &self,
+        record: &[f64],
+        steps: Range<usize>,
+        costate: &mut [f64],
+        by_parameters: &mut [f64],
+    ) -> Result<(), StepError>;
 }
 
 /// The pieces on which a step is affine, if it has any.

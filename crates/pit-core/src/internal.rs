@@ -3,7 +3,7 @@
 pub use crate::checkpoint::{Field, Fields, Journal, Record, keyed};
 pub use crate::coarse::take_stage;
 pub use crate::control::ControlExt;
-pub use crate::derivative::{AffineMap, Pieces};
+pub use crate::derivative::{AffineMap, Pieces, Replay};
 pub use crate::key::{add_settings, as_asked, is_saved};
 pub use crate::page::{Page, is_stopping};
 pub use crate::route::{

@@ -44,9 +44,14 @@ impl Backward<'_> {
     fn take(&self, first: usize, steps: usize, own: &mut [f64]) -> Result<(), StepError> {
         let (costate, rest) = own.split_at_mut(self.states.dimension());
         let (by_parameters, last) = rest.split_at_mut(rest.len() - 1);
+        let latest = self.states.forward_step(first);
+        let is_plain_loop = self.scales.is_none() && self.loss.each.is_none();
+        if let Some(replay) = self.adjoint.replay().filter(|_| is_plain_loop) {
+            return self.states.replay(replay, (latest, steps), costate, by_parameters);
+        }
         self.rescale(by_parameters, |own, scale| own / scale);
         let mut sum = 0.0;
-        self.states.backward(self.states.forward_step(first), steps, &mut |at, state| {
+        self.states.backward(latest, steps, &mut |at, state| {
             let index = self.states.origin + at;
             self.adjoint.pull_back(index, state, costate, by_parameters)?;
             sum += self

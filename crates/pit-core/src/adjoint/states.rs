@@ -1,9 +1,11 @@
 //! Any state of a recorded trajectory.
 
 use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::collocation::move_along;
+use crate::derivative::Replay;
 use crate::error::StepError;
 use crate::run::{Stretch, Way};
 use crate::stepper::{Batch, Stepper};
@@ -24,10 +26,17 @@ pub(super) struct States<'a> {
 
 #[derive(Default)]
 struct Cache {
-    /// All states of the stretches with these numbers, in the order in which they were found.
-    whole: VecDeque<(usize, Arc<Vec<f64>>)>,
+    /// In the order in which they were found.
+    whole: VecDeque<(Whole, Arc<Vec<f64>>)>,
     /// A coarse step asks for the same state in every cycle, and for no other of its stretch.
     singles: HashMap<usize, Vec<f64>>,
+}
+
+/// What is kept of the stretch with a number.
+#[derive(Clone, Copy, PartialEq)]
+enum Whole {
+    States(usize),
+    Record(usize),
 }
 
 impl<'a> States<'a> {
@@ -84,6 +93,22 @@ impl<'a> States<'a> {
         Ok(())
     }
 
+    /// For so many `steps` from step `last` back: the number of each stretch, its length, and its share of them,
+    /// counted from its own start.
+    fn shares(
+        &self,
+        last: usize,
+        steps: usize,
+    ) -> impl Iterator<Item = (usize, usize, Range<usize>)> {
+        let (earliest, mut next) = (last + 1 - steps, last + 1);
+        std::iter::from_fn(move || {
+            let (number, length) = (next > earliest).then(|| self.around(next - 1))?;
+            let first = self.stretches[number].first;
+            let end = std::mem::replace(&mut next, first);
+            Some((number, length, earliest.saturating_sub(first)..end - first))
+        })
+    }
+
     /// Shows `visit` so many `steps` from step `last` back, each with the state before it.
     pub(super) fn backward(
         &self,
@@ -91,29 +116,53 @@ impl<'a> States<'a> {
         steps: usize,
         visit: &mut impl FnMut(usize, &[f64]) -> Result<(), StepError>,
     ) -> Result<(), StepError> {
-        let (n, earliest, mut next) = (self.dimension(), last + 1 - steps, last + 1);
-        while next > earliest {
-            let (number, length) = self.around(next - 1);
+        let n = self.dimension();
+        self.shares(last, steps).try_for_each(|(number, length, share)| {
             let Stretch { first, state: start, way } = &self.stretches[number];
-            let mut places = (earliest.max(*first)..next).rev();
             if let Way::Window(displacements) = way {
-                places.try_for_each(|at| {
+                return share.rev().try_for_each(|at| {
                     let mut state = Scratch::copy_of(start);
-                    move_along(&mut state, displacements, length, at - first);
-                    visit(at, &state)
-                })?;
-            } else {
-                let states = self.whole(number, length)?;
-                places.try_for_each(|at| visit(at, &states[(at - first) * n..][..n]))?;
+                    move_along(&mut state, displacements, length, at);
+                    visit(first + at, &state)
+                });
             }
-            next = *first;
-        }
-        Ok(())
+            let states = self.whole(Whole::States(number), length, |states| {
+                states[..n].copy_from_slice(start);
+                (1..length).try_for_each(|at| {
+                    states.copy_within((at - 1) * n..at * n, at * n);
+                    let index = self.origin + first + at - 1;
+                    self.fine.advance(Batch::single(&mut states[at * n..][..n], index, 1))
+                })
+            })?;
+            share.rev().try_for_each(|at| visit(first + at, &states[at * n..][..n]))
+        })
     }
 
-    /// All states of a stretch, by the loop.
-    fn whole(&self, number: usize, length: usize) -> Result<Arc<Vec<f64>>, StepError> {
-        if let Some((_, states)) = self.cache().whole.iter().find(|own| own.0 == number) {
+    /// Pulls the `costate` back through so many `steps` from step `last` back.
+    pub(super) fn replay(
+        &self,
+        replay: &dyn Replay,
+        (last, steps): (usize, usize),
+        costate: &mut [f64],
+        by_parameters: &mut [f64],
+    ) -> Result<(), StepError> {
+        self.shares(last, steps).try_for_each(|(number, length, share)| {
+            let record = self.whole(Whole::Record(number), length + 1, |record| {
+                replay.record(&self.stretches[number].state, record);
+                Ok(())
+            })?;
+            replay.pull_back_along(&record, share, costate, by_parameters)
+        })
+    }
+
+    /// So many states from the cache, or else from `fill`.
+    fn whole(
+        &self,
+        wanted: Whole,
+        count: usize,
+        fill: impl FnOnce(&mut [f64]) -> Result<(), StepError>,
+    ) -> Result<Arc<Vec<f64>>, StepError> {
+        if let Some((_, states)) = self.cache().whole.iter().find(|own| own.0 == wanted) {
             return Ok(states.clone());
         }
         // Each thread works on one, and only cycles have several threads.
@@ -123,17 +172,11 @@ impl<'a> States<'a> {
             .filter(|cache| cache.whole.len() >= room)
             .and_then(|mut cache| cache.whole.pop_front());
         let mut states = oldest.and_then(|own| Arc::into_inner(own.1)).unwrap_or_default();
-        let Stretch { first, state: start, .. } = &self.stretches[number];
-        states.clear();
-        states.reserve_exact(length * start.len());
-        states.extend_from_slice(start);
-        for index in (self.origin + first..).take(length - 1) {
-            let next = states.len();
-            states.extend_from_within(next - start.len()..);
-            self.fine.advance(Batch::single(&mut states[next..], index, 1))?;
-        }
+        states.reserve_exact((count * self.dimension()).saturating_sub(states.len()));
+        states.resize(count * self.dimension(), 0.0);
+        fill(&mut states)?;
         let states = Arc::new(states);
-        self.cache().whole.push_back((number, states.clone()));
+        self.cache().whole.push_back((wanted, states.clone()));
         Ok(states)
     }
 }

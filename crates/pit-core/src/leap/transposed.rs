@@ -104,7 +104,10 @@ impl<'a> Transposed<'a> {
             self.map.pull_back(&state, &mut pulled, &mut rates).map_err(Halt::FineFailed)?;
             add_scaled(by_parameters, times * self.gain, &rates);
             combine(&mut later, times, &now, (self.gain, &pulled));
-            add_scaled(&mut later, self.coefficients[k], &last);
+            vectorize(
+                #[inline(always)]
+                || add_scaled(&mut later, self.coefficients[k], &last),
+            );
             std::mem::swap(&mut now, &mut later);
             match self.wave.pop_back() {
                 Some(before) => after = before,

@@ -142,14 +142,20 @@ impl Hierarchy<'_> {
     /// Puts `state` in the place of that `point`, on the rank that owns it.
     pub(crate) fn set_point(&mut self, point: usize, state: &[f64]) {
         let (fine, n) = (&mut self.levels[0], self.context.dimension);
-        let slot = point.checked_sub(fine.first_point() + 1);
-        if let Some(own) = slot.and_then(|slot| fine.points[n..].chunks_exact_mut(n).nth(slot)) {
-            own.copy_from_slice(state);
+        if let Some(slot) = point.checked_sub(fine.first_point() + 1) {
+            place(&mut fine.points[n..], slot, state);
         }
     }
 
     /// This rank's C-points of the fine level.
     pub(crate) fn owned_points(&self) -> &[f64] {
         &self.levels[0].points[self.context.dimension..]
+    }
+}
+
+/// Puts `state` into one `slot` of `states`, if there is such a slot.
+pub(super) fn place(states: &mut [f64], slot: usize, state: &[f64]) {
+    if let Some(own) = states.chunks_exact_mut(state.len().max(1)).nth(slot) {
+        own.iter_mut().zip(state).for_each(|(own, value)| *own = *value);
     }
 }

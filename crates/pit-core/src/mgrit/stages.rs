@@ -3,7 +3,7 @@
 //! A resumed run goes through the cycle's code from the top. It passes over the stages that the checkpoint
 //! has finished, and takes their results from it.
 
-use super::hierarchy::Hierarchy;
+use super::hierarchy::{Hierarchy, place};
 use super::piece::{Piece, Underway};
 use crate::checkpoint::{Field, Record, Row};
 use crate::control::ControlExt;
@@ -197,12 +197,5 @@ impl Hierarchy<'_> {
             }
             _ => place(&mut level.reached, slot, values),
         }
-    }
-}
-
-/// Puts `state` into one `slot` of `states`, if there is such a slot.
-fn place(states: &mut [f64], slot: usize, state: &[f64]) {
-    if let Some(own) = states.chunks_exact_mut(state.len().max(1)).nth(slot) {
-        own.iter_mut().zip(state).for_each(|(own, value)| *own = *value);
     }
 }

@@ -30,7 +30,7 @@ impl Spatial {
         let (mesh, pieces) =
             setup.problem.mesh().zip(setup.problem.pieces()).ok_or("the problem has no grid")?;
         let smooth = mesh.on_mesh_within(plan.limit);
-        let transfer = mesh.transfer(setup.problem.dimension(), smooth.dimension());
+        let transfer = mesh.transfer(setup.problem.dimension(), plan.limit);
         let pieces = pieces.sampled(smooth.dimension(), |at| transfer.nearest(at));
         let spectrum = Spectrum::estimate(&*smooth, &vec![0.0; smooth.dimension()]);
         let steps = (plan.length * spectrum.radius / plan.reach).ceil().max(1.0);
@@ -61,7 +61,6 @@ pub(crate) fn transfer(
     plan: SpatialPlan,
     above: usize,
 ) -> Option<Box<dyn Transfer>> {
-    let mesh = setup.problem.mesh()?;
-    let points = mesh.on_mesh_within(plan.limit).dimension();
-    (points < above).then(|| mesh.transfer(above, points) as _)
+    let transfer = setup.problem.mesh()?.transfer(above, plan.limit);
+    (transfer.dimension() < above).then_some(transfer as _)
 }

@@ -68,11 +68,19 @@ impl<'a> Descent<'a> {
         self.kernel().apply(width, from, to);
     }
 
-    /// `to = (I − sH) from`, with the Hessian H at `at`. False if the term does not tell it.
-    pub(crate) fn turn(&self, width: usize, at: &[f64], from: &[f64], to: &mut [f64]) -> bool {
-        if self.kernel().apply_jacobian(width, at, from, to) {
-            return true;
-        }
+    /// `to = (I − sH) from`, with the Hessian H at `at`. False if the kernel cannot do that.
+    pub(super) fn turn_by_kernel(
+        &self,
+        width: usize,
+        at: &[f64],
+        from: &[f64],
+        to: &mut [f64],
+    ) -> bool {
+        self.kernel().apply_jacobian(width, at, from, to)
+    }
+
+    /// The same, state by state. False if the term does not tell H.
+    pub(super) fn turn_by_hessian(&self, at: &[f64], from: &[f64], to: &mut [f64]) -> bool {
         let n = self.problem.dimension();
         let [mut points, mut vectors] = [(); 2].map(|()| Scratch::new(at.len()));
         self.unpack(at, &mut points, n);
@@ -159,7 +167,7 @@ impl<'a> Descent<'a> {
         }
     }
 
-    fn unpack(&self, block: &[f64], states: &mut [f64], size: usize) {
+    pub(super) fn unpack(&self, block: &[f64], states: &mut [f64], size: usize) {
         let n = self.problem.dimension();
         let width = block.len() / n;
         for (lane, state) in states.chunks_mut(size).enumerate() {

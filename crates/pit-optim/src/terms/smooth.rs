@@ -221,8 +221,8 @@ pub trait MeshTerm: Levels {
     /// this one.
     fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth>;
 
-    /// The way between two such meshes, which have so many points.
-    fn transfer(&self, fine: usize, coarse: usize) -> Box<dyn Interpolation>;
+    /// The way to that mesh from a no coarser one, which has so many points `above` it.
+    fn transfer(&self, above: usize, limit: f64) -> Box<dyn Interpolation>;
 
     /// A lower bound on the Hessian near `point`.
     fn least_curvature(&self, point: &[f64]) -> f64;

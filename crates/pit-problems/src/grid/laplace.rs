@@ -91,8 +91,8 @@ impl MeshTerm for Laplace {
         self.through(&Transfers::new(self.grid, self.grid.within(limit)))
     }
 
-    fn transfer(&self, fine: usize, coarse: usize) -> Box<dyn Interpolation> {
-        Box::new(Transfers::new(self.grid.with_points(fine), self.grid.with_points(coarse)))
+    fn transfer(&self, above: usize, limit: f64) -> Box<dyn Interpolation> {
+        Box::new(Transfers::new(self.grid.with_points(above), self.grid.within(limit)))
     }
 
     fn least_curvature(&self, _point: &[f64]) -> f64 {

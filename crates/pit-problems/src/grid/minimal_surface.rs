@@ -175,8 +175,8 @@ impl MeshTerm for MinimalSurface {
         self.through(&Transfers::new(self.grid, self.grid.within(limit)))
     }
 
-    fn transfer(&self, fine: usize, coarse: usize) -> Box<dyn Interpolation> {
-        Box::new(Transfers::new(self.grid.with_points(fine), self.grid.with_points(coarse)))
+    fn transfer(&self, above: usize, limit: f64) -> Box<dyn Interpolation> {
+        Box::new(Transfers::new(self.grid.with_points(above), self.grid.within(limit)))
     }
 
     /// Along its slope, a cell curves by `(1 + |∇w|²)^(−3/2)` of a flat one.

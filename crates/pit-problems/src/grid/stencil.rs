@@ -21,7 +21,7 @@ pub(super) struct Stencil {
     /// `s·b`, and the same with each value repeated for every lane, on cache lines.
     offsets: [Scratch; 2],
     piece: Option<Piece>,
-    /// The boundary.
+    /// A line of the boundary.
     zeros: Vec<f64>,
 }
 
@@ -32,7 +32,7 @@ impl Stencil {
         let wide: Vec<f64> =
             narrow.iter().filter(|_| lanes).flat_map(|&value| [value; WIDTH]).collect();
         let (weight, zeros) =
-            (step_size * grid.spacing().powi(-2), vec![0.0; grid.side.max(WIDTH)]);
+            (step_size * grid.spacing().powi(-2), vec![0.0; grid.side.max(wide.len())]);
         Self {
             grid,
             weight,
@@ -42,11 +42,19 @@ impl Stencil {
         }
     }
 
-    fn lines<const K: usize, const PROX: bool>(&self, width: usize, from: &[f64], to: &mut [f64]) {
+    fn sweep<const PROX: bool>(&self, shape: Shape, from: &[f64], to: &mut [f64]) {
+        match self.grid.axes {
+            1 => self.lines::<0, PROX>(shape, from, to),
+            2 => self.lines::<2, PROX>(shape, from, to),
+            _ => self.lines::<4, PROX>(shape, from, to),
+        }
+    }
+
+    fn lines<const K: usize, const PROX: bool>(&self, shape: Shape, from: &[f64], to: &mut [f64]) {
         let pass = |first: usize, to: &mut [f64]| {
-            instruction_set().dispatch(Pass::<K, PROX> { stencil: self, width, first, from, to });
+            instruction_set().dispatch(Pass::<K, PROX> { stencil: self, shape, first, from, to });
         };
-        if width > 1 || self.cost() < THREADED_STEP {
+        if shape.width > 1 || self.cost() < THREADED_STEP {
             return pass(0, to);
         }
         let (side, all) = (self.grid.side, to.len() / self.grid.side);
@@ -55,10 +63,17 @@ impl Stencil {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Shape {
+    width: usize,
+    /// Without the offsets, a step is its own Jacobian.
+    has_offsets: bool,
+}
+
 /// One step of a block. `K` counts a point's neighbours outside its own line.
 struct Pass<'a, const K: usize, const PROX: bool> {
     stencil: &'a Stencil,
-    width: usize,
+    shape: Shape,
     /// The line with which `to` begins.
     first: usize,
     from: &'a [f64],
@@ -70,7 +85,7 @@ impl<const K: usize, const PROX: bool> WithSimd for Pass<'_, K, PROX> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { stencil, width, first, from, to } = self;
+        let Self { stencil, shape: Shape { width, has_offsets }, first, from, to } = self;
         let (side, length) = (stencil.grid.side, stencil.grid.side * width);
         let (zeros, offsets) = (&stencil.zeros[..], &stencil.offsets[usize::from(width > 1)]);
         let rule = PointUpdate::<K, PROX> {
@@ -93,7 +108,7 @@ impl<const K: usize, const PROX: bool> WithSimd for Pass<'_, K, PROX> {
             let at = number * length;
             let line = Line {
                 centre: &from[at..][..length],
-                offsets: &offsets[at..],
+                offsets: if has_offsets { &offsets[at..] } else { zeros },
                 others,
                 zeros,
                 width,
@@ -227,13 +242,15 @@ impl Kernel for Stencil {
     }
 
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {
-        match (self.grid.axes, self.piece.is_some()) {
-            (1, false) => self.lines::<0, false>(width, from, to),
-            (1, true) => self.lines::<0, true>(width, from, to),
-            (2, false) => self.lines::<2, false>(width, from, to),
-            (2, true) => self.lines::<2, true>(width, from, to),
-            (_, false) => self.lines::<4, false>(width, from, to),
-            (_, true) => self.lines::<4, true>(width, from, to),
+        let shape = Shape { width, has_offsets: true };
+        match self.piece {
+            None => self.sweep::<false>(shape, from, to),
+            Some(_) => self.sweep::<true>(shape, from, to),
         }
+    }
+
+    fn apply_jacobian(&self, width: usize, _: &[f64], from: &[f64], to: &mut [f64]) -> bool {
+        self.sweep::<false>(Shape { width, has_offsets: false }, from, to);
+        true
     }
 }

@@ -104,9 +104,10 @@ impl<L: Loss> RegressionKernel<L> {
         vectorize_fused(
             #[inline(always)]
             |fused| {
-                for (block, offsets, rows) in
-                    [(at, &self.offsets[..], &mut margins), (from, &zeros, &mut changes)]
-                {
+                let products =
+                    [(at, &self.offsets[..], &mut margins), (from, &zeros, &mut changes)];
+                // A constant curvature asks for no margins.
+                for (block, offsets, rows) in products.into_iter().skip(usize::from(L::QUADRATIC)) {
                     let ends = Margins::<L, false>(offsets, loss);
                     self.forward.apply(
                         fused,

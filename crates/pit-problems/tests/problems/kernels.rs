@@ -70,6 +70,23 @@ proptest! {
     }
 
     #[test]
+    fn jacobians_of_kernels_equal_differences(kind in 0..10_usize, size in 1..30_usize, is_wide: bool, seed: u64) {
+        let mut random = Random::new(seed, 0);
+        let problem = generated(kind, size, 0, &mut random);
+        let kernel = problem.smooth().kernel(1e-3, None).unwrap();
+        let width = if is_wide { kernel.lanes() } else { 1 };
+        let [at, direction] = [(); 2].map(|()| signed(&mut random, width * problem.dimension()));
+        let [ahead, behind] = [1e-7, -1e-7].map(|by| {
+            let (moved, mut to): (Vec<f64>, _) = (at.iter().zip(&direction).map(|(u, d)| u + by * d).collect(), at.clone());
+            kernel.apply(width, &moved, &mut to);
+            to
+        });
+        let mut found = vec![f64::NAN; at.len()];
+        prop_assume!(kernel.apply_jacobian(width, &at, &direction, &mut found));
+        assert_close(&found, &ahead.iter().zip(behind).map(|(a, b)| (a - b) / 2e-7).collect::<Vec<_>>(), 1e-7);
+    }
+
+    #[test]
     fn gradients_and_hessians_equal_differences(kind in 0..10_usize, size in 1..30_usize, term in 0..4_usize, seed: u64) {
         let mut random = Random::new(seed, 0);
         let problem = generated(kind, size, term, &mut random);

@@ -1,5 +1,7 @@
 //! Product, update and prox in one pass over a block of lanes.
 
+use std::sync::OnceLock;
+
 use pit_core::support::{Fused, vectorize_fused};
 use pit_optim::prox::{Piece, Separable};
 use pit_optim::{Kernel, vector_width};
@@ -66,14 +68,15 @@ impl Update {
 
     pub(crate) fn apply<const W: usize>(&self, from: &[f64], source: &[f64], to: &mut [f64]) {
         match (self.pieces.is_empty(), self.kinked) {
-            (true, _) => self.apply_with::<W, false, false>(from, source, to),
-            (false, false) => self.apply_with::<W, true, false>(from, source, to),
-            (false, true) => self.apply_with::<W, true, true>(from, source, to),
+            (true, _) => self.apply_with::<W, false, false>(&self.own, from, source, to),
+            (false, false) => self.apply_with::<W, true, false>(&self.own, from, source, to),
+            (false, true) => self.apply_with::<W, true, true>(&self.own, from, source, to),
         }
     }
 
     fn apply_with<const W: usize, const BOUNDS: bool, const KINK: bool>(
         &self,
+        own: &[[f64; 2]],
         from: &[f64],
         source: &[f64],
         to: &mut [f64],
@@ -84,7 +87,7 @@ impl Update {
                 let to = to.as_chunks_mut().0;
                 let rows = UpdateRows::<W, BOUNDS, KINK> {
                     from: &from.as_chunks().0[..to.len()],
-                    own: &self.own[..to.len()],
+                    own: &own[..to.len()],
                     pieces: &self.pieces[..if BOUNDS { to.len() } else { 0 }],
                 };
                 self.matrix.apply(fused, source.as_chunks().0, to, &rows);
@@ -132,6 +135,8 @@ impl<const W: usize, const BOUNDS: bool, const KINK: bool> Ends<W>
 pub(crate) struct SparseKernel {
     order: Vec<u32>,
     update: Update,
+    /// The update's rows without their offsets, which only derivatives need.
+    linear: OnceLock<Vec<[f64; 2]>>,
 }
 
 impl SparseKernel {
@@ -144,7 +149,13 @@ impl SparseKernel {
             others.map(move |(column, value)| (places[column], -step_size * value))
         });
         let own = |row: usize| [step_size * rhs[row], -step_size * matrix.get(row, row)];
-        Self { update: Update::new(off_diagonal, &order, own, step_size, prox), order }
+        let update = Update::new(off_diagonal, &order, own, step_size, prox);
+        Self { order, update, linear: OnceLock::new() }
+    }
+
+    fn turn<const W: usize>(&self, from: &[f64], to: &mut [f64]) {
+        let rows = || self.update.own.iter().map(|&[_, diagonal]| [0.0, diagonal]).collect();
+        self.update.apply_with::<W, false, false>(self.linear.get_or_init(rows), from, from, to);
     }
 }
 
@@ -164,5 +175,10 @@ impl Kernel for SparseKernel {
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]) {
         let update = &self.update;
         at_width!(width, update.apply(from, from, to));
+    }
+
+    fn apply_jacobian(&self, width: usize, _: &[f64], from: &[f64], to: &mut [f64]) -> bool {
+        at_width!(width, self.turn(from, to));
+        true
     }
 }
