@@ -1,9 +1,9 @@
-//! The derivatives by the weights, the step size and the start, against central differences of the loop.
+//! The derivatives by the weights, the step size and the start, against central differences and the reverse loop.
 
 use pit_core::support::{add_scaled, dot};
 use pit_problems::{
-    Algorithm, Method, Momentum, Obstacle, ObstacleForm, Route, Sensitivity, Settings, Smooth,
-    Status, differentiate, huber, iterate, lasso, logistic, multinomial,
+    Algorithm, Laplace, Method, Momentum, Obstacle, ObstacleForm, Route, Sensitivity, Settings,
+    Smooth, Status, differentiate, huber, iterate, lasso, logistic, multinomial, prox,
 };
 use proptest::prelude::*;
 
@@ -109,8 +109,70 @@ fn any_fit(steps: impl Strategy<Value = usize>) -> impl Strategy<Value = Fit> {
     )
 }
 
+/// The derivatives by l1, l2 and the step size, and then by the start, from all states of a quadratic's loop.
+fn by_reverse_loop(
+    (smooth, loss): (&Problem<'_>, &dyn Smooth),
+    (l1, lower): (f64, &[f64]),
+    (start, steps, step_size): (&[f64], usize, f64),
+) -> Vec<f64> {
+    let (n, mut states) = (start.len(), vec![start.to_vec()]);
+    for step in 0..steps {
+        let (state, slopes) = (&states[step], gradient(smooth, &states[step]));
+        let next = (0..n).map(|at| {
+            let moved = state[at] - step_size * slopes[at];
+            (moved.signum() * (moved.abs() - step_size * l1).max(0.0)).max(lower[at])
+        });
+        states.push(next.collect());
+    }
+    let (mut costate, mut product, mut rates) = (vec![0.0; n], vec![0.0; n], [0.0; 3]);
+    loss.gradient(&states[steps], &mut costate);
+    let hessian = smooth.smooth().curvature(start).unwrap();
+    for [state, next] in states.array_windows().rev() {
+        for (at, slope) in gradient(smooth, state).into_iter().enumerate() {
+            costate[at] *= f64::from(next[at] != 0.0 && next[at] != lower[at]);
+            rates[0] -= step_size * next[at].signum() * costate[at];
+            rates[1] -= step_size * state[at] * costate[at];
+            rates[2] -= (slope + l1 * next[at].signum()) * costate[at];
+        }
+        hessian.apply(&costate, &mut product);
+        add_scaled(&mut costate, -step_size, &product);
+    }
+    [&rates[..], &costate].concat()
+}
+
 proptest! {
     #![proptest_config(seeded(40))]
+
+    #[test]
+    fn quadratics_equal_the_reverse_loop(kind in 0..4_usize, size in 1..40_usize, is_uniform: bool, steps in 1..3000_usize, seed: u64) {
+        let smooth = || {
+            let random = &mut Random::new(seed, 0);
+            let matrix = |n, edges, random: &mut Random| Problem::new(Quadratic::new(network(n, edges, 0.1, random), signed(random, n)).unwrap());
+            match kind {
+                0 => matrix(size, 2, random),
+                1 => matrix(64 + size, 40, random),
+                2 => Problem::new(Laplace::random(3 * size, 1, seed).unwrap()),
+                _ => Problem::new(Laplace::random(size.div_ceil(3), 2, seed).unwrap()),
+            }
+        };
+        let (n, random, l1) = (smooth().dimension(), &mut Random::new(seed, 1), 0.3);
+        let lower: Vec<f64> = random.uniforms(n).iter().map(|own| if is_uniform { -0.1 } else { -own }).collect();
+        let problem = smooth().plus(prox::l1(&[l1]).unwrap()).unwrap().and(&prox::bounds(&lower, &[f64::INFINITY]).unwrap()).unwrap();
+        let (start, loss) = (signed(random, n), Laplace::random(n, 1, 1).unwrap());
+        for (algorithm, tolerance) in [(Algorithm::Sequential, 1e-9), (Algorithm::Leap, 1e-6), (Algorithm::Mgrit, 1e-6)] {
+            let options = Options::default().settings(Settings::default().algorithm(algorithm));
+            let found = differentiate(&problem, &start, steps, &loss, &options, Control::default()).unwrap();
+            let step_size = found.solution.step_size;
+            let expected = by_reverse_loop((&smooth(), &loss), (l1, &lower), (&start, steps, step_size));
+            let ours = [&[found.by_l1.unwrap(), found.by_l2, found.by_step_size][..], &found.by_start.to_vec()].concat();
+            let mut slopes = vec![0.0; n];
+            loss.gradient(&found.solution.point.to_vec(), &mut slopes);
+            for (at, (ours, expected)) in ours.into_iter().zip(expected).enumerate() {
+                let floor = norm(&slopes) * [step_size, step_size, 1.0 / step_size, 1.0][at.min(3)];
+                prop_assert!((ours - expected).abs() <= tolerance * (expected.abs() + floor), "{algorithm:?}, {at}: {ours} is not {expected}");
+            }
+        }
+    }
 
     #[test]
     fn the_loop_equals_central_differences(fit in any_fit(1..600_usize)) {
@@ -172,7 +234,7 @@ fn a_billion_steps_of_ridge_have_the_exact_derivatives() {
 #[test]
 fn held_unknowns_survive_a_long_leap_of_short_steps() {
     let problem = quadratic(&[&[1.0, 0.3], &[0.3, 1.0]], &[1.0, 0.2])
-        .plus(pit_problems::prox::l1(&[0.25]).unwrap())
+        .plus(prox::l1(&[0.25]).unwrap())
         .unwrap();
     let first = pit_problems::SmoothFn::new(
         2,
@@ -197,7 +259,7 @@ fn grids_have_derivatives_by_their_start() {
     for form in [ObstacleForm::Penalty(0.5), ObstacleForm::MinimalSurface] {
         let (problem, loss) = (
             Obstacle::new(9, 2).unwrap().problem(form).unwrap(),
-            pit_problems::Laplace::random(9, 2, 0).unwrap(),
+            Laplace::random(9, 2, 0).unwrap(),
         );
         let (start, along) = (Random::new(1, 0).uniforms(81), Random::new(2, 0).uniforms(81));
         let found =
