@@ -111,6 +111,14 @@ pub(super) struct Built {
 }
 
 impl Case {
+    /// For the claims that draw all else from the seed.
+    #[cfg(test)]
+    pub(super) fn seeded(size: usize, seed: u64) -> Self {
+        use proptest::strategy::ValueTree;
+        let any = cases().new_tree(&mut proptest::test_runner::TestRunner::deterministic());
+        Self { size, seed, ..any.unwrap().current() }
+    }
+
     /// This case's stream of random numbers for one purpose.
     pub(super) fn random(&self, purpose: u64) -> Random {
         Random::new(self.seed, purpose)

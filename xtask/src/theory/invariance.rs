@@ -144,3 +144,15 @@ fn with_features(case: &Case, loss: Loss, n: usize) -> Result<Vec<Bound>> {
     }
     Ok(bounds)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Case, Loss, regression};
+
+    /// Four samples, nine weights and δ = 1e-6. Only rounding pushes one of the weights off zero.
+    #[test]
+    fn a_huber_fit_rests_at_a_tie() {
+        let bounds = regression(&Case::seeded(9, 938_143), Loss::Huber).unwrap();
+        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
+}

@@ -44,6 +44,17 @@ impl Face {
         Self { segments, forces, complete: pushed.len() <= allowed }
     }
 
+    /// Holds the unknowns that `direction` drives back into the bound or kink they were freed from. False if
+    /// there are none.
+    pub(super) fn hold_repelled(&mut self, point: &[f64], direction: &[f64]) -> bool {
+        let repelled: Vec<usize> =
+            (0..point.len()).filter(|&at| self.room(at, point[at], direction[at]) == 0.0).collect();
+        for &at in &repelled {
+            (self.segments[at], self.forces[at]) = (None, 0.0);
+        }
+        !repelled.is_empty()
+    }
+
     /// The multiple of `part` that takes the unknown at `at` from `value` to its segment's end.
     pub(super) fn room(&self, at: usize, value: f64, part: f64) -> f64 {
         match self.segments[at] {

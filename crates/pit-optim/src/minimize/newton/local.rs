@@ -131,16 +131,20 @@ impl<'a> LocalModel<'a> {
     /// Whether each of the `forces` is small beside its row. Where the Hessian is only measured, that
     /// guards against a step that is short because a curvature was overrated.
     pub(super) fn is_balanced(&self, forces: &[f64], accuracy: Accuracy) -> bool {
-        let Some(differences) = &self.differences else { return true };
-        forces.iter().enumerate().all(|(at, force)| {
-            let size = self.rows.sizes[at] + self.rows.loads[at];
-            force.abs() <= accuracy.objective * size + NOISE_MARGIN * differences.noise(at)
-        })
+        self.is_exact() || self.are_within(forces, accuracy.objective)
     }
 
-    /// Whether the Hessian is only measured, and each of the `forces` is about the rounding of its row.
+    /// Whether each of the `forces` is about the rounding of its row.
     pub(super) fn has_only_noise(&self, forces: &[f64]) -> bool {
-        !self.is_exact() && self.is_balanced(forces, Accuracy::of(NOISE_MARGIN * f64::EPSILON))
+        self.are_within(forces, NOISE_MARGIN * f64::EPSILON)
+    }
+
+    fn are_within(&self, forces: &[f64], share: f64) -> bool {
+        forces.iter().enumerate().all(|(at, force)| {
+            let noise = self.differences.as_ref().map_or(0.0, |own| own.noise(at));
+            force.abs()
+                <= share * (self.rows.sizes[at] + self.rows.loads[at]) + NOISE_MARGIN * noise
+        })
     }
 
     /// Whether the objective here and one that is higher by `gap` count as the same.

@@ -64,8 +64,16 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             if !(local.objective.is_finite() && is_finite(&local.gradient)) {
                 return Outcome::Unfinished(start);
             }
-            let face = Face::new(problem, &local, !caught || quiet > 0);
-            let direction = self.kept_direction(&local, &face, quiet > 0, budget);
+            let mut face = Face::new(problem, &local, !caught || quiet > 0);
+            let mut direction = self.kept_direction(&local, &face, quiet > 0, budget);
+            // At a tie, rounding frees an unknown that the step sends back, and would do so for ever.
+            while local.is_exact()
+                && budget.spend(0.0)
+                && local.has_only_noise(&face.forces)
+                && face.hold_repelled(&local.point, &direction.step)
+            {
+                direction = self.kept_direction(&local, &face, true, budget);
+            }
             let gain = 0.5 * dot(&face.forces, &direction.step);
             let short = direction.solved
                 && local.is_short(&direction.step, self.accuracy)
@@ -101,6 +109,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             }
             // Differences taken at the level of rounding can go round in circles.
             let is_idle = spent
+                && !local.is_exact()
                 && local.has_only_noise(&face.forces)
                 && local.is_level(-problem.change(&local.point, &point), last_digit);
             idle = if is_idle { idle + usize::from(face.complete) } else { 0 };
