@@ -149,10 +149,16 @@ fn with_features(case: &Case, loss: Loss, n: usize) -> Result<Vec<Bound>> {
 mod tests {
     use super::{Case, Loss, regression};
 
-    /// Four samples, nine weights and δ = 1e-6. Only rounding pushes one of the weights off zero.
+    /// Four samples and a small δ. In the first, only rounding pushes a weight off zero. In the others, a
+    /// residual is δ to the last digit.
     #[test]
-    fn a_huber_fit_rests_at_a_tie() {
-        let bounds = regression(&Case::seeded(9, 938_143), Loss::Huber).unwrap();
-        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    fn huber_fits_rest_at_ties() {
+        for (size, seed) in [(9, 938_143), (7, 208_221), (8, 898_377), (8, 776_363)] {
+            let bounds = regression(&Case::seeded(size, seed), Loss::Huber).unwrap();
+            assert!(
+                !bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0),
+                "{seed}"
+            );
+        }
     }
 }

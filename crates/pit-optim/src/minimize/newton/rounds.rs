@@ -72,7 +72,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 && local.has_only_noise(&face.forces)
                 && face.hold_repelled(&local.point, &direction.step)
             {
-                direction = self.kept_direction(&local, &face, true, budget);
+                direction = self.kept_direction(&local, &face, quiet > 0, budget);
             }
             let gain = 0.5 * dot(&face.forces, &direction.step);
             let short = direction.solved
@@ -113,7 +113,15 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 && local.has_only_noise(&face.forces)
                 && local.is_level(-problem.change(&local.point, &point), last_digit);
             idle = if is_idle { idle + usize::from(face.complete) } else { 0 };
-            if idle >= MOST_QUIET_ROUNDS {
+            // Where the curvature jumps, as at Huber's δ, a flat direction can meet a wall at once.
+            let is_walled_in = unmoved
+                && local.is_exact()
+                && !problem.is_quadratic()
+                && face.complete
+                && !direction.cut_short
+                && local.has_only_noise(&face.forces)
+                && local.is_level(gain, self.accuracy);
+            if idle >= MOST_QUIET_ROUNDS || (is_walled_in && budget.spend(0.0)) {
                 return Outcome::Rest(point, local);
             }
             if (unmoved && (rests || caught == was_caught)) || !budget.spend(0.0) {
