@@ -153,7 +153,9 @@ mod tests {
     /// residual is δ to the last digit.
     #[test]
     fn huber_fits_rest_at_ties() {
-        for (size, seed) in [(9, 938_143), (7, 208_221), (8, 898_377), (8, 776_363)] {
+        let cases =
+            [(9, 938_143), (7, 208_221), (8, 898_377), (8, 776_363), (9, 347_664), (8, 588_848)];
+        for (size, seed) in cases {
             let bounds = regression(&Case::seeded(size, seed), Loss::Huber).unwrap();
             assert!(
                 !bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0),

@@ -8,6 +8,8 @@ use super::loss::Loss;
 /// The least curvature that a product through the data resolves, as a share of the diagonal. Its
 /// error is about the square of the rounding.
 const RESOLUTION: f64 = 1e-22;
+/// The error of a margin, as a share of its summands.
+const MARGIN_ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// What a loss makes of each sample.
 #[derive(Default)]
@@ -26,8 +28,12 @@ pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Row
         let summands = design.rows.row(row).map(|(at, value)| value * point[at]);
         let (sum, span) =
             summands.fold((0.0, 0.0), |(sum, span), part| (sum + part, span + part.abs()));
-        samples.weights.push(design.mean_of(row, loss.curvature(sum - offset)));
-        samples.slopes.push(design.mean_of(row, loss.slope(sum - offset).abs()));
+        let margin = sum - offset;
+        // Where the curvature jumps, as at Huber's δ, a sample that rounding alone has put on the flat side
+        // would send Newton's step far into a wall.
+        let inner = (margin.abs() - MARGIN_ROUNDING * (span + offset.abs())).max(0.0);
+        samples.weights.push(design.mean_of(row, loss.curvature(inner.copysign(margin))));
+        samples.slopes.push(design.mean_of(row, loss.slope(margin).abs()));
         samples.spans.push(span);
     }
     let weights = samples.weights.clone();
