@@ -15,9 +15,9 @@ enum Chore {
     Reproduce(reproduce::Args),
     /// Test the paper's theory and the solvers' promises on generated problems
     Theory {
-        /// Cases for each claim
-        #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..))]
-        cases: u32,
+        /// Cases for each claim [default: 2000, and 5000 for the families of closures]
+        #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+        cases: Option<u32>,
         /// The generator's seed
         #[arg(long, default_value_t = 0)]
         seed: u64,

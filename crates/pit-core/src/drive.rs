@@ -10,19 +10,19 @@ use crate::leap::Leaper;
 use crate::mgrit::solve_window;
 use crate::observer::Event;
 use crate::report::{Report, Route, Status};
-use crate::route::{Plan, ROUNDING};
+use crate::route::{Hindrance, Plan, ROUNDING};
 use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
 use crate::settings::Algorithm;
 use crate::shortcut::{Shortcut, follow, is_accurate};
 
 /// Finishes `run` by its `plan`, or by the loop if that has met an `obstacle`. The `operators` are the
-/// fine stepper, and then the coarse ones.
+/// fine stepper, and then the coarse ones. Also tells why a shortcut has left most steps to the loop, if it has.
 pub(crate) fn drive<'a>(
     mut run: Run<'a>,
     plan: &Plan,
     operators: &'a [Operator<'a>],
     obstacle: Option<&str>,
-) -> Result<Report, Error> {
+) -> Result<(Report, Option<Hindrance>), Error> {
     resume(&mut run, plan)?;
     if let Some(cause) = obstacle.filter(|_| run.progress.fallback != Fallback::Loop) {
         run.progress.fall_back(Fallback::Loop, cause);
@@ -72,7 +72,14 @@ pub(crate) fn drive<'a>(
         run.control.save(false);
     };
     run.control.save(run.own_journal.is_some());
-    Ok(report(run, plan, status))
+    let progress = &run.progress;
+    let was_outdone = shortcut.is_some()
+        && status == Status::Converged
+        && progress.fallback != Fallback::Loop
+        && progress.trail.errors.moved < run.steps.div_ceil(2)
+        && progress.work.fine > run.steps as u64 / 2;
+    let hindrance = was_outdone.then(|| progress.trail.pace.hindrance.unwrap_or_default());
+    Ok((report(run, plan, status), hindrance))
 }
 
 fn announce_shares(run: &Run<'_>, plan: &Plan) {

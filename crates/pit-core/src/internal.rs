@@ -12,3 +12,4 @@ pub use crate::route::{
 pub use crate::structure::{Resolvent, SolveCosts, Span, Split, StepStructure, Switches};
 pub use crate::support::parts::{each_part, sum_parts};
 pub use crate::support::scratch::keeping_all_scratch;
+pub use crate::ranks::{shared_state, unlike_step};

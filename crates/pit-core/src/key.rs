@@ -118,6 +118,9 @@ pub fn add_settings(key: &mut Fingerprint, settings: &Settings) {
         settings.first_step,
         settings.lead_in,
     ]);
+    if let Some(resolution) = settings.resolution {
+        key.text("resolution").counts(&[resolution]);
+    }
     match settings.stop {
         Stop::Error(tolerance) => key.text("error").values(&[tolerance]),
         Stop::Residual(tolerance) => key.text("residual").values(&[tolerance]),

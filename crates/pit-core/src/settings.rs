@@ -11,6 +11,10 @@ const MOST_STEPS: usize = 1 << 40;
 
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
 
+/// By default a shortcut samples a run at most this often. A short run is sampled √N times, which is less than
+/// a leap over it costs.
+const MOST_SAMPLES: usize = 1000;
+
 /// How the iterates are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -121,13 +125,16 @@ pub struct Settings {
     /// When cycles do not contract, go on with FCF-relaxation and then with the plain loop, rather
     /// than end with a status. On by default.
     pub fallback: bool,
-    /// Bytes for states and work space, over all ranks. A longer trajectory is solved in windows.
+    /// Bytes for states, earlier iterates and work space, over all ranks. A longer trajectory is solved in windows.
     pub memory: Option<usize>,
     /// Steps that the loop takes before the cycles begin. A fast transient at the start is often
     /// cheaper to step through than to correct.
     pub lead_in: usize,
     /// The index of the start, for a run that continues another.
     pub first_step: usize,
+    /// Leaps and collocation compare a user's step with their path at least once in so many steps, so that
+    /// they miss no pulse or wall of this width. The default for N steps is √N or N/1000, whichever is larger.
+    pub resolution: Option<usize>,
 }
 
 impl Default for Settings {
@@ -147,6 +154,7 @@ impl Default for Settings {
             memory: None,
             lead_in: 0,
             first_step: 0,
+            resolution: None,
         }
     }
 }
@@ -236,6 +244,17 @@ impl Settings {
         Self { first_step, ..self }
     }
 
+    /// Sets [`resolution`](field@Self::resolution).
+    #[must_use]
+    pub fn resolution(self, steps: usize) -> Self {
+        Self { resolution: Some(steps), ..self }
+    }
+
+    /// The resolution in a run of so many `steps`.
+    pub(crate) fn resolution_for(&self, steps: usize) -> usize {
+        self.resolution.unwrap_or(steps.isqrt().max(steps / MOST_SAMPLES).max(1))
+    }
+
     pub(crate) fn tolerance(&self) -> f64 {
         let (Stop::Error(tolerance) | Stop::Residual(tolerance)) = self.stop;
         tolerance
@@ -251,6 +270,8 @@ impl Settings {
             format!("a coarsening factor must be at least 2, not {factor}")
         } else if levels == 0 {
             "the number of levels must be at least 1, not 0".to_owned()
+        } else if self.resolution == Some(0) {
+            "the resolution must be at least 1 step, not 0".to_owned()
         } else if !(tolerance > 0.0 && tolerance.is_finite()) {
             format!("the tolerance must be a positive number, not {tolerance}")
         } else if !(self.c_weight > 0.0 && self.c_weight < 2.0) {

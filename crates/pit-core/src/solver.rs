@@ -38,13 +38,15 @@ pub struct Solver<'a> {
     at: Vec<usize>,
     pub(crate) settings: Settings,
     pub(crate) control: Control<'a>,
+    /// The step's properties and the settings are the user's, who is told if another route runs.
+    pub(crate) is_users: bool,
 }
 
 impl<'a> Solver<'a> {
     /// A solver for `fine` with the default [`Settings`]. Its coarse step is [`Chebyshev`](crate::Chebyshev).
     pub fn new(fine: &'a dyn Stepper) -> Self {
         let (settings, control) = (Settings::default(), Control::default());
-        Self { fine, coarse: Makers::default(), at: Vec::new(), settings, control }
+        Self { fine, coarse: Makers::default(), at: Vec::new(), settings, control, is_users: true }
     }
 
     /// Sets the coarse steppers: `make(span)` gives one whose step stands for `span` fine steps.
@@ -103,36 +105,39 @@ impl<'a> Solver<'a> {
     where
         'a: 'b,
     {
-        let Self { fine, coarse, at, settings, .. } = self;
-        Solver { fine, coarse: coarse.shortened(), at, settings, control }
+        let Self { fine, coarse, at, settings, is_users, .. } = self;
+        Solver { fine, coarse: coarse.shortened(), at, settings, control, is_users }
     }
 
     /// Finds the iterate `steps` steps after `start`.
     pub fn solve<'s>(&self, start: impl AsArray<'s, f64>, steps: usize) -> Result<Report, Error> {
-        self.solve_by(self.fine, (start.into().to_vec(), steps), None)
+        self.solve_by(self.fine, &self.settings, (start.into().to_vec(), steps), None)
     }
 
-    /// The same with another view of the `fine` step, and with a `tape` to record on.
+    /// The same with another view of the `fine` step, other `settings`, and a `tape` to record on.
     pub(crate) fn solve_by(
         &self,
         fine: &dyn Stepper,
+        settings: &Settings,
         (start, steps): (Vec<f64>, usize),
         tape: Option<&RefCell<Tape>>,
     ) -> Result<Report, Error> {
         let _span = tracing::info_span!("solve", steps).entered();
         let ranks = self.control.communicator();
         self.control.check_alike(|key| {
-            add_settings(key.values(&start).counts(&[steps]).counts(&self.at), &self.settings);
-            key.counts(self.settings.max_cycles.as_slice());
+            add_settings(key.values(&start).counts(&[steps]).counts(&self.at), settings);
+            key.counts(settings.max_cycles.as_slice());
         })?;
         self.check(&start, steps)?;
         let task = Task { start: &start, steps, at: &self.at };
-        let mut asked = self.settings.clone();
+        let mut asked = settings.clone();
         if self.coarse.transfer.is_some() && asked.algorithm != Algorithm::Parareal {
             asked.relaxation.get_or_insert(Relaxation::Fcf);
         }
         asked.memory = self.control.memory(asked.memory);
-        let settings = asked.clone().algorithm(self.algorithm(fine, &asked, task));
+        let settings = Settings { memory: self.memory_left(asked.memory, start.len())?, ..asked.clone() };
+        let (algorithm, reason) = self.algorithm(fine, &settings, task);
+        let settings = settings.algorithm(algorithm);
         let settings =
             &if tape.is_some() { route::with_short_intervals(settings, steps) } else { settings };
         let is_asked = asked.algorithm != Algorithm::Auto;
@@ -143,6 +148,7 @@ impl<'a> Solver<'a> {
             Err(cause) if settings.fallback => (Vec::new(), Some(cause)),
             Err(cause) => return Err(Error::Invalid(cause)),
         };
+        coarse.iter().try_for_each(|level| level.step.properties().validate("a coarse step"))?;
         let mut operators = vec![Operator::new(fine, 1)];
         operators.extend(coarse.iter().map(|level| {
             Operator::new(&*level.step, level.span)
@@ -177,7 +183,12 @@ impl<'a> Solver<'a> {
             progress: Progress { state: start.clone(), ..Progress::default() },
             trajectory: Trajectory { first_step: settings.first_step, start, ..Default::default() },
         };
-        drive(run, &plan, &operators, obstacle.as_deref())
+        let (mut report, left_to_loop) = drive(run, &plan, &operators, obstacle.as_deref())?;
+        if self.is_users {
+            let note = route::note_on_route(self.fine, &asked, (&plan, reason), left_to_loop);
+            report.notes.extend(note);
+        }
+        Ok(report)
     }
 
     /// Opens the checkpoint. The `plan` takes the windows of a run that it resumes, unless they are too long.
@@ -203,6 +214,7 @@ impl<'a> Solver<'a> {
 
     fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
         self.settings.validate(steps)?;
+        self.fine.properties().validate("the step")?;
         let is_shortcut =
             matches!(self.settings.algorithm, Algorithm::Leap | Algorithm::Collocation);
         let fault = if start.is_empty() {
@@ -221,25 +233,48 @@ impl<'a> Solver<'a> {
         Err(Error::Invalid(fault))
     }
 
-    /// The algorithm that was asked for, or the one that `Auto` stands for.
+    /// What the earlier iterates, of so many values, leave of the `memory`.
+    fn memory_left(&self, memory: Option<usize>, dimension: usize) -> Result<Option<usize>, Error> {
+        let Some(memory) = memory.filter(|_| self.is_users) else { return Ok(memory) };
+        let (count, kept) = (self.at.len(), self.at.len().saturating_mul(8 * dimension));
+        memory.checked_sub(kept).map(Some).ok_or_else(|| {
+            Error::Invalid(format!(
+                "{count} earlier iterates of {dimension} values need {kept} bytes of memory, but {memory} are \
+                 left; ask for fewer, or allow more memory"
+            ))
+        })
+    }
+
+    /// The algorithm that was asked for, or the one that `Auto` stands for, with the reason.
     fn algorithm(
         &self,
         fine: &dyn Stepper,
         settings: &Settings,
         Task { start, steps, at }: Task<'_>,
-    ) -> Algorithm {
+    ) -> (Algorithm, &'static str) {
         if settings.algorithm != Algorithm::Auto {
-            return settings.algorithm;
+            return (settings.algorithm, "it was asked for");
         }
         let cycles = || settings.clone().algorithm(Algorithm::Mgrit);
-        let is_bound = self.coarse.step.is_some()
-            || route::asks_for_levels(settings)
-            || self.control.communicator().size() > 1
-            || is_saved(self.control, fine, start, (steps, at), cycles);
-        let advice = if is_bound {
-            Advice::Unsuited("the settings, the ranks or the checkpoint call for it")
+        let need_for_cycles = if self.coarse.step.is_some() {
+            Some("only cycles use a coarse step (leaving it out would help)")
+        } else if route::asks_for_levels(settings) {
+            Some("a setting was given that only cycles read (leaving it out would help)")
+        } else if self.control.communicator().size() > 1 {
+            Some("only cycles use several ranks (one process would help)")
+        } else if is_saved(self.control, fine, start, (steps, at), cycles) {
+            Some("the checkpoint was written by cycles (a new one would help)")
         } else {
-            route::advise(fine, settings, steps, start.len())
+            None
+        };
+        let is_bound = need_for_cycles.is_some();
+        let advice = match need_for_cycles {
+            Some(reason) => Advice::Unsuited(reason),
+            None if route::is_declared(self.fine) && !route::is_declared(fine) => Advice::Unsuited(
+                "the derivative needs every step, since the loss or the parameters belong to single steps \
+                 (a loss that is declared smooth, and parameters that act on all steps, would help)",
+            ),
+            None => route::advise(fine, settings, steps, start.len()),
         };
         let (algorithm, name, reason) = match advice {
             Advice::Take(Algorithm::Leap, reason) => (Algorithm::Leap, "leaps", reason),
@@ -251,7 +286,7 @@ impl<'a> Solver<'a> {
             Advice::Unsuited(reason) => (Algorithm::Mgrit, "MGRIT", reason),
         };
         tracing::info!("route: {name}, because {reason}");
-        algorithm
+        (algorithm, reason)
     }
 
     /// The coarse levels, or else the first rank's reason for having none.

@@ -1,7 +1,10 @@
 //! What the solver asks of an iteration.
 
-use crate::error::{FailedStep, StepError};
+use crate::error::{Error, FailedStep, StepError};
 use crate::structure::StepStructure;
+
+/// No real count in the properties comes near this, and products of such counts do not overflow.
+const MOST_COUNT: usize = 1 << 30;
 
 /// One step of an iteration on a flat state. A closure `|index, state|` is one.
 ///
@@ -143,6 +146,22 @@ impl Default for Properties {
 }
 
 impl Properties {
+    /// Fails if a number is out of its range. `whose` names the step.
+    pub(crate) fn validate(&self, whose: &str) -> Result<(), Error> {
+        let fault = if !(1..=MOST_COUNT).contains(&self.lanes) {
+            format!("`lanes` must lie between 1 and {MOST_COUNT}, not {}", self.lanes)
+        } else if self.fine_calls > MOST_COUNT {
+            format!("`fine_calls` must be at most {MOST_COUNT}, not {}", self.fine_calls)
+        } else if !(self.spread >= 0.0 && self.spread.is_finite()) {
+            format!("`spread` must be a finite number, 0 or more, not {}", self.spread)
+        } else if !(self.cost >= 0.0 && self.cost.is_finite()) {
+            format!("`cost` must be a finite number, 0 or more, not {}", self.cost)
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(format!("in the properties of {whose}, {fault}")))
+    }
+
     /// Whether anything is known that keeps an error from growing unseen.
     pub(crate) fn is_tame(&self) -> bool {
         self.nonexpansive || self.dissipative || self.stable

@@ -2,6 +2,11 @@
 
 /// A step Φ whose Jacobian, less the identity, is J.
 pub trait StepStructure: Sync {
+    /// Whether a user's function is part of the step. That may have features which only sampling finds.
+    fn has_users_term(&self) -> bool {
+        false
+    }
+
     /// The step as an affine map and then a piecewise one, if it is that.
     fn split(&self) -> Option<&dyn Split> {
         None

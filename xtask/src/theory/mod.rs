@@ -2,6 +2,7 @@
 
 mod agreement;
 mod bound;
+mod families;
 mod generate;
 mod invariance;
 mod maps;
@@ -25,13 +26,15 @@ struct Claim {
     check: fn(&Case) -> Result<Vec<Bound>>,
     /// False for a control, which must be refuted.
     is_true: bool,
+    /// The cases that it is tried on by default.
+    cases: u32,
 }
 
 const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Claim {
-    Claim { name, check, is_true: true }
+    Claim { name, check, is_true: true, cases: 2000 }
 }
 
-const CLAIMS: [Claim; 34] = [
+const CLAIMS: [Claim; 35] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -79,11 +82,8 @@ const CLAIMS: [Claim; 34] = [
     claim("shortcuts: declared smooth, with growing modes", |case| {
         agreement::with_growing_modes(case, agreement::Claim::Smooth)
     }),
-    Claim {
-        name: "control: lemma with 0.9·L",
-        check: |case| maps::lemma(case, 0.9),
-        is_true: false,
-    },
+    Claim { cases: 5000, ..claim("shortcuts: families of closures", families::agree_with_loop) },
+    Claim { is_true: false, ..claim("control: lemma with 0.9·L", |case| maps::lemma(case, 0.9)) },
 ];
 
 /// A control gets at least this many cases, so that a short run still refutes it.
@@ -138,11 +138,11 @@ fn test(claim: &Claim, count: u32, seed: u64) -> bool {
     matches!(verdict, "holds" | "refuted")
 }
 
-/// Tests the claims whose names contain `only`.
-pub(crate) fn run(cases: u32, seed: u64, only: &str) -> Result<()> {
+/// Tests the claims whose names contain `only`, on so many `cases` or on their own number.
+pub(crate) fn run(cases: Option<u32>, seed: u64, only: &str) -> Result<()> {
     let claims: Vec<&Claim> = CLAIMS.iter().filter(|claim| claim.name.contains(only)).collect();
     ensure!(!claims.is_empty(), "no claim's name contains {only:?}");
-    let failed = claims.iter().filter(|claim| !test(claim, cases, seed)).count();
+    let failed = claims.iter().filter(|claim| !test(claim, cases.unwrap_or(claim.cases), seed)).count();
     ensure!(failed == 0, "{failed} of {} claims did not come out as they should", claims.len());
     Ok(())
 }
@@ -151,7 +151,7 @@ pub(crate) fn run(cases: u32, seed: u64, only: &str) -> Result<()> {
 mod tests {
     #[test]
     fn the_theory_holds_and_the_control_is_refuted() {
-        super::run(100, 1, "").unwrap();
+        super::run(Some(100), 1, "").unwrap();
     }
 
     #[test]

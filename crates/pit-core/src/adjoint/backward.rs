@@ -118,6 +118,10 @@ impl Stepper for Backward<'_> {
 
 /// The workspace's steps are symmetric, so their factors serve the adjoint too.
 impl StepStructure for Backward<'_> {
+    fn has_users_term(&self) -> bool {
+        self.states.fine.structure().is_none_or(StepStructure::has_users_term)
+    }
+
     fn solve_costs(&self) -> Option<SolveCosts> {
         let SolveCosts { factor, solve } = self.states.fine.structure()?.solve_costs()?;
         Some(SolveCosts { factor: factor / COST, solve: solve / COST })

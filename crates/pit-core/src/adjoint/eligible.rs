@@ -9,13 +9,6 @@ use crate::support::{Random, distance, norm};
 /// A derivative that changes by more than this share from one index to the next is no smooth function of it.
 const JUMP: f64 = 0.25;
 
-/// Its values have unlike sizes, since like ones would cancel in a parameter that acts on all of them.
-pub(super) fn trial_costate(dimension: usize, number: usize) -> Vec<f64> {
-    let mut random = Random::new(0, number as u64);
-    let signs = random.signs(dimension);
-    signs.into_iter().map(|sign| sign * (0.5 + random.uniform())).collect()
-}
-
 /// The step, without the claims that would open a route which the adjoint cannot follow.
 pub(super) struct Eligible<'a> {
     fine: &'a dyn Stepper,
@@ -35,7 +28,7 @@ impl<'a> Eligible<'a> {
         let has_shortcut = properties.smooth || (properties.affine && properties.autonomous);
         // Parameters such as controls belong to single steps, although the step may be the same at their present values.
         let rates = |index: usize| {
-            let (mut costate, mut rates) = (trial_costate(start.len(), 0), vec![0.0; parameters]);
+            let (mut costate, mut rates) = (Random::new(0, 0).probe(start.len()), vec![0.0; parameters]);
             adjoint.pull_back(index, start, &mut costate, &mut rates).map(|()| rates).ok()
         };
         let is_tested =

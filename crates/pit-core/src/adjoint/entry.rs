@@ -5,13 +5,25 @@ use std::cell::RefCell;
 use ndarray::{Array1, AsArray};
 
 use super::eligible::Eligible;
+use super::ties::has_tie;
 use super::unwind::{Found, Unwinding};
 use crate::derivative::{Adjoint, Loss};
 use crate::error::Error;
 use crate::report::{Report, Status};
-use crate::run::Tape;
+use crate::route::ROUNDING;
+use crate::run::{Tape, Way};
+use crate::settings::{Algorithm, Settings, Stop};
+use crate::stepper::Stepper;
+use crate::structure::StepStructure;
+use crate::control::ControlExt;
 use crate::solver::Solver;
 use crate::support::norm;
+
+/// A second run is this much more accurate, so that a tie by chance is as much rarer.
+const FINER: f64 = 1e-3;
+
+const TIED: &str = "the force that holds a value at a bound or a kink dies out, so a shortcut's error would decide \
+                    the derivative (fewer steps, or an l2 term, would help); fell back to the sequential loop";
 
 /// The result of [`AdjointSolver::solve`], the same on every rank. Its numbers are NaN unless it has converged.
 #[derive(Clone, Debug)]
@@ -87,7 +99,7 @@ impl<'a> AdjointSolver<'a> {
             loss,
             (&start, first..first.saturating_add(steps)),
         );
-        let run = solver.solve_by(&fine, (start, steps), Some(&tape))?;
+        let run = self.record(&fine, (&start, steps), &tape)?;
 
         let (state, n) = (run.state.to_vec(), run.state.len());
         let (mut costate, mut by_parameters, mut value) =
@@ -105,6 +117,7 @@ impl<'a> AdjointSolver<'a> {
             loss,
             settings: &solver.settings,
             coarsening: &run.coarsening,
+            resolution: solver.settings.resolution_for(steps),
             control: solver.control,
             found: Found {
                 value,
@@ -120,6 +133,39 @@ impl<'a> AdjointSolver<'a> {
             status => status,
         };
         Ok(derivatives(unwinding.found, status, run))
+    }
+
+    /// The run, on a `tape` whose states lie on the same side of each kink as the loop's.
+    fn record(
+        &self,
+        fine: &dyn Stepper,
+        (start, steps): (&[f64], usize),
+        tape: &RefCell<Tape>,
+    ) -> Result<Report, Error> {
+        let solver = &self.solver;
+        let solve = |settings: &Settings| solver.solve_by(fine, settings, (start.to_vec(), steps), Some(tape));
+        let switches = solver.fine.structure().and_then(StepStructure::switches);
+        let is_tied = |run: &Report, tolerance: f64| {
+            let is_exact = tape.borrow().stretches.iter().all(|own| matches!(own.way, Way::Loop));
+            let switches = switches.filter(|_| run.status == Status::Converged && !is_exact);
+            let is_tied = switches.is_some_and(|own| has_tie(own, &tape.borrow().stretches, run, tolerance));
+            solver.control.communicator().any(is_tied)
+        };
+        let (first, tolerance) = (solve(&solver.settings)?, solver.settings.tolerance());
+        if !is_tied(&first, tolerance) {
+            return Ok(first);
+        }
+        // Among many switches one may be near its kink by chance, which a finer run tells apart.
+        let finer = (FINER * tolerance).max(ROUNDING * steps as f64).min(tolerance);
+        let mut run = solve(&solver.settings.clone().stop(Stop::Error(finer)))?;
+        let mut spent = first.fine_steps;
+        if is_tied(&run, finer) || !matches!(run.status, Status::Converged | Status::Interrupted) {
+            spent += run.fine_steps;
+            run = solve(&solver.settings.clone().algorithm(Algorithm::Sequential))?;
+            run.notes.push(TIED.to_owned());
+        }
+        run.fine_steps += spent;
+        Ok(run)
     }
 }
 

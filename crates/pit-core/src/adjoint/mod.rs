@@ -5,6 +5,7 @@ mod backward;
 mod eligible;
 mod entry;
 mod states;
+mod ties;
 mod unwind;
 
 pub use entry::{AdjointSolver, Derivatives};

@@ -3,20 +3,20 @@
 use std::mem::discriminant;
 
 use super::backward::Backward;
-use super::eligible::trial_costate;
 use super::states::States;
 use crate::control::{Control, ControlExt};
 use crate::declared::Declared;
 use crate::derivative::{Adjoint, AffineMap, Loss};
 use crate::error::{Error, StepError};
 use crate::leap::Transposed;
+use crate::ranks::unlike_step;
 use crate::report::{Report, Status};
 use crate::route::first_relaxation;
 use crate::run::{Halt, Stretch, Way};
 use crate::settings::{Algorithm, Settings, Stop};
 use crate::solver::Solver;
 use crate::stepper::{Batch, Stepper};
-use crate::support::{Scratch, norm};
+use crate::support::{Random, Scratch, norm};
 
 /// Every C-point of the adjoint holds all parameters. Cycles serve while those are at most this many for each value
 /// of a state, and this many more.
@@ -29,6 +29,7 @@ pub(super) struct Unwinding<'a> {
     /// Those of the run, and the factors that it used.
     pub(super) settings: &'a Settings,
     pub(super) coarsening: &'a [usize],
+    pub(super) resolution: usize,
     pub(super) control: Control<'a>,
     pub(super) found: Found,
 }
@@ -63,6 +64,7 @@ impl Unwinding<'_> {
                     match self.leap(&part[0], end, spread, is_rational) {
                         Ok(()) => Status::Converged,
                         Err(Halt::Interrupted) => Status::Interrupted,
+                        Err(Halt::RanksDiffer(rank)) => return Err(unlike_step(rank)),
                         Err(Halt::FineFailed(error) | Halt::CoarseFailed(error)) => {
                             return Err(Error::Step(error));
                         }
@@ -130,11 +132,9 @@ impl Unwinding<'_> {
             states.stretches.iter().filter(|_| is_smooth).map(|own| states.end - own.first);
         let (joints, control): (Vec<usize>, _) = (joints.collect(), self.control);
         let solve = |step: &dyn Stepper, start: &[f64]| {
-            Solver::new(step)
-                .settings(settings.clone())
-                .at(&joints[..])
-                .control(control)
-                .solve(start, states.steps())
+            let mut solver = Solver::new(step).settings(settings.clone()).at(&joints[..]);
+            solver.is_users = false;
+            solver.control(control).solve(start, states.steps())
         };
         // With the peak as its last value, a costate that dies out is held to an absolute error.
         let (zeros, last) = (
@@ -183,6 +183,7 @@ impl Unwinding<'_> {
     fn settings_for(&self, states: &States<'_>) -> Settings {
         let (run, mut settings) = (self.settings, Settings::default());
         (settings.stop, settings.memory) = (Stop::Error(run.tolerance()), run.memory);
+        settings.resolution = Some(self.resolution);
         let has_few_parameters = self.found.by_parameters.len()
             <= MOST_PARAMETERS.0 * states.dimension() + MOST_PARAMETERS.1;
         // A step that cannot run side by side gains nothing from cycles on one process.
@@ -220,7 +221,7 @@ impl Unwinding<'_> {
             self.adjoint.pull_back(
                 states.origin + at,
                 &state,
-                &mut trial_costate(n, sample),
+                &mut Random::new(0, sample as u64).probe(n),
                 &mut rates,
             )?;
             largest

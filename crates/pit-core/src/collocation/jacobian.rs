@@ -1,21 +1,23 @@
 //! J, the step's Jacobian less the identity, from differences.
 
-use faer::{Col, Mat, c64};
+use faer::{Mat, MatRef, c64};
 
 use super::hessenberg::Hessenberg;
 use crate::run::Halt;
 use crate::shortcut::Meter;
-use crate::support::{Random, norm};
+use crate::support::{Random, distance, norm};
 
 /// A difference of this share of a value balances rounding and curvature.
 const DIFFERENCE: f64 = 3e-8;
+/// A product takes two steps, each of which rounds a few times.
+const PRODUCT_ROUNDINGS: f64 = 8.0;
 /// The polynomial follows a mode with the eigenvalue λ for `this/|λ|` steps. Beyond, it damps it.
-const RESOLVED: f64 = 4.0;
+pub(super) const RESOLVED: f64 = 4.0;
 
 /// Products with J at one state.
 pub(super) struct Differences {
     state: Vec<f64>,
-    index: usize,
+    pub(super) index: usize,
     stepped: Vec<f64>,
     /// The size of a typical value.
     scale: f64,
@@ -28,6 +30,25 @@ impl Differences {
         let scale = norm(state).max(norm(&stepped)) / (state.len() as f64).sqrt();
         let scale = if scale.is_normal() { scale } else { 1.0 };
         Ok(Self { state: state.to_vec(), index, stepped, scale })
+    }
+
+    pub(super) fn dimension(&self) -> usize {
+        self.state.len()
+    }
+
+    /// What the step adds to the state.
+    pub(super) fn change(&self) -> Vec<f64> {
+        self.stepped.iter().zip(&self.state).map(|(stepped, value)| stepped - value).collect()
+    }
+
+    /// One rounding of the state.
+    pub(super) fn rounding(&self) -> f64 {
+        f64::EPSILON * self.scale * (self.state.len() as f64).sqrt()
+    }
+
+    /// What a few roundings come to in a product with a vector whose entries are about 1.
+    pub(super) fn noise(&self) -> f64 {
+        PRODUCT_ROUNDINGS * self.rounding() / (DIFFERENCE * self.scale)
     }
 
     /// J times each of the `vectors`, as one batch.
@@ -56,7 +77,9 @@ impl Differences {
 }
 
 pub(super) struct Jacobian {
-    matrix: Mat<f64>,
+    /// The index at which it was measured, and then the state.
+    pub(super) place: Vec<f64>,
+    pub(super) matrix: Mat<f64>,
     pub(super) reduced: Hessenberg,
     /// Empty if the step is dissipative.
     eigenvalues: Vec<c64>,
@@ -75,16 +98,21 @@ impl Jacobian {
             found.flatten().unwrap_or_else(|| vec![c64::new(f64::INFINITY, 0.0)])
         };
         meter.tally.cost += meter.prices.of_reduction();
-        Ok(Self { reduced: Hessenberg::of(&matrix), matrix, eigenvalues })
+        let place = [&[at.index as f64], &at.state[..]].concat();
+        Ok(Self { place, reduced: Hessenberg::of(&matrix), matrix, eigenvalues })
     }
 
     /// About the norm of what J has changed by, `at` another state.
     pub(super) fn change(&self, meter: &mut Meter<'_>, at: &Differences) -> Result<f64, Halt> {
-        let probe = Random::new(1, at.index as u64).signs(at.state.len());
-        let expected = &self.matrix * Col::from_fn(probe.len(), |row| probe[row]);
-        let mut found = at.times(meter, &probe)?;
-        found.iter_mut().zip(expected.iter()).for_each(|(found, expected)| *found -= expected);
-        Ok(norm(&found))
+        let probe = Random::new(1, at.index as u64).probe(at.state.len());
+        Ok(distance(&at.times(meter, &probe)?, &self.times(&probe)))
+    }
+
+    /// J times each of the `vectors`.
+    pub(super) fn times(&self, vectors: &[f64]) -> Vec<f64> {
+        let n = self.matrix.nrows();
+        let products = &self.matrix * MatRef::from_column_major_slice(vectors, n, vectors.len() / n);
+        products.col_iter().flat_map(|column| column.iter().copied()).collect()
     }
 
     /// The most that so many `periods` leave of a mode which the polynomial does not follow, if known.

@@ -9,6 +9,9 @@ mod hessenberg;
 mod jacobian;
 mod nodes;
 mod noise;
+mod powers;
+mod samples;
+mod tangent;
 mod window;
 
 pub(crate) use collocator::Collocator;

@@ -41,6 +41,26 @@ impl Nodes {
         std::array::from_fn(|j| (self.times[j] + j.checked_sub(1).map_or(0, |i| self.times[i])) / 2)
     }
 
+    /// The longest way from a midpoint to a node.
+    pub(super) fn widest_gap(&self) -> usize {
+        self.times.iter().zip(self.midpoints()).map(|(node, midpoint)| node - midpoint).fold(0, usize::max)
+    }
+
+    /// The node that is nearest to `time`.
+    pub(super) fn nearest(&self, time: usize) -> usize {
+        self.midpoints()[1..].partition_point(|&midpoint| midpoint <= time)
+    }
+
+    /// The weights of the midpoints' residuals in the one at `time`, if that is a polynomial which vanishes
+    /// at the nodes.
+    pub(super) fn residual(&self, time: usize) -> Weights {
+        let midpoints = self.midpoints();
+        midpoints.map(|own| {
+            let roots = self.times.into_iter().chain(midpoints).filter(|&root| root != own);
+            roots.map(|root| (time as f64 - root as f64) / (own as f64 - root as f64)).product()
+        })
+    }
+
     /// The weights of the displacement at `time`.
     pub(super) fn value(&self, time: f64) -> Weights {
         std::array::from_fn(|node| self.lagrange(node, time).0)

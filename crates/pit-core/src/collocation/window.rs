@@ -19,7 +19,7 @@ const FURTHEST_GUESS: f64 = 2.0;
 /// this share of them counts, in case they cancel less than a polynomial's.
 const SWING: f64 = 2e-3;
 /// A mode that is too fast for the polynomial is damped, and may be this many times its lobes.
-const DAMPED: f64 = 8.0;
+pub(super) const DAMPED: f64 = 8.0;
 /// One correction leaves about this share of an error.
 const UNMENDED: f64 = 0.3;
 
@@ -29,14 +29,35 @@ pub(super) struct Window<'a> {
     pub(super) corrector: Corrector<'a>,
     /// The index of its start.
     pub(super) index: usize,
-    /// The most that the true steps leave of a mode which is too fast for the polynomial.
-    pub(super) survival: f64,
     /// The step has kinks.
     pub(super) is_kinked: bool,
 }
 
+pub(super) struct Solved {
+    pub(super) iterations: usize,
+    /// About what further iterations would change.
+    pub(super) error: f64,
+}
+
+/// How a solved window misses the step midway between its nodes.
+pub(super) struct Misfit {
+    pub(super) residuals: Vec<f64>,
+    /// The sum of the errors that they stand for. A mode that the polynomial damps has about its size here.
+    pub(super) vector: Vec<f64>,
+    /// The largest error from their part that lasts to the window's end, and from their swings.
+    lasting: f64,
+    swinging: f64,
+}
+
+impl Misfit {
+    /// The error at the window's end, if the true steps leave this share of a mode that the polynomial damps.
+    pub(super) fn error(&self, survival: f64) -> f64 {
+        UNMENDED * self.lasting + (SWING + DAMPED * survival) * self.swinging
+    }
+}
+
 /// The norm of the largest of the nodes' vectors, or NaN.
-fn largest(vectors: &[f64]) -> f64 {
+pub(super) fn largest(vectors: &[f64]) -> f64 {
     let norms = vectors.chunks_exact(vectors.len() / NODES).map(norm);
     norms.fold(0.0, |top, own| if own > top || own.is_nan() { own } else { top })
 }
@@ -87,7 +108,7 @@ impl Window<'_> {
     }
 
     /// Corrects the `displacements` from `start` until they are within `allowed` of the window's size, or
-    /// rounding stops them. Returns the iterations, if they get there.
+    /// rounding stops them. `None` if they do not get there.
     pub(super) fn solve(
         &self,
         meter: &mut Meter<'_>,
@@ -95,10 +116,23 @@ impl Window<'_> {
         displacements: &mut [f64],
         anderson: &mut Anderson,
         allowed: &dyn Fn(f64) -> f64,
-    ) -> Result<Option<usize>, Halt> {
+    ) -> Result<Option<Solved>, Halt> {
+        let changes = |meter: &mut Meter<'_>, moves: &[f64]| self.steps(meter, start, self.nodes.times, moves);
+        self.iterate(meter, (start, displacements), anderson, allowed, &changes)
+    }
+
+    /// The same for any step, whose `changes` at the nodes follow from their displacements.
+    pub(super) fn iterate(
+        &self,
+        meter: &mut Meter<'_>,
+        (start, displacements): (&[f64], &mut [f64]),
+        anderson: &mut Anderson,
+        allowed: &dyn Fn(f64) -> f64,
+        changes: &impl Fn(&mut Meter<'_>, &[f64]) -> Result<Vec<f64>, Halt>,
+    ) -> Result<Option<Solved>, Halt> {
         let mut sizes = Vec::<f64>::new();
         while sizes.len() < MOST_ITERATIONS {
-            let mut residuals = self.steps(meter, start, self.nodes.times, displacements)?;
+            let mut residuals = changes(meter, displacements)?;
             add_combined(&mut residuals, -1.0, &self.changes, displacements);
             let correction = self.corrector.correct(meter, &residuals)?;
             let size = largest(&correction);
@@ -115,8 +149,9 @@ impl Window<'_> {
                 if self.is_kinked { self.nodes.length() as f64 * largest(&residuals) } else { 0.0 };
             let is_seen =
                 unseen <= allowed(scale).max(NOISE * self.rounding(scale.max(norm(start))));
-            if is_seen && (size * (2.0 * rate).min(1.0) <= allowed(scale) || is_rounding) {
-                return Ok(Some(sizes.len() + 1));
+            let error = size * (2.0 * rate).min(1.0);
+            if is_seen && (error <= allowed(scale) || is_rounding) {
+                return Ok(Some(Solved { iterations: sizes.len() + 1, error }));
             }
             if sizes.len() >= PATIENCE && size > 0.5 * sizes[sizes.len() - PATIENCE] {
                 break;
@@ -138,14 +173,14 @@ impl Window<'_> {
         end
     }
 
-    /// Mends the window's `end` by the residuals midway between the nodes, and estimates the error left.
+    /// Mends the window's `end` by the residuals midway between the nodes.
     pub(super) fn polish(
         &self,
         meter: &mut Meter<'_>,
         start: &[f64],
         displacements: &[f64],
         end: &mut Vec<f64>,
-    ) -> Result<f64, Halt> {
+    ) -> Result<Misfit, Halt> {
         let (times, mut midway) = (self.nodes.midpoints(), vec![0.0; displacements.len()]);
         add_combined(
             &mut midway,
@@ -164,9 +199,11 @@ impl Window<'_> {
         add_combined(&mut projected, 1.0, &self.nodes.projection(), &residuals);
         let lasting = self.corrector.correct(meter, &projected)?;
         *end = self.end(end, &lasting);
-        let every_second = residuals.chunks_exact_mut(start.len()).step_by(2);
+        let mut swings = residuals.clone();
+        let every_second = swings.chunks_exact_mut(start.len()).step_by(2);
         every_second.flatten().for_each(|value| *value = -*value);
-        let swinging = largest(&self.corrector.correct(meter, &residuals)?);
-        Ok(UNMENDED * largest(&lasting) + (SWING + DAMPED * self.survival) * swinging)
+        let (swings, mut vector) = (self.corrector.correct(meter, &swings)?, vec![0.0; start.len()]);
+        add_combined(&mut vector, 1.0, &[[1.0; NODES]], &swings);
+        Ok(Misfit { residuals, vector, lasting: largest(&lasting), swinging: largest(&swings) })
     }
 }

@@ -1,93 +1,175 @@
 //! Testing the claim that a step is affine and the same at every index.
 //!
-//! An iterate is a weighted mean of the wave's states. If the claim holds, the step from that iterate, at
-//! its true index, is the same mean of the wave's steps.
+//! If the claim holds, the step from a weighted mean of states, at any index, is the same mean of their steps.
+//! An iterate is such a mean of the wave's states, which ties a few iterates to the wave. And along the whole
+//! path, the state halfway to the origin is such a mean. The path comes from interpolation between a few
+//! iterates, in the logarithm of the index, in which every decaying mode is smooth.
 
-use super::walk::Walk;
+use std::f64::consts::PI;
+
 use crate::checkpoint::Field;
-use crate::shortcut::{Failure, Meter, Origin};
+use crate::shortcut::{Failure, Meter, Origin, ROUNDINGS, Walk};
 use crate::support::{add_scaled, distance, norm};
 
-/// A step's own rounding may be this many times that of its result.
-const ROUNDINGS: f64 = 64.0;
+/// Nodes for each factor of e between the first index that is tested and the last. With so many, `exp(−λt)`
+/// is interpolated to about a thousandth, which is as fine as the default resolution gets.
+const NODES_PER_E_FOLD: f64 = 3.0;
+/// So many serve a ratio of 1500. Beyond it the path is followed less closely, and memory stays bounded.
+const MOST_NODES: usize = 24;
+
+const UNTRUE: &str = "the step was declared affine and the same at every index, but it is not (if it is \
+                      smooth, declaring that instead would help)";
 
 /// The default has no samples, and tests nothing.
 #[derive(Default)]
 pub(super) struct AffinityCheck {
-    samples: Vec<Sample>,
+    /// Iterates, each with the mean of the wave's steps.
+    samples: Vec<[Mean; 2]>,
+    /// The iterates between which the path is interpolated.
+    nodes: Vec<Mean>,
+    /// The path is tested between so many equal parts of the leap.
+    parts: usize,
+    periods: usize,
+    /// The largest norm of a displacement, which the wave's rounding is relative to.
+    peak: f64,
 }
 
-struct Sample {
+/// The mean so far of the wave's vectors that stands for the iterate at `time`.
+struct Mean {
     time: usize,
     walk: Walk,
-    /// The means so far of the displacements and of their images, and the weight in them.
-    displacement: Vec<f64>,
-    image: Vec<f64>,
+    sum: Vec<f64>,
     weight: f64,
 }
 
+impl Mean {
+    fn add(&mut self, k: usize, vector: &[f64]) {
+        if let Some(&chance) = self.walk.chances.get(k).filter(|&&chance| chance > 0.0) {
+            add_scaled(&mut self.sum, chance, vector);
+            self.weight += chance;
+        }
+    }
+
+    fn state(&self, origin: &Origin<'_>) -> Vec<f64> {
+        let mut state = origin.state.to_vec();
+        add_scaled(&mut state, 1.0 / self.weight, &self.sum);
+        state
+    }
+}
+
+/// Chebyshev points in the logarithm, from about `first` to `last`. They are even, since a mode near −1 is
+/// smooth only on every second index.
+fn node_times(first: usize, last: usize) -> Vec<usize> {
+    let width = (last as f64 / first as f64).ln();
+    let count = ((NODES_PER_E_FOLD * width).ceil() as usize + 2).min(MOST_NODES);
+    let time = |node: usize| {
+        let share = 0.5 - 0.5 * (PI * node as f64 / (count - 1) as f64).cos();
+        ((first as f64 * (share * width).exp()) as usize / 2 * 2).max(2)
+    };
+    let mut times: Vec<usize> = (0..count).map(time).collect();
+    times.dedup();
+    times
+}
+
 impl AffinityCheck {
-    pub(super) fn new(periods: usize, spread: f64, dimension: usize) -> Self {
-        let sample = |time: usize| {
-            let zeros = vec![0.0; dimension];
-            let walk = Walk::new(time, spread);
-            Sample { time, walk, displacement: zeros.clone(), image: zeros, weight: 0.0 }
+    /// For a leap whose path is to be tested once in each `resolution` periods.
+    pub(super) fn new(periods: usize, resolution: usize, spread: f64, dimension: usize) -> Self {
+        let mean = |time: usize| {
+            Mean { time, walk: Walk::new(time, spread), sum: vec![0.0; dimension], weight: 0.0 }
         };
         // A transient may be all that is wrong. And with a spread of 2, an iterate weighs only every
         // second state of the wave.
         let times = [periods / 256, periods / 16, periods.saturating_sub(2), periods - 1];
-        Self { samples: times.map(sample).into() }
+        let parts = periods.div_ceil(resolution);
+        let nodes = if parts > 1 { node_times(periods / parts, periods) } else { Vec::new() };
+        Self {
+            samples: times.map(|time| [mean(time), mean(time)]).into(),
+            nodes: nodes.into_iter().map(mean).collect(),
+            parts,
+            periods,
+            peak: 0.0,
+        }
     }
 
     /// Takes in the wave's k-th `displacement` and its `image`.
     pub(super) fn add(&mut self, k: usize, displacement: &[f64], image: &[f64]) {
-        for sample in &mut self.samples {
-            let Some(&chance) = sample.walk.chances.get(k) else { continue };
-            add_scaled(&mut sample.displacement, chance, displacement);
-            add_scaled(&mut sample.image, chance, image);
-            sample.weight += chance;
+        for [iterate, stepped] in &mut self.samples {
+            iterate.add(k, displacement);
+            stepped.add(k, image);
         }
+        self.nodes.iter_mut().for_each(|node| node.add(k, displacement));
+    }
+
+    /// Takes in the norm of a displacement.
+    pub(super) fn note_size(&mut self, size: f64) {
+        self.peak = self.peak.max(size);
     }
 
     /// Fails if a step is off by more than `allowed`.
     pub(super) fn judge(
-        self,
+        &self,
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
         allowed: f64,
     ) -> Result<(), Failure> {
-        for Sample { time, displacement, image, weight, .. } in self.samples {
-            let moved = |by: &[f64]| {
-                let mut state = origin.state.to_vec();
-                add_scaled(&mut state, 1.0 / weight, by);
-                state
-            };
-            let (mut found, expected) = (moved(&displacement), moved(&image));
-            meter.step(origin.index + time * meter.facts.period, &mut found)?;
-            let roundings = ROUNDINGS * meter.facts.period as f64;
-            let rounding = roundings * f64::EPSILON * (norm(origin.state) + norm(&image));
-            let defect = distance(&found, &expected);
-            if defect > allowed.max(rounding) || defect.is_nan() {
-                return Err(Failure::GivenUp(
-                    "the step was declared affine and the same at every index, but it is not",
-                ));
+        let period = meter.facts.period;
+        // The rounding of the `expected` step is that of values of this `size`.
+        let compare = |meter: &mut Meter<'_>, time, mut state: Vec<f64>, expected: &[f64], size: f64| {
+            meter.step(origin.index + time * period, &mut state)?;
+            let rounding = ROUNDINGS * period as f64 * f64::EPSILON * size;
+            let is_true = distance(&state, expected) <= allowed.max(rounding);
+            if is_true { Ok(()) } else { Err(Failure::GivenUp(UNTRUE)) }
+        };
+        for [iterate, stepped] in &self.samples {
+            let size = norm(origin.state) + self.peak;
+            compare(meter, iterate.time, iterate.state(origin), &stepped.state(origin), size)?;
+        }
+        if self.nodes.is_empty() {
+            return Ok(());
+        }
+        let mut first = origin.state.to_vec();
+        meter.step(origin.index, &mut first)?;
+        let (mut part, mut page) = (1, meter.page("path", &[origin.state, &[self.periods as f64]]));
+        while part < self.parts {
+            page.track(&mut [&mut part, &mut meter.tally]);
+            let time = (self.periods as u128 * part as u128 / self.parts as u128) as usize;
+            let mut state = origin.state.to_vec();
+            for (node, weight) in self.nodes.iter().zip(self.weights(time)) {
+                add_scaled(&mut state, weight / node.weight, &node.sum);
             }
+            meter.tally.cost += meter.prices.of_work((state.len() * self.nodes.len()) as f64);
+            let mut expected: Vec<f64> = state.iter().zip(origin.state).map(|(far, near)| 0.5 * (far + near)).collect();
+            meter.step(origin.index, &mut expected)?;
+            expected.iter_mut().zip(&first).for_each(|(halfway, first)| *halfway += *halfway - first);
+            let size = norm(&state).max(norm(&first)).max(norm(origin.state));
+            compare(meter, time, state, &expected, size)?;
+            part += 1;
         }
         Ok(())
+    }
+
+    /// Lagrange's weights of the nodes at `time`.
+    fn weights(&self, time: usize) -> Vec<f64> {
+        let places: Vec<f64> = self.nodes.iter().map(|node| (node.time as f64).ln()).collect();
+        let place = (time as f64).ln();
+        let weight = |own: &f64| {
+            let others = places.iter().filter(|&other| other != own);
+            others.map(|other| (place - other) / (own - other)).product()
+        };
+        places.iter().map(weight).collect()
     }
 }
 
 impl Field for AffinityCheck {
     fn to_values(&self) -> Vec<f64> {
-        let sums = |own: &Sample| [&own.displacement[..], &own.image, &[own.weight]].concat();
-        self.samples.iter().flat_map(sums).collect()
+        let means = self.samples.iter().flatten().chain(&self.nodes);
+        let sums = means.flat_map(|mean| mean.sum.iter().chain([&mean.weight]));
+        sums.chain([&self.peak]).copied().collect()
     }
 
     fn set(&mut self, values: &[f64]) {
-        let mut values = values.iter();
-        for Sample { displacement, image, weight, .. } in &mut self.samples {
-            let sums = displacement.iter_mut().chain(image).chain([weight]);
-            sums.zip(&mut values).for_each(|(sum, value)| *sum = *value);
-        }
+        let means = self.samples.iter_mut().flatten().chain(&mut self.nodes);
+        let sums = means.flat_map(|mean| mean.sum.iter_mut().chain([&mut mean.weight]));
+        sums.chain([&mut self.peak]).zip(values).for_each(|(sum, value)| *sum = *value);
     }
 }

@@ -7,11 +7,10 @@ use super::history::{History, TOGETHER};
 use super::order::{pack, unpack};
 use super::polynomial::{Leapt, MARGIN, PIECES};
 use super::screen::Screen;
-use super::walk::Walk;
 use super::watch::Stages;
 use super::wave::Wave;
 use crate::run::Halt;
-use crate::shortcut::{Meter, Origin};
+use crate::shortcut::{Meter, Origin, Walk};
 use crate::structure::{Span, Split};
 use crate::support::{Scratch, distance, norm};
 

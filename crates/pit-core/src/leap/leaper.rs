@@ -4,10 +4,9 @@ use super::history::History;
 use super::kinks::Kinks;
 use super::polynomial::{self, Leapt};
 use super::rational;
-use super::walk::usable_spread;
-use crate::route::{Prices, ROUNDING};
+use crate::route::{Hindrance, Prices, ROUNDING};
 use crate::run::{Memo, Way};
-use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut};
+use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut, usable_spread};
 use crate::stepper::Stepper;
 use crate::structure::Resolvent;
 use crate::support::{add_scaled, norm};
@@ -18,7 +17,7 @@ const CHANGE: usize = 4;
 const SHRINKING: f64 = 4.0;
 /// Below this norm a state has lost its digits to underflow anyway.
 const TINY: f64 = 1e-290;
-/// The fate of a direction comes from a second leap, which starts this far away relative to the state.
+/// A direction is carried along by a second leap, which starts this far away relative to the state.
 const APART: f64 = 1e-4;
 
 pub(crate) struct Leaper<'a> {
@@ -61,7 +60,7 @@ impl<'a> Leaper<'a> {
         polynomial::leap(meter, origin, periods, spread)
     }
 
-    /// The leap, with the fate of the origin's direction.
+    /// The leap, with what becomes of the origin's direction.
     fn carrying(
         &mut self,
         meter: &mut Meter<'_>,
@@ -69,6 +68,9 @@ impl<'a> Leaper<'a> {
         periods: usize,
         spread: f64,
     ) -> Result<Option<Landing>, Failure> {
+        // The error that is carried along is √n times larger, since its direction is unknown.
+        let times = origin.directions.map_or(1.0, |own| (own.len() as f64).sqrt());
+        let origin = &Origin { aim: origin.aim.divided(times), ..*origin };
         let Some((state, error)) = self.affine(meter, origin, periods, spread)? else {
             return Ok(None);
         };
@@ -77,15 +79,17 @@ impl<'a> Leaper<'a> {
             is_rational: self.factor.as_ref().is_some_and(|own| own.0 == periods),
         };
         let mut landing =
-            Landing { state, periods, way, error, is_rigorous: true, direction: None };
-        if let Some(direction) = origin.direction {
+            Landing { state, periods, way, error, is_rigorous: true, tangents: None };
+        if let Some(direction) = origin.directions {
             let apart = APART * norm(origin.state).max(norm(&landing.state)).max(TINY);
-            let mut twin = origin.state.to_vec();
-            add_scaled(&mut twin, apart, direction);
-            let twin = self.affine(meter, &Origin { state: &twin, ..*origin }, periods, spread)?;
-            let Some((twin, _)) = twin else { return Ok(None) };
-            let fate = twin.iter().zip(&landing.state).map(|(twin, own)| (twin - own) / apart);
-            landing.direction = Some(fate.collect());
+            let mut start = origin.state.to_vec();
+            add_scaled(&mut start, apart, direction);
+            // The first leap has tested the path. This one is tested at a few iterates.
+            let resolution = origin.resolution.map(|_| periods);
+            let origin = Origin { state: &start, resolution, ..*origin };
+            let Some((end, _)) = self.affine(meter, &origin, periods, spread)? else { return Ok(None) };
+            let tangent = end.iter().zip(&landing.state).map(|(end, own)| (end - own) / apart);
+            landing.tangents = Some(tangent.collect());
         }
         Ok(Some(landing))
     }
@@ -94,6 +98,11 @@ impl<'a> Leaper<'a> {
 impl Shortcut for Leaper<'_> {
     fn shortest(&self) -> usize {
         self.shortest
+    }
+
+    /// A leap's error is a bound, and the wave shows any mode that grows fast.
+    fn directions(&self) -> usize {
+        1
     }
 
     /// The `memo` holds the spread, once the declared one has proved too small.
@@ -115,23 +124,23 @@ impl Shortcut for Leaper<'_> {
             Some(kinks) => {
                 let ((state, error), periods) = kinks.leap(meter, origin, periods)?;
                 let way = Way::Leap { spread, is_rational: false };
-                Some(Landing { state, periods, way, error, is_rigorous: true, direction: None })
+                Some(Landing { state, periods, way, error, is_rigorous: true, tangents: None })
             }
             None => self.carrying(meter, origin, periods, spread)?,
         };
-        let failed = |next: usize| Ok(Attempt { landing: None, next, pause: 0 });
+        let failed = |cause, next| Ok(Attempt { landing: Err(cause), next, pause: 0 });
         let Some(mut landing) = landing.filter(|own| norm(&own.state).is_finite()) else {
             *memo = vec![2.0];
-            return failed(if spread < 2.0 { periods } else { periods / CHANGE });
+            return failed(Hindrance::Spectrum, if spread < 2.0 { periods } else { periods / CHANGE });
         };
         let (before, after) = (norm(origin.state), norm(&landing.state));
         if before > (SHRINKING * after).max(TINY) && landing.periods > 1 {
             let rounding = (ROUNDING * landing.periods as f64).max(f64::EPSILON) * before;
             if rounding > origin.aim.whole(after) {
-                return failed(landing.periods / CHANGE);
+                return failed(Hindrance::Shrinking, landing.periods / CHANGE);
             }
             landing.error += rounding;
         }
-        Ok(Attempt { landing: Some(landing), next: periods.saturating_mul(CHANGE), pause: 0 })
+        Ok(Attempt { landing: Ok(landing), next: periods.saturating_mul(CHANGE), pause: 0 })
     }
 }

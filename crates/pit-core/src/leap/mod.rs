@@ -9,7 +9,6 @@ mod polynomial;
 mod rational;
 mod screen;
 mod transposed;
-mod walk;
 mod watch;
 mod wave;
 

@@ -2,10 +2,9 @@
 
 use super::check::AffinityCheck;
 use super::order::{pack, unpack};
-use super::walk::Walk;
 use super::wave::Wave;
 use crate::run::Halt;
-use crate::shortcut::{Failure, Meter, Origin};
+use crate::shortcut::{Failure, Meter, Origin, Walk};
 use crate::structure::Split;
 use crate::support::{Scratch, add_scaled, distance, norm};
 
@@ -75,15 +74,14 @@ pub(super) fn leap(
     }
     let usual = wave.speed() * (first + 16.0 * f64::EPSILON * norm(origin.state));
     // Only a user's claim is in doubt.
-    let mut check = if structure.is_none() {
-        AffinityCheck::new(periods, spread, n)
-    } else {
-        AffinityCheck::default()
-    };
+    let mut check = origin.resolution.map_or_else(AffinityCheck::default, |resolution| {
+        AffinityCheck::new(periods, resolution, spread, n)
+    });
     let walk = Walk::new(periods, spread);
     let (last, mut speed) = (walk.chances.len() - 1, MARGIN * wave.speed() * first);
     meter.tally.cost += meter.prices.of_leap_set_up();
-    let mut page = meter.page("wave", &[origin.state, &[periods as f64, spread]]);
+    let name = if origin.resolution.is_some() { "tested wave" } else { "wave" };
+    let mut page = meter.page(name, &[origin.state, &[periods as f64, spread]]);
     let (error, size) = loop {
         page.track(&mut [
             &mut wave,
@@ -101,6 +99,9 @@ pub(super) fn leap(
             let latest = distance(&wave.now, &wave.before) / (2 * k - 1) as f64;
             if latest > RUNAWAY * usual || !latest.is_finite() {
                 return Ok(None);
+            }
+            if origin.resolution.is_some() {
+                check.note_size(norm(&wave.now));
             }
             speed = speed.max(if latest > usual { GROWING * latest } else { latest });
             let (error, size) = (speed * walk.remainders[k], norm(&sum));

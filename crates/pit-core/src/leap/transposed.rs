@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::order::{pack, unpack};
 use super::rational;
-use super::walk::Walk;
+use crate::shortcut::Walk;
 use crate::control::{Control, ControlExt};
 use crate::derivative::AffineMap;
 use crate::error::StepError;

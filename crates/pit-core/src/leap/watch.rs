@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::history::History;
-use super::walk::Walk;
+use crate::shortcut::Walk;
 use crate::support::dot;
 
 /// Within a stage the curvature is at most this many times the larger of those at its ends.

@@ -9,6 +9,7 @@ use crate::checkpoint::{Field, Record, Row};
 use crate::control::ControlExt;
 use crate::error::Error;
 use crate::page::Page;
+use crate::ranks::shared_state;
 use crate::run::Halt;
 
 /// The tables of a checkpoint. Each level has two from `LEVELS` on: its `points`, and its `reached`.
@@ -126,7 +127,8 @@ impl Hierarchy<'_> {
             state.clone()
         })?;
         self.count(0, steps);
-        self.agree().map(|()| state)
+        self.agree()?;
+        shared_state(self.ranks, state).map_err(Halt::RanksDiffer)
     }
 
     /// Saves the settled C-points and any piece that has begun, if that is `urgent` or worth its cost.

@@ -1,5 +1,6 @@
 //! The seam between the solver and the machines, and what stands behind it.
 
+mod alike;
 mod communicator;
 #[cfg(feature = "mpi")]
 mod mpi;
@@ -12,3 +13,4 @@ pub(crate) use communicator::Alone;
 pub use communicator::Communicator;
 pub(crate) use share::Share;
 pub use simulation::{Network, SimulatedRank, Tally, simulate};
+pub use alike::{shared_state, unlike_step};

@@ -10,6 +10,8 @@ use crate::stepper::Stepper;
 
 /// The states that a leap holds at once, with those of the run, the stepper and any checks.
 const LEAP_STATES: usize = 24;
+/// Those with which it tests a user's claim along its path.
+const PATH_STATES: usize = 24;
 /// The same for collocation, most of them for Anderson's acceleration.
 const COLLOCATION_STATES: usize = 512;
 
@@ -43,9 +45,9 @@ pub enum Advice {
 
 /// Whether the user has set anything that only cycles read.
 pub fn asks_for_levels(settings: &Settings) -> bool {
-    let Settings { algorithm, stop, memory, first_step, .. } = *settings;
+    let Settings { algorithm, stop, memory, first_step, resolution, .. } = *settings;
     matches!(stop, Stop::Residual(_))
-        || *settings != Settings { algorithm, stop, memory, first_step, ..Settings::default() }
+        || *settings != Settings { algorithm, stop, memory, first_step, resolution, ..Settings::default() }
 }
 
 /// The advice for `steps` steps of states with `dimension` values.
@@ -53,21 +55,25 @@ pub fn advise(fine: &dyn Stepper, settings: &Settings, steps: usize, dimension: 
     let prices = Prices::new(fine, settings, dimension);
     let mut shortcuts = [Algorithm::Leap, Algorithm::Collocation].into_iter();
     let Some(algorithm) = shortcuts.find(|&algorithm| unsuited(fine, algorithm).is_none()) else {
-        return Advice::Unsuited("the step is not known to be affine or smooth");
+        return Advice::Unsuited(if fine.properties().smooth {
+            "a step with a period must be autonomous (declaring that, or no period, would help)"
+        } else {
+            "the step is not known to be affine or smooth"
+        });
     };
-    if let Some(cause) = obstacle(settings, algorithm, steps, dimension) {
+    if let Some(cause) = obstacle(fine, settings, algorithm, steps, dimension) {
         return Advice::Unsuited(cause);
     }
     match algorithm {
         Algorithm::Leap if !prices.leaps_pay(steps) => {
-            Advice::Loop("so few steps would not repay a leap")
+            Advice::Loop("so few steps would not repay a leap (a longer run would)")
         }
         Algorithm::Leap if fine.properties().affine => {
             Advice::Take(algorithm, "the step is affine")
         }
         Algorithm::Leap => Advice::Take(algorithm, "the step is affine between its kinks"),
         _ if !prices.collocation_pays(fine, steps) => {
-            Advice::Loop("so few steps would not repay collocation")
+            Advice::Loop("so few steps would not repay collocation (a longer run, or a smaller state, would)")
         }
         _ if fine.properties().smooth => Advice::Take(algorithm, "the step is smooth"),
         _ => Advice::Take(algorithm, "the step is smooth between its kinks"),
@@ -106,7 +112,7 @@ pub(crate) fn choose(
         return Err(Error::Invalid(cause.to_owned()));
     }
     let prices = Prices::new(fine, settings, dimension);
-    Ok(match obstacle(settings, algorithm, steps, dimension) {
+    Ok(match obstacle(fine, settings, algorithm, steps, dimension) {
         Some(cause) => Plan::Loop { obstacle: Some(cause.to_owned()) },
         None => plan(if asked { prices.counting_only_steps() } else { prices }),
     })
@@ -130,18 +136,23 @@ fn unsuited(fine: &dyn Stepper, algorithm: Algorithm) -> Option<&'static str> {
 
 /// What in the settings keeps the shortcut from its promises.
 fn obstacle(
+    fine: &dyn Stepper,
     settings: &Settings,
     algorithm: Algorithm,
     steps: usize,
     dimension: usize,
 ) -> Option<&'static str> {
-    let states = if algorithm == Algorithm::Leap { LEAP_STATES } else { COLLOCATION_STATES };
+    let states = match algorithm {
+        Algorithm::Leap if fine.structure().is_some() => LEAP_STATES,
+        Algorithm::Leap => LEAP_STATES + PATH_STATES,
+        _ => COLLOCATION_STATES,
+    };
     // Beyond the default the loop would take too long to be a choice, and a note says what to expect.
     let rounding = (ROUNDING * steps as f64).min(DEFAULT_TOLERANCE);
     if settings.tolerance() < rounding {
-        Some("the tolerance is below the rounding of a shortcut over so many steps")
+        Some("the tolerance is below the rounding of a shortcut over so many steps (a larger one would help)")
     } else if settings.memory.is_some_and(|bytes| bytes / (8 * dimension) < states) {
-        Some("the memory is too small for a shortcut")
+        Some("the memory is too small for a shortcut (more would help)")
     } else {
         None
     }

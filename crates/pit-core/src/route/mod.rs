@@ -2,13 +2,17 @@
 //! settings, the sizes and the step's properties, never the clock or the number of threads.
 
 mod choice;
+mod hindrance;
 mod layout;
 mod levels;
+mod note;
 mod pace;
 mod prices;
 
 pub use choice::{Advice, advise, asks_for_levels};
 pub(crate) use choice::{Plan, choose};
+pub(crate) use hindrance::Hindrance;
+pub(crate) use note::{is_declared, note_on_route};
 pub(crate) use layout::Layout;
 pub use levels::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
 pub(crate) use levels::{all_windows, with_short_intervals};

@@ -1,5 +1,7 @@
 //! The account of what a shortcut has gained, and when the loop takes over from it.
 
+use super::hindrance::Hindrance;
+
 /// A shortcut over T steps can differ from the loop by this times T, relative to the state, in modes that
 /// do not decay. The loop's own rounding there is of the same order.
 pub(crate) const ROUNDING: f64 = 0.25 * f64::EPSILON;
@@ -23,8 +25,10 @@ pub(crate) struct Pace {
     pub(crate) burst: usize,
     /// The losses that no gain has made up for.
     pub(crate) debt: f64,
-    /// Steps that the loop took twice.
+    /// Steps that the loop took again, to follow an error.
     pub(crate) twinned: usize,
+    /// Why the last attempt that covered nothing did so.
+    pub(crate) hindrance: Option<Hindrance>,
 }
 
 impl Pace {
@@ -42,10 +46,9 @@ impl Pace {
         self.loop_until = done + self.burst;
     }
 
-    /// Books a `burst` that is taken twice, and returns whether that is still better than taking the steps
-    /// that are `done` again.
-    pub(crate) fn book_twin(&mut self, burst: usize, done: usize, steps: usize) -> bool {
-        self.twinned += burst;
-        self.twinned <= steps / MOST_TWINNED || done > steps - done
+    /// Whether so many `extra` calls, to follow an error through the loop, are better than starting afresh
+    /// after `done` of all `steps`.
+    pub(crate) fn may_take_again(&self, extra: usize, done: usize, steps: usize) -> bool {
+        self.twinned + extra <= steps / MOST_TWINNED || done > 2 * (steps - done)
     }
 }

@@ -188,6 +188,11 @@ impl Prices {
         self.of_work(DENSE_REDUCTION * (self.dimension as f64).powi(3) / DENSE_SPEED)
     }
 
+    /// What it costs to raise one to the power `periods`, by products that run twice as fast as a reduction.
+    pub(crate) fn of_power(&self, periods: usize) -> f64 {
+        self.of_work(f64::from(periods.ilog2()) * (self.dimension as f64).powi(3) / DENSE_SPEED)
+    }
+
     fn of_window(&self, correction: Correction, periods: usize) -> f64 {
         let batch = self.of_batch(NODES as usize) + self.of_nodes();
         let solves = 2.0 * FREE_SOLVE * (self.spread * periods as f64).sqrt();

@@ -20,6 +20,8 @@ pub(crate) enum Halt {
     CoarseFailed(StepError),
     Interrupted,
     FineFailed(StepError),
+    /// The step of this rank is not that of rank 0.
+    RanksDiffer(usize),
 }
 
 impl Halt {
@@ -28,6 +30,7 @@ impl Halt {
             Self::CoarseFailed(_) => 1.0,
             Self::Interrupted => 2.0,
             Self::FineFailed(_) => 3.0,
+            Self::RanksDiffer(_) => 4.0,
         }
     }
 }

@@ -5,7 +5,7 @@
 pub(crate) struct Errors {
     /// The sum of the local errors above rounding.
     pub(crate) sum: f64,
-    /// For a step that may amplify errors: a vector of the error's size, carried along the trajectory.
+    /// For a step that may amplify errors: vectors of the error's size, carried along the trajectory.
     pub(crate) carried: Vec<f64>,
     /// The largest norm of a state so far.
     pub(crate) peak: f64,

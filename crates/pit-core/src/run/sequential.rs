@@ -9,6 +9,7 @@ use super::state::{Outcome, Run};
 use crate::control::ControlExt;
 use crate::error::Error;
 use crate::page::Page;
+use crate::ranks::shared_state;
 use crate::report::Status;
 
 /// The loop looks for NaN and saves about this often.
@@ -94,7 +95,8 @@ impl Run<'_> {
                 page.store(&mut [&mut state, &mut taken]);
             }
             if !shift.is_unfinished || shift.is_interrupted || shift.has_failed {
-                return self.context.agree(self.ranks).map(|()| state);
+                self.context.agree(self.ranks)?;
+                return shared_state(self.ranks, state).map_err(Halt::RanksDiffer);
             }
             self.control.save(true);
         }

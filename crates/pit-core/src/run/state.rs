@@ -12,7 +12,7 @@ use crate::control::{Control, ControlExt};
 use crate::error::Error;
 use crate::observer::Event;
 use crate::page::Page;
-use crate::ranks::Communicator;
+use crate::ranks::{Communicator, unlike_step};
 use crate::report::{Report, Route, Status, Trajectory};
 use crate::settings::Settings;
 use crate::stepper::Properties;
@@ -72,8 +72,13 @@ impl Run<'_> {
     /// Records that the loop goes on from here, and returns how far it may go towards `end` unrecorded.
     pub(crate) fn begin_loop(&self, end: usize) -> usize {
         let Some(mut tape) = self.tape.map(RefCell::borrow_mut) else { return end };
-        tape.record(self.progress.done, &self.progress.state, Way::Loop);
-        end.min(self.progress.done + tape.spacing)
+        let done = self.progress.done;
+        let open = tape.stretches.last().filter(|last| matches!(last.way, Way::Loop));
+        let first = open.map(|last| last.first).filter(|&first| first < done && done < first + tape.spacing);
+        if first.is_none() {
+            tape.record(done, &self.progress.state, Way::Loop);
+        }
+        end.min(first.unwrap_or(done) + tape.spacing)
     }
 
     /// Goes back to the start, unless the state is the loop's own. Returns whether it did.
@@ -94,6 +99,7 @@ impl Run<'_> {
                 self.control.emit(&Event::Stopping);
                 return Ok(Break(Status::Interrupted));
             }
+            Halt::RanksDiffer(rank) => return Err(unlike_step(rank)),
             Halt::CoarseFailed(error) if !self.settings.fallback => return Err(Error::Step(error)),
             Halt::CoarseFailed(error) => format!("the coarse step failed ({error})"),
             // Only the loop can tell whether the failure is real.

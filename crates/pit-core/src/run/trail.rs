@@ -2,7 +2,7 @@
 
 use super::errors::Errors;
 use crate::checkpoint::Record;
-use crate::route::Pace;
+use crate::route::{Hindrance, Pace};
 
 /// What a shortcut has learnt about the step, in its own terms.
 pub(crate) type Memo = [Vec<f64>; 2];
@@ -25,7 +25,8 @@ impl Trail {
         }
         let counts = [pace.length, pace.loop_until, pace.burst, pace.twinned, errors.moved];
         record.integers.extend(counts.map(|count| count as u64));
-        let scalars = vec![pace.debt, errors.sum, errors.peak, errors.strictness];
+        let mut scalars = vec![pace.debt, errors.sum, errors.peak, errors.strictness];
+        scalars.extend(pace.hindrance.map(|cause| cause as usize as f64));
         record.vectors.extend([scalars, errors.carried.clone()]);
         record.vectors.extend_from_slice(memo);
         record.vectors.extend_from_slice(earlier);
@@ -44,11 +45,12 @@ impl Trail {
         let [length, loop_until, burst, twinned, moved] = counts.map(|count| count as usize);
         let earlier = vectors.split_off(vectors.len().min(4));
         let [scalars, carried, first, second] = vectors.try_into().ok()?;
-        let [debt, sum, peak, strictness] = scalars.try_into().ok()?;
+        let (&[debt, sum, peak, strictness], cause) = scalars.split_first_chunk()?;
+        let hindrance = cause.first().and_then(|&place| Hindrance::ALL.get(place as usize).copied());
         let fits = earlier.iter().all(|state| state.len() == dimension)
-            && [0, dimension].contains(&carried.len());
+            && carried.len().is_multiple_of(dimension);
         fits.then_some(Self {
-            pace: Pace { length, loop_until, burst, debt, twinned },
+            pace: Pace { length, loop_until, burst, debt, twinned, hindrance },
             errors: Errors { sum, carried, peak, strictness, moved },
             memo: [first, second],
             earlier,

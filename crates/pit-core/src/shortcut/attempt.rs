@@ -1,7 +1,7 @@
 //! One try at covering many steps.
 
 use super::meter::Meter;
-use crate::route::ROUNDING;
+use crate::route::Hindrance;
 use crate::run::{Halt, Memo, Way};
 
 /// The share of the tolerance that the local errors of a run may add up to.
@@ -10,6 +10,10 @@ const SAFETY: f64 = 0.2;
 pub(crate) trait Shortcut {
     /// The fewest steps worth an attempt.
     fn shortest(&self) -> usize;
+
+    /// How many random vectors stand for its error, where the step may amplify that. Each has a chance of about
+    /// 1/k to be k times too small along the direction that grows.
+    fn directions(&self) -> usize;
 
     /// Tries to cover up to `periods` periods. `memo` is kept in checkpoints; anything else that lasts
     /// from one attempt to the next must be a mere cache.
@@ -31,8 +35,17 @@ pub(crate) struct Origin<'a> {
     /// Nothing but the loop has led here, and no attempt has been made.
     pub(crate) is_first: bool,
     pub(crate) aim: Aim,
-    /// For a step that may amplify errors: a unit vector whose fate the landing must tell.
-    pub(crate) direction: Option<&'a [f64]>,
+    /// For a step that may amplify errors: unit vectors, one after another, for the landing to carry along.
+    pub(crate) directions: Option<&'a [f64]>,
+    /// For a user's step: the most periods between two comparisons of the step with the path.
+    pub(crate) resolution: Option<usize>,
+}
+
+impl Origin<'_> {
+    /// The index so many `periods` on, or that of the run's last period: the step may have no later one.
+    pub(crate) fn index_after(&self, periods: usize, period: usize) -> usize {
+        self.index + periods.min(self.horizon - 1) * period
+    }
 }
 
 /// How accurate a landing must be.
@@ -43,6 +56,8 @@ pub(crate) struct Aim {
     pub(super) peak: f64,
     /// Periods in the whole run.
     pub(super) periods: usize,
+    /// The earlier iterates that are asked for. Each ends an attempt.
+    pub(super) stops: usize,
 }
 
 impl Aim {
@@ -53,21 +68,27 @@ impl Aim {
         (self.strictness * usual).max(usual.min(f64::EPSILON * self.peak))
     }
 
-    /// What counts of the rounding of so many `periods`. More than their share would only send a very long
-    /// run to the loop, which rounds as much.
-    pub(crate) fn rounding(&self, size: f64, periods: usize) -> f64 {
-        ROUNDING.min(SAFETY * self.tolerance / self.periods as f64) * periods as f64 * size
+    /// What counts, relative to the state, of so many `periods` that `each` round by this share. More than
+    /// their part of the tolerance would only send a very long run to the loop, which rounds as much.
+    pub(crate) fn rounding(&self, each: f64, periods: usize) -> f64 {
+        each.min(SAFETY * self.tolerance / self.periods as f64) * periods as f64
     }
 
-    /// The share of the [`whole`](Self::whole) for so many `periods`, in a run of at most about `pieces` attempts.
+    /// The aim for errors that count this many `times`.
+    pub(crate) fn divided(self, times: f64) -> Self {
+        Self { tolerance: self.tolerance / times, ..self }
+    }
+
+    /// The share of the [`whole`](Self::whole) for so many `periods`, in a run of at most about `pieces`
+    /// attempts beside those that its stops cause.
     pub(crate) fn allowed(&self, size: f64, periods: usize, pieces: f64) -> f64 {
-        let share = (periods as f64 / self.periods as f64).max(1.0 / pieces);
+        let share = (periods as f64 / self.periods as f64).max(1.0 / pieces.max(self.stops as f64));
         (share * self.whole(size)).max(f64::EPSILON * size)
     }
 }
 
 pub(crate) struct Attempt {
-    pub(crate) landing: Option<Landing>,
+    pub(crate) landing: Result<Landing, Hindrance>,
     /// The periods to try next.
     pub(crate) next: usize,
     /// Steps that the loop should take first.
@@ -82,8 +103,8 @@ pub(crate) struct Landing {
     pub(crate) error: f64,
     /// The estimate is a bound.
     pub(crate) is_rigorous: bool,
-    /// What has become of the origin's direction.
-    pub(crate) direction: Option<Vec<f64>>,
+    /// What has become of the origin's directions.
+    pub(crate) tangents: Option<Vec<f64>>,
 }
 
 pub(crate) enum Failure {

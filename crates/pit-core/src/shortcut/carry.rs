@@ -1,38 +1,98 @@
 //! Carrying an error along the trajectory of a step that may amplify it.
+//!
+//! The error's direction is unknown, so random vectors of the estimated size stand for it. The step's
+//! linearisation carries them, and each piece of the run adds noise for the errors that it makes itself.
+//! The vectors lie one after another.
 
+use super::meter::Meter;
 use crate::run::{Halt, Operator, Run};
-use crate::support::{Random, add_scaled, dot, norm};
+use crate::support::{Random, add_scaled, distance, dot, norm};
 
-/// Each attempt mixes this share of noise into the error, so that a mode which has begun to grow shows.
-const FRESH: f64 = 1e-2;
-/// The loop's twin starts this far away, relative to the state: far above rounding, and still linear.
-const TWIN: f64 = 1e-9;
+/// The loop's perturbed trajectory starts this far away, relative to the state: about midway between
+/// rounding and curvature, on a logarithmic scale.
+const PERTURBATION: f64 = 1e-9;
+/// A step's own rounding may be this many times that of its result.
+pub(crate) const ROUNDINGS: f64 = 64.0;
+/// The linearisation serves while the terms that it leaves out add up to less than this share of the error.
+const CURVATURE_SHARE: f64 = 0.1;
+
+/// The carried error, split into sizes and unit vectors.
+pub(super) struct Perturbations {
+    sizes: Vec<f64>,
+    pub(super) directions: Vec<f64>,
+}
 
 /// Adds noise whose entries are about `size` to `error`, with the sign that makes it larger.
-pub(super) fn add_noise(error: &mut [f64], size: f64, index: usize) {
-    let noise = Random::new(0, index as u64).signs(error.len());
+fn add_noise(error: &mut [f64], size: f64, random: &mut Random) {
+    let noise = random.probe(error.len());
     add_scaled(error, size.copysign(dot(error, &noise)), &noise);
 }
 
-/// The `carried` error at `state`, with its rounding, as a size and a unit vector.
-pub(super) fn direction(carried: &[f64], state: &[f64], index: usize) -> (f64, Vec<f64>) {
-    let mut error = carried.to_vec();
-    error.resize(state.len(), 0.0);
-    let fresh = (FRESH * norm(&error)).max(f64::EPSILON * norm(state));
-    add_noise(&mut error, (fresh / (state.len() as f64).sqrt()).max(f64::MIN_POSITIVE), index);
-    let size = norm(&error);
-    error.iter_mut().for_each(|value| *value /= size);
-    (size, error)
+impl Perturbations {
+    /// So many for the run's state, with its rounding.
+    pub(super) fn of(run: &Run<'_>, count: usize) -> Self {
+        let (state, carried) = (&run.progress.state, &run.progress.trail.errors.carried);
+        let mut random = Random::new(5, (run.settings.first_step + run.progress.done) as u64);
+        let mut directions: Vec<f64> = carried.iter().copied().cycle().take(count * state.len()).collect();
+        directions.resize(count * state.len(), 0.0);
+        let normalise = |error: &mut [f64]| {
+            let rounding = f64::EPSILON * norm(state).max(norm(error)) / (state.len() as f64).sqrt();
+            add_noise(error, rounding.max(f64::MIN_POSITIVE), &mut random);
+            let size = norm(error);
+            error.iter_mut().for_each(|value| *value /= size);
+            size
+        };
+        let sizes = directions.chunks_exact_mut(state.len()).map(normalise).collect();
+        Self { sizes, directions }
+    }
+
+    /// The carried error after a piece that ends at `index`, has turned the directions into `tangents`, and has
+    /// added an `error`, and `rounding` in each value.
+    pub(super) fn carried(&self, mut tangents: Vec<f64>, error: f64, rounding: f64, index: usize) -> Vec<f64> {
+        let (n, mut random) = (tangents.len() / self.sizes.len(), Random::new(0, index as u64));
+        for (tangent, size) in tangents.chunks_exact_mut(n).zip(&self.sizes) {
+            // The new error may have been made early in the piece, and have grown since.
+            let size = size + error * (1.0 - 1.0 / norm(tangent)).max(0.0);
+            tangent.iter_mut().for_each(|value| *value *= size);
+            add_noise(tangent, error + rounding, &mut random);
+        }
+        tangents
+    }
 }
 
-/// The state and the carried error after so many more `steps` of the loop.
-pub(super) fn through_loop(run: &Run<'_>, steps: usize) -> Result<(Vec<f64>, Vec<f64>), Halt> {
+/// The largest norm of the run's carried errors, or NaN.
+pub(super) fn size(run: &Run<'_>) -> f64 {
+    let norms = run.progress.trail.errors.carried.chunks_exact(run.context.dimension).map(norm);
+    norms.fold(0.0, |top, own| if own > top || own.is_nan() { own } else { top })
+}
+
+/// By what factor the carried error is too large for the step to be linear over it. Above 1 nothing is
+/// known of the error, as when it exceeds a small value on which the step depends strongly.
+pub(super) fn nonlinearity(meter: &mut Meter<'_>, run: &Run<'_>) -> Result<f64, Halt> {
+    let (state, errors) = (&run.progress.state, &run.progress.trail.errors);
+    let n = state.len();
+    let Some(error) = errors.carried.get(..n).filter(|_| !meter.facts.affine) else { return Ok(0.0) };
+    let mut states = state.repeat(3);
+    add_scaled(&mut states[n..], 1.0, error);
+    add_scaled(&mut states[2 * n..], -1.0, error);
+    meter.step(run.settings.first_step + run.progress.done, &mut states)?;
+    let mean: Vec<f64> = (0..n).map(|at| 0.5 * (states[n + at] + states[2 * n + at])).collect();
+    let rounding = ROUNDINGS * f64::EPSILON * norm(state).max(norm(&states[..n]));
+    let left_out = (distance(&mean, &states[..n]) - rounding) * (run.steps - run.progress.done) as f64;
+    let allowed = (CURVATURE_SHARE * norm(error)).max(run.settings.tolerance() * errors.peak);
+    Ok(if left_out.is_nan() { f64::INFINITY } else { left_out / allowed })
+}
+
+/// The state after so many more `steps` of the loop, and `count` carried errors. Each takes the steps again.
+pub(super) fn through_loop(run: &Run<'_>, count: usize, steps: usize) -> Result<(Vec<f64>, Vec<f64>), Halt> {
     let (before, first) = (&run.progress.state, run.settings.first_step + run.progress.done);
-    let (size, direction) = direction(&run.progress.trail.errors.carried, before, first);
-    let (mut twin, apart) = (before.clone(), size.max(TWIN * norm(before)));
-    add_scaled(&mut twin, apart, &direction);
-    let state = run.detour(run.fine, (before, first), steps)?;
-    let twin = run.detour(&Operator::silent(run.fine.stepper), (&twin, first), steps)?;
-    let carried = twin.iter().zip(&state).map(|(twin, own)| (twin - own) / apart * size).collect();
+    let (state, mut carried) = (run.detour(run.fine, (before, first), steps)?, Vec::new());
+    let Perturbations { sizes, directions } = Perturbations::of(run, count);
+    for (size, direction) in sizes.into_iter().zip(directions.chunks_exact(before.len())) {
+        let (mut start, apart) = (before.clone(), size.max(PERTURBATION * norm(before)));
+        add_scaled(&mut start, apart, direction);
+        let end = run.detour(&Operator::silent(run.fine.stepper), (&start, first), steps)?;
+        carried.extend(end.iter().zip(&state).map(|(end, own)| (end - own) / apart * size));
+    }
     Ok((state, carried))
 }

@@ -3,44 +3,41 @@
 use std::ops::ControlFlow::Continue;
 
 use super::attempt::{Aim, Attempt, Failure, Landing, Origin, Shortcut};
-use super::carry;
+use super::carry::Perturbations;
 use super::meter::Meter;
+use super::{accuracy, carry};
 use crate::error::Error;
 use crate::route::{Prices, ROUNDING};
 use crate::run::{Fallback, Halt, Outcome, Run};
+use crate::structure::StepStructure;
 use crate::support::norm;
 
 /// Rounding adds up over an attempt, but not over a state that has come to rest. So an attempt covers
 /// at most this many steps, which round to a tenth of the default tolerance, or this many times the
 /// steps before it.
 const LONG: (usize, usize) = (1 << 24, 64);
-/// A second pass aims this much lower than the first one's error suggests.
-const MARGIN: f64 = 4.0;
-/// Local errors cannot be made smaller than this share of what is usual.
-const STRICTEST: f64 = 1e-4;
+/// The loop renews its perturbed trajectory after so many steps, before a mode can sink into rounding and
+/// rise again. Testing the step for linearity then adds at most a fortieth to its calls.
+const RENEWAL: usize = 64;
 
-const AMPLIFIES: &str = "the step amplifies errors, so a shortcut cannot vouch for the iterate, and \
-                         rounding may decide it";
-
-/// Takes the next attempt of `shortcut`, or the next burst of the loop.
+/// Takes the next attempt of `shortcut`, or the next burst of the loop. Each call polls for an interruption.
+/// It then advances the run, shortens the next attempt, makes the loop come next, or gives the shortcut up.
 pub(crate) fn follow(
     run: &mut Run<'_>,
     shortcut: &mut dyn Shortcut,
     prices: Prices,
 ) -> Result<Outcome, Error> {
     let (done, period) = (run.progress.done, run.properties().period.max(1));
-    let errors = &run.progress.trail.errors;
-    if STRICTEST * norm(&errors.carried) > run.settings.tolerance() * errors.peak {
-        run.progress.fall_back(Fallback::Loop, AMPLIFIES);
+    if accuracy::is_lost(run) {
         return Ok(Continue(()));
     }
     let (first, pace) = (run.settings.first_step, &run.progress.trail.pace);
     let aligned = (first + done.max(pace.loop_until)).next_multiple_of(period) - first;
     if run.stop().saturating_sub(aligned) < shortcut.shortest() {
-        return burst(run, run.stop());
+        return burst(run, prices, shortcut.directions(), run.stop());
     }
     if aligned > done {
-        return burst(run, aligned);
+        return burst(run, prices, shortcut.directions(), aligned);
     }
     let wanted = if pace.length == 0 { usize::MAX } else { pace.length.max(shortcut.shortest()) };
     let longest = LONG.0.max(LONG.1.saturating_mul(done)).max(shortcut.shortest());
@@ -65,11 +62,15 @@ fn attempt(
     periods: usize,
 ) -> Result<(), Failure> {
     let mut meter = Meter::new(run.context, run.control, run.fine.stepper, prices);
+    meter.poll()?;
+    if !is_linear(run, &mut meter)? {
+        return Ok(());
+    }
+    let error = (!meter.facts.is_tame()).then(|| Perturbations::of(run, shortcut.directions()));
     let (progress, period) = (&mut run.progress, meter.facts.period);
+    let is_users = meter.fine.structure().is_none_or(StepStructure::has_users_term);
     let (index, errors) = (run.settings.first_step + progress.done, &progress.trail.errors);
     let peak = errors.peak.max(norm(&progress.state));
-    let error =
-        (!meter.facts.is_tame()).then(|| carry::direction(&errors.carried, &progress.state, index));
     let origin = Origin {
         state: &progress.state,
         index,
@@ -80,8 +81,10 @@ fn attempt(
             strictness: errors.strictness,
             peak,
             periods: run.steps / period,
+            stops: run.stops.len(),
         },
-        direction: error.as_ref().map(|(_, direction)| &direction[..]),
+        directions: error.as_ref().map(|own| &own.directions[..]),
+        resolution: is_users.then(|| (run.settings.resolution_for(run.steps) / period).max(1)),
     };
     let mut memo = progress.trail.memo.clone();
     let outcome = shortcut.attempt(&mut meter, &origin, periods, &mut memo);
@@ -91,11 +94,12 @@ fn attempt(
     }
     let Attempt { landing, next, pause } = outcome?;
     let covered = landing.as_ref().map_or(0, |landing| landing.periods);
-    tracing::debug!(from = progress.done, periods, covered, cost = meter.tally.cost, "attempt");
+    tracing::debug!(from = progress.done, periods, covered, calls = meter.tally.steps, cost = meter.tally.cost, "attempt");
     meter.announce(covered);
     (progress.trail.memo, progress.trail.errors.peak) = (memo, peak);
-    if let Some(landing) = landing {
-        land(run, landing, covered * period, error.map_or(0.0, |(size, _)| size));
+    match landing {
+        Ok(landing) => land(run, landing, covered * period, error),
+        Err(cause) => progress.trail.pace.hindrance = Some(cause),
     }
     let (done, pace) = (run.progress.done, &mut run.progress.trail.pace);
     let is_hopeful = match covered {
@@ -103,13 +107,24 @@ fn attempt(
         _ => covered == periods && next > periods,
     };
     pace.book(meter.tally.cost - (covered * period) as f64, is_hopeful, done, run.steps);
-    pace.loop_until = pace.loop_until.max(done + pause);
     pace.length = next.saturating_mul(period).max(1);
+    let would_repeat = covered == 0 && pace.length.max(shortcut.shortest()) / period >= periods;
+    pace.loop_until = pace.loop_until.max(done + pause.max(would_repeat.into()));
     Ok(())
 }
 
-/// Makes the landing the run's state. The error that it began with had this `size`.
-fn land(run: &mut Run<'_>, landing: Landing, steps: usize, size: f64) {
+/// Whether the carried error can still be followed. If not, the run starts again.
+fn is_linear(run: &mut Run<'_>, meter: &mut Meter<'_>) -> Result<bool, Halt> {
+    let excess = carry::nonlinearity(meter, run)?;
+    if excess > 1.0 {
+        run.progress.work.fine += meter.tally.steps as u64;
+        accuracy::reject_nonlinear(run, excess);
+    }
+    Ok(excess <= 1.0)
+}
+
+/// Makes the landing the run's state. It began with this `error`.
+fn land(run: &mut Run<'_>, landing: Landing, steps: usize, error: Option<Perturbations>) {
     let (progress, reached) = (&mut run.progress, norm(&landing.state));
     run.tape.inspect(|tape| tape.borrow_mut().record(progress.done, &progress.state, landing.way));
     let errors = &mut progress.trail.errors;
@@ -118,12 +133,9 @@ fn land(run: &mut Run<'_>, landing: Landing, steps: usize, size: f64) {
     let rounding = f64::EPSILON * steps as f64 * reached.max(norm(&progress.state));
     let bound = if landing.is_rigorous { landing.error + rounding } else { f64::INFINITY };
     progress.bound += bound.max(f64::MIN_POSITIVE);
-    if let Some(direction) = landing.direction {
-        // The new error may lie along the direction that grows, or along any other.
-        let size = size + landing.error / norm(&direction).max(f64::MIN_POSITIVE);
-        errors.carried = direction.iter().map(|part| size * part).collect();
-        let rounding = f64::EPSILON * (steps as f64 / direction.len() as f64).sqrt() * reached;
-        carry::add_noise(&mut errors.carried, landing.error + rounding, progress.done);
+    if let Some((error, tangents)) = error.zip(landing.tangents) {
+        let rounding = f64::EPSILON * (steps as f64 / progress.state.len() as f64).sqrt() * reached;
+        errors.carried = error.carried(tangents, landing.error, rounding, progress.done);
     }
     if steps <= LONG.0 || !is_lost_in_rounding(&progress.state, &landing.state, steps) {
         progress.state = landing.state;
@@ -140,53 +152,36 @@ fn is_lost_in_rounding(from: &[f64], to: &[f64], steps: usize) -> bool {
     norm(&made) <= norm(&lost)
 }
 
-/// The loop, as far as `end`.
-fn burst(run: &mut Run<'_>, end: usize) -> Result<Outcome, Error> {
-    let end = run.begin_loop(end);
-    let (steps, is_exact) = (end - run.progress.done, run.progress.bound == 0.0);
-    if is_exact || run.properties().is_tame() {
+/// The loop, towards `end`. Where errors may be amplified it carries so many `directions` along.
+fn burst(run: &mut Run<'_>, prices: Prices, directions: usize, end: usize) -> Result<Outcome, Error> {
+    let done = run.progress.done;
+    if run.progress.bound == 0.0 || run.properties().is_tame() {
         return run.run_loop(end);
     }
-    let mut pace = run.progress.trail.pace.clone();
-    if !pace.book_twin(steps, run.progress.done, run.steps) {
-        run.progress.fall_back(Fallback::Loop, "the shortcut has stopped paying");
+    let pace = &run.progress.trail.pace;
+    if !pace.may_take_again(directions * (end - done), done, run.steps) {
+        let cause = pace.hindrance.unwrap_or_default().explanation();
+        run.progress.fall_back(Fallback::Loop, &format!("the shortcut has stopped paying ({cause})"));
         return Ok(Continue(()));
     }
-    match carry::through_loop(run, steps) {
+    let mut meter = Meter::new(run.context, run.control, run.fine.stepper, prices);
+    match is_linear(run, &mut meter) {
+        Ok(true) => {}
+        Ok(false) => return Ok(Continue(())),
+        Err(halt) => return run.after_halt(halt),
+    }
+    let steps = (run.begin_loop(end) - done).min(RENEWAL);
+    match carry::through_loop(run, directions, steps) {
         Ok((state, carried)) if norm(&carried).is_finite() => {
-            let progress = &mut run.progress;
-            (progress.done, progress.state) = (end, state);
-            (progress.trail.pace, progress.trail.errors.carried) = (pace, carried);
-            progress.work.fine += 2 * steps as u64;
+            let (progress, size) = (&mut run.progress, norm(&state));
+            (progress.done, progress.state) = (done + steps, state);
+            progress.trail.pace.twinned += directions * steps;
+            progress.trail.errors.carried = carried;
+            progress.trail.errors.peak = progress.trail.errors.peak.max(size);
+            progress.work.fine += ((1 + directions) * steps + meter.tally.steps) as u64;
         }
         Ok(_) => run.progress.fall_back(Fallback::Loop, "the steps after a shortcut overflowed"),
         Err(halt) => return run.after_halt(halt),
     }
     Ok(Continue(()))
-}
-
-/// Whether the run's state is within the tolerance. If not, it is sent back to the start, for a stricter
-/// pass or for the loop.
-pub(crate) fn is_accurate(run: &mut Run<'_>) -> bool {
-    let (tame, tolerance) = (run.properties().is_tame(), run.settings.tolerance());
-    let errors = &run.progress.trail.errors;
-    let error = if tame { errors.sum } else { norm(&errors.carried) };
-    let allowed = tolerance * norm(&run.progress.state) + f64::EPSILON * errors.peak;
-    let is_second = errors.strictness < 1.0;
-    tracing::debug!(error, allowed, is_second, "errors");
-    // A bound can be pushed down to rounding, and then says no more than that the state has shrunk.
-    let is_bounded = tame && run.progress.bound.is_finite();
-    if error <= allowed || (is_bounded && is_second) {
-        return true;
-    }
-    let strictness = if is_bounded { 0.0 } else { allowed / error / MARGIN };
-    let may_retry = is_bounded || (!is_second && strictness >= STRICTEST);
-    run.rewind();
-    if may_retry {
-        run.progress.trail.errors.strictness = strictness;
-    } else {
-        let shrunk = "the iterate has shrunk below the errors of collocation";
-        run.progress.fall_back(Fallback::Loop, if tame { shrunk } else { AMPLIFIES });
-    }
-    false
 }

@@ -35,8 +35,10 @@ impl Random {
         ((u128::from(self.bits()) * bound as u128) >> 64) as usize
     }
 
-    /// `count` values that are 1 or −1.
-    pub(crate) fn signs(&mut self, count: usize) -> Vec<f64> {
-        (0..count).map(|_| if self.uniform() < 0.5 { -1.0 } else { 1.0 }).collect()
+    /// A vector to try a linear map on: `count` values of either sign, with sizes from 0.5 to 1.5. Equal
+    /// sizes would often cancel exactly.
+    pub(crate) fn probe(&mut self, count: usize) -> Vec<f64> {
+        let signs = self.uniforms(count).into_iter().map(|value| (value - 0.5).signum());
+        signs.map(|sign| sign * (0.5 + self.uniform())).collect()
     }
 }

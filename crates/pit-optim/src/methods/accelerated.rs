@@ -120,8 +120,13 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
     }
 }
 
-/// It shows nothing, but tells the shortcuts that its properties need no testing.
-impl<R: MomentumRule> StepStructure for Accelerated<'_, R> {}
+/// It only tells the shortcuts whether its properties need testing.
+impl<R: MomentumRule> StepStructure for Accelerated<'_, R> {
+    fn has_users_term(&self) -> bool {
+        let problem = self.setup.problem;
+        !problem.smooth().facts().well_posed && !problem.is_quadratic()
+    }
+}
 
 impl<R: MomentumRule> FineStep for Accelerated<'_, R> {
     fn second_half(&self) -> Option<SecondHalf> {

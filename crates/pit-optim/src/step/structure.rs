@@ -63,6 +63,11 @@ impl<'a> GradientStructure<'a> {
 }
 
 impl StepStructure for GradientStructure<'_> {
+    fn has_users_term(&self) -> bool {
+        let problem = self.setup.problem;
+        !problem.smooth().facts().well_posed && !problem.is_quadratic()
+    }
+
     fn split(&self) -> Option<&dyn Split> {
         let problem = self.setup.problem;
         (problem.is_quadratic() && problem.is_separable()).then_some(self)

@@ -14,21 +14,21 @@ const SEED: f64 = 1e-290;
 const NARROWEST: f64 = 1e-4;
 
 /// The spread to expand on, which is no less than the step's.
-pub(super) fn usable_spread(spread: f64) -> f64 {
+pub(crate) fn usable_spread(spread: f64) -> f64 {
     if spread <= WIDEST_LAZY { spread.max(NARROWEST) } else { 2.0 }
 }
 
-pub(super) struct Walk {
+pub(crate) struct Walk {
     /// The chance of each distance.
-    pub(super) chances: Vec<f64>,
+    pub(crate) chances: Vec<f64>,
     /// The chance of that distance or more.
-    pub(super) tails: Vec<f64>,
+    pub(crate) tails: Vec<f64>,
     /// What a wave that stands still from there on misses, if its k-th step is at most `2k − 1` long.
-    pub(super) remainders: Vec<f64>,
+    pub(crate) remainders: Vec<f64>,
 }
 
 impl Walk {
-    pub(super) fn new(steps: usize, spread: f64) -> Self {
+    pub(crate) fn new(steps: usize, spread: f64) -> Self {
         let (time, side, stay) = (steps as f64, 0.25 * spread, 1.0 - 0.5 * spread);
         // Bernstein's inequality, stretched until the recurrence's second solution has died out.
         let stretch = if stay > 0.0 { (0.5 / stay).max(1.0) } else { 1.0 };
@@ -57,23 +57,23 @@ impl Walk {
     }
 
     /// The least degree whose remainder is at most `limit`.
-    pub(super) fn degree(&self, limit: f64) -> usize {
+    pub(crate) fn degree(&self, limit: f64) -> usize {
         self.remainders.partition_point(|&remainder| remainder > limit)
     }
 
     /// The weight of the wave's k-th value, if it is cut off at this `degree`.
-    pub(super) fn weight(&self, k: usize, degree: usize) -> f64 {
+    pub(crate) fn weight(&self, k: usize, degree: usize) -> f64 {
         if k < degree { self.chances[k] } else { self.tails[k] }
     }
 
     /// The weighted mean of a wave's `values`, which are cut off at their last.
-    pub(super) fn mean(&self, values: &[f64]) -> f64 {
+    pub(crate) fn mean(&self, values: &[f64]) -> f64 {
         let degree = (values.len() - 1).min(self.chances.len() - 1);
         dot(&self.chances[..degree], &values[..degree]) + self.tails[degree] * values[degree]
     }
 
     /// The magnitudes of the chances' second differences in time, `stride` steps apart.
-    pub(super) fn curvature(&self, spread: f64, stride: usize) -> Vec<f64> {
+    pub(crate) fn curvature(&self, spread: f64, stride: usize) -> Vec<f64> {
         let mut values = self.chances.clone();
         values.resize(values.len() + 2 * stride + 1, 0.0);
         values[0] *= 2.0;

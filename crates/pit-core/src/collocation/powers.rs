@@ -1,0 +1,116 @@
+//! The modes that a window's polynomial does not follow.
+//!
+//! Collocation damps every mode that is too fast for it. The true steps need not: a mode may flip its sign,
+//! turn or grow, also where no eigenvalue shows that. So the power `(I + J)ᵀ` is taken for a fixed J.
+
+use faer::{Mat, MatRef};
+
+use super::correct::Corrector;
+use super::jacobian::{Differences, Jacobian, RESOLVED};
+use super::nodes::NODES;
+use super::window::Window;
+use crate::run::Halt;
+use crate::shortcut::{Meter, Walk, usable_spread};
+use crate::support::{Random, add_scaled, norm};
+
+/// Collocation leaves less than this share of a stiff mode, which the true steps take away.
+const STIFF_REST: f64 = 0.1;
+/// Entries of a power below this are dropped, since their products would be subnormal and slow.
+const NEGLIGIBLE: f64 = 1e-150;
+/// The power's Chebyshev series is cut off where this share of it is left.
+const SERIES_TAIL: f64 = 1e-3;
+/// Over that series a mode with the eigenvalue λ grows by about `exp(4.7 √(λT))`. This allows λT = 2.6, and
+/// 7 for one mode among 10,000 values, both of which the polynomial follows.
+const RUNAWAY: f64 = 1e3;
+
+/// What the true steps of a window keep, and its polynomial loses.
+pub(super) struct Unresolved {
+    /// Of the directions in which the state is perturbed.
+    pub(super) directions: Vec<f64>,
+    /// The size that it gives the polynomial's misfit, at worst.
+    pub(super) misfit: f64,
+}
+
+impl Unresolved {
+    /// The larger of each part.
+    pub(super) fn worse(self, other: Self) -> Self {
+        let is_larger = norm(&self.directions) >= norm(&other.directions);
+        let directions = if is_larger { self.directions } else { other.directions };
+        Self { directions, misfit: self.misfit.max(other.misfit) }
+    }
+}
+
+/// From a dense Jacobian, by repeated squaring. `None` if the powers overflow.
+pub(super) fn by_squaring(
+    meter: &mut Meter<'_>,
+    window: &Window<'_>,
+    jacobian: &Jacobian,
+    [directions, misfit]: [&[f64]; 2],
+) -> Result<Option<Unresolved>, Halt> {
+    let (n, periods) = (misfit.len(), window.nodes.length());
+    let both = [misfit, directions].concat();
+    let starts = MatRef::from_column_major_slice(&both, n, both.len() / n);
+    let (mut square, mut powers) = (&jacobian.matrix + Mat::<f64>::identity(n, n), starts.to_owned());
+    let mut peak = 0.0_f64;
+    for bit in 0..=periods.ilog2() {
+        if bit > 0 {
+            square = &square * &square;
+            let entries = square.col_iter_mut().flat_map(|column| column.iter_mut());
+            entries.filter(|entry| entry.abs() < NEGLIGIBLE).for_each(|entry| *entry = 0.0);
+        }
+        peak = peak.max((&square * starts.col(0)).norm_l2());
+        if periods >> bit & 1 == 1 {
+            powers = &square * &powers;
+        }
+    }
+    meter.tally.cost += meter.prices.of_power(periods);
+    let Some(corrector) = Corrector::newton(&window.changes, jacobian) else { return Ok(None) };
+    let changes = &jacobian.matrix * starts;
+    let mut lost = Vec::new();
+    for (column, start) in both.chunks_exact(n).enumerate() {
+        let displacements = corrector.correct(meter, &changes.col_as_slice(column).repeat(NODES))?;
+        let damped = window.end(start, &displacements);
+        lost.extend(powers.col_as_slice(column).iter().zip(damped).map(|(power, own)| power - own));
+    }
+    let at_end = norm(&lost[..n]) - STIFF_REST * norm(misfit);
+    let on_the_way = peak - RESOLVED.exp() * norm(misfit);
+    let misfit = at_end.max(on_the_way).max(0.0);
+    Ok((norm(&lost) + peak).is_finite().then(|| Unresolved { directions: lost.split_off(n), misfit }))
+}
+
+/// From differences alone, by the Chebyshev series of a leap. `None` if a mode grows or turns too fast. What
+/// is left to lose are the modes near −1, which `−J/2` picks out.
+pub(super) fn by_series(
+    meter: &mut Meter<'_>,
+    periods: usize,
+    differences: &Differences,
+    directions: &[f64],
+) -> Result<Option<Unresolved>, Halt> {
+    let (n, spread) = (directions.len(), usable_spread(meter.facts.spread));
+    let walk = Walk::new(periods, spread);
+    let degree = walk.tails.partition_point(|&tail| tail > SERIES_TAIL).min(walk.tails.len() - 1);
+    // The probe has a share of every mode, which the directions may have lost.
+    let probe = Random::new(2, differences.index as u64).probe(differences.dimension());
+    let mut now = [directions, &probe].concat();
+    let (mut before, mut power, mut k) = (now.clone(), vec![0.0; n], 0);
+    let mut page = meter.page("power", &[&now, &[periods as f64]]);
+    while k < degree {
+        page.track(&mut [&mut now, &mut before, &mut power, &mut k, &mut meter.tally]);
+        add_scaled(&mut power, walk.weight(k, degree), &now[..n]);
+        let products = differences.times(meter, &now)?;
+        meter.tally.cost += (now.len() / probe.len()) as f64 * meter.prices.of_wave();
+        let gain = if k == 0 { 2.0 } else { 4.0 } / spread;
+        for ((before, now), product) in before.iter_mut().zip(&now).zip(products) {
+            *before = 2.0 * now - *before + gain * product;
+        }
+        std::mem::swap(&mut now, &mut before);
+        k += 1;
+        let growth = norm(&now) / norm(&probe);
+        if growth > RUNAWAY || growth.is_nan() {
+            return Ok(None);
+        }
+    }
+    add_scaled(&mut power, walk.weight(degree, degree), &now[..n]);
+    let directions = differences.times(meter, &power)?.iter().map(|value| -0.5 * value).collect();
+    Ok(Some(Unresolved { directions, misfit: 0.0 }))
+}

@@ -1,0 +1,107 @@
+//! Comparing the true step with a window's polynomial, at least once in each `resolution` steps.
+
+use std::rc::Rc;
+
+use super::jacobian::{Differences, Jacobian};
+use super::nodes::{NODES, add_combined};
+use super::window::{Window, largest};
+use crate::run::Halt;
+use crate::shortcut::{Meter, Origin, ROUNDINGS};
+use crate::support::{Random, add_scaled, distance, norm};
+
+/// The Jacobian is tried on this many vectors in turn, since any one may have little of the mode that matters.
+const PROBES: usize = 3;
+/// The mean of a parabola between its roots, over its peak. A narrower hump has less.
+const PARABOLA: f64 = 2.0 / 3.0;
+
+/// A solved window.
+pub(super) struct Path<'a> {
+    pub(super) window: &'a Window<'a>,
+    pub(super) origin: &'a Origin<'a>,
+    pub(super) displacements: &'a [f64],
+    /// The residuals midway between the nodes.
+    pub(super) residuals: &'a [f64],
+}
+
+/// What the samples show.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// The error from what lies between the nodes and the midpoints.
+    pub(super) error: f64,
+    /// How far the Jacobian strays from the line between its values at the ends, summed over the window. No
+    /// mode grows by more than the exponential of this beyond what the ends show.
+    pub(super) bend: f64,
+}
+
+impl Path<'_> {
+    fn differences(&self, meter: &mut Meter<'_>, time: usize) -> Result<Differences, Halt> {
+        let mut state = self.origin.state.to_vec();
+        add_combined(&mut state, 1.0, &[self.window.nodes.value(time as f64)], self.displacements);
+        Differences::at(meter, &state, self.origin.index + time * meter.facts.period)
+    }
+
+    /// The part of the step's residual at `time` that the nodes and the midpoints do not foretell.
+    fn surprise(&self, time: usize, step: &Differences) -> Vec<f64> {
+        let nodes = &self.window.nodes;
+        let mut residual = step.change();
+        add_combined(&mut residual, -1.0, &[nodes.change(time)], self.displacements);
+        add_combined(&mut residual, -1.0, &[nodes.residual(time)], self.residuals);
+        residual
+    }
+
+    /// The Jacobian is sampled only for a step that may amplify errors, whose ends may be `dense`. An error below `negligible` is only
+    /// bounded roughly.
+    pub(super) fn sample(&self, meter: &mut Meter<'_>, dense: Option<[&Rc<Jacobian>; 2]>, negligible: f64) -> Result<Findings, Halt> {
+        let (origin, nodes) = (self.origin, &self.window.nodes);
+        let (n, periods, may_grow) = (origin.state.len(), nodes.length(), origin.directions.is_some());
+        let gaps = origin.resolution.map_or(1, |resolution| periods.div_ceil(resolution));
+        if !may_grow && origin.resolution.is_none_or(|resolution| nodes.widest_gap() <= resolution) {
+            return Ok(Findings::default());
+        }
+        let gaps = gaps.max(PROBES + 1);
+        // With the same probes in every window, one window's bend foretells the next one's.
+        let (probes, mut ends) = (Random::new(3, 0).probe(PROBES * n), Vec::new());
+        for (end, time) in [0, periods - 1].into_iter().enumerate().filter(|_| may_grow) {
+            ends.push(match dense {
+                Some(jacobians) => jacobians[end].times(&probes),
+                None => self.differences(meter, time)?.times(meter, &probes)?,
+            });
+        }
+        let (mut sums, mut total, mut strays, mut gap) = (vec![0.0; NODES * n], 0.0, Vec::new(), 1);
+        let mut page = meter.page("samples", &[self.displacements]);
+        while gap < gaps {
+            page.track(&mut [&mut sums, &mut total, &mut strays, &mut gap, &mut meter.tally]);
+            let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
+            let step = self.differences(meter, time)?;
+            meter.tally.cost += meter.prices.of_nodes() / NODES as f64;
+            let surprise = self.surprise(time, &step);
+            let size = norm(&surprise);
+            if size > ROUNDINGS * step.rounding() || size.is_nan() {
+                // Random weights keep a pulse from cancelling against another.
+                let weight = Random::new(4, step.index as u64).probe(1)[0];
+                add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &surprise);
+                total += size * periods as f64 / gaps as f64;
+            }
+            if let [first, last] = &ends[..] {
+                // The sign alternates, so that a step which is not linear over a difference shows too.
+                let (at, sign) = (gap % PROBES * n, if gap % 2 == 0 { 1.0 } else { -1.0 });
+                let share = time as f64 / (periods - 1) as f64;
+                let probe: Vec<f64> = probes[at..][..n].iter().map(|value| sign * value).collect();
+                let line = (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
+                let strayed = distance(&step.times(meter, &probe)?, &line.collect::<Vec<_>>());
+                strays.push(if strayed.is_nan() { f64::INFINITY } else { strayed - step.noise() });
+            }
+            gap += 1;
+        }
+        let means = strays.windows(PROBES).map(|each_probe| each_probe.iter().sum::<f64>() / PROBES as f64);
+        let bend = means.fold(0.0, f64::max) * PARABOLA * periods as f64;
+        if total <= negligible {
+            return Ok(Findings { error: total, bend });
+        }
+        // A stiff mode forgets its residuals, so the sums go through the window's equations. A node stands
+        // for the mean of its samples, and random signs shrink their sum to its root.
+        let scale = (NODES as f64 / gaps as f64).sqrt();
+        let corrected = self.window.corrector.correct(meter, &sums)?;
+        Ok(Findings { error: (scale * largest(&corrected)).min(total), bend })
+    }
+}

@@ -1,0 +1,89 @@
+//! What a window makes of small perturbations of its start.
+
+use std::rc::Rc;
+
+use super::anderson::Anderson;
+use super::jacobian::{Differences, Jacobian};
+use super::nodes::NODES;
+use super::powers::{self, Unresolved};
+use super::samples::Path;
+use crate::run::Halt;
+use crate::shortcut::Meter;
+use crate::support::add_scaled;
+
+/// A tangent is solved for to this share of its start.
+const TANGENT_ERROR: f64 = 0.05;
+/// Where that calls no step, it goes on until even a small part that grows is right.
+const LINE_ERROR: f64 = 1e-3;
+
+/// The Jacobians at a window's start and at its end.
+pub(super) type Ends<'a> = [&'a Rc<Jacobian>; 2];
+
+/// What the polynomial loses of the directions and of its misfit, the two `vectors`, by the Jacobian at the
+/// start or at the `end`, whichever is worse. In between it is about a mean of the two.
+pub(super) fn unresolved(
+    meter: &mut Meter<'_>,
+    Path { window, origin, .. }: &Path<'_>,
+    (end, dense): ((&[f64], usize), Option<Ends<'_>>),
+    vectors: [&[f64]; 2],
+) -> Result<Option<Unresolved>, Halt> {
+    let mut both = Vec::new();
+    if let Some([first, last]) = dense {
+        for jacobian in [first, last].into_iter().skip(Rc::ptr_eq(first, last).into()) {
+            both.push(powers::by_squaring(meter, window, jacobian, vectors)?);
+        }
+    } else {
+        for (state, index) in [(origin.state, origin.index), end] {
+            let differences = Differences::at(meter, state, index)?;
+            both.push(powers::by_series(meter, window.nodes.length(), &differences, vectors[0])?);
+        }
+    }
+    let both: Option<Vec<Unresolved>> = both.into_iter().collect();
+    Ok(both.and_then(|both| both.into_iter().reduce(Unresolved::worse)))
+}
+
+/// The nodes' displacements for a perturbation along `unit`, if the Jacobian moves along the line between its
+/// `ends`. It calls no step.
+fn on_line(
+    meter: &mut Meter<'_>,
+    Path { window, .. }: &Path<'_>,
+    ends: Ends<'_>,
+    unit: &[f64],
+) -> Result<Option<Vec<f64>>, Halt> {
+    let (n, mut moves) = (unit.len(), vec![0.0; NODES * unit.len()]);
+    let changes = |_: &mut Meter<'_>, moves: &[f64]| {
+        let mut vectors = unit.repeat(NODES);
+        add_scaled(&mut vectors, 1.0, moves);
+        let [first, last] = ends.map(|end| end.times(&vectors));
+        let change = |at: usize| {
+            let share = window.nodes.times[at / n] as f64 / window.nodes.length() as f64;
+            (1.0 - share) * first[at] + share * last[at]
+        };
+        Ok((0..NODES * n).map(change).collect())
+    };
+    let solved = window.iterate(meter, (unit, &mut moves), &mut Anderson::new(), &|_| LINE_ERROR, &changes)?;
+    Ok(solved.map(|_| moves))
+}
+
+/// The tangent along `unit`. It comes from a trajectory that starts so far `apart`, unless the Jacobian has dense
+/// `ends` and next to no `bend` away from the line between them.
+pub(super) fn along(
+    meter: &mut Meter<'_>,
+    path: &Path<'_>,
+    (ends, bend): (Option<Ends<'_>>, f64),
+    (unit, apart): (&[f64], f64),
+    anderson: &mut Anderson,
+) -> Result<Option<Vec<f64>>, Halt> {
+    let &Path { window, origin, displacements, .. } = path;
+    let (mut start, mut moves) = (origin.state.to_vec(), displacements.to_vec());
+    if let Some(guess) = ends.map(|ends| on_line(meter, path, ends, unit)).transpose()?.flatten() {
+        if bend <= TANGENT_ERROR {
+            return Ok(Some(window.end(unit, &guess)));
+        }
+        add_scaled(&mut moves, apart, &guess);
+    }
+    add_scaled(&mut start, apart, unit);
+    let solved = window.solve(meter, &start, &mut moves, anderson, &|_| TANGENT_ERROR * apart)?;
+    let ends = window.end(&start, &moves).into_iter().zip(window.end(origin.state, displacements));
+    Ok(solved.map(|_| ends.map(|(perturbed, own)| (perturbed - own) / apart).collect()))
+}

@@ -1,0 +1,73 @@
+//! Whether a shortcut's state is within the tolerance, and what follows if it is not.
+
+use super::carry;
+use crate::run::{Fallback, Run};
+use crate::support::norm;
+
+/// A second pass aims this much lower than the first one's error suggests.
+const MARGIN: f64 = 4.0;
+/// Local errors cannot be made smaller than this share of what is usual.
+const STRICTEST: f64 = 1e-4;
+/// The carried error is random, and counts this many times. Among 100,000 generated closures the true error
+/// was at most three times as large.
+const UNCERTAINTY: f64 = 3.0;
+/// Errors count as amplified once they are this many times what the noise put into them explains.
+const AMPLIFIED: f64 = 10.0;
+
+const AMPLIFIES: &str = "the step amplifies errors, so a shortcut cannot vouch for the iterate, and \
+                         rounding may decide it (fewer steps or a larger tolerance would help)";
+const SHRUNK: &str = "the iterate has shrunk below the errors of the shortcut (fewer steps or a larger \
+                      tolerance would help)";
+const NONLINEAR: &str = "the step is not linear over the errors of a shortcut, as when it depends on a value \
+                         that is far smaller than the others (scaling the values alike would help)";
+
+/// Goes back to the start for a pass whose errors are smaller by the factor `strictness`, if it is the first
+/// and that can be had. Else the loop takes over, for this `cause`.
+fn start_again(run: &mut Run<'_>, strictness: f64, cause: &str) {
+    let is_first = run.progress.trail.errors.strictness == 1.0;
+    // A leap's error is bounded, and can be pushed down to rounding.
+    let is_bounded = run.progress.bound.is_finite();
+    run.rewind();
+    if is_first && (is_bounded || strictness >= STRICTEST) {
+        run.progress.trail.errors.strictness = strictness;
+    } else {
+        run.progress.fall_back(Fallback::Loop, cause);
+    }
+}
+
+/// Whether the carried error has grown so large that no pass could bring it within the tolerance. Then the
+/// loop takes over.
+pub(super) fn is_lost(run: &mut Run<'_>) -> bool {
+    let errors = &run.progress.trail.errors;
+    let is_lost = STRICTEST * carry::size(run) > run.settings.tolerance() * errors.peak;
+    if is_lost {
+        run.progress.fall_back(Fallback::Loop, AMPLIFIES);
+    }
+    is_lost
+}
+
+/// Starts again, because the carried error is too large by the factor `excess` to be followed.
+pub(super) fn reject_nonlinear(run: &mut Run<'_>, excess: f64) {
+    start_again(run, 1.0 / excess.sqrt() / MARGIN, NONLINEAR);
+}
+
+/// Whether the run's state is within the tolerance. If not, it is sent back to the start, for a stricter
+/// pass or for the loop.
+pub(crate) fn is_accurate(run: &mut Run<'_>) -> bool {
+    let (is_stable, tolerance) = (run.properties().is_tame(), run.settings.tolerance());
+    let errors = &run.progress.trail.errors;
+    let error = if is_stable { errors.sum } else { UNCERTAINTY * carry::size(run) };
+    let allowed = tolerance * norm(&run.progress.state) + f64::EPSILON * errors.peak;
+    let is_second = errors.strictness < 1.0;
+    tracing::debug!(error, allowed, is_second, "errors");
+    // A bound that is down to rounding says no more than that the state has shrunk.
+    let is_bounded = is_stable && run.progress.bound.is_finite();
+    if error <= allowed || (is_bounded && is_second) {
+        return true;
+    }
+    let rounding = f64::EPSILON * (errors.moved as f64).sqrt() * errors.peak;
+    let noise = (run.context.dimension as f64).sqrt() * errors.sum + rounding;
+    let cause = if error > AMPLIFIED * UNCERTAINTY * noise { AMPLIFIES } else { SHRUNK };
+    start_again(run, if is_bounded { 0.0 } else { allowed / error / MARGIN }, cause);
+    false
+}

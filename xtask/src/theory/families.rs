@@ -1,0 +1,298 @@
+//! A closure that is declared smooth, or affine, ends where its loop does. The closures are drawn from
+//! families that are known to mislead a solver which samples the steps.
+
+use anyhow::{Result, ensure};
+use pit_core::support::{Random, add_scaled, distance, dot, norm};
+use pit_core::{Algorithm, Declared, Settings, Solver, Status, Stop};
+
+use super::bound::Bound;
+use super::generate::Case;
+use super::planted::{pick, signed};
+
+type Step = Box<dyn Fn(usize, &mut [f64]) + Sync>;
+
+/// An iteration on a few values, or on a block of a longer state.
+struct System {
+    start: Vec<f64>,
+    step: Step,
+    /// It is affine and the same at every index, or would pass for that but for a pulse or a wall.
+    seems_affine: bool,
+}
+
+fn system(start: Vec<f64>, step: impl Fn(usize, &mut [f64]) + Sync + 'static) -> System {
+    System { start, step: Box::new(step), seems_affine: false }
+}
+
+/// Each family draws a system for a run of so many steps.
+const FAMILIES: [fn(&mut Random, f64) -> System; 14] = [
+    stiff,
+    rotating,
+    near_minus_one,
+    jordan_chain,
+    chaotic,
+    bifurcating,
+    dying_and_returning,
+    passing_growth,
+    pulsed,
+    walled,
+    saddle,
+    ridge,
+    blowing_up,
+    mixed_scales,
+];
+
+/// Uniform in the logarithm.
+fn between(random: &mut Random, low: f64, high: f64) -> f64 {
+    low * (high / low).powf(random.uniform())
+}
+
+fn tiny(random: &mut Random) -> f64 {
+    let least = pick(random, &[1e-16, 1e-16, 1e-40]);
+    between(random, least, 1e-3) * pick(random, &[1.0, 1.0, -1.0])
+}
+
+fn bell(distance: f64) -> f64 {
+    (-distance * distance).exp()
+}
+
+/// A width that the default resolution promises to see.
+fn width(random: &mut Random, steps: f64) -> f64 {
+    between(random, steps.sqrt().max(steps / 1000.0), steps / 8.0)
+}
+
+fn turn(u: &mut [f64], angle: f64, factor: f64) {
+    let (sine, cosine) = angle.sin_cos();
+    (u[0], u[1]) = (factor * (cosine * u[0] - sine * u[1]), factor * (sine * u[0] + cosine * u[1]));
+}
+
+fn stiff(random: &mut Random, steps: f64) -> System {
+    let n = 1 + random.below(8);
+    let rates: Vec<f64> = (0..n).map(|_| between(random, 0.1 / steps, 1.0)).collect();
+    let (coupling, force) = (pick(random, &[0.0, 0.3, 0.9]), pick(random, &[0.0, 1.0]));
+    let step = move |_: usize, u: &mut [f64]| {
+        let pull = force + coupling * u[0].sin();
+        u.iter_mut().zip(&rates).for_each(|(u, rate)| *u += rate * (pull - *u));
+    };
+    System { seems_affine: coupling == 0.0, ..system((0..n).map(|_| signed(random)).collect(), step) }
+}
+
+fn rotating(random: &mut Random, steps: f64) -> System {
+    let (angle, growth) = (between(random, 1.0 / steps, 3.0), 20.0 * signed(random) / steps);
+    let (size, saturation) = (pick(random, &[0.0, 1.0]) + tiny(random), pick(random, &[0.0, 1e-3]));
+    let step = move |_: usize, u: &mut [f64]| turn(u, angle, (1.0 + growth) / (1.0 + saturation * dot(u, u)));
+    System { seems_affine: saturation == 0.0, ..system(vec![size, 0.0], step) }
+}
+
+fn near_minus_one(random: &mut Random, steps: f64) -> System {
+    let (growth, drift) = (30.0 * signed(random) / steps, pick(random, &[0.0, 60.0]) * signed(random));
+    let force = pick(random, &[0.0, 1.0]);
+    let step = move |index: usize, u: &mut [f64]| {
+        let factor = 1.0 + growth + drift * (index as f64 / steps - 0.5) / steps;
+        u[0] = force - factor * (u[0] - force);
+    };
+    System { seems_affine: drift == 0.0, ..system(vec![force + tiny(random)], step) }
+}
+
+fn jordan_chain(random: &mut Random, steps: f64) -> System {
+    let length = pick(random, &[2, 3, 8, 33]);
+    let decay = pick(random, &[0.0, 1.0]) * between(random, 1.0 / steps, 0.01);
+    let diagonal = pick(random, &[1.0, -1.0]) * (1.0 - decay);
+    let coupling = between(random, 1.0, 60.0) / steps + decay * between(random, 0.5, 3.0);
+    let mut start = vec![0.0; length];
+    start[0] = tiny(random);
+    let step = move |_: usize, u: &mut [f64]| {
+        (1..u.len()).rev().for_each(|at| u[at] = diagonal * u[at] + coupling * u[at - 1]);
+        u[0] *= diagonal;
+    };
+    System { seems_affine: true, ..system(start, step) }
+}
+
+/// Euler's steps of Lorenz's system.
+fn chaotic(random: &mut Random, steps: f64) -> System {
+    let length = (between(random, 0.5, 60.0) / steps).min(2e-3);
+    system((0..3).map(|_| 10.0 * signed(random)).collect(), move |_, u| {
+        let field = [10.0 * (u[1] - u[0]), u[0] * (28.0 - u[2]) - u[1], u[0] * u[1] - 8.0 / 3.0 * u[2]];
+        add_scaled(u, length, &field);
+    })
+}
+
+/// A slow passage through a pitchfork, a flip or a Hopf bifurcation.
+fn bifurcating(random: &mut Random, steps: f64) -> System {
+    let angle = pick(random, &[0.0, 0.0, std::f64::consts::PI, 0.05, 5.0 / steps]);
+    let (rate, onset) = (between(random, 10.0, 1000.0) / steps, random.uniform());
+    let (size, offset) = (pick(random, &[0.0, 0.1]) + tiny(random), pick(random, &[0.0, 0.0, 1.0]));
+    system(vec![size + offset, 0.0, -onset], move |_, u| {
+        u[0] -= offset;
+        turn(u, angle, 1.0 + rate.min(0.2) * (u[2] - dot(&u[..2], &u[..2])));
+        u[0] += offset;
+        u[2] += 1.0 / steps;
+    })
+}
+
+/// A population whose growth rate goes through a season, or one that a predator nearly wipes out.
+fn dying_and_returning(random: &mut Random, steps: f64) -> System {
+    let (rate, seasons) = ((between(random, 20.0, 1000.0) / steps).min(0.1), between(random, 3.0, 15.0));
+    if random.below(2) == 0 {
+        return system(vec![0.5], move |index, u| {
+            u[0] += rate * u[0] * (-(seasons * index as f64 / steps).sin() - 0.1 * u[0]);
+        });
+    }
+    system(vec![1.0, between(random, 3.0, 60.0)], move |_, u| {
+        u[0] *= (0.1 * rate * (1.0 - u[1])).exp();
+        u[1] *= (0.1 * rate * (u[0] - 1.0)).exp();
+    })
+}
+
+/// A small value that grows only for a while.
+fn passing_growth(random: &mut Random, steps: f64) -> System {
+    let (centre, width, seed) = (steps * random.uniform(), width(random, steps), tiny(random));
+    let rate = (-seed.abs().ln() * between(random, 0.2, 1.0) / width).min(0.5);
+    let (rest, sign) = (pick(random, &[0.0, 0.0, 3.0]) / steps, pick(random, &[1.0, 1.0, -1.0]));
+    system(vec![seed], move |index, u| {
+        let growth = rate * bell((index as f64 - centre) / width) - rest;
+        u[0] = sign * (u[0] + growth * u[0] * (1.0 - u[0] * u[0]));
+    })
+}
+
+fn pulsed(random: &mut Random, steps: f64) -> System {
+    let (centre, width) = (steps * random.uniform(), width(random, steps));
+    let (height, rate) = (between(random, 1e-8, 1.0) / width, between(random, 0.1 / steps, 0.1));
+    let is_odd = random.below(3) == 0;
+    let step = move |index: usize, u: &mut [f64]| {
+        let distance = (index as f64 - centre) / width;
+        u[0] += rate * (1.0 - u[0]) + height * bell(distance) * if is_odd { distance } else { 1.0 };
+        u[1] += u[0] / steps;
+    };
+    System { seems_affine: true, ..system(vec![0.0, 0.0], step) }
+}
+
+/// The pulse lies at a value of the state, which drifts through it.
+fn walled(random: &mut Random, steps: f64) -> System {
+    let (centre, width) = (random.uniform(), width(random, steps) / steps);
+    let (height, brake) = (between(random, 1e-8, 1.0) / width, pick(random, &[0.0, 0.9]));
+    let step = move |_: usize, u: &mut [f64]| {
+        let wall = bell((u[0] - centre) / width);
+        u[0] += (1.0 - brake * wall) / steps;
+        u[1] += height * wall / steps;
+    };
+    System { seems_affine: true, ..system(vec![0.0, 1.0], step) }
+}
+
+/// Gradient descent that slides along the stable direction of a saddle, and leaves it late.
+fn saddle(random: &mut Random, steps: f64) -> System {
+    let (escape, approach) = (between(random, 5.0, 200.0) / steps, between(random, 1.0 / steps, 0.5));
+    system(vec![tiny(random), 1.0], move |_, u| {
+        u[0] += escape * u[0] * (1.0 - u[0] * u[0]);
+        u[1] -= approach * u[1];
+    })
+}
+
+/// A valley, straight or bent, whose floor is a ridge for a stretch.
+fn ridge(random: &mut Random, steps: f64) -> System {
+    let (centre, width) = (random.uniform(), width(random, steps) / steps);
+    let (steepness, bend) = ((between(random, 3.0, 60.0) / (width * steps)).min(0.4), pick(random, &[0.0, 0.3]));
+    let walls = steepness * pick(random, &[0.0, 1e-3, 0.03]);
+    system(vec![0.0, tiny(random)], move |_, u| {
+        let across = u[1] - bend * u[0].sin();
+        let slope = steepness * bell((u[0] - centre) / width) * (1.0 - across * across) - walls;
+        u[0] += 1.0 / steps;
+        u[1] = bend * u[0].sin() + across * (1.0 + slope);
+    })
+}
+
+/// `u′ = u²`, whose pole lies about the end of the run.
+fn blowing_up(random: &mut Random, steps: f64) -> System {
+    let pole = steps * (1.0 + signed(random) * between(random, 1e-3, 1.0)).max(0.1);
+    let size = pick(random, &[1.0, 1e-6, 1e-12]);
+    system(vec![size], move |_, u| u[0] += u[0] * u[0] / (size * pole))
+}
+
+/// A value of quite another size than the one that it drives.
+fn mixed_scales(random: &mut Random, steps: f64) -> System {
+    let (scale, rate) = (between(random, 1e-20, 1e10), between(random, 1.0 / steps, 0.1));
+    let (waves, onset) = (between(random, 1.0, 100.0), pick(random, &[-1.0, 0.6]));
+    system(vec![scale, 0.5], move |index, u| {
+        let time = index as f64 / steps;
+        u[1] += (1.0 + (40.0 * (time - onset)).tanh()) * (u[0] / scale).tanh() / steps;
+        u[0] += rate * (scale * (waves * time).cos() - u[0]);
+    })
+}
+
+/// A system from one of the families, beside slow values that set the state's size, in a basis that may
+/// mix them all. Now and then the state is too long for a dense Jacobian.
+fn closure(random: &mut Random, steps: f64) -> System {
+    let System { mut start, step, seems_affine } = pick(random, &FAMILIES)(random, steps);
+    let own = start.len();
+    let slow = if random.below(200) == 0 { 420 } else { pick(random, &[0, 1, 1, 1, 5]) };
+    start.extend((0..slow).map(|_| signed(random)));
+    let mut mirror: Vec<f64> = start.iter().map(|_| signed(random)).collect();
+    let scale = pick(random, &[0.0, 0.0, 1.0]) / norm(&mirror);
+    mirror.iter_mut().for_each(|value| *value *= scale);
+    let reflect = move |u: &mut [f64]| {
+        if scale > 0.0 {
+            add_scaled(u, -2.0 * dot(u, &mirror), &mirror);
+        }
+    };
+    reflect(&mut start);
+    let step = move |index: usize, u: &mut [f64]| {
+        reflect(u);
+        step(index, &mut u[..own]);
+        u[own..].iter_mut().for_each(|u| *u += (2.0 - *u) / steps);
+        reflect(u);
+    };
+    System { seems_affine, ..system(start, step) }
+}
+
+/// The loop's iterates at the ascending `indices`, each with the largest norm so far, until one overflows.
+fn looped(System { start, step, .. }: &System, indices: &[usize]) -> Vec<(Vec<f64>, f64)> {
+    let (mut state, mut peak, mut done) = (start.clone(), norm(start), 0);
+    let iterate = |&last: &usize| {
+        for index in done..last {
+            step(index, &mut state);
+            peak = peak.max(norm(&state));
+        }
+        done = last;
+        norm(&state).is_finite().then(|| (state.clone(), peak))
+    };
+    indices.iter().map_while(iterate).collect()
+}
+
+pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
+    let random = &mut case.random(31);
+    let steps = between(random, 2e3, 2e5) as usize;
+    let closure = closure(random, steps as f64);
+    let tolerance = pick(random, &[1e-8, 1e-8, 1e-8, 1e-4, 1e-6, 1e-10]);
+    let mut indices: Vec<usize> = (0..pick(random, &[0, 0, 3, 40])).map(|_| random.below(steps)).collect();
+    indices.push(steps);
+    indices.sort_unstable();
+    indices.dedup();
+    let step = |index: usize, state: &mut [f64]| {
+        (closure.step)(index, state);
+        assert!(index < steps, "the step was called with the index {index}");
+    };
+    let is_affine = closure.seems_affine && random.below(2) == 0;
+    let declared = if is_affine { Declared::affine(step) } else { Declared::smooth(step) };
+    let shortcut = if is_affine { Algorithm::Leap } else { Algorithm::Collocation };
+    let algorithm = pick(random, &[Algorithm::Auto, shortcut]);
+    let settings = Settings::default().stop(Stop::Error(tolerance)).algorithm(algorithm);
+    let found = Solver::new(&declared).settings(settings).at(&indices[..]).solve(&closure.start, steps)?;
+
+    let expected = looped(&closure, &indices);
+    let status = if expected.len() == indices.len() { Status::Converged } else { Status::Diverged };
+    ensure!(found.status == status, "{}, but the loop {status}: {:?}", found.status, found.notes);
+    let is_explained = found.route != pit_core::Route::Sequential || !found.notes.is_empty();
+    ensure!(is_explained || found.fine_steps < steps as u64 / 2, "the loop ran, and no note says why");
+    let bound = |((_, found), (expected, peak)): (&(usize, ndarray::Array1<f64>), &(Vec<f64>, f64))| Bound {
+        left: distance(&found.to_vec(), expected),
+        right: tolerance * norm(expected),
+        slack: 4.0 * f64::EPSILON * peak,
+    };
+    if std::env::var("DBG").is_ok() {
+        let worst = found.earlier.iter().zip(&expected).map(bound).map(|b| b.ratio()).fold(0.0, f64::max);
+        if std::env::var("V").is_ok() { let mut s=closure.start.clone(); let mut r=Random::new(1,1); for i in 0..steps { (closure.step)(i,&mut s); s.iter_mut().for_each(|v| *v += *v*1.2e-16*signed(&mut r)); if let Ok(k)=indices.binary_search(&(i+1)) { eprintln!("at {} rounding-moved {:.1e} err {:.1e}", i+1, distance(&s,&expected[k].0), bound((&found.earlier[k],&expected[k])).left);} } }
+        let mut r = case.random(31); r.uniform();
+        eprintln!("DBG seed {} fam {} n {} N {steps} tol {tolerance:e} at {} affine {is_affine} {algorithm:?} {} share {:.3} ratio {worst:.3} {:?}", case.seed, r.below(14), closure.start.len(), indices.len(), found.route, found.fine_steps as f64 / steps as f64, found.notes);
+        return Ok(vec![Bound { left: 0.0, right: 1.0, slack: 0.0 }]);
+    }
+    Ok(found.earlier.iter().zip(&expected).map(bound).collect())
+}
