@@ -47,6 +47,7 @@ def gradient(
     batched: bool = False,
     smooth: bool = False,
     affine: bool = False,
+    resolution: int | None = None,
     coarse: Callable[[int], Step] | None = None,
     transfer: Transfers | None = None,
     comm: Any = None,
@@ -126,7 +127,8 @@ def _of_step(
     smooth_loss: bool = False,
     **options: Any,
 ) -> Gradient:
-    flags = {name: options.pop(name, False) for name in ("batched", "smooth", "affine")}
+    flags = {name: options.pop(name, False) for name in _solve.FLAGS}
+    flags["resolution"] = options.pop("resolution", None)
     levels = options.pop("coarse", None), options.pop("transfer", None)
     surroundings = options.pop("comm", None), options.pop("progress", False)
 

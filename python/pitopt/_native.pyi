@@ -13,6 +13,7 @@ __all__ = [
     "command",
     "minimize_function",
     "run",
+    "shares_threads",
     "solve",
 ]
 
@@ -44,14 +45,16 @@ class Problem:
 @final
 class Watch:
     def progress(self) -> tuple[int, int, float]: ...
+    def stop(self, error: BaseException) -> None: ...
 
 def command(arguments: list[str]) -> int: ...
 def minimize_function(
-    functions: object, start: NDArray[np.float64], keywords: dict[str, Any]
+    functions: object, start: NDArray[np.float64], keywords: dict[str, Any], watch: Watch
 ) -> tuple[NDArray[np.float64], str, int, list[str]]: ...
 def run(
     problem: Problem, steps: int | None, keywords: dict[str, Any], watch: Watch, comm: object
 ) -> tuple[str, list[NDArray[np.float64]], tuple[Any, ...] | None]: ...
+def shares_threads() -> bool: ...
 def solve(
     step: Callable[..., object],
     start: NDArray[np.float64],

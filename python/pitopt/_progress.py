@@ -6,9 +6,9 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
-from . import _native
+from . import _native, _runs
 
 _PERIOD = 0.2
 _WIDTH = 30
@@ -28,10 +28,12 @@ def _line(watch: _native.Watch, sweep: int | None, seconds: float, finished: boo
 @contextmanager
 def watching(visible: bool, sweep: int | None) -> Iterator[_native.Watch]:
     """A watch for one run. The bar follows a `sweep` of so many steps, or else only counts cycles."""
-    watch = _native.Watch()
-    if not visible:
+    with _runs.watched() as watch, _bar(watch, sweep) if visible else nullcontext():
         yield watch
-        return
+
+
+@contextmanager
+def _bar(watch: _native.Watch, sweep: int | None) -> Iterator[None]:
     began, ended, finished = time.monotonic(), threading.Event(), False
 
     def draw(end: str = "") -> None:
@@ -45,7 +47,7 @@ def watching(visible: bool, sweep: int | None) -> Iterator[_native.Watch]:
     drawer = threading.Thread(target=keep_drawing, daemon=True)
     drawer.start()
     try:
-        yield watch
+        yield
         finished = True
     finally:
         ended.set()

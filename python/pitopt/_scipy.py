@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _native, _options
+from . import _arrays, _native, _options, _runs
 from ._arrays import Floats
 from ._results import outcome_text, warn_unless_converged
 
@@ -138,7 +138,7 @@ def scipy_method(
     tol : float, default 1e-8
         The relative error of the objective.
     maxiter : int, optional
-        The most cycles.
+        The most cycles. It also allows only about ``2000 * (maxiter + 1)`` gradients.
     disp : bool
         Print how the run has ended.
 
@@ -165,8 +165,9 @@ def scipy_method(
     keywords["max_cycles"] = None if maxiter is None else _options.count("maxiter", maxiter)
 
     try:
-        with np.errstate(all="ignore"):
-            x, status, cycles, notes = _native.minimize_function(functions, start, keywords)
+        with np.errstate(all="ignore"), _runs.watched() as watch:
+            arguments = functions, start, keywords, watch
+            x, status, cycles, notes = _runs.on_one_thread(_native.minimize_function, *arguments)
     except _Stopped as stopped:
         x, cycles = stopped.point, functions.cycles
         code, message = _STOPPED, "`callback` raised `StopIteration`."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _callbacks, _native, _options
+from . import _arrays, _callbacks, _native, _options, _runs
 from ._arrays import Floats
 from ._options import SolveOptions
 from ._progress import watching
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 Step = Callable[[Any, Floats], ArrayLike]
 Map = Callable[[Floats], ArrayLike]
 Transfers = Callable[[int], tuple[Map, Map] | None]
+
+FLAGS = "batched", "smooth", "affine"
 
 # With the axis of a batch, that is what every version of NumPy allows.
 _MOST_AXES = 31
@@ -58,6 +60,7 @@ def solve(
     batched: bool = False,
     smooth: bool = False,
     affine: bool = False,
+    resolution: int | None = None,
     coarse: Callable[[int], Step] | None = None,
     transfer: Transfers | None = None,
     comm: Any = None,
@@ -82,6 +85,10 @@ def solve(
     affine : bool
         The step is ``B @ u + c``, the same for every `i`, and B has real eigenvalues. This allows
         leaps.
+    resolution : int, optional
+        With `smooth` or `affine`, the step is compared with the computed path at least once in so
+        many steps, so that no pulse or wall of this width is missed. The default is the root of
+        `steps`, or a thousandth of them if that is more.
     coarse : callable, optional
         ``coarse(span)`` returns a step that stands for `span` steps from `i` on, for MGRIT. It is
         batched if `step` is.
@@ -113,7 +120,7 @@ def solve(
     ConvergenceWarning
         If the status is not "converged".
     """
-    flags = {"batched": batched, "smooth": smooth, "affine": affine}
+    flags = {"batched": batched, "smooth": smooth, "affine": affine, "resolution": resolution}
     result, _ = run(step, u0, steps, flags, (coarse, transfer), (comm, progress), options)
     warn_unless_converged(result.status, result.notes)
     return result
@@ -139,7 +146,9 @@ def run(
             raise ValueError(
                 f"u0 must have a value and at most {_MOST_AXES} axes, not the shape {start.shape}"
             )
-        facts: dict[str, Any] = {name: _options.flag(name, flags[name]) for name in flags}
+        facts: dict[str, Any] = {name: _options.flag(name, flags[name]) for name in FLAGS}
+        if flags["resolution"] is not None:
+            facts["resolution"] = _options.count("resolution", flags["resolution"], 1)
         keywords = _options.checked(caller, options, SolveOptions.__optional_keys__, steps)
         given = {**keywords, **facts, "derivatives": derivatives and derivatives(start.shape)}
         if coarse is not None:
@@ -151,7 +160,7 @@ def run(
 
     calling = _Calling(start.shape, facts["batched"])
     with ranks.duplicate() as own, watching(visible, steps // ranks.size) as watch:
-        found = _native.solve(step, start.ravel(), steps, calling, given, watch, own)
+        found = _runs.on_one_thread(_native.solve, step, start.ravel(), steps, calling, given, watch, own)
     found["state"] = found["state"].reshape(start.shape)
     found["earlier"] = {done: state.reshape(start.shape) for done, state in found["earlier"]}
     found["notes"] += calling.notes

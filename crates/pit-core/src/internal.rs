@@ -6,10 +6,10 @@ pub use crate::control::ControlExt;
 pub use crate::derivative::{AffineMap, Pieces, Replay};
 pub use crate::key::{add_settings, as_asked, is_saved};
 pub use crate::page::{Page, is_stopping};
+pub use crate::ranks::{shared_state, unlike_step};
 pub use crate::route::{
     Advice, DEEPER_FACTOR, advise, asks_for_levels, automatic_coarsening, first_relaxation,
 };
 pub use crate::structure::{Resolvent, SolveCosts, Span, Split, StepStructure, Switches};
 pub use crate::support::parts::{each_part, sum_parts};
 pub use crate::support::scratch::keeping_all_scratch;
-pub use crate::ranks::{shared_state, unlike_step};

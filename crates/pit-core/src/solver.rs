@@ -135,7 +135,8 @@ impl<'a> Solver<'a> {
             asked.relaxation.get_or_insert(Relaxation::Fcf);
         }
         asked.memory = self.control.memory(asked.memory);
-        let settings = Settings { memory: self.memory_left(asked.memory, start.len())?, ..asked.clone() };
+        let settings =
+            Settings { memory: self.memory_left(asked.memory, start.len())?, ..asked.clone() };
         let (algorithm, reason) = self.algorithm(fine, &settings, task);
         let settings = settings.algorithm(algorithm);
         let settings =

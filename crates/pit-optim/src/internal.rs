@@ -4,5 +4,6 @@ pub use crate::request::Request;
 pub use crate::solution::is_result;
 pub use crate::terms::{
     Centring, Coarsening, Confined, Coupling, FaceHessian, Interpolation, Levels, MatrixTerm,
-    MeshTerm, Product, Rows, Structure, Units, Unpenalised,
+    MeshTerm, Product, Refit, RefitLimits, Rows, Structure, Units, Unpenalised,
 };
+pub use crate::terms::{Segment, segment};

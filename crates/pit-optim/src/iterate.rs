@@ -55,7 +55,7 @@ impl<'a> Iteration<'a> {
     /// The coarse step Ψ that stands for `span` fine ones. With periodic restarts, `span` must be
     /// a multiple of the period.
     pub fn coarse(&self, span: usize) -> Result<Box<dyn Stepper + '_>, StepError> {
-        self.0.coarse(span)
+        self.0.coarse(span, Control::default())
     }
 
     /// With [`Coarse::Spatial`](crate::Coarse::Spatial), the way to that step's grid from one with so many points

@@ -18,6 +18,7 @@ pub(crate) struct Prepared<'a> {
     pub(crate) fine: Box<dyn FineStep + 'a>,
     pub(crate) options: Options,
     factory: CoarseFactory<'a>,
+    find_minimiser: FindMinimiser,
     /// The steps that set-up can be spread over.
     horizon: usize,
 }
@@ -38,7 +39,8 @@ impl<'a> Prepared<'a> {
             Arc::new(Setup::new(problem, CurvatureCache::default(), step_size, spectrum, limit));
         let prepared = Self {
             fine: method.build(setup.clone())?,
-            factory: CoarseFactory::new(setup.clone(), find_minimiser),
+            factory: CoarseFactory::new(setup.clone()),
+            find_minimiser,
             options: options.clone(),
             setup,
             horizon,
@@ -64,8 +66,19 @@ impl<'a> Prepared<'a> {
         }
     }
 
-    pub(crate) fn coarse(&self, span: usize) -> Result<Box<dyn Stepper + '_>, StepError> {
-        self.factory.build(self.chooser().coarse_plan(span)?, span, self.fine.second_half())
+    pub(crate) fn coarse(
+        &self,
+        span: usize,
+        control: Control<'_>,
+    ) -> Result<Box<dyn Stepper + '_>, StepError> {
+        let minimiser =
+            || (self.find_minimiser)(self.setup.problem, self.options.settings.memory, control);
+        self.factory.build(
+            self.chooser().coarse_plan(span)?,
+            span,
+            self.fine.second_half(),
+            &minimiser,
+        )
     }
 
     pub(crate) fn transfer(&self, span: usize, above: usize) -> Option<Box<dyn Transfer>> {
@@ -136,17 +149,17 @@ impl<'a> Prepared<'a> {
         state: &[f64],
         steps: usize,
     ) -> Result<Report, Error> {
-        let mut report = self.solver(&route).at(at).control(control).solve(state, steps)?;
+        let mut report = self.solver(&route, control).at(at).solve(state, steps)?;
         report.notes.splice(..0, route.note);
         Ok(report)
     }
 
-    pub(crate) fn solver(&self, route: &IterateRoute) -> Solver<'_> {
+    pub(crate) fn solver<'s>(&'s self, route: &IterateRoute, control: Control<'s>) -> Solver<'s> {
         route.description.as_ref().inspect(|description| tracing::info!("route: {description}"));
-        let mut solver = Solver::new(&*self.fine).settings(route.settings.clone());
+        let mut solver = Solver::new(&*self.fine).settings(route.settings.clone()).control(control);
         // To `Auto`, a coarse step means MGRIT.
         if route.settings.algorithm != Algorithm::Auto {
-            solver = solver.try_coarse(|span| self.coarse(span));
+            solver = solver.try_coarse(move |span| self.coarse(span, control));
         }
         let cycles = matches!(route.settings.algorithm, Algorithm::Mgrit | Algorithm::Parareal);
         if cycles && self.options.coarse == Some(Coarse::Spatial) {

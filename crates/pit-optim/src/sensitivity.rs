@@ -58,7 +58,7 @@ pub fn differentiate<'s>(
     };
     let (prepared, adjoint) = (&iteration.0, StepAdjoint::new(&iteration.0.setup));
     let route = prepared.route(&start, steps, control)?;
-    let solver = prepared.solver(&route).at(&options.at[..]).control(control);
+    let solver = prepared.solver(&route, control).at(&options.at[..]);
     let mut found = AdjointSolver::new(solver, &adjoint, PARAMETERS).solve(
         &start,
         steps,

@@ -1,15 +1,21 @@
 //! A minimiser of a Python function, within bounds.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pit_problems::internal::Confined;
-use pit_problems::{Control, Event, Observer, Problem, Smooth, minimize, prox};
+use pit_problems::{Control, Event, Observer, Problem, Smooth, Status, minimize, prox};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::{from_solver, invalid};
 use crate::keywords::Keywords;
 use crate::threads::on_this_thread;
-use crate::watch::Watch;
+use crate::watch::{SharedWatch, Watch};
+
+/// A cycle's length has no limit of its own, so `maxiter` allows this many gradients for each, and for the start.
+/// That is what one test of a point may take.
+const GRADIENTS_PER_CYCLE: usize = 2000;
 
 /// The value is a float, and the gradient a contiguous array of them.
 #[derive(FromPyObject)]
@@ -23,6 +29,8 @@ struct Objective<'a> {
     functions: &'a Functions,
     dimension: usize,
     watch: &'a Watch,
+    /// The gradients that `maxiter` still allows.
+    gradients: AtomicUsize,
 }
 
 impl Objective<'_> {
@@ -52,6 +60,7 @@ impl Smooth for Objective<'_> {
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
+        let _ = self.gradients.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1));
         let read = |found: Bound<'_, PyAny>| {
             gradient.copy_from_slice(found.extract::<PyReadonlyArray1<'_, f64>>()?.as_slice()?);
             Ok(())
@@ -70,7 +79,7 @@ impl Observer for Objective<'_> {
     }
 
     fn interrupted(&self) -> bool {
-        self.watch.interrupted()
+        self.watch.interrupted() || self.gradients.load(Relaxed) == 0
     }
 }
 
@@ -82,20 +91,33 @@ pub(crate) fn minimize_function<'py>(
     functions: Functions,
     start: PyReadonlyArray1<'py, f64>,
     keywords: Bound<'py, PyDict>,
+    watch: &SharedWatch,
 ) -> PyResult<Found<'py>> {
-    let (py, start, watch) = (keywords.py(), start.as_array().to_vec(), &Watch::default());
+    let (py, start, watch) = (keywords.py(), start.as_array().to_vec(), &*watch.0);
     let keywords = Keywords(keywords);
     let options = keywords.request()?.options(true, 1).map_err(invalid)?;
     let (lower, upper) = (keywords.vector("lower")?, keywords.vector("upper")?);
     let bounds =
         prox::bounds(&lower.unwrap_or_default(), &upper.unwrap_or_default()).map_err(invalid)?;
-    let objective = Objective { functions: &functions, dimension: start.len(), watch };
+    let most = options
+        .settings
+        .max_cycles
+        .map_or(usize::MAX, |most| GRADIENTS_PER_CYCLE.saturating_mul(most + 1));
+    let objective =
+        Objective { functions: &functions, dimension: start.len(), watch, gradients: most.into() };
     let smooth = Confined { term: &objective, bounds: bounds.clone() };
     let problem = Problem::new(smooth).plus(bounds).map_err(invalid)?;
-    let solution = on_this_thread(watch, || {
+    let mut solution = on_this_thread(watch, || {
         let control = Control::default().observer(&objective);
         minimize(&problem, &start, &options, control).map_err(|error| from_solver(py, error))
     })?;
+    // Any other interruption has raised its exception.
+    if solution.status == Status::Interrupted {
+        solution.status = Status::MaxCycles;
+        solution
+            .notes
+            .push(format!("stopped after the {most} gradients that maxiter allows; raise it"));
+    }
     let status = solution.status.to_string();
     Ok((solution.point.into_pyarray(py), status, solution.cycles, solution.notes))
 }

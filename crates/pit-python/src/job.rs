@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1};
-use pit_problems::internal::{Builder, Goal, Job, MemoryBudget, Node, Start};
+use pit_problems::internal::{Builder, Goal, Job, MemoryBudget, Node, Start, first_failure};
 use pit_problems::pit_core::Error;
 use pit_problems::{Communicator, Control, Smooth};
 use pyo3::prelude::*;
@@ -33,16 +33,20 @@ pub(crate) fn run<'py>(
     comm: Option<Bound<'py, PyAny>>,
 ) -> PyResult<Found<'py>> {
     let (keywords, ranks) = (Keywords(keywords), Ranks::new(comm)?);
-    let (request, memory) = (keywords.request()?, keywords.memory()?);
-    let start = match keywords.vector("start")? {
-        Some(values) => Start::Given(values),
-        None if keywords.required("random_start")? => Start::Random(request.seed),
-        None => Start::Zero,
-    };
-    let has_start = !matches!(start, Start::Zero);
-    let goal = Goal::new(steps, problem.definition.l1, has_start, &request).map_err(invalid)?;
     let size = ranks.as_ref().map_or(1, Communicator::size);
-    let options = request.options(steps.is_none(), size).map_err(invalid)?;
+    let read = || {
+        let (request, memory) = (keywords.request()?, keywords.memory()?);
+        let start = match keywords.vector("start")? {
+            Some(values) => Start::Given(values),
+            None if keywords.required("random_start")? => Start::Random(request.seed),
+            None => Start::Zero,
+        };
+        let has_start = !matches!(start, Start::Zero);
+        let goal = Goal::new(steps, problem.definition.l1, has_start, &request).map_err(invalid)?;
+        let options = request.options(steps.is_none(), size).map_err(invalid)?;
+        Ok((request, memory, start, goal, options))
+    };
+    let (request, memory, start, goal, options) = Ranks::together(ranks.as_ref(), read())?;
     let is_plain = (size, memory, request.seed, request.l1_path) == (1, None, 0, None)
         && request.checkpoint.is_none();
 
@@ -63,6 +67,11 @@ pub(crate) fn run<'py>(
             let builder =
                 Builder { budget, needs_key: request.checkpoint.is_some() || size > 1, file: None };
             let built = definition.build(builder, goal, request.seed);
+            let failure =
+                first_failure(control.ranks, built.as_ref().err().map(ToString::to_string));
+            if let Some(message) = failure {
+                return Err(Error::Invalid(message));
+            }
             instance = Arc::new(built.map_err(|error| Error::Invalid(error.to_string()))?);
         }
         let checkpoint = request.checkpoint(&instance.key);

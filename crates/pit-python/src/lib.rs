@@ -35,6 +35,8 @@ mod native {
     #[pymodule_export]
     use crate::solve::solve;
     #[pymodule_export]
+    use crate::threads::shares_threads;
+    #[pymodule_export]
     use crate::watch::SharedWatch;
 
     #[pymodule_export]

@@ -4,7 +4,10 @@ use std::panic::resume_unwind;
 
 use numpy::{PyArray1, PyArrayMethods};
 use pit_problems::Communicator;
+use pit_problems::internal::first_failure;
 use pyo3::prelude::*;
+
+use crate::errors::RankError;
 
 /// A communicator that nobody else uses. Its methods are called from here, since between Python's own
 /// statements a signal could break off an exchange.
@@ -23,6 +26,15 @@ impl Ranks {
 
     pub(crate) fn as_communicator(&self) -> &dyn Communicator {
         self
+    }
+
+    /// The `outcome` of what each of the `ranks` has done by itself. It is an error on all if it is on any.
+    pub(crate) fn together<T>(ranks: Option<&Self>, outcome: PyResult<T>) -> PyResult<T> {
+        let mine = outcome.as_ref().err().map(ToString::to_string);
+        match first_failure(ranks.map(Self::as_communicator), mine) {
+            Some(message) if outcome.is_ok() => Err(RankError::new_err(message)),
+            _ => outcome,
+        }
     }
 
     /// A solver cannot go on without its messages, so a failure unwinds it.

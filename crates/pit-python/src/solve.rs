@@ -5,9 +5,12 @@ use std::time::Instant;
 
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pit_problems::internal::{MemoryBudget, Node};
-use pit_problems::support::{Random, add_scaled, dot};
+use pit_problems::pit_core::Error;
+use pit_problems::pit_core::internal::{ControlExt, shared_state, unlike_step};
+use pit_problems::support::{Random, add_scaled, dot, norm};
 use pit_problems::{
-    AdjointSolver, Communicator, Control, Declared, Fingerprint, Report, Solver, Stepper,
+    AdjointSolver, Communicator, Control, Declared, Fingerprint, Properties, Report, Solver,
+    Stepper,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -22,6 +25,10 @@ use crate::watch::SharedWatch;
 
 /// The low bits of a step's change may differ between machines.
 const UNSTABLE_BITS: u32 = 32;
+/// The indices at which the ranks' steps are compared.
+const COMPARED: usize = 16;
+/// A change counts as at least this share of the state. A millionth of that is some fifty roundings.
+const CHANGE_ROUNDING: f64 = 1e-8;
 
 /// Returns the fields of a `Result`, with flat states. With `derivatives` among the keywords, those of a `Gradient` too.
 #[pyfunction]
@@ -36,9 +43,14 @@ pub(crate) fn solve<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (py, start, watch) = (step.py(), start.as_array().to_vec(), &*watch.0);
     let (keywords, ranks) = (Keywords(keywords), Ranks::new(comm)?);
-    let request = keywords.request()?;
     let size = ranks.as_ref().map_or(1, Communicator::size);
-    let settings = request.options(false, size).map_err(invalid)?.settings;
+    let read = || {
+        let request = keywords.request()?;
+        let mut settings = request.options(false, size).map_err(invalid)?.settings;
+        settings.resolution = keywords.get("resolution")?;
+        Ok((request, settings, keywords.memory()?))
+    };
+    let (request, settings, memory) = Ranks::together(ranks.as_ref(), read())?;
     let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords)?;
     let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
     let transfer: Option<Bound<'py, PyAny>> = keywords.get("make_transfer")?;
@@ -49,8 +61,9 @@ pub(crate) fn solve<'py>(
         let (clock, mut control) = (Instant::now(), Control::default().observer(watch));
         control.ranks = ranks.as_ref().map(Ranks::as_communicator);
         let memory =
-            MemoryBudget::new(keywords.memory()?, &Node::survey(control.ranks), control.ranks)
-                .planned();
+            MemoryBudget::new(memory, &Node::survey(control.ranks), control.ranks).planned();
+        compare_ranks(&*fine, &keywords, (&start, steps), control)
+            .map_err(|error| from_solver(py, error))?;
         let key = request.checkpoint.as_ref().map(|_| key(&*fine, &calling.shape, &start, steps));
         let checkpoint = key.and_then(|key| request.checkpoint(&key));
         control.checkpoint = checkpoint.as_ref();
@@ -106,6 +119,42 @@ fn declared<'a>(step: Step<'a>, keywords: &Keywords<'_>) -> PyResult<Box<dyn Ste
         (false, true) => Box::new(Declared::smooth(step)),
         (false, false) => Box::new(step),
     })
+}
+
+/// Fails on all ranks unless they make the same call, and their steps give the same at a few indices. Data that
+/// differs elsewhere shows only where the solver compares the ranks' states.
+fn compare_ranks(
+    fine: &dyn Stepper,
+    keywords: &Keywords<'_>,
+    (start, steps): (&[f64], usize),
+    control: Control<'_>,
+) -> Result<(), Error> {
+    let Some(ranks) = control.ranks.filter(|ranks| ranks.size() > 1) else { return Ok(()) };
+    let is_given = |name| keywords.get::<Bound<'_, PyAny>>(name).is_ok_and(|own| own.is_some());
+    let Properties { affine, smooth, .. } = fine.properties();
+    let parts = [
+        affine,
+        smooth,
+        is_given("make_coarse"),
+        is_given("make_transfer"),
+        is_given("derivatives"),
+    ];
+    control.check_alike(|key| {
+        key.values(start).counts(&[steps]).counts(&parts.map(usize::from));
+    })?;
+    let mut state = start.to_vec();
+    for sample in 0..COMPARED.min(steps) {
+        // Beside the state, a small change would be lost.
+        let mut change = state.clone();
+        let has_failed = fine.step((steps - 1) * sample / (COMPARED - 1), &mut state).is_err();
+        if ranks.any(has_failed) {
+            break;
+        }
+        add_scaled(&mut change, -1.0, &state);
+        change.push(CHANGE_ROUNDING * norm(&state));
+        shared_state(ranks, change).map_err(unlike_step)?;
+    }
+    Ok(())
 }
 
 /// A checkpoint's key. A function's data cannot be seen, so it is known by what it does at the first, the

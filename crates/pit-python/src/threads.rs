@@ -22,6 +22,12 @@ fn no_threads(error: ThreadPoolBuildError) -> PyErr {
     PyOSError::new_err(format!("cannot start the threads: {error}"))
 }
 
+/// Whether this is one of several threads of a run. [`on_this_thread`] cannot serve there.
+#[pyfunction]
+pub(crate) fn shares_threads() -> bool {
+    rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1
+}
+
 /// Runs `work` on this thread alone. The user's functions then see their caller's thread-local state and
 /// signals, and never run side by side.
 pub(crate) fn on_this_thread<T>(watch: &Watch, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {

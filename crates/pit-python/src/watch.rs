@@ -84,6 +84,11 @@ impl SharedWatch {
         Self(Arc::default())
     }
 
+    /// Ends the run, which then raises `error`.
+    fn stop(&self, error: Bound<'_, PyAny>) {
+        self.0.stop(PyErr::from_value(error));
+    }
+
     /// The steps of this sweep, the last cycle, and its residual.
     fn progress(&self) -> (usize, usize, f64) {
         let state = self.0.state();

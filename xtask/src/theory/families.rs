@@ -73,18 +73,24 @@ fn stiff(random: &mut Random, steps: f64) -> System {
         let pull = force + coupling * u[0].sin();
         u.iter_mut().zip(&rates).for_each(|(u, rate)| *u += rate * (pull - *u));
     };
-    System { seems_affine: coupling == 0.0, ..system((0..n).map(|_| signed(random)).collect(), step) }
+    System {
+        seems_affine: coupling == 0.0,
+        ..system((0..n).map(|_| signed(random)).collect(), step)
+    }
 }
 
 fn rotating(random: &mut Random, steps: f64) -> System {
     let (angle, growth) = (between(random, 1.0 / steps, 3.0), 20.0 * signed(random) / steps);
     let (size, saturation) = (pick(random, &[0.0, 1.0]) + tiny(random), pick(random, &[0.0, 1e-3]));
-    let step = move |_: usize, u: &mut [f64]| turn(u, angle, (1.0 + growth) / (1.0 + saturation * dot(u, u)));
+    let step = move |_: usize, u: &mut [f64]| {
+        turn(u, angle, (1.0 + growth) / (1.0 + saturation * dot(u, u)))
+    };
     System { seems_affine: saturation == 0.0, ..system(vec![size, 0.0], step) }
 }
 
 fn near_minus_one(random: &mut Random, steps: f64) -> System {
-    let (growth, drift) = (30.0 * signed(random) / steps, pick(random, &[0.0, 60.0]) * signed(random));
+    let (growth, drift) =
+        (30.0 * signed(random) / steps, pick(random, &[0.0, 60.0]) * signed(random));
     let force = pick(random, &[0.0, 1.0]);
     let step = move |index: usize, u: &mut [f64]| {
         let factor = 1.0 + growth + drift * (index as f64 / steps - 0.5) / steps;
@@ -111,7 +117,8 @@ fn jordan_chain(random: &mut Random, steps: f64) -> System {
 fn chaotic(random: &mut Random, steps: f64) -> System {
     let length = (between(random, 0.5, 60.0) / steps).min(2e-3);
     system((0..3).map(|_| 10.0 * signed(random)).collect(), move |_, u| {
-        let field = [10.0 * (u[1] - u[0]), u[0] * (28.0 - u[2]) - u[1], u[0] * u[1] - 8.0 / 3.0 * u[2]];
+        let field =
+            [10.0 * (u[1] - u[0]), u[0] * (28.0 - u[2]) - u[1], u[0] * u[1] - 8.0 / 3.0 * u[2]];
         add_scaled(u, length, &field);
     })
 }
@@ -131,7 +138,8 @@ fn bifurcating(random: &mut Random, steps: f64) -> System {
 
 /// A population whose growth rate goes through a season, or one that a predator nearly wipes out.
 fn dying_and_returning(random: &mut Random, steps: f64) -> System {
-    let (rate, seasons) = ((between(random, 20.0, 1000.0) / steps).min(0.1), between(random, 3.0, 15.0));
+    let (rate, seasons) =
+        ((between(random, 20.0, 1000.0) / steps).min(0.1), between(random, 3.0, 15.0));
     if random.below(2) == 0 {
         return system(vec![0.5], move |index, u| {
             u[0] += rate * u[0] * (-(seasons * index as f64 / steps).sin() - 0.1 * u[0]);
@@ -180,7 +188,8 @@ fn walled(random: &mut Random, steps: f64) -> System {
 
 /// Gradient descent that slides along the stable direction of a saddle, and leaves it late.
 fn saddle(random: &mut Random, steps: f64) -> System {
-    let (escape, approach) = (between(random, 5.0, 200.0) / steps, between(random, 1.0 / steps, 0.5));
+    let (escape, approach) =
+        (between(random, 5.0, 200.0) / steps, between(random, 1.0 / steps, 0.5));
     system(vec![tiny(random), 1.0], move |_, u| {
         u[0] += escape * u[0] * (1.0 - u[0] * u[0]);
         u[1] -= approach * u[1];
@@ -190,7 +199,8 @@ fn saddle(random: &mut Random, steps: f64) -> System {
 /// A valley, straight or bent, whose floor is a ridge for a stretch.
 fn ridge(random: &mut Random, steps: f64) -> System {
     let (centre, width) = (random.uniform(), width(random, steps) / steps);
-    let (steepness, bend) = ((between(random, 3.0, 60.0) / (width * steps)).min(0.4), pick(random, &[0.0, 0.3]));
+    let (steepness, bend) =
+        ((between(random, 3.0, 60.0) / (width * steps)).min(0.4), pick(random, &[0.0, 0.3]));
     let walls = steepness * pick(random, &[0.0, 1e-3, 0.03]);
     system(vec![0.0, tiny(random)], move |_, u| {
         let across = u[1] - bend * u[0].sin();
@@ -260,9 +270,16 @@ fn looped(System { start, step, .. }: &System, indices: &[usize]) -> Vec<(Vec<f6
 pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
     let random = &mut case.random(31);
     let steps = between(random, 2e3, 2e5) as usize;
+    if let Ok(f) = std::env::var("FAM") {
+        let k = random.clone().below(14);
+        if !f.split(',').any(|f| f == k.to_string()) {
+            return Ok(vec![]);
+        }
+    } //TMP
     let closure = closure(random, steps as f64);
     let tolerance = pick(random, &[1e-8, 1e-8, 1e-8, 1e-4, 1e-6, 1e-10]);
-    let mut indices: Vec<usize> = (0..pick(random, &[0, 0, 3, 40])).map(|_| random.below(steps)).collect();
+    let mut indices: Vec<usize> =
+        (0..pick(random, &[0, 0, 3, 40])).map(|_| random.below(steps)).collect();
     indices.push(steps);
     indices.sort_unstable();
     indices.dedup();
@@ -275,23 +292,56 @@ pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
     let shortcut = if is_affine { Algorithm::Leap } else { Algorithm::Collocation };
     let algorithm = pick(random, &[Algorithm::Auto, shortcut]);
     let settings = Settings::default().stop(Stop::Error(tolerance)).algorithm(algorithm);
-    let found = Solver::new(&declared).settings(settings).at(&indices[..]).solve(&closure.start, steps)?;
+    let found =
+        Solver::new(&declared).settings(settings).at(&indices[..]).solve(&closure.start, steps)?;
 
     let expected = looped(&closure, &indices);
     let status = if expected.len() == indices.len() { Status::Converged } else { Status::Diverged };
     ensure!(found.status == status, "{}, but the loop {status}: {:?}", found.status, found.notes);
     let is_explained = found.route != pit_core::Route::Sequential || !found.notes.is_empty();
-    ensure!(is_explained || found.fine_steps < steps as u64 / 2, "the loop ran, and no note says why");
-    let bound = |((_, found), (expected, peak)): (&(usize, ndarray::Array1<f64>), &(Vec<f64>, f64))| Bound {
-        left: distance(&found.to_vec(), expected),
-        right: tolerance * norm(expected),
-        slack: 4.0 * f64::EPSILON * peak,
-    };
+    ensure!(
+        is_explained || found.fine_steps < steps as u64 / 2,
+        "the loop ran, and no note says why"
+    );
+    let bound =
+        |((_, found), (expected, peak)): (&(usize, ndarray::Array1<f64>), &(Vec<f64>, f64))| {
+            Bound {
+                left: distance(&found.to_vec(), expected),
+                right: tolerance * norm(expected),
+                slack: 4.0 * f64::EPSILON * peak,
+            }
+        };
     if std::env::var("DBG").is_ok() {
-        let worst = found.earlier.iter().zip(&expected).map(bound).map(|b| b.ratio()).fold(0.0, f64::max);
-        if std::env::var("V").is_ok() { let mut s=closure.start.clone(); let mut r=Random::new(1,1); for i in 0..steps { (closure.step)(i,&mut s); s.iter_mut().for_each(|v| *v += *v*1.2e-16*signed(&mut r)); if let Ok(k)=indices.binary_search(&(i+1)) { eprintln!("at {} rounding-moved {:.1e} err {:.1e}", i+1, distance(&s,&expected[k].0), bound((&found.earlier[k],&expected[k])).left);} } }
-        let mut r = case.random(31); r.uniform();
-        eprintln!("DBG seed {} fam {} n {} N {steps} tol {tolerance:e} at {} affine {is_affine} {algorithm:?} {} share {:.3} ratio {worst:.3} {:?}", case.seed, r.below(14), closure.start.len(), indices.len(), found.route, found.fine_steps as f64 / steps as f64, found.notes);
+        let worst =
+            found.earlier.iter().zip(&expected).map(bound).map(|b| b.ratio()).fold(0.0, f64::max);
+        if std::env::var("V").is_ok() {
+            let mut s = closure.start.clone();
+            let mut r = Random::new(1, 1);
+            for i in 0..steps {
+                (closure.step)(i, &mut s);
+                s.iter_mut().for_each(|v| *v += *v * 1.2e-16 * signed(&mut r));
+                if let Ok(k) = indices.binary_search(&(i + 1)) {
+                    eprintln!(
+                        "at {} rounding-moved {:.1e} err {:.1e}",
+                        i + 1,
+                        distance(&s, &expected[k].0),
+                        bound((&found.earlier[k], &expected[k])).left
+                    );
+                }
+            }
+        }
+        let mut r = case.random(31);
+        r.uniform();
+        eprintln!(
+            "DBG seed {} fam {} n {} N {steps} tol {tolerance:e} at {} affine {is_affine} {algorithm:?} {} share {:.3} ratio {worst:.3} {:?}",
+            case.seed,
+            r.below(14),
+            closure.start.len(),
+            indices.len(),
+            found.route,
+            found.fine_steps as f64 / steps as f64,
+            found.notes
+        );
         return Ok(vec![Bound { left: 0.0, right: 1.0, slack: 0.0 }]);
     }
     Ok(found.earlier.iter().zip(&expected).map(bound).collect())

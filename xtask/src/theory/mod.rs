@@ -142,7 +142,8 @@ fn test(claim: &Claim, count: u32, seed: u64) -> bool {
 pub(crate) fn run(cases: Option<u32>, seed: u64, only: &str) -> Result<()> {
     let claims: Vec<&Claim> = CLAIMS.iter().filter(|claim| claim.name.contains(only)).collect();
     ensure!(!claims.is_empty(), "no claim's name contains {only:?}");
-    let failed = claims.iter().filter(|claim| !test(claim, cases.unwrap_or(claim.cases), seed)).count();
+    let failed =
+        claims.iter().filter(|claim| !test(claim, cases.unwrap_or(claim.cases), seed)).count();
     ensure!(failed == 0, "{failed} of {} claims did not come out as they should", claims.len());
     Ok(())
 }

@@ -28,7 +28,8 @@ impl<'a> Eligible<'a> {
         let has_shortcut = properties.smooth || (properties.affine && properties.autonomous);
         // Parameters such as controls belong to single steps, although the step may be the same at their present values.
         let rates = |index: usize| {
-            let (mut costate, mut rates) = (Random::new(0, 0).probe(start.len()), vec![0.0; parameters]);
+            let (mut costate, mut rates) =
+                (Random::new(0, 0).probe(start.len()), vec![0.0; parameters]);
             adjoint.pull_back(index, start, &mut costate, &mut rates).map(|()| rates).ok()
         };
         let is_tested =

@@ -7,16 +7,16 @@ use ndarray::{Array1, AsArray};
 use super::eligible::Eligible;
 use super::ties::has_tie;
 use super::unwind::{Found, Unwinding};
+use crate::control::ControlExt;
 use crate::derivative::{Adjoint, Loss};
 use crate::error::Error;
 use crate::report::{Report, Status};
 use crate::route::ROUNDING;
 use crate::run::{Tape, Way};
 use crate::settings::{Algorithm, Settings, Stop};
+use crate::solver::Solver;
 use crate::stepper::Stepper;
 use crate::structure::StepStructure;
-use crate::control::ControlExt;
-use crate::solver::Solver;
 use crate::support::norm;
 
 /// A second run is this much more accurate, so that a tie by chance is as much rarer.
@@ -143,12 +143,15 @@ impl<'a> AdjointSolver<'a> {
         tape: &RefCell<Tape>,
     ) -> Result<Report, Error> {
         let solver = &self.solver;
-        let solve = |settings: &Settings| solver.solve_by(fine, settings, (start.to_vec(), steps), Some(tape));
+        let solve = |settings: &Settings| {
+            solver.solve_by(fine, settings, (start.to_vec(), steps), Some(tape))
+        };
         let switches = solver.fine.structure().and_then(StepStructure::switches);
         let is_tied = |run: &Report, tolerance: f64| {
             let is_exact = tape.borrow().stretches.iter().all(|own| matches!(own.way, Way::Loop));
             let switches = switches.filter(|_| run.status == Status::Converged && !is_exact);
-            let is_tied = switches.is_some_and(|own| has_tie(own, &tape.borrow().stretches, run, tolerance));
+            let is_tied =
+                switches.is_some_and(|own| has_tie(own, &tape.borrow().stretches, run, tolerance));
             solver.control.communicator().any(is_tied)
         };
         let (first, tolerance) = (solve(&solver.settings)?, solver.settings.tolerance());

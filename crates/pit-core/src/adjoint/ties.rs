@@ -11,11 +11,18 @@ use crate::structure::Switches;
 const PARTS: usize = 16;
 
 /// Whether a switch stays within the `tolerance` of a kink, on the `stretches` of this `run`.
-pub(super) fn has_tie(switches: &dyn Switches, stretches: &[Stretch], run: &Report, tolerance: f64) -> bool {
+pub(super) fn has_tie(
+    switches: &dyn Switches,
+    stretches: &[Stretch],
+    run: &Report,
+    tolerance: f64,
+) -> bool {
     let distances = |state: &[f64]| {
         let values = switches.values(state);
         let spans = switches.spans(&values).into_iter().zip(values);
-        spans.map(|(span, value)| (value - span.lower).min(span.upper - value)).collect::<Vec<f64>>()
+        spans
+            .map(|(span, value)| (value - span.lower).min(span.upper - value))
+            .collect::<Vec<f64>>()
     };
     let (mut next, mut samples) = (0, Vec::new());
     for stretch in stretches {

@@ -33,6 +33,9 @@ const EASY_ITERATIONS: f64 = 24.0;
 /// A tangent comes from a trajectory that starts this many times further away than the window's own may be off.
 /// Any further would only add the step's curvature.
 const APART: f64 = 1e3;
+/// A Jacobian is tested only where it strays most. So even where that is harmless it may stray by no more than
+/// this, and a pulse elsewhere cannot hide behind it.
+const MOST_BEND: f64 = 8.0 * RESOLVED;
 /// The rounding of a node's step stands for that of many. Where errors may be amplified it is taken at its
 /// worst, which is about this share of the state for each step.
 const AMPLIFIED_ROUNDING: f64 = f64::EPSILON;
@@ -51,7 +54,12 @@ pub(crate) struct Collocator<'a> {
 
 /// How a window has turned out. A number is the factor by which the length should change.
 enum Trial {
-    Landed { landing: Landing, factor: f64, record: Vec<f64>, jacobian: Option<Rc<Jacobian>> },
+    Landed {
+        landing: Landing,
+        factor: f64,
+        record: Vec<f64>,
+        jacobian: Option<Rc<Jacobian>>,
+    },
     Failed(Hindrance, f64),
     /// It meets a kink after so many periods.
     Kinked(usize),
@@ -147,12 +155,15 @@ impl<'a> Collocator<'a> {
             return failed(Hindrance::Unsolved);
         };
         // The error that is carried along is √n times larger, since its direction is unknown.
-        let spread = origin.directions.map_or(1.0, |_| (origin.state.len() as f64).sqrt().max(HEADROOM));
+        let spread =
+            origin.directions.map_or(1.0, |_| (origin.state.len() as f64).sqrt().max(HEADROOM));
         let allowed = |size: f64| origin.aim.allowed(size, periods, PIECES) / spread;
         let (start, mut anderson) = (origin.state, Anderson::new());
         let mut moves = window.guess(start.len(), before);
         let aim = |size| ITERATION * allowed(size);
-        let Some(Solved { iterations, error: unconverged }) = window.solve(meter, start, &mut moves, &mut anderson, &aim)? else {
+        let Some(Solved { iterations, error: unconverged }) =
+            window.solve(meter, start, &mut moves, &mut anderson, &aim)?
+        else {
             return failed(Hindrance::Unsolved);
         };
         let mut state = window.end(start, &moves);
@@ -176,19 +187,28 @@ impl<'a> Collocator<'a> {
             return Ok(failure);
         }
 
-        let (mut jacobian, end) = (self.jacobian.clone(), origin.index_after(periods, meter.facts.period));
+        let (mut jacobian, end) =
+            (self.jacobian.clone(), origin.index_after(periods, meter.facts.period));
         if origin.directions.is_some() {
             jacobian = self.jacobian_at(meter, (&state, end), (periods, origin.horizon))?;
-            if jacobian.as_ref().is_some_and(|own| own.longest_window(origin.horizon) < periods / 2) {
+            if jacobian.as_ref().is_some_and(|own| own.longest_window(origin.horizon) < periods / 2)
+            {
                 return failed(Hindrance::Growth);
             }
         }
         let ends = self.jacobian.as_ref().zip(jacobian.as_ref()).map(<[_; 2]>::from);
         let survival = first_survival.max(survival(meter, jacobian.as_deref(), periods));
-        let path = Path { window: &window, origin, displacements: &moves, residuals: &misfit.residuals };
+        let path =
+            Path { window: &window, origin, displacements: &moves, residuals: &misfit.residuals };
         let findings = path.sample(meter, ends, error)?;
-        // The tangents follow a slow mode that grows twice as much, and a fast one may make up for its decay.
-        let bend = findings.bend / (RESOLVED + RESOLVED.min(-survival.ln()));
+        let mut bend = findings.bend / RESOLVED;
+        if let Some(ends) = ends.filter(|_| bend > 1.0 / CHANGE)
+            && path.is_harmless(meter, ends, findings.most_bent)?
+        {
+            // That test does not see modes which turn or flip. They may make up for their decay.
+            let decay = ends[0].turning_decay(periods).min(ends[1].turning_decay(periods));
+            bend = findings.bend / (RESOLVED + decay).clamp(RESOLVED, MOST_BEND);
+        }
         // The Jacobian strays from a line by the square of the length, and growth adds up over the length.
         let straight = length_factor(bend, 3);
         if let Some(failure) = too_large(Hindrance::NarrowFeature, findings.error) {
@@ -200,7 +220,8 @@ impl<'a> Collocator<'a> {
         let mut tangents = None;
         if let Some(directions) = origin.directions {
             let vectors = [directions, &misfit.vector];
-            let Some(lost) = tangent::unresolved(meter, &path, ((&state, end), ends), vectors)? else {
+            let Some(lost) = tangent::unresolved(meter, &path, ((&state, end), ends), vectors)?
+            else {
                 return failed(Hindrance::Growth);
             };
             error = misfit.error(survival) + DAMPED * lost.misfit;
@@ -211,7 +232,13 @@ impl<'a> Collocator<'a> {
             let sums = tangents.insert(lost.directions).chunks_exact_mut(start.len());
             for (sum, unit) in sums.zip(directions.chunks_exact(start.len())) {
                 anderson = anderson.restarted();
-                let tangent = tangent::along(meter, &path, (ends, findings.bend), (unit, apart), &mut anderson)?;
+                let tangent = tangent::along(
+                    meter,
+                    &path,
+                    (ends, findings.bend),
+                    (unit, apart),
+                    &mut anderson,
+                )?;
                 let Some(tangent) = tangent else { return failed(Hindrance::Unsolved) };
                 add_scaled(sum, 1.0, &tangent);
             }
@@ -219,7 +246,10 @@ impl<'a> Collocator<'a> {
         let mut factor = length_factor(error / limit, NODES).min(straight);
         // Windows that keep growing follow a transient that slows down, and lag behind it (Gustafsson, ACM
         // Trans. Math. Softw. 20, 1994). That matters where each one pays for a Jacobian and its tangents.
-        if tangents.is_some() && factor > 1.0 && before.get(1).is_some_and(|&last| periods as f64 > last) {
+        if tangents.is_some()
+            && factor > 1.0
+            && before.get(1).is_some_and(|&last| periods as f64 > last)
+        {
             factor = (factor / CAUTION).min(CHANGE);
         }
         let factor = factor.min(EASY_ITERATIONS / iterations as f64);
@@ -227,8 +257,11 @@ impl<'a> Collocator<'a> {
         let record = window.record(meter.facts.period, &moves);
         let error = error.max(findings.error);
         // Only where errors are amplified can the smaller ones come to matter.
-        let (error, rounding) =
-            if tangents.is_some() { (error + unconverged, AMPLIFIED_ROUNDING) } else { (error, ROUNDING) };
+        let (error, rounding) = if tangents.is_some() {
+            (error + unconverged, AMPLIFIED_ROUNDING)
+        } else {
+            (error, ROUNDING)
+        };
         let error = error.min(allowed) + origin.aim.rounding(rounding, periods) * size;
         let way = Way::Window(moves);
         let landing = Landing { state, periods, way, error, is_rigorous: false, tangents };
@@ -271,7 +304,8 @@ impl Shortcut for Collocator<'_> {
             return failed(Hindrance::Noise, shortest, self.shortest);
         }
         self.recall(meter, place, origin.state.len())?;
-        self.jacobian = self.jacobian_at(meter, (origin.state, origin.index), (periods, origin.horizon))?;
+        self.jacobian =
+            self.jacobian_at(meter, (origin.state, origin.index), (periods, origin.horizon))?;
         let mut periods = periods;
         if let Some(jacobian) = &self.jacobian {
             place.clone_from(&jacobian.place);

@@ -111,7 +111,8 @@ impl Jacobian {
     /// J times each of the `vectors`.
     pub(super) fn times(&self, vectors: &[f64]) -> Vec<f64> {
         let n = self.matrix.nrows();
-        let products = &self.matrix * MatRef::from_column_major_slice(vectors, n, vectors.len() / n);
+        let products =
+            &self.matrix * MatRef::from_column_major_slice(vectors, n, vectors.len() / n);
         products.col_iter().flat_map(|column| column.iter().copied()).collect()
     }
 
@@ -121,6 +122,16 @@ impl Jacobian {
             self.eigenvalues.iter().filter(|own| own.norm() * periods as f64 > 2.0 * RESOLVED);
         let left = fast.map(|own| (own + 1.0).norm().powf(periods as f64)).fold(0.0, f64::max);
         (!self.eigenvalues.is_empty()).then_some(left)
+    }
+
+    /// The fewest factors of e by which so many `periods` shrink a mode that flips its sign, or turns faster
+    /// than the polynomial follows.
+    pub(super) fn turning_decay(&self, periods: usize) -> f64 {
+        let turning = self
+            .eigenvalues
+            .iter()
+            .filter(|own| (*own + 1.0).arg().abs() * periods as f64 > RESOLVED);
+        turning.map(|own| -(own + 1.0).norm().ln() * periods as f64).fold(f64::INFINITY, f64::min)
     }
 
     /// The longest window that follows every mode which would grow within the `horizon`.

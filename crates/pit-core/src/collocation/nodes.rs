@@ -43,7 +43,11 @@ impl Nodes {
 
     /// The longest way from a midpoint to a node.
     pub(super) fn widest_gap(&self) -> usize {
-        self.times.iter().zip(self.midpoints()).map(|(node, midpoint)| node - midpoint).fold(0, usize::max)
+        self.times
+            .iter()
+            .zip(self.midpoints())
+            .map(|(node, midpoint)| node - midpoint)
+            .fold(0, usize::max)
     }
 
     /// The node that is nearest to `time`.

@@ -50,7 +50,8 @@ pub(super) fn by_squaring(
     let (n, periods) = (misfit.len(), window.nodes.length());
     let both = [misfit, directions].concat();
     let starts = MatRef::from_column_major_slice(&both, n, both.len() / n);
-    let (mut square, mut powers) = (&jacobian.matrix + Mat::<f64>::identity(n, n), starts.to_owned());
+    let (mut square, mut powers) =
+        (&jacobian.matrix + Mat::<f64>::identity(n, n), starts.to_owned());
     let mut peak = 0.0_f64;
     for bit in 0..=periods.ilog2() {
         if bit > 0 {
@@ -68,14 +69,17 @@ pub(super) fn by_squaring(
     let changes = &jacobian.matrix * starts;
     let mut lost = Vec::new();
     for (column, start) in both.chunks_exact(n).enumerate() {
-        let displacements = corrector.correct(meter, &changes.col_as_slice(column).repeat(NODES))?;
+        let displacements =
+            corrector.correct(meter, &changes.col_as_slice(column).repeat(NODES))?;
         let damped = window.end(start, &displacements);
         lost.extend(powers.col_as_slice(column).iter().zip(damped).map(|(power, own)| power - own));
     }
     let at_end = norm(&lost[..n]) - STIFF_REST * norm(misfit);
     let on_the_way = peak - RESOLVED.exp() * norm(misfit);
     let misfit = at_end.max(on_the_way).max(0.0);
-    Ok((norm(&lost) + peak).is_finite().then(|| Unresolved { directions: lost.split_off(n), misfit }))
+    Ok((norm(&lost) + peak)
+        .is_finite()
+        .then(|| Unresolved { directions: lost.split_off(n), misfit }))
 }
 
 /// From differences alone, by the Chebyshev series of a leap. `None` if a mode grows or turns too fast. What

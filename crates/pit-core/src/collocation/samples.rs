@@ -2,7 +2,10 @@
 
 use std::rc::Rc;
 
-use super::jacobian::{Differences, Jacobian};
+use faer::linalg::solvers::Solve;
+use faer::{ColRef, Mat};
+
+use super::jacobian::{Differences, Jacobian, RESOLVED};
 use super::nodes::{NODES, add_combined};
 use super::window::{Window, largest};
 use crate::run::Halt;
@@ -11,8 +14,8 @@ use crate::support::{Random, add_scaled, distance, norm};
 
 /// The Jacobian is tried on this many vectors in turn, since any one may have little of the mode that matters.
 const PROBES: usize = 3;
-/// The mean of a parabola between its roots, over its peak. A narrower hump has less.
-const PARABOLA: f64 = 2.0 / 3.0;
+/// Steps of the power iteration that looks for a growing mode. The last two give its estimate.
+const POWER_STEPS: usize = 4;
 
 /// A solved window.
 pub(super) struct Path<'a> {
@@ -28,9 +31,11 @@ pub(super) struct Path<'a> {
 pub(super) struct Findings {
     /// The error from what lies between the nodes and the midpoints.
     pub(super) error: f64,
-    /// How far the Jacobian strays from the line between its values at the ends, summed over the window. No
+    /// How far the Jacobian strays from the line between its values at the ends, times the window's length. No
     /// mode grows by more than the exponential of this beyond what the ends show.
     pub(super) bend: f64,
+    /// The time at which it strays the most.
+    pub(super) most_bent: usize,
 }
 
 impl Path<'_> {
@@ -51,11 +56,18 @@ impl Path<'_> {
 
     /// The Jacobian is sampled only for a step that may amplify errors, whose ends may be `dense`. An error below `negligible` is only
     /// bounded roughly.
-    pub(super) fn sample(&self, meter: &mut Meter<'_>, dense: Option<[&Rc<Jacobian>; 2]>, negligible: f64) -> Result<Findings, Halt> {
+    pub(super) fn sample(
+        &self,
+        meter: &mut Meter<'_>,
+        dense: Option<[&Rc<Jacobian>; 2]>,
+        negligible: f64,
+    ) -> Result<Findings, Halt> {
         let (origin, nodes) = (self.origin, &self.window.nodes);
-        let (n, periods, may_grow) = (origin.state.len(), nodes.length(), origin.directions.is_some());
+        let (n, periods, may_grow) =
+            (origin.state.len(), nodes.length(), origin.directions.is_some());
         let gaps = origin.resolution.map_or(1, |resolution| periods.div_ceil(resolution));
-        if !may_grow && origin.resolution.is_none_or(|resolution| nodes.widest_gap() <= resolution) {
+        if !may_grow && origin.resolution.is_none_or(|resolution| nodes.widest_gap() <= resolution)
+        {
             return Ok(Findings::default());
         }
         let gaps = gaps.max(PROBES + 1);
@@ -67,10 +79,18 @@ impl Path<'_> {
                 None => self.differences(meter, time)?.times(meter, &probes)?,
             });
         }
-        let (mut sums, mut total, mut strays, mut gap) = (vec![0.0; NODES * n], 0.0, Vec::new(), 1);
+        let (mut sums, mut total, mut bend, mut gap) = (vec![0.0; NODES * n], 0.0, 0.0, 1);
+        let mut most_bent = 0;
         let mut page = meter.page("samples", &[self.displacements]);
         while gap < gaps {
-            page.track(&mut [&mut sums, &mut total, &mut strays, &mut gap, &mut meter.tally]);
+            page.track(&mut [
+                &mut sums,
+                &mut total,
+                &mut bend,
+                &mut most_bent,
+                &mut gap,
+                &mut meter.tally,
+            ]);
             let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
             let step = self.differences(meter, time)?;
             meter.tally.cost += meter.prices.of_nodes() / NODES as f64;
@@ -87,21 +107,48 @@ impl Path<'_> {
                 let (at, sign) = (gap % PROBES * n, if gap % 2 == 0 { 1.0 } else { -1.0 });
                 let share = time as f64 / (periods - 1) as f64;
                 let probe: Vec<f64> = probes[at..][..n].iter().map(|value| sign * value).collect();
-                let line = (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
+                let line =
+                    (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
                 let strayed = distance(&step.times(meter, &probe)?, &line.collect::<Vec<_>>());
-                strays.push(if strayed.is_nan() { f64::INFINITY } else { strayed - step.noise() });
+                let own = (strayed - step.noise()) * periods as f64;
+                if own > bend || own.is_nan() {
+                    (bend, most_bent) = (if own.is_nan() { f64::INFINITY } else { own }, time);
+                }
             }
             gap += 1;
         }
-        let means = strays.windows(PROBES).map(|each_probe| each_probe.iter().sum::<f64>() / PROBES as f64);
-        let bend = means.fold(0.0, f64::max) * PARABOLA * periods as f64;
         if total <= negligible {
-            return Ok(Findings { error: total, bend });
+            return Ok(Findings { error: total, bend, most_bent });
         }
         // A stiff mode forgets its residuals, so the sums go through the window's equations. A node stands
         // for the mean of its samples, and random signs shrink their sum to its root.
         let scale = (NODES as f64 / gaps as f64).sqrt();
         let corrected = self.window.corrector.correct(meter, &sums)?;
-        Ok(Findings { error: (scale * largest(&corrected)).min(total), bend })
+        Ok(Findings { error: (scale * largest(&corrected)).min(total), bend, most_bent })
+    }
+
+    /// Whether the Jacobian's deviation E from the line L between its `ends` lifts no slow mode at this `time` to a
+    /// rate σ that the polynomial would not follow. It takes an eigenvalue of 1 or more in `E (σ − L)⁻¹` to do so.
+    pub(super) fn is_harmless(
+        &self,
+        meter: &mut Meter<'_>,
+        ends: [&Rc<Jacobian>; 2],
+        time: usize,
+    ) -> Result<bool, Halt> {
+        let (n, periods) = (self.origin.state.len(), self.window.nodes.length() as f64);
+        let (share, step) = (time as f64 / (periods - 1.0), self.differences(meter, time)?);
+        let line = (1.0 - share) * &ends[0].matrix + share * &ends[1].matrix;
+        let shifted = (RESOLVED / periods * Mat::<f64>::identity(n, n) - &line).partial_piv_lu();
+        let (mut vector, mut sizes) = (Random::new(6, step.index as u64).probe(n), Vec::new());
+        for _ in 0..POWER_STEPS {
+            let solved = shifted.solve(ColRef::from_slice(&vector));
+            vector = step.times(meter, &solved.iter().copied().collect::<Vec<_>>())?;
+            vector
+                .iter_mut()
+                .zip((&line * &solved).iter())
+                .for_each(|(own, foretold)| *own -= foretold);
+            sizes.push(norm(&vector));
+        }
+        Ok(sizes[POWER_STEPS - 1] <= sizes[POWER_STEPS - 3])
     }
 }

@@ -61,7 +61,13 @@ fn on_line(
         };
         Ok((0..NODES * n).map(change).collect())
     };
-    let solved = window.iterate(meter, (unit, &mut moves), &mut Anderson::new(), &|_| LINE_ERROR, &changes)?;
+    let solved = window.iterate(
+        meter,
+        (unit, &mut moves),
+        &mut Anderson::new(),
+        &|_| LINE_ERROR,
+        &changes,
+    )?;
     Ok(solved.map(|_| moves))
 }
 

@@ -117,7 +117,9 @@ impl Window<'_> {
         anderson: &mut Anderson,
         allowed: &dyn Fn(f64) -> f64,
     ) -> Result<Option<Solved>, Halt> {
-        let changes = |meter: &mut Meter<'_>, moves: &[f64]| self.steps(meter, start, self.nodes.times, moves);
+        let changes = |meter: &mut Meter<'_>, moves: &[f64]| {
+            self.steps(meter, start, self.nodes.times, moves)
+        };
         self.iterate(meter, (start, displacements), anderson, allowed, &changes)
     }
 
@@ -202,7 +204,8 @@ impl Window<'_> {
         let mut swings = residuals.clone();
         let every_second = swings.chunks_exact_mut(start.len()).step_by(2);
         every_second.flatten().for_each(|value| *value = -*value);
-        let (swings, mut vector) = (self.corrector.correct(meter, &swings)?, vec![0.0; start.len()]);
+        let (swings, mut vector) =
+            (self.corrector.correct(meter, &swings)?, vec![0.0; start.len()]);
         add_combined(&mut vector, 1.0, &[[1.0; NODES]], &swings);
         Ok(Misfit { residuals, vector, lasting: largest(&lasting), swinging: largest(&swings) })
     }

@@ -74,8 +74,11 @@ fn node_times(first: usize, last: usize) -> Vec<usize> {
 impl AffinityCheck {
     /// For a leap whose path is to be tested once in each `resolution` periods.
     pub(super) fn new(periods: usize, resolution: usize, spread: f64, dimension: usize) -> Self {
-        let mean = |time: usize| {
-            Mean { time, walk: Walk::new(time, spread), sum: vec![0.0; dimension], weight: 0.0 }
+        let mean = |time: usize| Mean {
+            time,
+            walk: Walk::new(time, spread),
+            sum: vec![0.0; dimension],
+            weight: 0.0,
         };
         // A transient may be all that is wrong. And with a spread of 2, an iterate weighs only every
         // second state of the wave.
@@ -105,21 +108,28 @@ impl AffinityCheck {
         self.peak = self.peak.max(size);
     }
 
-    /// Fails if a step is off by more than `allowed`.
+    /// The iterates at the nodes, each with its time, from the last to the first.
+    pub(super) fn iterates(&self, origin: &Origin<'_>) -> impl Iterator<Item = (Vec<f64>, usize)> {
+        self.nodes.iter().rev().map(|node| (node.state(origin), node.time))
+    }
+
+    /// Fails if a step is off by more than `allowed`. The path is tested as far as the time `last`.
     pub(super) fn judge(
         &self,
         meter: &mut Meter<'_>,
         origin: &Origin<'_>,
+        last: usize,
         allowed: f64,
     ) -> Result<(), Failure> {
         let period = meter.facts.period;
         // The rounding of the `expected` step is that of values of this `size`.
-        let compare = |meter: &mut Meter<'_>, time, mut state: Vec<f64>, expected: &[f64], size: f64| {
-            meter.step(origin.index + time * period, &mut state)?;
-            let rounding = ROUNDINGS * period as f64 * f64::EPSILON * size;
-            let is_true = distance(&state, expected) <= allowed.max(rounding);
-            if is_true { Ok(()) } else { Err(Failure::GivenUp(UNTRUE)) }
-        };
+        let compare =
+            |meter: &mut Meter<'_>, time, mut state: Vec<f64>, expected: &[f64], size: f64| {
+                meter.step(origin.index + time * period, &mut state)?;
+                let rounding = ROUNDINGS * period as f64 * f64::EPSILON * size;
+                let is_true = distance(&state, expected) <= allowed.max(rounding);
+                if is_true { Ok(()) } else { Err(Failure::GivenUp(UNTRUE)) }
+            };
         for [iterate, stepped] in &self.samples {
             let size = norm(origin.state) + self.peak;
             compare(meter, iterate.time, iterate.state(origin), &stepped.state(origin), size)?;
@@ -130,17 +140,23 @@ impl AffinityCheck {
         let mut first = origin.state.to_vec();
         meter.step(origin.index, &mut first)?;
         let (mut part, mut page) = (1, meter.page("path", &[origin.state, &[self.periods as f64]]));
-        while part < self.parts {
+        let time_of =
+            |part: usize| (self.periods as u128 * part as u128 / self.parts as u128) as usize;
+        while part < self.parts && time_of(part - 1) < last {
             page.track(&mut [&mut part, &mut meter.tally]);
-            let time = (self.periods as u128 * part as u128 / self.parts as u128) as usize;
+            let time = time_of(part);
             let mut state = origin.state.to_vec();
             for (node, weight) in self.nodes.iter().zip(self.weights(time)) {
                 add_scaled(&mut state, weight / node.weight, &node.sum);
             }
             meter.tally.cost += meter.prices.of_work((state.len() * self.nodes.len()) as f64);
-            let mut expected: Vec<f64> = state.iter().zip(origin.state).map(|(far, near)| 0.5 * (far + near)).collect();
+            let mut expected: Vec<f64> =
+                state.iter().zip(origin.state).map(|(far, near)| 0.5 * (far + near)).collect();
             meter.step(origin.index, &mut expected)?;
-            expected.iter_mut().zip(&first).for_each(|(halfway, first)| *halfway += *halfway - first);
+            expected
+                .iter_mut()
+                .zip(&first)
+                .for_each(|(halfway, first)| *halfway += *halfway - first);
             let size = norm(&state).max(norm(&first)).max(norm(origin.state));
             compare(meter, time, state, &expected, size)?;
             part += 1;

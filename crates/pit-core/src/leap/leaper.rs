@@ -2,23 +2,23 @@
 
 use super::history::History;
 use super::kinks::Kinks;
-use super::polynomial::{self, Leapt};
+use super::polynomial::{self, Leapt, TINY};
 use super::rational;
-use crate::route::{Hindrance, Prices, ROUNDING};
+use crate::route::{Hindrance, Prices};
 use crate::run::{Memo, Way};
-use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut, usable_spread};
+use crate::shortcut::{
+    Attempt, Failure, Landing, Meter, Origin, Shortcut, UNCERTAINTY, usable_spread,
+};
 use crate::stepper::Stepper;
 use crate::structure::Resolvent;
 use crate::support::{add_scaled, norm};
 
 /// The next leap is this many times longer after a success, or shorter after a failure.
 const CHANGE: usize = 4;
-/// A state that shrinks by more than this keeps rounding errors that the loop would not have made.
-const SHRINKING: f64 = 4.0;
-/// Below this norm a state has lost its digits to underflow anyway.
-const TINY: f64 = 1e-290;
-/// A direction is carried along by a second leap, which starts this far away relative to the state.
-const APART: f64 = 1e-4;
+/// A direction is carried along by a second leap, which starts this far away relative to the state, and is
+/// accurate to this share of that.
+const APART: f64 = 1e-2;
+const TANGENT_ERROR: f64 = 1e-2;
 
 pub(crate) struct Leaper<'a> {
     fine: &'a dyn Stepper,
@@ -39,7 +39,7 @@ impl<'a> Leaper<'a> {
         origin: &Origin<'_>,
         periods: usize,
         spread: f64,
-    ) -> Result<Option<Leapt>, Failure> {
+    ) -> Result<Option<(Leapt, usize)>, Failure> {
         if meter.facts.nonexpansive
             && rational::serves(spread, periods)
             && let Some(price) = meter.prices.of_rational(self.fine, periods)
@@ -53,7 +53,7 @@ impl<'a> Leaper<'a> {
             if let Some((_, resolvent)) = &self.factor
                 && let Some(leapt) = rational::leap(meter, origin, periods, resolvent)?
             {
-                return Ok(Some(leapt));
+                return Ok(Some((leapt, periods)));
             }
             self.factor = None;
         }
@@ -68,26 +68,29 @@ impl<'a> Leaper<'a> {
         periods: usize,
         spread: f64,
     ) -> Result<Option<Landing>, Failure> {
-        // The error that is carried along is √n times larger, since its direction is unknown.
-        let times = origin.directions.map_or(1.0, |own| (own.len() as f64).sqrt());
-        let origin = &Origin { aim: origin.aim.divided(times), ..*origin };
-        let Some((state, error)) = self.affine(meter, origin, periods, spread)? else {
+        let times = (origin.state.len() as f64).sqrt();
+        let Some(((state, error), periods)) = self.affine(meter, origin, periods, spread)? else {
             return Ok(None);
         };
         let way = Way::Leap {
             spread,
             is_rational: self.factor.as_ref().is_some_and(|own| own.0 == periods),
         };
-        let mut landing =
-            Landing { state, periods, way, error, is_rigorous: true, tangents: None };
-        if let Some(direction) = origin.directions {
+        let mut landing = Landing { state, periods, way, error, is_rigorous: true, tangents: None };
+        if let Some(direction) = origin
+            .directions
+            .filter(|_| polynomial::rounding(origin, &landing.state, periods).is_some())
+        {
             let apart = APART * norm(origin.state).max(norm(&landing.state)).max(TINY);
             let mut start = origin.state.to_vec();
             add_scaled(&mut start, apart, direction);
             // The first leap has tested the path. This one is tested at a few iterates.
             let resolution = origin.resolution.map(|_| periods);
-            let origin = Origin { state: &start, resolution, ..*origin };
-            let Some((end, _)) = self.affine(meter, &origin, periods, spread)? else { return Ok(None) };
+            let aim = origin.aim.with_tolerance(|own| own.max(TANGENT_ERROR * APART / times));
+            let origin = Origin { state: &start, resolution, aim, ..*origin };
+            let Some(((end, _), _)) = self.affine(meter, &origin, periods, spread)? else {
+                return Ok(None);
+            };
             let tangent = end.iter().zip(&landing.state).map(|(end, own)| (end - own) / apart);
             landing.tangents = Some(tangent.collect());
         }
@@ -113,6 +116,9 @@ impl Shortcut for Leaper<'_> {
         periods: usize,
         [memo, _]: &mut Memo,
     ) -> Result<Attempt, Failure> {
+        // The error that is carried along is √n times larger, since its direction is unknown.
+        let times = origin.directions.map_or(1.0, |own| UNCERTAINTY * (own.len() as f64).sqrt());
+        let origin = &Origin { aim: origin.aim.with_tolerance(|own| own / times), ..*origin };
         let spread = usable_spread(memo.first().copied().unwrap_or(meter.facts.spread));
         let split = self.fine.structure().and_then(|own| own.split());
         if let Some(split) = split.filter(|split| split.has_kinks() && self.kinks.is_none()) {
@@ -131,16 +137,21 @@ impl Shortcut for Leaper<'_> {
         let failed = |cause, next| Ok(Attempt { landing: Err(cause), next, pause: 0 });
         let Some(mut landing) = landing.filter(|own| norm(&own.state).is_finite()) else {
             *memo = vec![2.0];
-            return failed(Hindrance::Spectrum, if spread < 2.0 { periods } else { periods / CHANGE });
+            return failed(
+                Hindrance::Spectrum,
+                if spread < 2.0 { periods } else { periods / CHANGE },
+            );
         };
-        let (before, after) = (norm(origin.state), norm(&landing.state));
-        if before > (SHRINKING * after).max(TINY) && landing.periods > 1 {
-            let rounding = (ROUNDING * landing.periods as f64).max(f64::EPSILON) * before;
-            if rounding > origin.aim.whole(after) {
-                return failed(Hindrance::Shrinking, landing.periods / CHANGE);
-            }
-            landing.error += rounding;
-        }
-        Ok(Attempt { landing: Ok(landing), next: periods.saturating_mul(CHANGE), pause: 0 })
+        let Some(rounding) = polynomial::rounding(origin, &landing.state, landing.periods) else {
+            return failed(Hindrance::Shrinking, landing.periods / CHANGE);
+        };
+        landing.error += rounding;
+        // One that was cut short for its digits says how long the next may be.
+        let next = if self.kinks.is_none() && landing.periods < periods {
+            2 * landing.periods
+        } else {
+            periods.saturating_mul(CHANGE)
+        };
+        Ok(Attempt { landing: Ok(landing), next, pause: 0 })
     }
 }

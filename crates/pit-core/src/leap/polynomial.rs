@@ -3,6 +3,7 @@
 use super::check::AffinityCheck;
 use super::order::{pack, unpack};
 use super::wave::Wave;
+use crate::route::ROUNDING;
 use crate::run::Halt;
 use crate::shortcut::{Failure, Meter, Origin, Walk};
 use crate::structure::Split;
@@ -16,11 +17,26 @@ const RUNAWAY: f64 = 100.0;
 const GROWING: f64 = 10.0;
 /// The bound on the remainder is sharp for a null vector. This covers an eigenvalue just beyond.
 pub(super) const MARGIN: f64 = 2.0;
+/// A state that shrinks by more than this keeps rounding errors that the loop would not have made.
+const SHRINKING: f64 = 4.0;
+/// Below this norm a state has lost its digits to underflow anyway.
+pub(super) const TINY: f64 = 1e-290;
 /// About the most leaps in a run.
 pub(super) const PIECES: f64 = 1024.0;
 
 /// A state, and a bound on its error without rounding.
 pub(super) type Leapt = (Vec<f64>, f64);
+
+/// The rounding that a leap over so many `periods` to this `state` has beyond the loop's, or `None` if that is
+/// too much. It comes from the larger states on the way.
+pub(super) fn rounding(origin: &Origin<'_>, state: &[f64], periods: usize) -> Option<f64> {
+    let (before, after) = (norm(origin.state), norm(state));
+    if before <= (SHRINKING * after).max(TINY) || periods <= 1 {
+        return Some(0.0);
+    }
+    Some((ROUNDING * periods as f64).max(f64::EPSILON) * before)
+        .filter(|&own| own <= origin.aim.whole(after))
+}
 
 /// The step, seen from the leap's origin.
 enum Image<'a> {
@@ -48,13 +64,14 @@ impl Image<'_> {
     }
 }
 
-/// The iterate so many `periods` on, or `None` if the wave runs away.
+/// The iterate so many `periods` on, or `None` if the wave runs away. If it has shrunk too much, it may be an
+/// earlier one. The number is the periods to it.
 pub(super) fn leap(
     meter: &mut Meter<'_>,
     origin: &Origin<'_>,
     periods: usize,
     spread: f64,
-) -> Result<Option<Leapt>, Failure> {
+) -> Result<Option<(Leapt, usize)>, Failure> {
     let (n, structure) = (origin.state.len(), meter.fine.structure());
     let split = structure.and_then(|own| own.split());
     let (order, map) =
@@ -70,7 +87,7 @@ pub(super) fn leap(
         add_scaled(&mut wave.drive, -1.0, &image);
     }
     if first == 0.0 && structure.is_some() {
-        return Ok(Some((origin.state.to_vec(), 0.0)));
+        return Ok(Some(((origin.state.to_vec(), 0.0), periods)));
     }
     let usual = wave.speed() * (first + 16.0 * f64::EPSILON * norm(origin.state));
     // Only a user's claim is in doubt.
@@ -113,6 +130,13 @@ pub(super) fn leap(
         }
         map.of(meter, &wave.now, &mut image)?;
     };
-    check.judge(meter, origin, origin.aim.allowed(size, periods, PIECES) / periods as f64)?;
-    Ok(Some((unpack(order, &sum), error)))
+    let state = unpack(order, &sum);
+    let keeps_digits = |(state, time): &(Vec<f64>, usize)| rounding(origin, state, *time).is_some();
+    let earlier = rounding(origin, &state, periods)
+        .is_none()
+        .then(|| check.iterates(origin).find(keeps_digits));
+    let (state, time) = earlier.flatten().unwrap_or((state, periods));
+    let allowed = origin.aim.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
+    check.judge(meter, origin, time, allowed)?;
+    Ok(Some(((state, error), time)))
 }

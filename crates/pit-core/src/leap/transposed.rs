@@ -5,11 +5,11 @@ use std::collections::VecDeque;
 
 use super::order::{pack, unpack};
 use super::rational;
-use crate::shortcut::Walk;
 use crate::control::{Control, ControlExt};
 use crate::derivative::AffineMap;
 use crate::error::StepError;
 use crate::run::Halt;
+use crate::shortcut::Walk;
 use crate::structure::Resolvent;
 use crate::support::{Scratch, add_scaled, vectorize};
 

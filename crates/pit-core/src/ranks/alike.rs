@@ -15,7 +15,8 @@ pub fn shared_state(ranks: &dyn Communicator, state: Vec<f64>) -> Result<Vec<f64
         return Ok(state);
     }
     // As many bits as a value holds exactly.
-    let mix = |hash: u64, value: &f64| xxhash_rust::xxh3::xxh3_64_with_seed(&value.to_le_bytes(), hash);
+    let mix =
+        |hash: u64, value: &f64| xxhash_rust::xxh3::xxh3_64_with_seed(&value.to_le_bytes(), hash);
     let hashes = ranks.all_gather(&[(state.iter().fold(0, mix) >> 11) as f64]);
     if hashes.iter().all(|&hash| hash == hashes[0]) {
         return Ok(state);

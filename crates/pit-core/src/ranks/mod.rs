@@ -9,8 +9,8 @@ mod simulation;
 
 #[cfg(feature = "mpi")]
 pub use self::mpi::Mpi;
+pub use alike::{shared_state, unlike_step};
 pub(crate) use communicator::Alone;
 pub use communicator::Communicator;
 pub(crate) use share::Share;
 pub use simulation::{Network, SimulatedRank, Tally, simulate};
-pub use alike::{shared_state, unlike_step};

@@ -47,7 +47,8 @@ pub enum Advice {
 pub fn asks_for_levels(settings: &Settings) -> bool {
     let Settings { algorithm, stop, memory, first_step, resolution, .. } = *settings;
     matches!(stop, Stop::Residual(_))
-        || *settings != Settings { algorithm, stop, memory, first_step, resolution, ..Settings::default() }
+        || *settings
+            != Settings { algorithm, stop, memory, first_step, resolution, ..Settings::default() }
 }
 
 /// The advice for `steps` steps of states with `dimension` values.
@@ -72,9 +73,9 @@ pub fn advise(fine: &dyn Stepper, settings: &Settings, steps: usize, dimension: 
             Advice::Take(algorithm, "the step is affine")
         }
         Algorithm::Leap => Advice::Take(algorithm, "the step is affine between its kinks"),
-        _ if !prices.collocation_pays(fine, steps) => {
-            Advice::Loop("so few steps would not repay collocation (a longer run, or a smaller state, would)")
-        }
+        _ if !prices.collocation_pays(fine, steps) => Advice::Loop(
+            "so few steps would not repay collocation (a longer run, or a smaller state, would)",
+        ),
         _ if fine.properties().smooth => Advice::Take(algorithm, "the step is smooth"),
         _ => Advice::Take(algorithm, "the step is smooth between its kinks"),
     }
@@ -150,7 +151,9 @@ fn obstacle(
     // Beyond the default the loop would take too long to be a choice, and a note says what to expect.
     let rounding = (ROUNDING * steps as f64).min(DEFAULT_TOLERANCE);
     if settings.tolerance() < rounding {
-        Some("the tolerance is below the rounding of a shortcut over so many steps (a larger one would help)")
+        Some(
+            "the tolerance is below the rounding of a shortcut over so many steps (a larger one would help)",
+        )
     } else if settings.memory.is_some_and(|bytes| bytes / (8 * dimension) < states) {
         Some("the memory is too small for a shortcut (more would help)")
     } else {

@@ -37,7 +37,9 @@ impl Pace {
     pub(crate) fn book(&mut self, loss: f64, is_hopeful: bool, done: usize, steps: usize) {
         self.debt = (self.debt + loss).max(0.0);
         let is_deep = self.debt > steps as f64 / TOLERATED_LOSS;
-        self.burst = if loss <= 0.0 || (is_hopeful && !is_deep) {
+        // Ever shorter leaps after a state that shrinks cost no more together than the first.
+        let is_bounded = self.hindrance == Some(Hindrance::Shrinking);
+        self.burst = if loss <= 0.0 || (is_hopeful && (!is_deep || is_bounded)) {
             0
         } else {
             let least = (loss * if is_deep { REPAYMENT } else { 1.0 }).ceil() as usize;

@@ -74,7 +74,9 @@ impl Run<'_> {
         let Some(mut tape) = self.tape.map(RefCell::borrow_mut) else { return end };
         let done = self.progress.done;
         let open = tape.stretches.last().filter(|last| matches!(last.way, Way::Loop));
-        let first = open.map(|last| last.first).filter(|&first| first < done && done < first + tape.spacing);
+        let first = open
+            .map(|last| last.first)
+            .filter(|&first| first < done && done < first + tape.spacing);
         if first.is_none() {
             tape.record(done, &self.progress.state, Way::Loop);
         }

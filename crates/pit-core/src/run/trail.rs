@@ -46,7 +46,8 @@ impl Trail {
         let earlier = vectors.split_off(vectors.len().min(4));
         let [scalars, carried, first, second] = vectors.try_into().ok()?;
         let (&[debt, sum, peak, strictness], cause) = scalars.split_first_chunk()?;
-        let hindrance = cause.first().and_then(|&place| Hindrance::ALL.get(place as usize).copied());
+        let hindrance =
+            cause.first().and_then(|&place| Hindrance::ALL.get(place as usize).copied());
         let fits = earlier.iter().all(|state| state.len() == dimension)
             && carried.len().is_multiple_of(dimension);
         fits.then_some(Self {

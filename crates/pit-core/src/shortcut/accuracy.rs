@@ -10,7 +10,7 @@ const MARGIN: f64 = 4.0;
 const STRICTEST: f64 = 1e-4;
 /// The carried error is random, and counts this many times. Among 100,000 generated closures the true error
 /// was at most three times as large.
-const UNCERTAINTY: f64 = 3.0;
+pub(crate) const UNCERTAINTY: f64 = 3.0;
 /// Errors count as amplified once they are this many times what the noise put into them explains.
 const AMPLIFIED: f64 = 10.0;
 

@@ -74,9 +74,9 @@ impl Aim {
         each.min(SAFETY * self.tolerance / self.periods as f64) * periods as f64
     }
 
-    /// The aim for errors that count this many `times`.
-    pub(crate) fn divided(self, times: f64) -> Self {
-        Self { tolerance: self.tolerance / times, ..self }
+    /// The same with a changed tolerance.
+    pub(crate) fn with_tolerance(self, change: impl FnOnce(f64) -> f64) -> Self {
+        Self { tolerance: change(self.tolerance), ..self }
     }
 
     /// The share of the [`whole`](Self::whole) for so many `periods`, in a run of at most about `pieces`

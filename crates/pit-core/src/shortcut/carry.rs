@@ -5,16 +5,20 @@
 //! The vectors lie one after another.
 
 use super::meter::Meter;
-use crate::run::{Halt, Operator, Run};
+use crate::run::{Halt, Run};
 use crate::support::{Random, add_scaled, distance, dot, norm};
 
 /// The loop's perturbed trajectory starts this far away, relative to the state: about midway between
 /// rounding and curvature, on a logarithmic scale.
 const PERTURBATION: f64 = 1e-9;
+/// It is renewed once it is this many times as far away, before both can settle on the same attractor.
+const FAR_APART: f64 = 10.0;
+/// The steps between two looks at that. Even a doubling in each stays linear over so few.
+const LOOK_EVERY: usize = 4;
 /// A step's own rounding may be this many times that of its result.
 pub(crate) const ROUNDINGS: f64 = 64.0;
 /// The linearisation serves while the terms that it leaves out add up to less than this share of the error.
-const CURVATURE_SHARE: f64 = 0.1;
+const CURVATURE_SHARE: f64 = 0.01;
 
 /// The carried error, split into sizes and unit vectors.
 pub(super) struct Perturbations {
@@ -33,10 +37,12 @@ impl Perturbations {
     pub(super) fn of(run: &Run<'_>, count: usize) -> Self {
         let (state, carried) = (&run.progress.state, &run.progress.trail.errors.carried);
         let mut random = Random::new(5, (run.settings.first_step + run.progress.done) as u64);
-        let mut directions: Vec<f64> = carried.iter().copied().cycle().take(count * state.len()).collect();
+        let mut directions: Vec<f64> =
+            carried.iter().copied().cycle().take(count * state.len()).collect();
         directions.resize(count * state.len(), 0.0);
         let normalise = |error: &mut [f64]| {
-            let rounding = f64::EPSILON * norm(state).max(norm(error)) / (state.len() as f64).sqrt();
+            let rounding =
+                f64::EPSILON * norm(state).max(norm(error)) / (state.len() as f64).sqrt();
             add_noise(error, rounding.max(f64::MIN_POSITIVE), &mut random);
             let size = norm(error);
             error.iter_mut().for_each(|value| *value /= size);
@@ -48,7 +54,13 @@ impl Perturbations {
 
     /// The carried error after a piece that ends at `index`, has turned the directions into `tangents`, and has
     /// added an `error`, and `rounding` in each value.
-    pub(super) fn carried(&self, mut tangents: Vec<f64>, error: f64, rounding: f64, index: usize) -> Vec<f64> {
+    pub(super) fn carried(
+        &self,
+        mut tangents: Vec<f64>,
+        error: f64,
+        rounding: f64,
+        index: usize,
+    ) -> Vec<f64> {
         let (n, mut random) = (tangents.len() / self.sizes.len(), Random::new(0, index as u64));
         for (tangent, size) in tangents.chunks_exact_mut(n).zip(&self.sizes) {
             // The new error may have been made early in the piece, and have grown since.
@@ -71,28 +83,58 @@ pub(super) fn size(run: &Run<'_>) -> f64 {
 pub(super) fn nonlinearity(meter: &mut Meter<'_>, run: &Run<'_>) -> Result<f64, Halt> {
     let (state, errors) = (&run.progress.state, &run.progress.trail.errors);
     let n = state.len();
-    let Some(error) = errors.carried.get(..n).filter(|_| !meter.facts.affine) else { return Ok(0.0) };
+    let Some(error) = errors.carried.get(..n).filter(|_| !meter.facts.affine) else {
+        return Ok(0.0);
+    };
     let mut states = state.repeat(3);
     add_scaled(&mut states[n..], 1.0, error);
     add_scaled(&mut states[2 * n..], -1.0, error);
     meter.step(run.settings.first_step + run.progress.done, &mut states)?;
     let mean: Vec<f64> = (0..n).map(|at| 0.5 * (states[n + at] + states[2 * n + at])).collect();
     let rounding = ROUNDINGS * f64::EPSILON * norm(state).max(norm(&states[..n]));
-    let left_out = (distance(&mean, &states[..n]) - rounding) * (run.steps - run.progress.done) as f64;
+    let left_out =
+        (distance(&mean, &states[..n]) - rounding) * (run.steps - run.progress.done) as f64;
     let allowed = (CURVATURE_SHARE * norm(error)).max(run.settings.tolerance() * errors.peak);
     Ok(if left_out.is_nan() { f64::INFINITY } else { left_out / allowed })
 }
 
-/// The state after so many more `steps` of the loop, and `count` carried errors. Each takes the steps again.
-pub(super) fn through_loop(run: &Run<'_>, count: usize, steps: usize) -> Result<(Vec<f64>, Vec<f64>), Halt> {
-    let (before, first) = (&run.progress.state, run.settings.first_step + run.progress.done);
-    let (state, mut carried) = (run.detour(run.fine, (before, first), steps)?, Vec::new());
-    let Perturbations { sizes, directions } = Perturbations::of(run, count);
-    for (size, direction) in sizes.into_iter().zip(directions.chunks_exact(before.len())) {
-        let (mut start, apart) = (before.clone(), size.max(PERTURBATION * norm(before)));
-        add_scaled(&mut start, apart, direction);
-        let end = run.detour(&Operator::silent(run.fine.stepper), (&start, first), steps)?;
-        carried.extend(end.iter().zip(&state).map(|(end, own)| (end - own) / apart * size));
+/// Takes at most so many `steps` of the loop, beside a perturbed trajectory for each of `count` carried errors.
+/// It ends early once those have moved far apart. Returns the steps, the state and the carried errors.
+pub(super) fn through_loop(
+    meter: &mut Meter<'_>,
+    run: &Run<'_>,
+    count: usize,
+    steps: usize,
+) -> Result<(usize, Vec<f64>, Vec<f64>), Halt> {
+    let (start, first) = (&run.progress.state, run.settings.first_step + run.progress.done);
+    let (n, Perturbations { sizes, directions }) = (start.len(), Perturbations::of(run, count));
+    let aparts: Vec<f64> = sizes.iter().map(|size| size.max(PERTURBATION * norm(start))).collect();
+    let (mut states, mut taken) = (start.repeat(1 + count), 0);
+    for ((state, direction), &apart) in
+        states[n..].chunks_exact_mut(n).zip(directions.chunks_exact(n)).zip(&aparts)
+    {
+        add_scaled(state, apart, direction);
     }
-    Ok((state, carried))
+    let is_close = |states: &[f64]| {
+        let mut others = states[n..].chunks_exact(n).zip(&aparts);
+        others.all(|(other, apart)| distance(other, &states[..n]) <= FAR_APART * apart)
+    };
+    let mut page = meter.page("perturbed loop", &[&states, &[steps as f64]]);
+    loop {
+        page.track(&mut [&mut states, &mut taken, &mut meter.tally]);
+        if taken == steps || (taken > 0 && !is_close(&states)) {
+            break;
+        }
+        let stride = LOOK_EVERY.min(steps - taken);
+        meter.advance(first + taken, &mut states, stride)?;
+        taken += stride;
+    }
+    let mut carried = states.split_off(n);
+    for ((error, size), apart) in carried.chunks_exact_mut(n).zip(sizes).zip(aparts) {
+        error
+            .iter_mut()
+            .zip(&states)
+            .for_each(|(other, own)| *other = (*other - own) / apart * size);
+    }
+    Ok((taken, states, carried))
 }

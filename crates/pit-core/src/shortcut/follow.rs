@@ -6,7 +6,9 @@ use super::attempt::{Aim, Attempt, Failure, Landing, Origin, Shortcut};
 use super::carry::Perturbations;
 use super::meter::Meter;
 use super::{accuracy, carry};
+use crate::control::ControlExt;
 use crate::error::Error;
+use crate::observer::Event;
 use crate::route::{Prices, ROUNDING};
 use crate::run::{Fallback, Halt, Outcome, Run};
 use crate::structure::StepStructure;
@@ -16,7 +18,7 @@ use crate::support::norm;
 /// at most this many steps, which round to a tenth of the default tolerance, or this many times the
 /// steps before it.
 const LONG: (usize, usize) = (1 << 24, 64);
-/// The loop renews its perturbed trajectory after so many steps, before a mode can sink into rounding and
+/// The loop renews its perturbed trajectory after at most so many steps, before a mode can sink into rounding and
 /// rise again. Testing the step for linearity then adds at most a fortieth to its calls.
 const RENEWAL: usize = 64;
 
@@ -94,7 +96,14 @@ fn attempt(
     }
     let Attempt { landing, next, pause } = outcome?;
     let covered = landing.as_ref().map_or(0, |landing| landing.periods);
-    tracing::debug!(from = progress.done, periods, covered, calls = meter.tally.steps, cost = meter.tally.cost, "attempt");
+    tracing::debug!(
+        from = progress.done,
+        periods,
+        covered,
+        calls = meter.tally.steps,
+        cost = meter.tally.cost,
+        "attempt"
+    );
     meter.announce(covered);
     (progress.trail.memo, progress.trail.errors.peak) = (memo, peak);
     match landing {
@@ -153,7 +162,12 @@ fn is_lost_in_rounding(from: &[f64], to: &[f64], steps: usize) -> bool {
 }
 
 /// The loop, towards `end`. Where errors may be amplified it carries so many `directions` along.
-fn burst(run: &mut Run<'_>, prices: Prices, directions: usize, end: usize) -> Result<Outcome, Error> {
+fn burst(
+    run: &mut Run<'_>,
+    prices: Prices,
+    directions: usize,
+    end: usize,
+) -> Result<Outcome, Error> {
     let done = run.progress.done;
     if run.progress.bound == 0.0 || run.properties().is_tame() {
         return run.run_loop(end);
@@ -161,7 +175,8 @@ fn burst(run: &mut Run<'_>, prices: Prices, directions: usize, end: usize) -> Re
     let pace = &run.progress.trail.pace;
     if !pace.may_take_again(directions * (end - done), done, run.steps) {
         let cause = pace.hindrance.unwrap_or_default().explanation();
-        run.progress.fall_back(Fallback::Loop, &format!("the shortcut has stopped paying ({cause})"));
+        run.progress
+            .fall_back(Fallback::Loop, &format!("the shortcut has stopped paying ({cause})"));
         return Ok(Continue(()));
     }
     let mut meter = Meter::new(run.context, run.control, run.fine.stepper, prices);
@@ -171,16 +186,20 @@ fn burst(run: &mut Run<'_>, prices: Prices, directions: usize, end: usize) -> Re
         Err(halt) => return run.after_halt(halt),
     }
     let steps = (run.begin_loop(end) - done).min(RENEWAL);
-    match carry::through_loop(run, directions, steps) {
-        Ok((state, carried)) if norm(&carried).is_finite() => {
+    match carry::through_loop(&mut meter, run, directions, steps) {
+        Ok((steps, state, carried)) if norm(&carried).is_finite() => {
+            run.control.emit(&Event::Advanced { steps });
             let (progress, size) = (&mut run.progress, norm(&state));
             (progress.done, progress.state) = (done + steps, state);
             progress.trail.pace.twinned += directions * steps;
             progress.trail.errors.carried = carried;
             progress.trail.errors.peak = progress.trail.errors.peak.max(size);
-            progress.work.fine += ((1 + directions) * steps + meter.tally.steps) as u64;
+            progress.work.fine += meter.tally.steps as u64;
         }
-        Ok(_) => run.progress.fall_back(Fallback::Loop, "the steps after a shortcut overflowed"),
+        Ok(_) => {
+            run.progress.work.fine += meter.tally.steps as u64;
+            run.progress.fall_back(Fallback::Loop, "the steps after a shortcut overflowed");
+        }
         Err(halt) => return run.after_halt(halt),
     }
     Ok(Continue(()))

@@ -62,7 +62,20 @@ impl<'a> Meter<'a> {
         self.count(states.len() / self.context.dimension)
     }
 
-    /// The same, each at its own index.
+    /// Takes so many single `steps` of each, for the loop.
+    pub(super) fn advance(
+        &mut self,
+        index: usize,
+        states: &mut [f64],
+        steps: usize,
+    ) -> Result<(), Halt> {
+        self.context.advance(&self.operator, states, (index, 0), steps);
+        self.context.agree(&Alone)?;
+        self.tally.steps += steps * (states.len() / self.context.dimension);
+        Ok(())
+    }
+
+    /// A period of each, at its own index.
     pub(crate) fn step_each(&mut self, indices: &[usize], states: &mut [f64]) -> Result<(), Halt> {
         if self.facts.autonomous {
             return self.step(indices[0], states);

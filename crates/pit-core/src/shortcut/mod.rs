@@ -8,7 +8,7 @@ mod follow;
 mod meter;
 mod walk;
 
-pub(crate) use accuracy::is_accurate;
+pub(crate) use accuracy::{UNCERTAINTY, is_accurate};
 pub(crate) use attempt::{Attempt, Failure, Landing, Origin, Shortcut};
 pub(crate) use carry::ROUNDINGS;
 pub(crate) use follow::follow;

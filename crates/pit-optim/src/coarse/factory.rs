@@ -6,7 +6,7 @@ use pit_core::{Chebyshev, StepError, Stepper};
 
 use super::first_half::{FirstHalf, SecondHalf};
 use super::implicit::{Implicit, Scheme};
-use super::linearised::{FindMinimiser, Linearised};
+use super::linearised::{Linearised, Minimiser};
 use super::modal::{Modal, ModalPlan};
 use super::spatial::{Spatial, SpatialPlan};
 use crate::step::Setup;
@@ -28,14 +28,13 @@ pub(crate) enum CoarsePlan {
 
 pub(crate) struct CoarseFactory<'a> {
     setup: Arc<Setup<'a>>,
-    find_minimiser: FindMinimiser,
     /// The modal steps of all levels share it.
     linearised: OnceLock<Option<Linearised>>,
 }
 
 impl<'a> CoarseFactory<'a> {
-    pub(crate) fn new(setup: Arc<Setup<'a>>, find_minimiser: FindMinimiser) -> Self {
-        Self { setup, find_minimiser, linearised: OnceLock::new() }
+    pub(crate) fn new(setup: Arc<Setup<'a>>) -> Self {
+        Self { setup, linearised: OnceLock::new() }
     }
 
     /// The step that stands for `span` fine ones, whose state has this `second` half.
@@ -44,6 +43,7 @@ impl<'a> CoarseFactory<'a> {
         plan: CoarsePlan,
         span: usize,
         second: Option<SecondHalf>,
+        minimiser: Minimiser<'_>,
     ) -> Result<Box<dyn Stepper + '_>, StepError> {
         let setup = &*self.setup;
         let flow: Box<dyn Stepper> = match plan {
@@ -64,7 +64,7 @@ impl<'a> CoarseFactory<'a> {
             }
             CoarsePlan::Spatial(plan) => Box::new(Spatial::new(setup, plan)?),
             CoarsePlan::Modal(plan) => {
-                return Ok(Box::new(Modal::new(setup, self.linearised()?, plan, span)));
+                return Ok(Box::new(Modal::new(setup, self.linearised(minimiser)?, plan, span)));
             }
         };
         Ok(match second {
@@ -73,8 +73,8 @@ impl<'a> CoarseFactory<'a> {
         })
     }
 
-    fn linearised(&self) -> Result<&Linearised, &'static str> {
-        self.linearised.get_or_init(|| Linearised::new(&self.setup, self.find_minimiser)).as_ref().ok_or(
+    fn linearised(&self, minimiser: Minimiser<'_>) -> Result<&Linearised, &'static str> {
+        self.linearised.get_or_init(|| Linearised::new(&self.setup, minimiser)).as_ref().ok_or(
             "momentum without restarts needs the Hessian's eigenvectors at the minimiser, which are out \
              of reach here (periodic restarts need none)",
         )

@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
+use pit_core::Control;
+
 use crate::step::{QuadraticModel, Setup};
 use crate::terms::prox::{Piece, Segment};
 use crate::terms::{Curvature, Hessian, Modes, Problem};
 
-/// Looks for a problem's minimiser, with bounded effort.
-pub(crate) type FindMinimiser = fn(&Problem<'_>) -> Option<Vec<f64>>;
+/// Looks for a problem's minimiser, with bounded effort, within a memory, and until its caller is interrupted.
+pub(crate) type FindMinimiser = fn(&Problem<'_>, Option<usize>, Control<'_>) -> Option<Vec<f64>>;
+/// The same for one problem, with those limits.
+pub(crate) type Minimiser<'a> = &'a dyn Fn() -> Option<Vec<f64>>;
 
 pub(super) struct Linearised {
     curvature: Arc<dyn Curvature>,
@@ -18,10 +22,10 @@ pub(super) struct Linearised {
 }
 
 impl Linearised {
-    pub(super) fn new(setup: &Setup<'_>, find_minimiser: FindMinimiser) -> Option<Self> {
+    pub(super) fn new(setup: &Setup<'_>, minimiser: Minimiser<'_>) -> Option<Self> {
         match setup.problem.smooth().facts().hessian {
             Hessian::Constant => Self::without_prox(setup),
-            Hessian::Varying => Self::at_minimiser(setup, find_minimiser),
+            Hessian::Varying => Self::at_minimiser(setup, minimiser),
             Hessian::Bounded => None,
         }
     }
@@ -35,13 +39,13 @@ impl Linearised {
 
     /// f + g about its minimiser, which the restart cycle finds in a few hundred steps. An
     /// oscillation outlives many intervals, so it is the frequencies there that must be right.
-    fn at_minimiser(setup: &Setup<'_>, find_minimiser: FindMinimiser) -> Option<Self> {
+    fn at_minimiser(setup: &Setup<'_>, minimiser: Minimiser<'_>) -> Option<Self> {
         let problem = setup.problem;
         if problem.proximable().is_some() && problem.separable().is_none() {
             return None;
         }
         setup.factorable()?;
-        let point = find_minimiser(problem)?;
+        let point = minimiser()?;
         let gradient = problem.gradient(&point);
         let segment = |at: usize| {
             let piece = problem.piece(at).unwrap_or(Piece::FREE);

@@ -1,7 +1,8 @@
 //! Whether a quadratic is convex, and by how much it is not.
 
-use pit_core::Error;
+use pit_core::internal::is_stopping;
 use pit_core::support::{Random, norm};
+use pit_core::{Control, Error};
 
 use super::scaling::Scaling;
 use crate::step::{CurvatureCache, FactorLimit, ShiftedFactor};
@@ -15,21 +16,37 @@ const ZERO: f64 = 16.0 * f64::EPSILON;
 const ZERO_UNSEEN: f64 = 1e-10;
 /// The relative error of an entry that was saved with 6 digits; that of a float32 is smaller.
 const SAVED_PRECISION: f64 = 5e-6;
+/// Errors of random signs cancel, so a defect that Lanczos's method has missed is first taken to be this share
+/// of the most.
+const FIRST_GUESS: f64 = 1e-3;
 /// A factor whose shift is this far below the least eigenvalue is as good as the matrix's own.
 const FAR_BELOW: f64 = 1e-3;
 /// Bisection finds an eigenvalue to this ratio.
 const CLOSE_RATIO: f64 = 1.002;
 
+/// Bounds on minus the least eigenvalue, as shares of the diagonal.
+#[derive(Clone, Copy)]
+pub(super) struct Defect {
+    pub(super) least: f64,
+    pub(super) most: f64,
+}
+
 pub(super) enum Convexity {
     Convex,
-    /// Rounded entries explain a negative eigenvalue, which is this share of the diagonal.
-    Rounded(f64),
+    /// It is too large to factor, and has shown no negative eigenvalue. Rounded entries would explain this one.
+    Unproven(Defect),
+    /// Rounded entries explain a negative eigenvalue.
+    Rounded(Defect),
     /// The least eigenvalue is minus this.
     Indefinite(f64),
 }
 
 /// Judges the balanced matrix, so that a small row counts as much as a large one.
-pub(super) fn examine(scaling: &Scaling<'_>, limit: FactorLimit) -> Convexity {
+pub(super) fn examine(
+    scaling: &Scaling<'_>,
+    limit: FactorLimit,
+    control: Control<'_>,
+) -> Convexity {
     let (user, smooth) = (scaling.user, scaling.user.smooth());
     if !user.is_quadratic() || smooth.facts().well_posed {
         return Convexity::Convex;
@@ -48,16 +65,31 @@ pub(super) fn examine(scaling: &Scaling<'_>, limit: FactorLimit) -> Convexity {
     };
     let scale = RowSizes::of(balanced);
     let zero = scale.row_sum * if user.matrix().is_some() { ZERO } else { ZERO_UNSEEN };
-    match defect(balanced, &cache, zero, scale.row_sum, limit) {
+    let (found, is_proven) = defect(balanced, &cache, (zero, scale.row_sum), limit, control);
+    let explained = SAVED_PRECISION * scale.row_sum;
+    let from = |least: f64| {
+        let most = if is_proven { least } else { explained };
+        Defect { least: least / scale.least_diagonal, most: most / scale.least_diagonal }
+    };
+    match found {
+        None if !is_proven && scale.positive_diagonal => {
+            Convexity::Unproven(from(FIRST_GUESS * explained))
+        }
         None => Convexity::Convex,
-        Some(found) if scale.positive_diagonal && found <= SAVED_PRECISION * scale.row_sum => {
-            Convexity::Rounded(found / scale.least_diagonal)
+        Some(found) if scale.positive_diagonal && found <= explained => {
+            Convexity::Rounded(from(found))
         }
         Some(found) if std::ptr::eq(balanced, user) => Convexity::Indefinite(found),
         Some(found) => {
             // Undoing the scaling shrinks the eigenvalue by no more than about the least diagonal entry.
             let about = found * own.least_diagonal;
-            let found = defect(user, &CurvatureCache::default(), 0.1 * about, own.row_sum, limit);
+            let (found, _) = defect(
+                user,
+                &CurvatureCache::default(),
+                (0.1 * about, own.row_sum),
+                limit,
+                control,
+            );
             Convexity::Indefinite(found.unwrap_or(about))
         }
     }
@@ -100,34 +132,39 @@ impl RowSizes {
     }
 }
 
-/// Minus the least eigenvalue, if that is more than `least`. It is known to be at most `most`.
+/// Minus the least eigenvalue, if that is more than `least`, and whether factors prove it. It is known to be
+/// at most `most`. After an interruption it is some value in between.
 fn defect(
     problem: &Problem<'_>,
     cache: &CurvatureCache,
-    least: f64,
-    most: f64,
+    (least, most): (f64, f64),
     limit: FactorLimit,
-) -> Option<f64> {
+    control: Control<'_>,
+) -> (Option<f64>, bool) {
     let origin = vec![0.0; problem.dimension()];
-    let curvature = cache.get(problem).filter(|_| least.is_normal())?;
+    let Some(curvature) = cache.get(problem).filter(|_| least.is_normal()) else {
+        return (None, true);
+    };
     let failure = |shift: f64| curvature.factor(1.0 / shift, None).err();
     let factor = limit.allows(curvature.costs()).then(|| curvature.factor(1.0 / least, None));
     if let Some(Ok(factor)) = factor {
         if problem.is_linear() && is_far_from_singular(&*factor, origin.len()) {
             cache.proof.get_or_init(|| ShiftedFactor { shift: least, factor: factor.into() });
         }
-        return None;
+        return (None, true);
     }
     if matches!(factor, None | Some(Err(FactorError::TooLarge))) {
-        return Some(Spectrum::estimate(problem.smooth(), &origin).defect)
-            .filter(|&seen| seen > 0.0);
+        return (
+            Some(Spectrum::estimate(problem.smooth(), &origin).defect).filter(|&seen| seen > 0.0),
+            false,
+        );
     }
     let (mut low, mut high) = (least, CLOSE_RATIO * most);
-    while high > CLOSE_RATIO * low {
+    while high > CLOSE_RATIO * low && !is_stopping(control) {
         let middle = low.sqrt() * high.sqrt();
         if failure(middle).is_some() { low = middle } else { high = middle }
     }
-    Some(low.sqrt() * high.sqrt())
+    (Some(low.sqrt() * high.sqrt()), true)
 }
 
 /// A solve leaves a random vector's part in a null space as it is, and shrinks any other by the ratio of

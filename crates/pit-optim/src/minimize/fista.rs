@@ -3,7 +3,7 @@
 use pit_core::internal::Page;
 use pit_core::{Batch, Control};
 
-use super::abort::{Abort, poll};
+use super::abort::{Abort, poll, steps_between_polls};
 use crate::step::Descent;
 use crate::terms::vectorize;
 
@@ -15,7 +15,7 @@ pub(super) fn fista_steps(
     age: &mut usize,
     steps: usize,
 ) -> Result<(), Abort> {
-    let slice = ((1 << 18) / state.len()).clamp(1, 128);
+    let slice = steps_between_polls(state.len());
     let (mut page, mut left) = (Page::new(control, "FISTA", &[state, &[steps as f64]]), steps);
     while left > 0 {
         page.track(&mut [&mut state, age, &mut left]);

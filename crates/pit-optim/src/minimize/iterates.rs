@@ -2,8 +2,8 @@
 
 use std::mem::take;
 
-use pit_core::Status;
 use pit_core::internal::Record;
+use pit_core::{Route, Status};
 
 use super::newton::origin;
 use super::scaling::Scaling;
@@ -180,7 +180,11 @@ impl Iterates {
         first: CoarseLevel,
         status: Status,
     ) -> Solution {
-        let route = self.level(first).route(&prepared.options);
+        // Windows that had no coarse level, or lost it, were the loop's.
+        let was_loop =
+            prepared.options.follows_method() && self.cycles > 0 && self.coarsening.is_empty();
+        let route =
+            if was_loop { Route::Sequential } else { self.level(first).route(&prepared.options) };
         let mut point = if status == Status::Converged { self.state } else { self.best };
         point.truncate(self.previous.len());
         Solution {

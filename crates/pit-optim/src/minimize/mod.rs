@@ -3,6 +3,7 @@
 
 mod abort;
 mod advice;
+mod collinear;
 mod convexity;
 mod fista;
 mod iterates;
@@ -22,13 +23,14 @@ mod windows;
 use std::borrow::Cow;
 
 use ndarray::AsArray;
-use pit_core::internal::{ControlExt, add_settings};
+use pit_core::internal::{ControlExt, add_settings, is_stopping};
 use pit_core::{Algorithm, Control, Error, Settings, Status};
 
 use crate::options::{Coarse, Options, Strategy};
 use crate::route::{self, LINEARISING_CYCLES};
 use crate::solution::Solution;
 use crate::terms::Problem;
+use abort::Interruptions;
 use convexity::Convexity;
 use minimisation::Minimisation;
 pub(crate) use scaling::centred_gradient;
@@ -60,12 +62,22 @@ pub fn minimize<'s>(
     options.settings.memory = control.memory(options.settings.memory);
     let options = &route::resolved(&options);
     check(options, &control)?;
-    let mut minimisation = Minimisation::new(problem, start.to_vec(), options, find_minimiser)?;
-    if control.checkpoint.is_some() {
-        minimisation.key = minimisation.fingerprint(&start);
-    }
-    match convexity::examine(&minimisation.scaling, route::factor_limit(options)) {
+    let prepare = || {
+        let mut minimisation = Minimisation::new(problem, start.to_vec(), options, find_minimiser)?;
+        if control.checkpoint.is_some() {
+            minimisation.key = minimisation.fingerprint(&start);
+        }
+        Ok::<_, Error>(minimisation)
+    };
+    let minimisation = prepare()?;
+    match convexity::examine(&minimisation.scaling, route::factor_limit(options), control) {
+        // An interrupted examination has shown nothing, and the run ends at once.
+        _ if is_stopping(control) => minimisation.solve(control),
         Convexity::Convex => minimisation.solve(control),
+        Convexity::Unproven(defect) => match minimisation.solve(control)? {
+            found if rounded::has_met_defect(&found) => rounded::solve(prepare()?, defect, control),
+            found => Ok(found),
+        },
         Convexity::Rounded(defect) => rounded::solve(minimisation, defect, control),
         Convexity::Indefinite(defect) => {
             Ok(minimisation.unbounded(convexity::refuse(problem, defect)?))
@@ -73,13 +85,21 @@ pub fn minimize<'s>(
     }
 }
 
-/// The minimiser about which a modal coarse step linearises, if the restart cycle finds it soon.
-pub(crate) fn find_minimiser(problem: &Problem<'_>) -> Option<Vec<f64>> {
-    let settings = Settings::default().max_cycles(LINEARISING_CYCLES);
+/// The minimiser about which a modal coarse step linearises, if the restart cycle finds it soon within the
+/// `memory`. After an interruption any point will do, since no step of the caller follows.
+pub(crate) fn find_minimiser(
+    problem: &Problem<'_>,
+    memory: Option<usize>,
+    caller: Control<'_>,
+) -> Option<Vec<f64>> {
+    let mut settings = Settings::default().max_cycles(LINEARISING_CYCLES);
+    settings.memory = memory;
     let options = Options::default().strategy(Strategy::Restart).settings(settings);
+    let (start, interruptions) = (vec![0.0; problem.dimension()], Interruptions(caller.observer));
     let found =
-        minimize(problem, &vec![0.0; problem.dimension()], &options, Control::default()).ok()?;
-    matches!(found.status, Status::Converged | Status::Stalled).then(|| found.point.to_vec())
+        minimize(problem, &start, &options, Control::default().observer(&interruptions)).ok()?;
+    matches!(found.status, Status::Converged | Status::Stalled | Status::Interrupted)
+        .then(|| found.point.to_vec())
 }
 
 fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {

@@ -129,7 +129,7 @@ impl Rounds<'_> {
                         (engine, next.depth) = (engine_for(CoarseLevel::Steps)?, 1);
                     }
                     match &mut engine {
-                        Engine::Restart(cycle) => cycle.round(scaling, &mut next),
+                        Engine::Restart(cycle) => cycle.round(scaling, options, &mut next),
                         Engine::Face(cycle) => face_round(cycle, scaling, &mut next),
                         Engine::Columns => column_round(scaling, options, control, &mut next),
                         Engine::Windows => window(prepared, control, &mut next),

@@ -10,13 +10,13 @@ use pit_core::internal::is_stopping;
 use pit_core::support::{add_scaled, norm};
 use pit_core::{Control, Status};
 
-use super::advice;
 use super::iterates::Iterates;
 use super::multilevel::WorkingSet;
 use super::newton::{self, Accuracy, Budget, Factors, LocalModel, Outcome};
 use super::scaling::Scaling;
 use super::schedule::{TestSchedule, Triggers, larger_budget};
 use super::ties;
+use super::{advice, collinear};
 use crate::options::Options;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
@@ -181,6 +181,9 @@ impl<'a> StoppingTest<'a> {
                 Outcome::Unfinished(found) => (found, None),
             };
         let theirs = set.placed_in(&point, &found);
+        if let Some(verdict) = self.among_collinear(&factors, &found, &theirs, iterates, triggers) {
+            return Some(verdict);
+        }
         let minimiser =
             minimiser.filter(|_| ties::is_stationary(whole, &theirs, |at| !set.has(at)));
         if minimiser.is_none() && problem.change(&part, &found).partial_cmp(&0.0) != Some(Less) {
@@ -200,6 +203,11 @@ impl<'a> StoppingTest<'a> {
                 Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
                 Outcome::Unfinished(found) => (found, None),
             };
+        if let Some(verdict) =
+            self.among_collinear(&self.factors, &found, &found, iterates, triggers)
+        {
+            return verdict;
+        }
         let change = problem.change(&point, &found);
         // A term that is not convex can lead Newton's method uphill.
         let is_sure = minimiser.is_some() && problem.is_own_quadratic();
@@ -241,6 +249,50 @@ impl<'a> StoppingTest<'a> {
             return self.give_up(Status::Stalled, &cause, iterates);
         }
         Verdict::GoOn(None)
+    }
+
+    /// The verdict on a regression, if the `factors` show nearly dependent columns at the point that Newton's
+    /// method has `found`, which is `whole` in all the balanced unknowns.
+    fn among_collinear(
+        &self,
+        factors: &Factors<'_>,
+        found: &[f64],
+        whole: &[f64],
+        iterates: &Iterates,
+        triggers: Triggers,
+    ) -> Option<Verdict> {
+        let user = self.scaling.user;
+        let is_loss = user.matrix().is_some() && user.smooth().facts().well_posed;
+        if !is_loss || self.runaways.is_some() || !factors.is_nearly_singular(found) {
+            return None;
+        }
+        let refit =
+            collinear::refit(user, &self.scaling.to_user(whole), self.options, self.control)?;
+        if is_stopping(self.control) {
+            return Some(Verdict::GoOn(None));
+        }
+        let (status, note) = collinear::outcome(user, &refit, self.options.tolerance);
+        if !self.options.follows_method() {
+            return Some(Verdict::End { status, note, point: Some(refit.point) });
+        }
+        // A method's own steps would never move along such columns. Where that loses nothing, the usual test decides.
+        let fall = self.scaling.problem().objective(whole) - refit.objective;
+        if status == Status::Converged && fall <= self.options.tolerance * refit.objective {
+            return None;
+        }
+        let cause = format!(
+            "the columns {} are nearly dependent, and the objective can still fall by {:.2e}, which this \
+             method would not reach",
+            refit.columns,
+            self.scaling.objective(iterates.point()) - refit.objective
+        );
+        let is_over =
+            triggers.reached || triggers.stuck || self.schedule.is_out_of_reach(iterates, fall);
+        Some(if is_over {
+            self.give_up(Status::Stalled, &cause, iterates)
+        } else {
+            Verdict::GoOn(None)
+        })
     }
 
     /// The cycle keeps what Newton's method has `found`, which is `theirs` in the user's unknowns, unless

@@ -1,6 +1,6 @@
 //! The method's own iterates, window after window.
 
-use pit_core::{Control, Status};
+use pit_core::{Control, Route, Status};
 
 use super::abort::Abort;
 use super::fista::fista_steps;
@@ -23,11 +23,12 @@ pub(super) fn window(
         Status::Diverged => return Err(Abort::Diverged),
         _ => iterates.state = report.state.to_vec(),
     }
-    iterates.steps += length;
+    iterates.steps += report.steps;
     iterates.fine_steps += report.fine_steps as usize;
     iterates.coarse_steps += report.coarse_steps as usize;
     iterates.cycles += report.cycles.max(1);
-    iterates.coarsening = report.coarsening;
+    iterates.coarsening =
+        if report.route == Route::Sequential { Vec::new() } else { report.coarsening };
     report.notes.into_iter().for_each(|note| iterates.note(note));
     Ok(())
 }

@@ -9,7 +9,7 @@ use crate::step::FactorLimit;
 use crate::terms::{Coarsening, Costs, Curvature, Problem};
 
 /// The bytes that all factors may take.
-pub(super) fn factor_memory(options: &Options) -> usize {
+pub(crate) fn factor_memory(options: &Options) -> usize {
     options.settings.memory.map_or(DEFAULT_FACTOR_MEMORY, |bytes| bytes / MEMORY_PARTS)
 }
 

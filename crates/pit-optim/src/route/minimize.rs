@@ -4,9 +4,9 @@ use pit_core::{Algorithm, Settings};
 
 use super::factors::factor_memory;
 use super::thresholds::{
-    ACTIVE_SET_PARTS, FEWEST_IMPLICIT_LEVELS, LONGEST_CHEBYSHEV, LONGEST_IMPLICIT, LONGEST_WINDOW,
-    LOOP_WINDOW_PARTS, MGRIT_WINDOW_PARTS, RESTART_COARSENING, SHORTEST_LOOP_WINDOW,
-    SHORTEST_MGRIT_WINDOW,
+    ACTIVE_SET_PARTS, FEWEST_IMPLICIT_LEVELS, LARGEST_RESTART_COARSENING, LONGEST_CHEBYSHEV,
+    LONGEST_IMPLICIT, LONGEST_WINDOW, LOOP_WINDOW_PARTS, MGRIT_WINDOW_PARTS, RESTART_COARSENING,
+    SHORTEST_LOOP_WINDOW, SHORTEST_MGRIT_WINDOW,
 };
 use crate::coarse::Scheme;
 use crate::options::{Coarse, Options};
@@ -63,6 +63,7 @@ pub(crate) fn for_minimize(setup: &Setup<'_>, options: &Options) -> (MinimizeRou
 fn restart_plan(setup: &Setup<'_>, options: &Options) -> (RestartPlan, &'static str) {
     let (problem, memory) = (setup.problem, factor_memory(options));
     let coarsening = options.settings.coarsening.first().copied().unwrap_or(RESTART_COARSENING);
+    let coarsening = coarsening.min(LARGEST_RESTART_COARSENING);
     // On a mesh, the active set method would move the edge of a contact zone by only one point a round.
     let joint = setup.can_solve_jointly()
         && problem.mesh().is_none()

@@ -15,7 +15,7 @@ mod thresholds;
 
 pub(crate) use auto::for_iterate;
 pub(crate) use coarse::Chooser;
-pub(crate) use factors::{FactorPrice, NewtonPolicy, factor_limit};
+pub(crate) use factors::{FactorPrice, NewtonPolicy, factor_limit, factor_memory};
 pub(crate) use iterate::{IterateRoute, by_cycles};
 pub(crate) use level::{CoarseLevel, resolved};
 pub(crate) use minimize::{MinimizeRoute, RestartPlan, for_minimize, window_length};

@@ -79,6 +79,9 @@ pub(crate) const FEWEST_NEW_COLUMNS: usize = 48;
 /// Each level's step is this many times longer. Its relaxation then covers the range of stiffness
 /// between it and the next in a few steps.
 pub(super) const RESTART_COARSENING: usize = 4;
+/// A cycle takes a multiple of this many steps on each level, and nothing ends it sooner. Beyond this factor the
+/// steps alone would take longer than whole runs with the default.
+pub(super) const LARGEST_RESTART_COARSENING: usize = 1 << 10;
 /// Implicit levels need a factor each. With room for fewer, they reach no further than Chebyshev steps.
 pub(super) const FEWEST_IMPLICIT_LEVELS: usize = 16;
 /// The longest implicit step, in fine steps. It is past any condition number that rounding allows.

@@ -8,6 +8,7 @@ mod levels;
 mod pointers;
 mod problem;
 pub mod prox;
+mod refit;
 mod rows;
 mod smooth;
 mod spectrum;
@@ -21,6 +22,8 @@ pub use levels::{Coarsening, Coupling, FaceHessian, Interpolation};
 pub use pit_core::support::{vector_width, vectorize};
 pub use problem::Problem;
 pub use prox::Proximable;
+pub use prox::piece::{Segment, segment};
+pub use refit::{Refit, RefitLimits};
 pub use rows::{Product, Rows};
 pub use smooth::{
     Facts, Hessian, Levels, MatrixTerm, MeshTerm, Samples, Smooth, Structure, Unpenalised,

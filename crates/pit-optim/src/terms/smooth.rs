@@ -8,6 +8,7 @@ use super::curvature::Curvature;
 use super::kernel::Kernel;
 use super::levels::{Coarsening, Coupling, FaceHessian, Interpolation};
 use super::prox::Separable;
+use super::refit::{Refit, RefitLimits};
 use super::rows::{Product, Rows};
 use super::units::Units;
 
@@ -206,6 +207,17 @@ pub trait MatrixTerm: Levels {
 
     /// Where the gradient has kinks, if it is smooth everywhere else.
     fn switches(&self) -> Option<&dyn Switches> {
+        None
+    }
+
+    /// For a loss on data, plus these `pieces`: the lowest point near `point`, if the columns that are free
+    /// there are nearly dependent.
+    fn refit(
+        &self,
+        _point: &[f64],
+        _pieces: &Separable,
+        _limits: &RefitLimits<'_>,
+    ) -> Option<Refit> {
         None
     }
 

@@ -35,6 +35,23 @@ pub(super) fn memory(ranks: Option<&dyn Communicator>) -> u64 {
     [machine, cgroup_memory(&file), granted].into_iter().flatten().min().unwrap_or(USUAL_MEMORY)
 }
 
+/// The bytes that this process may still map, if `ulimit -v` or `ulimit -d` limits them.
+pub(super) fn address_space(file: Source<'_>) -> Option<u64> {
+    let number = |text: &str, name: &str| {
+        let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
+        rest.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let limits = file("/proc/self/limits")?;
+    let left = |(limit, used)| {
+        let limit = number(&limits, limit)?;
+        Some(limit.saturating_sub(number(&file("/proc/self/status")?, used)? << 10))
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")]
+        .into_iter()
+        .filter_map(left)
+        .min()
+}
+
 /// What Slurm shows of this process's job. An `srun` outside `sbatch` puts its memory into no variable.
 static JOB: LazyLock<Option<String>> = LazyLock::new(|| {
     let job = variable("SLURMD_NODENAME").and(variable("SLURM_JOB_ID"))?;
@@ -161,6 +178,22 @@ mod tests {
             let own = [("/proc/self/mountinfo", mounts), ("/proc/self/cgroup", groups)];
             assert_eq!(cgroup_memory(&source(&[&own[..], &limits].concat())), expected, "{groups}");
         }
+    }
+
+    #[test]
+    fn what_is_mapped_already_counts_against_a_ulimit() {
+        let status =
+            ("/proc/self/status", "VmPeak:\t 9 kB\nVmSize:\t       3 kB\nVmData:\t       1 kB\n");
+        let left = |space: &str, data: &str| {
+            let limits = format!(
+                "Max data size   {data}  unlimited  bytes\nMax address space  {space}  99999  bytes\n"
+            );
+            address_space(&source(&[status, ("/proc/self/limits", &limits)]))
+        };
+        assert_eq!(left("unlimited", "unlimited"), None);
+        assert_eq!(left("10240", "unlimited"), Some(7168));
+        assert_eq!(left("10240", "2048"), Some(1024));
+        assert_eq!(left("1024", "unlimited"), Some(0));
     }
 
     #[test]

@@ -11,6 +11,8 @@ use crate::error::Error;
 /// factor's pattern; and its vectors, orders and work space.
 const BYTES_PER_NONZERO: usize = 48;
 const BYTES_PER_UNKNOWN: usize = 200;
+/// What a thread maps before it holds anything: its stack, and an arena of glibc's allocator.
+const THREAD_MAPPING: usize = (8 + 64) << 20;
 /// A solution apart from its point, and its line in the report.
 const BYTES_PER_SOLUTION: usize = 600;
 
@@ -27,6 +29,11 @@ impl MemoryBudget {
     /// What the user has `given`, or about half of the least that any of the `ranks` has of its `node`.
     pub fn new(given: Option<usize>, node: &Node, ranks: Option<&dyn Communicator>) -> Self {
         let mut share = limits::memory(ranks) as f64 / node.processes as f64;
+        let mappable = limits::address_space(&limits::file).map(|bytes| {
+            let threads = (THREAD_MAPPING * node.threads().max(1)) as f64;
+            (bytes as f64 - threads).max(0.5 * bytes as f64)
+        });
+        share = share.min(mappable.unwrap_or(share));
         if let Some(ranks) = ranks {
             share = ranks.all_gather(&[share]).into_iter().fold(share, f64::min);
         }
@@ -34,7 +41,8 @@ impl MemoryBudget {
         let half = 1 << (0.55 * share).log2() as u32;
         let budget = Self {
             limit: (share as usize).min(given.unwrap_or(usize::MAX)),
-            planned: given.unwrap_or(half),
+            // Beyond a limit on the address space the process would not swap, but abort.
+            planned: given.filter(|&given| mappable.is_none() || given < half).unwrap_or(half),
         };
         let size = |bytes: usize| ByteSize::b(bytes as u64);
         tracing::info!(
@@ -56,7 +64,7 @@ impl MemoryBudget {
         let (states, size) = (8 * 12 * unknowns, |bytes: usize| ByteSize::b(bytes as u64));
         if needed + states > self.limit {
             return Err(Error::Invalid(format!(
-                "a problem with {unknowns} unknowns needs about {} of memory, but the limit (--memory, or this process's share of the machine or the job) is {}",
+                "a problem with {unknowns} unknowns needs about {} of memory, but the limit (--memory, ulimit, or this process's share of the machine or the job) is {}",
                 size(needed + states),
                 size(self.limit)
             )));

@@ -9,6 +9,8 @@ mod kernel;
 mod loss;
 mod losses;
 mod multinomial;
+mod pivoted;
+mod refit;
 mod rows;
 mod separation;
 mod term;

@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 use pit_core::internal::{Span, Switches};
 use pit_core::support::{Scratch, dot};
 use pit_optim::internal::{
-    Coarsening, FaceHessian, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
+    Coarsening, FaceHessian, Levels, MatrixTerm, Refit, RefitLimits, Rows, Structure, Units,
+    Unpenalised,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
@@ -15,6 +16,7 @@ use super::design::Design;
 use super::hessian::WeightedGram;
 use super::kernel::RegressionKernel;
 use super::loss::Loss;
+use super::refit::Refitting;
 use super::{balance, rows, separation};
 use crate::data::{ColumnNames, Csr};
 use crate::linalg::SparseKernel;
@@ -173,6 +175,11 @@ impl<L: Loss> MatrixTerm for Regression<L> {
 
     fn switches(&self) -> Option<&dyn Switches> {
         (!self.loss.kinks().is_empty()).then_some(self)
+    }
+
+    fn refit(&self, point: &[f64], pieces: &Separable, limits: &RefitLimits<'_>) -> Option<Refit> {
+        Refitting { design: &self.design, loss: self.loss, pieces, names: &self.names }
+            .run(point, limits)
     }
 
     fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use pit_core::support::{Random, add_scaled, dot};
+use pit_core::support::{Random, add_scaled, dot, norm};
 
 use super::vectors::{is_finite, magnitude};
 use crate::terms::prox::Piece;
@@ -35,11 +35,18 @@ const FAIR: f64 = 0.03;
 const OTHER_SIDE: f64 = -0.618_033_988_749_895;
 /// The share of an increment that still changes the last digits of every sum.
 const FAINT: f64 = 1e-7;
+/// Responses to opposite moves that differ by this factor are not linear. An exponential's are then each within
+/// a factor of three of its slope.
+const LOPSIDED: f64 = 10.0;
 /// Below this share of its row, a response may be that of another member of the group.
 const WEAK: f64 = 0.3 * SHARE;
 /// A product is clear of the rounding if that is at most this share of it.
 const CLEAR: f64 = 1e-6;
+/// The rounding of a gradient in single precision, with room for its sums.
+const COARSEST: f64 = 1e-6;
 const PROBES: usize = 3;
+/// So few probes can underrate a row's span by this factor, beside the root of its length.
+const UNDERRATED: f64 = 10.0;
 
 pub(super) struct Differences<'a> {
     problem: &'a Problem<'a>,
@@ -78,6 +85,8 @@ struct Fit {
     climbing: bool,
     /// The response to the best increment is small beside the row, and may be that of another unknown.
     weak: bool,
+    /// There is no other in its group.
+    is_alone: bool,
 }
 
 /// The increments to try in turn: near the unknown's own size first, then any size at all. Those
@@ -109,7 +118,7 @@ impl<'a> Differences<'a> {
             errors: Vec::new(),
             noise: Vec::new(),
             last_stride: Cell::new(1.0),
-            cost: 3 * PROBES + 1,
+            cost: 4 * PROBES + 1,
         };
         (0..PROBES).for_each(|_| own.probe_spans(&mut random));
         match source {
@@ -137,14 +146,17 @@ impl<'a> Differences<'a> {
     pub(super) fn rows(self: &Rc<Self>) -> Rows<'a> {
         let mut product = vec![0.0; self.point.len()];
         self.apply(&self.point, &mut product);
+        let size = |at: usize| (self.diagonal[at] * self.point[at]).abs().max(self.spans[at]);
+        let sizes: Vec<f64> = (0..self.point.len()).map(size).collect();
+        // A long stride may have met a wall, but Hu is no larger than its summands.
+        let most = sizes.iter().map(|size| UNDERRATED * (sizes.len() as f64).sqrt() * size);
+        product.iter_mut().zip(most).for_each(|(entry, most)| *entry = entry.min(most).max(-most));
         let rounding = product.iter().map(|entry| Rows::rounding_of_sum(1, entry.abs())).collect();
         let loads = product
             .iter()
             .zip(&self.gradient)
             .map(|(entry, slope)| (entry - slope).abs())
             .collect();
-        let size = |at: usize| (self.diagonal[at] * self.point[at]).abs().max(self.spans[at]);
-        let sizes = (0..self.point.len()).map(size).collect();
         let own = self.clone();
         let product =
             Box::new(move |vector: &[f64], product: &mut [f64]| own.apply(vector, product));
@@ -183,9 +195,23 @@ impl<'a> Differences<'a> {
     fn probe_spans(&mut self, random: &mut Random) {
         let signed: Vec<f64> =
             self.point.iter().map(|value| value.copysign(random.uniform() - 0.5)).collect();
-        let response = self.response(FAINT, &signed);
+        // Far from the origin even a faint move can take an exponential to overflow. Its two sides then differ.
+        let (mut share, mut response) = (FAINT, self.response(FAINT, &signed));
+        for shorter in [FAINT / RUNG, FAINT / RUNG.powi(2)] {
+            let sizes = [norm(&response), norm(&self.response(-share, &signed))];
+            if sizes
+                .iter()
+                .all(|size| size.is_finite() && *size <= LOPSIDED * sizes[0].min(sizes[1]))
+            {
+                break;
+            }
+            let fainter = self.response(shorter, &signed);
+            if norm(&fainter).is_normal() {
+                (share, response) = (shorter, fainter);
+            }
+        }
         for (span, change) in self.spans.iter_mut().zip(response) {
-            *span = span.max(if change.is_finite() { change.abs() / FAINT } else { 0.0 });
+            *span = span.max(if change.is_finite() { change.abs() / share } else { 0.0 });
         }
     }
 
@@ -203,8 +229,10 @@ impl<'a> Differences<'a> {
     fn fit(&mut self, group: usize, groups: usize) {
         let (n, mut random) = (self.point.len(), Random::new(1, group as u64));
         let members = (group..n).step_by(groups).filter(|&at| !self.is_held(at));
-        let mut open: Vec<Fit> =
-            members.map(|at| Fit { at, mismatch: POOR, climbing: false, weak: false }).collect();
+        let is_alone = group + groups >= n;
+        let mut open: Vec<Fit> = members
+            .map(|at| Fit { at, mismatch: POOR, climbing: false, weak: false, is_alone })
+            .collect();
         for attempt in 0..ATTEMPTS {
             let mut shift = vec![0.0; n];
             for &Fit { at, climbing, .. } in &open {
@@ -240,7 +268,7 @@ impl<'a> Differences<'a> {
     fn update(&mut self, fit: &mut Fit, increment: f64, [first, second]: [f64; 2]) -> bool {
         let (at, mismatch) = (fit.at, ((first - second) / first).abs());
         let is_beyond = fit.mismatch <= FAIR
-            && !fit.weak
+            && (!fit.weak || (fit.is_alone && self.spans[at] > 0.0))
             && increment > self.increments[at]
             && (first.abs() - self.diagonal[at]).abs() > POOR * self.diagonal[at];
         let better = !is_beyond && (mismatch < fit.mismatch || (fit.weak && mismatch <= GOOD));
@@ -317,9 +345,17 @@ impl<'a> Differences<'a> {
         // An unknown with no measured curvature has no measured scale either.
         (0..shift.len()).filter(|&at| self.diagonal[at] == 0.0).for_each(|at| shift[at] = 0.0);
         // Both moves go one way, so that a kink at the point does not count.
-        let mut error = self.response(1.0, &shift);
-        add_scaled(&mut error, 1.0 / OTHER_SIDE, &self.response(-OTHER_SIDE, &shift));
-        error.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
-        error
+        let towards = |side: f64| {
+            let mut error = self.response(side, &shift);
+            add_scaled(&mut error, 1.0 / OTHER_SIDE, &self.response(-OTHER_SIDE * side, &shift));
+            error.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
+            error
+        };
+        // More than any rounding is a wall, which lies to one side only.
+        let error = towards(1.0);
+        if norm(&error) <= COARSEST * (norm(&self.spans) + norm(&self.gradient)) {
+            return error;
+        }
+        std::cmp::min_by(error, towards(-1.0), |one, other| norm(one).total_cmp(&norm(other)))
     }
 }

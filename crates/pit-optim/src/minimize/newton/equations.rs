@@ -1,6 +1,8 @@
 //! Newton's equations on a face, by preconditioned conjugate gradients. They may be singular, and
 //! then either have many solutions or show a direction in which the objective falls linearly.
 
+use std::cell::Cell;
+
 use pit_core::internal::Page;
 use pit_core::support::{add_scaled, dot};
 
@@ -26,6 +28,10 @@ const BLOCKED: f64 = 1e-2;
 const SINGULAR_FACE: f64 = 2000.0;
 /// The share of a short step that rounding may drive.
 const NEXT_TO_NOTHING: f64 = 1e-2;
+/// Nearly dependent columns give a direction at most this many times the least curvature that can be told from
+/// zero, and a slope of at most this share of the loads. Along exactly dependent ones l1 has a larger slope.
+const NEARLY_FLAT: f64 = 1e6;
+const FAINT: f64 = 1e-7;
 
 #[derive(Default)]
 pub(super) struct Direction {
@@ -54,6 +60,8 @@ pub(super) struct Equations<'a> {
     pub(super) preconditioner: Preconditioner<'a>,
     pub(super) accuracy: Accuracy,
     pub(super) quadratic: bool,
+    /// Set once a direction has next to no curvature, but a slope.
+    pub(super) has_met_flat: &'a Cell<bool>,
 }
 
 impl Equations<'_> {
@@ -149,14 +157,20 @@ impl Equations<'_> {
             let is_noise = |part: &[f64]| {
                 unit * dot(&residual, part).abs() <= local.measured_error_along(part)
             };
-            if energy <= local.least_energy(&search) {
+            let least = local.least_energy(&search);
+            if energy <= NEARLY_FLAT * least
+                && unit * slope <= FAINT * magnitude(&local.rows.loads, &search)
+            {
+                self.has_met_flat.set(true);
+            }
+            if energy <= least {
                 // A negative curvature of a convex term shows how coarse its data is.
                 let size = local.diagonal_energy(&search);
                 let drift = if self.quadratic { DRIFT.max(-100.0 * energy / size) } else { DRIFT };
                 let meaningless = if local.is_exact() {
                     unit * slope <= drift * magnitude(&local.rows.loads, &search)
                 } else {
-                    let length = slope / local.least_energy(&search).max(f64::EPSILON * size);
+                    let length = slope / least.max(f64::EPSILON * size);
                     doubtful && long_part(length).is_none_or(|part| is_noise(&part))
                 };
                 return if meaningless { Err(search) } else { ended(step, false, Some(search)) };

@@ -1,6 +1,10 @@
 //! Factors of the Hessian, which precondition Newton's equations.
 
+use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::Arc;
+
+use pit_core::support::{Random, add_scaled, dot, norm};
 
 use crate::options::Options;
 use crate::route::{FactorPrice, NewtonPolicy};
@@ -10,6 +14,12 @@ use crate::terms::{Curvature, FaceHessian, FactorError, Hessian, Problem};
 /// This share of the diagonal is added before factoring. It is far above the rounding of a
 /// Cholesky factorisation, so a singular matrix has a factor too. Conjugate gradients take it back.
 const SHIFT: f64 = 1e-10;
+/// Each shrinks a direction by the ratio of the shift to its eigenvalue, and leaves one that is far below.
+const INVERSE_ITERATIONS: usize = 5;
+/// A random vector has less than this along a given direction in one of 100,000 cases.
+const DIED_OUT: f64 = 3e-6;
+/// A curvature of this share of the diagonal is what the rounding of a null vector itself gives.
+const SINGULAR: f64 = 4.0 * f64::EPSILON * f64::EPSILON;
 
 pub(crate) struct Factors<'a> {
     problem: &'a Problem<'a>,
@@ -17,6 +27,8 @@ pub(crate) struct Factors<'a> {
     policy: NewtonPolicy,
     curvature: Option<Arc<dyn Curvature>>,
     last: Option<Factored>,
+    /// Equations without a factor have met a direction of next to no curvature.
+    pub(super) has_met_flat: Rc<Cell<bool>>,
 }
 
 pub(crate) struct Factored {
@@ -26,7 +38,14 @@ pub(crate) struct Factored {
 
 impl<'a> Factors<'a> {
     pub(crate) fn new(problem: &'a Problem<'a>, cache: CurvatureCache, options: &Options) -> Self {
-        Self { problem, cache, policy: NewtonPolicy::new(options), curvature: None, last: None }
+        Self {
+            problem,
+            cache,
+            policy: NewtonPolicy::new(options),
+            curvature: None,
+            last: None,
+            has_met_flat: Rc::default(),
+        }
     }
 
     /// Puts a Hessian that varies at `point`.
@@ -43,6 +62,39 @@ impl<'a> Factors<'a> {
     /// Whether the problem is a linear system whose matrix has proved far from singular.
     pub(super) fn is_definite(&self) -> bool {
         self.cache.proof.get().is_some()
+    }
+
+    /// Whether the Hessian at `point` shows signs of an eigenvalue that is not zero, but too small for it to tell.
+    /// The last factor finds one by inverse iteration.
+    pub(crate) fn is_nearly_singular(&self, point: &[f64]) -> bool {
+        let Some(Factored { free, shifted }) = &self.last else { return self.has_met_flat.get() };
+        let mut random = Random::new(0, 0);
+        let mut probe: Vec<f64> =
+            free.iter().map(|&free| f64::from(free) * (random.uniform() - 0.5)).collect();
+        for _ in 0..INVERSE_ITERATIONS {
+            shifted.factor.solve(&mut probe);
+            if norm(&probe) < DIED_OUT {
+                return self.has_met_flat.get();
+            }
+        }
+        // Products through the data take out what the factor's rounding has left of other directions.
+        let Some(rows) = self.problem.rows(point) else { return false };
+        let mut product = vec![0.0; probe.len()];
+        for _ in 0..INVERSE_ITERATIONS {
+            (rows.product)(&probe, &mut product);
+            let size: f64 =
+                rows.diagonal.iter().zip(&probe).map(|(entry, part)| entry * part * part).sum();
+            if dot(&probe, &product) <= SINGULAR * size {
+                return false;
+            }
+            product
+                .iter_mut()
+                .zip(free)
+                .for_each(|(value, &free)| *value *= f64::from(free) / shifted.shift);
+            shifted.factor.solve(&mut product);
+            add_scaled(&mut probe, -1.0, &product);
+        }
+        norm(&probe) >= DIED_OUT
     }
 
     /// The factor that the test of convexity has left, if it serves the `free` unknowns.

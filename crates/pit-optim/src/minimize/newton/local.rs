@@ -101,6 +101,12 @@ impl<'a> LocalModel<'a> {
         self.rows.diagonal.iter().zip(direction).map(|(entry, part)| entry * part * part).sum()
     }
 
+    /// The largest of the `forces`, in the units in which the Hessian has a unit diagonal.
+    pub(super) fn scaled_size(&self, forces: &[f64]) -> f64 {
+        let rows = forces.iter().zip(&self.rows.diagonal).filter(|(_, entry)| entry.is_normal());
+        rows.map(|(force, entry)| force.abs() / entry.sqrt()).fold(0.0, f64::max)
+    }
+
     /// The least `dᵀHd` that can be told from zero.
     pub(super) fn least_energy(&self, direction: &[f64]) -> f64 {
         match &self.differences {

@@ -20,7 +20,7 @@ mod vectors;
 pub(crate) use budget::Budget;
 pub(crate) use factors::{Factored, Factors};
 pub(crate) use local::{Accuracy, DRIFT, LocalModel};
-pub(crate) use outcome::{Outcome, UNBOUNDED};
+pub(crate) use outcome::{INDEFINITE, Outcome, UNBOUNDED};
 pub(crate) use start::{fits_worse_than_none, origin};
 
 use crate::terms::Problem;

@@ -1,6 +1,6 @@
 //! Directions with no curvature, and the signs that the objective falls for ever along one.
 
-use pit_core::support::norm;
+use pit_core::support::{Random, norm};
 
 use super::face::Face;
 use super::local::LocalModel;
@@ -11,6 +11,9 @@ use crate::terms::Problem;
 
 /// At this share of the way, the objective has 10⁻⁸ of its rounding at the end.
 const NEARER: f64 = 1e-4;
+/// A ray is checked this many times as far out, where the rounding of a quadratic is the square of this larger.
+const FURTHER: f64 = 16.0;
+const NOISE_SAMPLES: usize = 4;
 /// A step that multiplies the point's size by this is a leap.
 const LEAP: f64 = 10.0;
 
@@ -77,15 +80,28 @@ pub(super) fn has_run_off(
     }
     // The objective has fallen until its slope was lost in the rounding of so large a point. The fall
     // shows nearer in too, where values can be trusted, and twice as far out there is still no wall.
+    // Further out the ray must go on falling, unless samples show that rounding would hide that.
     let rounding = 100.0 * f64::EPSILON * size;
     let objective_at = |share: f64| {
         let along = point.iter().zip(start).map(|(end, start)| start + share * (end - start));
         problem.objective(&along.collect::<Vec<_>>())
     };
+    let is_noisy = || {
+        let mut random = Random::new(0, 4);
+        (0..NOISE_SAMPLES).any(|_| {
+            let shaken = point
+                .iter()
+                .map(|value| value * (1.0 + 8.0 * f64::EPSILON * (random.uniform() - 0.5)));
+            (problem.objective(&shaken.collect::<Vec<_>>()) - local.objective).abs()
+                * FURTHER.powi(2)
+                >= 0.1 * fall
+        })
+    };
     let lost = || {
         size > 1e3 * magnitude(&local.rows.sizes, start)
             && objective_at(NEARER) <= first_objective - 0.5 * NEARER * fall
             && objective_at(2.0) <= local.objective + 10.0 * rounding
+            && (objective_at(FURTHER) <= first_objective - 0.5 * FURTHER * fall || is_noisy())
     };
     (endless || (fall <= rounding && lost())).then(|| UNBOUNDED.to_owned())
 }

@@ -9,7 +9,7 @@ use super::equations::{Direction, Equations, Preconditioner};
 use super::face::Face;
 use super::factors::Factors;
 use super::local::{Accuracy, LocalModel};
-use super::outcome::{Outcome, UNBOUNDED};
+use super::outcome::{INDEFINITE, Outcome, UNBOUNDED};
 use super::rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
 use super::search::Search;
 use super::start::origin;
@@ -24,6 +24,10 @@ const ROUND: f64 = 6.0;
 const CANCELLED: f64 = 1e-6;
 /// Unknowns whose multipliers vanish can be caught and freed in turn, by steps that change nothing.
 const MOST_QUIET_ROUNDS: usize = 8;
+/// At rest the objective falls by no more than its last digits, which is far below this share of the tolerance.
+const CLEARLY: f64 = 1e-3;
+/// Over so many rounds the forces shrink at least this much, even at a minimiser with no curvature.
+const SHRUNK: f64 = 1e-2;
 
 pub(super) struct Newton<'a, 'b, 'f> {
     problem: &'a Problem<'a>,
@@ -56,6 +60,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step
         // changed the face.
         let (mut quiet, mut idle, mut caught) = (0, 0, false);
+        // The forces in the first of those short steps.
+        let mut first_force = 0.0;
         loop {
             budget.spend(ROUND + local.cost());
             if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
@@ -83,8 +89,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 face.moved(&local.point, 1.0, &direction.step)
             } else {
                 match self.advance(&local, &face, &direction, budget) {
-                    Some(point) => held_back(problem, &local, point),
-                    None => return Outcome::Unbounded(UNBOUNDED.to_owned(), local.point),
+                    Ok(point) => held_back(problem, &local, point),
+                    Err(cause) => return Outcome::Unbounded(cause.to_owned(), local.point),
                 }
             };
             // Steps only tend to a minimiser at the origin, beside which none is short. Where the term
@@ -103,9 +109,28 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             let spent = local.is_level(gain, last_digit);
             let needed = if self.factors.is_definite() { 1 } else { 2 };
             let confirmed = quiet >= needed && !caught && spent;
+            // Short steps that leave the forces as they are come from a Hessian that was measured wrong.
+            let force = local.scaled_size(&face.forces);
+            first_force = if quiet <= 1 { force } else { first_force };
+            let is_working = || {
+                local.is_exact()
+                    || force <= SHRUNK * first_force
+                    || local.has_only_noise(&face.forces)
+            };
             let rests = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
-            if rests && local.is_balanced(&face.forces, self.accuracy) {
-                return Outcome::Rest(point, local);
+            if rests
+                && local.is_balanced(&face.forces, self.accuracy)
+                && (confirmed || unmoved || is_working())
+            {
+                let Some(lower) = self.downhill(&local, &face, &point, budget) else {
+                    return Outcome::Rest(point, local);
+                };
+                (local, quiet) =
+                    (LocalModel::with(problem, lower, ScaleSource::Search(whole_budget)), 0);
+                if budget.spend(0.0) {
+                    continue;
+                }
+                return Outcome::Unfinished(local.point);
             }
             // Differences taken at the level of rounding can go round in circles.
             let is_idle = spent
@@ -127,13 +152,45 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             if (unmoved && (rests || caught == was_caught)) || !budget.spend(0.0) {
                 return Outcome::Unfinished(point);
             }
-            let scales = local.scales_for(&point).filter(|_| short);
+            let scales = local.scales_for(&point).filter(|_| short && quiet < MOST_QUIET_ROUNDS);
             local = LocalModel::with(
                 problem,
                 point,
                 scales.unwrap_or(ScaleSource::Search(whole_budget)),
             );
         }
+    }
+
+    /// A point along the forces themselves that is clearly lower than where Newton's method has come to `rest`.
+    /// There is one if finite differences have taken a real slope for rounding.
+    fn downhill(
+        &self,
+        local: &LocalModel<'_>,
+        face: &Face,
+        rest: &[f64],
+        budget: &mut Budget<'_>,
+    ) -> Option<Vec<f64>> {
+        if local.is_exact() {
+            return None;
+        }
+        let rows = face.forces.iter().zip(&local.rows.diagonal);
+        let direction: Vec<f64> = rows
+            .map(|(force, entry)| if entry.is_normal() { force / entry } else { 0.0 })
+            .collect();
+        let (problem, forces) = (self.problem, &face.forces[..]);
+        let clearly = Accuracy::of(CLEARLY * self.accuracy.objective);
+        if local.is_level(dot(forces, &direction), clearly) {
+            return None;
+        }
+        let lower =
+            Search { problem, face, point: &local.point, gradient: &local.gradient, forces }
+                .along(&direction, budget);
+        // Values and slopes round in different ways, so a fall that both show is real.
+        let falls = [
+            problem.objective(rest) - problem.objective(&lower),
+            -local.height_of(problem, &lower),
+        ];
+        falls.iter().all(|&fall| fall > 0.0 && !local.is_level(fall, clearly)).then_some(lower)
     }
 
     /// The direction, which a resumed run takes from the checkpoint in place of factoring again.
@@ -184,9 +241,17 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         let free: Vec<bool> =
             (0..n).map(|at| face.segments[at].is_some() && diagonal[at].is_normal()).collect();
         let (accuracy, quadratic) = (self.accuracy, self.quadratic);
-        let preconditioner = Preconditioner::Diagonal;
-        let mut equations =
-            Equations { local, face, free: &free, preconditioner, accuracy, quadratic };
+        let (preconditioner, has_met_flat) =
+            (Preconditioner::Diagonal, &self.factors.has_met_flat.clone());
+        let mut equations = Equations {
+            local,
+            face,
+            free: &free,
+            preconditioner,
+            accuracy,
+            quadratic,
+            has_met_flat,
+        };
         let spaces =
             (!self.needs_factor).then(|| self.factors.spaces(&local.point, &free)).flatten();
         if let Some(spaces) = &spaces {
@@ -221,22 +286,26 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         direction
     }
 
-    /// The next point, or `None` if the objective falls for ever.
+    /// The next point, or else why the objective falls for ever.
     fn advance(
         &self,
         local: &LocalModel<'_>,
         face: &Face,
         direction: &Direction,
         budget: &mut Budget<'_>,
-    ) -> Option<Vec<f64>> {
+    ) -> Result<Vec<f64>, &'static str> {
         let problem = self.problem;
         let bounded = problem.smooth().facts().well_posed || !self.quadratic;
-        if !bounded && direction.ray.as_ref().is_some_and(|ray| is_open(local, face, ray)) {
-            return None;
+        if let Some(ray) =
+            direction.ray.as_ref().filter(|ray| !bounded && is_open(local, face, ray))
+        {
+            let is_flat = local.energy(ray) >= -local.least_energy(ray);
+            return Err(if is_flat { UNBOUNDED } else { INDEFINITE });
         }
         let (start, gradient) = (&local.point, &local.gradient);
         let search = Search { problem, face, point: start, gradient, forces: &face.forces };
         let mut point = search.along(&direction.step, budget);
+        let searched = point.clone();
         for (at, &old) in start.iter().enumerate() {
             // A search along all unknowns may stop short for one that is alone in its row.
             let is_alone =
@@ -250,13 +319,17 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 point[at] = 0.0;
             }
         }
-        let Some(ray) = &direction.ray else { return Some(point) };
+        // Zero may be a pole of the gradient.
+        if !local.is_exact() && point != searched && !is_finite(&problem.gradient(&point)) {
+            point = searched;
+        }
+        let Some(ray) = &direction.ray else { return Ok(point) };
         let gradient = problem.gradient(&point);
         let mut forces = face.forces.clone();
         for ((force, new), old) in forces.iter_mut().zip(&gradient).zip(&local.gradient) {
             *force -= new - old;
         }
         let search = Search { point: &point, gradient: &gradient, forces: &forces, ..search };
-        Some(search.along(&with_natural_length(face, &point, ray), budget))
+        Ok(search.along(&with_natural_length(face, &point, ray), budget))
     }
 }

@@ -5,6 +5,7 @@ use pit_core::support::dot;
 
 use super::budget::Budget;
 use super::face::Face;
+use super::vectors::is_finite;
 use crate::terms::Problem;
 
 /// A line search ends where this share of the slope is left.
@@ -14,6 +15,10 @@ pub(super) const ENDLESS: f64 = 1e150;
 const MOST_TRIALS: usize = 100;
 /// Trials along the path that bends at the ends of the segments.
 const BENT_TRIALS: f64 = 10.0;
+/// A path that curves away from a pole is halved down to this length.
+const SHORTEST_CURVE: f64 = 1e-6;
+/// It closes in on the pole by at most so many factors of e, which leaves a few digits of the way.
+const MOST_E_FOLDS: f64 = 30.0;
 
 pub(super) struct Search<'a> {
     pub(super) problem: &'a Problem<'a>,
@@ -32,6 +37,11 @@ impl Search<'_> {
         let direction: Vec<f64> =
             (0..point.len()).map(|at| if movable(at) { direction[at] } else { 0.0 }).collect();
         let reach = face.reach(point, &direction);
+        if reach <= 1.0
+            && let Some(inside) = self.short_of_poles(&direction, budget)
+        {
+            return inside;
+        }
         let length = self.straight(&direction, reach, budget);
         let straight = face.moved(point, length, &direction);
         if length < reach || reach >= 1.0 {
@@ -47,6 +57,38 @@ impl Search<'_> {
             length *= ratio;
         }
         straight
+    }
+
+    /// A lower point, if `direction` leads to bounds at which the gradient is infinite, as an entropy's is. No
+    /// minimiser lies there, so those unknowns close in on them exponentially, which is exact for an entropy.
+    fn short_of_poles(&self, direction: &[f64], budget: &mut Budget<'_>) -> Option<Vec<f64>> {
+        let Self { problem, face, point, .. } = *self;
+        if problem.is_quadratic() || problem.smooth().facts().well_posed {
+            return None;
+        }
+        let ends = face.moved(point, 1.0, direction);
+        budget.spend(1.0);
+        let slopes = problem.gradient(&ends);
+        let is_pole =
+            |&at: &usize| !slopes[at].is_finite() && face.room(at, point[at], direction[at]) <= 1.0;
+        let poles: Vec<usize> = (0..point.len()).filter(is_pole).collect();
+        let mut length = 1.0;
+        while !poles.is_empty() && length > SHORTEST_CURVE && budget.spend(2.0) {
+            let mut curved = face.moved(point, length, direction);
+            for &at in &poles {
+                let way = point[at] - ends[at];
+                let nearer =
+                    ends[at] + way * (length * direction[at] / way).max(-MOST_E_FOLDS).exp();
+                curved[at] = if nearer == ends[at] { point[at] } else { nearer };
+            }
+            if problem.objective(&curved) <= problem.objective(point)
+                && is_finite(&problem.gradient(&curved))
+            {
+                return Some(curved);
+            }
+            length *= 0.5;
+        }
+        None
     }
 
     /// The length, at most `reach`, at which the slope along `direction` has about vanished.

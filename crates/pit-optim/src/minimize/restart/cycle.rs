@@ -3,15 +3,18 @@
 use pit_core::{Batch, Control, Error, Stepper};
 
 use super::levels::{CoarseLevels, Failure};
-use crate::minimize::abort::{Abort, poll};
+use crate::minimize::abort::{Abort, poll, steps_between_polls};
 use crate::minimize::fista::fista_steps;
 use crate::minimize::iterates::Iterates;
 use crate::minimize::scaling::Scaling;
+use crate::options::Options;
 use crate::route::RestartPlan;
 use crate::step::Setup;
 
 /// A correction that raises the objective is halved this often before it is given up.
 const HALVINGS: usize = 6;
+/// The steps of the default coarsening stay in one call, which packs the state only once.
+const FEWEST_FUSED: usize = 4;
 
 pub(crate) struct RestartCycle<'a> {
     setup: &'a Setup<'a>,
@@ -29,8 +32,15 @@ impl<'a> RestartCycle<'a> {
     pub(crate) fn round(
         &mut self,
         scaling: &Scaling<'_>,
+        options: &Options,
         iterates: &mut Iterates,
     ) -> Result<(), Abort> {
+        let used = self.plan.coarsening;
+        if let Some(asked) = options.settings.coarsening.first().filter(|&&asked| asked > used) {
+            iterates.note(format!(
+                "a coarsening factor of {asked} would only add steps, so {used} was used"
+            ));
+        }
         iterates.state = scaling.to_balanced(&iterates.state);
         iterates.previous = scaling.to_balanced(&iterates.previous);
         self.cycle(iterates)?;
@@ -149,11 +159,13 @@ impl<'a> RestartCycle<'a> {
     }
 
     fn relax_fine(&self, mut point: Vec<f64>, iterates: &mut Iterates) -> Result<Vec<f64>, Abort> {
-        poll(self.control)?;
-        self.setup
-            .gradient
-            .advance(Batch::single(&mut point, 0, self.plan.coarsening))
-            .map_err(Error::Step)?;
+        let (steps, slice) =
+            (self.plan.coarsening, steps_between_polls(point.len()).max(FEWEST_FUSED));
+        for done in (0..steps).step_by(slice) {
+            poll(self.control)?;
+            let batch = Batch::single(&mut point, 0, slice.min(steps - done));
+            self.setup.gradient.advance(batch).map_err(Error::Step)?;
+        }
         iterates.fine_steps += self.plan.coarsening;
         iterates.steps += self.plan.coarsening;
         Ok(point)

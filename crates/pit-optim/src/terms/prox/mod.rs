@@ -3,7 +3,7 @@
 mod ball;
 mod closures;
 mod group_l1;
-mod piece;
+pub(super) mod piece;
 mod proximable;
 mod separable;
 mod sets;

@@ -18,10 +18,19 @@ pub struct Piece {
 
 /// A stretch on which a [`Piece`] is linear.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Segment {
-    pub(crate) lower: f64,
-    pub(crate) upper: f64,
-    pub(crate) slope: f64,
+pub struct Segment {
+    /// Its lower end.
+    pub lower: f64,
+    /// Its upper end.
+    pub upper: f64,
+    /// The piece's slope on it.
+    pub slope: f64,
+}
+
+/// The segment in which a feasible `value` moves when the rest of the objective has this `slope`, or `None`
+/// if a bound or the kink of its `piece` holds it.
+pub fn segment(piece: Piece, value: f64, slope: f64) -> Option<Segment> {
+    piece.segment(value, slope)
 }
 
 /// Unlike `f64::clamp` this is two instructions and never panics. NaN passes through.

@@ -38,8 +38,16 @@ impl Eigenbasis {
                 .zip(&kept)
                 .for_each(|(entry, &row)| *entry = column[row]);
         }
-        let (mut values, vectors) =
-            if kept.is_empty() { (Vec::new(), matrix) } else { decompose::eigenpairs(&matrix)? };
+        // The eigensolver's tolerances are for entries of about 1. A power of two rounds nothing.
+        let unit = Some(matrix.norm_max().log2().round().exp2())
+            .filter(|unit| unit.is_normal())
+            .unwrap_or(1.0);
+        let (mut values, vectors) = if kept.is_empty() {
+            (Vec::new(), matrix)
+        } else {
+            decompose::eigenpairs(&(matrix / unit))?
+        };
+        values.iter_mut().for_each(|value| *value *= unit);
         values.resize(dimension, 0.0);
         Some(Box::new(Self { values, vectors, kept }))
     }

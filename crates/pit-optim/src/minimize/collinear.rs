@@ -1,0 +1,61 @@
+//! The end of a regression whose columns are nearly dependent.
+//!
+//! Newton's equations hold the Gram matrix, which has no digit left from a condition number of 10⁸ on. Where
+//! they show signs of that, the loss is fitted again with a QR factorisation of the data.
+
+use pit_core::internal::is_stopping;
+use pit_core::{Control, Status};
+
+use super::newton::origin;
+use crate::options::Options;
+use crate::route;
+use crate::terms::{Problem, Refit, RefitLimits};
+
+/// The multiplications that a refit may take: about a minute's.
+const MOST_WORK: f64 = 2e11;
+/// A refit aims at this share of the tolerance.
+const AIM: f64 = 1e-2;
+/// Huge coefficients that cancel cannot be written down to the tolerance. A fit still counts as converged if
+/// that costs at most this share of the objective, which is far below the sampling error of any data.
+const UNWRITABLE: f64 = 5e-4;
+/// A fit that leaves less than this share of the objective at the origin is exact, to half the digits.
+const EXACT_FIT: f64 = f64::EPSILON;
+
+/// The user's `problem` fitted again from `point`, if it is a loss whose free columns are nearly dependent.
+pub(super) fn refit(
+    problem: &Problem<'_>,
+    point: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Option<Refit> {
+    let limits = RefitLimits {
+        tolerance: AIM * options.tolerance,
+        bytes: route::factor_memory(options),
+        work: MOST_WORK,
+        is_interrupted: &|| is_stopping(control),
+    };
+    problem.matrix()?.refit(point, problem.pieces()?, &limits)
+}
+
+/// How a run ends at the point of a `refit`, and what the user should know.
+pub(super) fn outcome(
+    problem: &Problem<'_>,
+    refit: &Refit,
+    tolerance: f64,
+) -> (Status, Option<String>) {
+    let Refit { objective, gap, columns, .. } = refit;
+    let share = gap / objective;
+    if share <= tolerance || *objective <= EXACT_FIT * problem.objective(&origin(problem)) {
+        return (Status::Converged, None);
+    }
+    let effect = if share.is_finite() {
+        format!("rounding keeps the objective a relative {share:.0e} above its least value")
+    } else {
+        "the least value of the objective was not found".to_owned()
+    };
+    let note = format!(
+        "the columns {columns} are nearly dependent, so {effect}; centre them, use their differences, leave \
+         one out, or add a small l2 term"
+    );
+    (if share <= UNWRITABLE { Status::Converged } else { Status::Stalled }, Some(note))
+}
