@@ -160,7 +160,9 @@ def run(
 
     calling = _Calling(start.shape, facts["batched"])
     with ranks.duplicate() as own, watching(visible, steps // ranks.size) as watch:
-        found = _runs.on_one_thread(_native.solve, step, start.ravel(), steps, calling, given, watch, own)
+        found = _runs.on_one_thread(
+            _native.solve, step, start.ravel(), steps, calling, given, watch, own
+        )
     found["state"] = found["state"].reshape(start.shape)
     found["earlier"] = {done: state.reshape(start.shape) for done, state in found["earlier"]}
     found["notes"] += calling.notes

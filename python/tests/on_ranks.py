@@ -66,6 +66,26 @@ def an_exception_ends_every_rank():
         pitopt.solve(decay(1), [np.nan if LAST else 1.0], 512, comm=WORLD)
 
 
+def what_one_rank_refuses_is_an_error_on_all():
+    with pytest.raises(ValueError, match="nonsense"):
+        pitopt.solve(decay(1), [1.0], 512, comm=WORLD, relax="nonsense" if LAST else "f")
+    with pytest.raises(ValueError, match="memory"):
+        pitopt.solve(decay(1), [1.0], 512, comm=WORLD, memory="much" if LAST else "1GiB")
+    for options in {"method": "nonsense"}, {"memory": 100}:
+        with pytest.raises(ValueError, match=r"nonsense|memory"):
+            pitopt.iterate(pitopt.Laplace(40), 512, comm=WORLD, **(options if LAST else {}))
+    with pytest.raises(ValueError, match="the same call"):
+        pitopt.solve(decay(1), [1.0], 512, comm=WORLD, coarse=decay if LAST else None)
+
+
+def data_that_differs_is_an_error_on_all():
+    everywhere = lambda i, u: u + 1e-3 * (1 + 1e-5 * LAST - u)  # noqa: E731
+    at_the_end = lambda i, u: u + 1e-3 * (1 - u) + 1e-3 * (LAST and u[0] > 0.9)  # noqa: E731
+    for step in everywhere, at_the_end:
+        with pytest.raises(ValueError, match=f"other results on rank {WORLD.size - 1}"):
+            pitopt.solve(step, [0.0], 4096, comm=WORLD)
+
+
 def a_checkpoint_of_ranks_resumes_alone():
     options = {"coarse": decay, "coarsen": 64, "checkpoint": Path(sys.argv[1]) / "run"}
     with pytest.warns(pitopt.ConvergenceWarning):
@@ -79,5 +99,7 @@ ranks_share_the_steps_and_get_the_same_bits()
 the_users_messages_are_left_alone()
 a_built_in_problem_runs_on_ranks()
 an_exception_ends_every_rank()
+what_one_rank_refuses_is_an_error_on_all()
+data_that_differs_is_an_error_on_all()
 a_checkpoint_of_ranks_resumes_alone()
 print("passed")

@@ -141,3 +141,80 @@ def test_the_command_answers_ctrl_c():
     words = "-v iterate laplace --n 999 --steps 2^40 --solver sequential"
     status, output = interrupted([*COMMAND, *words.split()])
     assert status == 130 and "interrupted after" in output and "Traceback" not in output
+
+
+@pytest.mark.parametrize(
+    "call", ["minimize(pitopt.Laplace(100), coarsen=10**12, tol=1e-300)", ENDLESS["cycles"][7:]]
+)
+def test_no_work_goes_on_after_ctrl_c(call):
+    program = f"""
+import signal, time, pitopt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    print(flush=True)
+    while True:
+        pitopt.{call}
+except KeyboardInterrupt:
+    time.sleep(0.5)
+    before = time.process_time()
+    time.sleep(0.5)
+    print("idle" if time.process_time() - before < 0.1 else "busy")
+"""
+    status, output = interrupted([sys.executable, "-c", program])
+    assert status == 0 and output.endswith("idle\n"), output
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limits are read from /proc")
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_ulimit_is_planned_for_or_refuses(limit):
+    program = f"""
+import os, resource
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+resource.setrlimit(resource.{limit}, (900 << 20,) * 2)
+import pitopt
+try:
+    pitopt.minimize(pitopt.Laplace(5000, 2))
+except ValueError as error:
+    print("ulimit" in str(error))
+options = dict(solver="mgrit", coarsen=2, memory="16GiB", threads=2)
+print(pitopt.iterate(pitopt.Laplace(100, 2), 20_000, **options).status)
+"""
+    assert python(program) == "True\nconverged\n"
+
+
+def test_a_run_inside_a_loss_ends():
+    program = """
+import numpy as np, pitopt, scipy.optimize
+decay = lambda span: lambda i, u: u / (1 + 1e-3 * span)
+def loss(u):
+    v = pitopt.solve(decay(1), u, 4096, coarse=decay, coarsen=16).state
+    scipy.optimize.minimize(lambda x: (x @ x, 2 * x), u, jac=True, method=pitopt.scipy_method)
+    pitopt.minimize(pitopt.Laplace(9))
+    return v @ v / 2, v * 1.001**-4096
+problem = pitopt.Quadratic(np.diag([1.0, 2.0]), [1.0, 2.0])
+print(pitopt.gradient(problem, 100, loss=loss, threads=2).value)
+"""
+    assert float(python(program)) == pytest.approx(1.001**-8192)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "pitopt.solve(lambda i, u: u + 1, [0.0], 2**40)",
+        "pitopt.solve(lambda i, u: u + 1, [0.0], 9)",
+        "minimize(lambda x: (x @ x, 2 * x), [1.0], jac=True, method=pitopt.scipy_method)",
+        ENDLESS["iterate"],
+    ],
+)
+def test_the_interpreter_exits_beside_a_daemon_thread(call):
+    program = f"""
+import threading, time, pitopt
+from scipy.optimize import minimize
+def work():
+    while True:
+        {call}
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.2)
+print("left")
+"""
+    assert python(program) == "left\n"

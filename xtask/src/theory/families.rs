@@ -3,7 +3,7 @@
 
 use anyhow::{Result, ensure};
 use pit_core::support::{Random, add_scaled, distance, dot, norm};
-use pit_core::{Algorithm, Declared, Settings, Solver, Status, Stop};
+use pit_core::{Algorithm, Declared, Route, Settings, Solver, Status, Stop};
 
 use super::bound::Bound;
 use super::generate::Case;
@@ -270,12 +270,6 @@ fn looped(System { start, step, .. }: &System, indices: &[usize]) -> Vec<(Vec<f6
 pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
     let random = &mut case.random(31);
     let steps = between(random, 2e3, 2e5) as usize;
-    if let Ok(f) = std::env::var("FAM") {
-        let k = random.clone().below(14);
-        if !f.split(',').any(|f| f == k.to_string()) {
-            return Ok(vec![]);
-        }
-    } //TMP
     let closure = closure(random, steps as f64);
     let tolerance = pick(random, &[1e-8, 1e-8, 1e-8, 1e-4, 1e-6, 1e-10]);
     let mut indices: Vec<usize> =
@@ -298,7 +292,7 @@ pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
     let expected = looped(&closure, &indices);
     let status = if expected.len() == indices.len() { Status::Converged } else { Status::Diverged };
     ensure!(found.status == status, "{}, but the loop {status}: {:?}", found.status, found.notes);
-    let is_explained = found.route != pit_core::Route::Sequential || !found.notes.is_empty();
+    let is_explained = found.route != Route::Sequential || !found.notes.is_empty();
     ensure!(
         is_explained || found.fine_steps < steps as u64 / 2,
         "the loop ran, and no note says why"
@@ -311,38 +305,5 @@ pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
                 slack: 4.0 * f64::EPSILON * peak,
             }
         };
-    if std::env::var("DBG").is_ok() {
-        let worst =
-            found.earlier.iter().zip(&expected).map(bound).map(|b| b.ratio()).fold(0.0, f64::max);
-        if std::env::var("V").is_ok() {
-            let mut s = closure.start.clone();
-            let mut r = Random::new(1, 1);
-            for i in 0..steps {
-                (closure.step)(i, &mut s);
-                s.iter_mut().for_each(|v| *v += *v * 1.2e-16 * signed(&mut r));
-                if let Ok(k) = indices.binary_search(&(i + 1)) {
-                    eprintln!(
-                        "at {} rounding-moved {:.1e} err {:.1e}",
-                        i + 1,
-                        distance(&s, &expected[k].0),
-                        bound((&found.earlier[k], &expected[k])).left
-                    );
-                }
-            }
-        }
-        let mut r = case.random(31);
-        r.uniform();
-        eprintln!(
-            "DBG seed {} fam {} n {} N {steps} tol {tolerance:e} at {} affine {is_affine} {algorithm:?} {} share {:.3} ratio {worst:.3} {:?}",
-            case.seed,
-            r.below(14),
-            closure.start.len(),
-            indices.len(),
-            found.route,
-            found.fine_steps as f64 / steps as f64,
-            found.notes
-        );
-        return Ok(vec![Bound { left: 0.0, right: 1.0, slack: 0.0 }]);
-    }
     Ok(found.earlier.iter().zip(&expected).map(bound).collect())
 }

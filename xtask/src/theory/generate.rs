@@ -35,7 +35,7 @@ pub(super) struct Case {
     pub(super) operator: Operator,
     pub(super) prox: Prox,
     pub(super) size: usize,
-    pub(super) seed: u64,
+    seed: u64,
     matrix_scale: i32,
     point_scale: i32,
     error_scale: i32,

@@ -198,3 +198,15 @@ pub(super) fn by_a_chosen_method(case: &Case) -> Result<Vec<Bound>> {
     options.settings.max_cycles = Some(120);
     planted.is_found_or_admitted(&planted.as_matrix()?, &options)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Case, by_a_chosen_method};
+
+    /// The start lies so far out in the matrix's null space that the objective has few digits left there.
+    #[test]
+    fn a_point_whose_digits_cancel_is_not_vouched_for() {
+        let bounds = by_a_chosen_method(&Case::seeded(8, 146_027)).unwrap();
+        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
+}

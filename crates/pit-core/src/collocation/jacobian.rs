@@ -76,6 +76,9 @@ impl Differences {
     }
 }
 
+/// The Jacobians at a window's start and at its end, which may be one and the same.
+pub(super) type Ends<'a> = [&'a Jacobian; 2];
+
 pub(super) struct Jacobian {
     /// The index at which it was measured, and then the state.
     pub(super) place: Vec<f64>,
@@ -122,6 +125,14 @@ impl Jacobian {
             self.eigenvalues.iter().filter(|own| own.norm() * periods as f64 > 2.0 * RESOLVED);
         let left = fast.map(|own| (own + 1.0).norm().powf(periods as f64)).fold(0.0, f64::max);
         (!self.eigenvalues.is_empty()).then_some(left)
+    }
+
+    /// The most factors of e by which so many `periods` make a mode grow.
+    pub(super) fn growth(&self, periods: usize) -> f64 {
+        self.eigenvalues
+            .iter()
+            .map(|own| (own + 1.0).norm().ln() * periods as f64)
+            .fold(0.0, f64::max)
     }
 
     /// The fewest factors of e by which so many `periods` shrink a mode that flips its sign, or turns faster

@@ -1,11 +1,9 @@
 //! Comparing the true step with a window's polynomial, at least once in each `resolution` steps.
 
-use std::rc::Rc;
-
 use faer::linalg::solvers::Solve;
 use faer::{ColRef, Mat};
 
-use super::jacobian::{Differences, Jacobian, RESOLVED};
+use super::jacobian::{Differences, Ends, RESOLVED};
 use super::nodes::{NODES, add_combined};
 use super::window::{Window, largest};
 use crate::run::Halt;
@@ -27,7 +25,7 @@ pub(super) struct Path<'a> {
 }
 
 /// What the samples show.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Findings {
     /// The error from what lies between the nodes and the midpoints.
     pub(super) error: f64,
@@ -59,7 +57,7 @@ impl Path<'_> {
     pub(super) fn sample(
         &self,
         meter: &mut Meter<'_>,
-        dense: Option<[&Rc<Jacobian>; 2]>,
+        dense: Option<Ends<'_>>,
         negligible: f64,
     ) -> Result<Findings, Halt> {
         let (origin, nodes) = (self.origin, &self.window.nodes);
@@ -132,7 +130,7 @@ impl Path<'_> {
     pub(super) fn is_harmless(
         &self,
         meter: &mut Meter<'_>,
-        ends: [&Rc<Jacobian>; 2],
+        ends: Ends<'_>,
         time: usize,
     ) -> Result<bool, Halt> {
         let (n, periods) = (self.origin.state.len(), self.window.nodes.length() as f64);

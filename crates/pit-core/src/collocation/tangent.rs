@@ -1,9 +1,7 @@
 //! What a window makes of small perturbations of its start.
 
-use std::rc::Rc;
-
 use super::anderson::Anderson;
-use super::jacobian::{Differences, Jacobian};
+use super::jacobian::{Differences, Ends};
 use super::nodes::NODES;
 use super::powers::{self, Unresolved};
 use super::samples::Path;
@@ -16,9 +14,6 @@ const TANGENT_ERROR: f64 = 0.05;
 /// Where that calls no step, it goes on until even a small part that grows is right.
 const LINE_ERROR: f64 = 1e-3;
 
-/// The Jacobians at a window's start and at its end.
-pub(super) type Ends<'a> = [&'a Rc<Jacobian>; 2];
-
 /// What the polynomial loses of the directions and of its misfit, the two `vectors`, by the Jacobian at the
 /// start or at the `end`, whichever is worse. In between it is about a mean of the two.
 pub(super) fn unresolved(
@@ -29,7 +24,7 @@ pub(super) fn unresolved(
 ) -> Result<Option<Unresolved>, Halt> {
     let mut both = Vec::new();
     if let Some([first, last]) = dense {
-        for jacobian in [first, last].into_iter().skip(Rc::ptr_eq(first, last).into()) {
+        for jacobian in [first, last].into_iter().skip(std::ptr::eq(first, last).into()) {
             both.push(powers::by_squaring(meter, window, jacobian, vectors)?);
         }
     } else {

@@ -29,6 +29,8 @@ pub(super) struct Window<'a> {
     pub(super) corrector: Corrector<'a>,
     /// The index of its start.
     pub(super) index: usize,
+    /// A correction is taken to leave at least this share of its size.
+    pub(super) least_rate: f64,
     /// The step has kinks.
     pub(super) is_kinked: bool,
 }
@@ -151,7 +153,7 @@ impl Window<'_> {
                 if self.is_kinked { self.nodes.length() as f64 * largest(&residuals) } else { 0.0 };
             let is_seen =
                 unseen <= allowed(scale).max(NOISE * self.rounding(scale.max(norm(start))));
-            let error = size * (2.0 * rate).min(1.0);
+            let error = size * (2.0 * rate).max(self.least_rate).min(1.0);
             if is_seen && (error <= allowed(scale) || is_rounding) {
                 return Ok(Some(Solved { iterations: sizes.len() + 1, error }));
             }

@@ -145,7 +145,9 @@ impl Shortcut for Leaper<'_> {
         let Some(rounding) = polynomial::rounding(origin, &landing.state, landing.periods) else {
             return failed(Hindrance::Shrinking, landing.periods / CHANGE);
         };
-        landing.error += rounding;
+        // Where errors may be amplified, the rounding that the loop shares counts too.
+        let size = origin.directions.map_or(0.0, |_| norm(&landing.state));
+        landing.error += rounding + origin.aim.rounding(f64::EPSILON, landing.periods) * size;
         // One that was cut short for its digits says how long the next may be.
         let next = if self.kinks.is_none() && landing.periods < periods {
             2 * landing.periods

@@ -67,14 +67,14 @@ pub fn advise(fine: &dyn Stepper, settings: &Settings, steps: usize, dimension: 
     }
     match algorithm {
         Algorithm::Leap if !prices.leaps_pay(steps) => {
-            Advice::Loop("so few steps would not repay a leap (a longer run would)")
+            Advice::Loop("so few steps would not repay a leap (a longer run would help)")
         }
         Algorithm::Leap if fine.properties().affine => {
             Advice::Take(algorithm, "the step is affine")
         }
         Algorithm::Leap => Advice::Take(algorithm, "the step is affine between its kinks"),
         _ if !prices.collocation_pays(fine, steps) => Advice::Loop(
-            "so few steps would not repay collocation (a longer run, or a smaller state, would)",
+            "so few steps would not repay collocation (a longer run, or a smaller state, would help)",
         ),
         _ if fine.properties().smooth => Advice::Take(algorithm, "the step is smooth"),
         _ => Advice::Take(algorithm, "the step is smooth between its kinks"),

@@ -11,7 +11,7 @@ const TOLERATED_LOSS: f64 = 32.0;
 const REPAYMENT: f64 = 16.0;
 /// Bursts double up to one in this many of the steps so far, so a chance is not missed for long.
 const LONGEST_BURST: usize = 4;
-/// The loop may take one in this many of all steps twice, to follow an error, before it starts afresh.
+/// The loop may take one in this many of all steps again, to follow an error, before it starts afresh.
 const MOST_TWINNED: usize = 16;
 
 /// All counts are in steps.
@@ -34,9 +34,16 @@ pub(crate) struct Pace {
 impl Pace {
     /// Books an attempt that lost or gained against the loop, and left `done` of all `steps` done.
     /// One that `is_hopeful` only had the wrong length, and the next follows at once while losses are small.
-    pub(crate) fn book(&mut self, loss: f64, is_hopeful: bool, done: usize, steps: usize) {
+    /// Losses up to a `stake` count as small in any run.
+    pub(crate) fn book(
+        &mut self,
+        (loss, stake): (f64, usize),
+        is_hopeful: bool,
+        done: usize,
+        steps: usize,
+    ) {
         self.debt = (self.debt + loss).max(0.0);
-        let is_deep = self.debt > steps as f64 / TOLERATED_LOSS;
+        let is_deep = self.debt > (steps as f64 / TOLERATED_LOSS).max(stake as f64);
         // Ever shorter leaps after a state that shrinks cost no more together than the first.
         let is_bounded = self.hindrance == Some(Hindrance::Shrinking);
         self.burst = if loss <= 0.0 || (is_hopeful && (!is_deep || is_bounded)) {
@@ -48,9 +55,14 @@ impl Pace {
         self.loop_until = done + self.burst;
     }
 
-    /// Whether so many `extra` calls, to follow an error through the loop, are better than starting afresh
-    /// after `done` of all `steps`.
-    pub(crate) fn may_take_again(&self, extra: usize, done: usize, steps: usize) -> bool {
-        self.twinned + extra <= steps / MOST_TWINNED || done > 2 * (steps - done)
+    /// Whether starting afresh after `done` of all `steps` loses no more than following an error may.
+    pub(crate) fn is_early(done: usize, steps: usize) -> bool {
+        done <= steps / MOST_TWINNED
+    }
+
+    /// Whether following an error through a `burst` of the loop is better than starting afresh after `done` of
+    /// all `steps`.
+    pub(crate) fn may_take_again(&self, burst: usize, done: usize, steps: usize) -> bool {
+        self.twinned + burst <= steps / MOST_TWINNED || done > 2 * (steps - done)
     }
 }

@@ -48,6 +48,8 @@ const HISTORY: (usize, usize) = (48 << 20, 128);
 const NODES: f64 = 8.0;
 const BLENDED_BATCHES: f64 = 14.0;
 const NEWTON_BATCHES: f64 = 9.0;
+/// Where errors may be amplified, a window without a Jacobian takes so many more to follow them.
+const FOLLOWING_BATCHES: f64 = 5.0;
 /// Work for each value of a batch, most of it Anderson's acceleration.
 const BATCH_PASS: f64 = 12.0;
 /// Work to lay out a window.
@@ -86,6 +88,7 @@ pub(crate) struct Prices {
     spread: f64,
     lanes: bool,
     kinked: bool,
+    may_amplify: bool,
     memory: usize,
 }
 
@@ -102,6 +105,7 @@ impl Prices {
             spread: facts.spread,
             lanes: facts.lanes > 1,
             kinked: !facts.affine,
+            may_amplify: !facts.is_tame(),
             memory: settings.memory.unwrap_or(usize::MAX),
         }
     }
@@ -196,13 +200,14 @@ impl Prices {
     fn of_window(&self, correction: Correction, periods: usize) -> f64 {
         let batch = self.of_batch(NODES as usize) + self.of_nodes();
         let solves = 2.0 * FREE_SOLVE * (self.spread * periods as f64).sqrt();
+        let following = if self.may_amplify { FOLLOWING_BATCHES } else { 0.0 };
         self.of_window_set_up(correction)
             + match correction {
                 Correction::Factored(price) => self.of_time(price) + BLENDED_BATCHES * batch,
                 Correction::Dense => {
                     self.of_batch(self.dimension) + self.of_reduction() + NEWTON_BATCHES * batch
                 }
-                Correction::MatrixFree => BLENDED_BATCHES * (1.0 + solves) * batch,
+                Correction::MatrixFree => (BLENDED_BATCHES + following) * (1.0 + solves) * batch,
             }
     }
 

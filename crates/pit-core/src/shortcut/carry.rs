@@ -26,24 +26,26 @@ pub(super) struct Perturbations {
     pub(super) directions: Vec<f64>,
 }
 
-/// Adds noise whose entries are about `size` to `error`, with the sign that makes it larger.
-fn add_noise(error: &mut [f64], size: f64, random: &mut Random) {
-    let noise = random.probe(error.len());
-    add_scaled(error, size.copysign(dot(error, &noise)), &noise);
+/// Adds `size` times the `noise` to `error`, with the sign that makes it larger. Then turns each pair of the
+/// noise's entries by a right angle, so that the next error gets what this one may lack.
+fn add_noise(error: &mut [f64], size: f64, noise: &mut [f64]) {
+    add_scaled(error, size.copysign(dot(error, noise)), noise);
+    noise.as_chunks_mut().0.iter_mut().for_each(|pair| *pair = [-pair[1], pair[0]]);
 }
 
 impl Perturbations {
     /// So many for the run's state, with its rounding.
     pub(super) fn of(run: &Run<'_>, count: usize) -> Self {
         let (state, carried) = (&run.progress.state, &run.progress.trail.errors.carried);
-        let mut random = Random::new(5, (run.settings.first_step + run.progress.done) as u64);
+        let mut noise =
+            Random::new(5, (run.settings.first_step + run.progress.done) as u64).probe(state.len());
         let mut directions: Vec<f64> =
             carried.iter().copied().cycle().take(count * state.len()).collect();
         directions.resize(count * state.len(), 0.0);
         let normalise = |error: &mut [f64]| {
             let rounding =
                 f64::EPSILON * norm(state).max(norm(error)) / (state.len() as f64).sqrt();
-            add_noise(error, rounding.max(f64::MIN_POSITIVE), &mut random);
+            add_noise(error, rounding.max(f64::MIN_POSITIVE), &mut noise);
             let size = norm(error);
             error.iter_mut().for_each(|value| *value /= size);
             size
@@ -61,12 +63,13 @@ impl Perturbations {
         rounding: f64,
         index: usize,
     ) -> Vec<f64> {
-        let (n, mut random) = (tangents.len() / self.sizes.len(), Random::new(0, index as u64));
+        let n = tangents.len() / self.sizes.len();
+        let mut noise = Random::new(0, index as u64).probe(n);
         for (tangent, size) in tangents.chunks_exact_mut(n).zip(&self.sizes) {
             // The new error may have been made early in the piece, and have grown since.
             let size = size + error * (1.0 - 1.0 / norm(tangent)).max(0.0);
             tangent.iter_mut().for_each(|value| *value *= size);
-            add_noise(tangent, error + rounding, &mut random);
+            add_noise(tangent, error + rounding, &mut noise);
         }
         tangents
     }

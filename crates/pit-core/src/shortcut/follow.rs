@@ -9,7 +9,7 @@ use super::{accuracy, carry};
 use crate::control::ControlExt;
 use crate::error::Error;
 use crate::observer::Event;
-use crate::route::{Prices, ROUNDING};
+use crate::route::{Pace, Prices, ROUNDING};
 use crate::run::{Fallback, Halt, Outcome, Run};
 use crate::structure::StepStructure;
 use crate::support::norm;
@@ -18,6 +18,9 @@ use crate::support::norm;
 /// at most this many steps, which round to a tenth of the default tolerance, or this many times the
 /// steps before it.
 const LONG: (usize, usize) = (1 << 24, 64);
+/// Where errors must be followed, the first attempts cost twice their price, and giving up loses all. So it takes
+/// the losses of this many of the shortest attempts, or of one in this many of all steps, to discourage them.
+const STAKE: (usize, usize) = (6, 12);
 /// The loop renews its perturbed trajectory after at most so many steps, before a mode can sink into rounding and
 /// rise again. Testing the step for linearity then adds at most a fortieth to its calls.
 const RENEWAL: usize = 64;
@@ -113,9 +116,15 @@ fn attempt(
     let (done, pace) = (run.progress.done, &mut run.progress.trail.pace);
     let is_hopeful = match covered {
         0 => next.saturating_mul(period) / 2 >= shortcut.shortest(),
-        _ => covered == periods && next > periods,
+        // The loop would have to carry the errors too, and the next attempt to begin cold.
+        _ => covered == periods && (next > periods || !meter.facts.is_tame()),
     };
-    pace.book(meter.tally.cost - (covered * period) as f64, is_hopeful, done, run.steps);
+    let stake = if meter.facts.is_tame() {
+        0
+    } else {
+        shortcut.shortest().saturating_mul(STAKE.0).min(run.steps / STAKE.1)
+    };
+    pace.book((meter.tally.cost - (covered * period) as f64, stake), is_hopeful, done, run.steps);
     pace.length = next.saturating_mul(period).max(1);
     let would_repeat = covered == 0 && pace.length.max(shortcut.shortest()) / period >= periods;
     pace.loop_until = pace.loop_until.max(done + pause.max(would_repeat.into()));
@@ -173,7 +182,16 @@ fn burst(
         return run.run_loop(end);
     }
     let pace = &run.progress.trail.pace;
-    if !pace.may_take_again(directions * (end - done), done, run.steps) {
+    if !pace.may_take_again(end - done, done, run.steps) {
+        if Pace::is_early(done, run.steps) {
+            // The loop's own iterates have no error to follow. The shortcut goes on from those, and no longer early.
+            let (pace, strictness) = (pace.clone(), run.progress.trail.errors.strictness);
+            run.rewind();
+            run.progress.trail.pace =
+                Pace { loop_until: end.max(pace.loop_until), twinned: 0, ..pace };
+            run.progress.trail.errors.strictness = strictness;
+            return Ok(Continue(()));
+        }
         let cause = pace.hindrance.unwrap_or_default().explanation();
         run.progress
             .fall_back(Fallback::Loop, &format!("the shortcut has stopped paying ({cause})"));
@@ -191,7 +209,7 @@ fn burst(
             run.control.emit(&Event::Advanced { steps });
             let (progress, size) = (&mut run.progress, norm(&state));
             (progress.done, progress.state) = (done + steps, state);
-            progress.trail.pace.twinned += directions * steps;
+            progress.trail.pace.twinned += steps;
             progress.trail.errors.carried = carried;
             progress.trail.errors.peak = progress.trail.errors.peak.max(size);
             progress.work.fine += meter.tally.steps as u64;

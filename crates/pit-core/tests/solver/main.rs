@@ -3,6 +3,7 @@
 mod adjoints;
 mod checkpoints;
 mod deceptions;
+mod features;
 mod outcomes;
 mod peers;
 mod properties;

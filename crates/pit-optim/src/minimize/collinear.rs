@@ -1,7 +1,7 @@
 //! The end of a regression whose columns are nearly dependent.
 //!
 //! Newton's equations hold the Gram matrix, which has no digit left from a condition number of 10⁸ on. Where
-//! they show signs of that, the loss is fitted again with a QR factorisation of the data.
+//! they show signs of that, the loss is fitted again with a decomposition of the data itself.
 
 use pit_core::internal::is_stopping;
 use pit_core::{Control, Status};

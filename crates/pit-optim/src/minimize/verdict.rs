@@ -226,6 +226,13 @@ impl<'a> StoppingTest<'a> {
                 return self.test(iterates, Triggers { budget, ..triggers });
             }
         }
+        // A rest at a point whose digits cancel counts only once the way from the origin has had its chance.
+        let cancels = |own: &LocalModel<'_>| !restarts && own.has_lost_digits(problem, reference);
+        if minimiser.as_ref().is_some_and(cancels)
+            && let Some(budget) = larger_budget(iterates, triggers.budget, false, true)
+        {
+            return self.test(iterates, Triggers { budget, ..triggers });
+        }
         if minimiser.is_none() && change >= 0.0 {
             return Verdict::GoOn(None);
         }
@@ -324,7 +331,7 @@ impl<'a> StoppingTest<'a> {
     ) -> bool {
         let mut error = point.to_vec();
         add_scaled(&mut error, -1.0, &minimiser.point);
-        let gap = minimiser.height_of(problem, point);
+        let gap = minimiser.height_of(problem, point).max(minimiser.doubt_about(problem, point));
         let is_undetermined = || {
             // Towards a limit at infinity the curvature dies out. And a curvature that is about what
             // was added to the diagonal comes from the data's rounding.

@@ -9,10 +9,10 @@ mod kernel;
 mod loss;
 mod losses;
 mod multinomial;
-mod pivoted;
 mod refit;
 mod rows;
 mod separation;
+mod singular;
 mod term;
 
 pub use build::Penalties;

@@ -1,19 +1,21 @@
 //! Newton's method on columns that are nearly dependent, such as timestamps or powers of the year.
 //!
-//! Each step comes from a QR factorisation of the free columns, and the margins are summed in twice the
+//! Each step comes from a singular value decomposition of the free columns, and the margins are summed in twice the
 //! precision. Bounds and l1 are met as in Lawson and Hanson's active set method (*Solving Least Squares
 //! Problems*, 1974): a step ends where it catches an unknown, and at rest one is freed.
 
-use pit_core::support::{dot, norm};
+use std::collections::BTreeSet;
+
+use pit_core::support::{add_scaled, dot, norm};
 use pit_optim::internal::{Refit, RefitLimits, Segment, segment};
-use pit_optim::prox::Separable;
+use pit_optim::prox::{Piece, Separable};
 
 use super::design::Design;
 use super::loss::Loss;
-use super::pivoted::{DEPENDENT, Pivoted};
+use super::singular::{DEPENDENT, Decomposition};
 use crate::data::ColumnNames;
 
-/// With a pivot below this the Gram matrix has no digit left. Above it, that serves.
+/// With a singular value below this share of the largest the Gram matrix has no digit left. Above it, that serves.
 const NEARLY_DEPENDENT: f64 = 1e-8;
 /// A slope is rounding if it is this share of its summands.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
@@ -21,9 +23,11 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 const LEAST_CURVATURE: f64 = 1e-8;
 /// Rounds beside three for each unknown, which is Lawson and Hanson's limit.
 const MOST_ROUNDS: usize = 100;
+/// The columns are held this many times: as a matrix, as its factors, and as work space.
+const COPIES: usize = 4;
 /// A step that raises the objective is halved this often.
 const HALVINGS: i32 = 40;
-/// A note names the columns that have this share of the largest part in a dependence, and at most so many.
+/// A note names the columns that have this share in a dependence, and at most so many.
 const NAMED: (f64, usize) = (1e-3, 12);
 
 pub(super) struct Refitting<'a, L> {
@@ -35,10 +39,10 @@ pub(super) struct Refitting<'a, L> {
 
 /// The least squares problem that Newton's step solves on the free columns.
 struct Model {
-    factors: Pivoted,
+    factors: Decomposition,
     /// The roots of the rows' curvatures.
     roots: Vec<f64>,
-    /// The free unknowns' segments, in the order of the factors.
+    /// The free unknowns' segments.
     segments: Vec<Segment>,
     step: Vec<f64>,
     /// What the step takes from the objective, and the weighted residuals that it leaves.
@@ -78,18 +82,18 @@ impl<L: Loss> Refitting<'_, L> {
         losses + point.iter().enumerate().map(penalty).sum::<f64>()
     }
 
-    fn model(&self, point: &[f64], segments: &[Option<Segment>]) -> Model {
+    /// Each row curves by at least this `share` of the most.
+    fn model(&self, point: &[f64], segments: &[Option<Segment>], share: f64) -> Option<Model> {
         let (design, mut roots, mut residuals) = (self.design, Vec::new(), Vec::new());
-        let least = LEAST_CURVATURE * self.loss.curvature(0.0);
+        let least = share * self.loss.curvature(0.0);
         for (row, margin) in self.margins(point).into_iter().enumerate() {
             roots.push(design.mean_of(row, self.loss.curvature(margin).max(least)).sqrt());
             residuals.push(design.mean_of(row, self.loss.slope(margin)) / roots[row]);
         }
         let free: Vec<usize> = (0..point.len()).filter(|&at| segments[at].is_some()).collect();
         residuals.extend(free.iter().map(|&at| design.ridge[at].sqrt() * point[at]));
-        let factors = Pivoted::new(design, &roots, &free);
-        let segments: Vec<Segment> =
-            factors.columns.iter().filter_map(|&at| segments[at]).collect();
+        let factors = Decomposition::new(design, &roots, free)?;
+        let segments: Vec<Segment> = segments.iter().flatten().copied().collect();
         let slopes: Vec<f64> = segments.iter().map(|segment| segment.slope).collect();
         let mut coordinates = factors.coordinates(&residuals);
         coordinates
@@ -97,60 +101,59 @@ impl<L: Loss> Refitting<'_, L> {
             .zip(factors.with_slopes(&slopes))
             .for_each(|(own, other)| *own += other);
         factors.subtract(&coordinates, &mut residuals);
-        let mut step: Vec<f64> =
-            factors.coefficients(&coordinates).iter().map(|value| -value).collect();
-        step.resize(free.len(), 0.0);
-        Model {
+        let step = factors.coefficients(&coordinates).iter().map(|value| -value).collect();
+        Some(Model {
             factors,
             roots,
             segments,
             step,
             gain: 0.5 * dot(&coordinates, &coordinates),
             residuals,
-        }
+        })
     }
 
-    /// The slope of f in the unknown `at` once the model's step is taken, and its rounding.
-    fn slope(&self, model: &Model, point: &[f64], at: usize) -> (f64, f64) {
-        let parts = self
-            .design
-            .columns
-            .row(at)
-            .map(|(row, value)| value * model.roots[row] * model.residuals[row]);
-        let own = self.design.ridge[at] * point[at];
-        let (sum, size) =
-            parts.fold((own, own.abs()), |(sum, size), part| (sum + part, size + part.abs()));
-        (sum, ROUNDING * size)
-    }
-
-    /// The held unknown that is pushed hardest, with the segment that it would move in.
-    fn most_pushed(
+    /// The held unknowns that are pushed once the model's step is taken: how hard, as a share of the summands, and
+    /// into which segment. A push within rounding may point either way, so it counts for both.
+    fn pushed(
         &self,
         model: &Model,
         point: &[f64],
-        is_held: impl Fn(usize) -> bool,
-    ) -> Option<(usize, Segment)> {
-        let pushed = |at: usize| {
-            let (slope, rounding) = self.slope(model, point, at);
-            let segment = segment(self.pieces.piece(at), point[at], slope)?;
-            let push = (slope + segment.slope).abs() / rounding;
-            (push > 1.0).then_some((push, at, segment))
+    ) -> impl Iterator<Item = (f64, (usize, Segment))> {
+        let pushes = move |at: usize| {
+            let parts = self
+                .design
+                .columns
+                .row(at)
+                .map(|(row, value)| value * model.roots[row] * model.residuals[row]);
+            let own = self.design.ridge[at] * point[at];
+            let (slope, size) =
+                parts.fold((own, own.abs()), |(sum, size), part| (sum + part, size + part.abs()));
+            [-ROUNDING, ROUNDING].into_iter().filter(move |_| size > 0.0).filter_map(move |error| {
+                let segment = segment(self.pieces.piece(at), point[at], slope + error * size)?;
+                Some(((slope + error * size + segment.slope).abs() / size, (at, segment)))
+            })
         };
-        let all = (0..point.len()).filter(|&at| is_held(at)).filter_map(pushed);
-        all.max_by(|one, other| one.0.total_cmp(&other.0)).map(|(_, at, segment)| (at, segment))
+        let held = (0..point.len()).filter(|at| model.factors.columns.binary_search(at).is_err());
+        held.flat_map(pushes)
     }
 
     /// A direction along dependent columns, in which the loss stays as it is and l1 falls.
-    fn cheaper_combination(&self, model: &Model, point: &[f64]) -> Option<Vec<f64>> {
-        (model.factors.rank..model.segments.len()).find_map(|place| {
-            let (slope, rounding) = self.slope(model, point, model.factors.columns[place]);
-            let combination = model.factors.dependence(place);
-            let costs =
-                combination.iter().zip(&model.segments).map(|(part, segment)| part * segment.slope);
-            let cost: f64 = costs.sum();
-            let is_real = (slope + model.segments[place].slope).abs() > rounding && cost != 0.0;
-            is_real.then(|| combination.iter().map(|part| -part * cost.signum()).collect())
-        })
+    fn cheaper_combination(
+        &self,
+        Model { factors, segments, residuals, .. }: &Model,
+    ) -> Option<Vec<f64>> {
+        let (mut direction, rounding) = (vec![0.0; segments.len()], ROUNDING * norm(residuals));
+        let slopes: Vec<f64> = segments.iter().map(|segment| segment.slope).collect();
+        for combination in (factors.rank..segments.len()).map(|number| factors.combination(number))
+        {
+            let cost = dot(&combination, &slopes);
+            add_scaled(
+                &mut direction,
+                if cost.abs() > rounding { -cost } else { 0.0 },
+                &combination,
+            );
+        }
+        (norm(&direction) > 0.0).then_some(direction)
     }
 
     /// A point along `direction`, at most `longest` times it away, that is lower or has caught an unknown.
@@ -180,7 +183,7 @@ impl<L: Loss> Refitting<'_, L> {
             return None;
         }
         // A parabola falls all the way to a bound, even if rounding hides that.
-        if L::QUADRATIC && length < longest {
+        if L::QUADRATIC && length < longest && longest.is_finite() {
             return Some(moved(length));
         }
         let objective = self.objective(point);
@@ -188,48 +191,86 @@ impl<L: Loss> Refitting<'_, L> {
         trials.find(|trial| self.objective(trial) < objective)
     }
 
-    /// What the objective could fall by along the columns that count as dependent, if they were exact. With
-    /// `is_strict` false, those are left out that differ from the others only by the data's rounding.
-    fn gain_beyond_rank(&self, model: &Model, is_strict: bool) -> f64 {
-        let Model { factors, roots, residuals, .. } = model;
-        let gain = |place: usize| {
-            let mut combination = vec![0.0; self.design.ridge.len()];
-            factors
-                .columns
-                .iter()
-                .zip(factors.dependence(place))
-                .for_each(|(&at, part)| combination[at] = part);
-            let of_row = |row: usize| {
-                roots[row]
-                    * accurate_sum(
-                        0.0,
-                        self.design.rows.row(row).map(|(at, value)| (value, combination[at])),
-                    )
-            };
-            let mut rest: Vec<f64> = (0..roots.len()).map(of_row).collect();
-            rest.resize(residuals.len(), 0.0);
-            let whole = norm(&rest);
-            factors.subtract(&factors.coordinates(&rest), &mut rest);
-            // Of an exact dependence only the factors' error is left, and that lies among the others.
-            let size = norm(&rest);
-            let counts = size > 0.5 * whole.max(if is_strict { 0.0 } else { DEPENDENT });
-            if counts { 0.5 * (dot(&rest, residuals) / size).powi(2) } else { 0.0 }
-        };
-        (factors.rank..factors.columns.len()).map(gain).fold(0.0, f64::max)
+    /// The part of the singular vector with this `number` that lies outside those that count, unless it is only the
+    /// decomposition's error.
+    fn beyond_rank(
+        &self,
+        Model { factors, roots, residuals, .. }: &Model,
+        number: usize,
+    ) -> Option<Vec<f64>> {
+        let mut rest: Vec<f64> =
+            self.product(factors, number).iter().zip(roots).map(|(own, root)| own * root).collect();
+        rest.resize(residuals.len(), 0.0);
+        // Of an exact dependence only that error is left, and at most this much of it lies outside.
+        let stray = 0.5 * DEPENDENT / factors.share(factors.rank.saturating_sub(1)) * norm(&rest);
+        factors.subtract(&factors.coordinates(&rest), &mut rest);
+        (norm(&rest) > stray.max(DEPENDENT.powi(2))).then_some(rest)
     }
 
-    /// The names of the columns in the dependences that are not exact.
-    fn named(&self, factors: &Pivoted) -> String {
-        let is_near = |&place: &usize| {
-            (1..=factors.rank).contains(&place) && factors.pivot(place) < NEARLY_DEPENDENT
+    /// What the objective could fall by along the combinations that count as zero, if the data is exact.
+    fn hidden_gain(&self, model: &Model) -> f64 {
+        let rests = (model.factors.rank..model.segments.len())
+            .filter_map(|number| self.beyond_rank(model, number));
+        rests.map(|rest| 0.5 * (dot(&rest, &model.residuals) / norm(&rest)).powi(2)).sum()
+    }
+
+    /// The numbers of the singular vectors that are nearly dependent, by more than the data's rounding. A column
+    /// that only lies far from zero is not, if the intercept can take that up.
+    fn nearly_dependent(&self, model: &Model) -> Vec<usize> {
+        let (design, factors) = (self.design, &model.factors);
+        let ones =
+            design.intercept(&|at| self.pieces.piece(at) == Piece::FREE).map(|(_, ones)| ones);
+        let spread = |&at: &usize| {
+            let mut column = vec![0.0; design.offsets.len()];
+            design.columns.row(at).for_each(|(row, value)| column[row] = value);
+            if let Some(ones) = ones {
+                let mean = dot(&column, ones) / dot(ones, ones);
+                add_scaled(&mut column, -mean, ones);
+            }
+            norm(&column)
         };
-        let mut columns = std::collections::BTreeSet::new();
-        for place in (0..factors.columns.len()).filter(is_near) {
-            let parts = factors.dependence(place).into_iter().zip(&factors.norms);
-            let parts: Vec<f64> = parts.map(|(part, size)| (part * size).abs()).collect();
-            let least = NAMED.0 * parts.iter().copied().fold(0.0, f64::max);
+        let spreads: Vec<f64> = factors.columns.iter().map(spread).collect();
+        let is_near = |&number: &usize| {
+            let parts: Vec<f64> = factors
+                .combination(number)
+                .iter()
+                .zip(&spreads)
+                .map(|(part, size)| part * size)
+                .collect();
+            norm(&self.product(factors, number)) < NEARLY_DEPENDENT * norm(&parts)
+        };
+        let is_real = |&number: &usize| {
+            number < factors.rank
+                || self.beyond_rank(model, number).is_some_and(|rest| norm(&rest) > 0.5 * DEPENDENT)
+        };
+        let small = (0..spreads.len()).filter(|&number| factors.share(number) < NEARLY_DEPENDENT);
+        small.filter(is_near).filter(is_real).collect()
+    }
+
+    /// The data times the singular vector with this `number`.
+    fn product(&self, factors: &Decomposition, number: usize) -> Vec<f64> {
+        let mut combination = vec![0.0; self.design.ridge.len()];
+        factors
+            .columns
+            .iter()
+            .zip(factors.combination(number))
+            .for_each(|(&at, part)| combination[at] = part);
+        let of_row = |row: usize| {
+            accurate_sum(0.0, self.design.rows.row(row).map(|(at, value)| (value, combination[at])))
+        };
+        (0..self.design.offsets.len()).map(of_row).collect()
+    }
+
+    /// The names of the columns in the singular vectors with these `numbers`.
+    fn named(&self, factors: &Decomposition, numbers: Vec<usize>) -> String {
+        let mut columns = BTreeSet::new();
+        for number in numbers {
+            let parts =
+                factors.combination(number).into_iter().zip(&factors.norms).zip(&factors.columns);
             columns.extend(
-                factors.columns.iter().zip(parts).filter(|own| own.1 >= least).map(|own| *own.0),
+                parts
+                    .filter(|((part, size), _)| (part * *size).abs() >= NAMED.0)
+                    .map(|(_, &at)| at),
             );
         }
         let name = |&at: &usize| {
@@ -243,61 +284,79 @@ impl<L: Loss> Refitting<'_, L> {
         names.join(", ") + if columns.len() > NAMED.1 { " and more" } else { "" }
     }
 
+    /// The segments of the unknowns that no bound or kink holds at `point`.
+    fn segments(&self, point: &[f64]) -> Vec<Option<Segment>> {
+        let inside = |(at, &value): (usize, &f64)| {
+            segment(self.pieces.piece(at), value, 0.0)
+                .filter(|own| own.lower < value && value < own.upper)
+        };
+        point.iter().enumerate().map(inside).collect()
+    }
+
     /// The lowest point that can be found from `start`, or `None` if its free columns are not nearly dependent,
     /// or too many to factor.
     pub(super) fn run(&self, start: &[f64], limits: &RefitLimits<'_>) -> Option<Refit> {
-        let (n, rows) = (start.len(), self.design.offsets.len());
+        let (rows, mut segments) = (self.design.offsets.len(), self.segments(start));
+        let free = segments.iter().flatten().count();
+        let fits = |free: usize| {
+            COPIES * 8 * (rows + free) * free <= limits.bytes
+                && ((rows + free) * free * free) as f64 <= limits.work / 2.0
+        };
+        if !fits(free) {
+            return None;
+        }
+        // Whether columns are dependent is a matter of the data alone, whatever the loss makes of each row.
+        let mut model = self.model(start, &segments, 1.0)?;
+        let mut near = self.nearly_dependent(&model);
+        let tied: Vec<_> =
+            self.pushed(&model, start).filter(|own| own.0 <= 2.0 * ROUNDING).collect();
+        if near.is_empty()
+            && !tied.is_empty()
+            && free + tied.len() / 2 <= rows
+            && fits(free + tied.len())
+        {
+            // A column that is held may be the one that the others nearly give.
+            let mut all = segments.clone();
+            tied.into_iter().for_each(|(_, (at, segment))| all[at] = Some(segment));
+            model = self.model(start, &all, 1.0)?;
+            near = self.nearly_dependent(&model);
+        }
+        near.first()?;
+        let columns = self.named(&model.factors, near);
         let (mut point, mut freed, mut refused) = (start.to_vec(), None, Vec::new());
-        let (mut is_near, mut work, mut rounds) = (false, 0.0, 0);
-        loop {
-            let inside = |at: usize| {
-                let found = segment(self.pieces.piece(at), point[at], 0.0);
-                found.filter(|own| own.lower < point[at] && point[at] < own.upper)
-            };
-            let mut segments: Vec<Option<Segment>> = (0..n).map(inside).collect();
-            if let Some((at, segment)) = freed {
-                segments[at] = Some(segment);
+        let (mut work, mut hidden, mut gap) = (0.0, 0.0_f64, f64::INFINITY);
+        for _ in 0..MOST_ROUNDS + 3 * start.len() {
+            model = self.model(&point, &segments, LEAST_CURVATURE)?;
+            work += (model.residuals.len() * model.segments.len().pow(2)) as f64;
+            if work > limits.work || (limits.is_interrupted)() {
+                break;
             }
-            let free = segments.iter().flatten().count();
-            // The matrix, its factors, and the basis.
-            if rounds == 0 && (3 * 8 * (rows + free) * free > limits.bytes || free == 0) {
-                return None;
-            }
-            (work, rounds) = (work + ((rows + free) * free * free) as f64, rounds + 1);
-            let model = self.model(&point, &segments);
-            let factors = &model.factors;
-            let is_near_now =
-                (0..factors.rank).any(|place| factors.pivot(place) < NEARLY_DEPENDENT);
-            is_near |= is_near_now || self.gain_beyond_rank(&model, false) > 0.0;
-            if !is_near {
-                return None;
-            }
-            let objective = self.objective(&point);
-            let refit = |gap| {
-                Some(Refit { point: point.clone(), objective, gap, columns: self.named(factors) })
-            };
-            if work > limits.work || rounds > MOST_ROUNDS + 3 * n || (limits.is_interrupted)() {
-                return refit(f64::INFINITY);
-            }
-            let is_worthwhile = model.gain > limits.tolerance * objective;
+            let is_worthwhile = model.gain > limits.tolerance * self.objective(&point);
             let lower =
                 is_worthwhile.then(|| self.descend(&model, &point, &model.step, 1.0)).flatten();
             let lower = lower.or_else(|| {
-                let direction = self.cheaper_combination(&model, &point)?;
-                self.descend(&model, &point, &direction, f64::INFINITY)
+                self.descend(&model, &point, &self.cheaper_combination(&model)?, f64::INFINITY)
             });
             if let Some(lower) = lower {
-                (point, freed, refused) = (lower, None, Vec::new());
-            } else if let Some((at, _)) = freed.take() {
-                refused.push(at);
+                (point, freed, refused, hidden) = (lower, None, Vec::new(), 0.0);
             } else {
-                freed = self.most_pushed(&model, &point, |at| {
-                    segments[at].is_none() && !refused.contains(&at)
-                });
-                if freed.is_none() {
-                    return refit(model.gain + self.gain_beyond_rank(&model, is_near_now));
+                hidden = hidden.max(self.hidden_gain(&model));
+                let open = self.pushed(&model, &point).filter(|(_, side)| !refused.contains(side));
+                let hardest = open.max_by(|one, other| one.0.total_cmp(&other.0));
+                if let Some(side) = freed.take() {
+                    refused.push(side);
+                } else if let Some((_, side)) = hardest {
+                    freed = Some(side);
+                } else {
+                    gap = model.gain + hidden;
+                    break;
                 }
             }
+            segments = self.segments(&point);
+            if let Some((at, segment)) = freed {
+                segments[at] = Some(segment);
+            }
         }
+        Some(Refit { objective: self.objective(&point), point, gap, columns })
     }
 }

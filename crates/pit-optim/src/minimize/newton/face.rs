@@ -15,6 +15,8 @@ pub(super) struct Face {
     pub(super) forces: Vec<f64>,
     /// No unknown that is pushed off its bound or kink was kept there.
     pub(super) complete: bool,
+    /// Rounding decides whether some unknown is pushed off its bound, or off a kink that is itself below rounding.
+    pub(super) is_undecided: bool,
 }
 
 impl Face {
@@ -23,7 +25,11 @@ impl Face {
     pub(super) fn new(problem: &Problem<'_>, local: &LocalModel<'_>, freeing: bool) -> Self {
         let (n, pieces) = (local.point.len(), problem.pieces().unwrap_or(Separable::zero()));
         let (mut segments, mut forces, mut pushed) = (vec![None; n], vec![0.0; n], Vec::new());
+        let mut is_undecided = false;
         for (at, (&value, &slope)) in local.point.iter().zip(&local.gradient).enumerate() {
+            is_undecided |= slope != 0.0
+                && slope.abs() <= local.rows.rounding[at]
+                && !pieces.piece(at).is_inside(value);
             let Some(segment) = pieces.piece(at).segment(value, slope) else { continue };
             let force = -(slope + segment.slope);
             let real = force.abs() > local.rows.rounding[at];
@@ -41,7 +47,7 @@ impl Face {
         for &(_, at) in pushed.iter().skip(allowed) {
             (segments[at], forces[at]) = (None, 0.0);
         }
-        Self { segments, forces, complete: pushed.len() <= allowed }
+        Self { segments, forces, complete: pushed.len() <= allowed, is_undecided }
     }
 
     /// Holds the unknowns that `direction` drives back into the bound or kink they were freed from. False if

@@ -29,6 +29,8 @@ pub(crate) struct Factors<'a> {
     last: Option<Factored>,
     /// Equations without a factor have met a direction of next to no curvature.
     pub(super) has_met_flat: Rc<Cell<bool>>,
+    /// In the last round an unknown was held whose slope is only rounding. Its column may be nearly dependent.
+    pub(super) is_undecided: bool,
 }
 
 pub(crate) struct Factored {
@@ -45,6 +47,7 @@ impl<'a> Factors<'a> {
             curvature: None,
             last: None,
             has_met_flat: Rc::default(),
+            is_undecided: false,
         }
     }
 
@@ -67,6 +70,9 @@ impl<'a> Factors<'a> {
     /// Whether the Hessian at `point` shows signs of an eigenvalue that is not zero, but too small for it to tell.
     /// The last factor finds one by inverse iteration.
     pub(crate) fn is_nearly_singular(&self, point: &[f64]) -> bool {
+        if self.is_undecided {
+            return true;
+        }
         let Some(Factored { free, shifted }) = &self.last else { return self.has_met_flat.get() };
         let mut random = Random::new(0, 0);
         let mut probe: Vec<f64> =

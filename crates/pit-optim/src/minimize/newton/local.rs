@@ -18,6 +18,8 @@ const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 const RESTING_ERROR: f64 = 1e4 * f64::EPSILON;
 /// A few samples can underrate the rounding of one row among many by this factor.
 const NOISE_MARGIN: f64 = 100.0;
+/// What `converged` promises of the objective is this many times the default tolerance, less a digit to spare.
+const PROMISED: f64 = 10.0;
 /// Within this the scales of finite differences still hold.
 const NEARBY: Accuracy = Accuracy { objective: 1e-8, unknown: 1e-5 };
 
@@ -157,6 +159,20 @@ impl<'a> LocalModel<'a> {
     pub(crate) fn is_level(&self, gap: f64, accuracy: Accuracy) -> bool {
         let rounding = RESTING_ERROR.powi(2) * magnitude(&self.rows.sizes, &self.point);
         gap <= accuracy.objective * self.objective.abs() + rounding + UNDERFLOW
+    }
+
+    /// Whether the rounding of the objective here is more than `converged` allows.
+    pub(crate) fn has_lost_digits(&self, problem: &Problem<'_>, accuracy: Accuracy) -> bool {
+        let rounding = f64::EPSILON * self.diagonal_energy(&self.point) / PROMISED;
+        !problem.smooth().facts().well_posed && !self.is_level(rounding, accuracy)
+    }
+
+    /// What counts of the rounding of the objective at `other`, if that is far larger than here. It is so for a
+    /// point far out in the null space of a matrix, which nothing can vouch for.
+    pub(crate) fn doubt_about(&self, problem: &Problem<'_>, other: &[f64]) -> f64 {
+        let (own, theirs) = (self.diagonal_energy(&self.point), self.diagonal_energy(other));
+        let is_far = !problem.smooth().facts().well_posed && theirs > NOISE_MARGIN * own;
+        if is_far { f64::EPSILON * theirs / PROMISED } else { 0.0 }
     }
 
     /// The objective at `other` less that here, by the trapezoidal rule. Unlike a difference of two

@@ -1,0 +1,99 @@
+//! Following errors through a window of a step that may amplify them.
+
+use super::anderson::Anderson;
+use super::jacobian::{Ends, Jacobian, RESOLVED};
+use super::length::{Setback, factor_for_error, factor_of_order};
+use super::samples::{Findings, Path};
+use super::tangent;
+use super::window::{DAMPED, Misfit};
+use crate::route::Hindrance;
+use crate::shortcut::Meter;
+use crate::support::add_scaled;
+
+/// The Jacobian strays from a line by the square of a window's length, and growth adds up over the length.
+const BEND_ORDER: usize = 3;
+/// Above this bend it is asked whether that does harm, so that the next window may be longer if not.
+const NOTABLE_BEND: f64 = RESOLVED / 3.0;
+/// That is asked only where the Jacobian strays most. So even a harmless bend may be no more than this, lest a
+/// pulse elsewhere hide behind it.
+const MOST_BEND: f64 = 8.0 * RESOLVED;
+
+/// A solved window, and what is known of the step's Jacobian along it.
+pub(super) struct Growth<'a> {
+    pub(super) path: &'a Path<'a>,
+    pub(super) misfit: &'a Misfit,
+    pub(super) findings: &'a Findings,
+    /// The state and the index at its end.
+    pub(super) end: (&'a [f64], usize),
+    /// The Jacobians at both ends, if they are dense.
+    pub(super) ends: Option<Ends<'a>>,
+    /// The largest error that it may have.
+    pub(super) limit: f64,
+}
+
+/// What has become of the origin's directions.
+pub(super) struct Followed {
+    pub(super) tangents: Vec<f64>,
+    /// The window's error, with what it may have grown by.
+    pub(super) error: f64,
+    /// The factor by which the next window may be longer.
+    pub(super) factor: f64,
+}
+
+/// The most that so many `periods` of the true step leave of a mode which is too fast for the polynomial.
+pub(super) fn survival(meter: &Meter<'_>, jacobian: Option<&Jacobian>, periods: usize) -> f64 {
+    let flipping = (meter.facts.spread - 1.0).max(0.0).powf(periods as f64);
+    let measured = jacobian.and_then(|own| own.survival(periods));
+    if meter.facts.dissipative { 0.0 } else { measured.unwrap_or(flipping).min(1.0) }
+}
+
+impl Growth<'_> {
+    /// How far the Jacobian may stray from the line between its ends, and the factors of e by which that may
+    /// make a mode grow.
+    fn allowed_bend(&self, meter: &mut Meter<'_>) -> Result<(f64, f64), Setback> {
+        let (Findings { bend, most_bent, .. }, periods) =
+            (*self.findings, self.path.window.nodes.length());
+        let Some(ends) = self.ends.filter(|_| bend > NOTABLE_BEND) else {
+            return Ok((RESOLVED, bend));
+        };
+        if !self.path.is_harmless(meter, ends, most_bent)? {
+            return Ok((RESOLVED, bend));
+        }
+        // That test does not see modes which turn or flip. They may make up for their decay.
+        let decay = ends[0].turning_decay(periods).min(ends[1].turning_decay(periods));
+        Ok(((RESOLVED + decay).clamp(RESOLVED, MOST_BEND), NOTABLE_BEND))
+    }
+
+    /// Carries the `directions` along, by trajectories that start so far `apart`.
+    pub(super) fn follow(
+        &self,
+        meter: &mut Meter<'_>,
+        directions: &[f64],
+        apart: f64,
+        mut anderson: Anderson,
+    ) -> Result<Followed, Setback> {
+        let Self { path, misfit, findings, end, ends, limit } = *self;
+        let (n, periods) = (end.0.len(), path.window.nodes.length());
+        let (allowed_bend, unseen) = self.allowed_bend(meter)?;
+        let straight =
+            factor_of_order(BEND_ORDER, findings.bend / allowed_bend, Hindrance::NarrowFeature)?;
+        let lost = tangent::unresolved(meter, path, (end, ends), [directions, &misfit.vector])?;
+        let lost = lost.ok_or(Hindrance::Growth)?;
+
+        // The misfit has gone through the Jacobian at the start, and may grow by half of what that misses.
+        let missed = ends.map_or(0.0, |[first, last]| last.growth(periods) - first.growth(periods));
+        let growth = (0.5 * (missed.max(0.0) + unseen)).exp();
+        let [first, last] = [0, 1].map(|end| survival(meter, ends.map(|ends| ends[end]), periods));
+        let error = growth * misfit.error(first.max(last)) + DAMPED * lost.misfit;
+        let accurate = factor_for_error(error / limit, Hindrance::FastChange)?;
+
+        let mut tangents = lost.directions;
+        for (sum, unit) in tangents.chunks_exact_mut(n).zip(directions.chunks_exact(n)) {
+            anderson = anderson.restarted();
+            let tangent =
+                tangent::along(meter, path, (ends, findings.bend), (unit, apart), &mut anderson)?;
+            add_scaled(sum, 1.0, &tangent.ok_or(Hindrance::Unsolved)?);
+        }
+        Ok(Followed { tangents, error, factor: accurate.min(straight) })
+    }
+}
