@@ -79,8 +79,8 @@ def what_one_rank_refuses_is_an_error_on_all():
 
 
 def data_that_differs_is_an_error_on_all():
-    everywhere = lambda i, u: u + 1e-3 * (1 + 1e-5 * LAST - u)  # noqa: E731
-    at_the_end = lambda i, u: u + 1e-3 * (1 - u) + 1e-3 * (LAST and u[0] > 0.9)  # noqa: E731
+    everywhere = lambda i, u: u + 1e-3 * (1 + 1e-5 * LAST - u)
+    at_the_end = lambda i, u: u + 1e-3 * (1 - u) + 1e-3 * (LAST and u[0] > 0.9)
     for step in everywhere, at_the_end:
         with pytest.raises(ValueError, match=f"other results on rank {WORLD.size - 1}"):
             pitopt.solve(step, [0.0], 4096, comm=WORLD)

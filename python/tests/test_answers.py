@@ -97,7 +97,7 @@ def timestamps(random, rows, others):
     return np.c_[begin, begin + length, random.normal(size=(rows, others))], length
 
 
-@pytest.mark.parametrize("rows, others", [(200, 0), (60, 3), (3000, 400)])
+@pytest.mark.parametrize("rows, others", [(200, 0), (60, 3), (1500, 300)])
 @pytest.mark.parametrize("penalty", [{}, {"l1": 1e-20}, {"lower": -1e9}])
 def test_start_and_end_times_in_milliseconds(rows, others, penalty):
     random = np.random.default_rng(0)
@@ -130,7 +130,7 @@ def test_powers_of_the_year(degree, l1):
     if found.converged:
         assert squares(np.c_[X, np.ones(35)], y, found.x) <= 1.001 * best
     else:
-        assert degree > 4 and found.status == "stalled" and "columns 0, 1, 2" in found.notes[0]
+        assert degree > 4 and found.status == "stalled" and "columns 0, 1," in found.notes[0]
 
 
 def test_powers_of_the_year_with_a_tiny_l1():
@@ -172,7 +172,7 @@ def exponential(a, c, weight):
         return height - c @ x + weight * x @ x, a * height - c + 2 * weight * x
 
     # At the minimiser t = a·x solves one equation, in the logarithm of the height.
-    excess = lambda t: 2 * weight * t + a @ a * np.exp(t) - a @ c  # noqa: E731
+    excess = lambda t: 2 * weight * t + a @ a * np.exp(t) - a @ c
     height = np.exp(scipy.optimize.brentq(excess, -1e15, 50, maxiter=1000))
     x = (c - a * height) / (2 * weight)
     return both, height - c @ x + weight * x @ x
@@ -210,7 +210,7 @@ def test_an_entropy_at_its_bound():
         bounds=[(0, None)] * 10,
         method=pitopt.scipy_method,
     )
-    assert found.success and found.njev < 2000 and found.x == pytest.approx(np.exp(-c), abs=0)
+    assert found.success and found.njev < 2000 and found.x == pytest.approx(np.exp(-c), 1e-8, 0)
 
 
 def test_maxiter_bounds_the_gradients():

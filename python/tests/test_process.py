@@ -177,7 +177,7 @@ try:
 except ValueError as error:
     print("ulimit" in str(error))
 options = dict(solver="mgrit", coarsen=2, memory="16GiB", threads=2)
-print(pitopt.iterate(pitopt.Laplace(100, 2), 20_000, **options).status)
+print(pitopt.iterate(pitopt.Laplace(100, 2), 12_000, **options).status)
 """
     assert python(program) == "True\nconverged\n"
 

@@ -201,12 +201,15 @@ pub(super) fn by_a_chosen_method(case: &Case) -> Result<Vec<Bound>> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Case, by_a_chosen_method};
+    use super::{Case, by_a_chosen_method, of_closures};
 
     /// The start lies so far out in the matrix's null space that the objective has few digits left there.
     #[test]
     fn a_point_whose_digits_cancel_is_not_vouched_for() {
-        let bounds = by_a_chosen_method(&Case::seeded(8, 146_027)).unwrap();
-        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+        let cases =
+            [by_a_chosen_method(&Case::seeded(8, 146_027)), of_closures(&Case::seeded(7, 396_494))];
+        for bounds in cases.map(Result::unwrap) {
+            assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+        }
     }
 }

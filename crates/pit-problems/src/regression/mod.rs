@@ -12,7 +12,6 @@ mod multinomial;
 mod refit;
 mod rows;
 mod separation;
-mod singular;
 mod term;
 
 pub use build::Penalties;

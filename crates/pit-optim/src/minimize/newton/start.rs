@@ -92,7 +92,9 @@ fn better_origin(
     // With no force there the origin is a minimiser, but a start that is as good may be one too.
     if natural == 0.0 {
         let rounding = 100.0 * f64::EPSILON * magnitude(&start.rows.sizes, &start.point);
-        return (start.is_exact() && start.objective - objective > rounding).then_some(origin);
+        // Where rows are only measured, that rounding may be overrated.
+        let least = if start.is_exact() { rounding } else { 0.0 };
+        return (start.objective - objective > least).then_some(origin);
     }
     // A loss that is linear for most of the way needs this long a way for its fall.
     let fall = (objective - start.objective).max(0.0);

@@ -3,16 +3,17 @@
 //! Unlike the Gram matrix it does not square the condition number, so it tells columns apart down to their
 //! last few digits.
 
-use faer::{ColRef, Mat, unzip, zip};
-use pit_core::support::{dot, norm};
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::svd::{ComputeSvdVectors, SvdParams, svd, svd_scratch};
+use faer::{Auto, ColRef, Mat, Par};
+use pit_core::support::norm;
 
-use super::design::Design;
+use crate::regression::design::Design;
 
 /// A singular value counts as zero below this share of the largest. That is a few times the decomposition's own
 /// rounding, and below where NumPy's `lstsq` cuts off, at ε times the rows.
 pub(super) const DEPENDENT: f64 = 8.0 * f64::EPSILON;
-/// LAPACK's limit on the sweeps of Jacobi's method, which takes about ten.
-const MOST_SWEEPS: usize = 30;
 
 /// `U Σ Vᵀ` of some columns at unit length, weighted by the roots of the rows' curvatures, and with a row for
 /// each l2 weight below them.
@@ -26,34 +27,17 @@ pub(super) struct Decomposition {
     right: Mat<f64>,
 }
 
-/// Rotates pairs of the columns of `matrix` until all are orthogonal, and those of `rotations` with them. That is
-/// Jacobi's method, which keeps the digits of the smallest singular values (Demmel and Veselić, SIAM J. Matrix
-/// Anal. Appl. 13, 1992). faer's own decomposition rounds those near the cut-off up to it.
-fn orthogonalise(matrix: &mut Mat<f64>, rotations: &mut Mat<f64>) {
-    let count = matrix.ncols();
-    for _ in 0..MOST_SWEEPS {
-        let mut is_orthogonal = true;
-        for (one, other) in (0..count).flat_map(|other| (0..other).map(move |one| (one, other))) {
-            let (first, second) = (matrix.col_as_slice(one), matrix.col_as_slice(other));
-            let (a, b, across) = (dot(first, first), dot(second, second), dot(first, second));
-            if across.abs() <= DEPENDENT * (a * b).sqrt() || a.min(b) < f64::EPSILON.powi(4) {
-                continue;
-            }
-            is_orthogonal = false;
-            let cotangent = (b - a) / (2.0 * across);
-            let tangent = cotangent.signum() / (cotangent.abs() + cotangent.hypot(1.0));
-            let cosine = 1.0 / tangent.hypot(1.0);
-            for own in [&mut *matrix, &mut *rotations] {
-                let (first, second) = own.two_cols_mut(one, other);
-                zip!(first, second).for_each(|unzip!(x, y)| {
-                    (*x, *y) = (cosine * (*x - tangent * *y), cosine * (*y + tangent * *x));
-                });
-            }
-        }
-        if is_orthogonal {
-            return;
-        }
-    }
+/// The singular values and vectors of a square `matrix`, by the QR algorithm alone. Divide and conquer would round
+/// a value below 8ε up to that.
+fn decompose(matrix: &Mat<f64>) -> Option<(Vec<f64>, [Mat<f64>; 2])> {
+    let (n, mut params) = (matrix.nrows(), <SvdParams as Auto<f64>>::auto());
+    params.recursion_threshold = usize::MAX;
+    let (mut values, mut left, mut right) = (Diag::zeros(n), Mat::zeros(n, n), Mat::zeros(n, n));
+    let full = ComputeSvdVectors::Full;
+    let mut buffer = MemBuffer::new(svd_scratch::<f64>(n, n, full, full, Par::Seq, params.into()));
+    let (u, v, stack) = (Some(left.as_mut()), Some(right.as_mut()), MemStack::new(&mut buffer));
+    svd(matrix.as_ref(), values.as_mut(), u, v, Par::Seq, stack, params.into()).ok()?;
+    Some((values.column_vector().iter().copied().collect(), [left, right]))
 }
 
 impl Decomposition {
@@ -72,21 +56,10 @@ impl Decomposition {
         }
         // Without pivoting, faer would skip a column that is nearly dependent.
         let factors = matrix.col_piv_qr();
-        let (mut turned, mut right) =
-            (factors.thin_R() * factors.P(), Mat::identity(columns.len(), columns.len()));
-        orthogonalise(&mut turned, &mut right);
-        let lengths: Vec<f64> =
-            (0..columns.len()).map(|number| norm(turned.col_as_slice(number))).collect();
-        let mut order: Vec<usize> = (0..columns.len()).collect();
-        order.sort_by(|&one, &other| lengths[other].total_cmp(&lengths[one]));
-        let values: Vec<f64> = order.iter().map(|&number| lengths[number]).collect();
+        let (values, [left, right]) = decompose(&(factors.thin_R() * factors.P()))?;
         let rank = values.iter().filter(|&&value| value > DEPENDENT * values[0]).count();
-        let units = Mat::from_fn(columns.len(), rank, |row, number| {
-            turned[(row, order[number])] / values[number]
-        });
-        let right =
-            Mat::from_fn(columns.len(), columns.len(), |row, number| right[(row, order[number])]);
-        Some(Self { columns, norms, rank, values, left: factors.compute_thin_Q() * units, right })
+        let left = factors.compute_thin_Q() * left.subcols(0, rank);
+        Some(Self { columns, norms, rank, values, left, right })
     }
 
     /// The singular value with this `number`, as a share of the largest.
