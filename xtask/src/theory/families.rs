@@ -297,13 +297,10 @@ pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
         is_explained || found.fine_steps < steps as u64 / 2,
         "the loop ran, and no note says why"
     );
-    let bound =
-        |((_, found), (expected, peak)): (&(usize, ndarray::Array1<f64>), &(Vec<f64>, f64))| {
-            Bound {
-                left: distance(&found.to_vec(), expected),
-                right: tolerance * norm(expected),
-                slack: 4.0 * f64::EPSILON * peak,
-            }
-        };
-    Ok(found.earlier.iter().zip(&expected).map(bound).collect())
+    let bounds = found.earlier.iter().zip(&expected).map(|((_, found), (expected, peak))| Bound {
+        left: distance(&found.to_vec(), expected),
+        right: tolerance * norm(expected),
+        slack: 4.0 * f64::EPSILON * peak,
+    });
+    Ok(bounds.collect())
 }

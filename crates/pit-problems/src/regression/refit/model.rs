@@ -36,6 +36,10 @@ pub(super) struct Model {
 }
 
 /// A sum of products, as if in twice the precision (Ogita, Rump and Oishi, SIAM J. Sci. Comput. 26, 2005).
+#[expect(
+    clippy::disallowed_methods,
+    reason = "only a product that is rounded once shows its own error"
+)]
 pub(super) fn accurate_sum(first: f64, factors: impl Iterator<Item = (f64, f64)>) -> f64 {
     let (mut sum, mut lost) = (first, 0.0);
     for (left, right) in factors {
