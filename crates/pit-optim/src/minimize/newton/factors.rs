@@ -27,7 +27,7 @@ pub(crate) struct Factors<'a> {
     policy: NewtonPolicy,
     curvature: Option<Arc<dyn Curvature>>,
     last: Option<Factored>,
-    /// Equations without a factor have met a direction of next to no curvature.
+    /// Since the last long step, the equations have met a direction of next to no curvature.
     pub(super) has_met_flat: Rc<Cell<bool>>,
     /// In the last round an unknown was held whose slope is only rounding. Its column may be nearly dependent.
     pub(super) is_undecided: bool,
@@ -80,7 +80,7 @@ impl<'a> Factors<'a> {
         for _ in 0..INVERSE_ITERATIONS {
             shifted.factor.solve(&mut probe);
             if norm(&probe) < DIED_OUT {
-                return self.has_met_flat.get();
+                return false;
             }
         }
         // Products through the data take out what the factor's rounding has left of other directions.

@@ -72,6 +72,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             }
             let mut face = Face::new(problem, &local, !caught || quiet > 0);
             self.factors.is_undecided = face.is_undecided;
+            self.factors.has_met_flat.update(|has_met| has_met && quiet > 0);
             let mut direction = self.kept_direction(&local, &face, quiet > 0, budget);
             // At a tie, rounding frees an unknown that the step sends back, and would do so for ever.
             while local.is_exact()
