@@ -272,7 +272,7 @@ impl Shortcut for Collocator<'_> {
         if origin.is_first {
             // The loop takes the transient at the start.
             let lead_in = if origin.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 };
-            return failed(Hindrance::FastChange, shortest, lead_in * self.shortest);
+            return failed(Hindrance::TooFewSteps, shortest, lead_in * self.shortest);
         }
         let follows_a_window = before.first() == Some(&(origin.index as f64));
         if !follows_a_window && is_noise(meter, origin)? {

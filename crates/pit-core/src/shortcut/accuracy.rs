@@ -8,8 +8,8 @@ use crate::support::norm;
 const MARGIN: f64 = 4.0;
 /// Local errors cannot be made smaller than this share of what is usual.
 const STRICTEST: f64 = 1e-4;
-/// The carried error is random, and counts this many times. Among 100,000 generated closures the true error
-/// was at most three times as large.
+/// The carried error is random, and counts this many times. Its local errors are overestimates too, and with 8 a
+/// run of the Lorenz system that is right to the tolerance would be repeated.
 pub(crate) const UNCERTAINTY: f64 = 3.0;
 /// Errors count as amplified once they are this many times what the noise put into them explains.
 const AMPLIFIED: f64 = 10.0;

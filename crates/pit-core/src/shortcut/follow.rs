@@ -22,11 +22,12 @@ const LONG: (usize, usize) = (1 << 24, 64);
 /// the losses of this many of the shortest attempts, or of one in this many of all steps, to discourage them.
 const STAKE: (usize, usize) = (6, 12);
 /// The loop renews its perturbed trajectory after at most so many steps, before a mode can sink into rounding and
-/// rise again. Testing the step for linearity then adds at most a fortieth to its calls.
+/// rise again. Testing the step for linearity then adds about a fortieth to its calls.
 const RENEWAL: usize = 64;
 
 /// Takes the next attempt of `shortcut`, or the next burst of the loop. Each call polls for an interruption.
-/// It then advances the run, shortens the next attempt, makes the loop come next, or gives the shortcut up.
+/// It then advances the run, shortens the next attempt, makes the loop come next, starts again (at most three
+/// times), or gives the shortcut up.
 pub(crate) fn follow(
     run: &mut Run<'_>,
     shortcut: &mut dyn Shortcut,
