@@ -171,15 +171,20 @@ def test_a_ulimit_is_planned_for_or_refuses(limit):
 import os, resource
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 resource.setrlimit(resource.{limit}, (900 << 20,) * 2)
-import pitopt
-try:
-    pitopt.minimize(pitopt.Laplace(5000, 2))
-except ValueError as error:
-    print("ulimit" in str(error))
+import numpy as np, pitopt
+for call in (
+    lambda: pitopt.minimize(pitopt.Laplace(5000, 2)),
+    lambda: pitopt.LeastSquares(np.ones((250_000, 100)), np.ones(250_000)),
+    lambda: pitopt.solve(lambda i, u: u / 2, np.ones(25_000_000), 3),
+):
+    try:
+        call()
+    except ValueError as error:
+        print("ulimit" in str(error))
 options = dict(solver="mgrit", coarsen=2, memory="16GiB", threads=2)
 print(pitopt.iterate(pitopt.Laplace(100, 2), 12_000, **options).status)
 """
-    assert python(program) == "True\nconverged\n"
+    assert python(program) == 3 * "True\n" + "converged\n"
 
 
 def test_a_run_inside_a_loss_ends():

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pit_problems::Matrix;
+use pit_problems::internal::MemoryBudget;
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 
@@ -42,6 +43,7 @@ impl SharedMatrix {
         if !starts.is_sorted() || starts.last() > Some(&columns.len().min(values.len())) {
             return Err(invalid("its indptr does not fit its indices and data"));
         }
+        MemoryBudget::check_copies(0, || values.len()).map_err(invalid)?;
         let row = |&[from, to]: &[usize; 2]| (from..to).map(|at| (columns[at], values[at]));
         Self::built(py, || Matrix::from_rows(width, starts.array_windows().map(row)))
     }
@@ -50,6 +52,8 @@ impl SharedMatrix {
     #[staticmethod]
     fn dense(py: Python<'_>, array: PyReadonlyArray2<'_, f64>) -> PyResult<Self> {
         let array = array.as_array();
+        let nonzeros = || array.iter().filter(|&&value| value != 0.0).count();
+        MemoryBudget::check_copies(0, nonzeros).map_err(invalid)?;
         Self::built(py, || {
             let rows = array.rows().into_iter().map(|row| row.into_iter().copied().enumerate());
             Matrix::from_rows(array.ncols(), rows)

@@ -41,16 +41,19 @@ pub(crate) fn solve<'py>(
     watch: &SharedWatch,
     comm: Option<Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (py, start, watch) = (step.py(), start.as_array().to_vec(), &*watch.0);
+    let (py, start, watch) = (step.py(), start.as_array(), &*watch.0);
     let (keywords, ranks) = (Keywords(keywords), Ranks::new(comm)?);
     let size = ranks.as_ref().map_or(1, Communicator::size);
     let read = || {
         let request = keywords.request()?;
         let mut settings = request.options(false, size).map_err(invalid)?.settings;
         settings.resolution = keywords.get("resolution")?;
+        MemoryBudget::check_copies(start.len(), || 0)
+            .map_err(|error| invalid(format!("u0 is too large: {error}")))?;
         Ok((request, settings, keywords.memory()?))
     };
     let (request, settings, memory) = Ranks::together(ranks.as_ref(), read())?;
+    let start = start.to_vec();
     let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords)?;
     let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
     let transfer: Option<Bound<'py, PyAny>> = keywords.get("make_transfer")?;

@@ -201,13 +201,23 @@ pub(super) fn by_a_chosen_method(case: &Case) -> Result<Vec<Bound>> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Case, by_a_chosen_method, of_closures};
+    use super::{Case, by_a_chosen_method, of_closures, with_a_prox_closure};
+
+    /// Its unit is 5e11, so its slope is far too small for a step of any length that suits the others.
+    #[test]
+    fn an_unknown_with_no_curvature_is_not_overlooked_behind_a_prox() {
+        let bounds = with_a_prox_closure(&Case::seeded(4, 448_254)).unwrap();
+        assert!(bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
 
     /// The start lies so far out in the matrix's null space that the objective has few digits left there.
     #[test]
     fn a_point_whose_digits_cancel_is_not_vouched_for() {
-        let cases =
-            [by_a_chosen_method(&Case::seeded(8, 146_027)), of_closures(&Case::seeded(7, 396_494))];
+        let cases = [
+            by_a_chosen_method(&Case::seeded(8, 146_027)),
+            of_closures(&Case::seeded(7, 396_494)),
+            with_a_prox_closure(&Case::seeded(7, 856_725)),
+        ];
         for bounds in cases.map(Result::unwrap) {
             assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
         }

@@ -197,3 +197,19 @@ pub(super) fn regressions(case: &Case) -> Result<Vec<Bound>> {
     let steps = 10_f64.powf(3.0 + 1.6 * random.uniform()) as usize;
     against_loop(case, &problem, &start, steps, (Algorithm::Collocation, options))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Case, with_kinks};
+
+    /// In the first case every other iterate is a hundred times larger than the ends of a leap. In the second,
+    /// each step rounds the same way along a null space.
+    #[test]
+    fn the_error_bound_covers_the_rounding_of_the_steps() {
+        for mut case in [Case::seeded(1, 109_713), Case::seeded(6, 911_233)] {
+            case.levels = 3;
+            let bounds = with_kinks(&case).unwrap();
+            assert!(bounds.len() > 1 && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+        }
+    }
+}

@@ -240,7 +240,7 @@ impl<'a> Collocator<'a> {
             }
         }
         let (record, way) = (window.record(meter.facts.period, &moves), Way::Window(moves));
-        let landing = Landing { state, periods, way, error, is_rigorous: false, tangents };
+        let landing = Landing { state, periods, way, error, excursion: None, tangents };
         Ok(Landed {
             landing,
             factor: factor.min(EASY_ITERATIONS / iterations as f64),

@@ -50,7 +50,9 @@ impl<'a> Kinks<'a> {
         // The wave cannot move a value that is held, so one that has just been caught must arrive first.
         let is_arriving = |at: usize| spans[at].held && next[at] != start[at];
         if first == 0.0 || !first.is_finite() || (0..n).any(is_arriving) {
-            return Ok(((unpack(split.order(), &next), 0.0), if first == 0.0 { steps } else { 1 }));
+            let leapt =
+                Leapt { state: unpack(split.order(), &next), error: 0.0, first_move: first };
+            return Ok((leapt, if first == 0.0 { steps } else { 1 }));
         }
 
         // Going this little past a kink changes the step by no more.
@@ -76,7 +78,7 @@ impl<'a> Kinks<'a> {
         let past_kinks =
             (slack * (screen.suspects.len() as f64).sqrt() - 2.0 * f64::EPSILON * size).max(0.0);
         let error = MARGIN * speed * walk.remainders[degree] + past_kinks * time as f64;
-        Ok(((unpack(split.order(), &moved), error), time + 1))
+        Ok((Leapt { state: unpack(split.order(), &moved), error, first_move: first }, time + 1))
     }
 
     /// Grows the wave, to remainders within the `limit`, until it shows the time at which the leap must

@@ -69,14 +69,14 @@ impl<'a> Leaper<'a> {
         spread: f64,
     ) -> Result<Option<Landing>, Failure> {
         let times = (origin.state.len() as f64).sqrt();
-        let Some(((state, error), periods)) = self.affine(meter, origin, periods, spread)? else {
+        let Some((leapt, periods)) = self.affine(meter, origin, periods, spread)? else {
             return Ok(None);
         };
         let way = Way::Leap {
             spread,
             is_rational: self.factor.as_ref().is_some_and(|own| own.0 == periods),
         };
-        let mut landing = Landing { state, periods, way, error, is_rigorous: true, tangents: None };
+        let mut landing = landing(leapt, periods, way);
         if let Some(direction) = origin
             .directions
             .filter(|_| polynomial::rounding(origin, &landing.state, periods).is_some())
@@ -88,7 +88,9 @@ impl<'a> Leaper<'a> {
             let resolution = origin.resolution.map(|_| periods);
             let aim = origin.aim.with_tolerance(|own| own.max(TANGENT_ERROR * APART / times));
             let origin = Origin { state: &start, resolution, aim, ..*origin };
-            let Some(((end, _), _)) = self.affine(meter, &origin, periods, spread)? else {
+            let Some((Leapt { state: end, .. }, _)) =
+                self.affine(meter, &origin, periods, spread)?
+            else {
                 return Ok(None);
             };
             let tangent = end.iter().zip(&landing.state).map(|(end, own)| (end - own) / apart);
@@ -96,6 +98,10 @@ impl<'a> Leaper<'a> {
         }
         Ok(Some(landing))
     }
+}
+
+fn landing(Leapt { state, error, first_move }: Leapt, periods: usize, way: Way) -> Landing {
+    Landing { state, periods, way, error, excursion: Some(first_move), tangents: None }
 }
 
 impl Shortcut for Leaper<'_> {
@@ -128,9 +134,9 @@ impl Shortcut for Leaper<'_> {
         }
         let landing = match &mut self.kinks {
             Some(kinks) => {
-                let ((state, error), periods) = kinks.leap(meter, origin, periods)?;
+                let (leapt, periods) = kinks.leap(meter, origin, periods)?;
                 let way = Way::Leap { spread, is_rational: false };
-                Some(Landing { state, periods, way, error, is_rigorous: true, tangents: None })
+                Some(landing(leapt, periods, way))
             }
             None => self.carrying(meter, origin, periods, spread)?,
         };

@@ -24,8 +24,14 @@ pub(super) const TINY: f64 = 1e-290;
 /// About the most leaps in a run.
 pub(super) const PIECES: f64 = 1024.0;
 
-/// A state, and a bound on its error without rounding.
-pub(super) type Leapt = (Vec<f64>, f64);
+/// Where a leap ends.
+pub(super) struct Leapt {
+    pub(super) state: Vec<f64>,
+    /// A bound on its error without rounding.
+    pub(super) error: f64,
+    /// How far the first step moves.
+    pub(super) first_move: f64,
+}
 
 /// The rounding that a leap over so many `periods` to this `state` has beyond the loop's, or `None` if that is
 /// too much. It comes from the larger states on the way.
@@ -87,7 +93,10 @@ pub(super) fn leap(
         add_scaled(&mut wave.drive, -1.0, &image);
     }
     if first == 0.0 && structure.is_some() {
-        return Ok(Some(((origin.state.to_vec(), 0.0), periods)));
+        return Ok(Some((
+            Leapt { state: origin.state.to_vec(), error: 0.0, first_move: 0.0 },
+            periods,
+        )));
     }
     let usual = wave.speed() * (first + 16.0 * f64::EPSILON * norm(origin.state));
     // Only a user's claim is in doubt.
@@ -138,5 +147,5 @@ pub(super) fn leap(
     let (state, time) = earlier.flatten().unwrap_or((state, periods));
     let allowed = origin.aim.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
     check.judge(meter, origin, time, allowed)?;
-    Ok(Some(((state, error), time)))
+    Ok(Some((Leapt { state, error, first_move: first }, time)))
 }

@@ -69,6 +69,7 @@ pub(super) fn leap(
     let (mut now, mut sum) = (origin.state.to_vec(), origin.state.to_vec());
     meter.step(origin.index, &mut now)?;
     add_scaled(&mut now, -1.0, origin.state);
+    let first_move = norm(&now);
     resolvent(&mut now);
     let (coefficients, first) = (coefficients(periods), norm(&now));
     let (mut before, mut solved) = (vec![0.0; now.len()], now.clone());
@@ -87,7 +88,7 @@ pub(super) fn leap(
         let rest = coefficients[degree + 1..].iter().map(|own| (own.abs() - noise).max(0.0));
         let error = RUNAWAY * first * rest.sum::<f64>();
         if error <= origin.aim.allowed(norm(&sum), periods, PIECES) {
-            return Ok(Some((sum, error)));
+            return Ok(Some(Leapt { state: sum, error, first_move }));
         }
         solved.copy_from_slice(&now);
         resolvent(&mut solved);

@@ -101,8 +101,9 @@ pub(crate) struct Landing {
     pub(crate) way: Way,
     /// An estimate of the error that it has added, beyond the rounding that the loop has too.
     pub(crate) error: f64,
-    /// The estimate is a bound.
-    pub(crate) is_rigorous: bool,
+    /// If the estimate is a bound: how much larger than at its ends the states on the way can be. They are so
+    /// where each step overshoots, and they round accordingly.
+    pub(crate) excursion: Option<f64>,
     /// What has become of the origin's directions.
     pub(crate) tangents: Option<Vec<f64>>,
 }

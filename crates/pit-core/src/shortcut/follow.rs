@@ -14,6 +14,9 @@ use crate::run::{Fallback, Halt, Outcome, Run};
 use crate::structure::StepStructure;
 use crate::support::norm;
 
+/// How far rounding can part a leap from the loop in one step, relative to the state. The summands of
+/// u − s(Au − b) are up to three times the state, both of them round, and a kink may be passed by two roundings.
+const STEP_ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// Rounding adds up over an attempt, but not over a state that has come to rest. So an attempt covers
 /// at most this many steps, which round to a tenth of the default tolerance, or this many times the
 /// steps before it.
@@ -149,8 +152,8 @@ fn land(run: &mut Run<'_>, landing: Landing, steps: usize, error: Option<Perturb
     let errors = &mut progress.trail.errors;
     progress.done += steps;
     errors.sum += landing.error;
-    let rounding = f64::EPSILON * steps as f64 * reached.max(norm(&progress.state));
-    let bound = if landing.is_rigorous { landing.error + rounding } else { f64::INFINITY };
+    let largest = reached.max(norm(&progress.state)) + landing.excursion.unwrap_or(f64::INFINITY);
+    let bound = landing.error + STEP_ROUNDING * steps as f64 * largest;
     progress.bound += bound.max(f64::MIN_POSITIVE);
     if let Some((error, tangents)) = error.zip(landing.tangents) {
         let rounding = f64::EPSILON * (steps as f64 / progress.state.len() as f64).sqrt() * reached;

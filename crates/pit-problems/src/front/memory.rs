@@ -11,6 +11,8 @@ use crate::error::Error;
 /// factor's pattern; and its vectors, orders and work space.
 const BYTES_PER_NONZERO: usize = 48;
 const BYTES_PER_UNKNOWN: usize = 200;
+/// The states that a solver works on, apart from those that it plans for.
+const WORKING_STATES: usize = 12;
 /// What a thread maps before it holds anything: its stack, and an arena of glibc's allocator.
 const THREAD_MAPPING: usize = (8 + 64) << 20;
 /// A solution apart from its point, and its line in the report.
@@ -53,6 +55,20 @@ impl MemoryBudget {
         budget
     }
 
+    /// Refuses a state of so many `values`, or a matrix of so many `nonzeros`, if its copies would pass a `ulimit`
+    /// and so abort the process. The nonzeros are counted only if there is one.
+    pub fn check_copies(values: usize, nonzeros: impl FnOnce() -> usize) -> Result<(), Error> {
+        let Some(left) = limits::address_space(&limits::file) else { return Ok(()) };
+        let needed = (8 * WORKING_STATES * values + BYTES_PER_NONZERO * nonzeros()) as u64;
+        if needed > left {
+            let (needed, left) = (ByteSize::b(needed), ByteSize::b(left));
+            return Err(Error::Invalid(format!(
+                "it needs about {needed} of memory, but the ulimit leaves {left}"
+            )));
+        }
+        Ok(())
+    }
+
     /// The bytes for a solver whose problem is not ours.
     pub fn planned(&self) -> usize {
         self.planned
@@ -61,7 +77,8 @@ impl MemoryBudget {
     /// The bytes left for the solver. Call it before the problem is built.
     pub(super) fn after_problem(&self, unknowns: usize, nonzeros: usize) -> Result<usize, Error> {
         let needed = BYTES_PER_UNKNOWN * unknowns + BYTES_PER_NONZERO * nonzeros;
-        let (states, size) = (8 * 12 * unknowns, |bytes: usize| ByteSize::b(bytes as u64));
+        let (states, size) =
+            (8 * WORKING_STATES * unknowns, |bytes: usize| ByteSize::b(bytes as u64));
         if needed + states > self.limit {
             return Err(Error::Invalid(format!(
                 "a problem with {unknowns} unknowns needs about {} of memory, but the limit (--memory, ulimit, or this process's share of the machine or the job) is {}",

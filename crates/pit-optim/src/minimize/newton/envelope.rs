@@ -114,7 +114,11 @@ pub(crate) fn descend<'a>(
             add_scaled(&mut step, -1.0, &local.point);
             local.is_short(&step, fine)
         };
-        if is_near(&point) && is_near(&feasible) && rests_at_every_scale(term, &local, each) {
+        if is_near(&point)
+            && is_near(&feasible)
+            && rests_at_every_scale(term, &local, each)
+            && rests_where_linear(term, &local, accuracy)
+        {
             return Outcome::Rest(local.point.clone(), local);
         }
         if !budget.spend(0.0) {
@@ -132,12 +136,35 @@ fn rests_at_every_scale(term: &dyn Proximable, local: &LocalModel<'_>, accuracy:
     let class = |entry: f64| entry.is_normal().then(|| entry.log(SCALE_STEP).floor() as i32);
     let classes: Vec<Option<i32>> = local.rows.diagonal.iter().map(|&entry| class(entry)).collect();
     classes.iter().flatten().collect::<BTreeSet<_>>().into_iter().all(|&own| {
-        let (length, mut next) = (SCALE_STEP.powi(-own - 1), local.point.clone());
-        add_scaled(&mut next, -length, &local.gradient);
-        term.prox(length, &mut next);
+        let length = SCALE_STEP.powi(-own - 1);
+        let next = proximal_step(term, local, length);
         (0..next.len()).filter(|&at| classes[at] == Some(own)).all(|at| {
             let share = length * local.rows.diagonal[at];
             local.is_short_at(at, (next[at] - local.point[at]) / share, accuracy)
         })
     })
+}
+
+/// An unknown with a slope and no curvature has no such length. It is tried with one that would change the
+/// objective by about its own size, and must then change it by no more than the accuracy of an unknown.
+fn rests_where_linear(term: &dyn Proximable, local: &LocalModel<'_>, accuracy: Accuracy) -> bool {
+    let size = if local.objective.is_normal() { local.objective.abs() } else { 1.0 };
+    let class = |(slope, entry): (&f64, &f64)| {
+        let length = size / slope / slope;
+        (!entry.is_normal() && length.is_normal()).then(|| length.log(SCALE_STEP).ceil() as i32)
+    };
+    let classes: Vec<_> = local.gradient.iter().zip(&local.rows.diagonal).map(class).collect();
+    classes.iter().flatten().collect::<BTreeSet<_>>().into_iter().all(|&power| {
+        let next = proximal_step(term, local, SCALE_STEP.powi(power));
+        (0..next.len()).filter(|&at| classes[at] == Some(power)).all(|at| {
+            (local.gradient[at] * (next[at] - local.point[at])).abs() <= accuracy.unknown * size
+        })
+    })
+}
+
+fn proximal_step(term: &dyn Proximable, local: &LocalModel<'_>, length: f64) -> Vec<f64> {
+    let mut next = local.point.clone();
+    add_scaled(&mut next, -length, &local.gradient);
+    term.prox(length, &mut next);
+    next
 }

@@ -35,7 +35,7 @@ pub(super) fn descend<'a>(
     budget: &mut Budget<'_>,
 ) -> Outcome<'a> {
     let _span = tracing::debug_span!("newton").entered();
-    start::from_the_better(problem, start, budget, |local, budget| {
+    start::from_the_better(problem, start, accuracy, budget, |local, budget| {
         match problem.proximable().filter(|_| !problem.is_separable()) {
             Some(term) => envelope::descend(problem, term, local, accuracy, budget),
             None => Newton::new(problem, factors, accuracy).run(local, budget),

@@ -3,7 +3,7 @@
 
 use super::budget::Budget;
 use super::differences::ScaleSource;
-use super::local::LocalModel;
+use super::local::{Accuracy, LocalModel};
 use super::outcome::Outcome;
 use super::vectors::magnitude;
 use crate::terms::Problem;
@@ -21,6 +21,7 @@ const AFTER_FAILURES: f64 = 1e5;
 pub(super) fn from_the_better<'a>(
     problem: &'a Problem<'a>,
     start: &[f64],
+    accuracy: Accuracy,
     budget: &mut Budget<'_>,
     mut descend: impl FnMut(LocalModel<'a>, &mut Budget<'_>) -> Outcome<'a>,
 ) -> Outcome<'a> {
@@ -46,7 +47,17 @@ pub(super) fn from_the_better<'a>(
         Outcome::Rest(point, _) | Outcome::Unfinished(point) => problem.objective(point) <= level,
         Outcome::Unbounded(..) => false,
     };
-    if serves { outcome } else { descend(local, budget) }
+    if serves {
+        return outcome;
+    }
+    let is_open = matches!(outcome, Outcome::Unfinished(_));
+    match descend(local, budget) {
+        // The way from the origin may yet lead to a minimiser whose objective has its digits.
+        Outcome::Rest(point, last) if is_open && last.has_lost_digits(problem, accuracy) => {
+            Outcome::Unfinished(point)
+        }
+        outcome => outcome,
+    }
 }
 
 /// The origin, moved into the domain of g.

@@ -15,11 +15,11 @@ use crate::regression::loss::Loss;
 pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// A regression with its bounds and l1.
-pub(in crate::regression) struct Refitting<'a, L> {
-    pub(in crate::regression) design: &'a Design,
-    pub(in crate::regression) loss: L,
-    pub(in crate::regression) pieces: &'a Separable,
-    pub(in crate::regression) names: &'a ColumnNames,
+pub(crate) struct Refitting<'a, L> {
+    pub(crate) design: &'a Design,
+    pub(crate) loss: L,
+    pub(crate) pieces: &'a Separable,
+    pub(crate) names: &'a ColumnNames,
 }
 
 /// The least squares problem that Newton's step solves on the free columns.

@@ -73,11 +73,7 @@ impl<L: Loss> Refitting<'_, L> {
 
     /// The lowest point that can be found from `start`, or `None` if its free columns are not nearly dependent,
     /// or too many to factor.
-    pub(in crate::regression) fn run(
-        &self,
-        start: &[f64],
-        limits: &RefitLimits<'_>,
-    ) -> Option<Refit> {
+    pub(crate) fn run(&self, start: &[f64], limits: &RefitLimits<'_>) -> Option<Refit> {
         let (rows, mut segments) = (self.design.offsets.len(), self.segments(start));
         let free = segments.iter().flatten().count();
         let fits = |free: usize| {
