@@ -136,8 +136,8 @@ impl Planted {
         let least = 0.5 * (&slopes - &self.rhs).dot(&self.minimiser) + own;
         let excess = error.dot(&(slopes + 0.5 * self.matrix.dot(&error)))
             + (self.term.value(&solution.point.to_vec()) - own);
-        // With a minimiser at the origin a run may keep its start's part in the null space, and its rounding.
-        let homogeneous = self.minimiser.iter().all(|&value| value == 0.0);
+        // If all unknowns with curvature are best at zero, a run may keep its start's part in the null space, and its rounding.
+        let homogeneous = (&self.minimiser * &self.matrix.diag()).iter().all(|&value| value == 0.0);
         let sizes = if homogeneous { &solution.point } else { &self.minimiser }.abs() + &self.units;
         let rounding = 1e-14 * sizes.dot(&self.matrix.abs().dot(&sizes));
         let mut bounds =
@@ -208,6 +208,13 @@ mod tests {
     fn an_unknown_with_no_curvature_is_not_overlooked_behind_a_prox() {
         let bounds = with_a_prox_closure(&Case::seeded(4, 448_254)).unwrap();
         assert!(bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
+
+    #[test]
+    fn noise_does_not_drive_a_minimiser_along_a_null_space() {
+        let cases =
+            [of_closures(&Case::seeded(8, 865_053)), with_a_prox_closure(&Case::seeded(1, 48_201))];
+        assert!(cases.into_iter().flat_map(Result::unwrap).all(|bound| bound.ratio() <= 1.0));
     }
 
     /// The start lies so far out in the matrix's null space that the objective has few digits left there.

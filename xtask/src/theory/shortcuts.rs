@@ -203,13 +203,22 @@ mod tests {
     use super::{Case, with_kinks};
 
     /// In the first case every other iterate is a hundred times larger than the ends of a leap. In the second,
-    /// each step rounds the same way along a null space.
+    /// each step rounds the same way along a null space. In the third, the matrix is just indefinite.
     #[test]
-    fn the_error_bound_covers_the_rounding_of_the_steps() {
-        for mut case in [Case::seeded(1, 109_713), Case::seeded(6, 911_233)] {
+    fn the_error_bound_covers_rounding_and_slow_growth() {
+        for mut case in
+            [Case::seeded(1, 109_713), Case::seeded(6, 911_233), Case::seeded(9, 238_459)]
+        {
             case.levels = 3;
             let bounds = with_kinks(&case).unwrap();
             assert!(bounds.len() > 1 && bounds.iter().all(|bound| bound.ratio() <= 1.0));
         }
+    }
+
+    /// At a step size of nearly 2/L a value flips about a point that is 1e-8 from its bound.
+    #[test]
+    fn collocation_does_not_damp_a_value_that_flips_beside_a_kink() {
+        let bounds = with_kinks(&Case::seeded(8, 456_644)).unwrap();
+        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
     }
 }

@@ -77,7 +77,9 @@ impl<'a> Kinks<'a> {
         split.finish(&mut moved);
         let past_kinks =
             (slack * (screen.suspects.len() as f64).sqrt() - 2.0 * f64::EPSILON * size).max(0.0);
-        let error = MARGIN * speed * walk.remainders[degree] + past_kinks * time as f64;
+        // The wave is faster if the matrix has a negative eigenvalue that was too small to be found.
+        let latest = distance(&wave.now, &wave.before) / (2 * wave.steps.max(1) - 1) as f64;
+        let error = MARGIN * speed.max(latest) * walk.remainders[degree] + past_kinks * time as f64;
         Ok((Leapt { state: unpack(split.order(), &moved), error, first_move: first }, time + 1))
     }
 

@@ -175,6 +175,19 @@ impl<'a> LocalModel<'a> {
         if is_far { f64::EPSILON * theirs / PROMISED } else { 0.0 }
     }
 
+    /// Whether the noise of differences has driven a step to `other` along a null space: so far that the objective
+    /// loses its digits, and has fallen by no more than its rounding there.
+    pub(super) fn is_adrift(
+        &self,
+        problem: &Problem<'_>,
+        other: &[f64],
+        accuracy: Accuracy,
+    ) -> bool {
+        let doubt = if self.is_exact() { 0.0 } else { self.doubt_about(problem, other) };
+        !self.is_level(doubt, accuracy)
+            && -problem.change(&self.point, other) <= NOISE_MARGIN * doubt
+    }
+
     /// The objective at `other` less that here, by the trapezoidal rule. Unlike a difference of two
     /// values it keeps its digits however near `other` is, and a convex term cannot double it.
     pub(crate) fn height_of(&self, problem: &Problem<'_>, other: &[f64]) -> f64 {

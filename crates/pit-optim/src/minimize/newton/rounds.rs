@@ -95,6 +95,15 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                     Err(cause) => return Outcome::Unbounded(cause.to_owned(), local.point),
                 }
             };
+            if local.is_adrift(problem, &point, self.accuracy) {
+                let rests = face.complete && local.has_only_noise(&face.forces);
+                let point = local.point.clone();
+                return if rests {
+                    Outcome::Rest(point, local)
+                } else {
+                    Outcome::Unfinished(point)
+                };
+            }
             // Steps only tend to a minimiser at the origin, beside which none is short. Where the term
             // is linear any point has no energy, so the objective must agree.
             if local.diagonal_energy(&point) < f64::EPSILON.powi(2) * first_size
