@@ -20,6 +20,9 @@ const INVERSE_ITERATIONS: usize = 5;
 const DIED_OUT: f64 = 3e-6;
 /// A curvature of this share of the diagonal is what the rounding of a null vector itself gives.
 const SINGULAR: f64 = 4.0 * f64::EPSILON * f64::EPSILON;
+/// Along nearly dependent columns the loss has a slope of at most 1e-7 of the loads. An l1 weight of this share
+/// outweighs that a hundredfold.
+const NEGLIGIBLE_L1: f64 = 1e-5;
 
 pub(crate) struct Factors<'a> {
     problem: &'a Problem<'a>,
@@ -68,8 +71,23 @@ impl<'a> Factors<'a> {
     }
 
     /// Whether the Hessian at `point` shows signs of an eigenvalue that is not zero, but too small for it to tell.
-    /// The last factor finds one by inverse iteration.
+    /// That matters only where two coefficients are free to grow huge and cancel, which l1 forbids.
     pub(crate) fn is_nearly_singular(&self, point: &[f64]) -> bool {
+        let has_free_pair = || {
+            let Some((pieces, rows)) = self.problem.pieces().zip(self.problem.rows(point)) else {
+                return true;
+            };
+            let is_free = |&at: &usize| {
+                let (piece, load) = (pieces.piece(at), rows.loads[at]);
+                rows.diagonal[at] > 0.0 && piece.above.min(piece.below) <= NEGLIGIBLE_L1 * load
+            };
+            (0..point.len()).filter(is_free).nth(1).is_some()
+        };
+        self.has_tiny_eigenvalue(point) && has_free_pair()
+    }
+
+    /// The last factor finds one by inverse iteration.
+    fn has_tiny_eigenvalue(&self, point: &[f64]) -> bool {
         if self.is_undecided {
             return true;
         }
