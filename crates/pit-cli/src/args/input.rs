@@ -1,5 +1,7 @@
 //! The options that say how to read files.
 
+use std::ops::RangeInclusive;
+
 use clap::{Args, ValueEnum};
 use pit_problems::io::{DatasetReader, Dialect, Missing};
 
@@ -12,6 +14,21 @@ pub(crate) struct DialectArgs {
     /// No row names the columns
     #[arg(long, global = true, conflicts_with = "header")]
     no_header: bool,
+    /// The line or row that names the columns, from 1. Nothing above it is read
+    #[arg(long, global = true, value_name = "N", conflicts_with = "no_header")]
+    header_row: Option<usize>,
+    /// Read only these lines or rows, such as 6-40 or 6-, and any --header-row
+    #[arg(long, global = true, value_name = "FIRST-LAST", value_parser = lines)]
+    rows: Option<RangeInclusive<usize>>,
+    /// The words for a missing value, such as NA,-999; '' for empty cells alone [default: NA, NULL, ? and their kin]
+    #[arg(
+        long,
+        global = true,
+        value_name = "WORDS",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    gaps: Option<Vec<String>>,
     /// What stands between the cells: a sign, or comma, semicolon, tab or space [default: from the file]
     #[arg(long, global = true, value_name = "SIGN", value_parser = sign)]
     separator: Option<char>,
@@ -69,13 +86,29 @@ fn sign(text: &str) -> Result<char, String> {
     })
 }
 
+fn lines(text: &str) -> Result<RangeInclusive<usize>, String> {
+    let range = || {
+        let (first, last) = text.split_once('-')?;
+        let last = if last.is_empty() { usize::MAX } else { last.parse().ok()? };
+        Some(first.parse().ok()?..=last)
+    };
+    range().ok_or_else(|| {
+        "expected the first and the last line, such as 6-40, or 6- for all from there".to_owned()
+    })
+}
+
 impl DialectArgs {
     pub(crate) fn dialect(&self) -> Dialect {
         let mut dialect = Dialect::default();
         dialect.header = (self.header || self.no_header).then_some(self.header);
         (dialect.separator, dialect.decimal) = (self.separator, self.decimal);
         dialect.sheet.clone_from(&self.sheet);
-        dialect
+        dialect.header_row = self.header_row;
+        dialect.rows.clone_from(&self.rows);
+        match &self.gaps {
+            Some(words) => dialect.gaps(words),
+            None => dialect,
+        }
     }
 }
 

@@ -54,8 +54,8 @@ pub(super) enum Contents<'a> {
     /// SciPy's sparse matrix, whose values are unchecked.
     Sparse(Numbers),
     Text(Text<'a>),
-    /// A spreadsheet, as a table with tabs and the user's decimal mark.
-    Sheet(Text<'a>),
+    /// A spreadsheet, as a table with tabs and this decimal mark.
+    Sheet(Text<'a>, char),
 }
 
 /// What was in a wrapping.
@@ -66,13 +66,13 @@ pub(super) struct Unpacked {
     pub(super) description: String,
     /// That of the member, if one was chosen.
     pub(super) name: Option<String>,
-    pub(super) note: Option<String>,
+    pub(super) notes: Vec<String>,
 }
 
 #[cfg(feature = "archives")]
 impl Unpacked {
     pub(super) fn whole(contents: Contents<'static>, description: &str) -> Self {
-        Self { contents, description: description.to_owned(), name: None, note: None }
+        Self { contents, description: description.to_owned(), name: None, notes: Vec::new() }
     }
 }
 
@@ -113,7 +113,7 @@ pub(super) enum Allow {
 /// What the caller will make of a table. That is evidence too.
 #[derive(Clone, Copy)]
 pub(super) enum Want<'a> {
-    /// A data set, with the names that the user has given to its columns.
+    /// A data set, with the names that the user has given to its columns, the target's first.
     Data(&'a [&'a str]),
     Matrix,
     Square,

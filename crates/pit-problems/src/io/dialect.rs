@@ -1,5 +1,7 @@
 //! What the user knows of a file.
 
+use std::ops::{Bound, RangeBounds, RangeInclusive};
+
 /// Overrides what the readers would conclude from a table itself.
 ///
 /// ```no_run
@@ -21,6 +23,12 @@ pub struct Dialect {
     pub decimal: Option<char>,
     /// A workbook's sheet, or an archive's file or array: its name, or its number from 1.
     pub sheet: Option<String>,
+    /// The line, or the sheet's row, that names the columns. It counts from 1, and nothing above it is read.
+    pub header_row: Option<usize>,
+    /// The only lines that are read, beside the `header_row`.
+    pub rows: Option<RangeInclusive<usize>>,
+    /// The words and numbers that mark a missing value, in place of the usual ones. An empty cell always does.
+    pub gaps: Option<Vec<String>>,
 }
 
 impl Dialect {
@@ -48,8 +56,37 @@ impl Dialect {
         Self { sheet: Some(sheet.to_owned()), ..self }
     }
 
-    /// The dialect in which a spreadsheet's cells are handed on.
-    pub(super) fn of_sheet(&self) -> Self {
-        self.clone().separator('\t').decimal(self.decimal.unwrap_or('.'))
+    /// Sets [`header_row`](field@Self::header_row).
+    #[must_use]
+    pub fn header_row(self, line: usize) -> Self {
+        Self { header_row: Some(line), ..self }
+    }
+
+    /// Sets [`rows`](field@Self::rows), such as `6..=40` or `6..`.
+    #[must_use]
+    pub fn rows(self, lines: impl RangeBounds<usize>) -> Self {
+        let first = match lines.start_bound() {
+            Bound::Included(&line) => line,
+            Bound::Excluded(&line) => line.saturating_add(1),
+            Bound::Unbounded => 1,
+        };
+        let last = match lines.end_bound() {
+            Bound::Included(&line) => line,
+            Bound::Excluded(&line) => line.saturating_sub(1),
+            Bound::Unbounded => usize::MAX,
+        };
+        Self { rows: Some(first..=last), ..self }
+    }
+
+    /// Sets [`gaps`](field@Self::gaps).
+    #[must_use]
+    pub fn gaps(self, words: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        let words = words.into_iter().map(|word| word.as_ref().trim().to_owned());
+        Self { gaps: Some(words.collect()), ..self }
+    }
+
+    /// Whether it has options that would change the data of a table, and that other formats cannot follow.
+    pub(super) fn needs_table(&self) -> bool {
+        self.header_row.is_some() || self.rows.is_some() || self.gaps.is_some()
     }
 }

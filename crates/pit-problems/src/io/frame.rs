@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::contents::Numbers;
 use super::fault::Fault;
+use super::gaps::Gaps;
 use super::wording::quoted;
 use crate::data::Csr;
 
@@ -28,6 +29,7 @@ pub(super) struct Columns {
     pub(super) kinds: Vec<Kind>,
     /// Those that hold no data: row labels, and empty ones with no name.
     pub(super) idle: Vec<usize>,
+    pub(super) gaps: Gaps,
 }
 
 impl Columns {
@@ -57,6 +59,8 @@ impl Columns {
 /// The cells of a row of text.
 pub(super) trait Cells {
     fn cell(&self, column: usize) -> &str;
+
+    fn is_quoted(&self, column: usize) -> bool;
 }
 
 pub(super) struct Row<'a> {
@@ -85,6 +89,14 @@ impl Row<'_> {
     pub(super) fn text(&self, column: usize) -> Cow<'_, str> {
         self.cells
             .map_or_else(|| self.value(column).to_string().into(), |own| own.cell(column).into())
+    }
+
+    /// Whether a cell has quotes, though not every cell of the row gets them.
+    pub(super) fn is_set_apart(&self, column: usize) -> bool {
+        self.cells.is_some_and(|cells| {
+            let is_bare = |other: usize| !cells.is_quoted(other) && !cells.cell(other).is_empty();
+            cells.is_quoted(column) && (0..self.values.len()).any(is_bare)
+        })
     }
 
     /// Such as "line 4".

@@ -59,3 +59,16 @@ pub(super) fn append(reader: impl Read, failure: &str, bytes: &mut Vec<u8>) -> R
     read.map_err(|error| Fault::new(format!("{failure}: {error}")))?;
     check_size(bytes.len() as u64)
 }
+
+/// Decompresses one stream after another. `stream` appends the first to its second argument, and returns what
+/// follows it. Zeros there are the padding of a tape or a block device.
+pub(super) fn join_streams<'a>(
+    mut rest: &'a [u8],
+    mut stream: impl FnMut(&'a [u8], &mut Vec<u8>) -> Result<&'a [u8], Fault>,
+) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    while let Some(start) = rest.iter().position(|&byte| byte != 0) {
+        rest = stream(&rest[start..], &mut bytes)?;
+    }
+    Ok(bytes)
+}

@@ -12,6 +12,7 @@ mod dialect;
 mod fault;
 mod foreign;
 mod frame;
+mod gaps;
 mod input;
 mod libsvm;
 mod matrix_market;

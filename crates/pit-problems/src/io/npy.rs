@@ -1,5 +1,7 @@
 //! NumPy's `.npy`, in any real type, order and endianness.
 
+use std::io::{Chain, Read};
+
 use ndarray::{Array2, ArrayD, IxDyn, ShapeBuilder};
 use npyz::{DType, Deserialize, NpyFile, Order, TypeChar};
 
@@ -46,7 +48,9 @@ pub(super) fn word(bytes: &[u8]) -> Result<String, Fault> {
 impl Array {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, Fault> {
         let data_length = check_header(bytes)?;
-        let file = NpyFile::new(bytes)
+        let (header, data) = bytes.split_at(bytes.len() - data_length);
+        let header = modernised(header);
+        let file = NpyFile::new(header.as_slice().chain(data))
             .map_err(|error| Fault::new(format!("the .npy header is malformed: {error}")))?;
         let shape: Vec<usize> = file.shape().iter().map(|&length| length as usize).collect();
         let unsupported = || {
@@ -91,8 +95,20 @@ impl Array {
     }
 }
 
+/// Python 2 wrote a shape as `(2L, 3L)`, and may have written a key as `u'shape'`.
+fn modernised(header: &[u8]) -> Vec<u8> {
+    let mut header = header.to_vec();
+    let start = if header.get(SIGNATURE.len()) == Some(&1) { 10 } else { 12 };
+    for at in start + 1..header.len().saturating_sub(1) {
+        if let [b'0'..=b'9', b'L', _] | [b'{' | b' ', b'u', b'\''] = header[at - 1..=at + 1] {
+            header[at] = b' ';
+        }
+    }
+    header
+}
+
 fn convert<T: Deserialize>(
-    file: NpyFile<&[u8]>,
+    file: NpyFile<Chain<&[u8], &[u8]>>,
     widen: impl Fn(T) -> f64,
 ) -> Result<Vec<f64>, Fault> {
     let values =

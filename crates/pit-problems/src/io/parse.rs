@@ -44,13 +44,21 @@ pub(super) fn parse<T>(
             notes.extend(account.notes);
             (Parsed::Table(taken), format!("{}, {}", account.marks, account.heading))
         }
-        Contents::Sheet(text) => {
-            let (taken, account) = table::read(&text, &dialect.of_sheet(), want, take)?;
+        Contents::Sheet(text, decimal) => {
+            let dialect = dialect.clone().separator('\t').decimal(decimal);
+            let (taken, account) = table::read(&text, &dialect, want, take)?;
             notes.extend(account.notes);
             (Parsed::Table(taken), account.heading)
         }
     };
+    if matches!(parsed, Parsed::Numbers(_)) && dialect.needs_table() {
+        return Err(not_a_table());
+    }
     Ok(Found { parsed, format: format + &wrappings, notes })
+}
+
+pub(super) fn not_a_table() -> Fault {
+    Fault::new("--header-row, --rows and --gaps are for a table or a workbook, and this is neither")
 }
 
 fn check(numbers: Numbers, allow: Allow) -> Result<Numbers, Fault> {

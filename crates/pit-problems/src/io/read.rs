@@ -126,7 +126,8 @@ impl Dialect {
                 attempt(self)?
             } else {
                 // A header that is meant for another file would cost this one a value.
-                let headless = Self { header: self.header.filter(|has| !has), ..self.clone() };
+                let header = self.header.filter(|has| !has);
+                let headless = Self { header, header_row: None, rows: None, ..self.clone() };
                 let dialects = [headless, self.clone(), Self::default()];
                 dialects.iter().map(attempt).find(fits).unwrap_or_else(|| attempt(self))?
             };

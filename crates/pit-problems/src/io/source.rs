@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use super::contents::{Contents, Wrapping};
 use super::dialect::Dialect;
 use super::fault::Fault;
-use super::input::{Input, LARGEST_FILE, slurp, start_of};
+use super::input::{Input, LARGEST_FILE, append, join_streams, start_of};
 use super::text::{Text, wide_encoding};
 use super::{foreign, matrix_market, npy};
 
@@ -89,7 +89,9 @@ impl<'a> Source<'a> {
         }
         if wrapping == Wrapping::Gzip {
             self.wrappings.insert(0, wrapping.name().to_owned());
-            let inner = slurp(MultiGzDecoder::new(&bytes[..]), &wrapping.damaged())?;
+            let inner = join_streams(&bytes, |mut rest, inner| {
+                append(GzDecoder::new(&mut rest), &wrapping.damaged(), inner).map(|()| rest)
+            })?;
             return Ok(Contents::Bytes(inner.into()));
         }
         self.unpacked(wrapping, &bytes, dialect, vector)
@@ -105,7 +107,7 @@ impl<'a> Source<'a> {
     ) -> Result<Contents<'a>, Fault> {
         let inner = super::packed::unpack(wrapping, bytes, dialect, vector)?;
         self.wrappings.insert(0, inner.description);
-        self.notes.extend(inner.note);
+        self.notes.extend(inner.notes);
         if let Some(name) = inner.name {
             (self.name, self.has_members) = (name.to_lowercase(), true);
         }

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::ops::RangeInclusive;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use memchr::{memchr, memchr_iter, memchr2, memrchr2};
@@ -48,7 +49,33 @@ impl<'a> Text<'a> {
             }
             Self::Held(bytes) => Box::new(&bytes[..]),
         };
-        Ok(Blocks { reader, size: bytes, rest: Vec::new(), line: 1 })
+        Ok(Blocks::new(reader, bytes))
+    }
+
+    /// The last lines that lie wholly within so many `bytes`, numbered from 1.
+    pub(super) fn end(&self, bytes: usize) -> Result<Block, Fault> {
+        let (reader, start): (Box<dyn Read + Send>, _) = match self {
+            &Self::File(mut file) => {
+                let length = file.metadata().map_err(Fault::unreadable)?.len();
+                let start = length.saturating_sub(bytes as u64);
+                file.seek(SeekFrom::Start(start)).map_err(Fault::unreadable)?;
+                (Box::new(file), start as usize)
+            }
+            Self::Held(all) => {
+                let start = all.len().saturating_sub(bytes);
+                (Box::new(&all[start..]), start)
+            }
+        };
+        let mut reader = BufReader::new(reader);
+        if start > 0 {
+            reader.skip_until(b'\n').map_err(Fault::unreadable)?;
+        }
+        Blocks::new(Box::new(reader), bytes + 1).read()
+    }
+
+    pub(super) fn count_lines(&self) -> Result<usize, Fault> {
+        let last = self.blocks(BLOCK)?.try_fold(Block::default(), |_, block| block)?;
+        Ok(last.lines().last().map_or(0, |(number, _)| number))
     }
 
     /// Whole lines, each ending in `\n`, until they hold at least so many `bytes` beside blank ones.
@@ -89,6 +116,39 @@ impl Block {
         let bytes = self.text.as_bytes();
         let is_alone = |at: &usize| bytes.get(at + 1) != Some(&b'\n');
         memchr_iter(b'\n', bytes).count() + memchr_iter(b'\r', bytes).filter(is_alone).count()
+    }
+}
+
+/// The lines that are read.
+#[derive(Clone)]
+pub(super) struct Selection {
+    pub(super) header: Option<usize>,
+    pub(super) rows: RangeInclusive<usize>,
+}
+
+impl Selection {
+    pub(super) fn has(&self, line: usize) -> bool {
+        self.header == Some(line) || self.rows.contains(&line)
+    }
+
+    /// The blocks of `text`, in which all other lines are blank, so that each keeps its number.
+    pub(super) fn blocks<'a>(
+        &'a self,
+        text: &'a Text<'_>,
+        bytes: usize,
+    ) -> Result<impl Iterator<Item = Result<Block, Fault>> + Send + 'a, Fault> {
+        let blanked = |block: Block| {
+            // A line takes at least a byte.
+            if self.rows.contains(&block.line)
+                && self.rows.contains(&(block.line + block.text.len()))
+            {
+                return block;
+            }
+            let lines =
+                block.lines().map(|(number, line)| if self.has(number) { line } else { "" });
+            Block { text: lines.flat_map(|line| [line, "\n"]).collect(), line: block.line }
+        };
+        Ok(text.blocks(bytes)?.map(move |block| block.map(blanked)))
     }
 }
 
@@ -134,7 +194,11 @@ impl Iterator for Blocks<'_> {
     }
 }
 
-impl Blocks<'_> {
+impl<'a> Blocks<'a> {
+    fn new(reader: Box<dyn Read + Send + 'a>, size: usize) -> Self {
+        Self { reader, size, rest: Vec::new(), line: 1 }
+    }
+
     fn read(&mut self) -> Result<Block, Fault> {
         let mut bytes = std::mem::take(&mut self.rest);
         let end = loop {

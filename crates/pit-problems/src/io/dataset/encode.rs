@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::choice::{Choice, Role};
-use super::levels::{Levels, near_twins};
+use super::levels::{Levels, doubts};
 use super::pages::reserve;
 use crate::data::{ColumnNames, Csr, Dataset, Matrix, check_shape};
 use crate::io::fault::Fault;
 use crate::io::frame::{Columns, Frame, Kind, Row};
-use crate::io::table::{defect, is_gap, is_missing};
+use crate::io::gaps::uncomputed_formula;
+use crate::io::table::defect;
 use crate::io::wording::{counted, listed, quoted};
 
 /// A feature that counts so many rows is hardly one by chance.
@@ -113,13 +114,27 @@ impl Encoder<'_> {
             }
             let (text, takes_text) =
                 (row.text(column), role == Role::Categorical || (role == Role::Target && has_text));
-            let is_gap = if takes_text && has_text { is_missing(&text) } else { is_gap(&text) };
+            if let Some(cause) = uncomputed_formula(&text) {
+                return Err(row.fault(self.columns, column, &cause));
+            }
+            let gaps = &self.columns.gaps;
+            let is_gap = match takes_text {
+                true => gaps.has_label(&text, has_text, row.is_set_apart(column)),
+                false => gaps.has(&text),
+            };
+            let is_word = text.starts_with(char::is_alphabetic) && gaps.0.is_none();
             let remedy = match (is_gap, self.missing, role) {
                 (true, Missing::Drop, _) => {
                     is_complete = false;
                     continue;
                 }
                 (false, ..) if takes_text => continue,
+                (true, ..) if is_word && takes_text => {
+                    "; --missing drop leaves out the rows with a missing value, and --gaps lists the words for one"
+                }
+                (true, _, Role::Feature) if text.eq_ignore_ascii_case("none") => {
+                    "; --categorical takes it for a level, and --missing drop for a missing value"
+                }
                 (true, ..) => "; --missing drop leaves out the rows with a missing value",
                 (false, _, Role::Feature)
                     if text.contains(char::is_alphabetic) && row.value(column).is_nan() =>
@@ -131,7 +146,7 @@ impl Encoder<'_> {
             let cause = if takes_text && !text.is_empty() {
                 format!("the label {} is missing", quoted(&text))
             } else {
-                defect(row, column)
+                defect(row, self.columns, column)
             };
             return Err(row.fault(self.columns, column, &format!("{cause}{remedy}")));
         }
@@ -207,8 +222,8 @@ impl Encoder<'_> {
         let mut notes = self.notes();
         let names = self.place_features(&mut notes);
         check_shape(self.targets.len(), self.features.width)?;
-        let (mut classes, places) = self.labels.ordered();
         let has_truths = *self.columns.kind(self.choice.target) == Kind::Truths;
+        let (mut classes, places) = self.labels.ordered(has_truths);
         for target in self.targets.iter_mut().filter(|_| !classes.is_empty()) {
             let id = *target as usize;
             *target = if has_truths { self.labels.seen[id].1 } else { places[id] as f64 };
@@ -288,16 +303,11 @@ impl Encoder<'_> {
                 width += 1;
                 continue;
             };
-            let (levels, ranks) = own.levels.ordered();
+            let (levels, ranks) = own.levels.ordered(*columns.kind(column) == Kind::Truths);
             for (&slot, rank) in own.slots.iter().zip(ranks) {
                 places[slot] = rank.checked_sub(1).map(|dummy| (width + dummy) as u32);
             }
-            notes.extend(near_twins(&levels).map(|[a, b]| {
-                let (a, b, name) = (quoted(a), quoted(b), columns.shown(column));
-                format!(
-                    "column {name} has the levels {a} and {b}, which may be one but were kept apart"
-                )
-            }));
+            notes.extend(doubts(columns, column, &levels));
             let Some((first, others)) = levels.split_first() else { continue };
             names.extend(others.iter().map(|level| format!("{}={level}", columns.name(column))));
             width += others.len();

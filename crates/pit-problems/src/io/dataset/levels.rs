@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::io::frame::Row;
+use crate::io::frame::{Columns, Row};
+use crate::io::gaps::is_usual_gap;
+use crate::io::wording::quoted;
 
 /// Each level has an id, in the order of its first row.
 #[derive(Default)]
@@ -25,13 +27,18 @@ impl Levels {
         })
     }
 
-    /// The levels in ascending order, and each id's place among them. They go by value if all are numbers,
-    /// so that 1 and 1.0 are one, and else by their characters.
-    pub(super) fn ordered(&self) -> (Vec<String>, Vec<usize>) {
+    /// The levels in ascending order, and each id's place among them. They go by value if all are numbers, and
+    /// then by their characters. Only those that `are_truths` may be spelt in several ways.
+    pub(super) fn ordered(&self, are_truths: bool) -> (Vec<String>, Vec<usize>) {
         let are_numbers = self.seen.iter().all(|level| !level.1.is_nan());
         let compare = |&a: &usize, &b: &usize| {
             let (a, b) = (&self.seen[a], &self.seen[b]);
-            if are_numbers { (a.1 + 0.0).total_cmp(&(b.1 + 0.0)) } else { a.0.cmp(&b.0) }
+            let by_value = (a.1 + 0.0).total_cmp(&(b.1 + 0.0));
+            match (are_numbers, are_truths) {
+                (true, true) => by_value,
+                (true, false) => by_value.then_with(|| a.0.cmp(&b.0)),
+                (false, _) => a.0.cmp(&b.0),
+            }
         };
         let mut ids: Vec<usize> = (0..self.seen.len()).collect();
         ids.sort_by(compare);
@@ -44,12 +51,27 @@ impl Levels {
     }
 }
 
-/// The first two `levels` that differ only in case, in spaces, in a final point or in the width of letters.
-pub(super) fn near_twins(levels: &[String]) -> Option<[&str; 2]> {
+/// Notes on the `levels` of a `column` that its author may not have meant as levels of their own.
+pub(super) fn doubts(columns: &Columns, column: usize, levels: &[String]) -> Vec<String> {
+    let name = columns.shown(column);
+    let twins = near_twins(levels).map(|pair| {
+        let [a, b] = pair.map(quoted);
+        format!("column {name} has the levels {a} and {b}, which may be one but were kept apart")
+    });
+    let gap = levels.iter().find(|level| columns.gaps.0.is_none() && is_usual_gap(level)).map(|level| {
+        let level = quoted(level);
+        format!("{level} was taken for a level of column {name}; if it is a missing value, give --gaps {level}")
+    });
+    twins.into_iter().chain(gap).collect()
+}
+
+/// The first two `levels` that differ only in case, in spaces, in a final point or `.0`, or in the width of letters.
+fn near_twins(levels: &[String]) -> Option<[&str; 2]> {
     let mut seen = HashMap::new();
     levels.iter().find_map(|level| {
         let plain: String = level.nfkc().filter(|own| !own.is_whitespace()).collect();
-        let twin = seen.insert(plain.trim_end_matches('.').to_lowercase(), level.as_str())?;
+        let plain = plain.strip_suffix(".0").unwrap_or(&plain).trim_end_matches('.');
+        let twin = seen.insert(plain.to_lowercase(), level.as_str())?;
         Some([twin, level])
     })
 }

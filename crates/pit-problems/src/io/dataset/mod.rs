@@ -13,7 +13,7 @@ use super::fault::Fault;
 use super::frame::{Array, Frame};
 use super::input::Input;
 use super::libsvm;
-use super::parse::{Found, Parsed, parse};
+use super::parse::{Found, Parsed, not_a_table, parse};
 use super::reading::Reading;
 use super::source::Source;
 use super::text::Text;
@@ -86,8 +86,8 @@ impl DatasetReader {
         self
     }
 
-    /// Features that become a dummy `column=level` for each of their levels but the first. Levels ascend by
-    /// value if all are numbers, and else by their characters.
+    /// Features that become a dummy `column=level` for each of their levels but the first. A level is its text.
+    /// Levels ascend by value if all are numbers, and else by their characters.
     #[must_use]
     pub fn categorical(mut self, columns: impl IntoIterator<Item: AsRef<str>>) -> Self {
         self.request.categorical = owned(columns);
@@ -180,6 +180,9 @@ impl DatasetReader {
             let cause =
                 "it is a LIBSVM file, which takes no --target: each line begins with its label";
             return Err(Fault::new(cause));
+        }
+        if self.dialect.needs_table() {
+            return Err(not_a_table());
         }
         let allow = if self.missing == Missing::Drop { Allow::Gaps } else { Allow::Finite };
         let array = libsvm::parse(text, self.index_base, allow)?;

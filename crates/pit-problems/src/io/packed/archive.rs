@@ -1,5 +1,6 @@
 //! tar and zip. Nothing is written to disk.
 
+use std::collections::hash_map::{Entry, HashMap};
 use std::fmt::Display;
 use std::io::{self, Cursor, Read};
 
@@ -18,7 +19,7 @@ fn damaged(wrapping: Wrapping, error: impl Display) -> Fault {
 }
 
 pub(super) fn from_tar(bytes: &[u8], dialect: &Dialect, vector: bool) -> Result<Unpacked, Fault> {
-    let (mut names, mut files) = (Vec::new(), Vec::new());
+    let (mut names, mut files, mut places) = (Vec::new(), Vec::new(), HashMap::new());
     let damaged = |error: io::Error| damaged(Wrapping::Tar, error);
     for entry in tar::Archive::new(bytes).entries().map_err(damaged)? {
         let entry = entry.map_err(damaged)?;
@@ -26,8 +27,16 @@ pub(super) fn from_tar(bytes: &[u8], dialect: &Dialect, vector: bool) -> Result<
         if entry.header().entry_type().is_file() && !is_hidden(&name) {
             let rest = bytes.get(entry.raw_file_position() as usize..).unwrap_or_default();
             let file = rest.get(..entry.size() as usize);
-            files.push(file.ok_or_else(|| damaged(io::ErrorKind::UnexpectedEof.into()))?);
-            names.push(name);
+            let file = file.ok_or_else(|| damaged(io::ErrorKind::UnexpectedEof.into()))?;
+            // An update is appended under the same name.
+            match places.entry(name) {
+                Entry::Occupied(place) => files[*place.get()] = file,
+                Entry::Vacant(place) => {
+                    names.push(place.key().clone());
+                    place.insert(files.len());
+                    files.push(file);
+                }
+            }
         }
     }
     let members = Members { names, noun: "file", holder: "tar" };
@@ -45,9 +54,9 @@ pub(super) fn from_zip(bytes: &[u8], dialect: &Dialect, vector: bool) -> Result<
     if has("content.xml") || has("xl/workbook.bin") {
         return Err(foreign::refusal("an .ods or .xlsb workbook", "save it as .xlsx or as CSV"));
     }
-    let is_workbook = has("xl/workbook.xml");
+    let workbook = names.iter().find(|name| name.eq_ignore_ascii_case("xl/workbook.xml"));
     let is_sparse = has("format.npy") && has("shape.npy") && has("data.npy");
-    if is_workbook || is_sparse {
+    if workbook.is_some() || is_sparse {
         // These are read in many parts, whose stated sizes need not be true.
         let mut total = 0;
         for at in 0..archive.len() {
@@ -56,11 +65,11 @@ pub(super) fn from_zip(bytes: &[u8], dialect: &Dialect, vector: bool) -> Result<
             check_size(total)?;
         }
     }
-    if is_workbook {
-        return xlsx::sheet(bytes, dialect);
-    }
     let mut read =
         |name: &str| slurp(archive.by_name(name).map_err(damaged)?, &Wrapping::Zip.damaged());
+    if let Some(name) = workbook {
+        return xlsx::sheet(bytes, &String::from_utf8_lossy(&read(name)?), dialect);
+    }
     if is_sparse {
         return Ok(Unpacked::whole(Contents::Sparse(npz::matrix(&names, &mut read)?), ".npz"));
     }
@@ -71,7 +80,8 @@ pub(super) fn from_zip(bytes: &[u8], dialect: &Dialect, vector: bool) -> Result<
 
 /// What macOS and its kin add to an archive.
 fn is_hidden(name: &str) -> bool {
-    name.split('/').any(|part| part == "__MACOSX" || (part.starts_with('.') && part != "."))
+    name.split('/')
+        .any(|part| part == "__MACOSX" || (part.starts_with('.') && ![".", ".."].contains(&part)))
 }
 
 /// SuiteSparse has a matrix in `A/A.mtx` and its right-hand side in `A/A_b.mtx`. Of other archives only

@@ -47,6 +47,11 @@ impl Members {
             )
         });
         let description = format!("{noun} {} of {holder}", quoted(name));
-        Unpacked { contents, description, name: Some(name.clone()), note }
+        Unpacked {
+            contents,
+            description,
+            name: Some(name.clone()),
+            notes: note.into_iter().collect(),
+        }
     }
 }

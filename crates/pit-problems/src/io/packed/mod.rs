@@ -1,6 +1,7 @@
 //! Compressions, archives and workbooks: all that the feature `archives` adds.
 
 mod archive;
+mod cells;
 mod compression;
 mod members;
 mod npz;

@@ -72,8 +72,14 @@ fn compressed(read: Read<'_>, data: &npy::Array) -> Result<Vec<Entry>, Fault> {
 }
 
 fn coordinates(read: Read<'_>, values: &[f64], has_rows: bool) -> Result<Vec<Entry>, Fault> {
-    let columns = indices(read, if has_rows { "col" } else { "coords" })?;
-    let rows = if has_rows { indices(read, "row")? } else { vec![0; columns.len()] };
+    let (rows, columns) = if has_rows {
+        (indices(read, "row")?, indices(read, "col")?)
+    } else {
+        // It has a row of indices for each axis.
+        let mut rows = indices(read, "coords")?;
+        let columns = rows.split_off(rows.len().saturating_sub(values.len()));
+        (if rows.is_empty() { vec![0; columns.len()] } else { rows }, columns)
+    };
     if rows.len() != values.len() || columns.len() != values.len() {
         return Err(inconsistent("data"));
     }

@@ -1,27 +1,30 @@
-//! A workbook's sheet as a table of text, so that one reader finds its titles and its header.
+//! Choosing a workbook's sheet, and reading its cells.
 
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
+use super::cells::{Sheet, Value};
 use super::members::Members;
 use crate::io::contents::{Contents, Unpacked};
 use crate::io::dialect::Dialect;
 use crate::io::fault::Fault;
-use crate::io::input::check_size;
 use crate::io::text::Text;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// The rows and the columns of a sheet.
 const GRID: (u32, u32) = (1 << 20, 1 << 14);
+const MILLISECONDS_A_DAY: u64 = 86_400_000;
+/// A spreadsheet shows no later date.
+const DAYS_TO_YEAR_10000: f64 = 2_958_466.0;
 
 fn damaged(error: XlsxError) -> Fault {
     Fault::new(format!("the workbook is damaged: {error}"))
 }
 
-/// The user's sheet, or else the first visible one with a number in it.
-pub(super) fn sheet(bytes: &[u8], dialect: &Dialect) -> Result<Unpacked, Fault> {
+/// The user's sheet, or else the first visible one with a number in it. `outline` is the workbook's main part.
+pub(super) fn sheet(bytes: &[u8], outline: &str, dialect: &Dialect) -> Result<Unpacked, Fault> {
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let mut sheets = workbook.sheets_metadata().to_vec();
     sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
@@ -35,8 +38,17 @@ pub(super) fn sheet(bytes: &[u8], dialect: &Dialect) -> Result<Unpacked, Fault> 
         }
     }
     let at = at.or(visible().next()).ok_or_else(|| members.refusal("all sheets are hidden"))?;
-    let table = table(&mut workbook, &members.names[at], dialect.decimal == Some(','))?;
-    Ok(members.unpacked(at, Contents::Sheet(Text::Held(table.into_bytes().into()))))
+    let mut sheet = cells(&mut workbook, &members.names[at])?;
+    // A script that cannot compute formulas asks the spreadsheet program to do so.
+    let asks = ["fullCalcOnLoad=\"1\"", "fullCalcOnLoad=\"true\""]
+        .iter()
+        .any(|flag| outline.contains(flag));
+    let placeholders = sheet.mark_placeholders(asks);
+    let (decimal, thousands) = sheet.decimal_mark(dialect)?;
+    let table = Text::Held(sheet.table(decimal)?.into_bytes().into());
+    let mut unpacked = members.unpacked(at, Contents::Sheet(table, decimal));
+    unpacked.notes.extend(placeholders.into_iter().chain(thousands));
+    Ok(unpacked)
 }
 
 fn has_number(workbook: &mut Workbook<'_>, name: &str) -> Result<bool, XlsxError> {
@@ -49,59 +61,47 @@ fn has_number(workbook: &mut Workbook<'_>, name: &str) -> Result<bool, XlsxError
     Ok(false)
 }
 
-/// A line for each row from the first, so that messages give the sheet's own numbers.
-fn table(workbook: &mut Workbook<'_>, name: &str, decimal_comma: bool) -> Result<String, Fault> {
+fn cells(workbook: &mut Workbook<'_>, name: &str) -> Result<Sheet, Fault> {
     let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
-    let (mut cells, mut texts) = (Vec::new(), String::new());
-    while let Some(cell) = reader.next_cell().map_err(damaged)? {
-        let ((row, column), start) = (cell.get_position(), texts.len());
-        if row >= GRID.0 || column >= GRID.1 {
+    let mut sheet = Sheet::default();
+    while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+        if cell.pos.0 >= GRID.0 || cell.pos.1 >= GRID.1 {
             return Err(Fault::new("the workbook is damaged: a cell lies outside its sheet"));
         }
-        texts += &written(cell.get_value(), decimal_comma);
-        check_size(texts.len() as u64)?;
-        cells.extend((start < texts.len()).then_some((row, column, start..texts.len())));
+        let is_formula = cell.formula.is_some();
+        let value = match &cell.value {
+            DataRef::Empty if is_formula => Value::Uncomputed,
+            DataRef::Empty => continue,
+            DataRef::Int(value) => Value::Number(*value as f64),
+            DataRef::Float(value) => Value::Number(*value),
+            DataRef::Bool(value) => Value::Word(value.to_string()),
+            DataRef::Error(error) => Value::text(&error.to_string()),
+            DataRef::SharedString(text) => Value::text(text),
+            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+                Value::text(text)
+            }
+            DataRef::DateTime(time) if is_formula && time.as_f64() == 0.0 => Value::Number(0.0),
+            DataRef::DateTime(time) => Value::Word(written(time)),
+        };
+        sheet.add(cell.pos, value, is_formula)?;
     }
-    cells.sort_by_key(|cell| (cell.0, cell.1));
-    cells.dedup_by_key(|cell| (cell.0, cell.1));
-    let columns = cells.iter().map(|cell| cell.1);
-    let (left, right) = (columns.clone().min().unwrap_or(0), columns.max().unwrap_or(0));
-    let rows = || cells.chunk_by(|a, b| a.0 == b.0);
-    check_size(texts.len() as u64 + rows().count() as u64 * u64::from(right - left))?;
-    let (mut table, mut line) = (String::new(), 0);
-    for row in rows() {
-        table.extend((line..row[0].0).map(|_| '\n'));
-        let mut reached = left;
-        for (_, column, text) in row {
-            table.extend((reached..*column).map(|_| '\t'));
-            table += &texts[text.clone()];
-            reached = *column;
-        }
-        table.extend((reached..right).map(|_| '\t'));
-        line = row[0].0;
-    }
-    Ok(table)
+    Ok(sheet.sorted())
 }
 
-fn written(value: &DataRef<'_>, decimal_comma: bool) -> String {
-    let text = |text: &str| match text.trim() {
-        "" => String::new(),
-        text => format!("\"{}\"", text.replace('"', "\"\"").replace(char::is_control, " ")),
+/// As in an export, a date is text, and not its hidden count of days.
+fn written(time: &ExcelDateTime) -> String {
+    let (days, sign) = (time.as_f64().abs(), if time.as_f64() < 0.0 { "-" } else { "" });
+    let milliseconds = (days * MILLISECONDS_A_DAY as f64).round() as u64;
+    let clock = |milliseconds: u64| {
+        let (seconds, rest) = (milliseconds / 1000, milliseconds % 1000);
+        let clock = format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        if rest == 0 { clock } else { format!("{clock}.{rest:03}") }
     };
-    match value {
-        DataRef::Empty => String::new(),
-        DataRef::Int(value) => value.to_string(),
-        DataRef::Float(value) if decimal_comma => value.to_string().replace('.', ","),
-        DataRef::Float(value) => value.to_string(),
-        DataRef::Bool(value) => value.to_string(),
-        DataRef::Error(error) => text(&error.to_string()),
-        DataRef::SharedString(own) => text(own),
-        DataRef::String(own) | DataRef::DateTimeIso(own) | DataRef::DurationIso(own) => text(own),
-        // As in an export, a date is text, and not its hidden count of days.
-        DataRef::DateTime(time) => {
-            let (year, month, day, hour, minute, second, _) = time.to_ymd_hms_milli();
-            let moment = format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}");
-            moment.trim_end_matches(" 00:00:00").to_owned()
-        }
+    if time.is_duration() || !(0.0..DAYS_TO_YEAR_10000).contains(&time.as_f64()) {
+        return format!("{sign}{}", clock(milliseconds));
     }
+    let (year, month, day, hour, minute, second, rest) = time.to_ymd_hms_milli();
+    let seconds = (u64::from(hour) * 60 + u64::from(minute)) * 60 + u64::from(second);
+    let moment = format!("{year}-{month:02}-{day:02} {}", clock(1000 * seconds + u64::from(rest)));
+    moment.trim_end_matches(" 00:00:00").to_owned()
 }

@@ -1,17 +1,20 @@
 //! Which records are rows of data, and the account of all.
 
-use super::cell::{is_error_code, is_number};
+use super::cell::is_number;
 use super::head::Head;
 use super::record::Record;
 use super::shape::Shape;
 use super::tally::{Seen, Tally};
 use crate::io::fault::Fault;
 use crate::io::frame::Cells;
-use crate::io::wording::{counted, quoted};
+use crate::io::gaps::is_error_code;
+use crate::io::text::Selection;
+use crate::io::wording::quoted;
 
 pub(super) struct Body {
     pub(super) shape: Shape,
     pub(super) head: Head,
+    pub(super) selection: Selection,
     /// The columns of the data, with any that only the header reaches.
     pub(super) width: usize,
 }
@@ -21,8 +24,8 @@ enum Oddity {
     Comment,
     Empty,
     Header,
-    Remark,
     Marked,
+    Joined,
 }
 
 /// What became of each [`Oddity`].
@@ -30,8 +33,9 @@ const FATES: [&str; 5] = [
     "skipped as a comment",
     "skipped as empty",
     "skipped as a repeated header",
-    "skipped as a remark below the table",
     "read as data, and not as a comment",
+    "read as one row with the lines that its quotation marks span, though those look like rows of their own; \
+     remove the marks if they are stray",
 ];
 
 /// All the evidence of some lines.
@@ -43,9 +47,9 @@ pub(super) struct Survey {
 }
 
 impl Body {
-    pub(super) fn new(shape: Shape, head: Head) -> Self {
+    pub(super) fn new(shape: Shape, head: Head, selection: Selection) -> Self {
         let named = head.names.iter().rposition(|name| !name.is_empty());
-        Self { width: shape.width.max(named.map_or(0, |last| last + 1)), shape, head }
+        Self { width: shape.width.max(named.map_or(0, |last| last + 1)), shape, head, selection }
     }
 
     /// Whether a line is a row if it has the right number of cells, and a number among them.
@@ -58,7 +62,7 @@ impl Body {
 
     /// Any other record is counted in the `survey`, or refused.
     pub(super) fn is_row(&self, record: &Record, survey: &mut Survey) -> Result<bool, Fault> {
-        let (Self { shape, head, width }, line) = (self, record.line);
+        let (Self { shape, head, width, .. }, line) = (self, record.line);
         let header = head.header.as_ref();
         let has_words = || head.names.iter().any(|name| !is_number(name));
         let oddity = if shape.is_comment(record) && header.is_none_or(|own| own.line != line) {
@@ -71,10 +75,15 @@ impl Body {
             Oddity::Empty
         } else if header.is_some_and(|own| own.raw() == record.raw()) && has_words() {
             Oddity::Header
-        } else if shape.is_remark(record) {
-            Oddity::Remark
+        } else if shape.is_prose(record) {
+            let found = quoted(record.raw());
+            return Err(Fault::at(
+                line,
+                format!(
+                    "expected {width} columns of data, but found {found}; --rows says which lines to read"
+                ),
+            ));
         } else {
-            survey.check_goes_on()?;
             if record.len() < *width || record.reach() > *width {
                 let found = if record.len() < *width { record.len() } else { record.reach() };
                 return Err(Fault::at(
@@ -82,37 +91,22 @@ impl Body {
                     format!("expected {width} columns, but found {found}"),
                 ));
             }
-            if !record.is_marked() || is_error_code(record.cell(0)) {
+            if shape.joins_rows(record) {
+                Oddity::Joined
+            } else if record.is_marked() && !is_error_code(record.cell(0)) {
+                Oddity::Marked
+            } else {
                 return Ok(true);
             }
-            Oddity::Marked
         };
         survey.oddities[oddity as usize].add(line, record.raw());
-        Ok(matches!(oddity, Oddity::Marked))
+        Ok(matches!(oddity, Oddity::Marked | Oddity::Joined))
     }
 }
 
 impl Survey {
     pub(super) fn new(width: usize) -> Self {
         Self { tallies: vec![Tally::default(); width], ..Self::default() }
-    }
-
-    /// A remark ends the table.
-    #[inline]
-    pub(super) fn goes_on(&self) -> bool {
-        self.oddities[Oddity::Remark as usize].count == 0
-    }
-
-    pub(super) fn check_goes_on(&self) -> Result<(), Fault> {
-        if self.goes_on() {
-            return Ok(());
-        }
-        let (Seen { line, first, .. }, width) =
-            (&self.oddities[Oddity::Remark as usize], self.tallies.len());
-        Err(Fault::at(
-            *line,
-            format!("expected {width} columns of data, but found {}", quoted(first)),
-        ))
     }
 
     pub(super) fn merge(&mut self, later: Self) {
@@ -122,15 +116,6 @@ impl Survey {
     }
 
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {
-        self.oddities.iter().zip(FATES).filter(|(seen, _)| seen.count > 0).map(|(seen, fate)| {
-            let (line, first) = (seen.line, quoted(&seen.first));
-            match seen.count {
-                1 => format!("line {line} was {fate}: {first}"),
-                count => format!(
-                    "{} were each {fate}; the first is line {line}: {first}",
-                    counted(count, "line")
-                ),
-            }
-        })
+        self.oddities.iter().zip(FATES).filter_map(|(seen, fate)| seen.note(fate))
     }
 }

@@ -169,25 +169,3 @@ pub(super) fn truth(cell: &str) -> Option<(bool, usize)> {
         Some((words.iter().position(|word| word.eq_ignore_ascii_case(cell))? == 1, pair))
     })
 }
-
-/// Whether it marks a missing value, even among labels.
-pub(crate) fn is_missing(cell: &str) -> bool {
-    let marks = ["", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "\\N", "?"];
-    marks.contains(&cell) || is_error_code(cell)
-}
-
-/// Whether it marks a missing number.
-pub(crate) fn is_gap(cell: &str) -> bool {
-    let marks =
-        ["na", "n/a", "n.a.", "nan", "-nan", "null", "none", "missing", ".", "-", "--", "–", "—"];
-    is_missing(cell) || marks.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
-}
-
-/// A spreadsheet's `#N/A` or `#DIV/0!`, in any language.
-pub(super) fn is_error_code(cell: &str) -> bool {
-    cell.strip_prefix('#').is_some_and(|code| {
-        let is_shouted = code.contains(char::is_uppercase)
-            && !code.contains(|own: char| own.is_lowercase() || own == ' ');
-        is_shouted && (code.ends_with(['!', '?']) || code.contains('/') || code == "NV")
-    })
-}

@@ -68,12 +68,51 @@ pub(super) fn choose(
     Ok((mark, note))
 }
 
+/// What a sheet's cells show of the decimal mark. Only numbers that were typed as text have one.
+#[cfg(feature = "archives")]
+#[derive(Default)]
+pub(crate) struct SheetMarks(std::collections::BTreeMap<u32, Tally>);
+
+#[cfg(feature = "archives")]
+impl SheetMarks {
+    pub(crate) fn add_text(&mut self, line: usize, column: u32, text: &str) {
+        let tally = self.0.entry(column).or_default();
+        // The words above a column's first number may be its titles.
+        if tally.has_values() || super::cell::is_number(text) {
+            tally.add(line, text, &crate::io::gaps::Gaps::default());
+        }
+    }
+
+    pub(crate) fn add_number(&mut self, column: u32, value: f64) {
+        let digits =
+            if value.fract() == 0.0 { value.abs().max(1.0).log10() as usize + 1 } else { 0 };
+        self.0.entry(column).or_default().add_plain(digits);
+    }
+
+    /// The mark, and any note. `letters` names a column.
+    pub(crate) fn choose(
+        mut self,
+        given: Option<char>,
+        letters: fn(u32) -> String,
+    ) -> Result<(char, Option<String>), Fault> {
+        self.0.retain(|_, tally| tally.kind() == crate::io::frame::Kind::Numbers);
+        for (&column, tally) in &mut self.0 {
+            tally.letters_in_sheet = Some(letters(column));
+        }
+        let (mark, note) =
+            choose(&self.0.values().collect::<Vec<_>>(), Separator::Byte(b'\t'), given)?;
+        Ok((mark.char(), note))
+    }
+}
+
 fn ambiguous(column: &Tally, mark: Mark) -> Fault {
     let (seen, own, other) = (&column.doubtful[mark as usize], mark.name(), mark.other().name());
+    let place = |letters| format!("in cell {letters}{}, which holds a number as text, ", seen.line);
+    let place = column.letters_in_sheet.as_ref().map(place).unwrap_or_default();
     Fault::at(
         seen.line,
         format!(
-            "{} is ambiguous: the {own} may mark decimals or thousands; give --decimal {own} for decimals, or \
+            "{place}{} is ambiguous: the {own} may mark decimals or thousands; give --decimal {own} for decimals, or \
          --decimal {other} for thousands",
             quoted(&seen.first)
         ),

@@ -57,7 +57,7 @@ fn columns(body: &Body, tallies: &[Tally], notes: &mut Vec<String>) -> Columns {
         (0..count).filter(|column| is_empty(column) || is_labels(column)).collect();
     let (empty, labels): (Vec<usize>, Vec<usize>) = idle.iter().copied().partition(is_empty);
     let kinds = tallies.iter().map(Tally::kind).collect();
-    let columns = Columns { count, base: 1, names, kinds, idle };
+    let columns = Columns { count, base: 1, names, kinds, idle, gaps: body.shape.gaps.clone() };
     for column in labels {
         notes.push(format!(
             "column {} was taken for row labels, and left out",

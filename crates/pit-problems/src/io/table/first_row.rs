@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::cell::{self, Form, Mark, is_gap, is_number};
+use super::cell::{self, Form, Mark, is_number};
 use super::record::Record;
 use super::shape::{Holds, Shape, has_number};
 use crate::io::frame::Cells;
@@ -32,7 +32,7 @@ pub(super) struct FirstRow<'a> {
 
 impl FirstRow<'_> {
     fn column(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
-        self.rest.iter().map(move |row| row.cell(column)).filter(|cell| !is_gap(cell))
+        self.rest.iter().map(move |row| row.cell(column)).filter(|cell| !self.shape.gaps.has(cell))
     }
 
     /// The columns of numbers in which `row` has a number.
@@ -108,8 +108,9 @@ impl FirstRow<'_> {
                 && !is_distinct(self.column(at))
         };
         let is_all_text = shape.columns_of(Holds::Numbers).next().is_none();
-        let is_new =
-            |at: usize| !is_gap(row.cell(at)) && self.column(at).all(|own| own != row.cell(at));
+        let is_new = |at: usize| {
+            !self.shape.gaps.has(row.cell(at)) && self.column(at).all(|own| own != row.cell(at))
+        };
         self.is_above_labels()
             || self.is_quoted_alone()
             || shape.columns_of(Holds::Truths).any(|at| self.has_other_letter(at))

@@ -38,16 +38,57 @@ pub(super) struct Top<'a> {
 
 impl<'a> Top<'a> {
     pub(super) fn new(sample: &'a [Record], shape: &'a Shape, want: Want<'a>) -> Self {
-        let looks = sample.iter().map(|record| shape.look(record));
-        Self { shape, want, sample, looks: looks.take_while(|&look| look != Look::Data).collect() }
+        let mut looks = Vec::new();
+        // A row with no value where the data has numbers is a title if a fuller row of names follows.
+        let (has_numbers, mut most_names) = (shape.columns_of(Holds::Numbers).next().is_some(), 0);
+        for record in sample {
+            let (look, filled) = (shape.look(record), record.filled().count());
+            let is_blank = has_numbers && shape.width > 1 && !has_number(record);
+            if look == Look::Data && !is_blank {
+                break;
+            }
+            if look == Look::Names && filled > most_names {
+                most_names = filled;
+                looks
+                    .iter_mut()
+                    .filter(|look| **look == Look::Data)
+                    .for_each(|look| *look = Look::Title);
+            }
+            looks.push(look);
+        }
+        looks.truncate(looks.iter().position(|&look| look == Look::Data).unwrap_or(looks.len()));
+        Self { shape, want, sample, looks }
     }
 
-    /// `header` is what the user says of it.
-    pub(super) fn head(&self, header: Option<bool>) -> Result<Head, Fault> {
+    /// The fullest row of names that holds the target's, unless `head` has found a proper header with it.
+    pub(super) fn better_header(&self, head: Option<&Head>) -> Option<usize> {
+        let Want::Data([target, ..]) = self.want else { return None };
+        let is_proper = |head: &Head| {
+            let is_title = |header: &Record| {
+                self.shape.is_aligned(header) && self.shape.look(header) == Look::Title
+            };
+            holds_name(head.names.iter().map(String::as_str), target)
+                && !head.header.as_ref().is_some_and(is_title)
+        };
+        if head.is_some_and(is_proper) {
+            return None;
+        }
+        let candidates = self.sample.iter().filter(|record| {
+            holds_name(record.iter(), target)
+                && matches!(self.shape.look(record), Look::Names | Look::Mixed)
+        });
+        Some(candidates.rev().max_by_key(|record| record.filled().count())?.line)
+    }
+
+    /// `header` is what the user says of it, and with `is_first` that it is the first record.
+    pub(super) fn head(&self, header: Option<bool>, is_first: bool) -> Result<Head, Fault> {
         let mut head = Head::default();
         let found = match header {
+            _ if is_first && self.shape.is_aligned(&self.sample[0]) => {
+                Some((0, self.sample[0].iter().map(str::to_owned).collect()))
+            }
             Some(false) => None,
-            given => self.header(given.is_some(), &mut head)?,
+            given => self.header(given.is_some() || is_first, &mut head)?,
         };
         let start = match &found {
             Some((at, _)) => (at + 1..self.looks.len()).find(|&at| self.is_row_below_header(at)),
@@ -84,11 +125,7 @@ impl<'a> Top<'a> {
     /// Whether it holds a name that the user has given.
     fn is_named(&self, record: &Record) -> bool {
         let Want::Data(names) = self.want else { return false };
-        let is_name = |name: &str| !is_number(name) && !["first", "last", ""].contains(&name);
-        let has = |name: &str| {
-            record.iter().any(|cell| unmarked(cell).trim().to_lowercase() == name.to_lowercase())
-        };
-        names.iter().any(|name| is_name(name.trim()) && has(name.trim()))
+        names.iter().any(|name| holds_name(record.iter(), name))
     }
 
     /// The header's place in the sample, and its names.
@@ -247,14 +284,19 @@ impl<'a> Top<'a> {
     /// Only further lines of words, such as units, stand between the header and the data.
     fn is_row_below_header(&self, at: usize) -> bool {
         let record = &self.sample[at];
-        let has_label = self.shape.columns_of(Holds::Text).any(|at| !cell::is_gap(record.cell(at)));
+        let has_label =
+            self.shape.columns_of(Holds::Text).any(|at| !self.shape.gaps.has(record.cell(at)));
         match self.looks[at] {
             Look::Comment => false,
             Look::Names => self.shape.width == 1 || (has_label && !has_units(record)),
             _ if self.shape.is_aligned(record) && self.shape.words_and_numbers(record).0 == 0 => {
                 true
             }
-            _ => has_number(record) || has_label || record.filled().any(cell::is_gap),
+            _ => {
+                has_number(record)
+                    || has_label
+                    || record.filled().any(|cell| self.shape.gaps.has(cell))
+            }
         }
     }
 
@@ -278,6 +320,14 @@ impl<'a> Top<'a> {
             notes.push(format!("so were {more}, up to line {}", self.sample[last].line));
         }
     }
+}
+
+/// Whether one of the `cells` is what the user has `given` for a column, unless that is its place.
+fn holds_name<'a>(mut cells: impl Iterator<Item = &'a str>, given: &str) -> bool {
+    let given = given.trim();
+    !is_number(given)
+        && !["first", "last", ""].contains(&given)
+        && cells.any(|cell| unmarked(cell).trim().to_lowercase() == given.to_lowercase())
 }
 
 /// Whether most of its cells are such as `[kg]`.

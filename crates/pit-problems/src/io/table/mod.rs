@@ -10,6 +10,7 @@ mod decimal;
 mod findings;
 mod first_row;
 mod head;
+mod layout;
 mod pass;
 mod plain;
 mod record;
@@ -25,19 +26,19 @@ use ndarray::Array2;
 use super::contents::{Allow, Want};
 use super::dialect::Dialect;
 use super::fault::Fault;
-use super::frame::{Cells, Columns, Frame, Row, Take, Visit};
+use super::frame::{Columns, Frame, Row, Take, Visit};
+use super::gaps::uncomputed_formula;
 use super::number;
 use super::text::Text;
 use super::wording::quoted;
 use body::{Body, Survey};
 use cell::Mark;
-pub(super) use cell::{is_gap, is_missing};
+#[cfg(feature = "archives")]
+pub(super) use decimal::SheetMarks;
 use findings::Findings;
-use head::Top;
 use pass::Pass;
-use record::{Opening, Record, Separator};
+use record::Separator;
 use scan::Rule;
-use shape::{Shape, has_number};
 
 /// How a table was read, for people.
 pub(super) struct Account {
@@ -54,7 +55,7 @@ pub(super) fn read<T>(
     want: Want<'_>,
     take: Take<'_, T>,
 ) -> Result<(T, Account), Fault> {
-    let body = body(text, dialect, want)?;
+    let body = layout::find(text, dialect, want)?;
     let unread = Pass { text, body: &body, rule: &Rule { mark: Mark::Point, truths: Vec::new() } };
     let findings = |survey: Survey| Findings::new(&body, survey, dialect.decimal);
     let by = |findings: &Findings| {
@@ -81,27 +82,6 @@ pub(super) fn read<T>(
     }
     let taken = taken.map_or_else(|| by(&whole).map(|own| own.0), Ok)?;
     Ok((taken, Account::new(&body, whole)))
-}
-
-/// What the first rows show.
-fn body(text: &Text<'_>, dialect: &Dialect, want: Want<'_>) -> Result<Body, Fault> {
-    let opening = Opening::of(text)?;
-    let separator = separator::choose(&opening, dialect, want)?;
-    let sample = opening.sample(separator);
-    if let Some(open) = sample.iter().find(|record| record.is_open && !record.is_marked()) {
-        return Err(Record::unclosed(open.line));
-    }
-    let shape = Shape::of(&sample, separator);
-    let last = sample.iter().rfind(|record| !shape.is_comment(record));
-    let last = last.ok_or_else(|| Fault::new("the file is empty but for comments"))?;
-    let has_values =
-        sample.iter().any(has_number) || last.iter().any(|cell| cell::truth(cell).is_some());
-    if !has_values && !matches!(want, Want::Data(_)) {
-        let cause = format!("expected numbers, but found {}", quoted(last.cell(0)));
-        return Err(Fault::at(last.line, cause));
-    }
-    let head = Top::new(&sample, &shape, want).head(dialect.header)?;
-    Ok(Body::new(shape, head))
 }
 
 /// Whether a matrix or a vector has the right size without a first row that numbers its columns.
@@ -156,7 +136,7 @@ pub(super) fn numbers(table: &dyn Frame, allow: Allow) -> Result<Array2<f64>, Fa
     table.for_each_row(&mut |row| {
         for &column in &columns {
             let value = number::allowed(row.value(column), allow);
-            values.push(value.map_err(|_| row.fault(all, column, &defect(row, column)))?);
+            values.push(value.map_err(|_| row.fault(all, column, &defect(row, all, column)))?);
         }
         Ok(())
     })?;
@@ -165,8 +145,14 @@ pub(super) fn numbers(table: &dyn Frame, allow: Allow) -> Result<Array2<f64>, Fa
 }
 
 /// Why a cell has no finite value.
-pub(super) fn defect(row: &Row<'_>, column: usize) -> String {
+pub(super) fn defect(row: &Row<'_>, columns: &Columns, column: usize) -> String {
     let text = row.text(column);
+    if let Some(cause) = uncomputed_formula(&text) {
+        return cause;
+    }
+    if columns.gaps.lists(&text) && !text.is_empty() {
+        return format!("{} is one of the --gaps", quoted(&text));
+    }
     if row.value(column).is_nan() && cell::is_number(&text) {
         return format!(
             "{} is not written as the other values are; use one decimal mark, or name it with --decimal",

@@ -8,7 +8,7 @@ use super::record::Record;
 use super::scan::{Rule, Scanned};
 use crate::io::fault::Fault;
 use crate::io::frame::{Row, Visit};
-use crate::io::text::{BLOCK, Block, Blocks, Text};
+use crate::io::text::{BLOCK, Block, Text};
 
 /// Blocks that are scanned at a time.
 const BATCH: usize = 32;
@@ -30,8 +30,9 @@ pub(super) struct Pass<'a> {
 }
 
 impl Pass<'_> {
-    fn blocks(&self) -> Result<Blocks<'_>, Fault> {
-        self.text.blocks((BYTES_A_COLUMN * self.body.width).clamp(BLOCK, MOST_BYTES))
+    fn blocks(&self) -> Result<impl Iterator<Item = Result<Block, Fault>> + Send, Fault> {
+        let bytes = (BYTES_A_COLUMN * self.body.width).clamp(BLOCK, MOST_BYTES);
+        self.body.selection.blocks(self.text, bytes)
     }
 
     /// The survey of the first block alone.
@@ -106,9 +107,6 @@ impl Taker<'_, '_> {
             if let Some(earlier) = self.unfinished.take() {
                 block = Block { text: earlier.text + &block.text, line: earlier.line };
                 scanned.scan(&block, body, rule);
-            }
-            if !scanned.lines.is_empty() {
-                self.survey.check_goes_on()?;
             }
             for (place, values, cells) in scanned.rows(&block) {
                 (self.visit)(&Row { place, values, columns: None, cells: Some(&cells) })?;

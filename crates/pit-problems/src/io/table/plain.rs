@@ -35,6 +35,7 @@ pub(super) struct Cut {
     pub(super) end: u32,
     /// `None` if it is no plain number, and so has no value yet.
     pub(super) form: Option<Form>,
+    pub(super) is_quoted: bool,
 }
 
 pub(super) struct Cutter<'a> {
@@ -83,8 +84,13 @@ impl<'a> Cutter<'a> {
             }
             let end = place(next).min(line.end);
             if let Some((number, form)) = self.short_number(start, end) {
-                (*value, *cut) =
-                    (number, Cut { start: start as u32, end: end as u32, form: Some(form) });
+                *value = number;
+                *cut = Cut {
+                    start: start as u32,
+                    end: end as u32,
+                    form: Some(form),
+                    is_quoted: false,
+                };
                 has_number = true;
             } else if self.cell(start, end, value, cut).is_some() {
                 has_number |= cut.form.is_some();
@@ -136,12 +142,13 @@ impl<'a> Cutter<'a> {
         let mut cell =
             self.block.get(start..end).filter(|own| !(self.has_runs && own.is_empty()))?;
         let mut number = cell::plain_value(cell, self.mark);
+        let mut is_quoted = false;
         if number.is_none() {
             let bare = cell.trim_start_matches(' ');
             start += cell.len() - bare.len();
             cell = bare.trim_end_matches(' ');
             if let Some(inner) = cell.strip_prefix('"') {
-                (cell, start) = (inner.strip_suffix('"')?, start + 1);
+                (cell, start, is_quoted) = (inner.strip_suffix('"')?, start + 1, true);
             }
             if cell.bytes().any(|byte| byte == b'"' || byte == b'\\')
                 || cell.trim().len() < cell.len()
@@ -157,7 +164,7 @@ impl<'a> Cutter<'a> {
             Some(_) => cell::form(cell),
         };
         *value = number.unwrap_or(f64::NAN);
-        *cut = Cut { start: start as u32, end: (start + cell.len()) as u32, form };
+        *cut = Cut { start: start as u32, end: (start + cell.len()) as u32, form, is_quoted };
         Some(())
     }
 }

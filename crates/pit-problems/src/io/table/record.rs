@@ -9,7 +9,7 @@ use memchr::memchr;
 
 use crate::io::fault::Fault;
 use crate::io::frame::Cells;
-use crate::io::text::{BLOCK, Block, Lines, Text};
+use crate::io::text::{BLOCK, Block, Lines, Selection, Text};
 
 /// A quoted cell with more lines than this has lost its closing mark.
 const MOST_LINES: usize = 100;
@@ -65,6 +65,10 @@ impl Cells for Record {
     #[inline]
     fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |cell| &self.text[cell.range.clone()])
+    }
+
+    fn is_quoted(&self, column: usize) -> bool {
+        self.cells.get(column).is_some_and(|cell| cell.quoted)
     }
 }
 
@@ -131,10 +135,6 @@ impl Record {
     /// The number of cells up to the last one that is not empty.
     pub(super) fn reach(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.range.is_empty()).map_or(0, |last| last + 1)
-    }
-
-    pub(super) fn is_quoted(&self, column: usize) -> bool {
-        self.cells.get(column).is_some_and(|cell| cell.quoted)
     }
 
     /// Whether it begins as a comment does.
@@ -233,9 +233,9 @@ pub(super) struct Opening {
 }
 
 impl Opening {
-    pub(super) fn of(text: &Text<'_>) -> Result<Self, Fault> {
+    pub(super) fn of(text: &Text<'_>, selection: &Selection) -> Result<Self, Fault> {
         let (mut block, mut blocks, mut rows) =
-            (Block { text: String::new(), line: 1 }, text.blocks(BLOCK)?, 0);
+            (Block { text: String::new(), line: 1 }, selection.blocks(text, BLOCK)?, 0);
         let is_row = |line: &(usize, &str)| {
             line.1.trim_start().starts_with(|own| !['#', '%'].contains(&own))
         };

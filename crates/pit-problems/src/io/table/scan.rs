@@ -6,6 +6,7 @@ use super::plain::{Cut, Cutter};
 use super::record::Record;
 use crate::io::fault::Fault;
 use crate::io::frame::Cells;
+use crate::io::gaps::Gaps;
 use crate::io::text::Block;
 
 /// With a copy of its cells, its places still fit into 32 bits.
@@ -50,6 +51,10 @@ impl Cells for RowCells<'_> {
     fn cell(&self, column: usize) -> &str {
         cell_at(self.texts, self.cuts[column])
     }
+
+    fn is_quoted(&self, column: usize) -> bool {
+        self.cuts[column].is_quoted
+    }
 }
 
 impl Scanned {
@@ -75,8 +80,7 @@ impl Scanned {
                 self.cuts.resize(row.end, Cut::default());
             }
             let (values, cuts) = (&mut self.values[row.clone()], &mut self.cuts[row]);
-            let (offset, is_usual) =
-                (block.offset_of(text), self.survey.goes_on() && body.is_usual(line, text));
+            let (offset, is_usual) = (block.offset_of(text), body.is_usual(line, text));
             if !(is_usual && cutter.cut(offset..offset + text.len(), values, cuts)) {
                 if !record.read((line, text), &mut lines, body.shape.separator) {
                     continue;
@@ -88,15 +92,19 @@ impl Scanned {
                 if !body.is_row(&record, &mut self.survey)? {
                     continue;
                 }
-                for (cut, cell) in cuts.iter_mut().zip(record.iter()) {
-                    let start = block.text.len() + self.extra.len();
-                    *cut =
-                        Cut { start: start as u32, end: (start + cell.len()) as u32, form: None };
+                for (column, (cut, cell)) in cuts.iter_mut().zip(record.iter()).enumerate() {
+                    let start = (block.text.len() + self.extra.len()) as u32;
+                    let (end, is_quoted) = (start + cell.len() as u32, record.is_quoted(column));
+                    *cut = Cut { start, end, form: None, is_quoted };
                     self.extra += cell;
                 }
             }
+            if body.shape.gaps.0.is_some() {
+                // A number may be one of the user's gaps.
+                cuts.iter_mut().for_each(|cut| cut.form = None);
+            }
             let cells = RowCells { texts: [&block.text, &self.extra], cuts };
-            complete(line, &cells, values, rule, &mut self.survey);
+            complete(line, &cells, values, (rule, &body.shape.gaps), &mut self.survey);
             self.lines.push(line);
         }
         Ok(())
@@ -122,7 +130,7 @@ fn complete(
     line: usize,
     cells: &RowCells<'_>,
     values: &mut [f64],
-    rule: &Rule,
+    (rule, gaps): (&Rule, &Gaps),
     survey: &mut Survey,
 ) {
     for ((value, &cut), tally) in values.iter_mut().zip(cells.cuts).zip(&mut survey.tallies) {
@@ -132,13 +140,15 @@ fn complete(
             Some(form) => tally.add_number(line, cell_at(cells.texts, cut), form),
             None => {
                 let cell = cell_at(cells.texts, cut);
-                let number = tally.add(line, cell).and_then(|_| cell::value(cell, rule.mark));
+                let number = tally.add(line, cell, gaps).and_then(|_| cell::value(cell, rule.mark));
                 *value = number.unwrap_or(f64::NAN);
             }
         }
     }
     for &column in &rule.truths {
-        let truth = cell::truth(cells.cell(column)).map(|own| f64::from(own.0));
+        let truth = cell::truth(cells.cell(column))
+            .filter(|_| !gaps.lists(cells.cell(column)))
+            .map(|own| f64::from(own.0));
         let number = Some(values[column]).filter(|value| [0.0, 1.0].contains(value));
         values[column] = truth.or(number).unwrap_or(f64::NAN);
     }

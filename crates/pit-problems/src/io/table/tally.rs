@@ -1,7 +1,9 @@
 //! What all the cells of a column hold.
 
-use super::cell::{self, Form, LETTER_PAIRS, Mark, is_gap};
+use super::cell::{self, Form, LETTER_PAIRS, Mark};
 use crate::io::frame::Kind;
+use crate::io::gaps::Gaps;
+use crate::io::wording::quoted;
 
 /// A count, with the line and the text of the first.
 #[derive(Clone, Default)]
@@ -18,6 +20,18 @@ impl Seen {
             (self.line, self.first) = (line, text.to_owned());
         }
         self.count += 1;
+    }
+
+    /// A note of what became of them, which is their `fate`.
+    pub(super) fn note(&self, fate: &str) -> Option<String> {
+        let (line, first) = (self.line, quoted(&self.first));
+        match self.count {
+            0 => None,
+            1 => Some(format!("line {line} was {fate}: {first}")),
+            count => {
+                Some(format!("{count} lines were each {fate}; the first is line {line}: {first}"))
+            }
+        }
     }
 
     pub(super) fn merge(&mut self, later: Self) {
@@ -46,15 +60,19 @@ pub(super) struct Tally {
     letters: [[bool; 2]; LETTER_PAIRS],
     /// A missing value is marked, and not just empty.
     has_marks: bool,
+    has_none: bool,
+    has_false: bool,
+    /// In a workbook, the column's letters.
+    pub(super) letters_in_sheet: Option<String>,
 }
 
 impl Tally {
     /// Returns the form of a number.
-    pub(super) fn add(&mut self, line: usize, cell: &str) -> Option<Form> {
-        let form = cell::form(cell);
+    pub(super) fn add(&mut self, line: usize, cell: &str, gaps: &Gaps) -> Option<Form> {
+        let form = cell::form(cell).filter(|_| !gaps.lists(cell));
         match form {
             Some(form) => self.add_number(line, cell, form),
-            None => self.add_other(line, cell),
+            None => self.add_other(line, cell, gaps),
         }
         form
     }
@@ -85,8 +103,9 @@ impl Tally {
         self.decimals[mark as usize] += 1;
     }
 
-    fn add_other(&mut self, line: usize, cell: &str) {
-        if is_gap(cell) {
+    fn add_other(&mut self, line: usize, cell: &str, gaps: &Gaps) {
+        if gaps.has(cell) {
+            self.has_none |= gaps.0.is_none() && cell.eq_ignore_ascii_case("none");
             self.has_marks |= !cell.is_empty();
             return;
         }
@@ -95,6 +114,7 @@ impl Tally {
             && let Some((value, pair)) = cell::truth(cell)
         {
             self.truths += 1;
+            self.has_false |= !value;
             if let Some(seen) = self.letters.get_mut(pair) {
                 seen[usize::from(value)] = true;
             }
@@ -108,6 +128,8 @@ impl Tally {
         self.longest_whole = self.longest_whole.max(later.longest_whole);
         self.has_padding |= later.has_padding;
         self.has_marks |= later.has_marks;
+        self.has_none |= later.has_none;
+        self.has_false |= later.has_false;
         self.words.merge(later.words);
         for (mark, doubtful) in later.doubtful.into_iter().enumerate() {
             self.decimals[mark] += later.decimals[mark];
@@ -134,9 +156,11 @@ impl Tally {
         // A column of F alone, or of F and Y, has codes of its own.
         let are_letters_paired =
             matches!(self.letters, [[false, false], [a, b]] | [[a, b], [false, false]] if a == b);
+        // Beside yes alone, none is the other answer and no gap.
+        let is_none_an_answer = self.has_none && !self.has_false && self.numbers == 0;
         if self.words.count <= self.numbers {
             Kind::Numbers
-        } else if self.truths == self.words.count && are_letters_paired {
+        } else if self.truths == self.words.count && are_letters_paired && !is_none_an_answer {
             Kind::Truths
         } else {
             Kind::Text(self.words.line, self.words.first.clone())
