@@ -21,9 +21,19 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def _has_masked(value: Any, depth: int = 0) -> bool:
+    """NumPy drops the masks of a list's items. It allows 64 axes, and a list may hold itself."""
+    if not isinstance(value, (list, tuple)):
+        return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+    may_hide = (list, tuple, np.ma.MaskedArray)
+    if depth == 64 or not any(issubclass(kind, may_hide) for kind in set(map(type, value))):
+        return False
+    return any(_has_masked(item, depth + 1) for item in value)
+
+
 def as_array(name: str, value: Any) -> NDArray[Any]:
     """An array of any type, which may share the memory of `value`."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+    if _has_masked(value):
         raise ValueError(f"{name} has masked entries")
     try:
         return np.asarray(value.toarray() if is_sparse(value) else value)

@@ -104,6 +104,8 @@ def _of_problem(
     **options: Any,
 ) -> Gradient:
     if isinstance(loss, Problem):
+        if loss._parts.get("standardize"):
+            raise ValueError("a loss has no penalty to standardize; leave standardize out")
         given: object = loss._built
     else:
         function = _options.function("loss", loss)

@@ -80,9 +80,13 @@ def minimize(
     problem : Quadratic, LeastSquares, Logistic, Obstacle or Laplace
     tol : float, default 1e-8
         The relative error of the objective.
-    l1_path : int, optional
+    l1_path : int or sequence of float, optional
         Solve for so many l1 weights, from the least that gives zero down to the problem's own, or
-        else to a thousandth of the first. They are in the solution's `path`.
+        else to a thousandth of the first; or for these weights, in their order. They are in the
+        solution's `path`.
+    cv : int, optional
+        For a regression: choose among those weights, or among 100, by cross-validation on so many
+        folds. `seed` deals the rows.
     comm, progress, **options
         As for `iterate`, but for `at`. Only ``solver="mgrit"`` and "parareal" use ranks.
 
@@ -135,7 +139,7 @@ def run_with_loss(
         visible = _options.flag("progress", progress) and ranks.is_first
         ranks.check_threads()
 
-    given = {"threads": _allowed_threads(), "seed": problem._parts.get("seed"), **keywords}
+    given = {"threads": allowed_threads(), "seed": problem._parts.get("seed"), **keywords}
     given.update(start=None if named else start, random_start=named == "random", loss=loss)
     sweep = None if steps is None else steps // ranks.size
     with ranks.duplicate() as own, watching(visible, sweep) as watch:
@@ -147,10 +151,11 @@ def run_with_loss(
     return solution, derivatives
 
 
-def _allowed_threads() -> int | None:
-    """joblib and batch systems limit their workers by this variable."""
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(int(limit), os.cpu_count() or 1) if limit.isdecimal() else None
+def allowed_threads() -> int | None:
+    """joblib and batch systems limit their workers by this variable. It may have a count for each
+    level of nesting, of which the first is ours."""
+    limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(int(limit), os.cpu_count() or 1) if limit.isdecimal() and int(limit) else None
 
 
 def _solution(report: dict[str, Any], points: list[Floats]) -> Solution:

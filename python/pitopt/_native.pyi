@@ -11,6 +11,7 @@ __all__ = [
     "RankError",
     "Watch",
     "command",
+    "cross_validate",
     "minimize_function",
     "run",
     "shares_threads",
@@ -48,6 +49,13 @@ class Watch:
     def stop(self, error: BaseException) -> None: ...
 
 def command(arguments: list[str]) -> int: ...
+def cross_validate(
+    problem: Problem,
+    folds: list[tuple[NDArray[np.uintp], NDArray[np.uintp]]],
+    candidates: list[tuple[float, float]],
+    keywords: dict[str, Any],
+    watch: Watch,
+) -> list[tuple[list[float], tuple[str, str] | None]]: ...
 def minimize_function(
     functions: object, start: NDArray[np.float64], keywords: dict[str, Any], watch: Watch
 ) -> tuple[NDArray[np.float64], str, int, list[str]]: ...

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 _LARGEST_COUNT = 2**40
 _MOST_THREADS = 1024
+# Rounding allows no finer tolerance for a minimiser.
+FINEST_TOLERANCE = 1e-13
 
 
 class SolveOptions(TypedDict, total=False):
@@ -26,7 +28,7 @@ class SolveOptions(TypedDict, total=False):
     cycle: str | None
     guess: str | None
     residual_tol: float | None
-    max_cycles: int | None
+    max_cycles: float | None
     seed: int | None
     at: int | Iterable[int] | None
     memory: int | str | None
@@ -45,7 +47,8 @@ class ProblemOptions(SolveOptions, total=False):
     batch: int | None
     coarse: str | None
     threads: int | None
-    l1_path: int | None
+    l1_path: int | ArrayLike | None
+    cv: int | None
 
 
 def _scalar(value: Any) -> Any:
@@ -85,6 +88,19 @@ def count(name: str, value: Any, least: int = 0, most: int = _LARGEST_COUNT) -> 
     if value < least or not value <= most or value != int(value):
         raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r:.60}")
     return int(value)
+
+
+def limit(name: str, value: Any) -> int:
+    """A count that limits work. One that is too large to be reached, such as `inf`, is no limit."""
+    value = _scalar(value)
+    return _LARGEST_COUNT if _is_real(value) and value > _LARGEST_COUNT else count(name, value)
+
+
+def _path_weights(name: str, value: Any) -> int | list[float]:
+    value = _scalar(value)
+    if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
+        return [weight(f"{name}[{at}]", item) for at, item in enumerate(value)]
+    return count(name, value, 1)
 
 
 def _counts(name: str, value: Any, least: int = 0) -> list[int]:
@@ -131,10 +147,12 @@ _CHECKS: dict[str, Callable[[str, Any], object]] = {
     **dict.fromkeys(("solver", "method", "relax", "cycle", "coarse", "guess"), word),
     **dict.fromkeys(("tol", "residual_tol", "step_size"), positive),
     **dict.fromkeys(
-        ("levels", "restart_every", "batch", "l1_path"), lambda name, value: count(name, value, 1)
+        ("levels", "restart_every", "batch"), lambda name, value: count(name, value, 1)
     ),
     "momentum": number,
-    "max_cycles": count,
+    "max_cycles": limit,
+    "l1_path": _path_weights,
+    "cv": lambda name, value: count(name, value, 2),
     "coarsen": lambda name, value: _counts(name, value, 2),
     "at": _counts,
     "seed": seed,
@@ -160,6 +178,8 @@ def checked(
     keywords: dict[str, Any] = {
         name: _CHECKS[name](name, value) for name, value in options.items() if value is not None
     }
+    if isinstance(keywords.get("l1_path"), list):
+        keywords["l1_weights"] = np.array(keywords.pop("l1_path"))
     last = max(keywords.get("at", ()), default=None)
     if last is not None and steps is None:
         raise ValueError("at gives earlier iterates, so it is for `iterate`, not for `minimize`")

@@ -118,9 +118,9 @@ class Quadratic(Problem):
 
 
 def _linear_model(
-    X: Any, l1: Any, l2: Any, intercept: Any, weights: Any, lower: Any, upper: Any
+    X: Any, l1: Any, l2: Any, intercept: Any, weights: Any, standardize: Any = False
 ) -> dict[str, Any]:
-    """All parts of a regression but its targets."""
+    """All parts of a regression but its targets and its bounds."""
     features, intercept = _arrays.matrix("X", X), _options.flag("intercept", intercept)
     rows, columns = features.shape
     if rows == 0 or columns + intercept == 0:
@@ -138,8 +138,19 @@ def _linear_model(
         "l1": _options.weight("l1", l1),
         "l2": _options.weight("l2", l2),
         "intercept": intercept,
-        **_bounds(lower, upper, (columns, columns + intercept), "column of X"),
+        "standardize": _options.flag("standardize", standardize),
     }
+
+
+def _model_bounds(parts: dict[str, Any], lower: Any, upper: Any, models: int = 1) -> dict[str, Any]:
+    columns = parts["X"].shape[1]
+    each = columns + parts["intercept"]
+    # A row for each class.
+    flat = (
+        np.ravel(side) if isinstance(side, np.ndarray) and side.shape == (models, each) else side
+        for side in (lower, upper)
+    )
+    return _bounds(next(flat), next(flat), (columns, each, models * each), "column of X")
 
 
 class LeastSquares(Problem):
@@ -161,6 +172,9 @@ class LeastSquares(Problem):
         One bound for all coefficients, or one for each.
     huber : float, optional
         Huber's loss in place of squares: a residual beyond this counts only linearly.
+    standardize : bool
+        Divide each column by its standard deviation, so that one penalty suits all. Results,
+        starts and bounds stay in your own units.
     """
 
     __module__ = "pitopt"
@@ -177,8 +191,10 @@ class LeastSquares(Problem):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         huber: float | None = None,
+        standardize: bool = False,
     ) -> None:
-        parts = _linear_model(X, l1, l2, intercept, weights, lower, upper)
+        parts = _linear_model(X, l1, l2, intercept, weights, standardize)
+        parts |= _model_bounds(parts, lower, upper)
         parts["y"] = _arrays.vector("y", y, parts["X"].shape[0], "row of X")
         parts["huber"] = None if huber is None else _options.positive("huber", huber)
         self._define("LeastSquares", "X", **parts)
@@ -195,11 +211,18 @@ def _labels(y: Any, rows: int) -> dict[str, Any]:
     return {"y": places.astype(float), "classes": [_options.word("y", str(own)) for own in classes]}
 
 
+def _classes(parts: dict[str, Any]) -> list[Any]:
+    counts = np.s_[:] if parts["weights"] is None else parts["weights"] > 0
+    labels: list[Any] = np.unique(parts["y"][counts]).tolist()
+    return [parts["classes"][int(label)] for label in labels] if "classes" in parts else labels
+
+
 class Logistic(Problem):
     """The mean log-loss ``+ l1 * abs(u).sum() + l2 * (u @ u) / 2``.
 
-    `y` has two labels, which are numbers or texts. The larger is the class +1. The other
-    parameters are those of `LeastSquares`.
+    The labels `y` are numbers or texts. Of two, the larger is the class +1. With more, each of the
+    `classes` has coefficients of its own, and ``x.reshape(len(classes), -1)`` has a row for each.
+    The other parameters are those of `LeastSquares`.
     """
 
     __module__ = "pitopt"
@@ -215,18 +238,27 @@ class Logistic(Problem):
         weights: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        standardize: bool = False,
     ) -> None:
-        parts = _linear_model(X, l1, l2, intercept, weights, lower, upper)
-        self._define("Logistic", "X and y", **parts, **_labels(y, parts["X"].shape[0]))
+        parts = _linear_model(X, l1, l2, intercept, weights, standardize)
+        parts |= _labels(y, parts["X"].shape[0])
+        count = len(_classes(parts))
+        parts |= _model_bounds(parts, lower, upper, count if count > 2 else 1)
+        self._define("Logistic", "X and y", **parts)
+
+    @property
+    def classes(self) -> list[Any]:
+        """The labels in ascending order, but for any whose rows all have the weight 0."""
+        return _classes(self._parts)
 
 
 class Multinomial(Problem):
-    """For `pitopt.sklearn`: any number of classes, whose unknowns come one class after another."""
+    """For `pitopt.sklearn`: a model for each class, however many or few they are."""
 
     def __init__(
         self, X: Any, y: ArrayLike, *, l1: float, l2: float, intercept: bool, weights: ArrayLike
     ) -> None:
-        parts = _linear_model(X, l1, l2, intercept, weights, None, None)
+        parts = _linear_model(X, l1, l2, intercept, weights)
         self._define("Multinomial", "X and y", **parts, **_labels(y, parts["X"].shape[0]))
 
 

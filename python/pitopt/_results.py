@@ -149,6 +149,8 @@ class Solution(_Run):
         The iterates that `at=` asked for.
     path : list of PathPoint
         The minimisers that `l1_path=` asked for.
+    cv : dict or None
+        What `cv=` has found, as in the command's JSON. `x` is then the minimiser for its "l1".
     steps, step_size, initial_gradient_norm, error_bound
     fine_steps, coarse_steps, cycles, residuals, coarsening, seconds
         As in the command's JSON.
@@ -161,6 +163,7 @@ class Solution(_Run):
     step_size: float
     error_bound: float | None
     path: list[PathPoint]
+    cv: dict[str, Any] | None = None
 
     def at(self, steps: int) -> Floats:
         """The iterate after so many steps. One that `at=` has not kept takes another run."""
@@ -175,6 +178,8 @@ class Solution(_Run):
         if self.path:
             ends = f"from {self.path[0].l1:.3g} to {self.path[-1].l1:.3g}"
             rows.append(("path", f"{len(self.path)} weights, {ends}"))
+        if self.cv:
+            rows.append(("l1", f"{self.cv['l1']:.6g}, by {self.cv['folds']}-fold cross-validation"))
         return self._described(rows)
 
 

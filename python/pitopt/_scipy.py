@@ -122,7 +122,7 @@ def scipy_method(
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
-    maxiter: int | None = None,
+    maxiter: float | None = None,
     disp: bool = False,
     **others: Any,
 ) -> Any:
@@ -136,9 +136,9 @@ def scipy_method(
     fun, x0, args, jac, bounds, callback
         As for `scipy.optimize.minimize`. The callback is called after each cycle.
     tol : float, default 1e-8
-        The relative error of the objective.
+        The relative error of the objective. 0 means the finest that rounding allows, 1e-13.
     maxiter : int, optional
-        The most cycles. It also allows only about ``2000 * (maxiter + 1)`` gradients.
+        The most cycles; it may be infinite. It also allows only about ``2000 * (maxiter + 1)`` gradients.
     disp : bool
         Print how the run has ended.
 
@@ -161,8 +161,9 @@ def scipy_method(
         raise ValueError("x0 is empty")
     functions = _Functions(fun, jac, args, callback, start.size)
     keywords = _bounds(bounds, start.size)
-    keywords["tol"] = None if tol is None else _options.positive("tol", tol)
-    keywords["max_cycles"] = None if maxiter is None else _options.count("maxiter", maxiter)
+    if tol is not None:
+        keywords["tol"] = _options.weight("tol", tol) or _options.FINEST_TOLERANCE
+    keywords["max_cycles"] = None if maxiter is None else _options.limit("maxiter", maxiter)
 
     try:
         with np.errstate(all="ignore"), _runs.watched() as watch:

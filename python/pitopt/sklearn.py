@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,61 +10,25 @@ from numpy.typing import ArrayLike, NDArray
 try:
     from scipy import sparse
     from sklearn import linear_model
-    from sklearn.exceptions import ConvergenceWarning
     from sklearn.utils.class_weight import compute_class_weight
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import validate_data
 except ImportError as error:
     raise ImportError("pitopt.sklearn needs scikit-learn: install pitopt[sklearn]") from error
 
-from . import _arrays, _jobs
+from . import _arrays
+from . import _sklearn_fit as shared
 from ._arrays import Floats
-from ._problems import LeastSquares, Logistic, Multinomial, Problem
-from ._results import Solution, outcome_text
+from ._problems import Logistic, Multinomial
+from ._sklearn_cv import CrossValidatedFit
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-__all__ = ["ElasticNet", "Lasso", "LogisticRegression"]
+__all__ = ["ElasticNet", "ElasticNetCV", "Lasso", "LassoCV", "LogisticRegression"]
 
-# A looser tolerance than pit's default would save no time, and rounding allows no finer one.
-_TOLERANCES = 1e-13, 1e-8
-_FORMATS = ("csr", "csc", "coo")
-_PRECISIONS = (np.float64, np.float32)
-
-
-def _sample_weights(sample_weight: ArrayLike | None, rows: int) -> Floats:
-    weights = _arrays.finite("sample_weight", 1.0 if sample_weight is None else sample_weight)
-    weights = np.full(rows, weights) if weights.ndim == 0 else weights
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight must have the shape {(rows,)}, not {weights.shape}")
-    _arrays.refuse_any("sample_weight", weights, weights < 0, "0 or more")
-    if not weights.any():
-        raise ValueError("sample_weight is all zero, but must have a weight above zero")
-    return weights
-
-
-def _earlier_fit(estimator: Any, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
-    """Coefficients of this `shape` and their intercepts, if there is to be a warm start."""
-    if not (estimator.warm_start and hasattr(estimator, "coef_")):
-        return None
-    coefficients = np.atleast_2d(_arrays.floats("coef_", estimator.coef_))
-    if coefficients.shape != shape:
-        return None
-    return coefficients, np.broadcast_to(getattr(estimator, "intercept_", 0.0), shape[:1])
-
-
-def _minimize(estimator: Any, problem: Problem, start: Floats | None) -> Solution:
-    options = {
-        "tol": np.clip(estimator.tol, *_TOLERANCES),
-        "max_cycles": estimator.max_iter,
-        "start": start,
-    }
-    solution = _jobs.run(problem, None, options, progress=bool(getattr(estimator, "verbose", 0)))
-    if not solution.converged:
-        message = outcome_text(solution.status, solution.notes)
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return solution
+# A class with no weight gets this share of each row's, so that its intercept is finite.
+_TRACE = 1e-12
 
 
 class _LeastSquaresFit:
@@ -80,26 +43,24 @@ class _LeastSquaresFit:
         own: Any = self
         own._validate_params()
         X, y = validate_data(
-            own, X, y, accept_sparse=_FORMATS, dtype=_PRECISIONS, multi_output=True, y_numeric=True
+            own,
+            X,
+            y,
+            accept_sparse=shared.FORMATS,
+            dtype=shared.PRECISIONS,
+            multi_output=True,
+            y_numeric=True,
         )
         (rows, features), targets = X.shape, _arrays.floats("y", y).reshape(X.shape[0], -1).T
-        weights = None if sample_weight is None else _sample_weights(sample_weight, rows)
-        earlier = _earlier_fit(own, (len(targets), features))
+        weights = None if sample_weight is None else shared.sample_weights(sample_weight, rows)
+        earlier = shared.earlier_fit(own, (len(targets), features))
         starts = None if earlier is None else np.column_stack(earlier)
         matrix = _arrays.matrix("X", X)
         fits, cycles = np.zeros((len(targets), features + 1)), []
         for number, target in enumerate(targets):
-            problem = LeastSquares(
-                matrix,
-                target,
-                l1=own.alpha * own.l1_ratio,
-                l2=own.alpha * (1 - own.l1_ratio),
-                intercept=own.fit_intercept,
-                weights=weights,
-                lower=0 if own.positive else None,
-            )
+            problem = shared.least_squares(own, (matrix, target, weights), own.alpha, own.l1_ratio)
             start = None if starts is None else starts[number, : problem.unknowns]
-            solution = _minimize(own, problem, start)
+            solution = shared.minimize(own, problem, start)
             fits[number, : problem.unknowns] = solution.x
             cycles.append(max(solution.cycles, 1))
         coefficients, intercepts = fits[:, :-1].astype(X.dtype), fits[:, -1].astype(X.dtype)
@@ -126,6 +87,32 @@ class Lasso(_LeastSquaresFit, linear_model.Lasso):  # type: ignore[misc]
     """
 
 
+class ElasticNetCV(CrossValidatedFit, linear_model.ElasticNetCV):  # type: ignore[misc]
+    """`ElasticNet`, with `alpha` and `l1_ratio` chosen by cross-validation.
+
+    The parameters, the grid and the folds are those of `sklearn.linear_model.ElasticNetCV`. The
+    folds run side by side on all cores, or on `n_jobs`. See `ElasticNet` for the solver.
+    """
+
+
+class LassoCV(CrossValidatedFit, linear_model.LassoCV):  # type: ignore[misc]
+    """`Lasso`, with `alpha` chosen by cross-validation. See `ElasticNetCV`."""
+
+
+def _with_all_classes(
+    X: Any, labels: NDArray[np.intp], weights: Floats
+) -> tuple[Any, NDArray[np.intp], Floats]:
+    """The data, and a faint copy of the rows that count for each class that has no weight."""
+    counted = np.flatnonzero(weights)
+    absent = np.setdiff1d(labels, labels[counted])
+    if not absent.size:
+        return X, labels, weights
+    rows = np.tile(counted, 1 + absent.size)
+    labels = np.append(labels[counted], absent.repeat(counted.size))
+    weights = weights[rows] * np.where(np.arange(rows.size) < counted.size, 1.0, _TRACE)
+    return (X.tocsr() if sparse.issparse(X) else X)[rows], labels, weights
+
+
 class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
     """Binary or multinomial logistic regression: scikit-learn's own, solved by pit.
 
@@ -141,13 +128,43 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
     ) -> LogisticRegression:
         """Fit the model, and return the estimator."""
         self._validate_params()
-        X, y = validate_data(self, X, y, accept_sparse=_FORMATS, dtype=_PRECISIONS)
+        X, y = validate_data(self, X, y, accept_sparse=shared.FORMATS, dtype=shared.PRECISIONS)
         check_classification_targets(y)
         classes, labels = np.unique(y, return_inverse=True)
-        weights = self._weights(classes, labels, _sample_weights(sample_weight, len(labels)))
-        counted = np.unique(labels[weights > 0])
-        self._check_classes(classes, counted)
-        (rows, features), dtype = X.shape, X.dtype
+        self._check_classes(classes)
+        weights = self._weights(classes, labels, shared.sample_weights(sample_weight, len(labels)))
+        self.classes_ = classes
+        # Callbacks came with scikit-learn 1.9.
+        if not hasattr(self, "_init_callback_context"):
+            self._solve(*_with_all_classes(X, labels, weights))
+            return self
+        from sklearn.callback import with_callbacks
+
+        metadata = None if sample_weight is None else {"sample_weight": sample_weight}
+        task = {"estimator": self, "X": X, "y": y, "metadata": metadata}
+        with_callbacks(LogisticRegression._solve_as_task)(self, task, labels, weights)
+        return self
+
+    def set_callbacks(self, *callbacks: Any) -> LogisticRegression:
+        """Set scikit-learn's callbacks, with any `solver`. A fit has one subtask: the solve."""
+        from sklearn.callback import CallbackSupportMixin
+
+        CallbackSupportMixin.set_callbacks(self, *callbacks)
+        return self
+
+    def _solve_as_task(
+        self, task: dict[str, Any], labels: NDArray[np.intp], weights: Floats
+    ) -> None:
+        fit = self._init_callback_context(max_subtasks=1)
+        fit.call_on_fit_task_begin(**task)
+        solve = fit.subcontext(task_name="solve")
+        solve.call_on_fit_task_begin(**task)
+        self._solve(*_with_all_classes(task["X"], labels, weights))
+        for context in (solve, fit):
+            context.call_on_fit_task_end(**task, reconstruction_attributes={})
+
+    def _solve(self, X: Any, labels: NDArray[np.intp], weights: Floats) -> None:
+        (rows, features), dtype, classes = X.shape, X.dtype, self.classes_
 
         # liblinear's intercept is the coefficient of one more column.
         is_column = self.fit_intercept and self.solver == "liblinear"
@@ -161,23 +178,14 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
         problem = kind(X, labels, l1=l1, l2=l2, intercept=intercept, weights=weights)
 
         fits = np.zeros((1 if len(classes) == 2 else len(classes), features + 1))
-        solved = np.s_[counted if len(classes) > 2 else [0], : features + bool(self.fit_intercept)]
-        earlier = _earlier_fit(self, (len(fits), features))
+        solved = np.s_[:, : features + bool(self.fit_intercept)]
+        earlier = shared.earlier_fit(self, (len(fits), features))
         start = None if earlier is None else (np.column_stack(earlier) / scales)[solved].ravel()
-        solution = _minimize(self, problem, start)
+        solution = shared.minimize(self, problem, start)
         fits[solved] = solution.x.reshape(fits[solved].shape)
         fits *= scales
-        if len(classes) > 2:
-            # The softmax leaves these open, and scikit-learn has them sum to zero.
-            undetermined = np.s_[counted, 0 if l1 == l2 == 0 else features :]
-            fits[undetermined] -= fits[undetermined].mean(axis=0)
-            # A class with no weight is never predicted.
-            fits[np.setdiff1d(labels, counted), -1] = np.finfo(dtype).min / 4
-
-        self.classes_ = classes
         self.coef_, self.intercept_ = fits[:, :-1].astype(dtype), fits[:, -1].astype(dtype)
         self.n_iter_ = np.array([max(solution.cycles, min(self.max_iter, 1))], dtype=np.int32)
-        return self
 
     def _weights(self, classes: NDArray[Any], labels: NDArray[np.intp], weights: Floats) -> Floats:
         if self.class_weight is None:
@@ -190,11 +198,10 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
         weighted: Floats = weights * np.where(weights > 0, of_class[labels], 0.0)
         return weighted
 
-    def _check_classes(self, classes: NDArray[Any], counted: NDArray[np.intp]) -> None:
-        if len(counted) < 2:
+    def _check_classes(self, classes: NDArray[Any]) -> None:
+        if len(classes) < 2:
             raise ValueError(
-                "y must have samples of at least 2 classes, but only one class has any weight: "
-                f"{classes[counted].tolist()}"
+                f"y must have samples of at least 2 classes, but has only one class: {classes[0]}"
             )
         if len(classes) > 2 and self.solver == "liblinear":
             raise ValueError("Only binary classification is supported with solver='liblinear'")

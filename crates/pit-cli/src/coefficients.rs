@@ -62,9 +62,17 @@ impl Coefficients<'_> {
     pub(crate) fn json(&self) -> Value {
         let is_listed = |own: &(usize, &f64)| self.values.len() <= MOST_IN_FULL || *own.1 != 0.0;
         let listed = self.values.iter().enumerate().filter(is_listed);
-        listed
-            .map(|(at, value)| json!({ "name": self.instance.name_of(at), "value": value }))
-            .collect()
+        let entry = |(at, value): (usize, &f64)| {
+            let mut entry = json!({ "name": self.instance.name_of(at), "value": value });
+            if let Some(layout) = &self.instance.layout
+                && let Some(class) = layout.class_of(at)
+            {
+                entry["class"] = json!(class);
+                entry["feature"] = json!(layout.feature_of(at));
+            }
+            entry
+        };
+        listed.map(entry).collect()
     }
 
     /// A row for each, with a column for each weight if there is a `path`.

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use pit_optim::{PathPoint, Solution};
-use pit_problems::internal::Instance;
+use pit_problems::internal::{ErrorCurve, Instance};
 
 use crate::coefficients::Coefficients;
 use crate::svg::{Panel, Stroke, numbered, on_line, svg};
@@ -47,8 +47,15 @@ pub(crate) fn draw(
     svg(&panels)
 }
 
-/// The penalised coefficients and the objective along a `path`.
-pub(crate) fn draw_path(instance: &Instance, path: &[PathPoint]) -> Result<String> {
+/// The penalised coefficients along a `path`, and the test error if there is such a curve, or else the objective.
+pub(crate) fn draw_path(
+    instance: &Instance,
+    path: &[PathPoint],
+    errors: Option<&ErrorCurve>,
+) -> Result<String> {
+    let mut path: Vec<&PathPoint> = path.iter().collect();
+    path.sort_by(|a, b| b.l1.total_cmp(&a.l1));
+    let path = &path[..];
     let pieces = instance.problem.proximable().and_then(|term| term.separable());
     let entry = |at: usize| {
         let is_penalised = pieces.is_some_and(|pieces| pieces.piece(at).has_kink());
@@ -71,9 +78,29 @@ pub(crate) fn draw_path(instance: &Instance, path: &[PathPoint]) -> Result<Strin
     for &(_, at) in named {
         coefficients = coefficients.series(&instance.name_of(at), Stroke::Line, curve(at));
     }
+    if let Some(errors) = errors {
+        return svg(&[error_curve(errors), coefficients]);
+    }
     let objectives = path.iter().map(|own| (own.l1, own.solution.objective));
     let objective = Panel::new("Objective", "l1", "objective").log_x();
     svg(&[objective.series("", Stroke::Marked, objectives), coefficients])
+}
+
+fn error_curve(errors: &ErrorCurve) -> Panel {
+    let mut curve: Vec<_> = errors.curve.iter().collect();
+    curve.sort_by(|a, b| b.l1.total_cmp(&a.l1));
+    let off_by = |times: f64| {
+        curve.iter().map(move |point| (point.l1, point.error + times * point.standard_error))
+    };
+    let ends = [(-1.0, f64::min as fn(f64, f64) -> f64), (1.0, f64::max)].map(|(times, outer)| {
+        (errors.l1, off_by(times).map(|point| point.1).fold(errors.error, outer))
+    });
+    Panel::new(&format!("Cross-validation on {} folds", errors.folds), "l1", errors.measure)
+        .log_x()
+        .series("± standard error", Stroke::Faint, off_by(1.0))
+        .series("", Stroke::Faint, off_by(-1.0))
+        .series("test error", Stroke::Marked, off_by(0.0))
+        .series(&format!("l1 = {:.3e}", errors.l1), Stroke::Dashed, ends)
 }
 
 fn picture(instance: &Instance, result: &[f64]) -> Panel {

@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow, bail, ensure};
 use pit_core::internal::ControlExt;
 use pit_core::{Communicator, Control, Fingerprint};
-use pit_problems::internal::first_failure;
+use pit_problems::internal::{first_failure, is_alone_in_a_shell};
 
 use crate::args::Ranks;
 
@@ -17,7 +17,7 @@ fn from_launcher(names: &[&str]) -> Option<usize> {
 
 /// Whether a launcher has started this process, alone or not.
 pub(crate) fn is_launched() -> bool {
-    from_launcher(&SIZES).or_else(|| from_launcher(&RANKS)).is_some()
+    from_launcher(&SIZES).or_else(|| from_launcher(&RANKS)).is_some() && !is_alone_in_a_shell()
 }
 
 pub(crate) struct World {
@@ -39,6 +39,7 @@ impl World {
     pub(crate) fn join(mode: Ranks, words: Vec<String>) -> Self {
         let (size, rank) = match mode {
             Ranks::None => (Some(1), None),
+            _ if is_alone_in_a_shell() => (Some(1), None),
             _ => (from_launcher(&SIZES), from_launcher(&RANKS)),
         };
         let launched = size.or(rank.map(|rank| rank + 1)).unwrap_or(1);

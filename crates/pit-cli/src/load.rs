@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use pit_problems::internal::{Builder, Goal, Instance, MemoryBudget, Start};
+use pit_problems::internal::{Builder, Goal, Instance, LossKind, MemoryBudget, Regression, Start};
 use pit_problems::io::{Dialect, Reading};
-use pit_problems::{Dataset, Grid, Penalties};
+use pit_problems::{Grid, Penalties};
 
 use crate::args::{BoundArgs, DataArgs, ProblemArgs, SolveArgs};
 use crate::output;
@@ -17,16 +17,24 @@ pub(crate) struct Loader<'a> {
     /// Only one rank says what it has read.
     speaks: bool,
     pub(crate) readings: Vec<Reading>,
+    /// It is kept only for cross-validation.
+    pub(crate) regression: Option<Regression>,
 }
 
 impl<'a> Loader<'a> {
     pub(crate) fn new(args: &'a SolveArgs, speaks: bool) -> Self {
-        Self { args, dialect: args.tables.dialect(), speaks, readings: Vec::new() }
+        Self {
+            args,
+            dialect: args.tables.dialect(),
+            speaks,
+            readings: Vec::new(),
+            regression: None,
+        }
     }
 
     pub(crate) fn instance(
         &mut self,
-        goal: Goal,
+        goal: &Goal,
         budget: MemoryBudget,
         needs_key: bool,
     ) -> Result<Instance> {
@@ -50,17 +58,16 @@ impl<'a> Loader<'a> {
                 let rhs = rhs.as_ref().filter(|_| unknowns == columns);
                 let rhs = rhs.map(|file| self.vector(file, unknowns, None)).transpose()?;
                 let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
-                let [lower, upper] = self.bounds(bounds, unknowns, unknowns)?;
+                let [lower, upper] = self.bounds(bounds, &[unknowns])?;
                 quadratic.constrained(lower, upper, goal.l1(*l1))?
             }
             ProblemArgs::Lasso { data, huber } => {
-                self.regression(goal, data, |dataset, penalties| {
-                    builder(Some(&data.file)).lasso(dataset, *huber, penalties)
-                })?
+                let loss = huber.map_or(LossKind::Squares, LossKind::Huber);
+                self.regression(goal, data, loss, builder(Some(&data.file)))?
             }
-            ProblemArgs::Logistic(data) => self.regression(goal, data, |dataset, penalties| {
-                builder(Some(&data.file)).logistic(dataset, penalties)
-            })?,
+            ProblemArgs::Logistic(data) => {
+                self.regression(goal, data, LossKind::Logistic, builder(Some(&data.file)))?
+            }
         })
     }
 
@@ -93,17 +100,14 @@ impl<'a> Loader<'a> {
         sized(self.kept(read), path, unknowns)
     }
 
-    /// The lower and the upper bounds. A file has one for each of the `unknowns`, or for the `features` alone.
-    fn bounds(
-        &mut self,
-        args: &BoundArgs,
-        features: usize,
-        unknowns: usize,
-    ) -> Result<[Option<Vec<f64>>; 2]> {
+    /// The lower and the upper bounds. A file has one of these `lengths`, of which the last is that of u.
+    fn bounds(&mut self, args: &BoundArgs, lengths: &[usize]) -> Result<[Option<Vec<f64>>; 2]> {
         let mut read = |text: &str| {
             let Ok(value) = text.parse::<f64>() else {
-                let values = self.kept(self.dialect.read_bounds(text, &[features, unknowns])?);
-                let expected = if values.len() == features { features } else { unknowns };
+                let values = self.kept(self.dialect.read_bounds(text, lengths)?);
+                let expected =
+                    lengths.iter().find(|&&length| length == values.len()).or(lengths.last());
+                let expected = expected.copied().unwrap_or_default();
                 return sized(values, Path::new(text), expected);
             };
             ensure!(!value.is_nan(), "a bound cannot be NaN");
@@ -117,20 +121,24 @@ impl<'a> Loader<'a> {
 
     fn regression(
         &mut self,
-        goal: Goal,
+        goal: &Goal,
         data: &DataArgs,
-        build: impl FnOnce(Dataset, Penalties) -> Result<Instance, pit_problems::Error>,
+        loss: LossKind,
+        builder: Builder<'_>,
     ) -> Result<Instance> {
         let reader = data.columns.reader(self.dialect.clone());
         let mut dataset = self.kept(reader.read_with_report(&data.file)?);
         // The reading has them.
         dataset.notes.clear();
-        let features = dataset.features.shape().1;
         let penalties =
             Penalties::default().l1(goal.l1(data.l1)).l2(data.l2).intercept(data.intercept);
-        let instance = build(dataset, penalties)?;
-        let [lower, upper] = self.bounds(&data.bounds, features, instance.problem.dimension())?;
-        Ok(instance.bounded(lower, upper, features)?)
+        let standardize = data.standardize;
+        let mut regression =
+            Regression { data: dataset, loss, penalties, standardize, bounds: [None, None] };
+        regression.bounds = self.bounds(&data.bounds, &regression.lengths_of_bounds())?;
+        let instance = builder.regression(&regression)?;
+        self.regression = self.args.cv.map(|_| regression);
+        Ok(instance)
     }
 }
 

@@ -112,7 +112,13 @@ pub(crate) fn save(
     minimizing: bool,
 ) -> Result<()> {
     let (points, mut failures) = (job.finished_path(), Vec::new());
-    let has_result = if job.path.is_empty() { job.has_result() } else { !points.is_empty() };
+    let has_result = match args.cv {
+        Some(_) => job.curve.is_some(),
+        None if job.path.is_empty() => job.has_result(),
+        None => !points.is_empty(),
+    };
+    // Of a path that was cross-validated only the chosen point is written.
+    let (drawn, points) = (points, if args.cv.is_some() { &[] } else { points });
     if let Some(path) = &args.out {
         if !has_result {
             skip(path);
@@ -137,9 +143,9 @@ pub(crate) fn save(
         None => {}
     }
     if let Some(path) = &args.plot {
-        let document = match points {
+        let document = match drawn {
             [] => figure::draw(instance, &job.solution, result, minimizing),
-            points => figure::draw_path(instance, points),
+            points => figure::draw_path(instance, points, job.curve.as_ref()),
         };
         failures.extend(document.and_then(|document| write_text(path, &document)).err());
     }

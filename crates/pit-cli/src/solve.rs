@@ -38,7 +38,7 @@ pub(crate) fn run(
         MemoryBudget::new(args.memory.map(|size| size.as_u64() as usize), &node, world.ranks());
     let mut loader = Loader::new(args, first);
     let instance = world.together(loader.instance(
-        goal,
+        &goal,
         budget,
         request.checkpoint.is_some() || world.size() > 1,
     ))?;
@@ -47,6 +47,12 @@ pub(crate) fn run(
         *key = instance.key.clone();
         key.values(&start);
     })?;
+    let folds = loader
+        .regression
+        .as_ref()
+        .zip(args.cv)
+        .map(|(regression, count)| regression.folds(count, args.seed));
+    let folds = folds.transpose()?;
     let checkpoint = request.checkpoint(&instance.key);
     let (sweep, ranks) =
         (steps.map(|steps| steps / world.size()), if first { world.size() } else { 0 });
@@ -55,15 +61,19 @@ pub(crate) fn run(
     control.ranks = world.ranks();
     control.checkpoint = checkpoint.as_ref();
 
-    let job = Job::run(&instance, &start, goal, options, control);
+    let mut job = Job::run(&instance, &start, &goal, options.clone(), control);
+    if let Some(validation) = loader.regression.as_ref().zip(folds.as_deref()) {
+        job = job.and_then(|job| job.cross_validated(validation, budget, &options, control));
+    }
     progress.end();
     let job = job?;
 
     if first {
         let result = instance.result(&job.solution.point);
         let saved = save(args, &instance, &job, &result, steps.is_none());
+        let is_chosen = args.cv.is_none() || job.curve.is_some();
         let named = Coefficients { instance: &instance, values: &result };
-        let named = (instance.is_regression() && job.has_result()).then_some(named);
+        let named = (instance.is_regression() && job.has_result() && is_chosen).then_some(named);
         report(job.summary(), &loader.readings, named, args.json)?;
         saved?;
         if !args.resume

@@ -41,7 +41,7 @@ pub use iterate::{Iteration, iterate};
 pub use methods::{Method, Sampling};
 pub use minimize::minimize;
 pub use options::{Coarse, Options, Strategy};
-pub use path::{PathEnd, PathPoint, l1_path};
+pub use path::{PathEnd, PathPoint, l1_path, l1_path_at};
 pub use pit_core::{self, *};
 pub use sensitivity::{Sensitivity, differentiate};
 pub use solution::{EarlierIterate, Solution};

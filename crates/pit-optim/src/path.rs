@@ -1,5 +1,6 @@
 //! Minimisers for a falling sequence of l1 weights, each from the one before.
 
+use ndarray::AsArray;
 use pit_core::{Control, Error};
 
 use crate::minimize::{centred_gradient, minimize};
@@ -46,9 +47,15 @@ pub fn l1_path(
     options: &Options,
     control: Control<'_>,
 ) -> Result<Vec<PathPoint>, Error> {
-    let (n, pieces) = (problem.dimension(), checked_pieces(problem, count, end, control)?);
-    let weight =
-        (0..n).map(|at| pieces.piece(at).below.max(pieces.piece(at).above)).fold(0.0, f64::max);
+    let (n, pieces) = (problem.dimension(), checked_pieces(problem, count, control)?);
+    if let PathEnd::Share(share) = end
+        && !(share > 0.0 && share < 1.0)
+    {
+        return Err(Error::Invalid(format!(
+            "a path must end at a share between 0 and 1 of its first weight, not {share}"
+        )));
+    }
+    let weight = largest_weight(pieces, n);
     let held_at_zero = |at: usize| {
         let piece = pieces.piece(at);
         let nearest = piece.project(0.0);
@@ -60,7 +67,7 @@ pub fn l1_path(
     };
     let null_model = problem.with_pieces(Separable::from_fn(n, held_at_zero));
     let mut solution = minimize(&null_model, &vec![0.0; n], options, control)?;
-    let mut point = solution.point.to_vec();
+    let point = solution.point.to_vec();
     if !is_result(solution.status) {
         return Ok(vec![PathPoint { l1: f64::INFINITY, solution }]);
     }
@@ -79,17 +86,50 @@ pub fn l1_path(
             )
         }));
     }
-    let times = |multiple: f64| {
-        problem.with_pieces(Separable::from_fn(n, |at| pieces.piece(at).scaled(multiple)))
-    };
-    solution.objective += times(first).proximable().map_or(0.0, |term| term.value(&point));
-    let mut path = vec![PathPoint { l1: first * weight, solution }];
-    for place in 1..count {
+    solution.objective +=
+        times(problem, pieces, first).proximable().map_or(0.0, |term| term.value(&point));
+    let later = (1..count).map(|place| {
         let multiple = last * (first / last).powf((count - 1 - place) as f64 / (count - 1) as f64);
-        let solution = minimize(&times(multiple), &point, options, control)?;
+        (multiple * weight, times(problem, pieces, multiple))
+    });
+    let mut path = vec![PathPoint { l1: first * weight, solution }];
+    path.extend(follow(later, point, options, control)?);
+    Ok(path)
+}
+
+/// The minimisers for your own `weights` of the problem's l1 term, in their order. The first is found from `start`,
+/// and each other from the one before, so falling weights are the fastest. The rest is as for [`l1_path`].
+pub fn l1_path_at<'s>(
+    problem: &Problem<'_>,
+    start: impl AsArray<'s, f64>,
+    weights: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Vec<PathPoint>, Error> {
+    let pieces = checked_pieces(problem, weights.len(), control)?;
+    if let Some(weight) = weights.iter().find(|weight| !(**weight >= 0.0 && weight.is_finite())) {
+        return Err(Error::Invalid(format!(
+            "each weight of a path must be a finite number, 0 or more, not {weight}"
+        )));
+    }
+    let largest = largest_weight(pieces, problem.dimension());
+    let problems = weights.iter().map(|&weight| (weight, times(problem, pieces, weight / largest)));
+    follow(problems, start.into().to_vec(), options, control)
+}
+
+/// Minimises each of the `problems`, which come with their weights, from the minimiser before.
+fn follow<'a>(
+    problems: impl Iterator<Item = (f64, Problem<'a>)>,
+    mut point: Vec<f64>,
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Vec<PathPoint>, Error> {
+    let mut path = Vec::new();
+    for (l1, problem) in problems {
+        let solution = minimize(&problem, &point, options, control)?;
         let status = solution.status;
         point = solution.point.to_vec();
-        path.push(PathPoint { l1: multiple * weight, solution });
+        path.push(PathPoint { l1, solution });
         if !is_result(status) {
             break;
         }
@@ -97,24 +137,31 @@ pub fn l1_path(
     Ok(path)
 }
 
+/// The `problem` with a `multiple` of its l1 term.
+fn times<'a>(problem: &'a Problem<'_>, pieces: &Separable, multiple: f64) -> Problem<'a> {
+    problem.with_pieces(Separable::from_fn(problem.dimension(), |at| {
+        pieces.piece(at).scaled(multiple)
+    }))
+}
+
+fn largest_weight(pieces: &Separable, unknowns: usize) -> f64 {
+    (0..unknowns).map(|at| pieces.piece(at).below.max(pieces.piece(at).above)).fold(0.0, f64::max)
+}
+
 fn checked_pieces<'a>(
     problem: &'a Problem<'_>,
     count: usize,
-    end: PathEnd,
     control: Control<'_>,
 ) -> Result<&'a Separable, Error> {
     let has_l1 =
         |pieces: &&Separable| (0..problem.dimension()).any(|at| pieces.piece(at).has_kink());
-    let fault = match (problem.separable().filter(has_l1), end) {
-        (None, _) => "a path needs a problem with an l1 term".to_owned(),
-        _ if count == 0 => "a path needs at least 1 weight, not 0".to_owned(),
-        (_, PathEnd::Share(share)) if !(share > 0.0 && share < 1.0) => {
-            format!("a path must end at a share between 0 and 1 of its first weight, not {share}")
-        }
-        _ if control.checkpoint.is_some() => "a path cannot be saved in a checkpoint".to_owned(),
-        (Some(pieces), _) => return Ok(pieces),
+    let fault = match problem.separable().filter(has_l1) {
+        None => "a path needs a problem with an l1 term",
+        _ if count == 0 => "a path needs at least 1 weight, not 0",
+        _ if control.checkpoint.is_some() => "a path cannot be saved in a checkpoint",
+        Some(pieces) => return Ok(pieces),
     };
-    Err(Error::Invalid(fault))
+    Err(Error::Invalid(fault.to_owned()))
 }
 
 /// The least multiple of the l1 term that holds each penalised unknown where it is at `point`.

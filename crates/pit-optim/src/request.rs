@@ -60,6 +60,8 @@ pub struct Request {
     pub max_cycles: Option<usize>,
     pub at: Vec<usize>,
     pub l1_path: Option<usize>,
+    pub l1_weights: Option<Vec<f64>>,
+    pub cv: Option<usize>,
     pub checkpoint: Option<std::path::PathBuf>,
     pub resume: bool,
 }

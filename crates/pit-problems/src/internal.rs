@@ -3,7 +3,4 @@
 pub use pit_optim::internal::{Confined, Request};
 
 pub use crate::data::ColumnNames;
-pub use crate::front::{
-    Builder, Goal, Instance, Job, MemoryBudget, Node, OBSTACLE_FORMS, Start, Summary, duration,
-    first_failure,
-};
+pub use crate::front::*;

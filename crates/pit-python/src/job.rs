@@ -47,7 +47,8 @@ pub(crate) fn run<'py>(
         Ok((request, memory, start, goal, options))
     };
     let (request, memory, start, goal, options) = Ranks::together(ranks.as_ref(), read())?;
-    let is_plain = (size, memory, request.seed, request.l1_path) == (1, None, 0, None)
+    let is_plain = (size, memory, request.seed) == (1, None, 0)
+        && !goal.is_path()
         && request.checkpoint.is_none();
 
     let node = Node::survey(ranks.as_ref().map(Ranks::as_communicator));
@@ -62,29 +63,41 @@ pub(crate) fn run<'py>(
     let found = workers.run(py, &watch.0, move || -> Result<_, Error> {
         let mut control = Control::default().observer(&*observer);
         control.ranks = ranks.as_ref().map(Ranks::as_communicator);
-        if !is_plain {
-            let budget = MemoryBudget::new(memory, &node, control.ranks);
+        let budget = (!is_plain).then(|| MemoryBudget::new(memory, &node, control.ranks));
+        let refusal = |error: pit_problems::Error| Error::Invalid(error.to_string());
+        if let Some(budget) = budget {
             let builder =
                 Builder { budget, needs_key: request.checkpoint.is_some() || size > 1, file: None };
-            let built = definition.build(builder, goal, request.seed);
+            let built = definition.build(builder, &goal, request.seed);
             let failure =
                 first_failure(control.ranks, built.as_ref().err().map(ToString::to_string));
             if let Some(message) = failure {
                 return Err(Error::Invalid(message));
             }
-            instance = Arc::new(built.map_err(|error| Error::Invalid(error.to_string()))?);
+            instance = Arc::new(built.map_err(refusal)?);
         }
         let checkpoint = request.checkpoint(&instance.key);
         control.checkpoint = checkpoint.as_ref();
         let (start, unknowns) = (instance.start(start), instance.problem.dimension());
         let function = function.map(|own| Callbacks::new(own, unknowns, &observer));
         let loss = function.as_ref().map(|own| own as &dyn Smooth);
-        let (job, derivatives) =
-            match steps.zip(loss.or(other.as_ref().map(|own| own.problem.smooth()))) {
-                Some(wanted) => Job::differentiate(&instance, &start, wanted, options, control)
-                    .map(|(job, own)| (job, Some(own)))?,
-                None => (Job::run(&instance, &start, goal, options, control)?, None),
-            };
+        let regression =
+            request.cv.map(|_| definition.regression(1.0)).transpose().map_err(refusal)?;
+        let folds = regression
+            .as_ref()
+            .zip(request.cv)
+            .map(|(regression, count)| regression.folds(count, request.seed))
+            .transpose()?;
+        let (mut job, derivatives) = match steps
+            .zip(loss.or(other.as_ref().map(|own| own.problem.smooth())))
+        {
+            Some(wanted) => Job::differentiate(&instance, &start, wanted, options.clone(), control)
+                .map(|(job, own)| (job, Some(own)))?,
+            None => (Job::run(&instance, &start, &goal, options.clone(), control)?, None),
+        };
+        if let Some((validation, budget)) = regression.as_ref().zip(folds.as_deref()).zip(budget) {
+            job = job.cross_validated(validation, budget, &options, control)?;
+        }
         let earlier = job.solution.earlier.iter().map(|earlier| &earlier.point);
         let path = job.path.iter().map(|point| &point.solution.point);
         let points = [&job.solution.point].into_iter().chain(earlier).chain(path);

@@ -54,6 +54,8 @@ impl<'py> Keywords<'py> {
             max_cycles: self.get("max_cycles")?,
             at: self.get("at")?.unwrap_or_default(),
             l1_path: self.get("l1_path")?,
+            l1_weights: self.vector("l1_weights")?,
+            cv: self.get("cv")?,
             checkpoint: self.get("checkpoint")?,
             resume: self.get("resume")?.unwrap_or_default(),
         })

@@ -4,6 +4,7 @@
 //! here. Neither holds any mathematics.
 
 mod callbacks;
+mod cross_validation;
 mod errors;
 mod function;
 mod job;
@@ -22,6 +23,8 @@ mod native {
 
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use crate::cross_validation::cross_validate;
     #[pymodule_export]
     use crate::errors::RankError;
     #[pymodule_export]

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pit_problems::internal::{Builder, ColumnNames, Goal, Instance, MemoryBudget, Node};
+use pit_problems::internal::{
+    Builder, ColumnNames, Goal, Instance, LossKind, MemoryBudget, Node, Regression,
+};
 use pit_problems::{Dataset, Error, Matrix, Penalties};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -40,15 +42,11 @@ enum Term {
         matrix: Arc<Matrix>,
         rhs: Option<Vec<f64>>,
     },
-    LeastSquares {
-        model: LinearModel,
-        huber: Option<f64>,
-    },
-    Logistic(LinearModel),
-    Multinomial(LinearModel),
+    Regression(LinearModel),
 }
 
 struct LinearModel {
+    loss: LossKind,
     features: Arc<Matrix>,
     targets: Vec<f64>,
     weights: Option<Vec<f64>>,
@@ -56,11 +54,13 @@ struct LinearModel {
     names: ColumnNames,
     l2: f64,
     intercept: bool,
+    standardize: bool,
 }
 
 impl LinearModel {
-    fn new(parts: &Keywords<'_>) -> PyResult<Self> {
+    fn new(loss: LossKind, parts: &Keywords<'_>) -> PyResult<Self> {
         Ok(Self {
+            loss,
             features: matrix(parts, "X")?,
             targets: parts.vector("y")?.unwrap_or_default(),
             weights: parts.vector("weights")?,
@@ -68,6 +68,7 @@ impl LinearModel {
             names: parts.get("names")?.map_or(ColumnNames::Numbers(0), ColumnNames::Listed),
             l2: parts.required("l2")?,
             intercept: parts.required("intercept")?,
+            standardize: parts.get("standardize")?.unwrap_or_default(),
         })
     }
 
@@ -76,10 +77,6 @@ impl LinearModel {
         data.weights.clone_from(&self.weights);
         data.classes.clone_from(&self.classes);
         self.names.clone().given_to(data)
-    }
-
-    fn penalties(&self, l1: f64) -> Penalties {
-        Penalties::default().l1(l1).l2(self.l2).intercept(self.intercept)
     }
 }
 
@@ -104,21 +101,36 @@ impl Definition {
             },
             "Quadratic" => Term::Quadratic { matrix: matrix(parts, "A")?, rhs: parts.vector("b")? },
             "LeastSquares" => {
-                Term::LeastSquares { model: LinearModel::new(parts)?, huber: parts.get("huber")? }
+                let loss = parts.get("huber")?.map_or(LossKind::Squares, LossKind::Huber);
+                Term::Regression(LinearModel::new(loss, parts)?)
             }
-            "Logistic" => Term::Logistic(LinearModel::new(parts)?),
-            "Multinomial" => Term::Multinomial(LinearModel::new(parts)?),
+            "Logistic" => Term::Regression(LinearModel::new(LossKind::Logistic, parts)?),
+            "Multinomial" => Term::Regression(LinearModel::new(LossKind::Multinomial, parts)?),
             _ => return Err(invalid(format!("there is no problem {kind:?}"))),
         };
         let (lower, upper) = (parts.vector("lower")?, parts.vector("upper")?);
         Ok(Self { smooth, l1: parts.get("l1")?, lower, upper })
     }
 
+    /// With this weight of ‖u‖₁.
+    pub(crate) fn regression(&self, l1: f64) -> Result<Regression, Error> {
+        let Term::Regression(model) = &self.smooth else {
+            return Err(Error::Invalid("cv is for LeastSquares and Logistic".to_owned()));
+        };
+        Ok(Regression {
+            data: model.dataset(),
+            loss: model.loss,
+            penalties: Penalties::default().l1(l1).l2(model.l2).intercept(model.intercept),
+            standardize: model.standardize,
+            bounds: [self.lower.clone(), self.upper.clone()],
+        })
+    }
+
     /// For a run with this `goal` and `seed`.
     pub(crate) fn build(
         &self,
         builder: Builder<'_>,
-        goal: Goal,
+        goal: &Goal,
         seed: u64,
     ) -> Result<Instance, Error> {
         let (lower, upper) = (self.lower.clone(), self.upper.clone());
@@ -133,13 +145,7 @@ impl Definition {
             Term::Quadratic { matrix, rhs } => {
                 builder.quadratic(Matrix::clone(matrix), rhs.clone())?.constrained(lower, upper, l1)
             }
-            Term::LeastSquares { model, huber } => builder
-                .lasso(model.dataset(), *huber, model.penalties(l1))?
-                .bounded(lower, upper, model.features.shape().1),
-            Term::Multinomial(model) => builder.multinomial(model.dataset(), model.penalties(l1)),
-            Term::Logistic(model) => builder
-                .logistic(model.dataset(), model.penalties(l1))?
-                .bounded(lower, upper, model.features.shape().1),
+            Term::Regression(_) => builder.regression(&self.regression(l1)?),
         }
     }
 }
@@ -161,7 +167,7 @@ impl BuiltProblem {
         let built = workers.run(py, &Watch::default(), move || {
             let budget = MemoryBudget::new(None, &Node::survey(None), None);
             let builder = Builder { budget, needs_key: false, file: None };
-            let plain = definition.build(builder, Goal::Minimiser, 0);
+            let plain = definition.build(builder, &Goal::Minimiser, 0);
             plain.map(|plain| Self { definition, plain: Arc::new(plain) })
         });
         built?.map_err(invalid)

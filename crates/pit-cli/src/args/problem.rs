@@ -63,7 +63,7 @@ pub(crate) enum ProblemArgs {
         #[arg(long, value_name = "DELTA", allow_hyphen_values = true)]
         huber: Option<f64>,
     },
-    /// The mean log-loss + l1‖u‖₁ + l2‖u‖²/2; the larger of two labels is +1
+    /// The mean log-loss + l1‖u‖₁ + l2‖u‖²/2; the larger of two labels is +1, and more classes get a model each
     #[command(after_help = EXAMPLES)]
     Logistic(DataArgs),
 }
@@ -84,6 +84,9 @@ pub(crate) struct DataArgs {
     /// Add an intercept with no penalty and no bounds, last in u
     #[arg(long)]
     pub(crate) intercept: bool,
+    /// Divide each column by its standard deviation, so that one penalty suits all. Coefficients keep your units
+    #[arg(long, visible_alias = "standardise")]
+    pub(crate) standardize: bool,
     #[command(flatten)]
     pub(crate) columns: ColumnArgs,
 }

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{Args, ValueEnum};
 use pit_problems::internal::{Goal, Request};
 
-use super::common::count;
+use super::common::{PathWeights, count, limit, path_weights};
 use super::input::DialectArgs;
 use super::problem::ProblemArgs;
 
@@ -57,7 +57,7 @@ pub(crate) struct SolveArgs {
         default_value = "zero"
     )]
     pub(crate) start: String,
-    /// Seeds a random b, start and guess, and the samples of sgd
+    /// Seeds a random b, start and guess, the samples of sgd, and the folds of --cv
     #[arg(long, global = true, help_heading = "Method", value_name = "S", default_value_t = 0)]
     pub(crate) seed: u64,
 
@@ -100,7 +100,7 @@ pub(crate) struct SolveArgs {
     )]
     residual_tol: Option<f64>,
     /// Stop after K cycles
-    #[arg(long, global = true, help_heading = "Stopping", value_name = "K", value_parser = count)]
+    #[arg(long, global = true, help_heading = "Stopping", value_name = "K", value_parser = limit)]
     max_cycles: Option<usize>,
 
     /// Threads in each process [default: its share of the cores]
@@ -129,9 +129,13 @@ pub(crate) struct SolveArgs {
     #[arg(long, global = true, help_heading = "Output", value_name = "K[,K..]", value_delimiter = ',', value_parser = count)]
     pub(crate) at: Vec<usize>,
     /// minimize: solve for K weights of ‖u‖₁, from the least that gives zero down to --l1, or else to a
-    /// thousandth of the first. --out gets a row for each: the weight, then u
+    /// thousandth of the first; or for a list of your own. --out gets a row for each: the weight, then u
+    #[arg(long, global = true, help_heading = "Output", value_name = "K|X,X..", value_parser = path_weights)]
+    l1_path: Option<PathWeights>,
+    /// minimize lasso and logistic: choose the weight of ‖u‖₁ by cross-validation on K folds, among 100 or those
+    /// of --l1-path
     #[arg(long, global = true, help_heading = "Output", value_name = "K", value_parser = count)]
-    l1_path: Option<usize>,
+    pub(crate) cv: Option<usize>,
     /// Draw the convergence and the solution
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE.svg")]
     pub(crate) plot: Option<PathBuf>,
@@ -168,10 +172,18 @@ impl SolveArgs {
             ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => Some(data.l1),
             ProblemArgs::Laplace { .. } | ProblemArgs::Obstacle { .. } => None,
         };
+        let is_regression =
+            matches!(self.problem, ProblemArgs::Lasso { .. } | ProblemArgs::Logistic(_));
+        ensure!(is_regression || self.cv.is_none(), "--cv is for lasso and logistic");
         Ok(Goal::new(steps, l1, self.start != "zero", &self.request())?)
     }
 
     pub(crate) fn request(&self) -> Request {
+        let (l1_path, l1_weights) = match self.l1_path.clone() {
+            Some(PathWeights::Count(count)) => (Some(count), None),
+            Some(PathWeights::Listed(weights)) => (None, Some(weights)),
+            None => (None, None),
+        };
         Request {
             solver: self.solver.clone(),
             method: self.method.clone(),
@@ -190,7 +202,9 @@ impl SolveArgs {
             residual_tol: self.residual_tol,
             max_cycles: self.max_cycles,
             at: self.at.clone(),
-            l1_path: self.l1_path,
+            l1_path,
+            l1_weights,
+            cv: self.cv,
             checkpoint: self.checkpoint.clone(),
             resume: self.resume,
         }

@@ -25,7 +25,7 @@ pub(super) fn steps_between_polls(length: usize) -> usize {
 }
 
 /// The observer of a solve within a solve. It stops with its caller, whose own observer hears nothing of it.
-pub(super) struct Interruptions<'a>(pub(super) Option<&'a dyn Observer>);
+pub struct Interruptions<'a>(pub Option<&'a dyn Observer>);
 
 impl Observer for Interruptions<'_> {
     fn observe(&self, _event: &Event<'_>) {}

@@ -30,7 +30,7 @@ use crate::options::{Coarse, Options, Strategy};
 use crate::route::{self, LINEARISING_CYCLES};
 use crate::solution::Solution;
 use crate::terms::Problem;
-use abort::Interruptions;
+pub use abort::Interruptions;
 use convexity::Convexity;
 use minimisation::Minimisation;
 pub(crate) use scaling::centred_gradient;

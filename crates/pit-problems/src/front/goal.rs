@@ -5,8 +5,11 @@ use pit_optim::internal::Request;
 
 use crate::error::Error;
 
+/// The weights that cross-validation tries by default, as glmnet and scikit-learn do.
+const WEIGHTS_TO_TRY: usize = 100;
+
 /// What a run is to find.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Goal {
     /// The iterate after so many steps.
     Iterate(usize),
@@ -14,6 +17,8 @@ pub enum Goal {
     Minimiser,
     /// The minimisers for so many l1 weights.
     Path(usize, PathEnd),
+    /// The minimisers for these l1 weights.
+    PathAt(Vec<f64>),
 }
 
 impl Goal {
@@ -24,22 +29,32 @@ impl Goal {
         has_start: bool,
         request: &Request,
     ) -> Result<Self, Error> {
-        let Some(count) = request.l1_path else {
-            return Ok(steps.map_or(Self::Minimiser, Self::Iterate));
+        let option = if request.cv.is_some() { "--cv" } else { "--l1-path" };
+        let count = request.l1_path.unwrap_or(WEIGHTS_TO_TRY);
+        let fault = match (l1, &request.l1_weights) {
+            (_, None) if request.l1_path.or(request.cv).is_none() => {
+                return Ok(steps.map_or(Self::Minimiser, Self::Iterate));
+            }
+            _ if steps.is_some() => "finds minimisers; use it with `pit minimize`",
+            _ if has_start => "begins at zero, so it takes no --start",
+            _ if request.checkpoint.is_some() => "cannot be saved in a --checkpoint",
+            _ if request.cv.is_some_and(|folds| folds < 2) => "needs at least 2 folds",
+            (None, _) => "needs a problem that takes --l1: lasso, logistic or quadratic",
+            (Some(0.0), Some(weights)) => return Ok(Self::PathAt(weights.clone())),
+            (Some(_), Some(_)) => "has its own list of weights, so it takes no --l1",
+            (Some(0.0), None) => return Ok(Self::Path(count, PathEnd::default())),
+            (Some(_), None) => return Ok(Self::Path(count, PathEnd::Own)),
         };
-        let fault = match l1 {
-            _ if steps.is_some() => "--l1-path finds minimisers; use it with `pit minimize`",
-            _ if has_start => "--l1-path begins at zero, so it takes no --start",
-            _ if request.checkpoint.is_some() => "--l1-path cannot be saved in a --checkpoint",
-            None => "--l1-path needs a problem that takes --l1: lasso, logistic or quadratic",
-            Some(0.0) => return Ok(Self::Path(count, PathEnd::default())),
-            Some(_) => return Ok(Self::Path(count, PathEnd::Own)),
-        };
-        Err(Error::Invalid(fault.to_owned()))
+        Err(Error::Invalid(format!("{option} {fault}")))
+    }
+
+    /// Whether it is the minimisers for several weights.
+    pub fn is_path(&self) -> bool {
+        matches!(self, Self::Path(..) | Self::PathAt(_))
     }
 
     /// The weight of ‖u‖₁ to build the problem with. A path with no `given` one needs only some weight.
-    pub fn l1(self, given: f64) -> f64 {
-        if given == 0.0 && matches!(self, Self::Path(..)) { 1.0 } else { given }
+    pub fn l1(&self, given: f64) -> f64 {
+        if given == 0.0 && self.is_path() { 1.0 } else { given }
     }
 }

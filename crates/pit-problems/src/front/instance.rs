@@ -5,14 +5,15 @@ use std::path::Path;
 use ndarray::Array1;
 use pit_core::Fingerprint;
 use pit_core::support::{Random, add_scaled};
-use pit_optim::{Problem, prox};
+use pit_optim::{Problem, Solution, prox};
 
 use super::memory::MemoryBudget;
-use crate::data::{ColumnNames, Dataset, Matrix};
+use super::regression::{Layout, LossKind, Regression};
+use crate::data::Matrix;
 use crate::error::Error;
 use crate::grid::{Grid, Laplace, Obstacle, ObstacleForm};
 use crate::quadratic::Quadratic;
-use crate::regression::{Penalties, huber, lasso, logistic, multinomial};
+use crate::regression::Penalties;
 
 /// The forms of the obstacle problem, by name. The first is the default.
 pub const OBSTACLE_FORMS: [&str; 3] = ["penalty", "indicator", "minimal-surface"];
@@ -29,8 +30,10 @@ pub struct Instance {
     pub obstacle: Option<Obstacle>,
     /// All that defines it, if the run has a checkpoint. Released checkpoints depend on every bit.
     pub key: Fingerprint,
-    /// For a regression: its features' names, and their number.
-    features: Option<(ColumnNames, usize)>,
+    /// What the unknowns of a regression stand for.
+    pub layout: Option<Layout>,
+    /// A regression has l1 or l2.
+    has_penalty: bool,
     pub(super) notes: Vec<String>,
     /// Bytes left for the solver.
     pub(super) memory: usize,
@@ -59,8 +62,8 @@ pub enum Start {
 
 impl Instance {
     fn new(problem: Problem<'static>, title: String, key: Fingerprint, memory: usize) -> Self {
-        let (features, notes) = (None, Vec::new());
-        Self { problem, title, grid: None, obstacle: None, key, features, notes, memory }
+        let (layout, has_penalty, notes) = (None, false, Vec::new());
+        Self { problem, title, grid: None, obstacle: None, key, layout, has_penalty, notes, memory }
     }
 
     /// Adds bounds and l1 to a quadratic. A single bound stands for all unknowns.
@@ -77,43 +80,28 @@ impl Instance {
         Ok(Self { problem: self.problem.plus(term)?, ..self })
     }
 
-    /// Adds bounds to a regression with so many `features`. A single bound stands for all of their
-    /// coefficients, and the intercept has only those that a list gives it.
-    pub fn bounded(
-        mut self,
-        lower: Option<Vec<f64>>,
-        upper: Option<Vec<f64>>,
-        features: usize,
-    ) -> Result<Self, Error> {
-        if lower.is_none() && upper.is_none() {
-            return Ok(self);
-        }
-        let unknowns = self.problem.dimension();
-        let [lower, upper] =
-            [(lower, f64::NEG_INFINITY), (upper, f64::INFINITY)].map(|(given, none)| {
-                let mut values = given.unwrap_or_default();
-                if let [value] = values[..] {
-                    values = vec![value; features];
-                }
-                values.resize(unknowns, none);
-                values
-            });
-        self.key.values(&lower).values(&upper);
-        Ok(Self { problem: self.problem.and(&prox::bounds(&lower, &upper)?)?, ..self })
-    }
-
-    /// What the file calls the unknown `at`.
+    /// What the file calls the unknown `at`, after its class if there are several models.
     pub fn name_of(&self, at: usize) -> String {
-        match &self.features {
-            Some((names, count)) if at < *count => names.name(at),
-            Some(_) => "(intercept)".to_owned(),
-            None => (at + 1).to_string(),
-        }
+        let Some(layout) = &self.layout else { return (at + 1).to_string() };
+        let class = layout.class_of(at).map(|class| format!("{class}: ")).unwrap_or_default();
+        class + &layout.feature_of(at)
     }
 
     /// Whether its unknowns are the coefficients of features.
     pub fn is_regression(&self) -> bool {
-        self.features.is_some()
+        self.layout.is_some()
+    }
+
+    /// Puts the points of a regression's `solution` into the user's units. Of equal minimisers it picks the usual one.
+    pub(super) fn restate(&self, solution: &mut Solution, is_minimiser: bool) {
+        let Some(layout) = &self.layout else { return };
+        let earlier = solution.earlier.iter_mut().map(|earlier| &mut earlier.point);
+        for point in earlier.chain([&mut solution.point]).filter_map(Array1::as_slice_mut) {
+            layout.to_user(point);
+            if is_minimiser {
+                layout.centre(point, self.has_penalty);
+            }
+        }
     }
 
     /// The point u₀.
@@ -126,7 +114,7 @@ impl Instance {
                 if let Some(obstacle) = &self.obstacle {
                     add_scaled(&mut values, -1.0, obstacle.shape());
                 }
-                values
+                self.layout.as_ref().map(|layout| layout.to_problem(&values)).unwrap_or(values)
             }
         }
     }
@@ -191,52 +179,48 @@ impl Builder<'_> {
         })
     }
 
-    /// Least squares, or Huber regression with the threshold `delta`.
-    pub fn lasso(
-        &self,
-        data: Dataset,
-        delta: Option<f64>,
-        penalties: Penalties,
-    ) -> Result<Instance, Error> {
-        let Some(delta) = delta else {
-            return self.linear_model("lasso", data, penalties, |data| lasso(data, penalties));
-        };
-        let mut instance =
-            self.linear_model("huber", data, penalties, |data| huber(data, delta, penalties))?;
-        instance.key.values(&[delta]);
-        Ok(instance)
-    }
-
-    /// Logistic regression.
-    pub fn logistic(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
-        self.linear_model("logistic", data, penalties, |data| logistic(data, penalties))
-    }
-
-    /// The same with any number of classes.
-    pub fn multinomial(&self, data: Dataset, penalties: Penalties) -> Result<Instance, Error> {
-        self.linear_model("multinomial", data, penalties, |data| multinomial(data, penalties))
-    }
-
-    fn linear_model(
-        &self,
-        kind: &str,
-        mut data: Dataset,
-        penalties: Penalties,
-        build: impl FnOnce(&Dataset) -> Result<Problem<'static>, Error>,
-    ) -> Result<Instance, Error> {
-        let memory =
-            self.budget.after_problem(data.features.shape().1 + 1, 2 * data.features.nonzeros())?;
-        let (Penalties { l1, l2, intercept, .. }, mut key) = (penalties, Fingerprint::default());
+    /// A regression of any kind.
+    pub fn regression(&self, regression: &Regression) -> Result<Instance, Error> {
+        let Regression { data, loss, penalties: Penalties { l1, l2, intercept, .. }, .. } =
+            regression;
+        let [.., unknowns] = regression.lengths_of_bounds();
+        let memory = self.budget.after_problem(
+            unknowns.max(data.features.shape().1 + 1),
+            2 * data.features.nonzeros(),
+        )?;
+        let (mut problem, kind, layout) =
+            regression.problem().map_err(|error| self.blame_file(error))?;
+        let mut key = Fingerprint::default();
         if self.needs_key {
-            data.fingerprint(key.text(kind).values(&[l1, l2]).counts(&[intercept.into()]));
+            data.fingerprint(key.text(kind).values(&[*l1, *l2]).counts(&[(*intercept).into()]));
         }
-        let problem = build(&data).map_err(|error| self.blame_file(error))?;
+        if let LossKind::Huber(delta) = loss {
+            key.values(&[*delta]);
+        }
+        if let Some([lower, upper]) = &layout.bounds {
+            key.values(lower).values(upper);
+            // A refusal has the user's own numbers.
+            prox::bounds(lower, upper)?;
+            problem = problem
+                .and(&prox::bounds(&layout.to_problem(lower), &layout.to_problem(upper))?)?;
+        }
+        if regression.standardize {
+            key.text("standardize");
+        }
+        let mut notes = data.notes.clone();
         if let ([negative, positive], "logistic") = (&data.classes[..], kind) {
-            data.notes.push(format!("the class {positive:?} is +1, and {negative:?} is −1"));
+            notes.push(format!("the class {positive:?} is +1, and {negative:?} is −1"));
+        }
+        if *loss == LossKind::Logistic && kind != "logistic" {
+            let count = layout.classes.len();
+            notes.push(format!(
+                "the target has {count} classes, so each has coefficients of its own"
+            ));
         }
         Ok(Instance {
-            notes: data.notes,
-            features: Some((data.names, data.features.shape().1)),
+            notes,
+            layout: Some(layout),
+            has_penalty: *l1 > 0.0 || *l2 > 0.0,
             ..Instance::new(problem, self.title(kind), key, memory)
         })
     }

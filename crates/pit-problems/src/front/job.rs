@@ -6,12 +6,16 @@ use pit_core::internal::ControlExt;
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
 use pit_optim::internal::is_result;
 use pit_optim::{
-    Iteration, Options, PathPoint, Sensitivity, Smooth, Solution, differentiate, l1_path, minimize,
+    Iteration, Options, PathPoint, Sensitivity, Smooth, Solution, differentiate, l1_path,
+    l1_path_at, minimize,
 };
 
+use super::cross_validation::Fold;
+use super::error_curve::ErrorCurve;
 use super::goal::Goal;
 use super::instance::Instance;
-use super::memory::check_path;
+use super::memory::{MemoryBudget, check_path};
+use super::regression::Regression;
 use super::summary::Summary;
 
 /// Seconds for which the loop is timed: far above the clock's resolution, and too few to notice.
@@ -23,6 +27,8 @@ pub struct Job<'a> {
     pub solution: Solution,
     /// The path, if one was asked for.
     pub path: Vec<PathPoint>,
+    /// What cross-validation has shown. The solution is then the point of the path that it has chosen.
+    pub curve: Option<ErrorCurve>,
     instance: &'a Instance,
     seconds: f64,
     /// For `iterate`: its steppers, and the seconds that they took to set up.
@@ -32,42 +38,92 @@ pub struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    /// Runs from `start`, of which a path has no need.
+    /// Runs from `start`, and gives the points in the user's units.
     pub fn run(
         instance: &'a Instance,
         start: &[f64],
-        goal: Goal,
+        goal: &Goal,
         mut options: Options,
         control: Control<'_>,
     ) -> Result<Self, pit_optim::Error> {
         agree(instance, start, goal, &mut options, control)?;
         let (clock, mut iteration, mut path) = (Instant::now(), None, Vec::new());
-        let solution = match goal {
-            Goal::Minimiser => minimize(&instance.problem, start, &options, control)?,
-            Goal::Path(count, end) => {
-                check_path(count, instance.problem.dimension(), instance.memory)?;
-                path = l1_path(&instance.problem, count, end, &options, control)?;
+        let problem = &instance.problem;
+        let mut solution = match goal {
+            Goal::Minimiser => minimize(problem, start, &options, control)?,
+            &Goal::Path(count, end) => {
+                check_path(count, problem.dimension(), instance.memory)?;
+                path = l1_path(problem, count, end, &options, control)?;
                 summed_up(&path)
             }
-            Goal::Iterate(steps) => {
-                let built = on_all_ranks(
-                    Iteration::for_steps(&instance.problem, start, &options, steps),
-                    control,
-                )?;
+            Goal::PathAt(weights) => {
+                check_path(weights.len(), problem.dimension(), instance.memory)?;
+                path = l1_path_at(problem, start, weights, &options, control)?;
+                summed_up(&path)
+            }
+            &Goal::Iterate(steps) => {
+                let built =
+                    on_all_ranks(Iteration::for_steps(problem, start, &options, steps), control)?;
                 let (built, _) = iteration.insert((built, clock.elapsed().as_secs_f64()));
                 built.iterate(start, steps, control)?
             }
         };
+        for solution in path.iter_mut().map(|point| &mut point.solution).chain([&mut solution]) {
+            instance.restate(solution, iteration.is_none());
+        }
         let may_lose =
             !matches!(options.settings.algorithm, Algorithm::Sequential | Algorithm::Auto);
         Ok(Self {
             solution,
             path,
+            curve: None,
             instance,
             seconds: clock.elapsed().as_secs_f64(),
             iteration,
             may_lose,
         })
+    }
+
+    /// Tries the weights of its path on the `folds` of its `regression`, and takes the point with the least error.
+    pub fn cross_validated(
+        mut self,
+        (regression, folds): (&Regression, &[Fold]),
+        budget: MemoryBudget,
+        options: &Options,
+        control: Control<'_>,
+    ) -> Result<Self, pit_optim::Error> {
+        if !is_result(self.solution.status) {
+            return Ok(self);
+        }
+        let clock = Instant::now();
+        let candidates: Vec<_> =
+            self.path.iter().map(|point| (point.l1, regression.penalties.l2)).collect();
+        let folds = regression.cross_validate(folds, &candidates, budget, options, control)?;
+        let all = &mut self.solution;
+        for (number, fold) in (1..).zip(&folds) {
+            all.fine_steps += fold.fine_steps;
+            all.coarse_steps += fold.coarse_steps;
+            let Some((status, cause)) = &fold.failure else { continue };
+            if all.status == Status::Converged || *status == Status::Interrupted {
+                all.status = *status;
+            }
+            all.notes.extend(
+                (*status != Status::Interrupted)
+                    .then(|| format!("fold {number} is {status} {cause}")),
+            );
+        }
+        self.curve = ErrorCurve::new(&self.path, &folds, regression.measure())
+            .filter(|_| is_result(all.status));
+        if let Some(curve) = &self.curve {
+            let best = &self.path[curve.best].solution;
+            (all.point, all.objective) = (best.point.clone(), best.objective);
+            (all.gradient_norm, all.initial_gradient_norm) =
+                (best.gradient_norm, best.initial_gradient_norm);
+            all.residuals.clone_from(&best.residuals);
+            all.notes.extend(curve.note());
+        }
+        self.seconds += clock.elapsed().as_secs_f64();
+        Ok(self)
     }
 
     /// The iterate after so many `steps`, and the derivatives of a `loss` there.
@@ -78,7 +134,12 @@ impl<'a> Job<'a> {
         mut options: Options,
         control: Control<'_>,
     ) -> Result<(Self, Sensitivity), pit_optim::Error> {
-        agree(instance, start, Goal::Iterate(steps), &mut options, control)?;
+        if instance.layout.as_ref().is_some_and(|layout| layout.is_standardized()) {
+            let cause =
+                "derivatives are not for a standardized problem; scale the columns yourself";
+            return Err(pit_optim::Error::Invalid(cause.to_owned()));
+        }
+        agree(instance, start, &Goal::Iterate(steps), &mut options, control)?;
         let clock = Instant::now();
         let found = differentiate(&instance.problem, start, steps, loss, &options, control)?;
         let (solution, seconds) = (found.solution.clone(), clock.elapsed().as_secs_f64());
@@ -86,6 +147,7 @@ impl<'a> Job<'a> {
             Self {
                 solution,
                 path: Vec::new(),
+                curve: None,
                 instance,
                 seconds,
                 iteration: None,
@@ -98,6 +160,7 @@ impl<'a> Job<'a> {
     /// The report.
     pub fn summary(&self) -> Summary {
         Summary::new(self.instance, &self.solution, &self.path, self.seconds)
+            .with_curve(self.curve.clone())
     }
 
     /// Whether the point is worth keeping. An interrupted `iterate` has not reached its step.
@@ -135,7 +198,7 @@ impl<'a> Job<'a> {
 fn agree(
     instance: &Instance,
     start: &[f64],
-    goal: Goal,
+    goal: &Goal,
     options: &mut Options,
     control: Control<'_>,
 ) -> Result<(), pit_optim::Error> {

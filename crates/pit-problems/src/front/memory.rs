@@ -3,8 +3,9 @@
 use bytesize::ByteSize;
 use pit_core::Communicator;
 
-use super::limits;
+use super::control_groups::Resource;
 use super::node::Node;
+use super::{limits, system};
 use crate::error::Error;
 
 /// What a problem takes apart from the solver's states: its matrix, the kernel's copy and the
@@ -30,8 +31,9 @@ pub struct MemoryBudget {
 impl MemoryBudget {
     /// What the user has `given`, or about half of the least that any of the `ranks` has of its `node`.
     pub fn new(given: Option<usize>, node: &Node, ranks: Option<&dyn Communicator>) -> Self {
-        let mut share = limits::memory(ranks) as f64 / node.processes as f64;
-        let mappable = limits::address_space(&limits::file).map(|bytes| {
+        let mut share = (limits::memory(ranks) as f64 / node.processes as f64)
+            .min(node.share_of(Resource::Memory));
+        let mappable = limits::address_space(&system::file).map(|bytes| {
             let threads = (THREAD_MAPPING * node.threads().max(1)) as f64;
             (bytes as f64 - threads).max(0.5 * bytes as f64)
         });
@@ -58,7 +60,7 @@ impl MemoryBudget {
     /// Refuses a state of so many `values`, or a matrix of so many `nonzeros`, if its copies would pass a `ulimit`
     /// and so abort the process. The nonzeros are counted only if there is one.
     pub fn check_copies(values: usize, nonzeros: impl FnOnce() -> usize) -> Result<(), Error> {
-        let Some(left) = limits::address_space(&limits::file) else { return Ok(()) };
+        let Some(left) = limits::address_space(&system::file) else { return Ok(()) };
         let needed = (8 * WORKING_STATES * values + BYTES_PER_NONZERO * nonzeros()) as u64;
         if needed > left {
             let (needed, left) = (ByteSize::b(needed), ByteSize::b(left));
@@ -72,6 +74,19 @@ impl MemoryBudget {
     /// The bytes for a solver whose problem is not ours.
     pub fn planned(&self) -> usize {
         self.planned
+    }
+
+    /// How many problems of this size may be solved side by side, and the budget of each.
+    pub(super) fn side_by_side(
+        self,
+        most: usize,
+        unknowns: usize,
+        nonzeros: usize,
+    ) -> (usize, Self) {
+        let needed = BYTES_PER_UNKNOWN * unknowns + BYTES_PER_NONZERO * nonzeros;
+        // The problem of all rows is there too.
+        let count = (self.planned / needed.max(1)).saturating_sub(1).clamp(1, most.max(1));
+        (count, Self { planned: self.planned / (count + 1), ..self })
     }
 
     /// The bytes left for the solver. Call it before the problem is built.

@@ -6,11 +6,9 @@ use std::num::NonZero;
 use pit_core::Communicator;
 use sysinfo::System;
 
-use super::limits::{file, most_on_a_node};
-
-/// Where launchers put the number of processes that they have started on a node.
-const NEIGHBOURS: [&str; 3] =
-    ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_TASKS_PER_NODE"];
+use super::control_groups::{Limit, Resource, limits};
+use super::launcher::{granted_processors, neighbours};
+use super::system::{file, variable};
 
 /// The machine that this process runs on, and the others there.
 pub struct Node {
@@ -20,28 +18,43 @@ pub struct Node {
     all: Vec<Vec<usize>>,
     /// The processes, also those that this one cannot ask.
     pub(super) processes: usize,
+    /// This process's share of each limit of its control groups.
+    shares: Vec<(Resource, f64)>,
 }
 
 impl Node {
     /// Asks all `ranks`. Without any, a launcher may still have started other processes beside this one.
     pub fn survey(ranks: Option<&dyn Communicator>) -> Self {
         let own = processors_of("self").unwrap_or_else(|| (0..usable()).collect());
+        let limits: Vec<Limit> = [Resource::Memory, Resource::Time]
+            .into_iter()
+            .flat_map(|resource| limits(&file, resource))
+            .collect();
         let Some(ranks) = ranks else {
-            let processes = NEIGHBOURS.into_iter().find_map(most_on_a_node).unwrap_or(1).max(1);
-            return Self { all: vec![own.clone()], own, processes };
+            let (processes, is_contained) = neighbours(&variable, &file)
+                .map_or((1, false), |found| (found.count, found.has_own_container));
+            let shares =
+                shares(
+                    &limits,
+                    |limit| if is_contained && limit.is_container { 1 } else { processes },
+                );
+            return Self { all: vec![own.clone()], own, processes, shares };
         };
-        // Containers on one machine have names of their own, but share its boot.
-        let name =
-            file("/proc/sys/kernel/random/boot_id").or_else(System::host_name).unwrap_or_default();
-        let place: Vec<f64> = name.bytes().map(f64::from).chain([-1.0]).collect();
-        let mine =
-            place.iter().copied().chain(own.iter().map(|&number| number as f64)).chain([-2.0]);
-        let gathered = ranks.all_gather(&mine.collect::<Vec<_>>());
-        let here =
-            gathered.split(|&value| value == -2.0).filter_map(|one| one.strip_prefix(&place[..]));
-        let all: Vec<Vec<usize>> =
-            here.map(|own| own.iter().map(|&number| number as usize).collect()).collect();
-        Self { own, processes: all.len(), all }
+        let processors = from_this_node(ranks, own.iter().map(|&number| number as f64));
+        let all: Vec<Vec<usize>> = processors
+            .iter()
+            .map(|list| list.iter().map(|&number| number as usize).collect())
+            .collect();
+        let groups = from_this_node(ranks, limits.iter().map(Limit::id));
+        let shares =
+            shares(&limits, |limit| groups.iter().filter(|ids| ids.contains(&limit.id())).count());
+        Self { own, processes: all.len(), all, shares }
+    }
+
+    /// The least share of this `resource` that the control groups leave to this process.
+    pub(super) fn share_of(&self, resource: Resource) -> f64 {
+        let shares = self.shares.iter().filter(|share| share.0 == resource);
+        shares.map(|share| share.1).fold(f64::INFINITY, f64::min)
     }
 
     /// The threads to start, so that each processor has one. Zero leaves it to rayon's own variable.
@@ -49,13 +62,11 @@ impl Node {
         if std::env::var_os("RAYON_NUM_THREADS").is_some() {
             return 0;
         }
-        // A quota on processor time is for all processes together.
-        let quota = Some(usable()).filter(|&count| count < self.own.len());
+        let quota = self.share_of(Resource::Time) as usize;
         let unasked = (self.processes > self.all.len()).then(|| processors_of("1")).flatten();
-        let limits =
-            [quota, most_on_a_node("SLURM_JOB_CPUS_PER_NODE"), unasked.map(|all| all.len())];
+        let limits = [granted_processors(&variable), unasked.map(|all| all.len())];
         let shares = limits.into_iter().flatten().map(|limit| limit / self.processes);
-        shares.fold(fair_share(&self.own, &self.all), usize::min).max(1)
+        shares.fold(fair_share(&self.own, &self.all), usize::min).min(quota).max(1)
     }
 
     /// How many of the job's processors here nobody may use, if this process is bound to a single core.
@@ -64,11 +75,31 @@ impl Node {
         let core =
             file(&format!("/sys/devices/system/cpu/cpu{first}/topology/thread_siblings_list"));
         let core = core.and_then(|list| numbers(&list)).unwrap_or(vec![*first]);
-        let granted = most_on_a_node("SLURM_JOB_CPUS_PER_NODE")
-            .or_else(|| Some(processors_of("1")?.len()))?;
+        let granted = granted_processors(&variable).or_else(|| Some(processors_of("1")?.len()))?;
         let used = users(&self.all).len() + (self.processes - self.all.len()) * self.own.len();
         (self.own.iter().all(|own| core.contains(own)) && granted > used).then(|| granted - used)
     }
+}
+
+/// Each limit is divided among the processes that are its `members`.
+fn shares(limits: &[Limit], members: impl Fn(&Limit) -> usize) -> Vec<(Resource, f64)> {
+    limits
+        .iter()
+        .map(|limit| (limit.resource, limit.amount / members(limit).max(1) as f64))
+        .collect()
+}
+
+/// The `values` of each rank on this machine, none of which is negative. All `ranks` must ask.
+fn from_this_node(ranks: &dyn Communicator, values: impl Iterator<Item = f64>) -> Vec<Vec<f64>> {
+    // Containers on one machine have names of their own, but share its boot.
+    let name =
+        file("/proc/sys/kernel/random/boot_id").or_else(System::host_name).unwrap_or_default();
+    let place: Vec<f64> = name.bytes().map(f64::from).chain([-1.0]).collect();
+    let mine: Vec<f64> = place.iter().copied().chain(values).chain([-2.0]).collect();
+    let gathered = ranks.all_gather(&mine);
+    let here =
+        gathered.split(|&value| value == -2.0).filter_map(|one| one.strip_prefix(&place[..]));
+    here.map(<[f64]>::to_vec).collect()
 }
 
 fn usable() -> usize {
@@ -117,6 +148,27 @@ fn fair_share(own: &[usize], all: &[Vec<usize>]) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_limit_is_divided_among_its_own_members() {
+        let limit = |resource, amount, is_container| Limit {
+            resource,
+            amount,
+            folder: "/".into(),
+            is_container,
+        };
+        let limits = [
+            limit(Resource::Memory, 900.0, true),
+            limit(Resource::Memory, 8000.0, false),
+            limit(Resource::Time, 4.0, false),
+        ];
+        let shares = shares(&limits, |limit| if limit.is_container { 1 } else { 4 });
+        // Each of four ranks is bound to two cores, which is fewer than the quota of all.
+        let all: Vec<_> = (0..4).map(|rank| vec![2 * rank, 2 * rank + 1]).collect();
+        let node = Node { own: all[0].clone(), all, processes: 4, shares };
+        assert_eq!((node.share_of(Resource::Memory), node.share_of(Resource::Time)), (900.0, 1.0));
+        assert!(node.threads() <= 1);
+    }
 
     #[test]
     fn processes_split_the_processors_that_they_share() {

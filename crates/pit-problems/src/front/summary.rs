@@ -4,6 +4,7 @@ use pit_core::Status;
 use pit_optim::{EarlierIterate, PathPoint, Solution};
 use serde::Serialize;
 
+use super::error_curve::ErrorCurve;
 use super::instance::Instance;
 
 /// A time for people to read.
@@ -31,6 +32,8 @@ pub struct Summary {
     notes: Vec<String>,
     at: Vec<Earlier>,
     path: Vec<OnPath>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cv: Option<ErrorCurve>,
     #[serde(skip)]
     problem: String,
 }
@@ -77,6 +80,7 @@ impl Summary {
             route: Some(solution.route.to_string()),
             at: solution.earlier.iter().map(earlier).collect(),
             path: path.iter().map(OnPath::new).collect(),
+            cv: None,
             objective: Some(solution.objective),
             gradient_norm: Some(solution.gradient_norm),
             initial_gradient_norm: Some(solution.initial_gradient_norm),
@@ -92,6 +96,10 @@ impl Summary {
             notes: [&instance.notes[..], &solution.notes].concat(),
             problem: format!("{}, {} unknowns", instance.title, solution.point.len()),
         }
+    }
+
+    pub(super) fn with_curve(self, cv: Option<ErrorCurve>) -> Self {
+        Self { cv, ..self }
     }
 
     /// For an interruption that the solver had no chance to answer.
@@ -148,7 +156,16 @@ impl Summary {
                     ),
                 );
             }
-            for OnPath { l1, status, objective, nonzeros } in &self.path {
+            if let Some(cv) = &self.cv {
+                let (weights, folds) = (cv.curve.len(), cv.folds);
+                row("l1", format!("{:.6e}, the best of {weights} on {folds} folds", cv.l1));
+                row("test error", format!("{:.6e} ({})", cv.error, cv.measure));
+                let larger = cv.l1_within_one_standard_error;
+                row("as good", format!("l1 up to {larger:.6e}, within one standard error"));
+            }
+            for OnPath { l1, status, objective, nonzeros } in
+                self.path.iter().filter(|_| self.cv.is_none())
+            {
                 row(
                     "path",
                     format!(

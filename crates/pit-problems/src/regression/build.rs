@@ -107,7 +107,7 @@ pub(super) fn classification(
 }
 
 /// The different labels of the rows that count, in ascending order.
-pub(super) fn labels(data: &Dataset) -> Result<Vec<f64>, Error> {
+pub(crate) fn labels(data: &Dataset) -> Result<Vec<f64>, Error> {
     check_finite("the labels", &data.targets)?;
     let counts = |&(row, _): &(usize, &f64)| data.weight(row) != 0.0;
     let mut labels: Vec<f64> =
