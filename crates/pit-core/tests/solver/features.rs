@@ -4,7 +4,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pit_core::support::norm;
-use pit_core::{Algorithm, Control, Declared, Event, Observer, Route, Status};
+use pit_core::{Algorithm, Control, Declared, Event, Observer, Status};
 
 use super::*;
 
