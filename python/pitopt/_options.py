@@ -99,7 +99,9 @@ def limit(name: str, value: Any) -> int:
 def _path_weights(name: str, value: Any) -> int | list[float]:
     value = _scalar(value)
     if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
-        return [weight(f"{name}[{at}]", item) for at, item in enumerate(value)]
+        if weights := [weight(f"{name}[{at}]", item) for at, item in enumerate(value)]:
+            return weights
+        raise ValueError(f"{name} is empty")
     return count(name, value, 1)
 
 

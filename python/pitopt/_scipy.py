@@ -162,7 +162,8 @@ def scipy_method(
     functions = _Functions(fun, jac, args, callback, start.size)
     keywords = _bounds(bounds, start.size)
     if tol is not None:
-        keywords["tol"] = _options.weight("tol", tol) or _options.FINEST_TOLERANCE
+        is_zero = _options.number("tol", tol) == 0
+        keywords["tol"] = _options.FINEST_TOLERANCE if is_zero else _options.positive("tol", tol)
     keywords["max_cycles"] = None if maxiter is None else _options.limit("maxiter", maxiter)
 
     try:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn import get_config
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.validation import validate_data
@@ -19,7 +17,6 @@ from . import _arrays, _jobs, _native, _options, _runs
 from . import _sklearn_fit as shared
 from ._arrays import Floats
 from ._problems import Problem
-from ._results import outcome_text
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -77,8 +74,7 @@ def _test_errors(
     for number, (errors, failure) in enumerate(found):
         table[: len(errors), number] = errors
         if failure:
-            message = outcome_text(failure[0], [f"in fold {number + 1}, {failure[1]}"])
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            shared.warn(failure[0], [f"in fold {number + 1}, {failure[1]}"])
     return table
 
 
@@ -110,7 +106,9 @@ class CrossValidatedFit:
         errors = np.array([_test_errors(model, problem, folds, *row) for row in grid])
         best = np.unravel_index(np.nanargmin(errors.mean(axis=2)), alphas.shape)
         model.alpha_, ratio = alphas[best], ratios[best[0]]
-        solution = shared.minimize(model, shared.least_squares(model, data, model.alpha_, ratio))
+        # The grid's first alpha gives zero only up to rounding, and a larger one gives it exactly.
+        alpha = model.alpha_ * (1 if are_given or best[1] else 2)
+        solution = shared.minimize(model, shared.least_squares(model, data, alpha, ratio))
 
         if hasattr(model, "l1_ratio"):
             model.l1_ratio_ = ratio

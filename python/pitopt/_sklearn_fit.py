@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from typing import Any
 
@@ -64,10 +65,18 @@ def stopping(estimator: Any) -> dict[str, Any]:
     }
 
 
+def warn(status: str, notes: list[str]) -> None:
+    """Blames the line that has called `fit`."""
+    frame, level = sys._getframe(), 1
+    own = ("pitopt.", "sklearn.callback.")
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(own):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(outcome_text(status, notes), ConvergenceWarning, stacklevel=level)
+
+
 def minimize(estimator: Any, problem: Problem, start: Floats | None = None) -> Solution:
     options = {**stopping(estimator), "start": start}
     solution = _jobs.run(problem, None, options, progress=bool(getattr(estimator, "verbose", 0)))
     if not solution.converged:
-        message = outcome_text(solution.status, solution.notes)
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(solution.status, solution.notes)
     return solution

@@ -71,6 +71,7 @@ def test_the_coarse_step_and_its_maker_raise_too():
         lambda i, u: forced(i, u) / np.linalg.norm(u),
         lambda i, u: forced(i, u) + 1e-2 * (np.roll(u, 1, axis=0) - u),
         lambda i, u: forced(i[0], u),
+        lambda i, u: forced(i[-1], u),
     ],
 )
 def test_a_step_that_mixes_the_rows_of_a_batch_is_refused(step):

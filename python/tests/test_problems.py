@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import scipy.io
 from scipy import sparse
+from sklearn.linear_model import Lasso, LogisticRegression
 
 import pitopt
 from helpers import assert_close, command, drawn
@@ -16,6 +17,7 @@ from pitopt import Laplace, LeastSquares, Logistic, Obstacle, Quadratic
 X = drawn(40, 5)
 Y = X @ [3, -2, 0, 0, 1] + drawn(40, seed=1)
 LABELS = np.where(Y + 2 * drawn(40, seed=2) > 0, "yes", "no")
+CLASSES = np.array(["ash", "elm", "oak"])[(X[:, :3] + drawn(40, 3, seed=4)).argmax(axis=1)]
 WEIGHTS = 1 + drawn(40, seed=3)
 A = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(30, 30))
 B, SHAPE = drawn(30), drawn(6, 6)
@@ -39,6 +41,9 @@ PROBLEMS = {
     "logistic labels.csv --target y --l2 0.01 --intercept": lambda: Logistic(
         X, LABELS, l2=0.01, intercept=True
     ),
+    "logistic classes.csv --target y --l1 0.01 --intercept --standardize": lambda: Logistic(
+        X, CLASSES, l1=0.01, intercept=True, standardize=True
+    ),
 }
 
 
@@ -48,7 +53,7 @@ def files(tmp_path_factory):
     scipy.io.mmwrite(folder / "A.mtx", A)
     for name, values in ("b", B), ("w", WEIGHTS), ("shape", SHAPE):
         np.save(folder / name, values)
-    for name, target in ("y", Y), ("labels", LABELS):
+    for name, target in ("y", Y), ("labels", LABELS), ("classes", CLASSES):
         pd.DataFrame(X, columns=list("abcde")).assign(y=target).to_csv(
             folder / f"{name}.csv", index=False
         )
@@ -97,6 +102,44 @@ def test_a_path_equals_the_commands(files):
     report, table = command(files, "minimize lasso y.csv --target y --intercept --l1-path 6")
     assert np.array_equal([[point.l1, *point.x] for point in solution.path], table)
     assert [own.nonzeros for own in solution.path] == [own["nonzeros"] for own in report["path"]]
+
+
+def test_cross_validation_equals_the_commands(files):
+    solution = pitopt.minimize(Logistic(X, CLASSES), cv=4, l1_path=[0.1, 0.01, 0.001], seed=3)
+    words = "minimize logistic classes.csv --target y --cv 4 --l1-path .1,.01,.001 --seed 3"
+    report, _ = command(files, words)
+    assert solution.cv == report["cv"] == pickle.loads(pickle.dumps(solution)).cv
+    assert solution.x.tolist() == [own["value"] for own in report["coefficients"]]
+
+
+def test_leaving_one_out_equals_a_loop_over_scikit_learn():
+    """Each fold is standardized by its own rows."""
+    units = 10.0 ** np.arange(-4, 6, 2)
+    problem = LeastSquares((X + 9) * units, Y, intercept=True, standardize=True)
+    solution = pitopt.minimize(problem, cv=40, l1_path=4)
+
+    def error(l1, row):
+        others = np.arange(40) != row
+        scaled = X / X[others].std(axis=0)
+        model = Lasso(l1, tol=1e-12).fit(scaled[others], Y[others])
+        return (model.predict(scaled)[row] - Y[row]) ** 2
+
+    errors = np.array([[error(point.l1, row) for row in range(40)] for point in solution.path])
+    assert_close([own["error"] for own in solution.cv["curve"]], errors.mean(axis=1), 1e-7)
+    spreads = [own["standard_error"] for own in solution.cv["curve"]]
+    assert_close(spreads, errors.std(axis=1, ddof=1) / 40**0.5, 1e-7)
+    best = Lasso(solution.path[errors.mean(axis=1).argmin()].l1, tol=1e-12)
+    assert_close(solution.x[:5] * units, best.fit(X / X.std(axis=0), Y).coef_ / X.std(axis=0), 1e-7)
+
+
+def test_several_classes_equal_scikit_learns():
+    problem = Logistic(X, CLASSES, l2=1 / 40, intercept=True)
+    reference = LogisticRegression(solver="newton-cg", tol=1e-12).fit(X, CLASSES)
+    expected = np.column_stack([reference.coef_, reference.intercept_])
+    assert problem.classes == reference.classes_.tolist()
+    assert_close(pitopt.minimize(problem).x.reshape(3, -1), expected, 1e-6)
+    lower = np.where(np.arange(18).reshape(3, 6) == 7, 9.0, -np.inf)
+    assert pitopt.minimize(Logistic(X, CLASSES, l2=1, intercept=True, lower=lower)).x[7] == 9
 
 
 def test_the_command_continues_a_checkpoint_from_python(files):

@@ -95,6 +95,13 @@ def test_workers_get_the_parents_results(way):
         assert np.array_equal(ours[1].state, theirs[1].state)
 
 
+@pytest.mark.parametrize(("value", "threads"), [("1,1", 1), (" 1 ", 1), ("", None), ("²", None)])
+def test_openmps_limit_may_be_a_list(monkeypatch, value, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert pitopt._jobs.allowed_threads() == threads
+    assert pitopt.minimize(pitopt.Laplace(9)).converged
+
+
 def test_only_the_progress_bar_prints(capfd):
     pitopt.solve(forced, [1.0], 100)
     pitopt.minimize(pitopt.Obstacle(50))

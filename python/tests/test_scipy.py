@@ -123,6 +123,14 @@ def test_tol_and_maxiter_reach_the_solver():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize(
+    "limit", [{"tol": 0}, {"options": {"maxiter": np.inf}}, {"options": {"maxiter": 2**63 - 1}}]
+)
+def test_limits_that_mean_none(limit):
+    found = run(**limit)
+    assert found.success and found.x == pytest.approx(CENTRE)
+
+
 def test_an_unbounded_function_is_no_success():
     with pytest.warns(pitopt.ConvergenceWarning, match="unbounded"):
         assert not run(lambda x: CENTRE @ x, jac=lambda x: CENTRE).success

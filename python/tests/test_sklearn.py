@@ -1,20 +1,21 @@
 """The estimators, against scikit-learn's own."""
 
+import sys
 import warnings
 
 import numpy as np
 import pytest
 from scipy import sparse, special
-from sklearn import linear_model
+from sklearn import ensemble, linear_model
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
-import pitopt.sklearn
+import pitopt
 from helpers import assert_close, drawn
-from pitopt.sklearn import ElasticNet, Lasso, LogisticRegression
+from pitopt.sklearn import ElasticNet, ElasticNetCV, Lasso, LassoCV, LogisticRegression
 
 X = np.where(drawn(120, 8, seed=1) > -0.3, drawn(120, 8) + 0.5, 0)
 SCORES = X @ drawn(8, 3, seed=2) * 2 + drawn(120, 3, seed=3)
@@ -50,7 +51,15 @@ def assert_same_fit(ours, reference, features, y, weights=None):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize(
-    "estimator", [Lasso(), ElasticNet(), LogisticRegression(), LogisticRegression(l1_ratio=0.5)]
+    "estimator",
+    [
+        Lasso(),
+        ElasticNet(),
+        LassoCV(),
+        ElasticNetCV(),
+        LogisticRegression(),
+        LogisticRegression(l1_ratio=0.5),
+    ],
 )
 def test_check_estimator(estimator):
     results = check_estimator(estimator)
@@ -134,11 +143,57 @@ def test_a_multinomial_fit_is_optimal_in_any_units(seed):
     assert (forces < 1e-7 * (C * rows * units + 1)).all()
 
 
-def test_a_class_with_no_weight_is_never_predicted():
-    y = np.where(np.arange(120) < 9, 5, LABELS[3])
-    model = LogisticRegression().fit(X, y, sample_weight=y != 5)
-    rest = LogisticRegression().fit(X[9:], y[9:])
-    assert_close(model.predict_proba(X), np.insert(rest.predict_proba(X), 1, 0, axis=1))
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_class_with_no_weight_stays_in_the_model(classes, intercept):
+    y = LABELS[classes]
+    ours = LogisticRegression(fit_intercept=intercept).fit(X, y, sample_weight=y != y[0])
+    reference = theirs(ours, tol=1e-10).fit(X, y, sample_weight=y != y[0])
+    assert ours.coef_ == pytest.approx(reference.coef_, abs=1e-4)
+    assert ours.predict_proba(X) == pytest.approx(reference.predict_proba(X), abs=1e-4)
+    assert abs(ours.intercept_).max() <= 40 * intercept
+
+
+def test_bagging_meets_a_class_with_no_weight():
+    bag = ensemble.BaggingClassifier(LogisticRegression(), 20, random_state=0)
+    assert not bag.fit(X, np.arange(120) < 2).predict(X).any()
+
+
+def test_limits_that_mean_none():
+    for kind, y in ((LogisticRegression, LABELS[3]), (Lasso, SCORES), (LassoCV, SCORES[:, 0])):
+        assert_close(
+            kind(max_iter=sys.maxsize, tol=0).fit(X, y).coef_, kind().fit(X, y).coef_, 1e-6
+        )
+
+
+def test_callbacks_are_called():
+    callback = pytest.importorskip("sklearn.callback")
+    monitor = callback.ScoringMonitor(scoring="accuracy")
+    model = LogisticRegression().set_callbacks(monitor).fit(X, LABELS[3])
+    scores = [row["accuracy"] for row in monitor.get_logs().data]
+    assert scores[-1] == model.score(X, LABELS[3])
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+@pytest.mark.parametrize(
+    "ours",
+    [
+        LassoCV(),
+        LassoCV(alphas=[0.01, 1, 0.1], cv=3, fit_intercept=False, n_jobs=1),
+        LassoCV(
+            alphas=7, eps=0.1, positive=True, cv=list(GroupKFold(2).split(X, groups=LABELS[3]))
+        ),
+        ElasticNetCV(alphas=9),
+        ElasticNetCV(alphas=9, l1_ratio=[0.2, 1]),
+        ElasticNetCV(alphas=[0.3, 0.003], l1_ratio=[0.0, 0.5]),
+    ],
+)
+def test_cross_validation_equals_scikit_learns(ours, weights, form):
+    reference = theirs(ours)
+    assert_same_fit(ours, reference, form(X), SCORES[:, 0] + 50, weights)
+    for name in ("alpha_", "alphas_", "mse_path_", "l1_ratio_")[: 3 + hasattr(ours, "l1_ratio")]:
+        assert_close(getattr(ours, name), getattr(reference, name), 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -169,14 +224,14 @@ def test_a_grid_search_over_a_pipeline_equals_scikit_learns(estimator, y, grid):
     ],
 )
 def test_a_warm_start_begins_at_the_last_fit(model, y, monkeypatch):
-    first, cycles, run = model.fit(X, y).coef_.copy(), [], pitopt.sklearn._jobs.run
+    first, cycles, run = model.fit(X, y).coef_.copy(), [], pitopt._jobs.run
 
     def recorded(*arguments, **keywords):
         solution = run(*arguments, **keywords)
         cycles.append(solution.cycles)
         return solution
 
-    monkeypatch.setattr(pitopt.sklearn._jobs, "run", recorded)
+    monkeypatch.setattr(pitopt._jobs, "run", recorded)
     assert_close(model.fit(X, y).coef_, first)
     assert set(cycles) == {0}
 
@@ -192,5 +247,7 @@ def test_separable_classes_with_no_penalty_warn(classes):
 def test_bad_parameters_are_named():
     with pytest.raises(ValueError, match="alpha"):
         Lasso(-1).fit(X, SCORES)
+    with pytest.raises(ValueError, match="l1_ratio=0"):
+        ElasticNetCV(l1_ratio=0).fit(X, SCORES[:, 0])
     with pytest.raises(ValueError, match=r"sample_weight\[0\] is -1"):
         LogisticRegression().fit(X, LABELS[2], sample_weight=-1)

@@ -1,4 +1,4 @@
-//! The Python package, beside NumPy loops, PyMGRIT and the command.
+//! The Python package, beside NumPy loops, PyMGRIT, the command and scikit-learn.
 
 use anyhow::{Context, Result, ensure};
 
@@ -34,7 +34,7 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
     if let Some(skipped) = bench.install_package()? {
         return Ok(skipped.to_owned());
     }
-    Ok(format!("{}\n{}", steps(bench)?, problems(bench)?))
+    Ok(format!("{}\n{}\n{}", steps(bench)?, problems(bench)?, cross_validation(bench)?))
 }
 
 fn steps(bench: &Bench) -> Result<Table> {
@@ -99,6 +99,44 @@ fn problems(bench: &Bench) -> Result<Table> {
             }
             Err(skipped) => table.row(&[&title, &skipped]),
         }
+    }
+    Ok(table)
+}
+
+fn cross_validation(bench: &Bench) -> Result<Table> {
+    let titles = [
+        "noise",
+        "correlation",
+        "pitopt",
+        "`tol=1e-6`",
+        "on all cores",
+        "default `tol`",
+        "difference",
+    ];
+    let mut table = Table::new(&titles);
+    for (noise, correlation) in [(1.0, 0.0), (1.0, 0.9), (0.1, 0.0), (0.0, 0.0)] {
+        let report = match bench.script("lasso_cv.py", &format!("{noise} {correlation}"))? {
+            Ok(report) => report,
+            Err(skipped) => {
+                table.row(&[&noise, &correlation, &skipped]);
+                continue;
+            }
+        };
+        ensure!(
+            report["same_choice"] == true,
+            "LassoCV chooses another weight than scikit-learn's"
+        );
+        let number = |name: &str| report[name].as_f64().context("the report is incomplete");
+        let ours = number("ours")?;
+        table.row(&[
+            &noise,
+            &correlation,
+            &seconds(ours),
+            &times(number("theirs")? / ours),
+            &times(number("theirs_on_all_cores")? / ours),
+            &times(number("their_default")? / ours),
+            &format!("{:.0e}", number("difference")?),
+        ]);
     }
     Ok(table)
 }

@@ -40,8 +40,8 @@ pub(crate) struct Step<'a> {
     /// Of one state on its level.
     shape: Vec<usize>,
     watch: &'a Watch,
-    /// Its calls with several states.
-    batches: AtomicUsize,
+    /// Its calls with several states: at one index, and at several.
+    batches: [AtomicUsize; 2],
 }
 
 /// Why a call gave no states.
@@ -82,7 +82,7 @@ impl<'a> Step<'a> {
         watch: &'a Watch,
     ) -> Self {
         let (function, shape) = (function.unbind(), calling.shape.clone());
-        Self { function, name, calling, shape, watch, batches: AtomicUsize::new(0) }
+        Self { function, name, calling, shape, watch, batches: Default::default() }
     }
 
     /// The same for the smaller states of a coarse level.
@@ -147,10 +147,14 @@ impl<'a> Step<'a> {
         indices: &[usize],
         states: &[f64],
     ) -> Result<(), Failure> {
-        if indices.len() == 1 || !(self.batches.fetch_add(1, Relaxed) + 1).is_power_of_two() {
+        let batches = &self.batches[usize::from(indices.iter().any(|&index| index != indices[0]))];
+        if indices.len() == 1 || !(batches.fetch_add(1, Relaxed) + 1).is_power_of_two() {
             return Ok(());
         }
-        let (n, lane) = (states.len() / indices.len(), indices.len() / 2);
+        // The median index shows a step that takes the first or the last for all.
+        let mut lanes: Vec<usize> = (0..indices.len()).collect();
+        lanes.sort_by_key(|&lane| indices[lane]);
+        let (n, lane) = (states.len() / indices.len(), lanes[lanes.len() / 2]);
         let before = &states[lane * n..][..n];
         let (mut together, mut alone) = (states.to_vec(), before.to_vec());
         self.call(py, Stretch::one_step(indices), &mut together)?;

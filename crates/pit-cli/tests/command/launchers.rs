@@ -48,3 +48,37 @@ fn processes_on_a_node_share_what_slurm_has_granted() {
     let refusal = stderr(&with(&job, "minimize laplace --n 1000000 --ranks none"));
     assert!(refusal.contains("is 64.0 MiB"), "{refusal}");
 }
+
+/// What `srun -n 16 --mem-per-cpu=256M` sets for the last task, if 15 are on the other node.
+#[test]
+fn a_lone_task_has_the_memory_of_its_own_node() {
+    let job = [
+        ("SLURM_STEP_NUM_TASKS", "16"),
+        ("SLURM_PROCID", "15"),
+        ("SLURM_NODEID", "1"),
+        ("SLURM_STEP_TASKS_PER_NODE", "15,1"),
+        ("SLURM_JOB_CPUS_PER_NODE", "15,1"),
+        ("SLURM_CPUS_ON_NODE", "1"),
+        ("SLURM_MEM_PER_CPU", "256"),
+    ];
+    let log = stderr(&with(&job, &format!("{RUN} --ranks none -v")));
+    assert!(log.contains("of 256.0 MiB"), "{log}");
+}
+
+/// What `srun -n 8 --mem=256M --pty bash` sets.
+#[test]
+fn an_interactive_shell_is_one_process() {
+    let job = [
+        ("SLURM_STEP_NUM_TASKS", "8"),
+        ("SLURM_PROCID", "0"),
+        ("SLURM_PTY_PORT", "40001"),
+        ("SLURM_STEP_TASKS_PER_NODE", "8"),
+        ("SLURM_MEM_PER_NODE", "256"),
+    ];
+    let output = with(&job, &format!("{RUN} -v"));
+    assert!(
+        output.status.success() && stderr(&output).contains("of 256.0 MiB"),
+        "{}",
+        stderr(&output)
+    );
+}

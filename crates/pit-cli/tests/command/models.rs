@@ -1,4 +1,4 @@
-//! `--weights`, bounds on coefficients, and `--l1-path`.
+//! Regressions: weights, bounds, paths, cross-validation, classes and units.
 
 use super::*;
 
@@ -63,6 +63,87 @@ fn a_path_is_reported_written_and_drawn() {
 }
 
 #[test]
+fn a_path_takes_the_users_own_weights() {
+    let desk = desk();
+    desk.json(&format!("{FIT} --weights w --l1-path 1,2.5,0 --out p.csv"), 0);
+    let path = pit_problems::io::read_matrix(desk.path("p.csv")).unwrap().to_dense();
+    let rows =
+        [[1.0, 2.0, -1.0, 0.0, -7.0], [2.5, 0.5, 0.0, 0.0, -7.0], [0.0, 3.0, -2.0, 0.5, -7.0]];
+    assert_near(path.as_slice().unwrap(), rows.as_flattened());
+}
+
+/// Without one of the rows, the fit to a column of ones is the mean of the others, less the weight.
+#[test]
+fn cross_validation_reports_and_draws_its_curve() {
+    let (desk, targets, weights) = (Desk::new(), [1.0, 2.0, 4.0, -3.0], [3.0, 0.5, 0.0]);
+    desk.write("t", targets.map(|y| format!("{y} 1:1\n")).concat());
+    let error = |l1: f64| {
+        let fit = |y: f64| ((4.0 - y) / 3.0 - l1).max(0.0);
+        targets.iter().map(|&y| (y - fit(y)).powi(2)).sum::<f64>() / 4.0
+    };
+    let words = "minimize lasso t --cv 4 --l1-path 3,0.5,0 --plot p.svg";
+    let report = desk.json(words, 0);
+    let curve = [0, 1, 2].map(|at| report["cv"]["curve"][at]["error"].as_f64().unwrap());
+    assert_near(&curve, &weights.map(error));
+    assert_eq!(
+        (&report["cv"]["l1"], &report["coefficients"][0]["value"]),
+        (&3.0.into(), &0.0.into())
+    );
+    assert!(String::from_utf8(desk.read("p.svg")).unwrap().contains("mean squared error"));
+}
+
+#[test]
+fn cross_validation_has_the_same_bits_on_any_threads() {
+    let desk = Desk::new();
+    let [one, four] = [1, 4].map(|threads| {
+        timeless(desk.json(&format!("minimize logistic data --cv 3 --threads {threads}"), 0))
+    });
+    assert_eq!(one, four);
+    assert_eq!(one["cv"]["curve"].as_array().unwrap().len(), 100);
+    assert_ne!(one["cv"], desk.json("minimize logistic data --cv 3 --seed 1", 0)["cv"]);
+}
+
+/// With a dummy for its only feature, a model gives each group's own frequencies.
+#[test]
+fn each_of_several_classes_gets_a_model() {
+    let desk = Desk::new();
+    let rows =
+        ["0,ash", "0,elm", "0,oak", "1,ash", "1,elm", "1,elm", "1,oak", "1,oak", "1,oak", "1,oak"];
+    desk.write("t.csv", format!("wet,tree\n{}\n", rows.join("\n")));
+    let words = "minimize logistic t.csv --target tree --intercept";
+    let report = desk.json(&format!("{words} --out u.npy --coefficients c.csv"), 0);
+    let step = 2_f64.ln();
+    assert_near(&desk.vector("u.npy"), &[-step, 0.0, 0.0, 0.0, step, 0.0]);
+    let fifth = &report["coefficients"][4];
+    assert_eq!([&fifth["name"], &fifth["class"], &fifth["feature"]], ["oak: wet", "oak", "wet"]);
+    assert!(String::from_utf8(desk.read("c.csv")).unwrap().contains("\nelm: (intercept),"));
+    for method in ["gradient", "nesterov", "sgd --batch 5 --step-size 0.1"] {
+        let words = words.replace("minimize", "iterate");
+        let early = desk.json(&format!("{words} --steps 3000 --method {method}"), 0);
+        let excess = early["objective"].as_f64().unwrap() - report["objective"].as_f64().unwrap();
+        assert!((-1e-12..0.05).contains(&excess), "{method}: {excess}");
+    }
+}
+
+#[test]
+fn a_standardized_fit_is_reported_in_the_users_units() {
+    let desk = Desk::new();
+    desk.write("t.csv", "a,b,y\n1001,.001,-6\n1001,-.001,-2\n-999,.001,-12\n-999,-.001,-8\n");
+    let cases: [(&str, &[f64]); 2] =
+        [("", &[2e-3, -1e3, -7.002]), ("--lower -300", &[2e-3, -300.0, -7.002])];
+    for (bounds, expected) in cases {
+        desk.json(&format!("{FIT} --l1 1 --standardize {bounds} --out u.npy"), 0);
+        assert_near(&desk.vector("u.npy"), expected);
+    }
+    let from_there = desk.json(
+        "iterate lasso t.csv --target y --intercept --standardize --steps 0 --start u.npy --out v.npy",
+        0,
+    );
+    assert_near(&desk.vector("v.npy"), &desk.vector("u.npy"));
+    assert_near(&[from_there["objective"].as_f64().unwrap()], &[(1.0 + 1.7 * 1.7) / 2.0]);
+}
+
+#[test]
 fn what_cannot_be_meant_is_refused_with_its_cause() {
     let desk = desk();
     desk.write("c", "1\n1\n1\n1\n1\n");
@@ -84,6 +165,13 @@ fn what_cannot_be_meant_is_refused_with_its_cause() {
         (format!("{FIT} --l1-path 3 --start random"), "--start"),
         ("iterate lasso data --steps 9 --l1-path 3".to_owned(), "pit minimize"),
         ("minimize laplace --n 9 --l1-path 3".to_owned(), "takes --l1"),
+        (format!("{FIT} --l1-path 1,-2"), "0 or more, not -2"),
+        (format!("{FIT} --l1-path 1,2 --l1 1"), "takes no --l1"),
+        (format!("{FIT} --cv 1"), "at least 2 folds"),
+        (format!("{FIT} --cv 5 --weights w"), "a row for each fold, but there are 4"),
+        ("minimize quadratic a.mtx --cv 2".to_owned(), "for lasso and logistic"),
+        ("minimize logistic t.csv --target y".to_owned(), "check the target"),
+        ("minimize logistic t.csv --target a --cv 2".to_owned(), "2 rows of each class"),
     ];
     for (words, cause) in cases {
         let output = desk.run(&words);
@@ -100,7 +188,7 @@ fn other_weights_or_bounds_make_another_problem() {
     let desk = desk();
     desk.write("ones", "1\n1\n1\n1\n1\n");
     desk.json(&format!("{FIT} --checkpoint k"), 0);
-    for words in ["--weights ones", "--lower 0"] {
+    for words in ["--weights ones", "--lower 0", "--standardize"] {
         let output = desk.run(&format!("{FIT} {words} --checkpoint k --resume"));
         assert!(stderr(&output).contains("another problem"), "{words}");
     }

@@ -111,3 +111,19 @@ fn ranks_take_what_the_job_was_given() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_shell_has_the_whole_job_and_a_launcher_in_it_shares_that() {
+    let desk = Desk::new();
+    let run = format!("{PIT} iterate laplace --n 9 --steps 999 -v");
+    desk.write("typed", format!("{run} 2>alone\nsrun --overlap --mpi=pmix {run} 2>shared\nexit\n"));
+    // `script` lends a terminal.
+    let mut terminal = desk.launch("script", "--quiet --return /dev/null --command");
+    let output =
+        terminal.arg("srun --ntasks=2 --mem=200M --time=2 --pty bash typed").output().unwrap();
+    for (name, share) in [("alone", "of 200.0 MiB"), ("shared", "of 100.0 MiB")] {
+        let log = String::from_utf8(desk.read(name)).unwrap();
+        assert!(output.status.success() && log.contains(share), "{name}: {log}");
+    }
+}

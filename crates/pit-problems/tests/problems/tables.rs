@@ -153,7 +153,7 @@ fn evidence_counts_from_the_last_line_of_a_long_file() {
 
 #[test]
 fn columns_are_chosen_and_encoded() {
-    let table = "id,n,s,ok,y\nA,10,f,T,1\nB,2,m,F,2\nC,2.0,f,true,3\n";
+    let table = "id,n,s,ok,y\nA,10,f,T,1\nB,2,m,F,2\nC,2,f,true,3\n";
     check(
         &last(),
         &[(
@@ -204,6 +204,97 @@ fn a_level_in_two_spellings_is_merged_or_named() {
             ),
         ],
     );
+}
+
+#[test]
+fn a_level_is_its_text() {
+    check(
+        &last().categorical(["s"]),
+        &[
+            (
+                "s,y\n11898508762506083288,1\n11898508762506083287,2\n7,3\n",
+                "[s=11898508762506083287 s=11898508762506083288] 0 1 1, 1 0 2, 0 0 3.",
+            ),
+            ("s,y\n007,1\n07,2\n8,3\n", "[s=07 s=8] 0 0 1, 1 0 2, 0 1 3."),
+            ("s,y\n1.1,1\n1.10,2\n1.2,3\n", "[s=1.10 s=1.2] 0 0 1, 1 0 2, 0 1 3."),
+            ("s,y\n2,1\n2.0,2\n10,3\n", "[s=2.0 s=10]…\"2\" and \"2.0\", which may be one"),
+            ("s,y\nT,1\ntrue,2\nF,3\n", "1 1, 1 2, 0 3."),
+        ],
+    );
+}
+
+#[test]
+fn a_word_for_a_gap_is_a_level_where_the_column_shows_that() {
+    let reader = last().categorical(["s"]);
+    check(
+        &reader,
+        &[
+            ("s,y\nnone,1\n5,2\n10,3\n", "[s=5 s=none] 0 1 1, 1 0 2, 0 0 3.…give --gaps \"none\""),
+            ("s,y\nnone,1\nyes,2\nnone,3\n", "[s=yes] 0 1, 1 2, 0 3."),
+            ("s,y\n\"NA\",1\n\"EU\",2\n\"AS\",3\n", "[s=EU s=NA] 0 1 1, 1 0 2, 0 0 3."),
+            ("s,y\nNA,1\n\"EU\",2\n\"AS\",3\n", "line 2: …is missing…--gaps"),
+            // Quotes around everything say nothing.
+            ("\"s\",\"y\"\n\"NA\",\"1\"\n\"EU\",\"2\"\n\"AS\",\"3\"\n", "line 2: …is missing"),
+        ],
+    );
+    check(&last(), &[("a,y\n1,1\nnone,2\n3,3\n", "line 3: …--categorical takes it for a level")]);
+    let listing = |words: &[&str]| {
+        reader.clone().missing(Missing::Drop).dialect(Dialect::default().gaps(words))
+    };
+    let text = "s,a,y\nNA,1,1\nEU,2,2\n,3,3\nEU,-999.0,4\nunknown,5,5\n";
+    check(&listing(&["-999", "unknown"]), &[(text, "[s=NA a] 1 1 1, 0 2 2. …left out 3 of 5")]);
+    check(&listing(&[""]), &[(text, "[s=NA s=unknown a]…left out 1 of 5")]);
+    check(&listing(&["-999"]), &[("s,a,y\nu,1,1\nv,NA,2\nv,3,3\n", "\"NA\" is not a number")]);
+}
+
+#[test]
+fn rows_between_stray_quotes_get_a_note() {
+    check(
+        &last().drop(["s"]),
+        &[
+            ("a,s,y\n1,p,1\n2,\",2\n3,p,3\n4,\",4\n5,p,5\n", "line 3…quot"),
+            ("a,s,y\n1,p,1\n2,\"big,2\n3,5\",3\n5,p,5\n", "line 3…quot"),
+        ],
+    );
+    let prose = read(&last().drop(["s"]), "a,s,y\n1,\"one,\ntwo, three\",1\n7,p,5\n");
+    assert!(prose.starts_with("[a] 1 1, 7 5.") && !prose.contains("quot"), "{prose}");
+}
+
+#[test]
+fn a_table_is_found_among_remarks_in_several_cells() {
+    let above = "Sales,,,\nfirst draft,,,spring\nnot,yet,checked,by anyone\nsee,also,,page two\n";
+    let (table, below) = ("shop,x,y,owner\np,1,2,u\nq,5,4,u\nr,3,6,v\n", "End of,,,\n,,the,list\n");
+    let reader = DatasetReader::default().target("y").features(["x"]);
+    check(
+        &reader,
+        &[
+            (&format!("{above}{table}"), "[x] 1 2, 5 4, 3 6.…line 1"),
+            (&format!("{above}{table}{below}"), "[x] 1 2, 5 4, 3 6.…remark…line 9"),
+            (&format!("target:,y,,\n{table}"), "[x] 1 2, 5 4, 3 6.…line 1"),
+            (&format!("year,2024,7,1\nday,3,1,2\n{table}"), "[x] 1 2, 5 4, 3 6.…line 1"),
+            (&format!("{table}s,7,oops,v\n"), "line 5: column \"y\""),
+            (&format!("{table}s,,,v\n"), "line 5: …--missing drop"),
+        ],
+    );
+}
+
+#[test]
+fn the_user_may_name_the_rows() {
+    let text = "7,7\na,y\n0,0\n1,2\n3,4\nsum,6\nb,c,d\n";
+    let cases = [
+        (Dialect::default().header_row(2).rows(4..=5), "[a] 1 2, 3 4."),
+        (Dialect::default().rows(2..=5), "[a] 0 0, 1 2, 3 4."),
+        (Dialect::default().rows(4..=5), "[1] 1 2, 3 4."),
+        (Dialect::default().rows(4..=6), "\"sum\""),
+        (Dialect::default().rows(40..), "no data"),
+        (Dialect::default().header_row(0), "count from 1"),
+        (Dialect::default().header_row(5).rows(..3), "below any --header-row"),
+    ];
+    for (dialect, expected) in cases {
+        check(&given(dialect), &[(text, expected)]);
+    }
+    let libsvm = DatasetReader::default().dialect(Dialect::default().rows(2..));
+    check(&libsvm, &[("1 1:5\n0 2:7\n", "--rows")]);
 }
 
 #[test]
