@@ -116,7 +116,7 @@ fn each_of_several_classes_gets_a_model() {
     assert_near(&desk.vector("u.npy"), &[-step, 0.0, 0.0, 0.0, step, 0.0]);
     let fifth = &report["coefficients"][4];
     assert_eq!([&fifth["name"], &fifth["class"], &fifth["feature"]], ["oak: wet", "oak", "wet"]);
-    assert!(String::from_utf8(desk.read("c.csv")).unwrap().contains("\nelm: (intercept),"));
+    assert!(String::from_utf8(desk.read("c.csv")).unwrap().contains("\"elm: (intercept)\","));
     for method in ["gradient", "nesterov", "sgd --batch 5 --step-size 0.1"] {
         let words = words.replace("minimize", "iterate");
         let early = desk.json(&format!("{words} --steps 3000 --method {method}"), 0);

@@ -39,7 +39,7 @@ pub struct FoldErrors {
     pub(super) coarse_steps: u64,
 }
 
-fn invalid(error: crate::Error) -> Error {
+fn invalid(error: crate::error::Error) -> Error {
     Error::Invalid(error.to_string())
 }
 

@@ -256,7 +256,7 @@ fn rows_between_stray_quotes_get_a_note() {
             ("a,s,y\n1,p,1\n2,\"big,2\n3,5\",3\n5,p,5\n", "line 3…quot"),
         ],
     );
-    let prose = read(&last().drop(["s"]), "a,s,y\n1,\"one,\ntwo, three\",1\n7,p,5\n");
+    let prose = read(&last().drop(["s"]), "a,s,y\n1,\"Dear all,\nwe have moved\",1\n7,p,5\n");
     assert!(prose.starts_with("[a] 1 1, 7 5.") && !prose.contains("quot"), "{prose}");
 }
 

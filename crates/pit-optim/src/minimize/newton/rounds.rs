@@ -95,7 +95,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                     Err(cause) => return Outcome::Unbounded(cause.to_owned(), local.point),
                 }
             };
-            if local.is_adrift(problem, &point, self.accuracy) {
+            if local.is_adrift(problem, &face.forces, &point, self.accuracy) {
                 let rests = face.complete && local.has_only_noise(&face.forces);
                 let point = local.point.clone();
                 return if rests {

@@ -151,10 +151,12 @@ impl Shape {
             self.columns_of(Holds::Numbers).map(|column| record.cell(column)).peekable();
         let is_value =
             |cell: &str| is_like_number(cell) || (!cell.is_empty() && self.gaps.has(cell));
-        if self.width == 1 || values.peek().is_none() || values.any(is_value) {
+        let has_truth =
+            self.columns_of(Holds::Truths).any(|at| cell::truth(record.cell(at)).is_some());
+        if self.width == 1 || has_truth || values.peek().is_none() || values.any(is_value) {
             return self.is_prose(record);
         }
-        let mut labels = self.columns_of(Holds::Text).chain(self.columns_of(Holds::Truths));
+        let mut labels = self.columns_of(Holds::Text);
         let lacks_only_numbers = self.is_aligned(record)
             && labels.clone().count() > 1
             && labels.all(|column| !record.cell(column).is_empty());
