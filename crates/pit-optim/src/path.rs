@@ -3,7 +3,7 @@
 use ndarray::AsArray;
 use pit_core::{Control, Error};
 
-use crate::minimize::{centred_gradient, minimize};
+use crate::minimize::{Screening, centred_gradient, minimize};
 use crate::options::Options;
 use crate::solution::{Solution, is_result};
 use crate::terms::Problem;
@@ -93,7 +93,7 @@ pub fn l1_path(
         (multiple * weight, times(problem, pieces, multiple))
     });
     let mut path = vec![PathPoint { l1: first * weight, solution }];
-    path.extend(follow(later, point, options, control)?);
+    path.extend(follow(later, point, |problem, start| minimize(problem, start, options, control))?);
     Ok(path)
 }
 
@@ -106,6 +106,31 @@ pub fn l1_path_at<'s>(
     options: &Options,
     control: Control<'_>,
 ) -> Result<Vec<PathPoint>, Error> {
+    let problems = for_weights(problem, weights, control)?;
+    follow(problems, start.into().to_vec(), |problem, start| {
+        minimize(problem, start, options, control)
+    })
+}
+
+/// As [`l1_path_at`], and faster on wide data. Only the points, the statuses, the notes and the work are to be read.
+pub fn screened_path(
+    problem: &Problem<'_>,
+    start: &[f64],
+    weights: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Vec<PathPoint>, Error> {
+    let problems = for_weights(problem, weights, control)?;
+    let mut screening = Screening::new(problem, start)?;
+    follow(problems, start.to_vec(), |problem, _| screening.minimize(problem, options, control))
+}
+
+/// The `problem` under each of these `weights` of its l1 term.
+fn for_weights<'a>(
+    problem: &'a Problem<'_>,
+    weights: &'a [f64],
+    control: Control<'_>,
+) -> Result<impl Iterator<Item = (f64, Problem<'a>)>, Error> {
     let pieces = checked_pieces(problem, weights.len(), control)?;
     if let Some(weight) = weights.iter().find(|weight| !(**weight >= 0.0 && weight.is_finite())) {
         return Err(Error::Invalid(format!(
@@ -113,20 +138,18 @@ pub fn l1_path_at<'s>(
         )));
     }
     let largest = largest_weight(pieces, problem.dimension());
-    let problems = weights.iter().map(|&weight| (weight, times(problem, pieces, weight / largest)));
-    follow(problems, start.into().to_vec(), options, control)
+    Ok(weights.iter().map(move |&weight| (weight, times(problem, pieces, weight / largest))))
 }
 
-/// Minimises each of the `problems`, which come with their weights, from the minimiser before.
+/// Solves each of the `problems`, which come with their weights, from the minimiser before.
 fn follow<'a>(
     problems: impl Iterator<Item = (f64, Problem<'a>)>,
     mut point: Vec<f64>,
-    options: &Options,
-    control: Control<'_>,
+    mut solve: impl FnMut(&Problem<'_>, &[f64]) -> Result<Solution, Error>,
 ) -> Result<Vec<PathPoint>, Error> {
     let mut path = Vec::new();
     for (l1, problem) in problems {
-        let solution = minimize(&problem, &point, options, control)?;
+        let solution = solve(&problem, &point)?;
         let status = solution.status;
         point = solution.point.to_vec();
         path.push(PathPoint { l1, solution });

@@ -16,6 +16,7 @@ mod rounded;
 mod rounds;
 mod scaling;
 mod schedule;
+mod screening;
 mod ties;
 mod verdict;
 mod windows;
@@ -34,6 +35,7 @@ pub use abort::Interruptions;
 use convexity::Convexity;
 use minimisation::Minimisation;
 pub(crate) use scaling::centred_gradient;
+pub(crate) use screening::Screening;
 
 /// A minimiser of `problem`, from `start`.
 ///

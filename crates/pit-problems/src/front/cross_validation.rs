@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use pit_core::support::Random;
 use pit_core::{Control, Error, Status};
-use pit_optim::internal::{Interruptions, is_result};
-use pit_optim::{Options, l1_path_at};
+use pit_optim::Options;
+use pit_optim::internal::{Interruptions, is_result, screened_path};
 use rayon::prelude::*;
 
 use super::instance::{Builder, Instance};
@@ -155,7 +155,8 @@ impl Regression {
             options.settings.memory = Some(instance.memory);
             start.resize(instance.problem.dimension(), 0.0);
             let weights: Vec<f64> = alike.iter().map(|candidate| candidate.0).collect();
-            for mut point in l1_path_at(&instance.problem, &start, &weights, &options, control)? {
+            for mut point in screened_path(&instance.problem, &start, &weights, &options, control)?
+            {
                 let solution = &mut point.solution;
                 found.fine_steps += solution.fine_steps;
                 found.coarse_steps += solution.coarse_steps;

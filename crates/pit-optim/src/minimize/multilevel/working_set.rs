@@ -17,15 +17,26 @@ pub(crate) struct WorkingSet {
 impl WorkingSet {
     /// The set at `point`, in balanced unknowns. There is none if it would hold most of them.
     pub(crate) fn around(whole: &Problem<'_>, point: &[f64]) -> Option<Self> {
+        Self::with_room(whole, point, || whole.gradient(point), usize::MAX)
+    }
+
+    /// The same, but with no more than `most` unknowns beside the free ones.
+    pub(crate) fn with_room<G: AsRef<[f64]>>(
+        whole: &Problem<'_>,
+        point: &[f64],
+        gradient: impl FnOnce() -> G,
+        most: usize,
+    ) -> Option<Self> {
         let (term, pieces) = (whole.levels()?, whole.pieces()?);
         let is_inside = |&at: &usize| pieces.piece(at).is_inside(point[at]);
         let mut kept: Vec<usize> = (0..point.len()).filter(is_inside).collect();
-        let room = kept.len().max(FEWEST_NEW_COLUMNS);
+        let room = kept.len().max(FEWEST_NEW_COLUMNS).min(most);
         if 2 * (kept.len() + room) > point.len() {
             return None;
         }
-        let gradient = whole.gradient(point);
-        let violation = |at: usize| (pieces.piece(at).violation(point[at], gradient[at]), at);
+        let gradient = gradient();
+        let violation =
+            |at: usize| (pieces.piece(at).violation(point[at], gradient.as_ref()[at]), at);
         let mut held: Vec<(f64, usize)> =
             (0..point.len()).filter(|at| !is_inside(at)).map(violation).collect();
         held.select_nth_unstable_by(room, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
