@@ -132,6 +132,22 @@ def test_leaving_one_out_equals_a_loop_over_scikit_learn():
     assert_close(solution.x[:5] * units, best.fit(X / X.std(axis=0), Y).coef_ / X.std(axis=0), 1e-7)
 
 
+@pytest.mark.parametrize("classes", [2, 3])
+def test_leaving_one_out_of_wide_data_equals_single_fits(classes):
+    wide, y = drawn(12, 200) + 3, np.arange(12) % classes
+    model = {"intercept": True, "lower": -0.5, "l2": 1e-3}
+    solution = pitopt.minimize(Logistic(wide, y, **model), cv=12, l1_path=[0.2, 0.1, 0.05])
+
+    def error(l1, row):
+        others = np.arange(12) != row
+        fit = pitopt.minimize(Logistic(wide[others], y[others], l1=l1, **model)).x
+        scores = np.append(0, fit.reshape(-1, 201) @ np.append(wide[row], 1))[-classes:]
+        return np.logaddexp.reduce(scores) - scores[y[row]]
+
+    for own in solution.cv["curve"]:
+        assert own["error"] == pytest.approx(np.mean([error(own["l1"], row) for row in range(12)]))
+
+
 def test_several_classes_equal_scikit_learns():
     problem = Logistic(X, CLASSES, l2=1 / 40, intercept=True)
     reference = LogisticRegression(solver="newton-cg", tol=1e-12).fit(X, CLASSES)

@@ -196,6 +196,18 @@ def test_cross_validation_equals_scikit_learns(ours, weights, form):
         assert_close(getattr(ours, name), getattr(reference, name), 1e-6)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_cross_validation_on_wide_data_equals_scikit_learns(seed):
+    """The columns are in their own units, and some are offset, repeated, constant or empty."""
+    random = np.random.default_rng(seed)
+    plain = random.normal(size=(40, 300)) * (random.random((40, 300)) < [1, 0.3][seed % 2])
+    plain[:, 5], plain[:, 6], plain[:, 7] = plain[:, 0], 1, 0
+    wide = plain * random.uniform(0.1, 10, 300) + random.choice([0, 1e3], 300)
+    y = plain[:, :4].sum(axis=1) + 0.3 * random.normal(size=40)
+    ours = ElasticNetCV(l1_ratio=[1, 1, 0.7][seed % 3], alphas=12, eps=0.02, positive=seed > 3)
+    assert_close(ours.fit(wide, y).mse_path_, theirs(ours).fit(wide, y).mse_path_, 1e-6)
+
+
 @pytest.mark.parametrize(
     ("estimator", "y", "grid"),
     [

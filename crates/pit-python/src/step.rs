@@ -40,8 +40,10 @@ pub(crate) struct Step<'a> {
     /// Of one state on its level.
     shape: Vec<usize>,
     watch: &'a Watch,
-    /// Its calls with several states: at one index, and at several.
-    batches: [AtomicUsize; 2],
+    /// Its calls with several states.
+    batches: AtomicUsize,
+    /// The most that their indices have spanned, rounded up to a power of two.
+    widest: AtomicUsize,
 }
 
 /// Why a call gave no states.
@@ -82,7 +84,7 @@ impl<'a> Step<'a> {
         watch: &'a Watch,
     ) -> Self {
         let (function, shape) = (function.unbind(), calling.shape.clone());
-        Self { function, name, calling, shape, watch, batches: Default::default() }
+        Self { function, name, calling, shape, watch, batches: 0.into(), widest: 0.into() }
     }
 
     /// The same for the smaller states of a coarse level.
@@ -140,27 +142,35 @@ impl<'a> Step<'a> {
     }
 
     /// A step that is not written for batches may run on them and still be wrong. So a few batches, ever
-    /// further apart, are compared with one of their states alone.
+    /// further apart, and each that spans more indices than any before, are compared with two of their states alone.
     fn check_batch(
         &self,
         py: Python<'_>,
         indices: &[usize],
         states: &[f64],
     ) -> Result<(), Failure> {
-        let batches = &self.batches[usize::from(indices.iter().any(|&index| index != indices[0]))];
-        if indices.len() == 1 || !(batches.fetch_add(1, Relaxed) + 1).is_power_of_two() {
+        let lanes = || (0..indices.len()).map(|lane| (indices[lane], lane));
+        let Some((first, last)) =
+            lanes().min().zip(lanes().max()).filter(|(first, last)| first != last)
+        else {
+            return Ok(());
+        };
+        let span = (last.0 - first.0).next_power_of_two();
+        let is_due = (self.batches.fetch_add(1, Relaxed) + 1).is_power_of_two();
+        if self.widest.fetch_max(span, Relaxed) >= span && !is_due {
             return Ok(());
         }
-        // The median index shows a step that takes the first or the last for all.
-        let mut lanes: Vec<usize> = (0..indices.len()).collect();
-        lanes.sort_by_key(|&lane| indices[lane]);
-        let (n, lane) = (states.len() / indices.len(), lanes[lanes.len() / 2]);
-        let before = &states[lane * n..][..n];
-        let (mut together, mut alone) = (states.to_vec(), before.to_vec());
+        let (n, mut together) = (states.len() / indices.len(), states.to_vec());
         self.call(py, Stretch::one_step(indices), &mut together)?;
-        self.call(py, Stretch::one_step(&[indices[lane]]), &mut alone)?;
-        let allowed = BATCH_ROUNDING.0 * distance(&alone, before) + BATCH_ROUNDING.1 * norm(&alone);
-        if distance(&alone, &together[lane * n..][..n]) > allowed {
+        let differs = |(index, lane): (usize, usize)| {
+            let before = &states[lane * n..][..n];
+            let mut alone = before.to_vec();
+            self.call(py, Stretch::one_step(&[index]), &mut alone)?;
+            let allowed =
+                BATCH_ROUNDING.0 * distance(&alone, before) + BATCH_ROUNDING.1 * norm(&alone);
+            Ok::<_, Failure>(distance(&alone, &together[lane * n..][..n]) > allowed)
+        };
+        if differs(first)? || differs(last)? {
             return Err(Failure::Fatal(invalid(format!(
                 "{} gives another result for a state alone than in a batch; with batched=True it must \
                  treat each row of u by itself, and depend on nothing but i and u",

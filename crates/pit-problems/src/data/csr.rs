@@ -138,9 +138,24 @@ impl Csr {
     /// The product of the transpose with `vector`, to the same bits. It passes over zeros.
     pub(crate) fn apply_transposed(&self, vector: &[f64], product: &mut [f64]) {
         product.fill(0.0);
-        for (row, &scale) in vector.iter().enumerate().filter(|(_, scale)| **scale != 0.0) {
-            self.add_row(row, scale, product);
+        let rows = (0..vector.len()).filter(|&row| vector[row] != 0.0);
+        if !self.is_full() {
+            return rows.for_each(|row| self.add_row(row, vector[row], product));
         }
+        // Four rows at once load and store the sums a quarter as often.
+        let rows: Vec<usize> = rows.collect();
+        let (fours, rest) = rows.as_chunks::<4>();
+        for four in fours {
+            let four = four.map(|row| (vector[row], &self.values_of(row)[..self.width]));
+            for (at, sum) in product[..self.width].iter_mut().enumerate() {
+                *sum = four.iter().fold(*sum, |sum, (scale, values)| sum + scale * values[at]);
+            }
+        }
+        rest.iter().for_each(|&row| self.add_row(row, vector[row], product));
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.values.len() == self.rows() * self.width
     }
 
     /// With `entry(row, column, value)` in place of each value.

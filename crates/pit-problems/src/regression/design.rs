@@ -71,7 +71,7 @@ impl Design {
     /// `Xᵀ per_sample + ridge · point`.
     pub(super) fn pull_back(&self, per_sample: &[f64], point: &[f64], result: &mut [f64]) {
         // Short columns would end in a mispredicted branch each, and full rows vectorise.
-        if self.columns.rows() > per_sample.len() || self.is_full() {
+        if self.columns.rows() > per_sample.len() || self.rows.is_full() {
             self.rows.apply_transposed(per_sample, result);
         } else {
             self.columns.apply(per_sample, result);
@@ -94,10 +94,6 @@ impl Design {
 
     pub(super) fn is_added_intercept(&self, at: usize) -> bool {
         self.has_intercept && at + 1 == self.ridge.len()
-    }
-
-    fn is_full(&self) -> bool {
-        self.rows.values.len() == self.rows.rows() * self.rows.width
     }
 
     /// The last column that can take up an offset of the others, and its values: it has one magnitude
