@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
+use pit_front::Instance;
 use pit_problems::PathPoint;
-use pit_problems::internal::Instance;
 use serde_json::{Value, json};
 
 /// The most that the terminal and the plot show.

@@ -1,8 +1,8 @@
 //! What `--plot` draws.
 
 use anyhow::Result;
+use pit_front::{ErrorCurve, Instance};
 use pit_optim::{PathPoint, Solution};
-use pit_problems::internal::{ErrorCurve, Instance};
 
 use crate::coefficients::Coefficients;
 use crate::svg::{Panel, Stroke, numbered, on_line, svg};

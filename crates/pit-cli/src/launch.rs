@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow, bail, ensure};
 use pit_core::internal::ControlExt;
 use pit_core::{Communicator, Control, Fingerprint};
-use pit_problems::internal::{first_failure, is_alone_in_a_shell};
+use pit_front::{first_failure, is_alone_in_a_shell};
 
 use crate::args::Ranks;
 

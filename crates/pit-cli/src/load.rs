@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use pit_problems::internal::{Builder, Goal, Instance, LossKind, MemoryBudget, Regression, Start};
+use pit_front::{Builder, Goal, Instance, LossKind, MemoryBudget, Regression, Start};
 use pit_problems::io::{Dialect, Reading};
 use pit_problems::{Grid, Penalties};
 

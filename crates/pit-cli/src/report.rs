@@ -1,7 +1,7 @@
 //! The report on a run, for people or as JSON.
 
 use anyhow::Result;
-use pit_problems::internal::Summary;
+use pit_front::Summary;
 use pit_problems::io::Reading;
 use serde::Serialize;
 use serde_json::{Value, json};

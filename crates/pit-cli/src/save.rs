@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use pit_core::support::{check_writable, write_atomically};
-use pit_problems::internal::{Instance, Job};
+use pit_front::{Instance, Job};
 use pit_problems::{Matrix, PathPoint, io};
 
 use crate::args::{ProblemArgs, SolveArgs};

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result};
 use pit_core::{Control, Status};
-use pit_problems::internal::{Job, MemoryBudget, Node, Summary, duration, first_failure};
+use pit_front::{Job, MemoryBudget, Node, Summary, duration, first_failure};
 
 use crate::args::SolveArgs;
 use crate::coefficients::Coefficients;

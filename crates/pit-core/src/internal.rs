@@ -11,5 +11,3 @@ pub use crate::route::{
     Advice, DEEPER_FACTOR, advise, asks_for_levels, automatic_coarsening, first_relaxation,
 };
 pub use crate::structure::{Resolvent, SolveCosts, Span, Split, StepStructure, Switches};
-pub use crate::support::parts::{each_part, sum_parts};
-pub use crate::support::scratch::keeping_all_scratch;

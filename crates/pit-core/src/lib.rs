@@ -19,6 +19,7 @@
 //! The feature `mpi` adds `Mpi`, which runs the same cycle across processes.
 
 mod adjoint;
+mod atomic_file;
 mod checkpoint;
 mod coarse;
 mod collocation;

@@ -8,7 +8,7 @@ use crate::minimize::find_minimiser;
 use crate::options::Options;
 use crate::prepared::Prepared;
 use crate::solution::{EarlierIterate, Solution};
-use crate::terms::{Problem, Spectrum};
+use crate::terms::{Problem, estimate_spectrum};
 
 /// A method's steppers, for driving [`pit_core::Solver`] yourself.
 pub struct Iteration<'a>(pub(crate) Prepared<'a>);
@@ -28,7 +28,7 @@ impl<'a> Iteration<'a> {
         steps: usize,
     ) -> Result<Self, Error> {
         problem.check_start(start)?;
-        let spectrum = Spectrum::estimate(problem.smooth(), start);
+        let spectrum = estimate_spectrum(problem.smooth(), start);
         Prepared::new(problem, spectrum, options, steps, find_minimiser).map(Self)
     }
 

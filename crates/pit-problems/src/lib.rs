@@ -1,4 +1,4 @@
-//! Ready-made problems for [`pit_optim`], with their SIMD kernels, factorisations and file formats.
+//! Ready-made problems for [`pit_optim`], with their SIMD kernels.
 //!
 //! ```
 //! use pit_problems::{Control, Matrix, Options, Problem, Quadratic, iterate};
@@ -10,30 +10,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! All public items of [`pit_optim`] and [`pit_core`] are here too, so this is the only dependency that
-//! a program needs. [`Error`] is this crate's own, and `?` turns the solvers' into it.
+//! All public items of [`pit_optim`], [`pit_core`] and [`pit_data`] are here too, so this is the only dependency that
+//! a program needs. [`Error`] is that of `pit_data`, and `?` turns the solvers' into it.
 //!
 //! The default feature `archives` reads bzip2, xz, zstd, tar, zip, `.npz` and `.xlsx`.
 //! The features `openblas-system` and `openblas-static` move dense factors and eigenvalues to LAPACK.
-//! `mpi` turns on the one of `pit_core`, and `front-end` serves the `pit` command.
+//! `mpi` turns on the one of `pit_core`.
 
-mod data;
-mod error;
-#[cfg(feature = "front-end")]
-mod front;
+mod costs;
 mod grid;
-#[cfg(feature = "front-end")]
-#[doc(hidden)]
-pub mod internal;
-pub mod io;
-mod linalg;
-mod prices;
+mod kernel;
 mod quadratic;
 mod regression;
 
-pub use data::{Dataset, LARGEST_DIMENSION, Matrix};
-pub use error::Error;
 pub use grid::{Grid, Laplace, Obstacle, ObstacleForm};
+pub use pit_data::{Dataset, Error, LARGEST_DIMENSION, Matrix, io};
 pub use pit_optim::{self, *};
 pub use quadratic::Quadratic;
 pub use regression::*;

@@ -1,8 +1,8 @@
 //! The test errors of a regression on folds that the caller has made.
 
 use numpy::PyReadonlyArray1;
+use pit_front::{Fold, MemoryBudget, Node};
 use pit_problems::Control;
-use pit_problems::internal::{Fold, MemoryBudget, Node};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 

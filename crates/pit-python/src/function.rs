@@ -1,9 +1,10 @@
 //! A minimiser of a Python function, within bounds.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pit_problems::internal::Confined;
+use pit_front::Confined;
 use pit_problems::{Control, Event, Observer, Problem, Smooth, Status, minimize, prox};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;

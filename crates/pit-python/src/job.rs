@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1};
-use pit_problems::internal::{Builder, Goal, Job, MemoryBudget, Node, Start, first_failure};
+use pit_front::{Builder, Goal, Job, MemoryBudget, Node, Start, first_failure};
 use pit_problems::pit_core::Error;
 use pit_problems::{Communicator, Control, Smooth};
 use pyo3::prelude::*;

@@ -2,7 +2,7 @@
 
 use bytesize::ByteSize;
 use numpy::PyReadonlyArray1;
-use pit_problems::internal::Request;
+use pit_front::Request;
 use pyo3::conversion::FromPyObjectOwned;
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;

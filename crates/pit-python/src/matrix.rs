@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pit_front::MemoryBudget;
 use pit_problems::Matrix;
-use pit_problems::internal::MemoryBudget;
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 

@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pit_problems::internal::{
-    Builder, ColumnNames, Goal, Instance, LossKind, MemoryBudget, Node, Regression,
-};
+use pit_front::{Builder, ColumnNames, Goal, Instance, LossKind, MemoryBudget, Node, Regression};
 use pit_problems::{Dataset, Error, Matrix, Penalties};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;

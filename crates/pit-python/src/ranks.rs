@@ -3,8 +3,8 @@
 use std::panic::resume_unwind;
 
 use numpy::{PyArray1, PyArrayMethods};
+use pit_front::first_failure;
 use pit_problems::Communicator;
-use pit_problems::internal::first_failure;
 use pyo3::prelude::*;
 
 use crate::errors::RankError;

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::time::Instant;
 
 use numpy::{IntoPyArray, PyReadonlyArray1};
-use pit_problems::internal::{MemoryBudget, Node};
+use pit_front::{MemoryBudget, Node};
 use pit_problems::pit_core::Error;
 use pit_problems::pit_core::internal::{ControlExt, shared_state, unlike_step};
 use pit_problems::support::{Random, add_scaled, dot, norm};

@@ -8,10 +8,13 @@ use anyhow::Result;
 use crate::folders::files;
 
 /// Each crate may depend only on those before it, and its source never uses the words beside it.
-const LAYERS: [(&str, &[&str]); 6] = [
+const LAYERS: [(&str, &[&str]); 9] = [
+    ("pit-linalg", &["stepper", "objective", "std::fs"]),
     ("pit-core", &["gradient", "objective", "proximal", "minimi"]),
     ("pit-optim", &["laplac", "std::fs"]),
-    ("pit-problems", &["solver::", "relaxation"]),
+    ("pit-data", &["faer", "solver::"]),
+    ("pit-problems", &["solver::", "relaxation", "std::fs"]),
+    ("pit-front", &["faer"]),
     ("pit-cli", &["faer"]),
     ("pit-python", &["faer"]),
     ("pit-bench", &[]),

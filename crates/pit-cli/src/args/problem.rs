@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
-use pit_problems::internal::OBSTACLE_FORMS;
+use pit_front::OBSTACLE_FORMS;
 
 use super::common::{EXAMPLES, count};
 use super::input::ColumnArgs;

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{Args, ValueEnum};
-use pit_problems::internal::{Goal, Request};
+use pit_front::{Goal, Request};
 
 use super::common::{PathWeights, count, limit, path_weights};
 use super::input::DialectArgs;

@@ -3,7 +3,7 @@
 use pit_core::{Batch, Properties, StepError, Stepper, Transfer};
 
 use crate::step::{ProximalGradient, Setup};
-use crate::terms::{Problem, Spectrum};
+use crate::terms::{Problem, Spectrum, estimate_spectrum};
 
 /// A level's mesh, and its steps.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ impl Spatial {
         let smooth = mesh.on_mesh_within(plan.limit);
         let transfer = mesh.transfer(setup.problem.dimension(), plan.limit);
         let pieces = pieces.sampled(smooth.dimension(), |at| transfer.nearest(at));
-        let spectrum = Spectrum::estimate(&*smooth, &vec![0.0; smooth.dimension()]);
+        let spectrum = estimate_spectrum(&*smooth, &vec![0.0; smooth.dimension()]);
         let steps = (plan.length * spectrum.radius / plan.reach).ceil().max(1.0);
         let (problem, step_size) = (Problem::new(smooth).plus(pieces)?, plan.length / steps);
         let properties = ProximalGradient::new(&problem, step_size, spectrum).properties();

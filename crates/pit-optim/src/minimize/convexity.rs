@@ -7,7 +7,7 @@ use pit_core::{Control, Error};
 use super::scaling::Scaling;
 use crate::step::{CurvatureCache, FactorLimit, ShiftedFactor};
 use crate::terms::prox::Piece;
-use crate::terms::{Factor, FactorError, Problem, Spectrum};
+use crate::terms::{Factor, FactorError, Problem, estimate_spectrum};
 
 /// Eigenvalues down to minus this share of the largest row count as zero. The rounding of a Cholesky
 /// factorisation, and of data with all its digits, stays below it.
@@ -111,7 +111,7 @@ impl RowSizes {
     fn of(problem: &Problem<'_>) -> Self {
         let ones = vec![1.0; problem.dimension()];
         let Some(matrix) = problem.matrix() else {
-            let radius = Spectrum::estimate(problem.smooth(), &ones).radius;
+            let radius = estimate_spectrum(problem.smooth(), &ones).radius;
             return Self {
                 row_sum: radius,
                 least_diagonal: radius,
@@ -155,7 +155,7 @@ fn defect(
     }
     if matches!(factor, None | Some(Err(FactorError::TooLarge))) {
         return (
-            Some(Spectrum::estimate(problem.smooth(), &origin).defect).filter(|&seen| seen > 0.0),
+            Some(estimate_spectrum(problem.smooth(), &origin).defect).filter(|&seen| seen > 0.0),
             false,
         );
     }

@@ -1,7 +1,8 @@
 //! One minimisation, from its start to its solution.
 
-use pit_core::internal::{ControlExt, Journal, Page, add_settings, keeping_all_scratch};
+use pit_core::internal::{ControlExt, Journal, Page, add_settings};
 use pit_core::{Control, Error, Fingerprint, Status};
+use pit_linalg::internal::keeping_all_scratch;
 
 use super::iterates::Iterates;
 use super::rounds::Rounds;
@@ -14,7 +15,7 @@ use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
 use crate::solution::Solution;
 use crate::step::CurvatureCache;
-use crate::terms::{Problem, Spectrum};
+use crate::terms::{Problem, Spectrum, bounded_spectrum, estimate_spectrum};
 
 pub(super) struct Minimisation<'a> {
     pub(super) prepared: Prepared<'a>,
@@ -44,9 +45,9 @@ impl<'a> Minimisation<'a> {
         let spectrum = match problem.levels() {
             // Only longer steps need a close L, and the Lanczos method could take as long as the rest.
             Some(term) if level != CoarseLevel::Steps && options.step_size.is_none() => {
-                Spectrum::at_most(term.lipschitz_bound(), problem.smooth(), &start)
+                bounded_spectrum(term.lipschitz_bound(), problem.smooth(), &start)
             }
-            _ => Spectrum::estimate(problem.smooth(), &start),
+            _ => estimate_spectrum(problem.smooth(), &start),
         };
         let prepared = Prepared::new(problem, spectrum, options, usize::MAX, find_minimiser)?;
         let feasible_norm = |point: &mut [f64]| {
@@ -86,7 +87,7 @@ impl<'a> Minimisation<'a> {
         let (options, smooth) = (&self.prepared.options, self.scaling.user.smooth());
         let mut step_size = self.prepared.step_size();
         if self.level != CoarseLevel::Steps && options.step_size.is_none() {
-            let radius = Spectrum::estimate(smooth, given_start).radius;
+            let radius = estimate_spectrum(smooth, given_start).radius;
             step_size = if radius > 0.0 { 1.0 / radius } else { 1.0 };
         }
         let mut key = options.fingerprint(step_size);

@@ -19,7 +19,7 @@ use crate::prepared::Prepared;
 use crate::route::{self, CoarseLevel, MinimizeRoute};
 use crate::solution::Solution;
 use crate::step::Setup;
-use crate::terms::Spectrum;
+use crate::terms::estimate_spectrum;
 
 pub(super) struct Rounds<'a> {
     pub(super) scaling: &'a Scaling<'a>,
@@ -67,7 +67,7 @@ fn own_setup<'a>(
     if options.follows_method() || (scaling.units().is_none() && first == CoarseLevel::Steps) {
         return None;
     }
-    let spectrum = Spectrum::estimate(problem.smooth(), &vec![0.0; problem.dimension()]);
+    let spectrum = estimate_spectrum(problem.smooth(), &vec![0.0; problem.dimension()]);
     let step_size = prepared.step_size() * prepared.lipschitz() / spectrum.radius;
     let step_size = if step_size.is_normal() { step_size } else { 1.0 };
     let limit = route::factor_limit(options);

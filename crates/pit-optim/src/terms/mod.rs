@@ -2,7 +2,6 @@
 
 mod closures;
 mod confined;
-mod curvature;
 mod kernel;
 mod levels;
 mod pointers;
@@ -16,10 +15,12 @@ mod units;
 
 pub use closures::SmoothFn;
 pub use confined::Confined;
-pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
 pub use kernel::Kernel;
-pub use levels::{Coarsening, Coupling, FaceHessian, Interpolation};
-pub use pit_core::support::{vector_width, vectorize};
+pub use levels::{Coarsening, Coupling, Interpolation};
+pub(crate) use pit_linalg::internal::{FaceHessian, Spectrum};
+pub use pit_linalg::{
+    Costs, Curvature, Factor, FactorError, Modes, spectral_radius, vector_width, vectorize,
+};
 pub use problem::Problem;
 pub use prox::Proximable;
 pub use prox::piece::{Segment, segment};
@@ -28,6 +29,5 @@ pub use rows::{Product, Rows};
 pub use smooth::{
     Facts, Hessian, Levels, MatrixTerm, MeshTerm, Samples, Smooth, Structure, Unpenalised,
 };
-pub(crate) use spectrum::Spectrum;
-pub use spectrum::spectral_radius;
+pub(crate) use spectrum::{bounded_spectrum, estimate_spectrum};
 pub use units::{Centring, Units};

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use pit_core::Error;
+use pit_linalg::Curvature;
 
-use super::curvature::Curvature;
 use super::kernel::Kernel;
 use super::prox::{Proximable, Separable};
 use super::smooth::{Facts, Samples, Smooth, Structure};

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use pit_core::internal::Switches;
+use pit_linalg::Curvature;
+use pit_linalg::internal::FaceHessian;
 
-use super::curvature::Curvature;
 use super::kernel::Kernel;
-use super::levels::{Coarsening, Coupling, FaceHessian, Interpolation};
+use super::levels::{Coarsening, Coupling, Interpolation};
 use super::prox::Separable;
 use super::refit::{Refit, RefitLimits};
 use super::rows::{Product, Rows};

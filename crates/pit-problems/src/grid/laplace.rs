@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use pit_core::support::{Random, add_scaled};
-use pit_optim::internal::{
-    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Rows, Structure,
-};
+use pit_data::Error;
+use pit_linalg::internal::FaceHessian;
+use pit_optim::internal::{Coarsening, Coupling, Interpolation, Levels, MeshTerm, Rows, Structure};
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
@@ -15,7 +15,6 @@ use super::solve::Laplacian;
 use super::stencil::Stencil;
 use super::transfer::Transfers;
 use super::uniform::Grid;
-use crate::error::Error;
 use crate::quadratic::value_from_gradient;
 
 /// `½⟨Au, u⟩ − ⟨b, u⟩`, where A is the negative Laplacian on a [`Grid`].

@@ -5,8 +5,9 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
+use pit_linalg::internal::{Aggregated, Csr, FaceHessian};
 use pit_optim::internal::{
-    Coarsening, Coupling, FaceHessian, Interpolation, Levels, MeshTerm, Product, Structure,
+    Coarsening, Coupling, Interpolation, Levels, MeshTerm, Product, Structure,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
@@ -14,9 +15,7 @@ use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
 use super::solve::Laplacian;
 use super::transfer::Transfers;
 use super::uniform::Grid;
-use crate::data::Csr;
-use crate::linalg::Aggregated;
-use crate::prices::SURFACE_POINT;
+use crate::costs::SURFACE_POINT;
 
 const LANES: usize = 8;
 /// A larger grid vectorises well along space, and gains nothing from lanes.

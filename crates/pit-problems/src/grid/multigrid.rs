@@ -6,14 +6,13 @@
 
 use std::cell::{OnceCell, RefCell};
 
-use pit_core::internal::each_part;
 use pit_core::support::Scratch;
-use pit_optim::internal::FaceHessian;
+use pit_linalg::internal::{FaceHessian, each_part};
 
 use super::product::with_laplacian;
 use super::transfer::Transfer;
 use super::uniform::Grid;
-use crate::prices::GRID_CYCLE;
+use crate::costs::GRID_CYCLE;
 
 pub(super) struct MaskedLaplacian {
     grid: Grid,

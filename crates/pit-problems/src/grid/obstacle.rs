@@ -3,13 +3,13 @@
 use std::f64::consts::PI;
 
 use ndarray::Array1;
+use pit_data::Error;
 use pit_optim::{Problem, prox};
 
 use super::laplace::Laplace;
 use super::minimal_surface::MinimalSurface;
 use super::product::apply_laplacian;
 use super::uniform::Grid;
-use crate::error::Error;
 
 /// How the membrane's energy and the obstacle are stated.
 #[derive(Clone, Copy, Debug, PartialEq)]

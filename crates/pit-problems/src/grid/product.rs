@@ -1,6 +1,6 @@
 //! The product with the Laplacian, line by line.
 
-use pit_core::internal::each_part;
+use pit_linalg::internal::each_part;
 
 use super::uniform::Grid;
 

@@ -4,13 +4,13 @@
 use std::sync::{Arc, OnceLock};
 
 use pit_core::support::{Fused, vectorize_fused};
+use pit_linalg::internal::Eigenbasis;
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::product::apply_laplacian;
 use super::sine::Sine;
 use super::uniform::Grid;
-use crate::linalg::Eigenbasis;
-use crate::prices::{LINE_SOLVE, TRANSFORM_SOLVE};
+use crate::costs::{LINE_SOLVE, TRANSFORM_SOLVE};
 
 /// Lines that are eliminated side by side, to hide the latency of the recurrence.
 const INTERLEAVED: usize = 8;

@@ -1,13 +1,14 @@
 //! The Laplacian's stencil as a fused kernel.
 
-use pit_core::support::{Scratch, instruction_set};
+use pit_core::support::Scratch;
+use pit_linalg::internal::{THREAD_PART, THREADED_STEP, instruction_set};
 use pit_optim::Kernel;
 use pit_optim::prox::Piece;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::uniform::Grid;
-use crate::prices::{KERNEL_CALL, STENCIL_POINT, THREAD_PART, THREADED_STEP};
+use crate::costs::{KERNEL_CALL, STENCIL_POINT};
 
 /// The lanes of a short line: a whole number of registers on any machine.
 const WIDTH: usize = 8;

@@ -1,8 +1,8 @@
 //! Between a grid and a coarser one. They need not be nested.
 
 use pit_core::StepError;
-use pit_core::internal::each_part;
 use pit_core::support::Scratch;
+use pit_linalg::internal::each_part;
 use pit_optim::internal::Interpolation;
 
 use super::uniform::Grid;

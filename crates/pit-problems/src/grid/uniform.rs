@@ -2,11 +2,10 @@
 
 use std::f64::consts::PI;
 
+use pit_data::internal::check_finite;
+use pit_data::{Error, LARGEST_DIMENSION};
 use pit_optim::internal::Coupling;
 use pit_optim::{Facts, Hessian};
-
-use crate::data::LARGEST_DIMENSION;
-use crate::error::{Error, check_finite};
 
 /// The interior points of a line, square or cube. The first axis varies fastest in a vector.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,6 +1,7 @@
 //! The quadratic of a user's matrix.
 
 mod storage;
+mod symmetry;
 mod term;
 
 pub use term::Quadratic;

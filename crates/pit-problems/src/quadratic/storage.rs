@@ -3,11 +3,9 @@
 use std::sync::Arc;
 
 use pit_core::support::dot;
-use pit_optim::internal::FaceHessian;
+use pit_linalg::internal::{Csr, FaceHessian, Symmetric, divide_by_diagonal};
 
-use crate::data::Csr;
-use crate::linalg::Symmetric;
-use crate::prices::{DENSE_SHARE, SMALLEST_DENSE};
+use crate::costs::{DENSE_SHARE, SMALLEST_DENSE};
 
 pub(super) enum Storage {
     Sparse(Arc<Csr>),
@@ -90,7 +88,7 @@ impl FaceHessian for Masked<'_> {
     }
 
     fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
-        crate::linalg::divide_by_diagonal(self.diagonal, forces, solution);
+        divide_by_diagonal(self.diagonal, forces, solution);
     }
 
     fn cost(&self) -> f64 {

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use pit_core::support::{Scratch, add_scaled, dot};
+use pit_data::internal::{MatrixExt, check_finite};
+use pit_data::{Error, Matrix};
+use pit_linalg::internal::{Aggregated, DenseCurvature, FaceHessian, Solves, SparseCurvature};
 use pit_optim::internal::{
-    Coarsening, Coupling, FaceHessian, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
+    Coarsening, Coupling, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
 use super::storage::{Masked, Storage};
-use crate::data::Matrix;
-use crate::error::{Error, check_finite};
-use crate::linalg::{
-    Aggregated, DenseCurvature, DenseKernel, Solves, SparseCurvature, SparseKernel, symmetrised,
-};
+use super::symmetry::symmetrised;
+use crate::kernel::{DenseKernel, SparseKernel};
 
 /// `½uᵀAu − bᵀu` for a symmetric A. Add bounds and l1 with [`Problem::plus`](pit_optim::Problem::plus).
 pub struct Quadratic {
@@ -42,7 +42,7 @@ impl Quadratic {
             )
         } else {
             check_finite("the right-hand side", &rhs)?;
-            let (matrix, note) = symmetrised(matrix.0)?;
+            let (matrix, note) = symmetrised(matrix.into_csr())?;
             return Ok(Self { note, ..Self::unchecked(Storage::new(matrix), rhs) });
         };
         Err(Error::Invalid(fault))

@@ -1,10 +1,10 @@
 //! Centring and scaling the columns of a regression, without changing its objective.
 
 use pit_core::support::norm;
+use pit_linalg::internal::Csr;
 use pit_optim::internal::{Centring, Units, Unpenalised};
 
 use super::design::Design;
-use crate::data::Csr;
 
 /// The design in balanced unknowns, unless it is balanced already. The loss curves by `steepest` at most.
 pub(super) fn balanced(

@@ -1,13 +1,14 @@
 //! From a data set, a loss and penalties to a problem.
 
+use pit_data::internal::{DatasetExt, MatrixExt, check_finite};
+use pit_data::{Dataset, Error};
+use pit_linalg::internal::Csr;
 use pit_optim::Problem;
 use pit_optim::prox::{self, Separable};
 
 use super::design::Design;
 use super::loss::Loss;
 use super::term::Regression;
-use crate::data::{Csr, Dataset};
-use crate::error::{Error, check_finite};
 
 /// The terms beside the loss: `l1‖u‖₁ + l2‖u‖²/2`, and bounds. The default has none.
 ///
@@ -71,7 +72,7 @@ pub(super) fn regression(
     loss: impl Loss,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
-    if let Some(class) = data.classes.first().filter(|_| !data.has_truths) {
+    if let Some(class) = data.classes.first().filter(|_| !data.has_truths()) {
         return Err(Error::Invalid(format!(
             "lasso needs numbers as targets, not labels such as {class:?}"
         )));
@@ -87,7 +88,7 @@ pub(super) fn classification(
     loss: impl Loss,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
-    let labels = labels(data)?;
+    let labels = data.labels()?;
     if labels.len() != 2 && !labels.is_empty() {
         let shown: Vec<String> = labels.iter().take(5).map(|&label| data.label(label)).collect();
         let count = if labels.len() == 1 {
@@ -106,17 +107,6 @@ pub(super) fn classification(
     build(data, loss, signs.collect(), true, penalties)
 }
 
-/// The different labels of the rows that count, in ascending order.
-pub(crate) fn labels(data: &Dataset) -> Result<Vec<f64>, Error> {
-    check_finite("the labels", &data.targets)?;
-    let counts = |&(row, _): &(usize, &f64)| data.weight(row) != 0.0;
-    let mut labels: Vec<f64> =
-        data.targets.iter().enumerate().filter(counts).map(|(_, &label)| label).collect();
-    labels.sort_by(f64::total_cmp);
-    labels.dedup();
-    Ok(labels)
-}
-
 fn build(
     data: &Dataset,
     loss: impl Loss,
@@ -126,7 +116,7 @@ fn build(
 ) -> Result<Problem<'static>, Error> {
     let design = design(data, targets, signed, penalties)?;
     let penalty = penalty(penalties, data.features.shape().1, 1)?;
-    Ok(Problem::new(Regression::new(design, loss, data.names.clone())).plus(penalty)?)
+    Ok(Problem::new(Regression::new(design, loss, data.names().clone())).plus(penalty)?)
 }
 
 /// The rows that count. If they are `signed`, each is multiplied by its target.
@@ -157,7 +147,7 @@ pub(super) fn design(
     for &row in &kept {
         // With its sign folded into a row, the loss is the same function for every sample.
         let sign = if signed { targets[row] } else { 1.0 };
-        let entries = data.features.0.row(row).chain(intercept.then_some((features, 1.0)));
+        let entries = data.features.csr().row(row).chain(intercept.then_some((features, 1.0)));
         matrix.push_row(entries.map(|(at, value)| (at, sign * value)));
     }
     let offsets = kept.iter().map(|&row| if signed { 0.0 } else { targets[row] }).collect();

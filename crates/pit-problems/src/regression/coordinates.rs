@@ -1,12 +1,11 @@
 //! A regression column by column: coordinate descent, and the Hessian on a few columns.
 
 use pit_core::support::Scratch;
-use pit_optim::internal::FaceHessian;
+use pit_linalg::internal::{FaceHessian, divide_by_diagonal, free_list};
 use pit_optim::prox::{Piece, Separable};
 
 use super::design::Design;
 use super::loss::Loss;
-use crate::linalg::{divide_by_diagonal, free_list};
 
 /// Coordinate descent on a quadratic model of the loss at `point`, so many `times`.
 pub(super) fn sweep(

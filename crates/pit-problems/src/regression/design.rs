@@ -1,9 +1,8 @@
 //! The data of a regression, which its term, its kernel and its Hessians share.
 
 use pit_core::support::{Scratch, add_scaled, dot};
+use pit_linalg::internal::Csr;
 use pit_optim::internal::Unpenalised;
-
-use crate::data::Csr;
 
 pub(super) struct Design {
     pub(super) rows: Csr,

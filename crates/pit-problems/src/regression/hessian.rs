@@ -5,14 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
 use pit_core::support::Scratch;
+use pit_linalg::internal::{
+    Cholesky, Csr, Eigenbasis, Restricted, Symmetric, free_list, outer_sum, outer_sum_of_rows,
+};
 use pit_optim::{Costs, Curvature, Factor, FactorError, Modes};
 
 use super::design::Design;
-use crate::data::Csr;
-use crate::linalg::{
-    Cholesky, Eigenbasis, Restricted, Symmetric, free_list, outer_sum, outer_sum_of_rows,
-};
-use crate::prices::{
+use crate::costs::{
     CHEAP_GRAM_FACTOR, CHOLESKY_SPEED, DENSE_GRAM_SHARE, GRADIENTS_PER_GRAM_FACTOR, GRAM_SPEED,
     LARGEST_GRAM, LARGEST_WHOLE_GRAM, SMALLEST_DENSE_GRAM,
 };

@@ -6,7 +6,7 @@ use pit_optim::prox::Separable;
 
 use super::design::Design;
 use super::loss::Loss;
-use crate::linalg::{Ends, Sliced, Update, at_width, by_length, inverse, lanes};
+use crate::kernel::{Ends, Sliced, Update, at_width, by_length, inverse, lanes};
 
 pub(super) struct RegressionKernel<L> {
     /// The order of the unknowns.

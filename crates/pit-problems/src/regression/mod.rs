@@ -15,7 +15,5 @@ mod separation;
 mod term;
 
 pub use build::Penalties;
-#[cfg(feature = "front-end")]
-pub(crate) use build::labels;
 pub use losses::*;
 pub use multinomial::multinomial;

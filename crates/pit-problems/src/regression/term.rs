@@ -4,9 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use pit_core::internal::{Span, Switches};
 use pit_core::support::{Scratch, dot};
+use pit_data::internal::ColumnNames;
+use pit_linalg::internal::{Csr, FaceHessian};
 use pit_optim::internal::{
-    Coarsening, FaceHessian, Levels, MatrixTerm, Refit, RefitLimits, Rows, Structure, Units,
-    Unpenalised,
+    Coarsening, Levels, MatrixTerm, Refit, RefitLimits, Rows, Structure, Units, Unpenalised,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
@@ -18,9 +19,8 @@ use super::kernel::RegressionKernel;
 use super::loss::Loss;
 use super::refit::Refitting;
 use super::{balance, rows, separation};
-use crate::data::{ColumnNames, Csr};
-use crate::linalg::SparseKernel;
-use crate::prices::TALL;
+use crate::costs::TALL;
+use crate::kernel::SparseKernel;
 
 /// The mean loss plus the l2 term.
 pub(super) struct Regression<L> {

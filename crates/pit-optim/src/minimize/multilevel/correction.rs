@@ -1,8 +1,8 @@
 //! A rough solution of Newton's equations on the free unknowns, by conjugate gradients.
 
 use pit_core::Control;
-use pit_core::internal::{each_part, sum_parts};
 use pit_core::support::{add_scaled, dot, norm};
+use pit_linalg::internal::{each_part, sum_parts};
 
 use super::face::FreeSet;
 use crate::minimize::abort::{Abort, poll};

@@ -1,9 +1,10 @@
 //! One cycle: relax, correct the free unknowns, project, and search along the way (truncated nonsmooth
 //! Newton multigrid: Gräser and Kornhuber, 2009).
 
-use pit_core::internal::{Field, Page, each_part};
+use pit_core::internal::{Field, Page};
 use pit_core::support::{distance, norm};
 use pit_core::{Control, Error};
+use pit_linalg::internal::each_part;
 
 use super::correction::Correction;
 use super::face::FreeSet;

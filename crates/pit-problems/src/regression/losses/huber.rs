@@ -1,9 +1,8 @@
 //! Huber's loss (Ann. Math. Statist. 35, 1964): squares near zero, and linear for outliers.
 
+use pit_data::{Dataset, Error};
 use pit_optim::Problem;
 
-use crate::data::Dataset;
-use crate::error::Error;
 use crate::regression::build::{Penalties, regression};
 use crate::regression::loss::Loss;
 

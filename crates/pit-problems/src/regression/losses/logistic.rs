@@ -1,10 +1,9 @@
 //! The log-loss.
 
 use pit_core::support::Fused;
+use pit_data::{Dataset, Error};
 use pit_optim::Problem;
 
-use crate::data::Dataset;
-use crate::error::Error;
 use crate::regression::build::{Penalties, classification};
 use crate::regression::loss::Loss;
 

@@ -1,9 +1,8 @@
 //! Least squares.
 
+use pit_data::{Dataset, Error};
 use pit_optim::Problem;
 
-use crate::data::Dataset;
-use crate::error::Error;
 use crate::regression::build::{Penalties, regression};
 use crate::regression::loss::Loss;
 

@@ -2,12 +2,13 @@
 
 use faer::Mat;
 use pit_core::support::{Scratch, add_scaled};
-use pit_optim::internal::FaceHessian;
+use pit_linalg::internal::{
+    Cholesky, FaceHessian, Restricted, divide_by_diagonal, free_list, outer_sum,
+};
 use pit_optim::{Costs, Curvature, Factor, FactorError};
 
 use super::models::{Models, Softmax};
-use crate::linalg::{Cholesky, Restricted, divide_by_diagonal, free_list, outer_sum};
-use crate::prices::{DENSE_GRAM_SHARE, GRAM_SPEED, LARGEST_GRAM};
+use crate::costs::{DENSE_GRAM_SHARE, GRAM_SPEED, LARGEST_GRAM};
 use crate::regression::hessian::{WeightedGram, cholesky_cost};
 
 pub(super) struct SoftmaxHessian {

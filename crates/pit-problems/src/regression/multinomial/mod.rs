@@ -7,20 +7,20 @@ mod term;
 
 use std::sync::Arc;
 
-use pit_optim::Problem;
-
-use super::build::{Penalties, design, labels, penalty};
-use crate::data::Dataset;
-use crate::error::Error;
 use models::Models;
+use pit_data::internal::DatasetExt;
+use pit_data::{Dataset, Error};
+use pit_optim::Problem;
 use term::Multinomial;
+
+use super::build::{Penalties, design, penalty};
 
 /// The mean cross-entropy of the softmax, plus the penalties.
 ///
 /// The unknowns are the coefficients and any intercept of each class in turn, in ascending order of the
 /// labels. One number added to all intercepts changes nothing, so only their differences are determined.
 pub fn multinomial(data: &Dataset, penalties: Penalties) -> Result<Problem<'static>, Error> {
-    let classes = labels(data)?;
+    let classes = data.labels()?;
     let design = design(data, vec![0.0; data.targets.len()], false, penalties)?;
     if let [only] = classes[..] {
         return Err(Error::Invalid(format!(

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use pit_linalg::internal::FaceHessian;
 use pit_optim::internal::{
-    Centring, Coarsening, FaceHessian, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
+    Centring, Coarsening, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
 };
 use pit_optim::prox::Separable;
 use pit_optim::{Curvature, Facts, Smooth, spectral_radius};

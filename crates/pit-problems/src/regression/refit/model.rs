@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use pit_core::support::{add_scaled, dot, norm};
+use pit_data::internal::ColumnNames;
 use pit_optim::internal::{Segment, segment};
 use pit_optim::prox::Separable;
 
 use super::singular::Decomposition;
-use crate::data::ColumnNames;
 use crate::regression::design::Design;
 use crate::regression::loss::Loss;
 
