@@ -117,11 +117,18 @@ fn each_of_several_classes_gets_a_model() {
     let fifth = &report["coefficients"][4];
     assert_eq!([&fifth["name"], &fifth["class"], &fifth["feature"]], ["oak: wet", "oak", "wet"]);
     assert!(String::from_utf8(desk.read("c.csv")).unwrap().contains("\"elm: (intercept)\","));
-    for method in ["gradient", "nesterov", "sgd --batch 5 --step-size 0.1"] {
+    for method in [
+        "gradient",
+        "nesterov",
+        "heavy-ball --momentum 0.5",
+        "admm",
+        "sgd --batch 5 --step-size 0.1",
+    ] {
         let words = words.replace("minimize", "iterate");
         let early = desk.json(&format!("{words} --steps 3000 --method {method}"), 0);
         let excess = early["objective"].as_f64().unwrap() - report["objective"].as_f64().unwrap();
-        assert!((-1e-12..0.05).contains(&excess), "{method}: {excess}");
+        let allowed = if method.starts_with("sgd") { 0.05 } else { 1e-6 };
+        assert!((-1e-12..allowed).contains(&excess), "{method}: {excess}");
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use pit_core::support::Scratch;
 use pit_linalg::internal::FaceHessian;
 use pit_optim::internal::{
     Centring, Coarsening, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
@@ -93,6 +94,10 @@ impl Smooth for Multinomial {
 
     fn curvature(&self, point: &[f64]) -> Option<Arc<dyn Curvature>> {
         Some(Arc::new(SoftmaxHessian::at(&self.models, point)))
+    }
+
+    fn samples(&self) -> Option<&dyn pit_optim::Samples> {
+        Some(self)
     }
 
     fn no_minimiser(&self, point: &[f64]) -> Option<String> {
@@ -192,5 +197,45 @@ impl Levels for Multinomial {
             Arc::new(design.on_columns(&columns.collect::<Vec<_>>(), &point[own]))
         });
         Some(self.with(designs.collect()))
+    }
+}
+
+impl pit_optim::Samples for Multinomial {
+    fn count(&self) -> usize {
+        self.labels.len()
+    }
+
+    fn largest_lipschitz(&self) -> f64 {
+        let design = self.models.first();
+        let squares =
+            |row: usize| design.rows.row(row).map(|(_, value)| value * value).sum::<f64>();
+        let longest =
+            (0..self.count()).map(|row| design.shares[row] * squares(row)).fold(0.0, f64::max);
+        2.0 * STEEPEST * longest + design.ridge[0]
+    }
+
+    fn sample_gradient(
+        &self,
+        rows: &mut dyn ExactSizeIterator<Item = usize>,
+        point: &[f64],
+        gradient: &mut [f64],
+    ) {
+        let ridges = self.models.iter().flat_map(|(design, _)| &design.ridge);
+        for ((slope, value), ridge) in gradient.iter_mut().zip(point).zip(ridges) {
+            *slope = ridge * value;
+        }
+        let (count, mut odds) = (rows.len() as f64, Scratch::new(self.models.iter().len()));
+        for row in rows {
+            for (score, (design, places)) in odds.iter_mut().zip(self.models.iter()) {
+                *score = design.margin(row, &point[places]);
+            }
+            let top = odds.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            odds.iter_mut().for_each(|score| *score = (*score - top).exp());
+            let total: f64 = odds.iter().sum();
+            for (class, (design, places)) in self.models.iter().enumerate() {
+                let miss = odds[class] / total - f64::from(class == self.labels[row]);
+                design.rows.add_row(row, design.shares[row] * miss / count, &mut gradient[places]);
+            }
+        }
     }
 }
