@@ -1,5 +1,6 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
+pub use crate::conjugate_gradients::ConjugateGradients;
 pub use crate::costs::{THREAD_PART, THREADED_STEP};
 pub use crate::csr::Csr;
 pub use crate::dense::*;

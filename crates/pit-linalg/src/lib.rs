@@ -5,6 +5,7 @@
 //!
 //! The features `openblas-system` and `openblas-static` move dense factors and eigenvalues to LAPACK.
 
+mod conjugate_gradients;
 mod costs;
 mod csr;
 mod curvature;

@@ -1,8 +1,8 @@
 //! A rough solution of Newton's equations on the free unknowns, by conjugate gradients.
 
 use pit_core::Control;
-use pit_core::support::{add_scaled, dot, norm};
-use pit_linalg::internal::{each_part, sum_parts};
+use pit_core::support::{dot, norm};
+use pit_linalg::internal::{ConjugateGradients, sum_parts};
 
 use super::face::FreeSet;
 use crate::minimize::abort::{Abort, poll};
@@ -37,11 +37,8 @@ pub(super) struct Vectors<'a> {
     control: Control<'a>,
     /// The least curvature that is trusted.
     pub(super) flat: f64,
-    /// The solution.
-    pub(super) step: Vec<f64>,
-    residual: Vec<f64>,
-    search: Vec<f64>,
-    spare: Vec<f64>,
+    /// Its solution is the correction.
+    pub(super) method: ConjugateGradients,
     /// Taken since the caller last cleared it.
     pub(super) iterations: usize,
 }
@@ -53,11 +50,11 @@ impl<'a> Correction<'a> {
         factors: Factors<'a>,
         control: Control<'a>,
     ) -> Self {
-        let [step, residual, search, spare] = [(); 4].map(|()| vec![0.0; problem.dimension()]);
+        let method = ConjugateGradients::new(vec![0.0; problem.dimension()]);
         let share = if term.coarsens_by() == Coarsening::Columns { FLAT_DATA } else { FLAT };
         let flat = problem.least_eigenvalue().map_or(share * term.lipschitz_bound(), |_| 0.0);
         let is_damped = term.coarsens_by() != Coarsening::Space;
-        let vectors = Vectors { control, flat, step, residual, search, spare, iterations: 0 };
+        let vectors = Vectors { control, flat, method, iterations: 0 };
         Self { problem, factors, is_damped, needs_factor: false, vectors }
     }
 
@@ -74,8 +71,7 @@ impl<'a> Correction<'a> {
         let forces = norm(&set.forces);
         let caution = DAMPING * forces / norm(point);
         let damping = if self.is_damped && caution.is_finite() { caution } else { 0.0 };
-        vectors.step.fill(0.0);
-        vectors.residual.copy_from_slice(&set.forces);
+        vectors.method.reset(&set.forces);
         let precondition =
             &|forces: &[f64], solution: &mut [f64]| hessian.precondition(forces, solution);
         let own = Equations {
@@ -141,60 +137,22 @@ impl Vectors<'_> {
     /// Goes on for at `most` so many iterations. False if they were too few.
     fn iterate(&mut self, equations: Equations<'_>, most: f64) -> Result<bool, Abort> {
         let Equations { hessian, damping, caution, precondition, enough } = equations;
-        let Self { step, residual, search, spare, .. } = self;
-        let mut last_slope = None;
+        let method = &mut self.method;
+        method.slope = None;
         for _ in 0..most.ceil() as usize {
             poll(self.control)?;
-            precondition(residual, spare);
-            let slope =
-                sum_parts(spare, 1, |first, part| dot(part, &residual[first..][..part.len()]));
-            match last_slope.replace(slope).map(|last| slope / last) {
-                Some(memory) => each_part(
-                    search,
-                    1,
-                    #[inline(always)]
-                    |first, part| {
-                        part.iter_mut()
-                            .zip(&spare[first..])
-                            .for_each(|(old, new)| *old = new + memory * *old);
-                    },
-                ),
-                None => std::mem::swap(search, spare),
-            }
-            hessian.apply(search, spare);
-            let energy = sum_parts(spare, 1, |first, part| {
-                let search = &search[first..][..part.len()];
-                if damping > 0.0 {
-                    add_scaled(part, damping, search);
-                }
-                dot(part, search)
-            });
+            let slope = method.turn(precondition);
+            let energy =
+                method.curvature(|search, product| hessian.apply(search, product), damping);
             // A direction with no curvature but rounding has no end, so it is damped and the last.
-            let squared = sum_parts(search, 1, |_, part| dot(part, part));
+            let squared = sum_parts(&mut method.search, 1, |_, part| dot(part, part));
             let is_flat = energy <= self.flat * squared;
             let length = slope / if is_flat { energy.max(0.0) + caution * squared } else { energy };
             if !(length > 0.0 && length.is_finite()) {
                 return Ok(true);
             }
             self.iterations += 1;
-            each_part(
-                step,
-                1,
-                #[inline(always)]
-                |first, part| {
-                    add_scaled(part, length, &search[first..]);
-                },
-            );
-            let left = sum_parts(
-                residual,
-                1,
-                #[inline(always)]
-                |first, part| {
-                    add_scaled(part, -length, &spare[first..]);
-                    (norm(part) / enough).powi(2)
-                },
-            );
-            if left <= 1.0 || is_flat {
+            if method.advance(length, 1.0, enough) <= 1.0 || is_flat {
                 return Ok(true);
             }
         }

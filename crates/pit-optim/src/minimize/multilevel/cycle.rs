@@ -188,7 +188,7 @@ impl<'a> FaceCycle<'a> {
         let Self { problem, term, pieces, .. } = *self;
         let mut length = 1.0;
         for shortening in 0..SHORTENINGS {
-            let step = &self.correction.vectors.step;
+            let step = &self.correction.vectors.method.solution;
             let stopped = self.set.project(pieces, point, (length, step), &mut self.trial);
             // Far along a null space, a smaller fall than this may be rounding.
             let least_fall = |trial: &[f64]| {

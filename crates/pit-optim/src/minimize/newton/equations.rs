@@ -4,7 +4,8 @@
 use std::cell::Cell;
 
 use pit_core::internal::Page;
-use pit_core::support::{add_scaled, dot};
+use pit_core::support::dot;
+use pit_linalg::internal::ConjugateGradients;
 
 use super::budget::Budget;
 use super::face::Face;
@@ -96,17 +97,17 @@ impl Equations<'_> {
         vector.iter_mut().zip(self.free).filter(|(_, free)| !**free).for_each(|(to, _)| *to = 0.0);
     }
 
-    fn preconditioned(&self, residual: &[f64]) -> Vec<f64> {
-        let (mut result, diagonal) = (residual.to_vec(), &self.local.rows.diagonal);
+    fn precondition(&self, residual: &[f64], result: &mut [f64]) {
+        let diagonal = &self.local.rows.diagonal;
+        result.copy_from_slice(residual);
         match self.preconditioner {
-            Preconditioner::Factor(factored) => factored.solve(diagonal, residual, &mut result),
-            Preconditioner::Spaces(spaces) => spaces.precondition(residual, &mut result),
+            Preconditioner::Factor(factored) => factored.solve(diagonal, residual, result),
+            Preconditioner::Spaces(spaces) => spaces.precondition(residual, result),
             Preconditioner::Diagonal => {
                 result.iter_mut().zip(diagonal).for_each(|(value, entry)| *value /= entry);
             }
         }
-        self.mask(&mut result);
-        result
+        self.mask(result);
     }
 
     /// Solves for `unit · forces`. The error is a flat direction whose slope means nothing, and which
@@ -118,77 +119,93 @@ impl Equations<'_> {
         most: &mut f64,
         budget: &mut Budget<'_>,
     ) -> Result<Direction, Vec<f64>> {
-        let (local, n) = (self.local, forces.len());
-        let (mut step, mut product) = (vec![0.0; n], vec![0.0; n]);
-        let (mut residual, mut search) = (forces.to_vec(), self.preconditioned(forces));
-        let mut slope = dot(&residual, &search);
-        let (first_slope, mut best_gain, mut total_gain) = (slope, 0.0_f64, 0.0);
+        let (local, mut method) = (self.local, ConjugateGradients::new(forces.to_vec()));
+        let precondition =
+            |residual: &[f64], result: &mut [f64]| self.precondition(residual, result);
+        let apply = |search: &[f64], product: &mut [f64]| {
+            (local.rows.product)(search, product);
+            self.mask(product);
+        };
+        let first_slope = method.turn(precondition);
+        let (mut best_gain, mut total_gain) = (0.0_f64, 0.0);
         let mut spent = 0.0;
         let ended = |step, solved, ray| Ok(Direction { step, solved, cut_short: false, ray });
-        let mut page =
-            Page::new(budget.control, "Newton's equations", &[&local.point, forces, &search]);
+        let mut page = Page::new(
+            budget.control,
+            "Newton's equations",
+            &[&local.point, forces, &method.search],
+        );
         loop {
             page.track(&mut [
-                &mut step,
-                &mut residual,
-                &mut search,
-                &mut slope,
+                &mut method.solution,
+                &mut method.residual,
+                &mut method.search,
+                &mut method.slope,
                 &mut best_gain,
                 &mut total_gain,
                 &mut spent,
                 most,
                 &mut budget.gradients,
             ]);
-            if slope <= TIGHT.powi(2) * first_slope || unit * slope <= local.rounding_along(&search)
+            let slope = method.slope.unwrap_or(first_slope);
+            if slope <= TIGHT.powi(2) * first_slope
+                || unit * slope <= local.rounding_along(&method.search)
             {
-                return ended(step, true, None);
+                return ended(method.solution, true, None);
             }
             if !(*most >= 1.0 && slope.is_finite() && budget.spend(1.0)) {
-                return Ok(Direction { step, solved: false, cut_short: true, ray: None });
+                return Ok(Direction {
+                    step: method.solution,
+                    solved: false,
+                    cut_short: true,
+                    ray: None,
+                });
             }
             *most -= 1.0;
-            (local.rows.product)(&search, &mut product);
-            self.mask(&mut product);
-            let energy = dot(&search, &product);
+            let energy = method.curvature(apply, 0.0);
             // A slope that may be rounding is followed while that moves the point by next to nothing,
             // since it would hide other slopes.
-            let doubtful = unit * slope <= local.measured_error_along(&search);
-            let long_part = |length: f64| self.long_part(&step, unit * length, &search);
+            let doubtful = unit * slope <= local.measured_error_along(&method.search);
+            let long_part =
+                |length: f64| self.long_part(&method.solution, unit * length, &method.search);
             let is_noise = |part: &[f64]| {
-                unit * dot(&residual, part).abs() <= local.measured_error_along(part)
+                unit * dot(&method.residual, part).abs() <= local.measured_error_along(part)
             };
-            let least = local.least_energy(&search);
+            let least = local.least_energy(&method.search);
             if energy <= NEARLY_FLAT * least
-                && unit * slope <= FAINT * magnitude(&local.rows.loads, &search)
+                && unit * slope <= FAINT * magnitude(&local.rows.loads, &method.search)
             {
                 self.has_met_flat.set(true);
             }
             if energy <= least {
                 // A negative curvature of a convex term shows how coarse its data is.
-                let size = local.diagonal_energy(&search);
+                let size = local.diagonal_energy(&method.search);
                 let drift = if self.quadratic { DRIFT.max(-100.0 * energy / size) } else { DRIFT };
                 let meaningless = if local.is_exact() {
-                    unit * slope <= drift * magnitude(&local.rows.loads, &search)
+                    unit * slope <= drift * magnitude(&local.rows.loads, &method.search)
                 } else {
                     let length = slope / least.max(f64::EPSILON * size);
                     doubtful && long_part(length).is_none_or(|part| is_noise(&part))
                 };
-                return if meaningless { Err(search) } else { ended(step, false, Some(search)) };
+                return if meaningless {
+                    Err(method.search)
+                } else {
+                    ended(method.solution, false, Some(method.search))
+                };
             }
             let length = slope / energy;
             if doubtful && long_part(length).is_some_and(|part| is_noise(&part)) {
-                return ended(step, true, None);
+                return ended(method.solution, true, None);
             }
-            add_scaled(&mut step, unit * length, &search);
-            add_scaled(&mut residual, -length, &product);
-            let (gain, next) = (length * slope, self.preconditioned(&residual));
-            let next_slope = dot(&residual, &next);
+            method.advance(length, unit, 1.0);
+            let (gain, next_slope) = (length * slope, method.turn(precondition));
             best_gain = best_gain.max(gain);
             total_gain += gain;
-            let far_off = unit * unit * total_gain <= SOFT * local.diagonal_energy(&step);
-            if far_off && self.face.reach(&local.point, &step) < BLOCKED {
+            let far_off =
+                unit * unit * total_gain <= SOFT * local.diagonal_energy(&method.solution);
+            if far_off && self.face.reach(&local.point, &method.solution) < BLOCKED {
                 budget.spend(SINGULAR_FACE);
-                return ended(step, false, None);
+                return ended(method.solution, false, None);
             }
             let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
             // A new round has its own cost, so this one first gets as much.
@@ -196,14 +213,11 @@ impl Equations<'_> {
             let idle = !matches!(self.preconditioner, Preconditioner::Factor(_))
                 && spent >= local.cost()
                 && gain < WORTHWHILE * best_gain;
-            if (rough || (idle && self.face.reach(&local.point, &step) < 1.0))
-                && !local.is_short(&step, self.accuracy)
+            if (rough || (idle && self.face.reach(&local.point, &method.solution) < 1.0))
+                && !local.is_short(&method.solution, self.accuracy)
             {
-                return ended(step, false, None);
+                return ended(method.solution, false, None);
             }
-            let memory = next_slope / slope;
-            search.iter_mut().zip(&next).for_each(|(old, new)| *old = new + memory * *old);
-            slope = next_slope;
         }
     }
 
