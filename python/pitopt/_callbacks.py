@@ -1,4 +1,4 @@
-"""The user's transfers, adjoints and losses, as the compiled code calls them.
+"""The user's transfers, resolvents, adjoints and losses, as the compiled code calls them.
 
 Each method takes a list of indices and a list of flat arrays, and returns a list of flat arrays.
 """
@@ -65,6 +65,16 @@ def transfers(make: Callable[[int], Any], start: Floats) -> Callable[[int], Tran
         return transfer
 
     return below
+
+
+class Resolvent:
+    """The solves for one `shift`."""
+
+    def __init__(self, make: Callable[[float], Any], shift: float) -> None:
+        self._solve = _options.function(f"what resolvent({shift:g}) returns", make(shift))
+
+    def solve(self, _: list[int], arrays: list[Floats]) -> list[Floats]:
+        return [_flat("the resolvent's solution", self._solve(arrays[0]), arrays[0].shape)]
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,6 +62,7 @@ def solve(
     smooth: bool = False,
     affine: bool = False,
     resolution: int | None = None,
+    resolvent: Callable[[float], Map] | None = None,
     coarse: Callable[[int], Step] | None = None,
     transfer: Transfers | None = None,
     comm: Any = None,
@@ -89,6 +91,10 @@ def solve(
         With `smooth` or `affine`, the step is compared with the computed path at least once in so
         many steps, so that no pulse or wall of this width is missed. The default is the root of
         `steps`, or a thousandth of them if that is more.
+    resolvent : callable, optional
+        For an `affine` step ``u + J @ u + c``: ``resolvent(g)`` returns a function that solves
+        ``(I - g * J) @ x = r`` for a flat `r`. Any number of steps then takes about a hundred calls
+        and solves, and the default `resolution` is an eighth of them.
     coarse : callable, optional
         ``coarse(span)`` returns a step that stands for `span` steps from `i` on, for MGRIT. It is
         batched if `step` is.
@@ -120,7 +126,9 @@ def solve(
     ConvergenceWarning
         If the status is not "converged".
     """
+    flags: dict[str, Any]
     flags = {"batched": batched, "smooth": smooth, "affine": affine, "resolution": resolution}
+    flags["resolvent"] = resolvent
     result, _ = run(step, u0, steps, flags, (coarse, transfer), (comm, progress), options)
     warn_unless_converged(result.status, result.notes)
     return result
@@ -151,6 +159,11 @@ def run(
             facts["resolution"] = _options.count("resolution", flags["resolution"], 1)
         keywords = _options.checked(caller, options, SolveOptions.__optional_keys__, steps)
         given = {**keywords, **facts, "derivatives": derivatives and derivatives(start.shape)}
+        if flags.get("resolvent") is not None:
+            if not facts["affine"]:
+                raise ValueError("resolvent is for an affine step, so it needs affine=True")
+            facts["resolvent"] = _options.function("resolvent", flags["resolvent"])
+            given["make_resolvent"] = partial(_callbacks.Resolvent, facts["resolvent"])
         if coarse is not None:
             given["make_coarse"] = _checking(_options.function("coarse", coarse))
         if transfer is not None:

@@ -10,4 +10,3 @@ pub use crate::ranks::{shared_state, unlike_step};
 pub use crate::route::{
     Advice, DEEPER_FACTOR, advise, asks_for_levels, automatic_coarsening, first_relaxation,
 };
-pub use crate::structure::{Resolvent, SolveCosts, Span, Split, StepStructure, Switches};

@@ -31,6 +31,7 @@ mod error;
 #[doc(hidden)]
 pub mod internal;
 mod key;
+mod kinks;
 mod leap;
 mod mgrit;
 pub mod model;
@@ -38,13 +39,13 @@ mod observer;
 mod page;
 mod ranks;
 mod report;
+mod resolvent;
 mod route;
 mod run;
 mod settings;
 mod shortcut;
 mod solver;
 mod stepper;
-mod structure;
 pub mod support;
 mod transfer;
 
@@ -55,6 +56,7 @@ pub use control::Control;
 pub use declared::Declared;
 pub use derivative::{Adjoint, Loss};
 pub use error::{Error, StepError};
+pub use kinks::{EventFunctions, PiecewiseAffine, SmoothInterval};
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use ndarray;
@@ -63,6 +65,7 @@ pub use ranks::Communicator;
 #[cfg(feature = "mpi")]
 pub use ranks::Mpi;
 pub use report::{Report, Route, Status};
+pub use resolvent::{Resolvent, Solve, SolveCosts};
 pub use settings::{Algorithm, Cycle, Form, Guess, Relaxation, Settings, Stop};
 pub use solver::Solver;
 pub use stepper::{Batch, Properties, StepOutcome, Stepper};

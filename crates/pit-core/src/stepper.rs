@@ -1,7 +1,8 @@
 //! What the solver asks of an iteration.
 
 use crate::error::{Error, FailedStep, StepError};
-use crate::structure::StepStructure;
+use crate::kinks::{EventFunctions, PiecewiseAffine};
+use crate::resolvent::Resolvent;
 
 /// No real count in the properties comes near this, and products of such counts do not overflow.
 const MOST_COUNT: usize = 1 << 30;
@@ -46,9 +47,18 @@ pub trait Stepper: Sync {
         Properties::default()
     }
 
-    /// What the workspace's own steps are made of.
-    #[doc(hidden)]
-    fn structure(&self) -> Option<&dyn StepStructure> {
+    /// Solves with the step's Jacobian, if it can.
+    fn resolvent(&self) -> Option<&dyn Resolvent> {
+        None
+    }
+
+    /// The step as an affine map and then a piecewise linear one, if it is that.
+    fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
+        None
+    }
+
+    /// Where the step has kinks, if it is smooth everywhere else.
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
         None
     }
 }
@@ -124,6 +134,9 @@ pub struct Properties {
     /// Calls of the step cannot run side by side, as under an interpreter's lock. Cycles on one process
     /// then have nothing to gain with, so [`Auto`](crate::Algorithm::Auto) takes the loop in their place.
     pub serial: bool,
+    /// The claims above hold by construction. The solver then does not compare the step with the computed path at the
+    /// [resolution](crate::Settings::resolution), nor test its [resolvent](Stepper::resolvent).
+    pub trusted: bool,
 }
 
 impl Default for Properties {
@@ -141,6 +154,7 @@ impl Default for Properties {
             period: 1,
             cost: 0.0,
             serial: false,
+            trusted: false,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Transfers, adjoints and losses that are Python's. The package wraps the user's functions in objects whose
+//! Transfers, resolvents, adjoints and losses that are Python's. The package wraps the user's functions in objects whose
 //! methods take and give flat arrays of the right lengths.
 
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -45,6 +45,13 @@ impl<'a> Callbacks<'a> {
         to.fill(0.0);
         self.add(method, &[], &[from], &mut [to]);
         self.watch.outcome()
+    }
+
+    /// Replaces r by the solution of a resolvent's equations.
+    pub(crate) fn solve(&self, vector: &mut [f64]) {
+        let given = vector.to_vec();
+        vector.fill(0.0);
+        self.add("solve", &[], &[&given], &mut [vector]);
     }
 
     fn last_term(&self, state: &[f64], by_state: &mut [f64]) -> f64 {

@@ -21,7 +21,7 @@ use crate::keywords::Keywords;
 use crate::ranks::Ranks;
 use crate::step::{Calling, Step};
 use crate::threads::on_this_thread;
-use crate::watch::SharedWatch;
+use crate::watch::{SharedWatch, Watch};
 
 /// The low bits of a step's change may differ between machines.
 const UNSTABLE_BITS: u32 = 32;
@@ -54,7 +54,7 @@ pub(crate) fn solve<'py>(
     };
     let (request, settings, memory) = Ranks::together(ranks.as_ref(), read())?;
     let start = start.to_vec();
-    let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords)?;
+    let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords, watch)?;
     let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
     let transfer: Option<Bound<'py, PyAny>> = keywords.get("make_transfer")?;
     let derivatives: Option<Bound<'py, PyAny>> = keywords.get("derivatives")?;
@@ -115,13 +115,25 @@ pub(crate) fn solve<'py>(
     })
 }
 
-fn declared<'a>(step: Step<'a>, keywords: &Keywords<'_>) -> PyResult<Box<dyn Stepper + 'a>> {
-    Ok(match (keywords.required("affine")?, keywords.required("smooth")?) {
-        (true, true) => Box::new(Declared::affine(Declared::smooth(step))),
-        (true, false) => Box::new(Declared::affine(step)),
-        (false, true) => Box::new(Declared::smooth(step)),
-        (false, false) => Box::new(step),
-    })
+fn declared<'a>(
+    step: Step<'a>,
+    keywords: &Keywords<'_>,
+    watch: &'a Watch,
+) -> PyResult<Box<dyn Stepper + 'a>> {
+    let (affine, smooth) = (keywords.required("affine")?, keywords.required("smooth")?);
+    let step = Declared::affine(step).with(|properties| {
+        (properties.affine, properties.autonomous, properties.smooth) = (affine, affine, smooth);
+    });
+    let Some(make) = keywords.get::<Bound<'_, PyAny>>("make_resolvent")?.map(Bound::unbind) else {
+        return Ok(Box::new(step));
+    };
+    Ok(Box::new(step.with_resolvent(move |shift| {
+        let made = Python::attach(|py| make.call1(py, (shift,)))
+            .map_err(|error| watch.stop(error))
+            .ok()?;
+        let callbacks = Callbacks::new(made, 0, watch);
+        Some(move |vector: &mut [f64]| callbacks.solve(vector))
+    })))
 }
 
 /// Fails on all ranks unless they make the same call, and their steps give the same at a few indices. Data that

@@ -3,8 +3,8 @@
 use super::states::States;
 use crate::derivative::{Adjoint, Loss};
 use crate::error::StepError;
+use crate::resolvent::{Resolvent, Solve, SolveCosts};
 use crate::stepper::{Batch, Properties, Stepper};
-use crate::structure::{Resolvent, SolveCosts, StepStructure};
 use crate::support::{Scratch, add_scaled};
 
 /// About the steps that take as long as pulling back through one.
@@ -32,6 +32,7 @@ impl Backward<'_> {
             cost: COST * forward.cost,
             // `Auto` is to mean collocation or the loop.
             serial: true,
+            trusted: forward.trusted,
             ..Properties::default()
         }
     }
@@ -111,27 +112,25 @@ impl Stepper for Backward<'_> {
         self.properties
     }
 
-    fn structure(&self) -> Option<&dyn StepStructure> {
-        self.states.fine.structure().map(|_| self as _)
+    fn resolvent(&self) -> Option<&dyn Resolvent> {
+        self.states.fine.resolvent().map(|_| self as _)
     }
 }
 
-/// The workspace's steps are symmetric, so their factors serve the adjoint too.
-impl StepStructure for Backward<'_> {
-    fn has_users_term(&self) -> bool {
-        self.states.fine.structure().is_none_or(StepStructure::has_users_term)
-    }
-
-    fn solve_costs(&self) -> Option<SolveCosts> {
-        let SolveCosts { factor, solve } = self.states.fine.structure()?.solve_costs()?;
+/// Only a symmetric step keeps its resolvent here, so its factors serve the adjoint too.
+impl Resolvent for Backward<'_> {
+    fn costs(&self) -> Option<SolveCosts> {
+        let SolveCosts { factor, solve } = self.states.fine.resolvent()?.costs()?;
         Some(SolveCosts { factor: factor / COST, solve: solve / COST })
     }
 
-    fn resolvent_at(&self, index: usize, own: &[f64], length: f64) -> Option<Resolvent<'_>> {
+    fn factor(&self, index: usize, own: &[f64], shift: f64) -> Option<Solve<'_>> {
         let (n, size) = (self.states.dimension(), own.len());
         let mut state = Scratch::new(n);
-        self.states.write(self.states.forward_step(index), &mut state).ok()?;
-        let resolvent = self.states.fine.structure()?.resolvent(&state, length)?;
+        let step = self.states.forward_step(index);
+        self.states.write(step, &mut state).ok()?;
+        let resolvent =
+            self.states.fine.resolvent()?.factor(self.states.origin + step, &state, shift)?;
         Some(Box::new(move |all| {
             let mut costates: Vec<f64> =
                 all.chunks(size).flat_map(|own| &own[..n]).copied().collect();

@@ -2,8 +2,9 @@
 
 use crate::derivative::{Adjoint, Loss};
 use crate::error::StepError;
+use crate::kinks::{EventFunctions, PiecewiseAffine};
+use crate::resolvent::Resolvent;
 use crate::stepper::{Batch, Properties, Stepper};
-use crate::structure::StepStructure;
 use crate::support::{Random, distance, norm};
 
 /// A derivative that changes by more than this share from one index to the next is no smooth function of it.
@@ -13,7 +14,8 @@ const JUMP: f64 = 0.25;
 pub(super) struct Eligible<'a> {
     fine: &'a dyn Stepper,
     properties: Properties,
-    structure: Option<&'a dyn StepStructure>,
+    /// The adjoint can follow the step's resolvent and its kinks.
+    keeps_structure: bool,
 }
 
 impl<'a> Eligible<'a> {
@@ -54,8 +56,9 @@ impl<'a> Eligible<'a> {
         properties.smooth = may_sample && (properties.smooth || (has_shortcut && is_steady));
         properties.autonomous &= may_leap;
         properties.serial |= has_shortcut && !may_sample;
-        let structure = fine.structure().filter(|_| may_leap && adjoint.pieces().is_some());
-        Self { fine, properties, structure }
+        let keeps_structure = may_leap && adjoint.pieces().is_some();
+        properties.trusted &= keeps_structure;
+        Self { fine, properties, keeps_structure }
     }
 }
 
@@ -76,7 +79,15 @@ impl Stepper for Eligible<'_> {
         self.properties
     }
 
-    fn structure(&self) -> Option<&dyn StepStructure> {
-        self.structure
+    fn resolvent(&self) -> Option<&dyn Resolvent> {
+        self.fine.resolvent().filter(|_| self.keeps_structure)
+    }
+
+    fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
+        self.fine.piecewise_affine().filter(|_| self.keeps_structure)
+    }
+
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
+        self.fine.event_functions().filter(|_| self.keeps_structure)
     }
 }

@@ -16,7 +16,6 @@ use crate::run::{Tape, Way};
 use crate::settings::{Algorithm, Settings, Stop};
 use crate::solver::Solver;
 use crate::stepper::Stepper;
-use crate::structure::StepStructure;
 use crate::support::norm;
 
 /// A second run is this much more accurate, so that a tie by chance is as much rarer.
@@ -146,7 +145,7 @@ impl<'a> AdjointSolver<'a> {
         let solve = |settings: &Settings| {
             solver.solve_by(fine, settings, (start.to_vec(), steps), Some(tape))
         };
-        let switches = solver.fine.structure().and_then(StepStructure::switches);
+        let switches = solver.fine.event_functions();
         let is_tied = |run: &Report, tolerance: f64| {
             let is_exact = tape.borrow().stretches.iter().all(|own| matches!(own.way, Way::Loop));
             let switches = switches.filter(|_| run.status == Status::Converged && !is_exact);

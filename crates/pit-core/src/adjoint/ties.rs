@@ -2,9 +2,9 @@
 //!
 //! The derivative there depends on the side of the kink, and errors within the tolerance decide that.
 
+use crate::kinks::EventFunctions;
 use crate::report::Report;
 use crate::run::Stretch;
-use crate::structure::Switches;
 
 /// A tie counts if it lasts for one in this many of the steps, or is there at the end. A switch that only
 /// crosses its kink is near it for far fewer.
@@ -12,14 +12,14 @@ const PARTS: usize = 16;
 
 /// Whether a switch stays within the `tolerance` of a kink, on the `stretches` of this `run`.
 pub(super) fn has_tie(
-    switches: &dyn Switches,
+    switches: &dyn EventFunctions,
     stretches: &[Stretch],
     run: &Report,
     tolerance: f64,
 ) -> bool {
     let distances = |state: &[f64]| {
         let values = switches.values(state);
-        let spans = switches.spans(&values).into_iter().zip(values);
+        let spans = switches.intervals(&values).into_iter().zip(values);
         spans
             .map(|(span, value)| (value - span.lower).min(span.upper - value))
             .collect::<Vec<f64>>()

@@ -94,7 +94,7 @@ impl Unwinding<'_> {
         let mut second = stretch.state.clone();
         fine.advance(Batch::single(&mut second, index, 1)).map_err(Halt::FineFailed)?;
         let plain = || Box::new(Plain { fine, adjoint, index });
-        let resolvent = |length| fine.structure()?.resolvent(&stretch.state, length);
+        let resolvent = |length| fine.resolvent()?.factor(index, &stretch.state, length);
         let rational =
             is_rational.then(|| Transposed::rational(plain(), steps, resolvent, control));
         let mut leap = rational.flatten().unwrap_or_else(|| {

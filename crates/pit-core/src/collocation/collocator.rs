@@ -127,8 +127,8 @@ impl<'a> Collocator<'a> {
             meter.tally.cost += meter.prices.of_time(price);
             factor = self
                 .fine
-                .structure()
-                .and_then(|own| own.resolvent_at(origin.index, origin.state, shift));
+                .resolvent()
+                .and_then(|resolvent| resolvent.factor(origin.index, origin.state, shift));
         }
         let corrector = match (&self.jacobian, factor) {
             (Some(jacobian), _) => Corrector::newton(&changes, jacobian),
@@ -140,8 +140,7 @@ impl<'a> Collocator<'a> {
                 Some(Corrector::blended(&changes, shift, Solver::Chebyshev(differences)))
             }
         };
-        let (index, is_kinked) =
-            (origin.index, self.fine.structure().is_some_and(|own| own.switches().is_some()));
+        let (index, is_kinked) = (origin.index, self.fine.event_functions().is_some());
         let least_rate = origin.directions.map_or(0.0, |_| SLOWEST_HIDDEN);
         Ok(corrector.map(|corrector| Window {
             nodes,
@@ -161,7 +160,7 @@ impl<'a> Collocator<'a> {
         [start, moves]: [&[f64]; 2],
         allowed: f64,
     ) -> Result<(), Setback> {
-        let Some(switches) = self.fine.structure().and_then(|own| own.switches()) else {
+        let Some(switches) = self.fine.event_functions() else {
             return Ok(());
         };
         meter.tally.cost += meter.prices.of_time(2.0 * NODES as f64);

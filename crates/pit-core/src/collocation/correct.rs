@@ -7,9 +7,9 @@ use faer::{Mat, MatRef, c64};
 use super::hessenberg::Hessenberg;
 use super::jacobian::{Differences, Jacobian};
 use super::nodes::{NODES, Weights, add_combined};
+use crate::resolvent::Solve;
 use crate::run::Halt;
 use crate::shortcut::Meter;
-use crate::structure::Resolvent;
 use crate::support::add_scaled;
 
 /// The least modulus of D⁻¹'s eigenvalues, over the window's length.
@@ -28,7 +28,7 @@ pub(super) enum Corrector<'a> {
 
 /// How θ is applied.
 pub(super) enum Solver<'a> {
-    Factor(Resolvent<'a>),
+    Factor(Solve<'a>),
     Chebyshev(Differences),
 }
 

@@ -1,7 +1,7 @@
 //! Whether a window's trajectory meets a kink of the step.
 
 use super::nodes::{NODES, Nodes};
-use crate::structure::{Span, Switches};
+use crate::kinks::{EventFunctions, SmoothInterval};
 use crate::support::{add_scaled, dot};
 
 /// The polynomial strays at most this many times further than its nodes do.
@@ -11,7 +11,7 @@ const SAMPLES: usize = 128;
 
 /// A time just before the first at which a switch is more than `slack` past a kink, if there is one.
 pub(super) fn first_crossing(
-    switches: &dyn Switches,
+    switches: &dyn EventFunctions,
     nodes: &Nodes,
     start: &[f64],
     displacements: &[f64],
@@ -26,7 +26,7 @@ pub(super) fn first_crossing(
     let later: Vec<Vec<f64>> = displacements.chunks_exact(start.len()).map(at_node).collect();
     let spacing = (nodes.length() - 1) as f64 / SAMPLES as f64;
     let weights: Vec<_> = (0..=SAMPLES + 1).map(|at| nodes.value(at as f64 * spacing)).collect();
-    let crossing = |(at, Span { lower, upper, .. }): (usize, Span)| {
+    let crossing = |(at, SmoothInterval { lower, upper, .. }): (usize, SmoothInterval)| {
         let moves: [f64; NODES] = std::array::from_fn(|node| later[node][at] - first[at]);
         let slack = slack + 8.0 * f64::EPSILON * first[at].abs();
         let (lower, upper) = (lower - first[at] - slack, upper - first[at] + slack);
@@ -41,6 +41,6 @@ pub(super) fn first_crossing(
             !(lower <= from.min(to) - sag && from.max(to) + sag <= upper)
         })
     };
-    let sample = switches.spans(&first).into_iter().enumerate().filter_map(crossing).min()?;
+    let sample = switches.intervals(&first).into_iter().enumerate().filter_map(crossing).min()?;
     Some((sample as f64 * spacing) as usize)
 }

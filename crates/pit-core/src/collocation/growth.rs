@@ -44,7 +44,7 @@ pub(super) struct Followed {
 pub(super) fn survival(meter: &Meter<'_>, jacobian: Option<&Jacobian>, periods: usize) -> f64 {
     let flipping = (meter.facts.spread - 1.0).max(0.0).powf(periods as f64);
     // A difference that reaches across a kink understates how a mode flips.
-    let has_kinks = meter.fine.structure().is_some_and(|step| step.switches().is_some());
+    let has_kinks = meter.fine.event_functions().is_some();
     let least = if has_kinks { flipping } else { 0.0 };
     let measured = jacobian.and_then(|own| own.survival(periods)).map(|share| share.max(least));
     if meter.facts.dissipative { 0.0 } else { measured.unwrap_or(flipping).min(1.0) }

@@ -9,16 +9,16 @@ use super::polynomial::{Leapt, MARGIN, PIECES};
 use super::screen::Screen;
 use super::watch::Stages;
 use super::wave::Wave;
+use crate::kinks::{PiecewiseAffine, SmoothInterval};
 use crate::run::Halt;
 use crate::shortcut::{Meter, Origin, Walk};
-use crate::structure::{Span, Split};
 use crate::support::{Scratch, distance, norm};
 
 /// The search for a kink may take this much work for each value of the wave, and for each of its steps.
 const SEARCH_WORK: (f64, f64) = (2.0, 600.0);
 
 pub(super) struct Kinks<'a> {
-    split: &'a dyn Split,
+    split: &'a dyn PiecewiseAffine,
     spread: f64,
     stages: Stages,
     /// The images of the wave, a row for each step. The first, that of zero, never changes.
@@ -26,7 +26,7 @@ pub(super) struct Kinks<'a> {
 }
 
 impl<'a> Kinks<'a> {
-    pub(super) fn new(split: &'a dyn Split, spread: f64, mut history: History) -> Self {
+    pub(super) fn new(split: &'a dyn PiecewiseAffine, spread: f64, mut history: History) -> Self {
         let first = history.row_mut(0);
         split.affine(&Scratch::zeros(first.len()), first);
         Self { split, spread, stages: Stages::new(spread), history }
@@ -42,7 +42,7 @@ impl<'a> Kinks<'a> {
         let (split, n) = (self.split, origin.state.len());
         let (start, mut moved) = (pack(split.order(), origin.state), Scratch::new(n));
         split.affine(&start, &mut moved);
-        let (spans, mut next) = (split.spans(&moved), Scratch::copy_of(&moved));
+        let (spans, mut next) = (split.intervals(&moved), Scratch::copy_of(&moved));
         split.finish(&mut next);
         meter.count(1)?;
         meter.tally.cost += meter.prices.of_leap_set_up();
@@ -60,7 +60,7 @@ impl<'a> Kinks<'a> {
             / (n as f64).sqrt();
         let (mut least, mut most, offsets) =
             (Scratch::new(n), Scratch::new(n), self.history.row(0));
-        for (at, &Span { lower, upper, held }) in spans.iter().enumerate() {
+        for (at, &SmoothInterval { lower, upper, held }) in spans.iter().enumerate() {
             least[at] = (lower - moved[at] - slack) + offsets[at];
             most[at] = (upper - moved[at] + slack) + offsets[at];
             next[at] = if held { f64::NAN } else { (next[at] - start[at]) - offsets[at] };

@@ -8,6 +8,7 @@ mod order;
 mod polynomial;
 mod rational;
 mod screen;
+mod spectrum;
 mod transposed;
 mod watch;
 mod wave;

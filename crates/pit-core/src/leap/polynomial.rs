@@ -3,10 +3,10 @@
 use super::check::AffinityCheck;
 use super::order::{pack, unpack};
 use super::wave::Wave;
+use crate::kinks::PiecewiseAffine;
 use crate::route::ROUNDING;
 use crate::run::Halt;
 use crate::shortcut::{Failure, Meter, Origin, Walk};
-use crate::structure::Split;
 use crate::support::{Scratch, add_scaled, distance, norm};
 
 /// The wave is looked at after this many steps.
@@ -47,7 +47,7 @@ pub(super) fn rounding(origin: &Origin<'_>, state: &[f64], periods: usize) -> Op
 /// The step, seen from the leap's origin.
 enum Image<'a> {
     /// Its own affine map, on the displacement alone.
-    Split(&'a dyn Split),
+    PiecewiseAffine(&'a dyn PiecewiseAffine),
     /// A call of the stepper.
     Stepper(&'a Origin<'a>),
 }
@@ -55,7 +55,7 @@ enum Image<'a> {
 impl Image<'_> {
     fn of(&self, meter: &mut Meter<'_>, from: &[f64], image: &mut [f64]) -> Result<(), Halt> {
         match self {
-            Self::Split(split) => {
+            Self::PiecewiseAffine(split) => {
                 split.affine(from, image);
                 meter.count(1)
             }
@@ -78,10 +78,11 @@ pub(super) fn leap(
     periods: usize,
     spread: f64,
 ) -> Result<Option<(Leapt, usize)>, Failure> {
-    let (n, structure) = (origin.state.len(), meter.fine.structure());
-    let split = structure.and_then(|own| own.split());
-    let (order, map) =
-        (split.and_then(Split::order), split.map_or(Image::Stepper(origin), Image::Split));
+    let (n, split) = (origin.state.len(), meter.fine.piecewise_affine());
+    let (order, map) = (
+        split.and_then(PiecewiseAffine::order),
+        split.map_or(Image::Stepper(origin), Image::PiecewiseAffine),
+    );
     let mut sum = pack(order, origin.state);
     let (mut wave, mut image) = (Wave::new(Scratch::zeros(n), spread), Scratch::new(n));
     map.of(meter, &wave.now, &mut image)?;
@@ -92,7 +93,7 @@ pub(super) fn leap(
         first = norm(&wave.drive);
         add_scaled(&mut wave.drive, -1.0, &image);
     }
-    if first == 0.0 && structure.is_some() {
+    if first == 0.0 && meter.facts.trusted {
         return Ok(Some((
             Leapt { state: origin.state.to_vec(), error: 0.0, first_move: 0.0 },
             periods,

@@ -7,10 +7,11 @@
 use std::f64::consts::PI;
 
 use super::polynomial::{Leapt, PIECES};
+use super::spectrum::next_polynomial;
+use crate::resolvent::Solve;
 use crate::run::Halt;
-use crate::shortcut::{Meter, Origin};
-use crate::structure::Resolvent;
-use crate::support::{add_scaled, norm};
+use crate::shortcut::{Meter, Origin, ROUNDINGS};
+use crate::support::{add_scaled, distance, norm};
 
 /// T/γ. The best value is about 0.7 times the degree.
 const SHIFTS: f64 = 18.0;
@@ -18,6 +19,10 @@ const SHIFTS: f64 = 18.0;
 const POINTS: usize = 56;
 /// The polynomials of a z in [0, 1] stay below 1.
 const RUNAWAY: f64 = 2.0;
+
+/// By default a step is compared with its resolvent at so many iterates of a leap. Whoever can solve with J knows the
+/// step's matrix, so these look for a mistake in that, and not for narrow features.
+const TESTS: usize = 8;
 
 /// Whether the modes that flip their sign have died out after so many `periods`.
 pub(super) fn serves(spread: f64, periods: usize) -> bool {
@@ -29,21 +34,21 @@ pub(super) fn shift(periods: usize) -> f64 {
     periods as f64 / SHIFTS
 }
 
-/// The Chebyshev coefficients of the function above over z. One solve has taken that z out, so that a
-/// stiff first step does not multiply the error of interpolation by T.
-fn coefficients(periods: usize) -> [f64; POINTS] {
-    expansion(periods, |x, logarithm| -logarithm.exp_m1() * (shift(periods) + 1.0 / x))
+/// The Chebyshev coefficients of the function above over z, for the iterate at `time`. One solve has taken that z
+/// out, so that a stiff first step does not multiply the error of interpolation by T.
+fn coefficients(time: usize, shift: f64) -> [f64; POINTS] {
+    expansion(time, shift, |x, logarithm| -logarithm.exp_m1() * (shift + 1.0 / x))
 }
 
 /// Those of `(1 − x)ᵀ` itself, as far as they are above their rounding.
 pub(super) fn coefficients_of_power(periods: usize) -> Vec<f64> {
-    let all = expansion(periods, |_, logarithm| logarithm.exp());
+    let all = expansion(periods, shift(periods), |_, logarithm| logarithm.exp());
     all[..=all.iter().rposition(|own| own.abs() > 64.0 * f64::EPSILON).unwrap_or(0)].to_vec()
 }
 
 /// For a `function` of x and of the logarithm of `(1 − x)ᵀ`.
-fn expansion(periods: usize, function: impl Fn(f64, f64) -> f64) -> [f64; POINTS] {
-    let (time, shift, mut sums) = (periods as f64, shift(periods), [0.0; POINTS]);
+fn expansion(periods: usize, shift: f64, function: impl Fn(f64, f64) -> f64) -> [f64; POINTS] {
+    let (time, mut sums) = (periods as f64, [0.0; POINTS]);
     for point in 0..POINTS {
         let half_angle = PI * (point as f64 + 0.5) / (2 * POINTS) as f64;
         let (x, cosine) = (half_angle.tan().powi(2) / shift, (2.0 * half_angle).cos());
@@ -59,26 +64,36 @@ fn expansion(periods: usize, function: impl Fn(f64, f64) -> f64) -> [f64; POINTS
     sums
 }
 
-/// The iterate so many `periods` on, or `None` if J has a positive eigenvalue.
+/// The iterate so many `periods` on, or `None` if J has a positive eigenvalue, or is not that of the step.
 pub(super) fn leap(
     meter: &mut Meter<'_>,
     origin: &Origin<'_>,
     periods: usize,
-    resolvent: &Resolvent<'_>,
+    resolvent: &Solve<'_>,
 ) -> Result<Option<Leapt>, Halt> {
     let (mut now, mut sum) = (origin.state.to_vec(), origin.state.to_vec());
     meter.step(origin.index, &mut now)?;
     add_scaled(&mut now, -1.0, origin.state);
     let first_move = norm(&now);
     resolvent(&mut now);
-    let (coefficients, first) = (coefficients(periods), norm(&now));
+    let (coefficients, first) = (coefficients(periods, shift(periods)), norm(&now));
+    // The polynomials of all degrees, one after another, if the path is to be tested.
+    let mut basis = Vec::new();
     let (mut before, mut solved) = (vec![0.0; now.len()], now.clone());
     let (mut page, mut degree) = (meter.page("resolvents", &[origin.state, &[periods as f64]]), 0);
     while degree < POINTS {
-        page.track(&mut [&mut now, &mut before, &mut sum, &mut degree, &mut meter.tally]);
+        page.track(&mut [
+            &mut now,
+            &mut before,
+            &mut sum,
+            &mut degree,
+            &mut basis,
+            &mut meter.tally,
+        ]);
         meter.tally.solves += 1;
         meter.poll()?;
         add_scaled(&mut sum, coefficients[degree], &now);
+        basis.extend(origin.resolution.iter().flat_map(|_| &now));
         let latest = norm(&now);
         if latest > RUNAWAY * first || latest.is_nan() {
             break;
@@ -88,16 +103,58 @@ pub(super) fn leap(
         let rest = coefficients[degree + 1..].iter().map(|own| (own.abs() - noise).max(0.0));
         let error = RUNAWAY * first * rest.sum::<f64>();
         if error <= origin.aim.allowed(norm(&sum), periods, PIECES) {
-            return Ok(Some(Leapt { state: sum, error, first_move }));
+            let size = norm(&sum).max(norm(origin.state));
+            let is_true = basis.is_empty()
+                || matches_step(meter, origin, (periods, resolvent), &basis, size)?;
+            return Ok(is_true.then_some(Leapt { state: sum, error, first_move }));
         }
         solved.copy_from_slice(&now);
         resolvent(&mut solved);
-        let twice = if degree == 0 { 1.0 } else { 2.0 };
-        for ((before, now), solved) in before.iter_mut().zip(&now).zip(&solved) {
-            *before = twice * (2.0 * solved - now) - *before;
-        }
-        std::mem::swap(&mut before, &mut now);
+        next_polynomial(degree, (&mut before, &mut now), &solved);
         degree += 1;
     }
     Ok(None)
+}
+
+/// Whether the step along the path of a leap is the affine map that its resolvent Z stands for. The states have about
+/// this `size`.
+///
+/// If the first step moves by d, then one from u₀ + y moves by d + Jy, and `Z(y − γJy) = y`.
+fn matches_step(
+    meter: &mut Meter<'_>,
+    origin: &Origin<'_>,
+    (periods, resolvent): (usize, &Solve<'_>),
+    basis: &[f64],
+    size: f64,
+) -> Result<bool, Halt> {
+    let (shift, dimension) = (shift(periods), origin.state.len());
+    let parts = match origin.resolution {
+        Some(resolution) if origin.is_resolution_given => periods.div_ceil(resolution),
+        _ => TESTS,
+    };
+    let rounding = ROUNDINGS * meter.facts.period as f64 * f64::EPSILON * size;
+    let allowed = shift * rounding.max(origin.aim.allowed(size, periods, PIECES) / periods as f64);
+    for part in 1..=parts {
+        let time = (periods as u128 * part as u128 / parts as u128) as usize;
+        let mut displacement = vec![0.0; dimension];
+        for (&coefficient, polynomial) in
+            coefficients(time, shift).iter().zip(basis.chunks_exact(dimension))
+        {
+            add_scaled(&mut displacement, coefficient, polynomial);
+        }
+        let state: Vec<f64> =
+            origin.state.iter().zip(&displacement).map(|(start, by)| start + by).collect();
+        let mut moved = state.clone();
+        meter.step(origin.index + (time - 1) * meter.facts.period, &mut moved)?;
+        let mut solved: Vec<f64> =
+            (0..dimension).map(|at| displacement[at] - shift * (moved[at] - state[at])).collect();
+        meter.solve(resolvent, &mut solved)?;
+        // The first polynomial is Zd.
+        add_scaled(&mut solved, shift, &basis[..dimension]);
+        let defect = distance(&solved, &displacement);
+        if defect > allowed || defect.is_nan() {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }

@@ -8,9 +8,9 @@ use super::rational;
 use crate::control::{Control, ControlExt};
 use crate::derivative::AffineMap;
 use crate::error::StepError;
+use crate::resolvent::Solve;
 use crate::run::Halt;
 use crate::shortcut::Walk;
-use crate::structure::Resolvent;
 use crate::support::{Scratch, add_scaled, vectorize};
 
 /// The wave is kept in this many bytes, or this many states. It is reversible, so the rest can be found again.
@@ -47,7 +47,7 @@ impl<'a> Transposed<'a> {
     pub(crate) fn rational(
         map: Box<dyn AffineMap + 'a>,
         steps: usize,
-        resolvent: impl FnOnce(f64) -> Option<Resolvent<'a>>,
+        resolvent: impl FnOnce(f64) -> Option<Solve<'a>>,
         control: Control<'a>,
     ) -> Option<Self> {
         let length = rational::shift(steps);
@@ -136,7 +136,7 @@ fn combine(other: &mut [f64], times: f64, now: &[f64], (gain, image): (f64, &[f6
 struct Implicit<'a> {
     map: Box<dyn AffineMap + 'a>,
     length: f64,
-    resolvent: Resolvent<'a>,
+    resolvent: Solve<'a>,
     /// Each y, until it is pulled back through.
     ends: Vec<Vec<f64>>,
 }

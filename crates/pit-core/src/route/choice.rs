@@ -121,15 +121,15 @@ pub(crate) fn choose(
 
 /// Why the shortcut cannot serve this step, if it cannot.
 fn unsuited(fine: &dyn Stepper, algorithm: Algorithm) -> Option<&'static str> {
-    let (facts, structure) = (fine.properties(), fine.structure());
+    let facts = fine.properties();
     if algorithm == Algorithm::Leap {
-        let is_split = facts.nonexpansive && structure.is_some_and(|own| own.split().is_some());
+        let is_split = facts.nonexpansive && fine.piecewise_affine().is_some();
         let serves = facts.autonomous && (facts.affine || is_split);
         (!serves).then_some(
             "leaps need a step that is the same at every index, and affine at least between its kinks",
         )
     } else {
-        let smooth = facts.smooth || structure.is_some_and(|own| own.switches().is_some());
+        let smooth = facts.smooth || fine.event_functions().is_some();
         let serves = smooth && (facts.autonomous || facts.period <= 1);
         (!serves).then_some("collocation needs a step that is known, or declared, to be smooth")
     }
@@ -144,7 +144,7 @@ fn obstacle(
     dimension: usize,
 ) -> Option<&'static str> {
     let states = match algorithm {
-        Algorithm::Leap if fine.structure().is_some() => LEAP_STATES,
+        Algorithm::Leap if fine.properties().trusted => LEAP_STATES,
         Algorithm::Leap => LEAP_STATES + PATH_STATES,
         _ => COLLOCATION_STATES,
     };

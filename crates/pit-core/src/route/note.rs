@@ -8,7 +8,7 @@ use crate::stepper::Stepper;
 /// Whether a user has declared the step to be what a shortcut needs.
 pub(crate) fn is_declared(step: &dyn Stepper) -> bool {
     let facts = step.properties();
-    step.structure().is_none() && (facts.smooth || (facts.affine && facts.autonomous))
+    !facts.trusted && (facts.smooth || (facts.affine && facts.autonomous))
 }
 
 /// The note for a run that did not go as it was `asked` to, or as its `step` is declared. It took the `plan`

@@ -1,9 +1,9 @@
 //! What the shortcuts cost. Prices are in steps of the loop, and work in multiplications of a sparse
 //! matrix product.
 
+use crate::resolvent::{Resolvent, SolveCosts};
 use crate::settings::Settings;
 use crate::stepper::Stepper;
-use crate::structure::SolveCosts;
 
 /// A step of unknown cost is taken to be as dear as one of an interpreted language: this much work, and
 /// a dense product if the state is no longer than `SMALL_DENSE`.
@@ -165,7 +165,7 @@ impl Prices {
         let all = Self { yardstick: self.step, ..*self };
         let polynomial = all.of_polynomial(periods);
         let SolveCosts { factor, solve } =
-            fine.structure().filter(|_| polynomial > ANALYSIS)?.solve_costs()?;
+            fine.resolvent().filter(|_| polynomial > ANALYSIS)?.costs()?;
         let price = factor + RATIONAL.0 * (solve + all.of_wave()) + all.of_work(RATIONAL.1);
         (price < polynomial).then_some(price)
     }
@@ -223,7 +223,7 @@ impl Prices {
     /// The correction that is cheapest for a typical window of a run of `steps` steps.
     pub(crate) fn correction(&self, fine: &dyn Stepper, steps: usize) -> Correction {
         let all = Self { yardstick: self.step, ..*self };
-        let factored = fine.structure().and_then(|own| own.solve_costs()).map(|costs| {
+        let factored = fine.resolvent().and_then(Resolvent::costs).map(|costs| {
             let solves = 2.0 * BLENDED_BATCHES * NODES * costs.solve / LANE_GAIN;
             Correction::Factored(costs.factor + solves)
         });

@@ -24,6 +24,11 @@ pub(crate) trait Shortcut {
         periods: usize,
         memo: &mut Memo,
     ) -> Result<Attempt, Failure>;
+
+    /// What the last attempt has found that the user should know.
+    fn take_note(&mut self) -> Option<&'static str> {
+        None
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -39,6 +44,8 @@ pub(crate) struct Origin<'a> {
     pub(crate) directions: Option<&'a [f64]>,
     /// For a user's step: the most periods between two comparisons of the step with the path.
     pub(crate) resolution: Option<usize>,
+    /// That is the user's own figure, and not the default.
+    pub(crate) is_resolution_given: bool,
 }
 
 impl Origin<'_> {

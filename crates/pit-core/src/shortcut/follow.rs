@@ -11,7 +11,6 @@ use crate::error::Error;
 use crate::observer::Event;
 use crate::route::{Pace, Prices, ROUNDING};
 use crate::run::{Fallback, Halt, Outcome, Run};
-use crate::structure::StepStructure;
 use crate::support::norm;
 
 /// How far rounding can part a leap from the loop in one step, relative to the state. The summands of
@@ -77,7 +76,6 @@ fn attempt(
     }
     let error = (!meter.facts.is_tame()).then(|| Perturbations::of(run, shortcut.directions()));
     let (progress, period) = (&mut run.progress, meter.facts.period);
-    let is_users = meter.fine.structure().is_none_or(StepStructure::has_users_term);
     let (index, errors) = (run.settings.first_step + progress.done, &progress.trail.errors);
     let peak = errors.peak.max(norm(&progress.state));
     let origin = Origin {
@@ -93,7 +91,9 @@ fn attempt(
             stops: run.stops.len(),
         },
         directions: error.as_ref().map(|own| &own.directions[..]),
-        resolution: is_users.then(|| (run.settings.resolution_for(run.steps) / period).max(1)),
+        resolution: (!meter.facts.trusted)
+            .then(|| (run.settings.resolution_for(run.steps) / period).max(1)),
+        is_resolution_given: run.settings.resolution.is_some(),
     };
     let mut memo = progress.trail.memo.clone();
     let outcome = shortcut.attempt(&mut meter, &origin, periods, &mut memo);
@@ -102,6 +102,8 @@ fn attempt(
         progress.work.coarse += meter.tally.solves as u64;
     }
     let Attempt { landing, next, pause } = outcome?;
+    let note = shortcut.take_note().filter(|note| progress.notes.iter().all(|known| known != note));
+    progress.notes.extend(note.map(str::to_owned));
     let covered = landing.as_ref().map_or(0, |landing| landing.periods);
     tracing::debug!(
         from = progress.done,

@@ -5,6 +5,7 @@ use crate::control::{Control, ControlExt};
 use crate::observer::Event;
 use crate::page::Page;
 use crate::ranks::Alone;
+use crate::resolvent::Solve;
 use crate::route::Prices;
 use crate::run::{Context, Halt, Operator};
 use crate::stepper::{Properties, Stepper};
@@ -90,6 +91,13 @@ impl<'a> Meter<'a> {
     pub(crate) fn count(&mut self, states: usize) -> Result<(), Halt> {
         self.tally.steps += states * self.facts.period;
         self.tally.cost += self.prices.of_batch(states);
+        self.poll()
+    }
+
+    /// Solves for one `vector`.
+    pub(crate) fn solve(&mut self, solve: &Solve<'_>, vector: &mut [f64]) -> Result<(), Halt> {
+        solve(vector);
+        self.tally.solves += 1;
         self.poll()
     }
 

@@ -9,6 +9,7 @@ mod peers;
 mod properties;
 mod ranks;
 mod relays;
+mod resolvents;
 mod shortcuts;
 mod speedups;
 mod transfers;

@@ -3,7 +3,6 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use pit_core::internal::StepStructure;
 use pit_core::support::Scratch;
 use pit_core::{Batch, Error, Properties, StepError, Stepper};
 
@@ -92,6 +91,7 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
         let mut properties = Properties::default();
         properties.lanes = self.descent().lanes();
         properties.affine = problem.is_linear();
+        properties.trusted = problem.is_trusted();
         // Intervals hold whole periods, and such a period damps every stiff component.
         let Momentum { constant, restart_every } = self.momentum;
         properties.autonomous = restart_every.is_some() || constant.is_some();
@@ -113,18 +113,6 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
             }
         }
         properties
-    }
-
-    fn structure(&self) -> Option<&dyn StepStructure> {
-        Some(self)
-    }
-}
-
-/// It only tells the shortcuts whether its properties need testing.
-impl<R: MomentumRule> StepStructure for Accelerated<'_, R> {
-    fn has_users_term(&self) -> bool {
-        let problem = self.setup.problem;
-        !problem.smooth().facts().well_posed && !problem.is_quadratic()
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use pit_core::internal::StepStructure;
-use pit_core::{Batch, Error, Properties, StepError, Stepper};
+use pit_core::{
+    Batch, Error, EventFunctions, PiecewiseAffine, Properties, Resolvent, StepError, Stepper,
+};
 
 use super::definition::{Definition, FineStep, Motion, Traits};
 use crate::coarse::StabilityFunction;
@@ -37,11 +38,21 @@ impl Stepper for GradientStep<'_> {
     }
 
     fn properties(&self) -> Properties {
-        self.0.setup.gradient.properties()
+        let mut properties = self.0.setup.gradient.properties();
+        properties.trusted = self.0.setup.problem.is_trusted();
+        properties
     }
 
-    fn structure(&self) -> Option<&dyn StepStructure> {
+    fn resolvent(&self) -> Option<&dyn Resolvent> {
         Some(&self.0)
+    }
+
+    fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
+        self.0.piecewise_affine()
+    }
+
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
+        self.0.event_functions()
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use pit_core::internal::{Resolvent, SolveCosts, Span, Split, StepStructure, Switches};
 use pit_core::support::{add_scaled, vectorize};
+use pit_core::{EventFunctions, PiecewiseAffine, Resolvent, SmoothInterval, Solve, SolveCosts};
 
 use super::descent::Descent;
 use super::setup::Setup;
@@ -50,46 +50,43 @@ impl<'a> GradientStructure<'a> {
         descended
     }
 
-    fn spans_of(&self, descended: &[f64]) -> Vec<Span> {
+    fn spans_of(&self, descended: &[f64]) -> Vec<SmoothInterval> {
         let piece = |at| self.setup.problem.piece(at).unwrap_or(Piece::FREE);
         let span = |(at, &value)| piece(at).scaled(self.setup.step_size).span(value);
         descended.iter().enumerate().map(span).collect()
     }
 
     /// The kinks of the gradient itself.
-    fn own_switches(&self) -> Option<&dyn Switches> {
+    fn own_switches(&self) -> Option<&dyn EventFunctions> {
         self.setup.problem.matrix()?.switches()
     }
 }
 
-impl StepStructure for GradientStructure<'_> {
-    fn has_users_term(&self) -> bool {
-        let problem = self.setup.problem;
-        !problem.smooth().facts().well_posed && !problem.is_quadratic()
-    }
-
-    fn split(&self) -> Option<&dyn Split> {
+impl GradientStructure<'_> {
+    pub(crate) fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
         let problem = self.setup.problem;
         (problem.is_quadratic() && problem.is_separable()).then_some(self)
     }
 
-    fn switches(&self) -> Option<&dyn Switches> {
+    pub(crate) fn event_functions(&self) -> Option<&dyn EventFunctions> {
         let problem = self.setup.problem;
         let has_own = self.own_switches().is_some();
         let has_any = has_own || problem.proximable().is_some();
         (has_any && problem.is_separable() && (has_own || problem.has_smooth_gradient()))
             .then_some(self)
     }
+}
 
-    fn solve_costs(&self) -> Option<SolveCosts> {
+impl Resolvent for GradientStructure<'_> {
+    fn costs(&self) -> Option<SolveCosts> {
         let problem = self.setup.problem;
         let costs = self.setup.factorable()?.costs();
         let serves = problem.smooth().facts().hessian != Hessian::Bounded
             && (problem.proximable().is_none() || self.setup.can_solve_jointly());
-        serves.then_some(SolveCosts { factor: costs.factor, solve: costs.solve })
+        serves.then_some(SolveCosts::new(costs.factor, costs.solve))
     }
 
-    fn resolvent(&self, state: &[f64], length: f64) -> Option<Resolvent<'_>> {
+    fn factor(&self, _index: usize, state: &[f64], length: f64) -> Option<Solve<'_>> {
         let Setup { problem, step_size, .. } = *self.setup;
         let curvature = if problem.is_quadratic() {
             self.setup.curvature()?.clone()
@@ -113,7 +110,7 @@ impl StepStructure for GradientStructure<'_> {
     }
 }
 
-impl Split for GradientStructure<'_> {
+impl PiecewiseAffine for GradientStructure<'_> {
     fn order(&self) -> Option<&[u32]> {
         self.apart().0.order()
     }
@@ -136,7 +133,7 @@ impl Split for GradientStructure<'_> {
         );
     }
 
-    fn spans(&self, values: &[f64]) -> Vec<Span> {
+    fn intervals(&self, values: &[f64]) -> Vec<SmoothInterval> {
         match self.apart().1 {
             &[piece] => values.iter().map(|&value| piece.span(value)).collect(),
             pieces => values.iter().zip(pieces).map(|(&value, piece)| piece.span(value)).collect(),
@@ -145,7 +142,7 @@ impl Split for GradientStructure<'_> {
 }
 
 /// z comes first, and then the gradient's own switches times s.
-impl Switches for GradientStructure<'_> {
+impl EventFunctions for GradientStructure<'_> {
     fn values(&self, state: &[f64]) -> Vec<f64> {
         let own = self.own_switches().map(|own| own.values(state)).unwrap_or_default();
         self.descended(state)
@@ -154,17 +151,15 @@ impl Switches for GradientStructure<'_> {
             .collect()
     }
 
-    fn spans(&self, values: &[f64]) -> Vec<Span> {
+    fn intervals(&self, values: &[f64]) -> Vec<SmoothInterval> {
         let Setup { problem, step_size, .. } = *self.setup;
         let (descended, own) =
             values.split_at(problem.proximable().map_or(0, |_| problem.dimension()));
         let own: Vec<f64> = own.iter().map(|value| value / step_size).collect();
-        let scaled = |span: Span| Span {
-            lower: step_size * span.lower,
-            upper: step_size * span.upper,
-            ..span
+        let scaled = |span: SmoothInterval| {
+            SmoothInterval::new(step_size * span.lower, step_size * span.upper, span.held)
         };
-        let own = self.own_switches().map(|switches| switches.spans(&own)).unwrap_or_default();
+        let own = self.own_switches().map(|switches| switches.intervals(&own)).unwrap_or_default();
         self.spans_of(descended).into_iter().chain(own.into_iter().map(scaled)).collect()
     }
 }

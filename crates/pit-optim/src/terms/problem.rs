@@ -119,6 +119,11 @@ impl<'a> Problem<'a> {
         self.smooth.structure().mesh()
     }
 
+    /// Whether f is what it declares by construction, so that no narrow feature need be looked for.
+    pub(crate) fn is_trusted(&self) -> bool {
+        self.smooth.facts().well_posed || self.is_quadratic()
+    }
+
     /// The rows of `∇f = 0` at `point`, if f tells them.
     pub(crate) fn rows(&self, point: &[f64]) -> Option<Rows<'_>> {
         self.matrix().map(|matrix| matrix.rows(point)).or_else(|| self.mesh()?.rows(point))

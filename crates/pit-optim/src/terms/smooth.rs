@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pit_core::internal::Switches;
+use pit_core::EventFunctions;
 use pit_linalg::Curvature;
 use pit_linalg::internal::FaceHessian;
 
@@ -207,7 +207,7 @@ pub trait MatrixTerm: Levels {
     }
 
     /// Where the gradient has kinks, if it is smooth everywhere else.
-    fn switches(&self) -> Option<&dyn Switches> {
+    fn switches(&self) -> Option<&dyn EventFunctions> {
         None
     }
 

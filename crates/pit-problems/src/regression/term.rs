@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use pit_core::internal::{Span, Switches};
 use pit_core::support::{Scratch, dot};
+use pit_core::{EventFunctions, SmoothInterval};
 use pit_data::internal::ColumnNames;
 use pit_linalg::internal::{Csr, FaceHessian};
 use pit_optim::internal::{
@@ -173,7 +173,7 @@ impl<L: Loss> MatrixTerm for Regression<L> {
         Some(dot(&self.slopes(point), &turns) + ridge.sum::<f64>())
     }
 
-    fn switches(&self) -> Option<&dyn Switches> {
+    fn switches(&self) -> Option<&dyn EventFunctions> {
         (!self.loss.kinks().is_empty()).then_some(self)
     }
 
@@ -219,7 +219,7 @@ impl<L: Loss> Levels for Regression<L> {
 }
 
 /// Each margin, times the most that a unit of it can change the gradient by.
-impl<L: Loss> Switches for Regression<L> {
+impl<L: Loss> EventFunctions for Regression<L> {
     fn values(&self, point: &[f64]) -> Vec<f64> {
         self.design
             .margins(point)
@@ -229,15 +229,13 @@ impl<L: Loss> Switches for Regression<L> {
             .collect()
     }
 
-    fn spans(&self, values: &[f64]) -> Vec<Span> {
+    fn intervals(&self, values: &[f64]) -> Vec<SmoothInterval> {
         let kinks = self.loss.kinks();
         let span = |(&value, &by): (&f64, &f64)| {
             let (below, above) = kinks.split_at(kinks.partition_point(|kink| kink * by <= value));
-            Span {
-                lower: below.last().map_or(f64::NEG_INFINITY, |kink| kink * by),
-                upper: above.first().map_or(f64::INFINITY, |kink| kink * by),
-                held: false,
-            }
+            let lower = below.last().map_or(f64::NEG_INFINITY, |kink| kink * by);
+            let upper = above.first().map_or(f64::INFINITY, |kink| kink * by);
+            SmoothInterval::new(lower, upper, false)
         };
         values.iter().zip(self.leverages()).map(span).collect()
     }

@@ -7,7 +7,7 @@ use pit_core::support::{Random, add_scaled, dot, norm};
 
 use super::vectors::{is_finite, magnitude};
 use crate::terms::prox::Piece;
-use crate::terms::{Problem, Rows};
+use crate::terms::{Problem, Product, Rows};
 
 /// Unknowns are moved in at least this many groups; a prime keeps clear of the strides of grids.
 /// Members of a group disturb each other, so there is one more for every `GROUP_COST` gradients to spare.
@@ -44,6 +44,8 @@ const WEAK: f64 = 0.3 * SHARE;
 const CLEAR: f64 = 1e-6;
 /// The rounding of a gradient in single precision, with room for its sums.
 const COARSEST: f64 = 1e-6;
+/// The summands of a row of a product may be this many times its diagonal one.
+const ROUNDED_PRODUCT: f64 = 100.0;
 const PROBES: usize = 3;
 /// So few probes can underrate a row's span by this factor, beside the root of its length.
 const UNDERRATED: f64 = 10.0;
@@ -59,6 +61,8 @@ pub(super) struct Differences<'a> {
     /// Samples of the gradient's rounding error, and what they add up to in each row.
     errors: Vec<Vec<f64>>,
     noise: Vec<f64>,
+    /// The term's own Hessian, which then serves all products.
+    hessian: Option<Product<'a>>,
     /// The multiple of its vector by which the last product moved the point.
     last_stride: Cell<f64>,
     /// The gradients that the measurement took.
@@ -117,6 +121,7 @@ impl<'a> Differences<'a> {
             spans: vec![0.0; n],
             errors: Vec::new(),
             noise: Vec::new(),
+            hessian: problem.hessian(point),
             last_stride: Cell::new(1.0),
             cost: 4 * PROBES + 1,
         };
@@ -175,6 +180,11 @@ impl<'a> Differences<'a> {
 
     /// The error of `dᵀHd`, where d is the vector of the last product.
     pub(super) fn error_of_energy(&self, direction: &[f64]) -> f64 {
+        if self.hessian.is_some() {
+            let energies =
+                self.diagonal.iter().zip(direction).map(|(entry, part)| entry * part * part);
+            return Rows::rounding_of_sum(direction.len(), ROUNDED_PRODUCT * energies.sum::<f64>());
+        }
         let stride = self.last_stride.get().abs();
         let shows = |at: usize| (stride * self.diagonal[at] * direction[at]).abs() > self.noise[at];
         let shown: Vec<f64> =
@@ -324,6 +334,9 @@ impl<'a> Differences<'a> {
 
     /// A row that is too large to feel the move is taken from the diagonal.
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
+        if let Some(hessian) = &self.hessian {
+            return hessian(vector, product);
+        }
         let measured = self.respond(vector);
         self.last_stride.set(measured.as_ref().map_or(0.0, |own| own.0));
         for (at, entry) in product.iter_mut().enumerate() {

@@ -1,6 +1,6 @@
 //! One coordinate's part of a separable term.
 
-use pit_core::internal::Span;
+use pit_core::SmoothInterval;
 
 /// One coordinate's term: `below · max(−x, 0) + above · max(x, 0)` on `[lower, upper]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,7 +72,7 @@ impl Piece {
     /// The arguments around `value` on which the proximal map is affine. At a kink it is the side on which
     /// the result moves.
     #[inline]
-    pub(crate) fn span(&self, value: f64) -> Span {
+    pub(crate) fn span(&self, value: f64) -> SmoothInterval {
         let Self { lower, upper, below, above } = *self;
         let (bottom, top) = self.unbounded_range();
         let (lower, upper, held) = if lower == upper {
@@ -90,7 +90,7 @@ impl Piece {
         } else {
             (-below, above, true)
         };
-        Span { lower, upper, held }
+        SmoothInterval::new(lower, upper, held)
     }
 
     /// The arguments that the proximal map takes to no bound.
