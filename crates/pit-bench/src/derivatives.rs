@@ -21,7 +21,7 @@ fn loss(dimension: usize) -> impl Smooth {
             point.iter().enumerate().map(|(at, &value)| 0.5 * apart(at, value).powi(2)).sum()
         },
         move |point, gradient| {
-            gradient.iter_mut().enumerate().for_each(|(at, own)| *own = apart(at, point[at]))
+            gradient.iter_mut().enumerate().for_each(|(at, slope)| *slope = apart(at, point[at]))
         },
     )
 }

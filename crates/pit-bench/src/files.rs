@@ -29,27 +29,32 @@ const CASES: [Case; 5] = [
         title: "all digits",
         columns: 50,
         marks: [",", "."],
-        cell: |own| format!("{:?}", own - 0.5),
+        cell: |uniform| format!("{:?}", uniform - 0.5),
     },
     Case {
         title: "two decimals",
         columns: 20,
         marks: [",", "."],
-        cell: |own| format!("{:.2}", 100.0 * own),
+        cell: |uniform| format!("{:.2}", 100.0 * uniform),
     },
     Case {
         title: "the same, with semicolons and decimal commas",
         columns: 20,
         marks: [";", ","],
-        cell: |own| format!("{:.2}", 100.0 * own),
+        cell: |uniform| format!("{:.2}", 100.0 * uniform),
     },
     Case {
         title: "pixels, 0 to 255",
         columns: 785,
         marks: [",", "."],
-        cell: |own| format!("{:.0}", 255.0 * own),
+        cell: |uniform| format!("{:.0}", 255.0 * uniform),
     },
-    Case { title: "six decimals", columns: 3, marks: [",", "."], cell: |own| format!("{own:.6}") },
+    Case {
+        title: "six decimals",
+        columns: 3,
+        marks: [",", "."],
+        cell: |uniform| format!("{uniform:.6}"),
+    },
 ];
 
 pub(crate) fn run(bench: &Bench) -> Result<String> {

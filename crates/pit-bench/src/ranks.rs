@@ -35,7 +35,7 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
             }
         }
         let [ranks, threads, default] =
-            [best[1], best[2], default.seconds].map(|own| times(best[0] / own));
+            [best[1], best[2], default.seconds].map(|taken| times(best[0] / taken));
         table.row(&[&(1 << power), &seconds(best[0]), &ranks, &threads, &default]);
     }
     Ok(table.to_string())

@@ -33,7 +33,7 @@ impl Coefficients<'_> {
     /// Such as "coefficients".
     pub(crate) fn title(&self) -> String {
         let (all, nonzeros) =
-            (self.values.len(), self.values.iter().filter(|own| **own != 0.0).count());
+            (self.values.len(), self.values.iter().filter(|value| **value != 0.0).count());
         match nonzeros {
             _ if all <= MOST_SHOWN => "coefficients".to_owned(),
             ..=MOST_SHOWN => format!("coefficients: the {nonzeros} of {all} that are not zero"),
@@ -43,8 +43,8 @@ impl Coefficients<'_> {
 
     /// For the terminal, where no name may move the cursor.
     pub(crate) fn text(&self) -> String {
-        let printable = |own: char| {
-            if own.is_control() { own.escape_debug().to_string() } else { own.to_string() }
+        let printable = |letter: char| {
+            if letter.is_control() { letter.escape_debug().to_string() } else { letter.to_string() }
         };
         let rows: Vec<(String, f64)> = self
             .shown()
@@ -60,7 +60,8 @@ impl Coefficients<'_> {
     }
 
     pub(crate) fn json(&self) -> Value {
-        let is_listed = |own: &(usize, &f64)| self.values.len() <= MOST_IN_FULL || *own.1 != 0.0;
+        let is_listed =
+            |entry: &(usize, &f64)| self.values.len() <= MOST_IN_FULL || *entry.1 != 0.0;
         let listed = self.values.iter().enumerate().filter(is_listed);
         let entry = |(at, value): (usize, &f64)| {
             let mut entry = json!({ "name": self.instance.name_of(at), "value": value });
@@ -98,8 +99,8 @@ fn as_text(name: &str) -> String {
     let is_formula =
         name.trim_start().starts_with(['=', '+', '-', '@']) || name.starts_with(['\t', '\r', '\n']);
     let is_plain_count = name.parse::<u32>().is_ok_and(|count| count.to_string() == name);
-    let is_figure = name.contains(|own: char| own.is_ascii_digit())
-        && !name.contains(|own: char| own.is_alphabetic() && !"eE".contains(own))
+    let is_figure = name.contains(|letter: char| letter.is_ascii_digit())
+        && !name.contains(|letter: char| letter.is_alphabetic() && !"eE".contains(letter))
         && !name.starts_with(char::is_alphabetic)
         && !name.contains(['=', '_']);
     let guard = if is_formula || (is_figure && !is_plain_count) { "'" } else { "" };

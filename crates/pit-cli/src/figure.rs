@@ -21,7 +21,8 @@ pub(crate) fn draw(
     let convergence = if minimizing {
         gradient("cycle or window").series("", Stroke::Marked, numbered(&solution.residuals))
     } else if solution.residuals.is_empty() {
-        let earlier = solution.earlier.iter().map(|own| (own.steps as f64, own.gradient_norm));
+        let earlier =
+            solution.earlier.iter().map(|iterate| (iterate.steps as f64, iterate.gradient_norm));
         let known = [(0.0, solution.initial_gradient_norm)].into_iter().chain(earlier);
         let label = if solution.earlier.is_empty() { "step (first and last only)" } else { "step" };
         let last = (solution.steps as f64, solution.gradient_norm);
@@ -59,7 +60,7 @@ pub(crate) fn draw_path(
     let pieces = instance.problem.proximable().and_then(|term| term.separable());
     let entry = |at: usize| {
         let is_penalised = pieces.is_some_and(|pieces| pieces.piece(at).has_kink());
-        Some((path.iter().position(|own| is_penalised && own.solution.point[at] != 0.0)?, at))
+        Some((path.iter().position(|fit| is_penalised && fit.solution.point[at] != 0.0)?, at))
     };
     let mut entries: Vec<(usize, usize)> =
         (0..instance.problem.dimension()).filter_map(entry).collect();
@@ -71,7 +72,7 @@ pub(crate) fn draw_path(
     };
     let mut coefficients = Panel::new(&title, "l1", "coefficient").log_x();
     let (named, others) = entries.split_at(entries.len().min(MOST_NAMED));
-    let curve = |at: usize| path.iter().map(move |own| (own.l1, own.solution.point[at]));
+    let curve = |at: usize| path.iter().map(move |fit| (fit.l1, fit.solution.point[at]));
     for &(_, at) in others.iter().take(MOST_CURVES - MOST_NAMED) {
         coefficients = coefficients.series("", Stroke::Faint, curve(at));
     }
@@ -81,7 +82,7 @@ pub(crate) fn draw_path(
     if let Some(errors) = errors {
         return svg(&[error_curve(errors), coefficients]);
     }
-    let objectives = path.iter().map(|own| (own.l1, own.solution.objective));
+    let objectives = path.iter().map(|fit| (fit.l1, fit.solution.objective));
     let objective = Panel::new("Objective", "l1", "objective").log_x();
     svg(&[objective.series("", Stroke::Marked, objectives), coefficients])
 }

@@ -142,9 +142,9 @@ impl World {
 /// The part of a command `line` in which it differs from the `other`, with the option that this belongs to.
 fn own_words(line: &str, other: &str) -> String {
     let [words, other] = [line, other].map(|line| line.split('\0').collect::<Vec<_>>());
-    let same = words.iter().zip(&other).take_while(|(own, other)| own == other).count();
+    let same = words.iter().zip(&other).take_while(|(word, other)| word == other).count();
     let ends = words[same..].iter().rev().zip(other[same..].iter().rev());
-    let end = words.len() - ends.take_while(|(own, other)| own == other).count();
+    let end = words.len() - ends.take_while(|(word, other)| word == other).count();
     let is_value = same > 0
         && words[same - 1].starts_with("--")
         && same < end

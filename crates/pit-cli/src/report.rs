@@ -37,11 +37,11 @@ pub(crate) fn report(
         print(&serde_json::to_string(&Object {
             summary: summary.after(earlier),
             read: readings.iter().map(account).collect(),
-            coefficients: coefficients.map_or(json!([]), |own| own.json()),
+            coefficients: coefficients.map_or(json!([]), |listed| listed.json()),
         })?)?;
     } else {
         let parts: Vec<String> =
-            [summary.text()].into_iter().chain(coefficients.map(|own| own.text())).collect();
+            [summary.text()].into_iter().chain(coefficients.map(|listed| listed.text())).collect();
         print(&parts.join("\n"))?;
     }
     notes.iter().for_each(|note| warn(&format!("note: {note}")));

@@ -59,7 +59,7 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
 
 fn check_text_file(option: &str, extension: &str, path: Option<&Path>) -> Result<()> {
     let Some(path) = path else { return Ok(()) };
-    let has_it = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+    let has_it = path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension));
     ensure!(has_it, "{}: the name for {option} must end in .{extension}", path.display());
     check_writable(path).with_context(|| format!("{}: cannot be written", path.display()))
 }
@@ -98,7 +98,7 @@ fn table(path: &[PathPoint]) -> Result<Matrix, pit_problems::Error> {
     let mut entries = Vec::new();
     for (row, PathPoint { l1, solution, .. }) in path.iter().enumerate() {
         let values = [l1].into_iter().chain(&solution.point).enumerate();
-        entries.extend(values.filter(|own| *own.1 != 0.0).map(|(at, &value)| (row, at, value)));
+        entries.extend(values.filter(|entry| *entry.1 != 0.0).map(|(at, &value)| (row, at, value)));
     }
     Matrix::from_entries(path.len(), 1 + path[0].solution.point.len(), entries)
 }

@@ -112,7 +112,7 @@ impl<'a> ControlExt<'a> for Control<'a> {
         describe(key.counts(&[self.checkpoint.is_some().into()]));
         // As many bits as a value holds exactly.
         let keys = ranks.all_gather(&[(key.digest() >> 11) as f64]);
-        keys.iter().position(|&own| own != keys[0])
+        keys.iter().position(|&key| key != keys[0])
     }
 
     fn emit(&self, event: &Event<'_>) {

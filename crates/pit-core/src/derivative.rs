@@ -139,7 +139,7 @@ impl<'a> Loss<'a> {
     }
 
     /// Declares the term of [`each`](Self::each) iterate a smooth function of the state and of the index. Otherwise
-    /// no shortcut may pass over an iterate.
+    /// no leap or collocation may pass over an iterate.
     #[must_use]
     pub fn smooth(self) -> Self {
         Self { is_smooth: true, ..self }

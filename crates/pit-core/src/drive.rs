@@ -3,26 +3,25 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use crate::collocation::Collocator;
 use crate::control::ControlExt;
 use crate::error::Error;
-use crate::leap::Leaper;
 use crate::mgrit::solve_window;
 use crate::observer::Event;
+use crate::plan::Plan;
+use crate::propagator::{follow, is_accurate};
 use crate::report::{Report, Route, Status};
-use crate::route::{Hindrance, Plan, ROUNDING};
+use crate::route::{ROUNDING, RejectionCause};
 use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
 use crate::settings::Algorithm;
-use crate::shortcut::{Shortcut, follow, is_accurate};
 
 /// Finishes `run` by its `plan`, or by the loop if that has met an `obstacle`. The `operators` are the
-/// fine stepper, and then the coarse ones. Also tells why a shortcut has left most steps to the loop, if it has.
+/// fine stepper, and then the coarse ones. Also tells why a propagator has left most steps to the loop, if it has.
 pub(crate) fn drive<'a>(
     mut run: Run<'a>,
     plan: &Plan,
     operators: &'a [Operator<'a>],
     obstacle: Option<&str>,
-) -> Result<(Report, Option<Hindrance>), Error> {
+) -> Result<(Report, Option<RejectionCause>), Error> {
     resume(&mut run, plan)?;
     if let Some(cause) = obstacle.filter(|_| run.progress.fallback != Fallback::Loop) {
         run.progress.fall_back(Fallback::Loop, cause);
@@ -31,25 +30,24 @@ pub(crate) fn drive<'a>(
         announce_shares(&run, plan);
     }
     let fine = run.fine.stepper;
-    let mut shortcut: Option<(Box<dyn Shortcut + '_>, _)> = match *plan {
-        Plan::Leap(prices) => Some((Box::new(Leaper::new(fine, prices)), prices)),
-        Plan::Collocation(prices) => {
-            Some((Box::new(Collocator::new(fine, prices, run.steps)), prices))
+    let mut propagator = match *plan {
+        Plan::Propagator(definition, cost_model) => {
+            Some(((definition.new)(fine, cost_model, run.steps), cost_model))
         }
         _ => None,
     };
     let status = loop {
         let has_given_up = run.progress.fallback == Fallback::Loop;
         // The loop might amplify the error of the pieces so far, and nothing would measure that.
-        if has_given_up && !run.properties().is_tame() {
+        if has_given_up && !run.properties().is_stable() {
             run.rewind();
         }
-        let has_shortcut = shortcut.is_some() || run.progress.has_moved();
-        let outcome = match (plan, &mut shortcut) {
-            _ if run.remaining() == 0 && has_shortcut && !is_accurate(&mut run) => Continue(()),
+        let has_propagator = propagator.is_some() || run.progress.has_moved();
+        let outcome = match (plan, &mut propagator) {
+            _ if run.remaining() == 0 && has_propagator && !is_accurate(&mut run) => Continue(()),
             _ if run.remaining() == 0 => arrive(&mut run)?,
-            (_, Some((shortcut, prices))) if !has_given_up => {
-                follow(&mut run, &mut **shortcut, *prices)?
+            (_, Some((propagator, cost_model))) if !has_given_up => {
+                follow(&mut run, &mut **propagator, *cost_model)?
             }
             (Plan::Mgrit(layout), _)
                 if !has_given_up && layout.next_window(run.remaining()) > 0 =>
@@ -73,13 +71,14 @@ pub(crate) fn drive<'a>(
     };
     run.control.save(run.own_journal.is_some());
     let progress = &run.progress;
-    let was_outdone = shortcut.is_some()
+    let was_outdone = propagator.is_some()
         && status == Status::Converged
         && progress.fallback != Fallback::Loop
-        && progress.trail.errors.moved < run.steps.div_ceil(2)
+        && progress.propagation.errors.moved < run.steps.div_ceil(2)
         && progress.work.fine > run.steps as u64 / 2;
-    let hindrance = was_outdone.then(|| progress.trail.pace.hindrance.unwrap_or_default());
-    Ok((report(run, plan, status), hindrance))
+    let rejection =
+        was_outdone.then(|| progress.propagation.controller.rejection.unwrap_or_default());
+    Ok((report(run, plan, status), rejection))
 }
 
 fn announce_shares(run: &Run<'_>, plan: &Plan) {
@@ -94,14 +93,14 @@ fn announce_shares(run: &Run<'_>, plan: &Plan) {
 /// At a stop: ends the run, or keeps the earlier iterate that was asked for. Every rank takes the steps
 /// from the stop to it alike.
 fn arrive(run: &mut Run<'_>) -> Result<Outcome, Error> {
-    let Some(wanted) = run.stops.get(run.progress.trail.earlier.len()) else {
+    let Some(wanted) = run.stops.get(run.progress.propagation.earlier.len()) else {
         return Ok(Break(Status::Converged));
     };
     let (steps, first) =
         (wanted.steps - run.progress.done, run.settings.first_step + run.progress.done);
     match run.detour(&Operator::silent(run.fine.stepper), (&run.progress.state, first), steps) {
         Ok(state) => {
-            run.progress.trail.earlier.push(state);
+            run.progress.propagation.earlier.push(state);
             run.progress.work.fine += steps as u64;
             Ok(Continue(()))
         }
@@ -112,15 +111,14 @@ fn arrive(run: &mut Run<'_>) -> Result<Outcome, Error> {
 
 fn report(mut run: Run<'_>, plan: &Plan, status: Status) -> Report {
     let (moved, has_given_up) =
-        (run.progress.trail.errors.moved, run.progress.fallback == Fallback::Loop);
+        (run.progress.propagation.errors.moved, run.progress.fallback == Fallback::Loop);
     let (route, coarsening) = match plan {
         Plan::Mgrit(layout) if run.settings.algorithm == Algorithm::Parareal => {
             (Route::Parareal, layout.factors.clone())
         }
         Plan::Mgrit(layout) => (Route::Mgrit, layout.factors.clone()),
-        Plan::Leap(_) if moved > 0 || status == Status::Interrupted => (Route::Leap, Vec::new()),
-        Plan::Collocation(_) if moved > 0 || status == Status::Interrupted => {
-            (Route::Collocation, Vec::new())
+        Plan::Propagator(definition, _) if moved > 0 || status == Status::Interrupted => {
+            (definition.route, Vec::new())
         }
         _ => (Route::Sequential, Vec::new()),
     };
@@ -138,7 +136,7 @@ fn report(mut run: Run<'_>, plan: &Plan, status: Status) -> Report {
 fn resume(run: &mut Run<'_>, plan: &Plan) -> Result<(), Error> {
     let fits = |saved: &Progress| {
         let next =
-            run.stops.get(saved.trail.earlier.len()).map_or(run.steps, |wanted| wanted.steps);
+            run.stops.get(saved.propagation.earlier.len()).map_or(run.steps, |wanted| wanted.steps);
         saved.state.len() == run.context.dimension && saved.done <= next
     };
     if let Some(saved) = run.page.read(|record| Progress::from_record(record).filter(fits))? {
@@ -147,7 +145,7 @@ fn resume(run: &mut Run<'_>, plan: &Plan) -> Result<(), Error> {
     if run.own_journal.is_some_and(|journal| journal.is_replanned) {
         // Only cycles can take over from cycles the error of a step that may amplify it.
         let stays_cycles = matches!(plan, Plan::Mgrit(_)) && !run.progress.has_moved();
-        if !run.properties().is_tame() && !stays_cycles {
+        if !run.properties().is_stable() && !stays_cycles {
             run.rewind();
         }
         run.progress.forget_plan();

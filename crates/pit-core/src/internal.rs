@@ -6,7 +6,6 @@ pub use crate::control::ControlExt;
 pub use crate::derivative::{AffineMap, Pieces, Replay};
 pub use crate::key::{add_settings, as_asked, is_saved};
 pub use crate::page::{Page, is_stopping};
+pub use crate::plan::{Advice, advise, asks_for_levels};
 pub use crate::ranks::{shared_state, unlike_step};
-pub use crate::route::{
-    Advice, DEEPER_FACTOR, advise, asks_for_levels, automatic_coarsening, first_relaxation,
-};
+pub use crate::route::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};

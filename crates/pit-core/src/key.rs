@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::checkpoint::{Checkpoint, Fingerprint, Identity};
 use crate::control::{Control, ControlExt};
-use crate::route::{self, Layout, Plan, first_relaxation};
+use crate::plan::{Plan, choose};
+use crate::route::{self, Layout, first_relaxation};
 use crate::settings::{Algorithm, Guess, Settings, Stop};
 use crate::stepper::Stepper;
 
@@ -31,7 +32,7 @@ impl Task<'_> {
                 Some(Plan::Mgrit(layout)) => {
                     key.counts(&[steps, layout.intervals]).counts(&layout.factors)
                 }
-                Some(Plan::Leap(_) | Plan::Collocation(_)) => key.counts(&[steps]),
+                Some(Plan::Propagator(..)) => key.counts(&[steps]),
                 None => key.text("any plan").counts(&[steps]),
             };
             if !at.is_empty() {
@@ -68,8 +69,10 @@ impl Task<'_> {
         let (saved, keys) =
             (checkpoint.saved_identity(control.communicator())?.plan, self.keys(settings));
         let is_saved =
-            |own: &Layout| checkpoint.key(&keys(Some(&Plan::Mgrit(own.clone())))) == saved;
-        route::all_windows(settings, self.steps, layout).find(is_saved).map(|own| (saved, own))
+            |layout: &Layout| checkpoint.key(&keys(Some(&Plan::Mgrit(layout.clone())))) == saved;
+        route::all_windows(settings, self.steps, layout)
+            .find(is_saved)
+            .map(|layout| (saved, layout))
     }
 }
 
@@ -96,7 +99,7 @@ pub fn is_saved(
     let Some(checkpoint) = control.checkpoint else { return false };
     let Some(saved) = checkpoint.saved_identity(control.communicator()) else { return false };
     let (task, settings) = (Task { start, steps, at }, settings());
-    match route::choose(fine, &settings, true, steps, start.len()) {
+    match choose(fine, &settings, true, steps, start.len()) {
         Ok(Plan::Mgrit(layout)) => task.saved_layout(control, &settings, &layout).is_some(),
         Ok(plan) => checkpoint.key(&task.key(&settings, &plan)) == saved.plan,
         Err(_) => false,

@@ -6,7 +6,7 @@ use ndarray::ArrayView2;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// This rank took more fine steps, or a shortcut covered them. It comes often, and from any thread.
+    /// This rank took more fine steps, or a leap or collocation covered them. It comes often, and from any thread.
     #[non_exhaustive]
     Advanced {
         /// How many.

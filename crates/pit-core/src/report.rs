@@ -143,7 +143,7 @@ impl Report {
         let stored = points.chunks_exact(start.len()).zip((*offset..=steps).step_by(spacing));
         let kept = self.earlier.iter().filter(|(done, _)| *done <= steps);
         let kept = kept.filter_map(|(done, state)| Some((state.as_slice()?, *done)));
-        let (from, done) = stored.chain(kept).max_by_key(|own| own.1).unwrap_or((start, 0));
+        let (from, done) = stored.chain(kept).max_by_key(|known| known.1).unwrap_or((start, 0));
         let mut state = from.to_vec();
         let batch = Batch::single(&mut state, first_step + done, steps - done);
         fine.advance(batch).map_err(Error::Step)?;

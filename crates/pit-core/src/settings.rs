@@ -11,7 +11,7 @@ const MOST_STEPS: usize = 1 << 40;
 
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
 
-/// By default a shortcut samples a run at most this often. A short run is sampled √N times, which is less than
+/// By default a leap or collocation samples a run at most this often. A short run is sampled √N times, which is less than
 /// a leap over it costs.
 const MOST_SAMPLES: usize = 1000;
 
@@ -30,7 +30,7 @@ pub enum Algorithm {
     /// only cycles read.
     #[default]
     Auto,
-    /// T steps for the price of about √T, for a step that is affine and autonomous.
+    /// T steps for the cost of about √T, for a step that is affine and autonomous.
     Leap,
     /// A polynomial through a few steps of each window, for a step that is smooth.
     Collocation,

@@ -11,8 +11,11 @@ use crate::drive::drive;
 use crate::error::{Error, StepError};
 use crate::key::{Task, add_settings, is_saved};
 use crate::page::Page;
+use crate::plan::{
+    Advice, Plan, advise, asks_for_levels, choose, is_declared, note_on_route, propagator_for,
+};
 use crate::report::{Report, Trajectory};
-use crate::route::{self, Advice, Plan};
+use crate::route;
 use crate::run::{Context, Operator, Progress, Run, Tape, Wanted};
 use crate::settings::{Algorithm, Form, Relaxation, Settings};
 use crate::stepper::Stepper;
@@ -142,7 +145,7 @@ impl<'a> Solver<'a> {
         let settings =
             &if tape.is_some() { route::with_short_intervals(settings, steps) } else { settings };
         let is_asked = asked.algorithm != Algorithm::Auto;
-        let mut plan = route::choose(fine, settings, is_asked, steps, start.len())?;
+        let mut plan = choose(fine, settings, is_asked, steps, start.len())?;
         let journal = self.journal(task, &asked, (settings, &mut plan))?;
         let (coarse, obstacle) = match self.coarse_levels(fine, &plan, start.len())? {
             Ok(coarse) => (coarse, None),
@@ -186,7 +189,7 @@ impl<'a> Solver<'a> {
         };
         let (mut report, left_to_loop) = drive(run, &plan, &operators, obstacle.as_deref())?;
         if self.is_users {
-            let note = route::note_on_route(self.fine, &asked, (&plan, reason), left_to_loop);
+            let note = note_on_route(self.fine, &asked, (&plan, reason), left_to_loop);
             report.notes.extend(note);
         }
         Ok(report)
@@ -216,8 +219,7 @@ impl<'a> Solver<'a> {
     fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
         self.settings.validate(steps)?;
         self.fine.properties().validate("the step")?;
-        let is_shortcut =
-            matches!(self.settings.algorithm, Algorithm::Leap | Algorithm::Collocation);
+        let is_propagator = propagator_for(self.settings.algorithm).is_some();
         let fault = if start.is_empty() {
             "the start is empty".to_owned()
         } else if let Some(at) = start.iter().position(|value| !value.is_finite()) {
@@ -226,7 +228,7 @@ impl<'a> Solver<'a> {
             format!("iterate {late} lies after the last one, {steps}")
         } else if self.coarse.transfer.is_some() && self.coarse.step.is_none() {
             "a transfer needs a coarse step of your own, which takes the smaller states".to_owned()
-        } else if is_shortcut && self.control.communicator().size() > 1 {
+        } else if is_propagator && self.control.communicator().size() > 1 {
             "leaps and collocation cannot use several ranks; use MGRIT, or one process".to_owned()
         } else {
             return Ok(());
@@ -259,7 +261,7 @@ impl<'a> Solver<'a> {
         let cycles = || settings.clone().algorithm(Algorithm::Mgrit);
         let need_for_cycles = if self.coarse.step.is_some() {
             Some("only cycles use a coarse step (leaving it out would help)")
-        } else if route::asks_for_levels(settings) {
+        } else if asks_for_levels(settings) {
             Some("a setting was given that only cycles read (leaving it out would help)")
         } else if self.control.communicator().size() > 1 {
             Some("only cycles use several ranks (one process would help)")
@@ -271,15 +273,18 @@ impl<'a> Solver<'a> {
         let is_bound = need_for_cycles.is_some();
         let advice = match need_for_cycles {
             Some(reason) => Advice::Unsuited(reason),
-            None if route::is_declared(self.fine) && !route::is_declared(fine) => Advice::Unsuited(
+            None if is_declared(self.fine) && !is_declared(fine) => Advice::Unsuited(
                 "the derivative needs every step, since the loss or the parameters belong to single steps \
                  (a loss that is declared smooth, and parameters that act on all steps, would help)",
             ),
-            None => route::advise(fine, settings, steps, start.len()),
+            None => advise(fine, settings, steps, start.len()),
         };
         let (algorithm, name, reason) = match advice {
-            Advice::Take(Algorithm::Leap, reason) => (Algorithm::Leap, "leaps", reason),
-            Advice::Take(algorithm, reason) => (algorithm, "collocation", reason),
+            Advice::Take(algorithm, reason) => (
+                algorithm,
+                propagator_for(algorithm).map_or("", |definition| definition.name),
+                reason,
+            ),
             Advice::Loop(reason) => (Algorithm::Sequential, "the loop", reason),
             Advice::Unsuited(reason) if !is_bound && fine.properties().serial => {
                 (Algorithm::Sequential, "the loop", reason)

@@ -128,8 +128,8 @@ pub struct Properties {
     pub smooth: bool,
     /// An autonomous step repeats itself after this many, counted from index 0. The default is 1.
     pub period: usize,
-    /// About the multiplications in one step, against which a shortcut weighs its own work. With the
-    /// default of 0 the step is taken to be dear, so that few calls count for more than time.
+    /// About the multiplications in one step, against which a leap or collocation weighs its own work. With the
+    /// default of 0 the step is taken to be expensive, so that few calls count for more than time.
     pub cost: f64,
     /// Calls of the step cannot run side by side, as under an interpreter's lock. Cycles on one process
     /// then have nothing to gain with, so [`Auto`](crate::Algorithm::Auto) takes the loop in their place.
@@ -177,7 +177,7 @@ impl Properties {
     }
 
     /// Whether anything is known that keeps an error from growing unseen.
-    pub(crate) fn is_tame(&self) -> bool {
+    pub(crate) fn is_stable(&self) -> bool {
         self.nonexpansive || self.dissipative || self.stable
     }
 }

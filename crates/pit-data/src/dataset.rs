@@ -163,7 +163,9 @@ impl DatasetExt for Dataset {
         let largest = weights.iter().copied().fold(0.0, f64::max);
         let fault = if weights.len() != rows {
             format!("there are {} weights for {rows} rows", weights.len())
-        } else if let Some(at) = weights.iter().position(|&own| !(own >= 0.0 && own.is_finite())) {
+        } else if let Some(at) =
+            weights.iter().position(|&weight| !(weight >= 0.0 && weight.is_finite()))
+        {
             format!(
                 "the weight of row {} is {}, but must be a finite number, 0 or more",
                 at + 1,

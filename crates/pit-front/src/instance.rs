@@ -244,7 +244,7 @@ impl Builder<'_> {
 fn obstacle_form(name: &str, penalty: Option<f64>) -> Result<(usize, ObstacleForm), Error> {
     let penalised = penalty.map_or_else(ObstacleForm::default, ObstacleForm::Penalty);
     let forms = [penalised, ObstacleForm::Indicator, ObstacleForm::MinimalSurface];
-    let fault = match OBSTACLE_FORMS.iter().position(|&own| own == name) {
+    let fault = match OBSTACLE_FORMS.iter().position(|&form| form == name) {
         Some(number) if number == 0 || penalty.is_none() => return Ok((number, forms[number])),
         Some(_) => "--penalty needs --form penalty".to_owned(),
         None => format!("--form is one of {}, not {name:?}", OBSTACLE_FORMS.join(", ")),

@@ -71,7 +71,7 @@ fn shown(job: &str, name: &str) -> Option<String> {
 
 /// Slurm counts in MiB, and zero means all.
 fn slurm_memory(variable: Source<'_>) -> Option<u64> {
-    let number = |name: &str| variable(name)?.parse::<u64>().ok().filter(|&own| own > 0);
+    let number = |name: &str| variable(name)?.parse::<u64>().ok().filter(|&amount| amount > 0);
     let for_each = |each, count| Some(number(each)?.saturating_mul(number(count)?));
     let granted = number("SLURM_MEM_PER_NODE")
         .or_else(|| for_each("SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE"))

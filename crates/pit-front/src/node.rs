@@ -77,7 +77,8 @@ impl Node {
         let core = core.and_then(|list| numbers(&list)).unwrap_or(vec![*first]);
         let granted = granted_processors(&variable).or_else(|| Some(processors_of("1")?.len()))?;
         let used = users(&self.all).len() + (self.processes - self.all.len()) * self.own.len();
-        (self.own.iter().all(|own| core.contains(own)) && granted > used).then(|| granted - used)
+        (self.own.iter().all(|processor| core.contains(processor)) && granted > used)
+            .then(|| granted - used)
     }
 }
 
@@ -116,7 +117,7 @@ fn processors_of(process: &str) -> Option<Vec<usize>> {
     Some(
         allowed
             .into_iter()
-            .filter(|own| online.as_ref().is_none_or(|all| all.contains(own)))
+            .filter(|processor| online.as_ref().is_none_or(|all| all.contains(processor)))
             .collect(),
     )
 }

@@ -208,7 +208,10 @@ impl Csr {
             return part(0, product);
         }
         let rows = (THREAD_PART / cost * product.len() as f64).ceil() as usize;
-        product.par_chunks_mut(rows).enumerate().for_each(|(number, own)| part(number * rows, own));
+        product
+            .par_chunks_mut(rows)
+            .enumerate()
+            .for_each(|(number, entries)| part(number * rows, entries));
     }
 
     /// The transpose.

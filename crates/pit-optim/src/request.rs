@@ -15,8 +15,8 @@ type Choices<T> = &'static [(&'static str, T)];
 /// `auto` is the default.
 const SOLVERS: Choices<Option<SolverKind>> = &[
     ("auto", None),
-    ("leap", Some(SolverKind::Shortcut(Algorithm::Leap))),
-    ("collocation", Some(SolverKind::Shortcut(Algorithm::Collocation))),
+    ("leap", Some(SolverKind::Propagator(Algorithm::Leap))),
+    ("collocation", Some(SolverKind::Propagator(Algorithm::Collocation))),
     ("mgrit", Some(SolverKind::AllAtOnce(Algorithm::Mgrit))),
     ("parareal", Some(SolverKind::AllAtOnce(Algorithm::Parareal))),
     ("sequential", Some(SolverKind::Sequential)),
@@ -73,9 +73,10 @@ impl Request {
             choices.iter().map(|(name, _)| vec![*name]).collect()
         }
         match option {
-            "method" => {
-                Method::all(Parameters::default()).iter().map(|own| own.names().to_vec()).collect()
-            }
+            "method" => Method::all(Parameters::default())
+                .iter()
+                .map(|method| method.names().to_vec())
+                .collect(),
             "solver" => names(SOLVERS),
             "relax" => names(RELAXATIONS),
             "cycle" => names(CYCLES),
@@ -99,7 +100,7 @@ impl Request {
         options.at.clone_from(&self.at);
         options.coarse = pick("coarse", &self.coarse, COARSE_STEPS)?;
         (options.strategy, options.settings.algorithm) = match solver {
-            SolverKind::AllAtOnce(algorithm) | SolverKind::Shortcut(algorithm) => {
+            SolverKind::AllAtOnce(algorithm) | SolverKind::Propagator(algorithm) => {
                 (Strategy::Windows, algorithm)
             }
             SolverKind::Sequential => (Strategy::Windows, Algorithm::Sequential),
@@ -138,7 +139,7 @@ impl Request {
         let fault = if !minimizing && matches!(solver, SolverKind::Cycle(_)) {
             "--solver restart finds a minimiser, not an iterate; use it with `pit minimize`"
                 .to_owned()
-        } else if matches!(solver, SolverKind::Shortcut(_))
+        } else if matches!(solver, SolverKind::Propagator(_))
             && (minimizing || self.names_levels(false))
         {
             "--solver leap and collocation are for `pit iterate`, and have no hierarchy, no --max-cycles \

@@ -29,7 +29,7 @@ impl<'a> Callbacks<'a> {
         }
         let outcome = Python::attach(|py| {
             py.check_signals()?;
-            let arrays = Vec::from_iter(inputs.iter().map(|own| PyArray1::from_slice(py, own)));
+            let arrays = Vec::from_iter(inputs.iter().map(|input| PyArray1::from_slice(py, input)));
             let returned = self.object.call_method1(py, method, (indices, arrays))?;
             for (output, array) in
                 outputs.iter_mut().zip(returned.extract::<Vec<PyReadonlyArray1<'_, f64>>>(py)?)

@@ -55,7 +55,7 @@ pub(crate) fn run<'py>(
     let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
     let loss: Option<Bound<'py, PyAny>> = keywords.get("loss")?;
     let other =
-        loss.as_ref().and_then(|own| Some(own.cast::<BuiltProblem>().ok()?.get().plain.clone()));
+        loss.as_ref().and_then(|loss| Some(loss.cast::<BuiltProblem>().ok()?.get().plain.clone()));
     let function = loss.filter(|_| other.is_none()).map(Bound::unbind);
     let workers = Workers { threads, detachable: ranks.is_none() && function.is_none() };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
@@ -79,8 +79,8 @@ pub(crate) fn run<'py>(
         let checkpoint = request.checkpoint(&instance.key);
         control.checkpoint = checkpoint.as_ref();
         let (start, unknowns) = (instance.start(start), instance.problem.dimension());
-        let function = function.map(|own| Callbacks::new(own, unknowns, &observer));
-        let loss = function.as_ref().map(|own| own as &dyn Smooth);
+        let function = function.map(|function| Callbacks::new(function, unknowns, &observer));
+        let loss = function.as_ref().map(|callbacks| callbacks as &dyn Smooth);
         let regression =
             request.cv.map(|_| definition.regression(1.0)).transpose().map_err(refusal)?;
         let folds = regression
@@ -89,10 +89,10 @@ pub(crate) fn run<'py>(
             .map(|(regression, count)| regression.folds(count, request.seed))
             .transpose()?;
         let (mut job, derivatives) = match steps
-            .zip(loss.or(other.as_ref().map(|own| own.problem.smooth())))
+            .zip(loss.or(other.as_ref().map(|instance| instance.problem.smooth())))
         {
             Some(wanted) => Job::differentiate(&instance, &start, wanted, options.clone(), control)
-                .map(|(job, own)| (job, Some(own)))?,
+                .map(|(job, derivatives)| (job, Some(derivatives)))?,
             None => (Job::run(&instance, &start, &goal, options.clone(), control)?, None),
         };
         if let Some((validation, budget)) = regression.as_ref().zip(folds.as_deref()).zip(budget) {
@@ -109,14 +109,14 @@ pub(crate) fn run<'py>(
     })?;
     let (summary, points, derivatives) = found.map_err(|error| from_solver(py, error))?;
     let points = points.into_iter().map(|point| point.into_pyarray(py)).collect();
-    let derivatives = derivatives.map(|own| {
+    let derivatives = derivatives.map(|found| {
         (
-            own.value,
-            own.by_l1,
-            own.by_l2,
-            own.by_step_size,
-            own.by_start.into_pyarray(py),
-            own.adjoint_steps,
+            found.value,
+            found.by_l1,
+            found.by_l2,
+            found.by_step_size,
+            found.by_start.into_pyarray(py),
+            found.adjoint_steps,
         )
     });
     Ok((serde_json::to_string(&summary).map_err(invalid)?, points, derivatives))

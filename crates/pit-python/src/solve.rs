@@ -109,7 +109,7 @@ pub(crate) fn solve<'py>(
         (found.run.status, found.run.notes) = (found.status, found.notes);
         let fields = fields(py, found.run, clock.elapsed().as_secs_f64())?;
         let [start, parameters] =
-            [found.by_start, found.by_parameters].map(|own| own.into_pyarray(py));
+            [found.by_start, found.by_parameters].map(|array| array.into_pyarray(py));
         fields.set_item("derivatives", (found.value, start, parameters, found.adjoint_steps))?;
         Ok(fields)
     })
@@ -145,7 +145,7 @@ fn compare_ranks(
     control: Control<'_>,
 ) -> Result<(), Error> {
     let Some(ranks) = control.ranks.filter(|ranks| ranks.size() > 1) else { return Ok(()) };
-    let is_given = |name| keywords.get::<Bound<'_, PyAny>>(name).is_ok_and(|own| own.is_some());
+    let is_given = |name| keywords.get::<Bound<'_, PyAny>>(name).is_ok_and(|value| value.is_some());
     let Properties { affine, smooth, .. } = fine.properties();
     let parts = [
         affine,

@@ -84,7 +84,7 @@ fn with_features(case: &Case, loss: Loss, n: usize) -> Result<Vec<Bound>> {
         let predictions = features.dot(weights) + intercept;
         predictions.iter().zip(&targets).map(|(&z, &y)| loss.at(delta, z, y)).collect()
     };
-    let intercept = root(|intercept| losses(&weights, intercept).iter().map(|own| own.1).sum());
+    let intercept = root(|intercept| losses(&weights, intercept).iter().map(|row| row.1).sum());
     let (values, slopes): (Vec<f64>, Vec<f64>) = losses(&weights, intercept).into_iter().unzip();
     let slopes = features.t().dot(&Array1::from(slopes)) / samples as f64;
     let (units, mut pieces) = (units(random, n), Pieces::default());
@@ -119,7 +119,7 @@ fn with_features(case: &Case, loss: Loss, n: usize) -> Result<Vec<Bound>> {
     let theirs = &found.point.slice(ndarray::s![..n]) / &units;
     let their_intercept = found.point[n] + offsets.dot(&theirs) - shift;
     let reached =
-        losses(&theirs, their_intercept).iter().map(|own| own.0).sum::<f64>() / samples as f64;
+        losses(&theirs, their_intercept).iter().map(|row| row.0).sum::<f64>() / samples as f64;
     // The intercept cannot be stored more exactly than this.
     let rounding = 8.0 * f64::EPSILON * (offsets.abs().dot(&theirs.abs()) + shift.abs() + 1e3);
     let near = |objective: f64| Bound {
@@ -129,7 +129,7 @@ fn with_features(case: &Case, loss: Loss, n: usize) -> Result<Vec<Bound>> {
     };
     let mut bounds = vec![near(reached + own(&theirs)), near(found.objective)];
     // Beyond δ Huber's loss is linear, so only the samples within it determine the weights.
-    let curved = losses(&weights, intercept).iter().filter(|own| own.1.abs() < 0.9 * delta).count();
+    let curved = losses(&weights, intercept).iter().filter(|row| row.1.abs() < 0.9 * delta).count();
     if distinct > 4 && !is_wide && (loss != Loss::Huber || curved > samples / 2) {
         bounds.extend((theirs - weights).iter().map(|error| Bound {
             left: error.abs(),

@@ -153,7 +153,7 @@ pub(super) fn grazing(case: &Case) -> Result<Vec<Bound>> {
     let peak = run(&smooth, &start, steps, &all)?
         .earlier
         .iter()
-        .map(|own| own.point[place])
+        .map(|iterate| iterate.point[place])
         .fold(0.0, f64::max);
     let mut upper = vec![f64::INFINITY; n];
     upper[place] = peak * (1.0 - 10_f64.powf(-2.0 - 4.0 * random.uniform()));

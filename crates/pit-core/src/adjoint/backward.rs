@@ -25,7 +25,7 @@ impl Backward<'_> {
     pub(super) fn properties_from(forward: Properties, is_smooth: bool) -> Properties {
         Properties {
             affine: true,
-            stable: forward.is_tame(),
+            stable: forward.is_stable(),
             spread: forward.spread,
             smooth: is_smooth,
             lanes: if is_smooth { forward.lanes } else { 1 },
@@ -39,7 +39,10 @@ impl Backward<'_> {
 
     fn rescale(&self, by_parameters: &mut [f64], change: fn(f64, f64) -> f64) {
         let scales = self.scales.iter().flatten();
-        by_parameters.iter_mut().zip(scales).for_each(|(own, &scale)| *own = change(*own, scale));
+        by_parameters
+            .iter_mut()
+            .zip(scales)
+            .for_each(|(value, &scale)| *value = change(*value, scale));
     }
 
     fn take(&self, first: usize, steps: usize, own: &mut [f64]) -> Result<(), StepError> {
@@ -50,7 +53,7 @@ impl Backward<'_> {
         if let Some(replay) = self.adjoint.replay().filter(|_| is_plain_loop) {
             return self.states.replay(replay, (latest, steps), costate, by_parameters);
         }
-        self.rescale(by_parameters, |own, scale| own / scale);
+        self.rescale(by_parameters, |value, scale| value / scale);
         let mut sum = 0.0;
         self.states.backward(latest, steps, &mut |at, state| {
             let index = self.states.origin + at;
@@ -62,7 +65,7 @@ impl Backward<'_> {
                 .map_or(0.0, |term| term(index, state, costate, by_parameters));
             Ok(())
         })?;
-        self.rescale(by_parameters, |own, scale| own * scale);
+        self.rescale(by_parameters, |value, scale| value * scale);
         last[0] += if self.scales.is_none() { sum } else { 0.0 };
         Ok(())
     }
@@ -80,7 +83,7 @@ impl Stepper for Backward<'_> {
             return self.step_each(&firsts.collect::<Vec<_>>(), batch.states);
         }
         let mut lanes = firsts.zip(batch.states.chunks_exact_mut(batch.dimension));
-        lanes.try_for_each(|(first, own)| self.take(first, batch.steps, own))
+        lanes.try_for_each(|(first, lane)| self.take(first, batch.steps, lane))
     }
 
     fn step_each(&self, indices: &[usize], all: &mut [f64]) -> Result<(), StepError> {
@@ -102,7 +105,7 @@ impl Stepper for Backward<'_> {
             if let Some(term) = &self.loss.each {
                 term(index, &states[lane * n..][..n], costate, rates);
             }
-            self.rescale(rates, |own, scale| own * scale);
+            self.rescale(rates, |value, scale| value * scale);
             add_scaled(&mut rest[..count], 1.0, rates);
         }
         Ok(())
@@ -133,11 +136,11 @@ impl Resolvent for Backward<'_> {
             self.states.fine.resolvent()?.factor(self.states.origin + step, &state, shift)?;
         Some(Box::new(move |all| {
             let mut costates: Vec<f64> =
-                all.chunks(size).flat_map(|own| &own[..n]).copied().collect();
+                all.chunks(size).flat_map(|lane| &lane[..n]).copied().collect();
             resolvent(&mut costates);
             all.chunks_mut(size)
                 .zip(costates.chunks(n))
-                .for_each(|(own, solved)| own[..n].copy_from_slice(solved));
+                .for_each(|(lane, solved)| lane[..n].copy_from_slice(solved));
         }))
     }
 }

@@ -1,4 +1,4 @@
-//! Which shortcuts a run may take if its derivatives are wanted.
+//! Which propagators a run may take if its derivatives are wanted.
 
 use crate::derivative::{Adjoint, Loss};
 use crate::error::StepError;
@@ -27,7 +27,7 @@ impl<'a> Eligible<'a> {
         (start, indices): (&[f64], std::ops::Range<usize>),
     ) -> Self {
         let mut properties = fine.properties();
-        let has_shortcut = properties.smooth || (properties.affine && properties.autonomous);
+        let has_propagator = properties.smooth || (properties.affine && properties.autonomous);
         // Parameters such as controls belong to single steps, although the step may be the same at their present values.
         let rates = |index: usize| {
             let (mut costate, mut rates) =
@@ -35,7 +35,7 @@ impl<'a> Eligible<'a> {
             adjoint.pull_back(index, start, &mut costate, &mut rates).map(|()| rates).ok()
         };
         let is_tested =
-            has_shortcut && parameters > 0 && indices.len() > 2 && adjoint.pieces().is_none();
+            has_propagator && parameters > 0 && indices.len() > 2 && adjoint.pieces().is_none();
         let middle = indices.start + indices.len() / 2;
         let samples = is_tested.then(|| {
             Some([
@@ -46,16 +46,16 @@ impl<'a> Eligible<'a> {
             ])
         });
         let (is_steady, is_gradual) = samples.flatten().map_or((true, true), |all| {
-            let size = all.iter().map(|own| norm(own)).fold(0.0, f64::max);
-            (all.iter().all(|own| *own == all[0]), distance(&all[0], &all[1]) <= JUMP * size)
+            let size = all.iter().map(|sample| norm(sample)).fold(0.0, f64::max);
+            (all.iter().all(|sample| *sample == all[0]), distance(&all[0], &all[1]) <= JUMP * size)
         });
 
         let may_sample =
             properties.period <= 1 && is_gradual && (loss.each.is_none() || loss.is_smooth);
         let may_leap = may_sample && is_steady && loss.each.is_none();
-        properties.smooth = may_sample && (properties.smooth || (has_shortcut && is_steady));
+        properties.smooth = may_sample && (properties.smooth || (has_propagator && is_steady));
         properties.autonomous &= may_leap;
-        properties.serial |= has_shortcut && !may_sample;
+        properties.serial |= has_propagator && !may_sample;
         let keeps_structure = may_leap && adjoint.pieces().is_some();
         properties.trusted &= keeps_structure;
         Self { fine, properties, keeps_structure }

@@ -12,7 +12,7 @@ use crate::derivative::{Adjoint, Loss};
 use crate::error::Error;
 use crate::report::{Report, Status};
 use crate::route::ROUNDING;
-use crate::run::{Tape, Way};
+use crate::run::{SegmentKind, Tape};
 use crate::settings::{Algorithm, Settings, Stop};
 use crate::solver::Solver;
 use crate::stepper::Stepper;
@@ -145,19 +145,23 @@ impl<'a> AdjointSolver<'a> {
         let solve = |settings: &Settings| {
             solver.solve_by(fine, settings, (start.to_vec(), steps), Some(tape))
         };
-        let switches = solver.fine.event_functions();
+        let events = solver.fine.event_functions();
         let is_tied = |run: &Report, tolerance: f64| {
-            let is_exact = tape.borrow().stretches.iter().all(|own| matches!(own.way, Way::Loop));
-            let switches = switches.filter(|_| run.status == Status::Converged && !is_exact);
-            let is_tied =
-                switches.is_some_and(|own| has_tie(own, &tape.borrow().stretches, run, tolerance));
+            let is_exact = tape
+                .borrow()
+                .stretches
+                .iter()
+                .all(|stretch| matches!(stretch.kind, SegmentKind::Loop));
+            let events = events.filter(|_| run.status == Status::Converged && !is_exact);
+            let is_tied = events
+                .is_some_and(|events| has_tie(events, &tape.borrow().stretches, run, tolerance));
             solver.control.communicator().any(is_tied)
         };
         let (first, tolerance) = (solve(&solver.settings)?, solver.settings.tolerance());
         if !is_tied(&first, tolerance) {
             return Ok(first);
         }
-        // Among many switches one may be near its kink by chance, which a finer run tells apart.
+        // Among many event functions one may be near its kink by chance, which a finer run tells apart.
         let finer = (FINER * tolerance).max(ROUNDING * steps as f64).min(tolerance);
         let mut run = solve(&solver.settings.clone().stop(Stop::Error(finer)))?;
         let mut spent = first.fine_steps;

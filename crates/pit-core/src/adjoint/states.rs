@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crate::collocation::move_along;
 use crate::derivative::Replay;
 use crate::error::StepError;
-use crate::run::{Stretch, Way};
+use crate::run::{SegmentKind, Stretch};
 use crate::stepper::{Batch, Stepper};
 use crate::support::Scratch;
 
@@ -68,7 +68,7 @@ impl<'a> States<'a> {
 
     /// The number of the stretch that step `at` lies in, and its length.
     fn around(&self, at: usize) -> (usize, usize) {
-        let number = self.stretches.partition_point(|own| own.first <= at) - 1;
+        let number = self.stretches.partition_point(|stretch| stretch.first <= at) - 1;
         let end = self.stretches.get(number + 1).map_or(self.end, |next| next.first);
         (number, end - self.stretches[number].first)
     }
@@ -79,11 +79,11 @@ impl<'a> States<'a> {
             state.copy_from_slice(kept);
             return Ok(());
         }
-        self.backward(at, 1, &mut |_, own| {
-            state.copy_from_slice(own);
+        self.backward(at, 1, &mut |_, found| {
+            state.copy_from_slice(found);
             Ok(())
         })?;
-        if matches!(self.stretches[0].way, Way::Cycles) {
+        if matches!(self.stretches[0].kind, SegmentKind::Cycles) {
             let singles = &mut self.cache().singles;
             if singles.len() >= FEWEST_SINGLES.max(2 * self.stretches.len()) {
                 singles.clear();
@@ -118,8 +118,8 @@ impl<'a> States<'a> {
     ) -> Result<(), StepError> {
         let n = self.dimension();
         self.shares(last, steps).try_for_each(|(number, length, share)| {
-            let Stretch { first, state: start, way } = &self.stretches[number];
-            if let Way::Window(displacements) = way {
+            let Stretch { first, state: start, kind } = &self.stretches[number];
+            if let SegmentKind::Window(displacements) = kind {
                 return share.rev().try_for_each(|at| {
                     let mut state = Scratch::copy_of(start);
                     move_along(&mut state, displacements, length, at);
@@ -162,16 +162,16 @@ impl<'a> States<'a> {
         count: usize,
         fill: impl FnOnce(&mut [f64]) -> Result<(), StepError>,
     ) -> Result<Arc<Vec<f64>>, StepError> {
-        if let Some((_, states)) = self.cache().whole.iter().find(|own| own.0 == wanted) {
+        if let Some((_, states)) = self.cache().whole.iter().find(|entry| entry.0 == wanted) {
             return Ok(states.clone());
         }
         // Each thread works on one, and only cycles have several threads.
-        let is_shared = matches!(self.stretches[0].way, Way::Cycles);
+        let is_shared = matches!(self.stretches[0].kind, SegmentKind::Cycles);
         let room = if is_shared { rayon::current_num_threads() + 1 } else { 1 };
         let oldest = Some(self.cache())
             .filter(|cache| cache.whole.len() >= room)
             .and_then(|mut cache| cache.whole.pop_front());
-        let mut states = oldest.and_then(|own| Arc::into_inner(own.1)).unwrap_or_default();
+        let mut states = oldest.and_then(|entry| Arc::into_inner(entry.1)).unwrap_or_default();
         states.reserve_exact((count * self.dimension()).saturating_sub(states.len()));
         states.resize(count * self.dimension(), 0.0);
         fill(&mut states)?;

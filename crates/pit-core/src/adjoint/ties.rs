@@ -6,20 +6,20 @@ use crate::kinks::EventFunctions;
 use crate::report::Report;
 use crate::run::Stretch;
 
-/// A tie counts if it lasts for one in this many of the steps, or is there at the end. A switch that only
+/// A tie counts if it lasts for one in this many of the steps, or is there at the end. An event function that only
 /// crosses its kink is near it for far fewer.
 const PARTS: usize = 16;
 
-/// Whether a switch stays within the `tolerance` of a kink, on the `stretches` of this `run`.
+/// Whether an event function stays within the `tolerance` of a kink, on the `stretches` of this `run`.
 pub(super) fn has_tie(
-    switches: &dyn EventFunctions,
+    events: &dyn EventFunctions,
     stretches: &[Stretch],
     run: &Report,
     tolerance: f64,
 ) -> bool {
     let distances = |state: &[f64]| {
-        let values = switches.values(state);
-        let spans = switches.intervals(&values).into_iter().zip(values);
+        let values = events.values(state);
+        let spans = events.intervals(&values).into_iter().zip(values);
         spans
             .map(|(span, value)| (value - span.lower).min(span.upper - value))
             .collect::<Vec<f64>>()
@@ -41,7 +41,7 @@ pub(super) fn has_tie(
         has_moved.resize(distances.len(), false);
         was_near.resize(distances.len(), false);
         for (at, distance) in distances.into_iter().enumerate() {
-            // A switch that has always been exactly on its kink is there for the loop too.
+            // An event function that has always been exactly on its kink is there for the loop too.
             has_moved[at] |= distance != 0.0;
             let is_near = has_moved[at] && distance <= error;
             if is_near && was_near[at] {

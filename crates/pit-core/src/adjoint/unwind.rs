@@ -12,7 +12,7 @@ use crate::leap::Transposed;
 use crate::ranks::unlike_step;
 use crate::report::{Report, Status};
 use crate::route::first_relaxation;
-use crate::run::{Halt, Stretch, Way};
+use crate::run::{Halt, SegmentKind, Stretch};
 use crate::settings::{Algorithm, Settings, Stop};
 use crate::solver::Solver;
 use crate::stepper::{Batch, Stepper};
@@ -50,8 +50,8 @@ impl Unwinding<'_> {
     /// Goes back over `stretches` that end after step `end`.
     pub(super) fn over(&mut self, stretches: &[Stretch], mut end: usize) -> Result<Status, Error> {
         let are_alike = |one: &Stretch, next: &Stretch| {
-            discriminant(&one.way) == discriminant(&next.way)
-                && !matches!(one.way, Way::Leap { .. })
+            discriminant(&one.kind) == discriminant(&next.kind)
+                && !matches!(one.kind, SegmentKind::Leap { .. })
         };
         for part in stretches.chunk_by(are_alike).rev() {
             let size = norm(&self.found.costate);
@@ -59,8 +59,8 @@ impl Unwinding<'_> {
             if !size.is_finite() {
                 return Ok(Status::Diverged);
             }
-            let status = match part[0].way {
-                Way::Leap { spread, is_rational } => {
+            let status = match part[0].kind {
+                SegmentKind::Leap { spread, is_rational } => {
                     match self.leap(&part[0], end, spread, is_rational) {
                         Ok(()) => Status::Converged,
                         Err(Halt::Interrupted) => Status::Interrupted,
@@ -118,7 +118,7 @@ impl Unwinding<'_> {
     /// Solves the adjoint iteration over all `states`.
     fn solve(&mut self, states: &States<'_>) -> Result<Status, Error> {
         let (settings, n) = (self.settings_for(states), states.dimension());
-        let is_smooth = matches!(states.stretches[0].way, Way::Window(_));
+        let is_smooth = matches!(states.stretches[0].kind, SegmentKind::Window(_));
         let is_exact = settings.algorithm == Algorithm::Sequential;
         let backward = Backward {
             states,
@@ -129,7 +129,7 @@ impl Unwinding<'_> {
         };
         // The polynomials are smooth only by themselves.
         let joints =
-            states.stretches.iter().filter(|_| is_smooth).map(|own| states.end - own.first);
+            states.stretches.iter().filter(|_| is_smooth).map(|stretch| states.end - stretch.first);
         let (joints, control): (Vec<usize>, _) = (joints.collect(), self.control);
         let solve = |step: &dyn Stepper, start: &[f64]| {
             let mut solver = Solver::new(step).settings(settings.clone()).at(&joints[..]);
@@ -165,7 +165,7 @@ impl Unwinding<'_> {
             })
         };
         let sum = Declared::smooth(add_term)
-            .with(|own| (own.nonexpansive, own.serial, own.spread) = (true, true, 1e-9));
+            .with(|facts| (facts.nonexpansive, facts.serial, facts.spread) = (true, true, 1e-9));
         let report = solve(&sum, &[0.0])?;
         self.found.value += report.state[0];
         Ok(self.take_notes(report))
@@ -190,9 +190,9 @@ impl Unwinding<'_> {
         let has_partners = run.algorithm != Algorithm::Auto
             || !self.fine.properties().serial
             || self.control.communicator().size() > 1;
-        match states.stretches[0].way {
-            Way::Window(_) => settings.algorithm(run.algorithm),
-            Way::Cycles if has_few_parameters && has_partners => {
+        match states.stretches[0].kind {
+            SegmentKind::Window(_) => settings.algorithm(run.algorithm),
+            SegmentKind::Cycles if has_few_parameters && has_partners => {
                 let algorithm =
                     if run.algorithm == Algorithm::Auto { Algorithm::Mgrit } else { run.algorithm };
                 (settings.cycle, settings.c_weight, settings.fallback) =

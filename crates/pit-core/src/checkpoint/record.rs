@@ -50,7 +50,7 @@ impl Field for &mut [f64] {
     }
 
     fn set(&mut self, values: &[f64]) {
-        self.iter_mut().zip(values).for_each(|(own, value)| *own = *value);
+        self.iter_mut().zip(values).for_each(|(slot, value)| *slot = *value);
     }
 }
 

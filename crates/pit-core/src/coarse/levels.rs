@@ -7,7 +7,7 @@ use crate::transfer::Transfer;
 
 type Step<'a> = Box<dyn Stepper + 'a>;
 type MakeStep<'a> = Box<dyn Fn(usize) -> Result<Step<'a>, StepError> + 'a>;
-type Way<'a> = Option<Box<dyn Transfer + 'a>>;
+type MaybeTransfer<'a> = Option<Box<dyn Transfer + 'a>>;
 
 /// What a user has given for the coarse levels.
 #[derive(Default)]
@@ -15,14 +15,14 @@ pub(crate) struct Makers<'a> {
     /// By the span. Absent for the Chebyshev step.
     pub(crate) step: Option<MakeStep<'a>>,
     /// By the span, and the length of the states above.
-    pub(crate) transfer: Option<Box<dyn Fn(usize, usize) -> Way<'a> + 'a>>,
+    pub(crate) transfer: Option<Box<dyn Fn(usize, usize) -> MaybeTransfer<'a> + 'a>>,
 }
 
 pub(crate) struct CoarseLevel<'a> {
     pub(crate) span: usize,
     pub(crate) dimension: usize,
     pub(crate) step: Step<'a>,
-    pub(crate) transfer: Way<'a>,
+    pub(crate) transfer: MaybeTransfer<'a>,
 }
 
 impl<'a> Makers<'a> {
@@ -36,7 +36,8 @@ impl<'a> Makers<'a> {
             makers.step = Some(Box::new(move |span| -> Result<Step<'b>, StepError> { make(span) }));
         }
         if let Some(make) = self.transfer {
-            makers.transfer = Some(Box::new(move |span, above| -> Way<'b> { make(span, above) }));
+            makers.transfer =
+                Some(Box::new(move |span, above| -> MaybeTransfer<'b> { make(span, above) }));
         }
         makers
     }
@@ -56,7 +57,7 @@ impl<'a> Makers<'a> {
         for factor in factors {
             span *= factor;
             let transfer = self.transfer.as_ref().and_then(|make| make(span, dimension));
-            let smaller = transfer.as_ref().map_or(dimension, |own| own.dimension());
+            let smaller = transfer.as_ref().map_or(dimension, |transfer| transfer.dimension());
             if !(1..=dimension).contains(&smaller) {
                 return Err(Error::Invalid(format!(
                     "the transfer for the span {span} leads from {dimension} values to {smaller}, but must lead \

@@ -7,14 +7,16 @@ use super::correct::{Corrector, Solver, shift};
 use super::crossing::first_crossing;
 use super::growth::{Growth, survival};
 use super::jacobian::{Differences, Jacobian};
-use super::length::{CAUTION, CHANGE, Setback, factor_for_error};
+use super::length::{CAUTION, CHANGE, Rejection, factor_for_error};
 use super::nodes::{NODES, Nodes};
 use super::noise::is_noise;
 use super::samples::Path;
 use super::window::{Solved, Window};
-use crate::route::{Correction, Hindrance, Prices, ROUNDING};
-use crate::run::{Halt, Memo, Way};
-use crate::shortcut::{Attempt, Failure, Landing, Meter, Origin, Shortcut, UNCERTAINTY};
+use crate::propagator::{
+    AcceptedStep, Attempt, CountingStepper, Failure, InitialValue, Propagator, UNCERTAINTY,
+};
+use crate::route::{Correction, CostModel, ROUNDING, RejectionCause};
+use crate::run::{Halt, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::norm;
 
@@ -50,13 +52,13 @@ pub(crate) struct Collocator<'a> {
     fine: &'a dyn Stepper,
     correction: Correction,
     shortest: usize,
-    /// The Jacobian at the place in the memo.
+    /// The Jacobian at the place in the warm start.
     jacobian: Option<Rc<Jacobian>>,
 }
 
-/// A window that has landed.
-struct Landed {
-    landing: Landing,
+/// A window that was accepted.
+struct AcceptedWindow {
+    accepted: AcceptedStep,
     /// The factor by which the length should change.
     factor: f64,
     record: Vec<f64>,
@@ -65,29 +67,34 @@ struct Landed {
 }
 
 /// The error that a window of so many `periods` may add to states of this `size`.
-fn allowed(origin: &Origin<'_>, size: f64, periods: usize) -> f64 {
-    let n = origin.state.len();
+fn allowed(initial: &InitialValue<'_>, size: f64, periods: usize) -> f64 {
+    let n = initial.state.len();
     let headroom = if n > NODES { HEADROOM.0 } else { HEADROOM.1 };
     // The error that is carried along is √n times larger, since its direction is unknown.
-    let times = origin.directions.map_or(1.0, |_| headroom.max(UNCERTAINTY * (n as f64).sqrt()));
-    origin.aim.allowed(size, periods, PIECES) / times
+    let times = initial.directions.map_or(1.0, |_| headroom.max(UNCERTAINTY * (n as f64).sqrt()));
+    initial.budget.allowed(size, periods, PIECES) / times
 }
 
 impl<'a> Collocator<'a> {
-    pub(crate) fn new(fine: &'a dyn Stepper, prices: Prices, steps: usize) -> Self {
-        let correction = prices.correction(fine, steps);
-        Self { fine, correction, shortest: prices.shortest_window(correction), jacobian: None }
+    pub(crate) fn new(fine: &'a dyn Stepper, cost_model: CostModel, steps: usize) -> Self {
+        let correction = cost_model.correction(fine, steps);
+        Self { fine, correction, shortest: cost_model.shortest_window(correction), jacobian: None }
     }
 
-    /// Measures the Jacobian at the `place` of a memo again, unless it is at hand.
-    fn recall(&mut self, meter: &mut Meter<'_>, place: &[f64], n: usize) -> Result<(), Halt> {
-        self.jacobian = self.jacobian.take().filter(|own| own.place == place);
+    /// Measures the Jacobian at the `place` of a warm start again, unless it is at hand.
+    fn recall(
+        &mut self,
+        stepper: &mut CountingStepper<'_>,
+        place: &[f64],
+        n: usize,
+    ) -> Result<(), Halt> {
+        self.jacobian = self.jacobian.take().filter(|jacobian| jacobian.place == place);
         if self.jacobian.is_none() && self.correction == Correction::Dense && place.len() == n + 1 {
             // The run that wrote the checkpoint has paid for this one.
-            let tally = meter.tally;
-            let there = Differences::at(meter, &place[1..], place[0] as usize)?;
-            self.jacobian = Some(Rc::new(Jacobian::measure(meter, &there)?));
-            meter.tally = tally;
+            let tally = stepper.tally;
+            let there = Differences::at(stepper, &place[1..], place[0] as usize)?;
+            self.jacobian = Some(Rc::new(Jacobian::measure(stepper, &there)?));
+            stepper.tally = tally;
         }
         Ok(())
     }
@@ -95,40 +102,42 @@ impl<'a> Collocator<'a> {
     /// A dense Jacobian that serves at this `state` and `index` for so many `periods`, if one is used.
     fn jacobian_at(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         (state, index): (&[f64], usize),
         (periods, horizon): (usize, usize),
     ) -> Result<Option<Rc<Jacobian>>, Halt> {
-        let is_here = |own: &Rc<Jacobian>| own.place[0] == index as f64 && own.place[1..] == *state;
+        let is_here = |jacobian: &Rc<Jacobian>| {
+            jacobian.place[0] == index as f64 && jacobian.place[1..] == *state
+        };
         if self.correction != Correction::Dense || self.jacobian.as_ref().is_some_and(is_here) {
             return Ok(self.jacobian.clone());
         }
-        let wary = if meter.facts.is_tame() { 0 } else { horizon / HORIZON_PARTS };
-        let here = Differences::at(meter, state, index)?;
+        let wary = if stepper.properties.is_stable() { 0 } else { horizon / HORIZON_PARTS };
+        let here = Differences::at(stepper, state, index)?;
         if let Some(known) = &self.jacobian
-            && known.change(meter, &here)? * (periods.max(wary) as f64) < STALE
+            && known.change(stepper, &here)? * (periods.max(wary) as f64) < STALE
         {
             return Ok(Some(known.clone()));
         }
-        Ok(Some(Rc::new(Jacobian::measure(meter, &here)?)))
+        Ok(Some(Rc::new(Jacobian::measure(stepper, &here)?)))
     }
 
     fn window(
         &self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
     ) -> Result<Option<Window<'_>>, Halt> {
         let (nodes, shift) = (Nodes::new(periods), shift(periods));
         let changes = nodes.times.map(|time| nodes.change(time));
-        meter.tally.cost += meter.prices.of_window_set_up(self.correction);
+        stepper.tally.cost += stepper.cost_model.of_window_set_up(self.correction);
         let mut factor = None;
-        if let Correction::Factored(price) = self.correction {
-            meter.tally.cost += meter.prices.of_time(price);
+        if let Correction::Factored(cost) = self.correction {
+            stepper.tally.cost += stepper.cost_model.of_time(cost);
             factor = self
                 .fine
                 .resolvent()
-                .and_then(|resolvent| resolvent.factor(origin.index, origin.state, shift));
+                .and_then(|resolvent| resolvent.factor(initial.index, initial.state, shift));
         }
         let corrector = match (&self.jacobian, factor) {
             (Some(jacobian), _) => Corrector::newton(&changes, jacobian),
@@ -136,12 +145,12 @@ impl<'a> Collocator<'a> {
                 Some(Corrector::blended(&changes, shift, Solver::Factor(factor)))
             }
             (None, None) => {
-                let differences = Differences::at(meter, origin.state, origin.index)?;
+                let differences = Differences::at(stepper, initial.state, initial.index)?;
                 Some(Corrector::blended(&changes, shift, Solver::Chebyshev(differences)))
             }
         };
-        let (index, is_kinked) = (origin.index, self.fine.event_functions().is_some());
-        let least_rate = origin.directions.map_or(0.0, |_| SLOWEST_HIDDEN);
+        let (index, is_kinked) = (initial.index, self.fine.event_functions().is_some());
+        let least_rate = initial.directions.map_or(0.0, |_| SLOWEST_HIDDEN);
         Ok(corrector.map(|corrector| Window {
             nodes,
             changes,
@@ -155,34 +164,34 @@ impl<'a> Collocator<'a> {
     /// Fails if the polynomial with these `moves` goes past a kink by more than the error `allowed`.
     fn check_kinks(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         nodes: &Nodes,
         [start, moves]: [&[f64]; 2],
         allowed: f64,
-    ) -> Result<(), Setback> {
-        let Some(switches) = self.fine.event_functions() else {
+    ) -> Result<(), Rejection> {
+        let Some(events) = self.fine.event_functions() else {
             return Ok(());
         };
-        meter.tally.cost += meter.prices.of_time(2.0 * NODES as f64);
+        stepper.tally.cost += stepper.cost_model.of_time(2.0 * NODES as f64);
         let slack = allowed / nodes.length() as f64;
-        first_crossing(switches, nodes, start, moves, slack)
-            .map_or(Ok(()), |time| Err(Setback::Kinked(time)))
+        first_crossing(events, nodes, start, moves, slack)
+            .map_or(Ok(()), |time| Err(Rejection::Kinked(time)))
     }
 
     /// The Jacobian at a window's `end`. Fails if a mode grows much faster there than the polynomial follows.
     fn last_jacobian(
         &self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         end: (&[f64], usize),
         periods: usize,
-    ) -> Result<Option<Rc<Jacobian>>, Setback> {
-        if origin.directions.is_none() {
+    ) -> Result<Option<Rc<Jacobian>>, Rejection> {
+        if initial.directions.is_none() {
             return Ok(self.jacobian.clone());
         }
-        match self.jacobian_at(meter, end, (periods, origin.horizon))? {
-            Some(own) if own.longest_window(origin.horizon) < periods / 2 => {
-                Err(Hindrance::Growth.into())
+        match self.jacobian_at(stepper, end, (periods, initial.horizon))? {
+            Some(own) if own.longest_window(initial.horizon) < periods / 2 => {
+                Err(RejectionCause::Growth.into())
             }
             jacobian => Ok(jacobian),
         }
@@ -191,42 +200,42 @@ impl<'a> Collocator<'a> {
     /// `before` is the record of the last window.
     fn trial(
         &self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
         before: &[f64],
-    ) -> Result<Landed, Setback> {
-        let window = self.window(meter, origin, periods)?.ok_or(Hindrance::Unsolved)?;
-        let (start, mut anderson) = (origin.state, Anderson::new());
+    ) -> Result<AcceptedWindow, Rejection> {
+        let window = self.window(stepper, initial, periods)?.ok_or(RejectionCause::Unsolved)?;
+        let (start, mut anderson) = (initial.state, Anderson::new());
         let mut moves = window.guess(start.len(), before);
-        let aim = |size| ITERATION * allowed(origin, size, periods);
-        let solved = window.solve(meter, start, &mut moves, &mut anderson, &aim)?;
-        let Solved { iterations, error: unconverged } = solved.ok_or(Hindrance::Unsolved)?;
+        let budget = |size| ITERATION * allowed(initial, size, periods);
+        let solved = window.solve(stepper, start, &mut moves, &mut anderson, &budget)?;
+        let Solved { iterations, error: unconverged } = solved.ok_or(RejectionCause::Unsolved)?;
         let mut state = window.end(start, &moves);
         let (allowed, size) =
-            (allowed(origin, norm(&state), periods), norm(&state).max(norm(start)));
-        self.check_kinks(meter, &window.nodes, [start, &moves], allowed)?;
+            (allowed(initial, norm(&state), periods), norm(&state).max(norm(start)));
+        self.check_kinks(stepper, &window.nodes, [start, &moves], allowed)?;
 
-        let misfit = window.polish(meter, start, &moves, &mut state)?;
+        let misfit = window.polish(stepper, start, &moves, &mut state)?;
         let limit = allowed.max(window.rounding(norm(&state))).max(f64::MIN_POSITIVE);
-        let error = misfit.error(survival(meter, self.jacobian.as_deref(), periods));
-        let mut factor = factor_for_error(error / limit, Hindrance::FastChange)?;
+        let error = misfit.error(survival(stepper, self.jacobian.as_deref(), periods));
+        let mut factor = factor_for_error(error / limit, RejectionCause::FastChange)?;
 
-        let end = (&state[..], origin.index_after(periods, meter.facts.period));
-        let jacobian = self.last_jacobian(meter, origin, end, periods)?;
+        let end = (&state[..], initial.index_after(periods, stepper.properties.period));
+        let jacobian = self.last_jacobian(stepper, initial, end, periods)?;
         let ends = self.jacobian.as_deref().zip(jacobian.as_deref()).map(<[_; 2]>::from);
         let path =
-            &Path { window: &window, origin, displacements: &moves, residuals: &misfit.residuals };
-        let findings = &path.sample(meter, ends, error)?;
-        factor_for_error(findings.error / limit, Hindrance::NarrowFeature)?;
+            &Path { window: &window, initial, displacements: &moves, residuals: &misfit.residuals };
+        let findings = &path.sample(stepper, ends, error)?;
+        factor_for_error(findings.error / limit, RejectionCause::NarrowFeature)?;
 
-        let rounding = |each| origin.aim.rounding(each, periods) * size;
+        let rounding = |each| initial.budget.rounding(each, periods) * size;
         let (mut error, mut tangents) =
             (error.max(findings.error).min(allowed) + rounding(ROUNDING), None);
-        if let Some(directions) = origin.directions {
-            let apart = (APART * aim(size).max(window.rounding(size))).max(f64::MIN_POSITIVE);
+        if let Some(directions) = initial.directions {
+            let apart = (APART * budget(size).max(window.rounding(size))).max(f64::MIN_POSITIVE);
             let growth = Growth { path, misfit: &misfit, findings, end, ends, limit };
-            let followed = growth.follow(meter, directions, apart, anderson)?;
+            let followed = growth.follow(stepper, directions, apart, anderson)?;
             // Only where errors are amplified can the smaller ones come to matter.
             let all = followed.error.max(findings.error) + unconverged;
             error = all.min(allowed + rounding(MOST_NOISE)) + rounding(AMPLIFIED_ROUNDING);
@@ -238,10 +247,11 @@ impl<'a> Collocator<'a> {
                 factor = (factor / CAUTION).min(CHANGE);
             }
         }
-        let (record, way) = (window.record(meter.facts.period, &moves), Way::Window(moves));
-        let landing = Landing { state, periods, way, error, excursion: None, tangents };
-        Ok(Landed {
-            landing,
+        let (record, kind) =
+            (window.record(stepper.properties.period, &moves), SegmentKind::Window(moves));
+        let accepted = AcceptedStep { state, periods, kind, error, excursion: None, tangents };
+        Ok(AcceptedWindow {
+            accepted,
             factor: factor.min(EASY_ITERATIONS / iterations as f64),
             record,
             jacobian,
@@ -249,7 +259,7 @@ impl<'a> Collocator<'a> {
     }
 }
 
-impl Shortcut for Collocator<'_> {
+impl Propagator for Collocator<'_> {
     fn shortest(&self) -> usize {
         self.shortest
     }
@@ -258,56 +268,60 @@ impl Shortcut for Collocator<'_> {
         2
     }
 
-    /// The memo holds the place of the Jacobian, and the record of the window before.
+    /// The warm start holds the place of the Jacobian, and the record of the window before.
     fn attempt(
         &mut self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
-        [place, before]: &mut Memo,
+        [place, before]: &mut WarmStart,
     ) -> Result<Attempt, Failure> {
-        let (shortest, period) = (self.shortest / meter.facts.period, meter.facts.period);
-        let failed = |cause, next, pause| Ok(Attempt { landing: Err(cause), next, pause });
-        if origin.is_first {
+        let (shortest, period) =
+            (self.shortest / stepper.properties.period, stepper.properties.period);
+        let failed = |cause, next, pause| Ok(Attempt { accepted: Err(cause), next, pause });
+        if initial.is_first {
             // The loop takes the transient at the start.
-            let lead_in = if origin.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 };
-            return failed(Hindrance::TooFewSteps, shortest, lead_in * self.shortest);
+            let lead_in = if initial.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 };
+            return failed(RejectionCause::TooFewSteps, shortest, lead_in * self.shortest);
         }
-        let follows_a_window = before.first() == Some(&(origin.index as f64));
-        if !follows_a_window && is_noise(meter, origin)? {
-            return failed(Hindrance::Noise, shortest, self.shortest);
+        let follows_a_window = before.first() == Some(&(initial.index as f64));
+        if !follows_a_window && is_noise(stepper, initial)? {
+            return failed(RejectionCause::Noise, shortest, self.shortest);
         }
-        self.recall(meter, place, origin.state.len())?;
+        self.recall(stepper, place, initial.state.len())?;
         self.jacobian =
-            self.jacobian_at(meter, (origin.state, origin.index), (periods, origin.horizon))?;
+            self.jacobian_at(stepper, (initial.state, initial.index), (periods, initial.horizon))?;
         let mut periods = periods;
         if let Some(jacobian) = &self.jacobian {
             place.clone_from(&jacobian.place);
-            periods = periods.min(jacobian.longest_window(origin.horizon));
+            periods = periods.min(jacobian.longest_window(initial.horizon));
         }
         let mut pause = 0;
         while periods >= shortest {
             let scaled = |factor: f64| (factor * periods as f64) as usize;
-            match self.trial(meter, origin, periods, before) {
-                Err(Setback::Halt(halt)) => return Err(halt.into()),
-                Err(Setback::Kinked(time)) if pause == 0 => {
+            match self.trial(stepper, initial, periods, before) {
+                Err(Rejection::Halt(halt)) => return Err(halt.into()),
+                Err(Rejection::Kinked(time)) if pause == 0 => {
                     // The loop takes the kink, and the transient that follows it.
                     (periods, pause) = (time - time / 64, self.shortest + time / 16 * period);
                 }
-                Err(Setback::Kinked(time)) => return failed(Hindrance::Kinks, time, 0),
-                Err(Setback::Failed(cause, factor)) => return failed(cause, scaled(factor), 0),
-                Ok(Landed { landing, factor, record, jacobian }) => {
+                Err(Rejection::Kinked(time)) => return failed(RejectionCause::Kinks, time, 0),
+                Err(Rejection::Failed(cause, factor)) => return failed(cause, scaled(factor), 0),
+                Ok(AcceptedWindow { accepted, factor, record, jacobian }) => {
                     *before = record;
-                    *place = jacobian.as_ref().map(|own| own.place.clone()).unwrap_or_default();
+                    *place = jacobian
+                        .as_ref()
+                        .map(|jacobian| jacobian.place.clone())
+                        .unwrap_or_default();
                     self.jacobian = jacobian;
                     let next = if pause == 0 { scaled(factor) } else { 2 * shortest };
-                    return Ok(Attempt { landing: Ok(landing), next, pause });
+                    return Ok(Attempt { accepted: Ok(accepted), next, pause });
                 }
             }
         }
         match pause {
-            0 => failed(Hindrance::Growth, shortest, 0),
-            _ => failed(Hindrance::Kinks, shortest, pause + periods * period),
+            0 => failed(RejectionCause::Growth, shortest, 0),
+            _ => failed(RejectionCause::Kinks, shortest, pause + periods * period),
         }
     }
 }

@@ -7,9 +7,9 @@ use faer::{Mat, MatRef, c64};
 use super::hessenberg::Hessenberg;
 use super::jacobian::{Differences, Jacobian};
 use super::nodes::{NODES, Weights, add_combined};
+use crate::propagator::CountingStepper;
 use crate::resolvent::Solve;
 use crate::run::Halt;
-use crate::shortcut::Meter;
 use crate::support::add_scaled;
 
 /// The least modulus of D⁻¹'s eigenvalues, over the window's length.
@@ -69,22 +69,22 @@ impl<'a> Corrector<'a> {
 
     pub(super) fn correct(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         residuals: &[f64],
     ) -> Result<Vec<f64>, Halt> {
         let (n, mut correction) = (residuals.len() / NODES, vec![0.0; residuals.len()]);
         match self {
             Self::Blended { solver, shift, sums } => {
-                let mut page = meter.page("correction", &[residuals, &[*shift]]);
-                if page.restore(&mut [&mut correction, &mut meter.tally]) {
+                let mut page = stepper.page("correction", &[residuals, &[*shift]]);
+                if page.restore(&mut [&mut correction, &mut stepper.tally]) {
                     return Ok(correction);
                 }
                 add_combined(&mut correction, 1.0, sums, residuals);
                 add_scaled(&mut correction, -shift, residuals);
-                solver.solve(meter, *shift, &mut correction)?;
+                solver.solve(stepper, *shift, &mut correction)?;
                 add_scaled(&mut correction, *shift, residuals);
-                solver.solve(meter, *shift, &mut correction)?;
-                page.finish(&mut [&mut correction, &mut meter.tally]);
+                solver.solve(stepper, *shift, &mut correction)?;
+                page.finish(&mut [&mut correction, &mut stepper.tally]);
             }
             Self::Newton { jacobian, shifts, left, right } => {
                 let residuals = MatRef::from_column_major_slice(residuals, n, NODES);
@@ -102,7 +102,7 @@ impl<'a> Corrector<'a> {
                 for (node, own) in correction.chunks_exact_mut(n).enumerate() {
                     own.copy_from_slice(solved.col_as_slice(node));
                 }
-                meter.tally.solves += NODES;
+                stepper.tally.solves += NODES;
             }
         }
         Ok(correction)
@@ -112,26 +112,26 @@ impl<'a> Corrector<'a> {
 impl Solver<'_> {
     fn solve(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         shift: f64,
         mut vectors: &mut [f64],
     ) -> Result<(), Halt> {
-        meter.tally.solves += NODES;
+        stepper.tally.solves += NODES;
         let differences = match self {
             Self::Factor(resolvent) => {
                 resolvent(vectors);
-                return meter.poll();
+                return stepper.poll();
             }
             Self::Chebyshev(differences) => differences,
         };
         // The eigenvalues lie within `radius` of `centre`.
-        let radius = 0.5 * shift * meter.facts.spread;
+        let radius = 0.5 * shift * stepper.properties.spread;
         let (centre, mut residual) = (1.0 + radius, vectors.to_vec());
         let mut step: Vec<f64> = residual.iter().map(|value| value / centre).collect();
         vectors.copy_from_slice(&step);
         let (mut ratio, mut left) =
             (radius / centre, (ITERATIONS * (centre + radius).sqrt()) as usize);
-        let mut page = meter.page("Chebyshev's iteration", &[&residual, &[shift]]);
+        let mut page = stepper.page("Chebyshev's iteration", &[&residual, &[shift]]);
         while left > 0 {
             page.track(&mut [
                 &mut vectors,
@@ -139,10 +139,10 @@ impl Solver<'_> {
                 &mut step,
                 &mut ratio,
                 &mut left,
-                &mut meter.tally,
+                &mut stepper.tally,
             ]);
-            let products = differences.times(meter, &step)?;
-            meter.tally.cost += meter.prices.of_nodes();
+            let products = differences.times(stepper, &step)?;
+            stepper.tally.cost += stepper.cost_model.of_nodes();
             let next = 1.0 / (2.0 * centre / radius - ratio);
             for (at, value) in vectors.iter_mut().enumerate() {
                 residual[at] -= step[at] - shift * products[at];

@@ -9,19 +9,19 @@ const LEBESGUE: f64 = 8.0;
 /// Pieces of a window. On each, a polynomial of this degree is nearly a parabola.
 const SAMPLES: usize = 128;
 
-/// A time just before the first at which a switch is more than `slack` past a kink, if there is one.
+/// A time just before the first at which an event function is more than `slack` past a kink, if there is one.
 pub(super) fn first_crossing(
-    switches: &dyn EventFunctions,
+    events: &dyn EventFunctions,
     nodes: &Nodes,
     start: &[f64],
     displacements: &[f64],
     slack: f64,
 ) -> Option<usize> {
-    let first = switches.values(start);
+    let first = events.values(start);
     let at_node = |displacement: &[f64]| {
         let mut state = start.to_vec();
         add_scaled(&mut state, 1.0, displacement);
-        switches.values(&state)
+        events.values(&state)
     };
     let later: Vec<Vec<f64>> = displacements.chunks_exact(start.len()).map(at_node).collect();
     let spacing = (nodes.length() - 1) as f64 / SAMPLES as f64;
@@ -41,6 +41,6 @@ pub(super) fn first_crossing(
             !(lower <= from.min(to) - sag && from.max(to) + sag <= upper)
         })
     };
-    let sample = switches.intervals(&first).into_iter().enumerate().filter_map(crossing).min()?;
+    let sample = events.intervals(&first).into_iter().enumerate().filter_map(crossing).min()?;
     Some((sample as f64 * spacing) as usize)
 }

@@ -2,12 +2,12 @@
 
 use super::anderson::Anderson;
 use super::jacobian::{Ends, Jacobian, RESOLVED};
-use super::length::{Setback, factor_for_error, factor_of_order};
+use super::length::{Rejection, factor_for_error, factor_of_order};
 use super::samples::{Findings, Path};
 use super::tangent;
 use super::window::{DAMPED, Misfit};
-use crate::route::Hindrance;
-use crate::shortcut::Meter;
+use crate::propagator::CountingStepper;
+use crate::route::RejectionCause;
 use crate::support::add_scaled;
 
 /// The Jacobian strays from a line by the square of a window's length, and growth adds up over the length.
@@ -31,7 +31,7 @@ pub(super) struct Growth<'a> {
     pub(super) limit: f64,
 }
 
-/// What has become of the origin's directions.
+/// What has become of the start's directions.
 pub(super) struct Followed {
     pub(super) tangents: Vec<f64>,
     /// The window's error, with what it may have grown by.
@@ -41,25 +41,30 @@ pub(super) struct Followed {
 }
 
 /// The most that so many `periods` of the true step leave of a mode which is too fast for the polynomial.
-pub(super) fn survival(meter: &Meter<'_>, jacobian: Option<&Jacobian>, periods: usize) -> f64 {
-    let flipping = (meter.facts.spread - 1.0).max(0.0).powf(periods as f64);
+pub(super) fn survival(
+    stepper: &CountingStepper<'_>,
+    jacobian: Option<&Jacobian>,
+    periods: usize,
+) -> f64 {
+    let flipping = (stepper.properties.spread - 1.0).max(0.0).powf(periods as f64);
     // A difference that reaches across a kink understates how a mode flips.
-    let has_kinks = meter.fine.event_functions().is_some();
+    let has_kinks = stepper.fine.event_functions().is_some();
     let least = if has_kinks { flipping } else { 0.0 };
-    let measured = jacobian.and_then(|own| own.survival(periods)).map(|share| share.max(least));
-    if meter.facts.dissipative { 0.0 } else { measured.unwrap_or(flipping).min(1.0) }
+    let measured =
+        jacobian.and_then(|jacobian| jacobian.survival(periods)).map(|share| share.max(least));
+    if stepper.properties.dissipative { 0.0 } else { measured.unwrap_or(flipping).min(1.0) }
 }
 
 impl Growth<'_> {
     /// How far the Jacobian may stray from the line between its ends, and the factors of e by which that may
     /// make a mode grow.
-    fn allowed_bend(&self, meter: &mut Meter<'_>) -> Result<(f64, f64), Setback> {
+    fn allowed_bend(&self, stepper: &mut CountingStepper<'_>) -> Result<(f64, f64), Rejection> {
         let (Findings { bend, most_bent, .. }, periods) =
             (*self.findings, self.path.window.nodes.length());
         let Some(ends) = self.ends.filter(|_| bend > NOTABLE_BEND) else {
             return Ok((RESOLVED, bend));
         };
-        if !self.path.is_harmless(meter, ends, most_bent)? {
+        if !self.path.is_harmless(stepper, ends, most_bent)? {
             return Ok((RESOLVED, bend));
         }
         // That test does not see modes which turn or flip. They may make up for their decay.
@@ -70,32 +75,36 @@ impl Growth<'_> {
     /// Carries the `directions` along, by trajectories that start so far `apart`.
     pub(super) fn follow(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         directions: &[f64],
         apart: f64,
         mut anderson: Anderson,
-    ) -> Result<Followed, Setback> {
+    ) -> Result<Followed, Rejection> {
         let Self { path, misfit, findings, end, ends, limit } = *self;
         let (n, periods) = (end.0.len(), path.window.nodes.length());
-        let (allowed_bend, unseen) = self.allowed_bend(meter)?;
-        let straight =
-            factor_of_order(BEND_ORDER, findings.bend / allowed_bend, Hindrance::NarrowFeature)?;
-        let lost = tangent::unresolved(meter, path, (end, ends), [directions, &misfit.vector])?;
-        let lost = lost.ok_or(Hindrance::Growth)?;
+        let (allowed_bend, unseen) = self.allowed_bend(stepper)?;
+        let straight = factor_of_order(
+            BEND_ORDER,
+            findings.bend / allowed_bend,
+            RejectionCause::NarrowFeature,
+        )?;
+        let lost = tangent::unresolved(stepper, path, (end, ends), [directions, &misfit.vector])?;
+        let lost = lost.ok_or(RejectionCause::Growth)?;
 
         // The misfit has gone through the Jacobian at the start, and may grow by half of what that misses.
         let missed = ends.map_or(0.0, |[first, last]| last.growth(periods) - first.growth(periods));
         let growth = (0.5 * (missed.max(0.0) + unseen)).exp();
-        let [first, last] = [0, 1].map(|end| survival(meter, ends.map(|ends| ends[end]), periods));
+        let [first, last] =
+            [0, 1].map(|end| survival(stepper, ends.map(|ends| ends[end]), periods));
         let error = growth * misfit.error(first.max(last)) + DAMPED * lost.misfit;
-        let accurate = factor_for_error(error / limit, Hindrance::FastChange)?;
+        let accurate = factor_for_error(error / limit, RejectionCause::FastChange)?;
 
         let mut tangents = lost.directions;
         for (sum, unit) in tangents.chunks_exact_mut(n).zip(directions.chunks_exact(n)) {
             anderson = anderson.restarted();
             let tangent =
-                tangent::along(meter, path, (ends, findings.bend), (unit, apart), &mut anderson)?;
-            add_scaled(sum, 1.0, &tangent.ok_or(Hindrance::Unsolved)?);
+                tangent::along(stepper, path, (ends, findings.bend), (unit, apart), &mut anderson)?;
+            add_scaled(sum, 1.0, &tangent.ok_or(RejectionCause::Unsolved)?);
         }
         Ok(Followed { tangents, error, factor: accurate.min(straight) })
     }

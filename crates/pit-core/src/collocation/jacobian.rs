@@ -3,8 +3,8 @@
 use faer::{Mat, MatRef, c64};
 
 use super::hessenberg::Hessenberg;
+use crate::propagator::CountingStepper;
 use crate::run::Halt;
-use crate::shortcut::Meter;
 use crate::support::{Random, distance, norm};
 
 /// A difference of this share of a value balances rounding and curvature.
@@ -24,9 +24,13 @@ pub(super) struct Differences {
 }
 
 impl Differences {
-    pub(super) fn at(meter: &mut Meter<'_>, state: &[f64], index: usize) -> Result<Self, Halt> {
+    pub(super) fn at(
+        stepper: &mut CountingStepper<'_>,
+        state: &[f64],
+        index: usize,
+    ) -> Result<Self, Halt> {
         let mut stepped = state.to_vec();
-        meter.step(index, &mut stepped)?;
+        stepper.step(index, &mut stepped)?;
         let scale = norm(state).max(norm(&stepped)) / (state.len() as f64).sqrt();
         let scale = if scale.is_normal() { scale } else { 1.0 };
         Ok(Self { state: state.to_vec(), index, stepped, scale })
@@ -52,7 +56,11 @@ impl Differences {
     }
 
     /// J times each of the `vectors`, as one batch.
-    pub(super) fn times(&self, meter: &mut Meter<'_>, vectors: &[f64]) -> Result<Vec<f64>, Halt> {
+    pub(super) fn times(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        vectors: &[f64],
+    ) -> Result<Vec<f64>, Halt> {
         let n = self.state.len();
         let length = |vector: &[f64]| {
             let shares = vector.iter().zip(&self.state);
@@ -65,7 +73,7 @@ impl Differences {
             moved.iter_mut().zip(&self.state).for_each(|(to, from)| *to = from + length * *to);
         }
         let mut products = states.clone();
-        meter.step(self.index, &mut products)?;
+        stepper.step(self.index, &mut products)?;
         let pairs = products.chunks_exact_mut(n).zip(states.chunks_exact(n));
         for ((product, moved), length) in pairs.zip(&lengths) {
             for (at, value) in product.iter_mut().enumerate() {
@@ -89,26 +97,33 @@ pub(super) struct Jacobian {
 }
 
 impl Jacobian {
-    pub(super) fn measure(meter: &mut Meter<'_>, at: &Differences) -> Result<Self, Halt> {
+    pub(super) fn measure(
+        stepper: &mut CountingStepper<'_>,
+        at: &Differences,
+    ) -> Result<Self, Halt> {
         let n = at.state.len();
         let identity: Vec<f64> = (0..n * n).map(|at| f64::from(at / n == at % n)).collect();
-        let columns = at.times(meter, &identity)?;
+        let columns = at.times(stepper, &identity)?;
         let matrix = Mat::from_fn(n, n, |row, column| columns[column * n + row]);
-        let eigenvalues = if meter.facts.dissipative {
+        let eigenvalues = if stepper.properties.dissipative {
             Vec::new()
         } else {
             let found = norm(&columns).is_finite().then(|| matrix.eigenvalues().ok());
             found.flatten().unwrap_or_else(|| vec![c64::new(f64::INFINITY, 0.0)])
         };
-        meter.tally.cost += meter.prices.of_reduction();
+        stepper.tally.cost += stepper.cost_model.of_reduction();
         let place = [&[at.index as f64], &at.state[..]].concat();
         Ok(Self { place, reduced: Hessenberg::of(&matrix), matrix, eigenvalues })
     }
 
     /// About the norm of what J has changed by, `at` another state.
-    pub(super) fn change(&self, meter: &mut Meter<'_>, at: &Differences) -> Result<f64, Halt> {
+    pub(super) fn change(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        at: &Differences,
+    ) -> Result<f64, Halt> {
         let probe = Random::new(1, at.index as u64).probe(at.state.len());
-        Ok(distance(&at.times(meter, &probe)?, &self.times(&probe)))
+        Ok(distance(&at.times(stepper, &probe)?, &self.times(&probe)))
     }
 
     /// J times each of the `vectors`.
@@ -121,9 +136,13 @@ impl Jacobian {
 
     /// The most that so many `periods` leave of a mode which the polynomial does not follow, if known.
     pub(super) fn survival(&self, periods: usize) -> Option<f64> {
-        let fast =
-            self.eigenvalues.iter().filter(|own| own.norm() * periods as f64 > 2.0 * RESOLVED);
-        let left = fast.map(|own| (own + 1.0).norm().powf(periods as f64)).fold(0.0, f64::max);
+        let fast = self
+            .eigenvalues
+            .iter()
+            .filter(|eigenvalue| eigenvalue.norm() * periods as f64 > 2.0 * RESOLVED);
+        let left = fast
+            .map(|eigenvalue| (eigenvalue + 1.0).norm().powf(periods as f64))
+            .fold(0.0, f64::max);
         (!self.eigenvalues.is_empty()).then_some(left)
     }
 
@@ -131,7 +150,7 @@ impl Jacobian {
     pub(super) fn growth(&self, periods: usize) -> f64 {
         self.eigenvalues
             .iter()
-            .map(|own| (own + 1.0).norm().ln() * periods as f64)
+            .map(|eigenvalue| (eigenvalue + 1.0).norm().ln() * periods as f64)
             .fold(0.0, f64::max)
     }
 
@@ -141,14 +160,18 @@ impl Jacobian {
         let turning = self
             .eigenvalues
             .iter()
-            .filter(|own| (*own + 1.0).arg().abs() * periods as f64 > RESOLVED);
-        turning.map(|own| -(own + 1.0).norm().ln() * periods as f64).fold(f64::INFINITY, f64::min)
+            .filter(|eigenvalue| (*eigenvalue + 1.0).arg().abs() * periods as f64 > RESOLVED);
+        turning
+            .map(|eigenvalue| -(eigenvalue + 1.0).norm().ln() * periods as f64)
+            .fold(f64::INFINITY, f64::min)
     }
 
     /// The longest window that follows every mode which would grow within the `horizon`.
     pub(super) fn longest_window(&self, horizon: usize) -> usize {
-        let growing =
-            self.eigenvalues.iter().filter(|own| (*own + 1.0).norm().ln() * horizon as f64 > 1.0);
-        (RESOLVED / growing.map(|own| own.norm()).fold(0.0, f64::max)) as usize
+        let growing = self
+            .eigenvalues
+            .iter()
+            .filter(|eigenvalue| (*eigenvalue + 1.0).norm().ln() * horizon as f64 > 1.0);
+        (RESOLVED / growing.map(|eigenvalue| eigenvalue.norm()).fold(0.0, f64::max)) as usize
     }
 }

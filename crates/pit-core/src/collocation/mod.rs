@@ -5,6 +5,7 @@ mod anderson;
 mod collocator;
 mod correct;
 mod crossing;
+mod definition;
 mod growth;
 mod hessenberg;
 mod jacobian;
@@ -16,5 +17,5 @@ mod samples;
 mod tangent;
 mod window;
 
-pub(crate) use collocator::Collocator;
+pub(crate) use definition::COLLOCATION;
 pub(crate) use nodes::move_along;

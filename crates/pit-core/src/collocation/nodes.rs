@@ -59,9 +59,11 @@ impl Nodes {
     /// at the nodes.
     pub(super) fn residual(&self, time: usize) -> Weights {
         let midpoints = self.midpoints();
-        midpoints.map(|own| {
-            let roots = self.times.into_iter().chain(midpoints).filter(|&root| root != own);
-            roots.map(|root| (time as f64 - root as f64) / (own as f64 - root as f64)).product()
+        midpoints.map(|midpoint| {
+            let roots = self.times.into_iter().chain(midpoints).filter(|&root| root != midpoint);
+            roots
+                .map(|root| (time as f64 - root as f64) / (midpoint as f64 - root as f64))
+                .product()
         })
     }
 
@@ -85,14 +87,14 @@ impl Nodes {
         let couplings: [f64; 2 * NODES + 1] = std::array::from_fn(|k| coupling(k as f64));
         let (midpoints, centred) =
             (self.midpoints(), |time: usize| time as f64 - 0.5 * (length - 1.0));
-        let expansions = midpoints.map(|own| {
-            let roots = self.times.into_iter().chain(midpoints).filter(|&root| root != own);
+        let expansions = midpoints.map(|midpoint| {
+            let roots = self.times.into_iter().chain(midpoints).filter(|&root| root != midpoint);
             let one: [f64; 2 * NODES] = std::array::from_fn(|k| f64::from(k == 0));
             roots.fold(one, |old, root| {
                 let at = |k: usize| old.get(k).copied().unwrap_or(0.0);
                 std::array::from_fn(|k| {
                     let sides = couplings[k] * at(k.wrapping_sub(1)) + couplings[k + 1] * at(k + 1);
-                    (sides - centred(root) * at(k)) / (own as f64 - root as f64)
+                    (sides - centred(root) * at(k)) / (midpoint as f64 - root as f64)
                 })
             })
         });

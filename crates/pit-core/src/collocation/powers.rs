@@ -9,8 +9,8 @@ use super::correct::Corrector;
 use super::jacobian::{Differences, Jacobian, RESOLVED};
 use super::nodes::NODES;
 use super::window::Window;
+use crate::propagator::{ChebyshevSeries, CountingStepper, usable_spread};
 use crate::run::Halt;
-use crate::shortcut::{Meter, Walk, usable_spread};
 use crate::support::{Random, add_scaled, norm};
 
 /// Collocation leaves less than this share of a stiff mode, which the true steps take away.
@@ -42,7 +42,7 @@ impl Unresolved {
 
 /// From a dense Jacobian, by repeated squaring. `None` if the powers overflow.
 pub(super) fn by_squaring(
-    meter: &mut Meter<'_>,
+    stepper: &mut CountingStepper<'_>,
     window: &Window<'_>,
     jacobian: &Jacobian,
     [directions, misfit]: [&[f64]; 2],
@@ -64,15 +64,17 @@ pub(super) fn by_squaring(
             powers = &square * &powers;
         }
     }
-    meter.tally.cost += meter.prices.of_power(periods);
+    stepper.tally.cost += stepper.cost_model.of_power(periods);
     let Some(corrector) = Corrector::newton(&window.changes, jacobian) else { return Ok(None) };
     let changes = &jacobian.matrix * starts;
     let mut lost = Vec::new();
     for (column, start) in both.chunks_exact(n).enumerate() {
         let displacements =
-            corrector.correct(meter, &changes.col_as_slice(column).repeat(NODES))?;
+            corrector.correct(stepper, &changes.col_as_slice(column).repeat(NODES))?;
         let damped = window.end(start, &displacements);
-        lost.extend(powers.col_as_slice(column).iter().zip(damped).map(|(power, own)| power - own));
+        lost.extend(
+            powers.col_as_slice(column).iter().zip(damped).map(|(power, damped)| power - damped),
+        );
     }
     let at_end = norm(&lost[..n]) - STIFF_REST * norm(misfit);
     let on_the_way = peak - RESOLVED.exp() * norm(misfit);
@@ -85,24 +87,25 @@ pub(super) fn by_squaring(
 /// From differences alone, by the Chebyshev series of a leap. `None` if a mode grows or turns too fast. What
 /// is left to lose are the modes near −1, which `−J/2` picks out.
 pub(super) fn by_series(
-    meter: &mut Meter<'_>,
+    stepper: &mut CountingStepper<'_>,
     periods: usize,
     differences: &Differences,
     directions: &[f64],
 ) -> Result<Option<Unresolved>, Halt> {
-    let (n, spread) = (directions.len(), usable_spread(meter.facts.spread));
-    let walk = Walk::new(periods, spread);
-    let degree = walk.tails.partition_point(|&tail| tail > SERIES_TAIL).min(walk.tails.len() - 1);
+    let (n, spread) = (directions.len(), usable_spread(stepper.properties.spread));
+    let series = ChebyshevSeries::new(periods, spread);
+    let degree =
+        series.tails.partition_point(|&tail| tail > SERIES_TAIL).min(series.tails.len() - 1);
     // The probe has a share of every mode, which the directions may have lost.
     let probe = Random::new(2, differences.index as u64).probe(differences.dimension());
     let mut now = [directions, &probe].concat();
     let (mut before, mut power, mut k) = (now.clone(), vec![0.0; n], 0);
-    let mut page = meter.page("power", &[&now, &[periods as f64]]);
+    let mut page = stepper.page("power", &[&now, &[periods as f64]]);
     while k < degree {
-        page.track(&mut [&mut now, &mut before, &mut power, &mut k, &mut meter.tally]);
-        add_scaled(&mut power, walk.weight(k, degree), &now[..n]);
-        let products = differences.times(meter, &now)?;
-        meter.tally.cost += (now.len() / probe.len()) as f64 * meter.prices.of_wave();
+        page.track(&mut [&mut now, &mut before, &mut power, &mut k, &mut stepper.tally]);
+        add_scaled(&mut power, series.weight(k, degree), &now[..n]);
+        let products = differences.times(stepper, &now)?;
+        stepper.tally.cost += (now.len() / probe.len()) as f64 * stepper.cost_model.of_recurrence();
         let gain = if k == 0 { 2.0 } else { 4.0 } / spread;
         for ((before, now), product) in before.iter_mut().zip(&now).zip(products) {
             *before = 2.0 * now - *before + gain * product;
@@ -114,7 +117,7 @@ pub(super) fn by_series(
             return Ok(None);
         }
     }
-    add_scaled(&mut power, walk.weight(degree, degree), &now[..n]);
-    let directions = differences.times(meter, &power)?.iter().map(|value| -0.5 * value).collect();
+    add_scaled(&mut power, series.weight(degree, degree), &now[..n]);
+    let directions = differences.times(stepper, &power)?.iter().map(|value| -0.5 * value).collect();
     Ok(Some(Unresolved { directions, misfit: 0.0 }))
 }

@@ -6,8 +6,8 @@ use faer::{ColRef, Mat};
 use super::jacobian::{Differences, Ends, RESOLVED};
 use super::nodes::{NODES, add_combined};
 use super::window::{Window, largest};
+use crate::propagator::{CountingStepper, InitialValue, ROUNDINGS};
 use crate::run::Halt;
-use crate::shortcut::{Meter, Origin, ROUNDINGS};
 use crate::support::{Random, add_scaled, distance, norm};
 
 /// The Jacobian is tried on this many vectors in turn, since any one may have little of the mode that matters.
@@ -18,7 +18,7 @@ const POWER_STEPS: usize = 4;
 /// A solved window.
 pub(super) struct Path<'a> {
     pub(super) window: &'a Window<'a>,
-    pub(super) origin: &'a Origin<'a>,
+    pub(super) initial: &'a InitialValue<'a>,
     pub(super) displacements: &'a [f64],
     /// The residuals midway between the nodes.
     pub(super) residuals: &'a [f64],
@@ -37,10 +37,14 @@ pub(super) struct Findings {
 }
 
 impl Path<'_> {
-    fn differences(&self, meter: &mut Meter<'_>, time: usize) -> Result<Differences, Halt> {
-        let mut state = self.origin.state.to_vec();
+    fn differences(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        time: usize,
+    ) -> Result<Differences, Halt> {
+        let mut state = self.initial.state.to_vec();
         add_combined(&mut state, 1.0, &[self.window.nodes.value(time as f64)], self.displacements);
-        Differences::at(meter, &state, self.origin.index + time * meter.facts.period)
+        Differences::at(stepper, &state, self.initial.index + time * stepper.properties.period)
     }
 
     /// The part of the step's residual at `time` that the nodes and the midpoints do not foretell.
@@ -56,15 +60,15 @@ impl Path<'_> {
     /// bounded roughly.
     pub(super) fn sample(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         dense: Option<Ends<'_>>,
         negligible: f64,
     ) -> Result<Findings, Halt> {
-        let (origin, nodes) = (self.origin, &self.window.nodes);
+        let (initial, nodes) = (self.initial, &self.window.nodes);
         let (n, periods, may_grow) =
-            (origin.state.len(), nodes.length(), origin.directions.is_some());
-        let gaps = origin.resolution.map_or(1, |resolution| periods.div_ceil(resolution));
-        if !may_grow && origin.resolution.is_none_or(|resolution| nodes.widest_gap() <= resolution)
+            (initial.state.len(), nodes.length(), initial.directions.is_some());
+        let gaps = initial.resolution.map_or(1, |resolution| periods.div_ceil(resolution));
+        if !may_grow && initial.resolution.is_none_or(|resolution| nodes.widest_gap() <= resolution)
         {
             return Ok(Findings::default());
         }
@@ -74,12 +78,12 @@ impl Path<'_> {
         for (end, time) in [0, periods - 1].into_iter().enumerate().filter(|_| may_grow) {
             ends.push(match dense {
                 Some(jacobians) => jacobians[end].times(&probes),
-                None => self.differences(meter, time)?.times(meter, &probes)?,
+                None => self.differences(stepper, time)?.times(stepper, &probes)?,
             });
         }
         let (mut sums, mut total, mut bend, mut gap) = (vec![0.0; NODES * n], 0.0, 0.0, 1);
         let mut most_bent = 0;
-        let mut page = meter.page("samples", &[self.displacements]);
+        let mut page = stepper.page("samples", &[self.displacements]);
         while gap < gaps {
             page.track(&mut [
                 &mut sums,
@@ -87,11 +91,11 @@ impl Path<'_> {
                 &mut bend,
                 &mut most_bent,
                 &mut gap,
-                &mut meter.tally,
+                &mut stepper.tally,
             ]);
             let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
-            let step = self.differences(meter, time)?;
-            meter.tally.cost += meter.prices.of_nodes() / NODES as f64;
+            let step = self.differences(stepper, time)?;
+            stepper.tally.cost += stepper.cost_model.of_nodes() / NODES as f64;
             let surprise = self.surprise(time, &step);
             let size = norm(&surprise);
             if size > ROUNDINGS * step.rounding() || size.is_nan() {
@@ -107,7 +111,7 @@ impl Path<'_> {
                 let probe: Vec<f64> = probes[at..][..n].iter().map(|value| sign * value).collect();
                 let line =
                     (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
-                let strayed = distance(&step.times(meter, &probe)?, &line.collect::<Vec<_>>());
+                let strayed = distance(&step.times(stepper, &probe)?, &line.collect::<Vec<_>>());
                 let own = (strayed - step.noise()) * periods as f64;
                 if own > bend || own.is_nan() {
                     (bend, most_bent) = (if own.is_nan() { f64::INFINITY } else { own }, time);
@@ -121,7 +125,7 @@ impl Path<'_> {
         // A stiff mode forgets its residuals, so the sums go through the window's equations. A node stands
         // for the mean of its samples, and random signs shrink their sum to its root.
         let scale = (NODES as f64 / gaps as f64).sqrt();
-        let corrected = self.window.corrector.correct(meter, &sums)?;
+        let corrected = self.window.corrector.correct(stepper, &sums)?;
         Ok(Findings { error: (scale * largest(&corrected)).min(total), bend, most_bent })
     }
 
@@ -129,22 +133,22 @@ impl Path<'_> {
     /// rate σ that the polynomial would not follow. It takes an eigenvalue of 1 or more in `E (σ − L)⁻¹` to do so.
     pub(super) fn is_harmless(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         ends: Ends<'_>,
         time: usize,
     ) -> Result<bool, Halt> {
-        let (n, periods) = (self.origin.state.len(), self.window.nodes.length() as f64);
-        let (share, step) = (time as f64 / (periods - 1.0), self.differences(meter, time)?);
+        let (n, periods) = (self.initial.state.len(), self.window.nodes.length() as f64);
+        let (share, step) = (time as f64 / (periods - 1.0), self.differences(stepper, time)?);
         let line = (1.0 - share) * &ends[0].matrix + share * &ends[1].matrix;
         let shifted = (RESOLVED / periods * Mat::<f64>::identity(n, n) - &line).partial_piv_lu();
         let (mut vector, mut sizes) = (Random::new(6, step.index as u64).probe(n), Vec::new());
         for _ in 0..POWER_STEPS {
             let solved = shifted.solve(ColRef::from_slice(&vector));
-            vector = step.times(meter, &solved.iter().copied().collect::<Vec<_>>())?;
+            vector = step.times(stepper, &solved.iter().copied().collect::<Vec<_>>())?;
             vector
                 .iter_mut()
                 .zip((&line * &solved).iter())
-                .for_each(|(own, foretold)| *own -= foretold);
+                .for_each(|(defect, foretold)| *defect -= foretold);
             sizes.push(norm(&vector));
         }
         Ok(sizes[POWER_STEPS - 1] <= sizes[POWER_STEPS - 3])

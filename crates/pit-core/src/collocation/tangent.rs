@@ -5,8 +5,8 @@ use super::jacobian::{Differences, Ends};
 use super::nodes::NODES;
 use super::powers::{self, Unresolved};
 use super::samples::Path;
+use crate::propagator::CountingStepper;
 use crate::run::Halt;
-use crate::shortcut::Meter;
 use crate::support::add_scaled;
 
 /// A tangent is solved for to this share of its start.
@@ -17,20 +17,20 @@ const LINE_ERROR: f64 = 1e-3;
 /// What the polynomial loses of the directions and of its misfit, the two `vectors`, by the Jacobian at the
 /// start or at the `end`, whichever is worse. In between it is about a mean of the two.
 pub(super) fn unresolved(
-    meter: &mut Meter<'_>,
-    Path { window, origin, .. }: &Path<'_>,
+    stepper: &mut CountingStepper<'_>,
+    Path { window, initial, .. }: &Path<'_>,
     (end, dense): ((&[f64], usize), Option<Ends<'_>>),
     vectors: [&[f64]; 2],
 ) -> Result<Option<Unresolved>, Halt> {
     let mut both = Vec::new();
     if let Some([first, last]) = dense {
         for jacobian in [first, last].into_iter().skip(std::ptr::eq(first, last).into()) {
-            both.push(powers::by_squaring(meter, window, jacobian, vectors)?);
+            both.push(powers::by_squaring(stepper, window, jacobian, vectors)?);
         }
     } else {
-        for (state, index) in [(origin.state, origin.index), end] {
-            let differences = Differences::at(meter, state, index)?;
-            both.push(powers::by_series(meter, window.nodes.length(), &differences, vectors[0])?);
+        for (state, index) in [(initial.state, initial.index), end] {
+            let differences = Differences::at(stepper, state, index)?;
+            both.push(powers::by_series(stepper, window.nodes.length(), &differences, vectors[0])?);
         }
     }
     let both: Option<Vec<Unresolved>> = both.into_iter().collect();
@@ -40,13 +40,13 @@ pub(super) fn unresolved(
 /// The nodes' displacements for a perturbation along `unit`, if the Jacobian moves along the line between its
 /// `ends`. It calls no step.
 fn on_line(
-    meter: &mut Meter<'_>,
+    stepper: &mut CountingStepper<'_>,
     Path { window, .. }: &Path<'_>,
     ends: Ends<'_>,
     unit: &[f64],
 ) -> Result<Option<Vec<f64>>, Halt> {
     let (n, mut moves) = (unit.len(), vec![0.0; NODES * unit.len()]);
-    let changes = |_: &mut Meter<'_>, moves: &[f64]| {
+    let changes = |_: &mut CountingStepper<'_>, moves: &[f64]| {
         let mut vectors = unit.repeat(NODES);
         add_scaled(&mut vectors, 1.0, moves);
         let [first, last] = ends.map(|end| end.times(&vectors));
@@ -57,7 +57,7 @@ fn on_line(
         Ok((0..NODES * n).map(change).collect())
     };
     let solved = window.iterate(
-        meter,
+        stepper,
         (unit, &mut moves),
         &mut Anderson::new(),
         &|_| LINE_ERROR,
@@ -69,22 +69,23 @@ fn on_line(
 /// The tangent along `unit`. It comes from a trajectory that starts so far `apart`, unless the Jacobian has dense
 /// `ends` and next to no `bend` away from the line between them.
 pub(super) fn along(
-    meter: &mut Meter<'_>,
+    stepper: &mut CountingStepper<'_>,
     path: &Path<'_>,
     (ends, bend): (Option<Ends<'_>>, f64),
     (unit, apart): (&[f64], f64),
     anderson: &mut Anderson,
 ) -> Result<Option<Vec<f64>>, Halt> {
-    let &Path { window, origin, displacements, .. } = path;
-    let (mut start, mut moves) = (origin.state.to_vec(), displacements.to_vec());
-    if let Some(guess) = ends.map(|ends| on_line(meter, path, ends, unit)).transpose()?.flatten() {
+    let &Path { window, initial, displacements, .. } = path;
+    let (mut start, mut moves) = (initial.state.to_vec(), displacements.to_vec());
+    if let Some(guess) = ends.map(|ends| on_line(stepper, path, ends, unit)).transpose()?.flatten()
+    {
         if bend <= TANGENT_ERROR {
             return Ok(Some(window.end(unit, &guess)));
         }
         add_scaled(&mut moves, apart, &guess);
     }
     add_scaled(&mut start, apart, unit);
-    let solved = window.solve(meter, &start, &mut moves, anderson, &|_| TANGENT_ERROR * apart)?;
-    let ends = window.end(&start, &moves).into_iter().zip(window.end(origin.state, displacements));
-    Ok(solved.map(|_| ends.map(|(perturbed, own)| (perturbed - own) / apart).collect()))
+    let solved = window.solve(stepper, &start, &mut moves, anderson, &|_| TANGENT_ERROR * apart)?;
+    let ends = window.end(&start, &moves).into_iter().zip(window.end(initial.state, displacements));
+    Ok(solved.map(|_| ends.map(|(perturbed, plain)| (perturbed - plain) / apart).collect()))
 }

@@ -3,8 +3,8 @@
 use super::anderson::Anderson;
 use super::correct::Corrector;
 use super::nodes::{NODES, Nodes, Weights, add_combined};
+use crate::propagator::CountingStepper;
 use crate::run::Halt;
-use crate::shortcut::Meter;
 use crate::support::{add_scaled, norm};
 
 /// An iteration that needs more has a window too long for its Jacobian.
@@ -61,7 +61,7 @@ impl Misfit {
 /// The norm of the largest of the nodes' vectors, or NaN.
 pub(super) fn largest(vectors: &[f64]) -> f64 {
     let norms = vectors.chunks_exact(vectors.len() / NODES).map(norm);
-    norms.fold(0.0, |top, own| if own > top || own.is_nan() { own } else { top })
+    norms.fold(0.0, |top, size| if size > top || size.is_nan() { size } else { top })
 }
 
 impl Window<'_> {
@@ -92,19 +92,20 @@ impl Window<'_> {
     /// The step's change at each of the `times`, from `start` plus its displacement.
     fn steps(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         start: &[f64],
         times: [usize; NODES],
         displacements: &[f64],
     ) -> Result<Vec<f64>, Halt> {
-        let all_alike = meter.facts.autonomous && displacements.iter().all(|&value| value == 0.0);
+        let all_alike =
+            stepper.properties.autonomous && displacements.iter().all(|&value| value == 0.0);
         let count = if all_alike { 1 } else { NODES };
         let mut states = start.repeat(count);
         add_scaled(&mut states, 1.0, displacements);
         let (mut changes, indices) =
-            (states.clone(), times.map(|time| self.index + time * meter.facts.period));
-        meter.step_each(&indices[..count], &mut changes)?;
-        meter.tally.cost += meter.prices.of_nodes();
+            (states.clone(), times.map(|time| self.index + time * stepper.properties.period));
+        stepper.step_each(&indices[..count], &mut changes)?;
+        stepper.tally.cost += stepper.cost_model.of_nodes();
         add_scaled(&mut changes, -1.0, &states);
         Ok(changes.repeat(NODES / count))
     }
@@ -113,32 +114,32 @@ impl Window<'_> {
     /// rounding stops them. `None` if they do not get there.
     pub(super) fn solve(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         start: &[f64],
         displacements: &mut [f64],
         anderson: &mut Anderson,
         allowed: &dyn Fn(f64) -> f64,
     ) -> Result<Option<Solved>, Halt> {
-        let changes = |meter: &mut Meter<'_>, moves: &[f64]| {
-            self.steps(meter, start, self.nodes.times, moves)
+        let changes = |stepper: &mut CountingStepper<'_>, moves: &[f64]| {
+            self.steps(stepper, start, self.nodes.times, moves)
         };
-        self.iterate(meter, (start, displacements), anderson, allowed, &changes)
+        self.iterate(stepper, (start, displacements), anderson, allowed, &changes)
     }
 
     /// The same for any step, whose `changes` at the nodes follow from their displacements.
     pub(super) fn iterate(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         (start, displacements): (&[f64], &mut [f64]),
         anderson: &mut Anderson,
         allowed: &dyn Fn(f64) -> f64,
-        changes: &impl Fn(&mut Meter<'_>, &[f64]) -> Result<Vec<f64>, Halt>,
+        changes: &impl Fn(&mut CountingStepper<'_>, &[f64]) -> Result<Vec<f64>, Halt>,
     ) -> Result<Option<Solved>, Halt> {
         let mut sizes = Vec::<f64>::new();
         while sizes.len() < MOST_ITERATIONS {
-            let mut residuals = changes(meter, displacements)?;
+            let mut residuals = changes(stepper, displacements)?;
             add_combined(&mut residuals, -1.0, &self.changes, displacements);
-            let correction = self.corrector.correct(meter, &residuals)?;
+            let correction = self.corrector.correct(stepper, &residuals)?;
             let size = largest(&correction);
             if !size.is_finite() {
                 break;
@@ -180,7 +181,7 @@ impl Window<'_> {
     /// Mends the window's `end` by the residuals midway between the nodes.
     pub(super) fn polish(
         &self,
-        meter: &mut Meter<'_>,
+        stepper: &mut CountingStepper<'_>,
         start: &[f64],
         displacements: &[f64],
         end: &mut Vec<f64>,
@@ -192,7 +193,7 @@ impl Window<'_> {
             &times.map(|time| self.nodes.value(time as f64)),
             displacements,
         );
-        let mut residuals = self.steps(meter, start, times, &midway)?;
+        let mut residuals = self.steps(stepper, start, times, &midway)?;
         add_combined(
             &mut residuals,
             -1.0,
@@ -201,13 +202,13 @@ impl Window<'_> {
         );
         let mut projected = vec![0.0; residuals.len()];
         add_combined(&mut projected, 1.0, &self.nodes.projection(), &residuals);
-        let lasting = self.corrector.correct(meter, &projected)?;
+        let lasting = self.corrector.correct(stepper, &projected)?;
         *end = self.end(end, &lasting);
         let mut swings = residuals.clone();
         let every_second = swings.chunks_exact_mut(start.len()).step_by(2);
         every_second.flatten().for_each(|value| *value = -*value);
         let (swings, mut vector) =
-            (self.corrector.correct(meter, &swings)?, vec![0.0; start.len()]);
+            (self.corrector.correct(stepper, &swings)?, vec![0.0; start.len()]);
         add_combined(&mut vector, 1.0, &[[1.0; NODES]], &swings);
         Ok(Misfit { residuals, vector, lasting: largest(&lasting), swinging: largest(&swings) })
     }

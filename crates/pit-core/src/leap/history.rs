@@ -1,4 +1,4 @@
-//! The images of a wave, a row for each step, and the passes over them.
+//! The images of a recurrence, a row for each step, and the passes over them.
 
 use std::ops::Range;
 

@@ -2,15 +2,16 @@
 
 use super::history::History;
 use super::kinks::Kinks;
-use super::polynomial::{self, Leapt, TINY};
+use super::polynomial::{self, LeapEnd, TINY};
 use super::rational;
 use super::spectrum::measured_spread;
-use crate::resolvent::Solve;
-use crate::route::{Hindrance, Prices};
-use crate::run::{Halt, Memo, Way};
-use crate::shortcut::{
-    Attempt, Failure, Landing, Meter, Origin, Shortcut, UNCERTAINTY, usable_spread,
+use crate::propagator::{
+    AcceptedStep, Attempt, CountingStepper, Failure, InitialValue, Propagator, UNCERTAINTY,
+    usable_spread,
 };
+use crate::resolvent::Solve;
+use crate::route::{CostModel, RejectionCause};
+use crate::run::{Halt, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::{add_scaled, norm};
 
@@ -38,10 +39,10 @@ pub(crate) struct Leaper<'a> {
 }
 
 impl<'a> Leaper<'a> {
-    pub(crate) fn new(fine: &'a dyn Stepper, prices: Prices) -> Self {
+    pub(crate) fn new(fine: &'a dyn Stepper, cost_model: CostModel) -> Self {
         Self {
             fine,
-            shortest: prices.shortest_leap(),
+            shortest: cost_model.shortest_leap(),
             kinks: None,
             factor: None,
             measured_spread: None,
@@ -51,120 +52,132 @@ impl<'a> Leaper<'a> {
 
     fn affine(
         &mut self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
         spread: f64,
-    ) -> Result<Option<(Leapt, usize)>, Failure> {
-        if let Some(leapt) = self.rational(meter, origin, periods, spread)? {
-            return Ok(Some((leapt, periods)));
+    ) -> Result<Option<(LeapEnd, usize)>, Failure> {
+        if let Some(leap_end) = self.rational(stepper, initial, periods, spread)? {
+            return Ok(Some((leap_end, periods)));
         }
-        polynomial::leap(meter, origin, periods, spread)
+        polynomial::leap(stepper, initial, periods, spread)
     }
 
     /// A rational leap, if the step allows one and that is the cheaper kind.
     fn rational(
         &mut self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
         spread: f64,
-    ) -> Result<Option<Leapt>, Halt> {
-        let (facts, shift) = (meter.facts, rational::shift(periods));
-        let may_serve = match facts.trusted {
-            true => facts.nonexpansive && rational::serves(spread, periods),
+    ) -> Result<Option<LeapEnd>, Halt> {
+        let (properties, shift) = (stepper.properties, rational::shift(periods));
+        let may_serve = match properties.trusted {
+            true => properties.nonexpansive && rational::serves(spread, periods),
             false => self.measured_spread.is_none_or(|spread| rational::serves(spread, periods)),
         };
-        let price = may_serve.then(|| meter.prices.of_rational(self.fine, periods)).flatten();
-        let Some((price, resolvent)) = price.zip(self.fine.resolvent()) else { return Ok(None) };
-        meter.tally.cost += meter.prices.of_time(price);
+        let cost = may_serve.then(|| stepper.cost_model.of_rational(self.fine, periods)).flatten();
+        let Some((cost, resolvent)) = cost.zip(self.fine.resolvent()) else { return Ok(None) };
+        stepper.tally.cost += stepper.cost_model.of_time(cost);
         self.factor = self.factor.take().filter(|(length, _)| *length == periods).or_else(|| {
-            resolvent.factor(origin.index, origin.state, shift).map(|solve| (periods, solve))
+            resolvent.factor(initial.index, initial.state, shift).map(|solve| (periods, solve))
         });
-        meter.poll()?;
+        stepper.poll()?;
         let mut cause = UNFIT_RESOLVENT;
         if let Some((_, solve)) = &self.factor
-            && let Some(leapt) = rational::leap(meter, origin, periods, solve)?
+            && let Some(leap_end) = rational::leap(stepper, initial, periods, solve)?
         {
-            if facts.trusted || self.measured_spread.is_some() {
-                return Ok(Some(leapt));
+            if properties.trusted || self.measured_spread.is_some() {
+                return Ok(Some(leap_end));
             }
             // Later leaps may be as long as the rest of the run.
-            let longest = rational::shift(origin.horizon);
+            let longest = rational::shift(initial.horizon);
             let other =
-                (longest != shift).then(|| resolvent.factor(origin.index, origin.state, longest));
+                (longest != shift).then(|| resolvent.factor(initial.index, initial.state, longest));
             if let Some(solve) = other.as_ref().map_or(Some(solve), Option::as_ref) {
-                self.measured_spread = measured_spread(meter, origin, resolvent, (longest, solve))?;
+                self.measured_spread =
+                    measured_spread(stepper, initial, resolvent, (longest, solve))?;
             }
             if let Some(spread) = self.measured_spread {
-                return Ok(rational::serves(spread, periods).then_some(leapt));
+                return Ok(rational::serves(spread, periods).then_some(leap_end));
             }
             cause = UNFIT_SPECTRUM;
         }
         self.factor = None;
-        if !facts.trusted {
+        if !properties.trusted {
             (self.measured_spread, self.note) = (Some(f64::INFINITY), Some(cause));
         }
         Ok(None)
     }
 
-    /// The leap, with what becomes of the origin's direction.
+    /// The leap, with what becomes of the start's direction.
     fn carrying(
         &mut self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
         spread: f64,
-    ) -> Result<Option<Landing>, Failure> {
-        let times = (origin.state.len() as f64).sqrt();
-        let Some((leapt, periods)) = self.affine(meter, origin, periods, spread)? else {
+    ) -> Result<Option<AcceptedStep>, Failure> {
+        let times = (initial.state.len() as f64).sqrt();
+        let Some((leap_end, periods)) = self.affine(stepper, initial, periods, spread)? else {
             return Ok(None);
         };
-        let way = Way::Leap {
+        let kind = SegmentKind::Leap {
             spread,
-            is_rational: self.factor.as_ref().is_some_and(|own| own.0 == periods),
+            is_rational: self.factor.as_ref().is_some_and(|factor| factor.0 == periods),
         };
-        let mut landing = landing(leapt, periods, way);
+        let mut accepted = accepted(leap_end, periods, kind);
         // A first leap carries only rounding, which the filters have shown not to grow fast.
-        if origin.is_first
+        if initial.is_first
             && self.factor.is_some()
             && self.measured_spread.is_some_and(|spread| rational::serves(spread, periods))
         {
-            landing.tangents = origin.directions.map(<[f64]>::to_vec);
-        } else if let Some(direction) = origin
+            accepted.tangents = initial.directions.map(<[f64]>::to_vec);
+        } else if let Some(direction) = initial
             .directions
-            .filter(|_| polynomial::rounding(origin, &landing.state, periods).is_some())
+            .filter(|_| polynomial::rounding(initial, &accepted.state, periods).is_some())
         {
-            let apart = APART * norm(origin.state).max(norm(&landing.state)).max(TINY);
-            let mut start = origin.state.to_vec();
+            let apart = APART * norm(initial.state).max(norm(&accepted.state)).max(TINY);
+            let mut start = initial.state.to_vec();
             add_scaled(&mut start, apart, direction);
             // The first leap has tested the path. This one is tested at a few iterates.
-            let resolution = origin.resolution.map(|_| periods);
-            let aim = origin.aim.with_tolerance(|own| own.max(TANGENT_ERROR * APART / times));
-            let origin =
-                Origin { state: &start, resolution, is_resolution_given: true, aim, ..*origin };
-            let Some((Leapt { state: end, .. }, _)) =
-                self.affine(meter, &origin, periods, spread)?
+            let resolution = initial.resolution.map(|_| periods);
+            let budget = initial
+                .budget
+                .with_tolerance(|tolerance| tolerance.max(TANGENT_ERROR * APART / times));
+            let initial = InitialValue {
+                state: &start,
+                resolution,
+                is_resolution_given: true,
+                budget,
+                ..*initial
+            };
+            let Some((LeapEnd { state: end, .. }, _)) =
+                self.affine(stepper, &initial, periods, spread)?
             else {
                 return Ok(None);
             };
-            let tangent = end.iter().zip(&landing.state).map(|(end, own)| (end - own) / apart);
-            landing.tangents = Some(tangent.collect());
+            let tangent = end.iter().zip(&accepted.state).map(|(end, plain)| (end - plain) / apart);
+            accepted.tangents = Some(tangent.collect());
         }
-        Ok(Some(landing))
+        Ok(Some(accepted))
     }
 }
 
-fn landing(Leapt { state, error, first_move }: Leapt, periods: usize, way: Way) -> Landing {
-    Landing { state, periods, way, error, excursion: Some(first_move), tangents: None }
+fn accepted(
+    LeapEnd { state, error, first_move }: LeapEnd,
+    periods: usize,
+    kind: SegmentKind,
+) -> AcceptedStep {
+    AcceptedStep { state, periods, kind, error, excursion: Some(first_move), tangents: None }
 }
 
-impl Shortcut for Leaper<'_> {
+impl Propagator for Leaper<'_> {
     fn shortest(&self) -> usize {
         self.shortest
     }
 
-    /// A leap's error is a bound, and the wave shows any mode that grows fast.
+    /// A leap's error is a bound, and the recurrence shows any mode that grows fast.
     fn directions(&self) -> usize {
         1
     }
@@ -173,54 +186,63 @@ impl Shortcut for Leaper<'_> {
         self.note.take()
     }
 
-    /// The `memo` holds the spread, once the declared one has proved too small, and then any measured one.
+    /// The `warm_start` holds the spread, once the declared one has proved too small, and then any measured one.
     fn attempt(
         &mut self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
-        [memo, measured]: &mut Memo,
+        [warm_start, measured]: &mut WarmStart,
     ) -> Result<Attempt, Failure> {
         // The error that is carried along is √n times larger, since its direction is unknown.
-        let times = origin.directions.map_or(1.0, |own| UNCERTAINTY * (own.len() as f64).sqrt());
-        let origin = &Origin { aim: origin.aim.with_tolerance(|own| own / times), ..*origin };
-        let spread = usable_spread(memo.first().copied().unwrap_or(meter.facts.spread));
+        let times = initial
+            .directions
+            .map_or(1.0, |directions| UNCERTAINTY * (directions.len() as f64).sqrt());
+        let initial = &InitialValue {
+            budget: initial.budget.with_tolerance(|tolerance| tolerance / times),
+            ..*initial
+        };
+        let spread =
+            usable_spread(warm_start.first().copied().unwrap_or(stepper.properties.spread));
         self.measured_spread = measured.first().copied();
-        let split = self.fine.piecewise_affine();
-        if let Some(split) = split.filter(|split| split.has_kinks() && self.kinks.is_none()) {
-            let history = History::new(origin.state.len(), meter.prices.history())
+        let piecewise = self.fine.piecewise_affine();
+        if let Some(piecewise) =
+            piecewise.filter(|piecewise| piecewise.has_kinks() && self.kinks.is_none())
+        {
+            let history = History::new(initial.state.len(), stepper.cost_model.history())
                 .map_err(|_| Failure::GivenUp("there is no memory for a leap's wave"))?;
-            self.kinks = Some(Kinks::new(split, spread, history));
+            self.kinks = Some(Kinks::new(piecewise, spread, history));
         }
-        let landing = match &mut self.kinks {
+        let accepted = match &mut self.kinks {
             Some(kinks) => {
-                let (leapt, periods) = kinks.leap(meter, origin, periods)?;
-                let way = Way::Leap { spread, is_rational: false };
-                Some(landing(leapt, periods, way))
+                let (leap_end, periods) = kinks.leap(stepper, initial, periods)?;
+                let kind = SegmentKind::Leap { spread, is_rational: false };
+                Some(accepted(leap_end, periods, kind))
             }
-            None => self.carrying(meter, origin, periods, spread)?,
+            None => self.carrying(stepper, initial, periods, spread)?,
         };
         *measured = self.measured_spread.into_iter().collect();
-        let failed = |cause, next| Ok(Attempt { landing: Err(cause), next, pause: 0 });
-        let Some(mut landing) = landing.filter(|own| norm(&own.state).is_finite()) else {
-            *memo = vec![2.0];
+        let failed = |cause, next| Ok(Attempt { accepted: Err(cause), next, pause: 0 });
+        let Some(mut accepted) = accepted.filter(|step| norm(&step.state).is_finite()) else {
+            *warm_start = vec![2.0];
             return failed(
-                Hindrance::Spectrum,
+                RejectionCause::Spectrum,
                 if spread < 2.0 { periods } else { periods / CHANGE },
             );
         };
-        let Some(rounding) = polynomial::rounding(origin, &landing.state, landing.periods) else {
-            return failed(Hindrance::Shrinking, landing.periods / CHANGE);
+        let Some(rounding) = polynomial::rounding(initial, &accepted.state, accepted.periods)
+        else {
+            return failed(RejectionCause::Shrinking, accepted.periods / CHANGE);
         };
         // Where errors may be amplified, the rounding that the loop shares counts too.
-        let size = origin.directions.map_or(0.0, |_| norm(&landing.state));
-        landing.error += rounding + origin.aim.rounding(f64::EPSILON, landing.periods) * size;
+        let size = initial.directions.map_or(0.0, |_| norm(&accepted.state));
+        accepted.error += rounding + initial.budget.rounding(f64::EPSILON, accepted.periods) * size;
         // One that was cut short for its digits says how long the next may be.
-        let next = if self.kinks.is_none() && landing.periods < periods {
-            2 * landing.periods
+        let next = if self.kinks.is_none() && accepted.periods < periods {
+            2 * accepted.periods
         } else {
             periods.saturating_mul(CHANGE)
         };
-        Ok(Attempt { landing: Ok(landing), next, pause: 0 })
+        Ok(Attempt { accepted: Ok(accepted), next, pause: 0 })
     }
 }

@@ -1,17 +1,18 @@
-//! The polynomial leap of an affine step, which needs nothing but the step and five vectors.
+//! The polynomial leap: T affine steps as a Chebyshev series in the step, of a degree near √T (Sachdeva and Vishnoi,
+//! 2014). It needs nothing but the step and five vectors.
 
 use super::check::AffinityCheck;
 use super::order::{pack, unpack};
-use super::wave::Wave;
+use super::recurrence::ChebyshevRecurrence;
 use crate::kinks::PiecewiseAffine;
+use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue};
 use crate::route::ROUNDING;
 use crate::run::Halt;
-use crate::shortcut::{Failure, Meter, Origin, Walk};
 use crate::support::{Scratch, add_scaled, distance, norm};
 
-/// The wave is looked at after this many steps.
+/// The recurrence is looked at after this many steps.
 const LOOK_EVERY: usize = 8;
-/// A wave this much faster than that of a symmetric step has an eigenvalue outside the interval.
+/// A recurrence this much faster than that of a symmetric step has an eigenvalue outside the interval.
 const RUNAWAY: f64 = 100.0;
 /// One that is only a little faster has a mode that grows, and goes on growing beyond the last look.
 const GROWING: f64 = 10.0;
@@ -25,7 +26,7 @@ pub(super) const TINY: f64 = 1e-290;
 pub(super) const PIECES: f64 = 1024.0;
 
 /// Where a leap ends.
-pub(super) struct Leapt {
+pub(super) struct LeapEnd {
     pub(super) state: Vec<f64>,
     /// A bound on its error without rounding.
     pub(super) error: f64,
@@ -35,118 +36,129 @@ pub(super) struct Leapt {
 
 /// The rounding that a leap over so many `periods` to this `state` has beyond the loop's, or `None` if that is
 /// too much. It comes from the larger states on the way.
-pub(super) fn rounding(origin: &Origin<'_>, state: &[f64], periods: usize) -> Option<f64> {
-    let (before, after) = (norm(origin.state), norm(state));
+pub(super) fn rounding(initial: &InitialValue<'_>, state: &[f64], periods: usize) -> Option<f64> {
+    let (before, after) = (norm(initial.state), norm(state));
     if before <= (SHRINKING * after).max(TINY) || periods <= 1 {
         return Some(0.0);
     }
     Some((ROUNDING * periods as f64).max(f64::EPSILON) * before)
-        .filter(|&own| own <= origin.aim.whole(after))
+        .filter(|&rounding| rounding <= initial.budget.whole(after))
 }
 
-/// The step, seen from the leap's origin.
+/// The step, seen from the leap's start.
 enum Image<'a> {
     /// Its own affine map, on the displacement alone.
     PiecewiseAffine(&'a dyn PiecewiseAffine),
     /// A call of the stepper.
-    Stepper(&'a Origin<'a>),
+    Stepper(&'a InitialValue<'a>),
 }
 
 impl Image<'_> {
-    fn of(&self, meter: &mut Meter<'_>, from: &[f64], image: &mut [f64]) -> Result<(), Halt> {
+    fn of(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        from: &[f64],
+        image: &mut [f64],
+    ) -> Result<(), Halt> {
         match self {
-            Self::PiecewiseAffine(split) => {
-                split.affine(from, image);
-                meter.count(1)
+            Self::PiecewiseAffine(piecewise) => {
+                piecewise.affine(from, image);
+                stepper.count(1)
             }
-            Self::Stepper(origin) => {
+            Self::Stepper(initial) => {
                 image.copy_from_slice(from);
-                add_scaled(image, 1.0, origin.state);
-                meter.step(origin.index, image)?;
-                add_scaled(image, -1.0, origin.state);
+                add_scaled(image, 1.0, initial.state);
+                stepper.step(initial.index, image)?;
+                add_scaled(image, -1.0, initial.state);
                 Ok(())
             }
         }
     }
 }
 
-/// The iterate so many `periods` on, or `None` if the wave runs away. If it has shrunk too much, it may be an
+/// The iterate so many `periods` on, or `None` if the recurrence runs away. If it has shrunk too much, it may be an
 /// earlier one. The number is the periods to it.
 pub(super) fn leap(
-    meter: &mut Meter<'_>,
-    origin: &Origin<'_>,
+    stepper: &mut CountingStepper<'_>,
+    initial: &InitialValue<'_>,
     periods: usize,
     spread: f64,
-) -> Result<Option<(Leapt, usize)>, Failure> {
-    let (n, split) = (origin.state.len(), meter.fine.piecewise_affine());
+) -> Result<Option<(LeapEnd, usize)>, Failure> {
+    let (n, piecewise) = (initial.state.len(), stepper.fine.piecewise_affine());
     let (order, map) = (
-        split.and_then(PiecewiseAffine::order),
-        split.map_or(Image::Stepper(origin), Image::PiecewiseAffine),
+        piecewise.and_then(PiecewiseAffine::order),
+        piecewise.map_or(Image::Stepper(initial), Image::PiecewiseAffine),
     );
-    let mut sum = pack(order, origin.state);
-    let (mut wave, mut image) = (Wave::new(Scratch::zeros(n), spread), Scratch::new(n));
-    map.of(meter, &wave.now, &mut image)?;
+    let mut sum = pack(order, initial.state);
+    let (mut recurrence, mut image) =
+        (ChebyshevRecurrence::new(Scratch::zeros(n), spread), Scratch::new(n));
+    map.of(stepper, &recurrence.now, &mut image)?;
     let mut first = norm(&image);
-    if split.is_some() {
-        map.of(meter, &sum, &mut wave.drive)?;
-        add_scaled(&mut wave.drive, -1.0, &sum);
-        first = norm(&wave.drive);
-        add_scaled(&mut wave.drive, -1.0, &image);
+    if piecewise.is_some() {
+        map.of(stepper, &sum, &mut recurrence.drive)?;
+        add_scaled(&mut recurrence.drive, -1.0, &sum);
+        first = norm(&recurrence.drive);
+        add_scaled(&mut recurrence.drive, -1.0, &image);
     }
-    if first == 0.0 && meter.facts.trusted {
+    if first == 0.0 && stepper.properties.trusted {
         return Ok(Some((
-            Leapt { state: origin.state.to_vec(), error: 0.0, first_move: 0.0 },
+            LeapEnd { state: initial.state.to_vec(), error: 0.0, first_move: 0.0 },
             periods,
         )));
     }
-    let usual = wave.speed() * (first + 16.0 * f64::EPSILON * norm(origin.state));
+    let usual = recurrence.speed() * (first + 16.0 * f64::EPSILON * norm(initial.state));
     // Only a user's claim is in doubt.
-    let mut check = origin.resolution.map_or_else(AffinityCheck::default, |resolution| {
+    let mut check = initial.resolution.map_or_else(AffinityCheck::default, |resolution| {
         AffinityCheck::new(periods, resolution, spread, n)
     });
-    let walk = Walk::new(periods, spread);
-    let (last, mut speed) = (walk.chances.len() - 1, MARGIN * wave.speed() * first);
-    meter.tally.cost += meter.prices.of_leap_set_up();
-    let name = if origin.resolution.is_some() { "tested wave" } else { "wave" };
-    let mut page = meter.page(name, &[origin.state, &[periods as f64, spread]]);
+    let series = ChebyshevSeries::new(periods, spread);
+    let (last, mut speed) = (series.coefficients.len() - 1, MARGIN * recurrence.speed() * first);
+    stepper.tally.cost += stepper.cost_model.of_leap_set_up();
+    let name = if initial.resolution.is_some() { "tested wave" } else { "wave" };
+    let mut page = stepper.page(name, &[initial.state, &[periods as f64, spread]]);
     let (error, size) = loop {
         page.track(&mut [
-            &mut wave,
+            &mut recurrence,
             &mut image,
             &mut sum,
             &mut speed,
             &mut check,
-            &mut meter.tally,
+            &mut stepper.tally,
         ]);
-        check.add(wave.steps, &wave.now, &image);
-        let k = wave.steps + 1;
-        wave.advance(&image, walk.chances[k], &mut sum);
-        meter.tally.cost += meter.prices.of_wave();
+        check.add(recurrence.steps, &recurrence.now, &image);
+        let k = recurrence.steps + 1;
+        recurrence.advance(&image, series.coefficients[k], &mut sum);
+        stepper.tally.cost += stepper.cost_model.of_recurrence();
         if k.is_multiple_of(LOOK_EVERY) || k == last {
-            let latest = distance(&wave.now, &wave.before) / (2 * k - 1) as f64;
+            let latest = distance(&recurrence.now, &recurrence.before) / (2 * k - 1) as f64;
             if latest > RUNAWAY * usual || !latest.is_finite() {
                 return Ok(None);
             }
-            if origin.resolution.is_some() {
-                check.note_size(norm(&wave.now));
+            if initial.resolution.is_some() {
+                check.note_size(norm(&recurrence.now));
             }
             speed = speed.max(if latest > usual { GROWING * latest } else { latest });
-            let (error, size) = (speed * walk.remainders[k], norm(&sum));
-            if error <= origin.aim.allowed(size, periods, PIECES) || k == last {
-                add_scaled(&mut sum, walk.tails.get(k + 1).copied().unwrap_or(0.0), &wave.now);
+            let (error, size) = (speed * series.remainders[k], norm(&sum));
+            if error <= initial.budget.allowed(size, periods, PIECES) || k == last {
+                add_scaled(
+                    &mut sum,
+                    series.tails.get(k + 1).copied().unwrap_or(0.0),
+                    &recurrence.now,
+                );
                 break (error, size);
             }
-            meter.announce((periods as f64 * k as f64 / last as f64) as usize);
+            stepper.announce((periods as f64 * k as f64 / last as f64) as usize);
         }
-        map.of(meter, &wave.now, &mut image)?;
+        map.of(stepper, &recurrence.now, &mut image)?;
     };
     let state = unpack(order, &sum);
-    let keeps_digits = |(state, time): &(Vec<f64>, usize)| rounding(origin, state, *time).is_some();
-    let earlier = rounding(origin, &state, periods)
+    let keeps_digits =
+        |(state, time): &(Vec<f64>, usize)| rounding(initial, state, *time).is_some();
+    let earlier = rounding(initial, &state, periods)
         .is_none()
-        .then(|| check.iterates(origin).find(keeps_digits));
+        .then(|| check.iterates(initial).find(keeps_digits));
     let (state, time) = earlier.flatten().unwrap_or((state, periods));
-    let allowed = origin.aim.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
-    check.judge(meter, origin, time, allowed)?;
-    Ok(Some((Leapt { state, error, first_move: first }, time)))
+    let allowed = initial.budget.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
+    check.judge(stepper, initial, time, allowed)?;
+    Ok(Some((LeapEnd { state, error, first_move: first }, time)))
 }

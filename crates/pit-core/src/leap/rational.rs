@@ -6,11 +6,11 @@
 
 use std::f64::consts::PI;
 
-use super::polynomial::{Leapt, PIECES};
+use super::polynomial::{LeapEnd, PIECES};
 use super::spectrum::next_polynomial;
+use crate::propagator::{CountingStepper, InitialValue, ROUNDINGS};
 use crate::resolvent::Solve;
 use crate::run::Halt;
-use crate::shortcut::{Meter, Origin, ROUNDINGS};
 use crate::support::{add_scaled, distance, norm};
 
 /// T/γ. The best value is about 0.7 times the degree.
@@ -43,7 +43,8 @@ fn coefficients(time: usize, shift: f64) -> [f64; POINTS] {
 /// Those of `(1 − x)ᵀ` itself, as far as they are above their rounding.
 pub(super) fn coefficients_of_power(periods: usize) -> Vec<f64> {
     let all = expansion(periods, shift(periods), |_, logarithm| logarithm.exp());
-    all[..=all.iter().rposition(|own| own.abs() > 64.0 * f64::EPSILON).unwrap_or(0)].to_vec()
+    all[..=all.iter().rposition(|coefficient| coefficient.abs() > 64.0 * f64::EPSILON).unwrap_or(0)]
+        .to_vec()
 }
 
 /// For a `function` of x and of the logarithm of `(1 − x)ᵀ`.
@@ -66,21 +67,22 @@ fn expansion(periods: usize, shift: f64, function: impl Fn(f64, f64) -> f64) -> 
 
 /// The iterate so many `periods` on, or `None` if J has a positive eigenvalue, or is not that of the step.
 pub(super) fn leap(
-    meter: &mut Meter<'_>,
-    origin: &Origin<'_>,
+    stepper: &mut CountingStepper<'_>,
+    initial: &InitialValue<'_>,
     periods: usize,
     resolvent: &Solve<'_>,
-) -> Result<Option<Leapt>, Halt> {
-    let (mut now, mut sum) = (origin.state.to_vec(), origin.state.to_vec());
-    meter.step(origin.index, &mut now)?;
-    add_scaled(&mut now, -1.0, origin.state);
+) -> Result<Option<LeapEnd>, Halt> {
+    let (mut now, mut sum) = (initial.state.to_vec(), initial.state.to_vec());
+    stepper.step(initial.index, &mut now)?;
+    add_scaled(&mut now, -1.0, initial.state);
     let first_move = norm(&now);
     resolvent(&mut now);
     let (coefficients, first) = (coefficients(periods, shift(periods)), norm(&now));
     // The polynomials of all degrees, one after another, if the path is to be tested.
     let mut basis = Vec::new();
     let (mut before, mut solved) = (vec![0.0; now.len()], now.clone());
-    let (mut page, mut degree) = (meter.page("resolvents", &[origin.state, &[periods as f64]]), 0);
+    let (mut page, mut degree) =
+        (stepper.page("resolvents", &[initial.state, &[periods as f64]]), 0);
     while degree < POINTS {
         page.track(&mut [
             &mut now,
@@ -88,25 +90,27 @@ pub(super) fn leap(
             &mut sum,
             &mut degree,
             &mut basis,
-            &mut meter.tally,
+            &mut stepper.tally,
         ]);
-        meter.tally.solves += 1;
-        meter.poll()?;
+        stepper.tally.solves += 1;
+        stepper.poll()?;
         add_scaled(&mut sum, coefficients[degree], &now);
-        basis.extend(origin.resolution.iter().flat_map(|_| &now));
+        basis.extend(initial.resolution.iter().flat_map(|_| &now));
         let latest = norm(&now);
         if latest > RUNAWAY * first || latest.is_nan() {
             break;
         }
         // Coefficients at the level of their own rounding say nothing.
         let noise = 8.0 * f64::EPSILON * periods as f64;
-        let rest = coefficients[degree + 1..].iter().map(|own| (own.abs() - noise).max(0.0));
+        let rest = coefficients[degree + 1..]
+            .iter()
+            .map(|coefficient| (coefficient.abs() - noise).max(0.0));
         let error = RUNAWAY * first * rest.sum::<f64>();
-        if error <= origin.aim.allowed(norm(&sum), periods, PIECES) {
-            let size = norm(&sum).max(norm(origin.state));
+        if error <= initial.budget.allowed(norm(&sum), periods, PIECES) {
+            let size = norm(&sum).max(norm(initial.state));
             let is_true = basis.is_empty()
-                || matches_step(meter, origin, (periods, resolvent), &basis, size)?;
-            return Ok(is_true.then_some(Leapt { state: sum, error, first_move }));
+                || matches_step(stepper, initial, (periods, resolvent), &basis, size)?;
+            return Ok(is_true.then_some(LeapEnd { state: sum, error, first_move }));
         }
         solved.copy_from_slice(&now);
         resolvent(&mut solved);
@@ -121,19 +125,20 @@ pub(super) fn leap(
 ///
 /// If the first step moves by d, then one from u₀ + y moves by d + Jy, and `Z(y − γJy) = y`.
 fn matches_step(
-    meter: &mut Meter<'_>,
-    origin: &Origin<'_>,
+    stepper: &mut CountingStepper<'_>,
+    initial: &InitialValue<'_>,
     (periods, resolvent): (usize, &Solve<'_>),
     basis: &[f64],
     size: f64,
 ) -> Result<bool, Halt> {
-    let (shift, dimension) = (shift(periods), origin.state.len());
-    let parts = match origin.resolution {
-        Some(resolution) if origin.is_resolution_given => periods.div_ceil(resolution),
+    let (shift, dimension) = (shift(periods), initial.state.len());
+    let parts = match initial.resolution {
+        Some(resolution) if initial.is_resolution_given => periods.div_ceil(resolution),
         _ => TESTS,
     };
-    let rounding = ROUNDINGS * meter.facts.period as f64 * f64::EPSILON * size;
-    let allowed = shift * rounding.max(origin.aim.allowed(size, periods, PIECES) / periods as f64);
+    let rounding = ROUNDINGS * stepper.properties.period as f64 * f64::EPSILON * size;
+    let allowed =
+        shift * rounding.max(initial.budget.allowed(size, periods, PIECES) / periods as f64);
     for part in 1..=parts {
         let time = (periods as u128 * part as u128 / parts as u128) as usize;
         let mut displacement = vec![0.0; dimension];
@@ -143,12 +148,12 @@ fn matches_step(
             add_scaled(&mut displacement, coefficient, polynomial);
         }
         let state: Vec<f64> =
-            origin.state.iter().zip(&displacement).map(|(start, by)| start + by).collect();
+            initial.state.iter().zip(&displacement).map(|(start, by)| start + by).collect();
         let mut moved = state.clone();
-        meter.step(origin.index + (time - 1) * meter.facts.period, &mut moved)?;
+        stepper.step(initial.index + (time - 1) * stepper.properties.period, &mut moved)?;
         let mut solved: Vec<f64> =
             (0..dimension).map(|at| displacement[at] - shift * (moved[at] - state[at])).collect();
-        meter.solve(resolvent, &mut solved)?;
+        stepper.solve(resolvent, &mut solved)?;
         // The first polynomial is Zd.
         add_scaled(&mut solved, shift, &basis[..dimension]);
         let defect = distance(&solved, &displacement);

@@ -1,31 +1,31 @@
-//! Picking out the values whose wave has left their span. No other can have left it.
+//! Picking out the values that leave their smooth interval in some Chebyshev polynomial. No other can leave it in an iterate.
 
+use super::events::EventCandidate;
 use super::history::{History, TOGETHER};
-use super::watch::Suspect;
 use crate::support::{Scratch, vectorize};
 
-/// Values that are compared with their spans at once.
+/// Values that are compared with their smooth intervals at once.
 const RUN: usize = 256;
 
 pub(super) struct Screen {
-    /// The images beyond which a value becomes a suspect.
+    /// The images beyond which a value becomes a candidate.
     lower: Scratch,
     upper: Scratch,
     /// The rows of the history that it has seen.
     pub(super) seen: usize,
-    pub(super) suspects: Vec<Suspect>,
+    pub(super) candidates: Vec<EventCandidate>,
 }
 
 impl Screen {
     pub(super) fn new(lower: Scratch, upper: Scratch) -> Self {
-        Self { lower, upper, seen: 1, suspects: Vec::new() }
+        Self { lower, upper, seen: 1, candidates: Vec::new() }
     }
 
     /// Looks at the new rows up to the `last`, of which there are at most [`TOGETHER`].
     pub(super) fn look(&mut self, history: &History, last: usize) {
         let rows: [&[f64]; TOGETHER] =
             std::array::from_fn(|k| history.row((self.seen + k).min(last)));
-        let Self { lower, upper, suspects, .. } = self;
+        let Self { lower, upper, candidates, .. } = self;
         let mut outside = [0; RUN];
         for (number, (lower, upper)) in lower.chunks_mut(RUN).zip(upper.chunks_mut(RUN)).enumerate()
         {
@@ -35,12 +35,16 @@ impl Screen {
             }
             for at in (0..outside.len()).filter(|&at| outside[at] != 0) {
                 let offset = history.row(0)[first + at];
-                suspects.push(Suspect::new(first + at, lower[at] - offset, upper[at] - offset));
+                candidates.push(EventCandidate::new(
+                    first + at,
+                    lower[at] - offset,
+                    upper[at] - offset,
+                ));
                 (lower[at], upper[at]) = (f64::NEG_INFINITY, f64::INFINITY);
             }
         }
         self.seen = last + 1;
-        self.suspects.iter_mut().for_each(|suspect| suspect.catch_up(history, last));
+        self.candidates.iter_mut().for_each(|candidate| candidate.catch_up(history, last));
     }
 }
 

@@ -6,9 +6,9 @@
 //! most 1 on its interval and grows exponentially off it, so applied to a random vector it shows such a mode. One in J
 //! shows those with a large |x|, and one in each of a few resolvents those with |x| about the inverse of its shift.
 
+use crate::propagator::{CountingStepper, InitialValue};
 use crate::resolvent::{Resolvent, Solve};
 use crate::run::Halt;
-use crate::shortcut::{Meter, Origin};
 use crate::support::{Random, norm};
 
 /// The intervals `[0, this]` of x that are tried in turn. A wider one takes a higher degree.
@@ -25,22 +25,22 @@ const SMALLEST_SHARE: f64 = 1e-3;
 /// A bound below 2 on x, unless some eigenvalue is not real, or lies outside `[0, 2)`. The filters go up to the
 /// `last_shift`, for which the solve is at hand.
 pub(super) fn measured_spread(
-    meter: &mut Meter<'_>,
-    origin: &Origin<'_>,
+    stepper: &mut CountingStepper<'_>,
+    initial: &InitialValue<'_>,
     resolvent: &dyn Resolvent,
     (last_shift, last_solve): (f64, &Solve<'_>),
 ) -> Result<Option<f64>, Halt> {
-    let dimension = origin.state.len();
+    let dimension = initial.state.len();
     let mut probe = Random::new(0, 6).probe(dimension);
     let size = norm(&probe);
     probe.iter_mut().for_each(|value| *value /= size);
     // The logarithm of the growth that shows a mode. Two polynomials together grow by exp(degree · rate)/4.
     let growth = (4.0 * LARGEST_NORM * (dimension as f64).sqrt() / SMALLEST_SHARE).ln();
 
-    let mut image = origin.state.to_vec();
-    meter.step(origin.index, &mut image)?;
+    let mut image = initial.state.to_vec();
+    stepper.step(initial.index, &mut image)?;
     let scale =
-        Some(norm(origin.state).max(norm(&image))).filter(|size| size.is_normal()).unwrap_or(1.0);
+        Some(norm(initial.state).max(norm(&image))).filter(|size| size.is_normal()).unwrap_or(1.0);
     for width in WIDTHS {
         let ratio = (last_shift * width).max(2.0);
         let shifts = (ratio.ln() / SHIFT_RATIO.ln()).ceil();
@@ -52,8 +52,8 @@ pub(super) fn measured_spread(
 
         let mut filtered = filter(probe.clone(), degree.max(flipping_degree), |vector| {
             let mut state: Vec<f64> =
-                origin.state.iter().zip(&*vector).map(|(at, by)| at + scale * by).collect();
-            meter.step(origin.index, &mut state)?;
+                initial.state.iter().zip(&*vector).map(|(at, by)| at + scale * by).collect();
+            stepper.step(initial.index, &mut state)?;
             for ((value, there), here) in vector.iter_mut().zip(state).zip(&image) {
                 *value += ((there - here) / scale - *value) / width;
             }
@@ -66,13 +66,13 @@ pub(super) fn measured_spread(
             let is_last = number == shifts as usize;
             let shift = ratio.powf(number as f64 / shifts) / width;
             let factored =
-                if is_last { None } else { resolvent.factor(origin.index, origin.state, shift) };
+                if is_last { None } else { resolvent.factor(initial.index, initial.state, shift) };
             let Some((vector, solve)) =
                 filtered.zip(if is_last { Some(last_solve) } else { factored.as_ref() })
             else {
-                return meter.poll().map(|()| None);
+                return stepper.poll().map(|()| None);
             };
-            filtered = filter(vector, degree, |vector| meter.solve(solve, vector))?;
+            filtered = filter(vector, degree, |vector| stepper.solve(solve, vector))?;
         }
         return Ok(filtered.map(|_| spread));
     }

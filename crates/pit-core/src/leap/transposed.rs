@@ -8,12 +8,12 @@ use super::rational;
 use crate::control::{Control, ControlExt};
 use crate::derivative::AffineMap;
 use crate::error::StepError;
+use crate::propagator::ChebyshevSeries;
 use crate::resolvent::Solve;
 use crate::run::Halt;
-use crate::shortcut::Walk;
 use crate::support::{Scratch, add_scaled, vectorize};
 
-/// The wave is kept in this many bytes, or this many states. It is reversible, so the rest can be found again.
+/// The recurrence is kept in this many bytes, or this many states. It is reversible, so the rest can be found again.
 const KEPT: (usize, usize) = (32 << 20, 64);
 /// What the polynomial may miss of a derivative, over that of a single step.
 const REMAINDER: f64 = 1e-10;
@@ -25,8 +25,8 @@ pub(crate) struct Transposed<'a> {
     /// `Y = I + gain · (map − I)`.
     gain: f64,
     coefficients: Vec<f64>,
-    /// The last states of the wave, in the map's order.
-    wave: VecDeque<Vec<f64>>,
+    /// The last states of the recurrence, in the map's order.
+    recurrence: VecDeque<Vec<f64>>,
     control: Control<'a>,
 }
 
@@ -37,10 +37,10 @@ impl<'a> Transposed<'a> {
         spread: f64,
         control: Control<'a>,
     ) -> Self {
-        let walk = Walk::new(steps, spread);
-        let degree = walk.degree(REMAINDER);
-        let coefficients = (0..=degree).map(|k| walk.weight(k, degree)).collect();
-        Self { map, gain: 2.0 / spread, coefficients, wave: VecDeque::new(), control }
+        let series = ChebyshevSeries::new(steps, spread);
+        let degree = series.degree(REMAINDER);
+        let coefficients = (0..=degree).map(|k| series.weight(k, degree)).collect();
+        Self { map, gain: 2.0 / spread, coefficients, recurrence: VecDeque::new(), control }
     }
 
     /// The `map` must be symmetric and in the natural order. `resolvent` gives its own for a length.
@@ -54,7 +54,7 @@ impl<'a> Transposed<'a> {
         let map =
             Box::new(Implicit { map, length, resolvent: resolvent(length)?, ends: Vec::new() });
         let coefficients = rational::coefficients_of_power(steps);
-        Some(Self { map, gain: 2.0, coefficients, wave: VecDeque::new(), control })
+        Some(Self { map, gain: 2.0, coefficients, recurrence: VecDeque::new(), control })
     }
 
     /// The calls of the map in each direction.
@@ -62,7 +62,7 @@ impl<'a> Transposed<'a> {
         self.coefficients.len() - 1
     }
 
-    /// `other = times · Y(now) − other`, which moves the wave on in either direction.
+    /// `other = times · Y(now) − other`, which moves the recurrence on in either direction.
     fn reflect(&mut self, now: &[f64], times: f64, other: &mut [f64]) -> Result<(), Halt> {
         let mut image = Scratch::new(now.len());
         self.map.apply(now, &mut image).map_err(Halt::FineFailed)?;
@@ -76,13 +76,13 @@ impl<'a> Transposed<'a> {
             (pack(self.map.order(), start).to_vec(), (KEPT.0 / 8 / start.len()).max(KEPT.1));
         let mut sum: Vec<f64> = now.iter().map(|value| self.coefficients[0] * value).collect();
         for k in 1..=self.degree() {
-            let mut next = self.wave.back().cloned().unwrap_or_else(|| vec![0.0; now.len()]);
+            let mut next = self.recurrence.back().cloned().unwrap_or_else(|| vec![0.0; now.len()]);
             self.reflect(&now, if k == 1 { 1.0 } else { 2.0 }, &mut next)?;
             add_scaled(&mut sum, self.coefficients[k], &next);
-            self.wave.push_back(std::mem::replace(&mut now, next));
-            self.wave.drain(..self.wave.len().saturating_sub(kept));
+            self.recurrence.push_back(std::mem::replace(&mut now, next));
+            self.recurrence.drain(..self.recurrence.len().saturating_sub(kept));
         }
-        self.wave.push_back(now);
+        self.recurrence.push_back(now);
         Ok(unpack(self.map.order(), &sum))
     }
 
@@ -95,8 +95,8 @@ impl<'a> Transposed<'a> {
         let (last, mut rates) = (pack(self.map.order(), costate), vec![0.0; by_parameters.len()]);
         let [mut now, mut later, mut pulled] = [(); 3].map(|()| Scratch::zeros(last.len()));
         add_scaled(&mut now, self.coefficients[self.degree()], &last);
-        let mut after = self.wave.pop_back().unwrap_or_default();
-        let mut state = self.wave.pop_back().unwrap_or_default();
+        let mut after = self.recurrence.pop_back().unwrap_or_default();
+        let mut state = self.recurrence.pop_back().unwrap_or_default();
         for k in (0..self.degree()).rev() {
             let times = if k == 0 { 1.0 } else { 2.0 };
             pulled.copy_from_slice(&now);
@@ -109,7 +109,7 @@ impl<'a> Transposed<'a> {
                 || add_scaled(&mut later, self.coefficients[k], &last),
             );
             std::mem::swap(&mut now, &mut later);
-            match self.wave.pop_back() {
+            match self.recurrence.pop_back() {
                 Some(before) => after = before,
                 None if k > 0 => self.reflect(&state, 2.0, &mut after)?,
                 None => {}

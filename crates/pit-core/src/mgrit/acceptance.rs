@@ -66,7 +66,7 @@ pub(crate) fn judge(
     let fine = run.properties();
     // Nothing says that errors die with the iterate, so that is measured too.
     let forgets = forgets_early_errors(run, hierarchy);
-    let measures = !fine.is_tame() || (allowed.vanishes && !forgets);
+    let measures = !fine.is_stable() || (allowed.vanishes && !forgets);
     let anywhere = match (forgets, measures) {
         (true, _) if fine.affine => f64::INFINITY,
         (true, _) => allowed.linear,
@@ -83,7 +83,7 @@ pub(crate) fn judge(
         return Ok(Acceptance::Unsolved);
     }
     let is_bounded = fine.nonexpansive && history.bound <= allowed.last;
-    if watches_changes(run) && !is_bounded && hierarchy.swallowed() > allowed.last {
+    if watches_changes(run) && !is_bounded && hierarchy.absorbed() > allowed.last {
         return Ok(Acceptance::Unsolved);
     }
     // In a slow component every interval has about the last one's residual, and they add up.
@@ -160,7 +160,7 @@ fn judge_amplified(
     probe: Probe,
     allowed: &Tolerances,
 ) -> Result<Acceptance, Halt> {
-    let tame = run.properties().is_tame();
+    let tame = run.properties().is_stable();
     let inherited = if tame { 0.0 } else { run.progress.bound };
     hierarchy.f_relax(0)?;
     let residuals = run.ranks.all_gather(&hierarchy.residual_norms());

@@ -42,9 +42,9 @@ impl Hierarchy<'_> {
 
     /// The rates of the intervals whose numbers are multiples of `spacing`, from `depth` steps each.
     fn sample(&mut self, spacing: usize, depth: usize) -> Result<Vec<f64>, Halt> {
-        let rates = self.stage(|own| {
+        let rates = self.stage(|hierarchy| {
             let (context, fine, begun) =
-                (own.context, &own.levels[0], &mut own.piece.underway.trials);
+                (hierarchy.context, &hierarchy.levels[0], &mut hierarchy.piece.underway.trials);
             let owned = fine.first_point()..fine.first_point() + fine.owned();
             for number in owned.filter(|number| number.is_multiple_of(spacing)) {
                 begun.entry(number).or_insert(vec![0.0]);
@@ -57,7 +57,8 @@ impl Hierarchy<'_> {
                     }
                 },
             );
-            own.ranks
+            hierarchy
+                .ranks
                 .all_gather(&Vec::from_iter(begun.values().map(|trial| trial[trial.len() - 1])))
         })?;
         self.count(0, rates.len() * depth * self.levels[0].coarsening);

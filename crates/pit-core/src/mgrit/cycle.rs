@@ -59,9 +59,10 @@ impl<'a> Hierarchy<'a> {
             depth == 0 && next <= self.levels[0].intervals() && self.transfers().next().is_none();
         let mut arrival = Vec::new();
         if gains_a_point {
-            arrival = self.stage(|own| own.gather(&own.levels[0].reached, next))?;
+            arrival =
+                self.stage(|hierarchy| hierarchy.gather(&hierarchy.levels[0].reached, next))?;
         }
-        self.stage(|own| own.subtract_coarse_steps(depth))?;
+        self.stage(|hierarchy| hierarchy.subtract_coarse_steps(depth))?;
         let [level, coarse, ..] = &mut self.levels[depth..] else { return Ok(()) };
         restrict_each(
             self.context,
@@ -69,10 +70,10 @@ impl<'a> Hierarchy<'a> {
             (&level.start, level.dimension),
             &mut coarse.start,
         );
-        self.stage(|own| {
-            own.inject(depth);
+        self.stage(|hierarchy| {
+            hierarchy.inject(depth);
             if gains_a_point {
-                own.set_point(next, &arrival);
+                hierarchy.set_point(next, &arrival);
             }
         })?;
         self.exact += usize::from(gains_a_point);
@@ -94,7 +95,7 @@ impl<'a> Hierarchy<'a> {
         let tasks =
             level.reached.par_chunks_mut(batch * n).zip(taken).enumerate().with_min_len(grain);
         tasks.for_each(|(number, (forcing, taken))| {
-            for (lane, forcing, taken) in alike(forcing, taken).filter(|own| own.2[0] == 0) {
+            for (lane, forcing, taken) in alike(forcing, taken).filter(|batch| batch.2[0] == 0) {
                 let slot = number * batch + lane;
                 let mut stepped = Scratch::zeros(taken.len() * coarse.dimension);
                 if !error_form {

@@ -92,7 +92,7 @@ impl Hierarchy<'_> {
         self.work.coarse += if depth == 0 { 0 } else { steps as u64 };
     }
 
-    /// Gives every rank the same verdict on the work since the last call.
+    /// Gives every rank the same outcome of the work since the last call.
     pub(crate) fn agree(&mut self) -> Result<(), Halt> {
         self.context.agree(self.ranks)?;
         self.sound_work = self.work;
@@ -156,6 +156,6 @@ impl Hierarchy<'_> {
 /// Puts `state` into one `slot` of `states`, if there is such a slot.
 pub(super) fn place(states: &mut [f64], slot: usize, state: &[f64]) {
     if let Some(own) = states.chunks_exact_mut(state.len().max(1)).nth(slot) {
-        own.iter_mut().zip(state).for_each(|(own, value)| *own = *value);
+        own.iter_mut().zip(state).for_each(|(entry, value)| *entry = *value);
     }
 }

@@ -1,5 +1,6 @@
 //! Multigrid reduction in time. `cycle.rs` is the algorithm, and `window.rs` repeats it.
 
+mod absorbed;
 mod acceptance;
 mod amplification;
 mod cycle;
@@ -9,7 +10,6 @@ mod level;
 mod piece;
 mod relax;
 mod stages;
-mod swallowed;
 mod sweep;
 mod window;
 

@@ -1,4 +1,4 @@
-//! How far a piece of work on a window has got: its guess, or a cycle with its verdict.
+//! How far a piece of work on a window has got: its guess, or a cycle with its test of convergence.
 
 use std::collections::BTreeMap;
 

@@ -11,7 +11,7 @@ use crate::support::Scratch;
 impl Hierarchy<'_> {
     /// F-relaxation, with one step more: `reached` becomes what C-relaxation would assign.
     pub(crate) fn f_relax(&mut self, depth: usize) -> Result<(), Halt> {
-        self.stage(|own| own.sweep(depth, Correction::Nothing))?;
+        self.stage(|hierarchy| hierarchy.sweep(depth, Correction::Nothing))?;
         let level = &self.levels[depth];
         let stepped = level.intervals() - if depth == 0 { self.exact } else { 0 };
         self.count(depth, stepped * level.coarsening);
@@ -20,7 +20,7 @@ impl Hierarchy<'_> {
 
     /// F-relaxation of a coarse level that hands all its points to the level above.
     pub(crate) fn interpolate(&mut self, depth: usize, correction: Correction) -> Result<(), Halt> {
-        self.stage(|own| own.sweep(depth, correction))?;
+        self.stage(|hierarchy| hierarchy.sweep(depth, correction))?;
         self.count(depth, self.levels[depth].steps - self.levels[depth].intervals());
         Ok(())
     }
@@ -28,8 +28,8 @@ impl Hierarchy<'_> {
     /// Moves each C-point to where the last sweep arrived, or by the weight's share of the way.
     pub(crate) fn c_relax(&mut self, depth: usize) -> Result<(), Halt> {
         let (n, weight) = (self.levels[depth].dimension, self.settings.c_weight);
-        self.stage(|own| {
-            let level = &mut own.levels[depth];
+        self.stage(|hierarchy| {
+            let level = &mut hierarchy.levels[depth];
             let points = level.points[n..].par_chunks_mut(PASS_GRAIN);
             points.zip(level.reached.par_chunks(PASS_GRAIN)).for_each(|(points, reached)| {
                 if weight == 1.0 {

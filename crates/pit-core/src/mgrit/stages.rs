@@ -39,7 +39,8 @@ impl Hierarchy<'_> {
         let Some(journal) = self.control.journal else { return Ok(()) };
         let mut page = Page::shared(self.control, |key| {
             // Less memory can mean other coarse steps, of which a half-done cycle must know nothing.
-            let calls: Vec<usize> = self.levels.iter().map(|own| own.operator.fine_calls).collect();
+            let calls: Vec<usize> =
+                self.levels.iter().map(|level| level.operator.fine_calls).collect();
             key.text(name).counts(&calls);
             self.transfers().for_each(|transfer| _ = key.counts(&[transfer.dimension()]));
         });
@@ -113,13 +114,13 @@ impl Hierarchy<'_> {
         first: usize,
         steps: usize,
     ) -> Result<Vec<f64>, Halt> {
-        let state = self.stage(|own| {
-            let (state, taken) = &mut own.piece.underway.lone;
+        let state = self.stage(|hierarchy| {
+            let (state, taken) = &mut hierarchy.piece.underway.lone;
             if *taken == 0 {
                 from.clone_into(state);
             }
-            *taken += own.context.advance(
-                own.levels[0].operator,
+            *taken += hierarchy.context.advance(
+                hierarchy.levels[0].operator,
                 state,
                 (first + *taken, 0),
                 steps - *taken,
@@ -146,7 +147,7 @@ impl Hierarchy<'_> {
             let (first, n) = (self.levels[0].first_point(), self.context.dimension);
             (first..)
                 .zip(self.settled.chunks(n))
-                .for_each(|(number, own)| row(SETTLED, number, own));
+                .for_each(|(number, point)| row(SETTLED, number, point));
             if page.is_some() {
                 self.rows_of_levels(row);
                 self.rows_underway(row);
@@ -170,7 +171,9 @@ impl Hierarchy<'_> {
         let Underway { depth, taken, tail, trials, .. } = &self.piece.underway;
         let level = &self.levels[*depth];
         let (share, open) = (level.share, level.first_point() + level.owned());
-        for (number, &taken) in (level.first_point()..).zip(taken).filter(|own| *own.1 > 0) {
+        for (number, &taken) in
+            (level.first_point()..).zip(taken).filter(|interval| *interval.1 > 0)
+        {
             // An interval that straddles ranks has been handed to the last of them.
             if number == open && (share.has_right() || share.start == share.end) {
                 continue;

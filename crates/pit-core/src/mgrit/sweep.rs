@@ -84,10 +84,10 @@ impl Sweep<'_> {
             self.batch(slot + number * batch, ends, taken, Corrected { after, points });
         };
         if self.correction == Correction::Nothing {
-            tasks.for_each(|own| task(own, &mut []));
+            tasks.for_each(|block| task(block, &mut []));
         } else {
             let points = corrected.points.par_chunks_mut(batch * m * self.above);
-            tasks.zip(points).for_each(|(own, points)| task(own, points));
+            tasks.zip(points).for_each(|(block, points)| task(block, points));
         }
     }
 

@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::observer::{Event, Points};
 use crate::report::Status;
 use crate::route::Layout;
-use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run, Tape, Way};
+use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run, SegmentKind, Tape};
 use crate::settings::{Algorithm, Relaxation};
 use crate::support::{distance, norm};
 
@@ -193,13 +193,13 @@ impl Window<'_, '_> {
         let hierarchy = &mut self.hierarchy;
         let (cycle, last) = (self.run.progress.cycles + 1, hierarchy.levels[0].intervals());
         let _span = tracing::debug_span!("cycle", cycle).entered();
-        let before = hierarchy.stage(|own| own.point(last))?;
+        let before = hierarchy.stage(|hierarchy| hierarchy.point(last))?;
         let (mut residuals, mut norms, mut relaxed) = (Vec::new(), Vec::new(), Vec::new());
         hierarchy.cycle(0, self.run.settings.cycle, &mut |hierarchy, sweep| {
-            norms = hierarchy.stage(|own| own.announce_sweep(cycle, sweep))?;
+            norms = hierarchy.stage(|hierarchy| hierarchy.announce_sweep(cycle, sweep))?;
             let residual = norm(&norms);
             residuals.push(residual);
-            relaxed = hierarchy.stage(|own| own.point(last))?;
+            relaxed = hierarchy.stage(|hierarchy| hierarchy.point(last))?;
             Ok(residual.is_finite())
         })?;
         hierarchy.agree()?;
@@ -274,7 +274,7 @@ impl Window<'_, '_> {
 
     /// Makes the probe's state the run's, after `end` steps.
     fn commit(&mut self, Probe { state, residual, measured_error }: Probe, end: usize) {
-        let tame = self.run.properties().is_tame();
+        let tame = self.run.properties().is_stable();
         if let Some(tape) = self.run.tape {
             self.hierarchy.record(&mut tape.borrow_mut(), self.run.progress.done, end);
         }
@@ -310,10 +310,10 @@ impl Hierarchy<'_> {
     fn record(&self, tape: &mut Tape, first: usize, end: usize) {
         let (intervals, coarsening) = self.fine_shape();
         for point in (0..intervals).step_by(tape.spacing.div_ceil(coarsening)) {
-            tape.record(first + point * coarsening, &self.point(point), Way::Cycles);
+            tape.record(first + point * coarsening, &self.point(point), SegmentKind::Cycles);
         }
         if first + intervals * coarsening < end {
-            tape.record(first + intervals * coarsening, &self.point(intervals), Way::Loop);
+            tape.record(first + intervals * coarsening, &self.point(intervals), SegmentKind::Loop);
         }
     }
 

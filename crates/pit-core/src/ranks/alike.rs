@@ -25,7 +25,7 @@ pub fn shared_state(ranks: &dyn Communicator, state: Vec<f64>) -> Result<Vec<f64
     let is_alike = distance(&state, &first) <= ROUNDING * norm(&first)
         || !(norm(&state).is_finite() || norm(&first).is_finite());
     let verdicts = ranks.all_gather(&[f64::from(is_alike)]);
-    verdicts.iter().position(|&own| own == 0.0).map_or(Ok(first), Err)
+    verdicts.iter().position(|&flag| flag == 0.0).map_or(Ok(first), Err)
 }
 
 /// The error for a `rank` whose step is not that of rank 0.

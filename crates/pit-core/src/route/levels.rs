@@ -27,7 +27,7 @@ const MULTILEVEL_STATES: usize = 5;
 
 /// The layout for `steps` steps of states with `dimension` values, which advance best in `lanes`. If it
 /// is the loop, the inner error says why, unless that was asked for or there is no interval.
-pub(super) fn lay_out(
+pub(crate) fn lay_out(
     settings: &Settings,
     steps: usize,
     dimension: usize,

@@ -180,7 +180,8 @@ impl<'a> Context<'a> {
         let mine =
             [self.has_left_out.load(Relaxed), self.is_halted(), self.has_failed.load(Relaxed)];
         let all = control.communicator().all_gather(&mine.map(f64::from));
-        let any = |flag: usize| all.iter().skip(flag).step_by(mine.len()).any(|&own| own != 0.0);
+        let any =
+            |flag: usize| all.iter().skip(flag).step_by(mine.len()).any(|&value| value != 0.0);
         Shift { is_unfinished: any(0), is_interrupted: any(1), has_failed: any(2) }
     }
 
@@ -212,7 +213,9 @@ impl<'a> Context<'a> {
             let failed =
                 outcome.as_ref().err().and_then(|error| error.downcast_ref::<FailedStep>());
             let (calls, index) = failed
-                .map_or((slice * count * operator.fine_calls, first), |own| (own.calls, own.index));
+                .map_or((slice * count * operator.fine_calls, first), |failure| {
+                    (failure.calls, failure.index)
+                });
             if operator.fine_calls > 0 {
                 self.calls.fetch_add(calls as u64, Relaxed);
             }
@@ -232,7 +235,7 @@ impl<'a> Context<'a> {
         done
     }
 
-    /// Gives every rank the same verdict on the work since the last call, and clears it.
+    /// Gives every rank the same outcome of the work since the last call, and clears it.
     pub(crate) fn agree(&self, ranks: &dyn Communicator) -> Result<(), Halt> {
         self.is_halted();
         self.halted.store(false, Relaxed);

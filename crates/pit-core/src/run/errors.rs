@@ -1,4 +1,4 @@
-//! What a shortcut knows about the error of its state.
+//! What a propagator knows about the error of its state.
 
 /// The estimate for a state that is not the loop's own.
 #[derive(Clone, Debug)]
@@ -11,7 +11,7 @@ pub(crate) struct Errors {
     pub(crate) peak: f64,
     /// The share of the tolerance that this pass aims at. It is less than 1 in a second pass.
     pub(crate) strictness: f64,
-    /// The steps over which a shortcut has moved the state.
+    /// The steps over which a propagator has moved the state.
     pub(crate) moved: usize,
 }
 

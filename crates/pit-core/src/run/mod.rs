@@ -4,13 +4,13 @@ mod context;
 mod errors;
 mod history;
 mod progress;
+mod propagation;
 mod sequential;
 mod state;
 mod tape;
-mod trail;
 
 pub(crate) use context::{Context, Halt, Operator};
 pub(crate) use progress::{Fallback, Progress, Work};
+pub(crate) use propagation::WarmStart;
 pub(crate) use state::{Outcome, Run, Wanted};
-pub(crate) use tape::{Stretch, Tape, Way};
-pub(crate) use trail::Memo;
+pub(crate) use tape::{SegmentKind, Stretch, Tape};

@@ -1,7 +1,7 @@
 //! The part of a run that a checkpoint holds, apart from the C-points.
 
 use super::history::History;
-use super::trail::Trail;
+use super::propagation::PropagationState;
 use crate::checkpoint::Record;
 
 /// Steps taken, counted over all ranks.
@@ -35,7 +35,7 @@ pub(crate) struct Progress {
     pub(crate) notes: Vec<String>,
     /// The current window's cycles.
     pub(crate) history: History,
-    pub(crate) trail: Trail,
+    pub(crate) propagation: PropagationState,
 }
 
 impl Progress {
@@ -53,15 +53,15 @@ impl Progress {
         self.notes.push(format!("{cause}; fell back to {remedy}"));
     }
 
-    /// Whether a shortcut has led here.
+    /// Whether a propagator has led here.
     pub(crate) fn has_moved(&self) -> bool {
-        self.trail.errors.moved > 0
+        self.propagation.errors.moved > 0
     }
 
     /// Drops what only the plan so far could go on from.
     pub(crate) fn forget_plan(&mut self) {
         self.history = History::default();
-        (self.trail.pace, self.trail.memo) = Default::default();
+        (self.propagation.controller, self.propagation.warm_start) = Default::default();
     }
 
     pub(crate) fn to_record(&self) -> Record {
@@ -77,13 +77,13 @@ impl Progress {
             history.residuals.clone(),
             history.changes.clone(),
         ];
-        self.trail.add_to(&mut record);
+        self.propagation.add_to(&mut record);
         record.notes.clone_from(&self.notes);
         record
     }
 
     pub(crate) fn from_record(mut record: Record) -> Option<Self> {
-        let trail = Trail::parse(
+        let propagation = PropagationState::parse(
             record.integers.split_off(record.integers.len().min(6)),
             record.vectors.split_off(record.vectors.len().min(5)),
             record.vectors.get(1)?.len(),
@@ -101,7 +101,7 @@ impl Progress {
             residuals,
             fallback: *[Fallback::None, Fallback::Fcf, Fallback::Loop].get(fallback as usize)?,
             notes: record.notes,
-            trail,
+            propagation,
             history: History {
                 initial,
                 forgiven: Some(forgiven as usize)

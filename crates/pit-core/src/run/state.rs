@@ -5,8 +5,8 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::context::{Context, Halt, Operator};
 use super::progress::{Fallback, Progress};
-use super::tape::{Tape, Way};
-use super::trail::Trail;
+use super::propagation::PropagationState;
+use super::tape::{SegmentKind, Tape};
 use crate::checkpoint::Journal;
 use crate::control::{Control, ControlExt};
 use crate::error::Error;
@@ -50,7 +50,7 @@ pub(crate) struct Run<'a> {
 impl Run<'_> {
     /// Where the route stops next. Under another plan it may have gone past the C-point before an iterate.
     pub(crate) fn stop(&self) -> usize {
-        let wanted = self.stops.get(self.progress.trail.earlier.len());
+        let wanted = self.stops.get(self.progress.propagation.earlier.len());
         wanted.map_or(self.steps, |wanted| wanted.stop.max(self.progress.done))
     }
 
@@ -73,12 +73,12 @@ impl Run<'_> {
     pub(crate) fn begin_loop(&self, end: usize) -> usize {
         let Some(mut tape) = self.tape.map(RefCell::borrow_mut) else { return end };
         let done = self.progress.done;
-        let open = tape.stretches.last().filter(|last| matches!(last.way, Way::Loop));
+        let open = tape.stretches.last().filter(|last| matches!(last.kind, SegmentKind::Loop));
         let first = open
             .map(|last| last.first)
             .filter(|&first| first < done && done < first + tape.spacing);
         if first.is_none() {
-            tape.record(done, &self.progress.state, Way::Loop);
+            tape.record(done, &self.progress.state, SegmentKind::Loop);
         }
         end.min(first.unwrap_or(done) + tape.spacing)
     }
@@ -89,7 +89,7 @@ impl Run<'_> {
         if inexact {
             self.progress.state.clone_from(&self.trajectory.start);
             (self.progress.done, self.progress.bound) = (0, 0.0);
-            self.progress.trail = Trail::default();
+            self.progress.propagation = PropagationState::default();
         }
         inexact
     }
@@ -119,11 +119,13 @@ impl Run<'_> {
         coarsening: Vec<usize>,
     ) -> Report {
         let nonexpansive = self.properties().nonexpansive;
-        let Progress { done, state, bound, cycles, work, residuals, mut notes, trail, .. } =
-            self.progress;
+        let Progress {
+            done, state, bound, cycles, work, residuals, mut notes, propagation, ..
+        } = self.progress;
         notes.extend(self.own_journal.and_then(Journal::warning));
         let bounded = nonexpansive && bound.is_finite() && status != Status::Diverged;
-        let kept = self.stops.iter().zip(trail.earlier).filter(|(wanted, _)| wanted.steps <= done);
+        let kept =
+            self.stops.iter().zip(propagation.earlier).filter(|(wanted, _)| wanted.steps <= done);
         Report {
             status,
             route,

@@ -2,7 +2,7 @@
 
 /// How a run has come from one state that it recorded to the next.
 #[derive(Clone, Debug)]
-pub(crate) enum Way {
+pub(crate) enum SegmentKind {
     Loop,
     /// By cycles, of whose C-points these are two.
     Cycles,
@@ -20,12 +20,12 @@ pub(crate) enum Way {
 pub(crate) struct Stretch {
     pub(crate) first: usize,
     pub(crate) state: Vec<f64>,
-    pub(crate) way: Way,
+    pub(crate) kind: SegmentKind,
 }
 
 #[derive(Debug)]
 pub(crate) struct Tape {
-    /// The steps between two states, where no shortcut has led.
+    /// The steps between two states, where no propagator has led.
     pub(crate) spacing: usize,
     pub(crate) stretches: Vec<Stretch>,
 }
@@ -37,8 +37,8 @@ impl Tape {
     }
 
     /// It takes the place of all from there on, since the run may have gone back.
-    pub(crate) fn record(&mut self, first: usize, state: &[f64], way: Way) {
-        self.stretches.truncate(self.stretches.partition_point(|own| own.first < first));
-        self.stretches.push(Stretch { first, state: state.to_vec(), way });
+    pub(crate) fn record(&mut self, first: usize, state: &[f64], kind: SegmentKind) {
+        self.stretches.truncate(self.stretches.partition_point(|stretch| stretch.first < first));
+        self.stretches.push(Stretch { first, state: state.to_vec(), kind });
     }
 }

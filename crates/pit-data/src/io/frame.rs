@@ -88,8 +88,10 @@ impl Row<'_> {
     }
 
     pub(super) fn text(&self, column: usize) -> Cow<'_, str> {
-        self.cells
-            .map_or_else(|| self.value(column).to_string().into(), |own| own.cell(column).into())
+        self.cells.map_or_else(
+            || self.value(column).to_string().into(),
+            |cells| cells.cell(column).into(),
+        )
     }
 
     /// Whether a cell has quotes, though not every cell of the row gets them.

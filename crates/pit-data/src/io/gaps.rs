@@ -57,7 +57,7 @@ pub(super) fn is_usual_gap(cell: &str) -> bool {
 pub(super) fn is_error_code(cell: &str) -> bool {
     cell.strip_prefix('#').is_some_and(|code| {
         let is_shouted = code.contains(char::is_uppercase)
-            && !code.contains(|own: char| own.is_lowercase() || own == ' ');
+            && !code.contains(|letter: char| letter.is_lowercase() || letter == ' ');
         is_shouted && (code.ends_with(['!', '?']) || code.contains('/') || code == "NV")
     })
 }

@@ -30,7 +30,7 @@ pub(super) fn text_of<'a>(source: &'a Source<'a>, has_target: bool) -> Option<&'
     let is_sample = |line: &str| {
         let tokens: Vec<&str> = line.split_whitespace().collect();
         let has_pairs = tokens.len() > 1
-            && tokens.windows(2).all(|own| is_pair(own[1]) || own[0].ends_with(':'));
+            && tokens.windows(2).all(|pair| is_pair(pair[1]) || pair[0].ends_with(':'));
         has_pairs && tokens[0].split(',').all(|label| number::parse(label).is_some())
     };
     let has_pairs = || lines().filter(|line| line.contains(':'));

@@ -120,7 +120,7 @@ impl Dialect {
             let (input, want) = (Input::open(path)?, Want::Vector { lengths, side });
             let attempt = |dialect: &Self| dialect.numbers(&input, path, want, allow);
             let fits = |outcome: &Result<(Numbers, Reading), Fault>| {
-                outcome.as_ref().is_ok_and(|own| want.fits(own.0.shape()))
+                outcome.as_ref().is_ok_and(|table| want.fits(table.0.shape()))
             };
             let (numbers, reading) = if lengths.is_empty() || *self == Self::default() {
                 attempt(self)?

@@ -132,7 +132,7 @@ impl<'a> Source<'a> {
     pub(super) fn has_extension(&self, extensions: &[&str]) -> bool {
         let mut parts = self.name.split('.').skip(1).collect::<Vec<_>>().into_iter().rev();
         let own = parts.find(|part| !["gz", "bz2", "xz", "zst"].contains(part));
-        own.is_some_and(|own| extensions.contains(&own))
+        own.is_some_and(|extension| extensions.contains(&extension))
     }
 
     pub(super) fn is_matrix_market(&self) -> bool {

@@ -113,7 +113,8 @@ impl Split {
                 }
             }
             let pair = [row as u32, partner];
-            members(&pair).for_each(|own| (open[own], places[own]) = (false, pairs.len() as u32));
+            members(&pair)
+                .for_each(|member| (open[member], places[member]) = (false, pairs.len() as u32));
             pairs.push(pair);
         }
         (places, pairs)

@@ -140,8 +140,9 @@ impl Curvature for SparseCurvature {
         };
         (costs.factor, costs.solve) =
             (multiplications / (n + nonzeros), 2.0 * entries / (n + nonzeros));
-        let is_supernodal =
-            |own: &Analysis| matches!(own.symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_));
+        let is_supernodal = |analysis: &Analysis| {
+            matches!(analysis.symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_))
+        };
         if self.solves == Solves::Few && self.analysis().is_some_and(is_supernodal) {
             costs.factor /= SUPERNODAL_SPEED;
         }

@@ -143,7 +143,7 @@ impl Level {
             Some((entry + shift).recip()).filter(|inverse| inverse.is_finite() && *inverse > 0.0)
         };
         let inverses: Vec<f64> =
-            matrix.diagonal.iter().zip(&shifts).map(|own| invert(own).unwrap_or(0.0)).collect();
+            matrix.diagonal.iter().zip(&shifts).map(|entry| invert(entry).unwrap_or(0.0)).collect();
         if matrix.rows() <= COARSEST {
             return Self { below: factored(matrix, &inverses), inverses };
         }

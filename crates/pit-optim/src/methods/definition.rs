@@ -61,7 +61,7 @@ pub(crate) trait FineStep: Stepper {
         self.properties().period
     }
 
-    /// Whether the eigenvalues of its Jacobian, or of a period's, are real, as shortcuts need them.
+    /// Whether the eigenvalues of its Jacobian, or of a period's, are real, as propagators need them.
     fn has_real_spectrum(&self) -> bool {
         false
     }

@@ -74,7 +74,7 @@ impl Iterates {
     pub(super) fn copy_into(&mut self, copy: &mut Self) {
         let (own, mut theirs) = (self.points().map(take), copy.points().map(take));
         *copy = self.clone();
-        theirs.iter_mut().zip(&own).for_each(|(theirs, own)| theirs.clone_from(own));
+        theirs.iter_mut().zip(&own).for_each(|(theirs, mine)| theirs.clone_from(mine));
         [self.state, self.previous, self.best] = own;
         [copy.state, copy.previous, copy.best] = theirs;
     }
@@ -97,7 +97,7 @@ impl Iterates {
     }
 
     /// Whether the last round was Newton's method coming to rest, the only one without steps.
-    pub(super) fn has_rested(&self) -> bool {
+    pub(super) fn has_converged(&self) -> bool {
         self.cycles > 0 && self.last_steps == 0
     }
 
@@ -143,7 +143,7 @@ impl Iterates {
         if excess.abs() <= level {
             level = level.min(1e-12 * scaling.objective(self.point()).abs());
         }
-        if excess < -level || (excess <= level && norm < self.best_norm) || self.has_rested() {
+        if excess < -level || (excess <= level && norm < self.best_norm) || self.has_converged() {
             self.best.copy_from_slice(&self.state[..self.previous.len()]);
             self.best_norm = norm;
         }

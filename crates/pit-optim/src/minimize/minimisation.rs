@@ -8,7 +8,7 @@ use super::iterates::Iterates;
 use super::rounds::Rounds;
 use super::scaling::Scaling;
 use super::schedule::TestSchedule;
-use super::verdict::StoppingTest;
+use super::termination::StoppingTest;
 use crate::coarse::FindMinimiser;
 use crate::options::{Options, Strategy};
 use crate::prepared::Prepared;

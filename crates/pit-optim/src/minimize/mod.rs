@@ -1,5 +1,5 @@
 //! Minimising when the number of steps is unknown: rounds of some solver, each followed by a
-//! verdict.
+//! termination check.
 
 mod abort;
 mod advice;
@@ -17,8 +17,8 @@ mod rounds;
 mod scaling;
 mod schedule;
 mod screening;
+mod termination;
 mod ties;
-mod verdict;
 mod windows;
 
 use std::borrow::Cow;

@@ -12,7 +12,7 @@ use super::lipschitz::larger_lipschitz;
 use super::multilevel::{FaceCycle, column_round, face_round};
 use super::restart::RestartCycle;
 use super::scaling::Scaling;
-use super::verdict::{StoppingTest, Verdict};
+use super::termination::{StoppingTest, Termination};
 use super::windows::{fista_window, window};
 use crate::options::Options;
 use crate::prepared::Prepared;
@@ -101,8 +101,8 @@ impl Rounds<'_> {
         let mut engine = engine_for(level)?;
         let mut next = Iterates::default();
         let status = loop {
-            let round = match self.test.verdict(prepared, &self.iterates) {
-                Verdict::End { status, note, point } => {
+            let round = match self.test.termination(prepared, &self.iterates) {
+                Termination::End { status, note, point } => {
                     self.save(true);
                     self.iterates.notes.extend(note);
                     if let Some(point) = point {
@@ -110,15 +110,15 @@ impl Rounds<'_> {
                     }
                     break status;
                 }
-                Verdict::Step(minimiser) => {
+                Termination::Step(minimiser) => {
                     self.iterates.copy_into(&mut next);
                     next.state = minimiser;
                     next.cycles += 1;
                     Ok(())
                 }
                 // The test may have been cut short.
-                Verdict::GoOn(_) if is_stopping(control) => Err(Abort::Interrupted),
-                Verdict::GoOn(point) => {
+                Termination::GoOn(_) if is_stopping(control) => Err(Abort::Interrupted),
+                Termination::GoOn(point) => {
                     self.iterates.copy_into(&mut next);
                     next.state = point.unwrap_or(next.state);
                     if next
@@ -180,7 +180,7 @@ impl Rounds<'_> {
         next: &Iterates,
         diverged: bool,
     ) -> bool {
-        if self.options.step_size.is_some() || (next.has_rested() && !diverged) {
+        if self.options.step_size.is_some() || (next.has_converged() && !diverged) {
             return false;
         }
         // No method ends a round above its start, and the gradient method never rises at all.

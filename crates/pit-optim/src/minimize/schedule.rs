@@ -75,18 +75,18 @@ fn full_budget(iterates: &Iterates) -> f64 {
 }
 
 /// The budget with which to repeat a test that ran out of `spent`. One that is `decisive` gets the most,
-/// and one before a `hopeless` run ends gets enough to see an objective that is unbounded.
+/// and one before a `will_stall` run ends gets enough to see an objective that is unbounded.
 pub(super) fn larger_budget(
     iterates: &Iterates,
     spent: f64,
     decisive: bool,
-    hopeless: bool,
+    will_stall: bool,
 ) -> Option<f64> {
     let full = full_budget(iterates);
     if decisive {
         (spent < MOST_FULL_TESTS * full).then_some((8.0 * spent).max(full))
     } else {
-        (hopeless && spent < full).then_some(full)
+        (will_stall && spent < full).then_some(full)
     }
 }
 

@@ -73,7 +73,7 @@ impl<'a> Screening<'a> {
             return Ok(None);
         };
         let pieces =
-            scaling.units().map_or_else(|| pieces.clone(), |own| pieces.in_units(&own.scales));
+            scaling.units().map_or_else(|| pieces.clone(), |units| pieces.in_units(&units.scales));
         let whole = scaling.problem().with_pieces(pieces.clone());
         let pushed = |point: &[f64], gradient: &[f64]| -> Vec<usize> {
             let is_held = |at: usize| pieces.piece(at).violation(point[at], gradient[at]) <= 0.0;

@@ -31,7 +31,7 @@ pub(crate) struct NewtonPolicy {
 pub(crate) struct FactorPrice {
     pub(crate) gradients: f64,
     /// Conjugate gradients should get as much without it first.
-    pub(crate) dear: bool,
+    pub(crate) is_expensive: bool,
 }
 
 impl NewtonPolicy {
@@ -43,7 +43,8 @@ impl NewtonPolicy {
     }
 
     fn has_spaces(&self, problem: &Problem<'_>) -> bool {
-        self.is_auto && problem.matrix().is_some_and(|own| own.coarsens_by() == Coarsening::Space)
+        self.is_auto
+            && problem.matrix().is_some_and(|matrix| matrix.coarsens_by() == Coarsening::Space)
     }
 
     /// Whether a matrix's coarser spaces are tried before its factor, which has these `costs`.
@@ -82,6 +83,9 @@ impl NewtonPolicy {
         } else {
             return None;
         };
-        Some(FactorPrice { gradients, dear: gradients > DEAR_FACTOR && !self.has_spaces(problem) })
+        Some(FactorPrice {
+            gradients,
+            is_expensive: gradients > DEAR_FACTOR && !self.has_spaces(problem),
+        })
     }
 }

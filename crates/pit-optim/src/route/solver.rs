@@ -10,7 +10,7 @@ use crate::options::Strategy;
 pub(crate) enum SolverKind {
     AllAtOnce(Algorithm),
     /// Leaps or collocation.
-    Shortcut(Algorithm),
+    Propagator(Algorithm),
     Sequential,
     /// The multilevel cycle of `minimize`.
     Cycle(Strategy),

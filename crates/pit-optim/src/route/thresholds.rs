@@ -17,7 +17,7 @@ pub(super) const ACTIVE_SET_PARTS: usize = 32;
 /// The same for the responses of a modal step, of which a hierarchy has few.
 pub(super) const RESPONSE_PARTS: usize = 4;
 
-// Cycles or the loop, where no shortcut serves.
+// Cycles or the loop, where no propagator serves.
 
 /// The loop must cost this many times the coarse steps, since lanes save only half of it over two or
 /// three sweeps, and cycles repeat the coarse steps too.

@@ -87,7 +87,7 @@ impl<'a> Descent<'a> {
         self.unpack(from, &mut vectors, n);
         let mut product = Scratch::new(n);
         for (point, vector) in
-            points.chunks(n).zip(vectors.chunks_mut(n)).filter(|own| norm(own.1) != 0.0)
+            points.chunks(n).zip(vectors.chunks_mut(n)).filter(|lane| norm(lane.1) != 0.0)
         {
             let Some(hessian) = self.problem.hessian(point) else { return false };
             hessian(vector, &mut product);

@@ -31,7 +31,7 @@ impl<'a> GradientStructure<'a> {
             let descent = Descent::new(problem, step_size, false);
             let count = if term.uniform().is_some() { 1 } else { problem.dimension() };
             let coordinate =
-                |place: usize| descent.order().map_or(place, |own| own[place] as usize);
+                |place: usize| descent.order().map_or(place, |order| order[place] as usize);
             let pieces =
                 (0..count).map(|at| term.piece(coordinate(at)).scaled(step_size)).collect();
             (descent, pieces)
@@ -50,15 +50,15 @@ impl<'a> GradientStructure<'a> {
         descended
     }
 
-    fn spans_of(&self, descended: &[f64]) -> Vec<SmoothInterval> {
+    fn intervals_of(&self, descended: &[f64]) -> Vec<SmoothInterval> {
         let piece = |at| self.setup.problem.piece(at).unwrap_or(Piece::FREE);
         let span = |(at, &value)| piece(at).scaled(self.setup.step_size).span(value);
         descended.iter().enumerate().map(span).collect()
     }
 
     /// The kinks of the gradient itself.
-    fn own_switches(&self) -> Option<&dyn EventFunctions> {
-        self.setup.problem.matrix()?.switches()
+    fn gradient_events(&self) -> Option<&dyn EventFunctions> {
+        self.setup.problem.matrix()?.event_functions()
     }
 }
 
@@ -70,7 +70,7 @@ impl GradientStructure<'_> {
 
     pub(crate) fn event_functions(&self) -> Option<&dyn EventFunctions> {
         let problem = self.setup.problem;
-        let has_own = self.own_switches().is_some();
+        let has_own = self.gradient_events().is_some();
         let has_any = has_own || problem.proximable().is_some();
         (has_any && problem.is_separable() && (has_own || problem.has_smooth_gradient()))
             .then_some(self)
@@ -93,7 +93,7 @@ impl Resolvent for GradientStructure<'_> {
         } else {
             problem.smooth().curvature(state)?
         };
-        let spans = self.spans_of(&self.descended(state));
+        let spans = self.intervals_of(&self.descended(state));
         let free: Vec<bool> = spans.iter().map(|span| !span.held).collect();
         let held: Vec<usize> = (0..free.len()).filter(|&at| !free[at]).collect();
         let factor =
@@ -141,13 +141,13 @@ impl PiecewiseAffine for GradientStructure<'_> {
     }
 }
 
-/// z comes first, and then the gradient's own switches times s.
+/// z comes first, and then the gradient's own event functions times s.
 impl EventFunctions for GradientStructure<'_> {
     fn values(&self, state: &[f64]) -> Vec<f64> {
-        let own = self.own_switches().map(|own| own.values(state)).unwrap_or_default();
+        let own = self.gradient_events().map(|events| events.values(state)).unwrap_or_default();
         self.descended(state)
             .into_iter()
-            .chain(own.iter().map(|own| self.setup.step_size * own))
+            .chain(own.iter().map(|value| self.setup.step_size * value))
             .collect()
     }
 
@@ -159,7 +159,10 @@ impl EventFunctions for GradientStructure<'_> {
         let scaled = |span: SmoothInterval| {
             SmoothInterval::new(step_size * span.lower, step_size * span.upper, span.held)
         };
-        let own = self.own_switches().map(|switches| switches.intervals(&own)).unwrap_or_default();
-        self.spans_of(descended).into_iter().chain(own.into_iter().map(scaled)).collect()
+        let own = self
+            .gradient_events()
+            .map(|event_functions| event_functions.intervals(&own))
+            .unwrap_or_default();
+        self.intervals_of(descended).into_iter().chain(own.into_iter().map(scaled)).collect()
     }
 }

@@ -250,7 +250,7 @@ impl<'a> Problem<'a> {
             }
         }
         let mut step = Scratch::new(from.len());
-        step.iter_mut().zip(from.iter().zip(to)).for_each(|(own, (from, to))| *own = to - from);
+        step.iter_mut().zip(from.iter().zip(to)).for_each(|(part, (from, to))| *part = to - from);
         let slope_at = |point: &[f64]| {
             let quick = self.matrix().and_then(|matrix| matrix.slope_along(point, &step));
             quick.unwrap_or_else(|| dot(&self.passing_gradient(point), &step))

@@ -207,7 +207,7 @@ pub trait MatrixTerm: Levels {
     }
 
     /// Where the gradient has kinks, if it is smooth everywhere else.
-    fn switches(&self) -> Option<&dyn EventFunctions> {
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
         None
     }
 

@@ -104,7 +104,10 @@ impl MeshTerm for Laplace {
         // |A| is twice the diagonal, less A.
         let mut sizes = vec![0.0; point.len()];
         apply_laplacian(grid, &magnitudes, &mut sizes);
-        sizes.iter_mut().zip(&magnitudes).for_each(|(size, own)| *size = 2.0 * entry * own - *size);
+        sizes
+            .iter_mut()
+            .zip(&magnitudes)
+            .for_each(|(size, magnitude)| *size = 2.0 * entry * magnitude - *size);
         let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
         let rounding =
             |(size, load): (&f64, &f64)| Rows::rounding_of_sum(2 * grid.axes + 2, size + load);

@@ -61,8 +61,9 @@ pub(super) fn balanced(
 /// The columns and the targets without their offsets, if any has one. The intercept is column `at`.
 fn centred(design: &Design, at: usize, ones: &[f64]) -> Option<(Csr, Vec<f64>, Centring)> {
     let target = centre(design.offsets.iter().copied().enumerate(), ones, &design.shares);
-    let mean =
-        |own| if own == at { 0.0 } else { centre(design.columns.row(own), ones, &design.shares) };
+    let mean = |column| {
+        if column == at { 0.0 } else { centre(design.columns.row(column), ones, &design.shares) }
+    };
     let means: Vec<f64> = (0..design.ridge.len()).map(mean).collect();
     if target == 0.0 && means.iter().all(|&mean| mean == 0.0) {
         return None;

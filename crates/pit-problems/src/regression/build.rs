@@ -175,7 +175,8 @@ pub(super) fn penalty(
         return Ok(uniform);
     }
     // A value for each coefficient, and another for the intercept.
-    let each = |own: f64, last: f64| [vec![own; features], vec![last]].concat().repeat(models);
+    let each =
+        |feature: f64, last: f64| [vec![feature; features], vec![last]].concat().repeat(models);
     let bounds = prox::bounds(&each(lower, f64::NEG_INFINITY), &each(upper, f64::INFINITY))?;
     Ok(prox::l1(&each(l1, 0.0))?.and(&bounds)?)
 }

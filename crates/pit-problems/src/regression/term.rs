@@ -169,11 +169,11 @@ impl<L: Loss> MatrixTerm for Regression<L> {
             .iter()
             .zip(point)
             .zip(step)
-            .map(|((ridge, own), part)| ridge * own * part);
+            .map(|((ridge, value), part)| ridge * value * part);
         Some(dot(&self.slopes(point), &turns) + ridge.sum::<f64>())
     }
 
-    fn switches(&self) -> Option<&dyn EventFunctions> {
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
         (!self.loss.kinks().is_empty()).then_some(self)
     }
 

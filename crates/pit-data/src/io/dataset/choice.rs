@@ -99,7 +99,7 @@ impl Choice {
         };
         let texts: Vec<_> = self.features.iter().filter_map(text_of).collect();
         let Some(&(column, line, text)) = texts.first() else { return Ok(()) };
-        let others = match listed(texts[1..].iter().map(|own| columns.shown(own.0))) {
+        let others = match listed(texts[1..].iter().map(|text| columns.shown(text.0))) {
             others if others.is_empty() => others,
             others => format!(". These hold text too: {others}"),
         };

@@ -190,13 +190,15 @@ impl Encoder<'_> {
         match (row.columns, &self.run) {
             // This is most of the time of a dense table, and a copy is much faster than the loop.
             (None, Some(run))
-                if !row.values[run.clone()].iter().fold(false, |any, &own| any | (own == 0.0)) =>
+                if !row.values[run.clone()]
+                    .iter()
+                    .fold(false, |any, &value| any | (value == 0.0)) =>
             {
                 slots.extend(0..run.len() as u32);
                 values.extend_from_slice(&row.values[run.clone()]);
             }
             _ => {
-                for (at, &value) in row.values.iter().enumerate().filter(|own| *own.1 != 0.0) {
+                for (at, &value) in row.values.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
                     if let Some(slot) = self.slots[row.column(at)] {
                         slots.push(slot);
                         values.push(value);
@@ -298,7 +300,7 @@ impl Encoder<'_> {
         let (mut places, mut names, mut width) = (vec![None; self.features.width], Vec::new(), 0);
         let mut categories = self.categories.iter().peekable();
         for &column in features {
-            let Some(own) = categories.next_if(|own| own.column == column) else {
+            let Some(own) = categories.next_if(|category| category.column == column) else {
                 self.slots[column]
                     .iter()
                     .for_each(|&slot| places[slot as usize] = Some(width as u32));

@@ -69,7 +69,7 @@ pub(super) fn doubts(columns: &Columns, column: usize, levels: &[String]) -> Vec
 fn near_twins(levels: &[String]) -> Option<[&str; 2]> {
     let mut seen = HashMap::new();
     levels.iter().find_map(|level| {
-        let plain: String = level.nfkc().filter(|own| !own.is_whitespace()).collect();
+        let plain: String = level.nfkc().filter(|letter| !letter.is_whitespace()).collect();
         let plain = plain.strip_suffix(".0").unwrap_or(&plain).trim_end_matches('.');
         let twin = seen.insert(plain.to_lowercase(), level.as_str())?;
         Some([twin, level])

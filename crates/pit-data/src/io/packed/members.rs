@@ -17,7 +17,7 @@ impl Members {
         let is_short_for = |name: &String| {
             let file = name.rsplit('/').next().unwrap_or_default();
             let stem = file.rsplit_once('.').map_or(file, |parts| parts.0);
-            [name, file, stem].iter().any(|own| own.to_lowercase() == given.to_lowercase())
+            [name, file, stem].iter().any(|form| form.to_lowercase() == given.to_lowercase())
         };
         let exact = self.names.iter().position(|name| name == given);
         let numbered = given.parse::<usize>().ok().and_then(|number| number.checked_sub(1));

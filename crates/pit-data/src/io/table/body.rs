@@ -65,7 +65,8 @@ impl Body {
         let (Self { shape, head, width, .. }, line) = (self, record.line);
         let header = head.header.as_ref();
         let has_words = || head.names.iter().any(|name| !is_number(name));
-        let oddity = if shape.is_comment(record) && header.is_none_or(|own| own.line != line) {
+        let oddity = if shape.is_comment(record) && header.is_none_or(|header| header.line != line)
+        {
             Oddity::Comment
         } else if record.is_open {
             return Err(Record::unclosed(line));
@@ -73,7 +74,7 @@ impl Body {
             return Ok(false);
         } else if record.reach() == 0 {
             Oddity::Empty
-        } else if header.is_some_and(|own| own.raw() == record.raw()) && has_words() {
+        } else if header.is_some_and(|header| header.raw() == record.raw()) && has_words() {
             Oddity::Header
         } else if shape.is_prose(record) {
             let found = quoted(record.raw());
@@ -111,8 +112,8 @@ impl Survey {
 
     pub(super) fn merge(&mut self, later: Self) {
         self.rows += later.rows;
-        self.tallies.iter_mut().zip(later.tallies).for_each(|(own, later)| own.merge(later));
-        self.oddities.iter_mut().zip(later.oddities).for_each(|(own, later)| own.merge(later));
+        self.tallies.iter_mut().zip(later.tallies).for_each(|(tally, later)| tally.merge(later));
+        self.oddities.iter_mut().zip(later.oddities).for_each(|(seen, later)| seen.merge(later));
     }
 
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {

@@ -107,7 +107,7 @@ fn is_grouped(cell: &str, mark: Mark) -> bool {
     let is_digits = |part: &str| digits(part.as_bytes()) == part.len();
     let (first, rest) = whole.split_at(digits(whole.as_bytes()));
     let between = rest.chars().next();
-    let between = between.filter(|own| *own == mark.other().char() || GROUP_MARKS.contains(own));
+    let between = between.filter(|sign| *sign == mark.other().char() || GROUP_MARKS.contains(sign));
     between.is_some_and(|between| {
         (1..=3).contains(&first.len())
             && !first.starts_with('0')
@@ -123,7 +123,7 @@ pub(super) fn value(cell: &str, mark: Mark) -> Option<f64> {
         form(cell)?;
         let mut plain = cell.to_owned();
         if is_grouped(cell, mark) {
-            plain.retain(|own| own != mark.other().char() && !GROUP_MARKS.contains(&own));
+            plain.retain(|sign| sign != mark.other().char() && !GROUP_MARKS.contains(&sign));
         }
         (!plain.contains(mark.other().char())).then(|| number::parse(&plain.replace(',', ".")))?
     })
@@ -159,7 +159,7 @@ pub(super) fn whole(cell: &str) -> Option<i64> {
 /// Whether it is a number, or seems to be meant as one.
 pub(super) fn is_like_number(cell: &str) -> bool {
     let begins_so =
-        unsigned(cell).trim_start_matches('.').starts_with(|own: char| own.is_ascii_digit());
+        unsigned(cell).trim_start_matches('.').starts_with(|letter: char| letter.is_ascii_digit());
     is_number(cell) || (begins_so && !cell.contains(' '))
 }
 

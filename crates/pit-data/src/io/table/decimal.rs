@@ -22,15 +22,16 @@ pub(super) fn choose(
     }
     // Groups alone may be no number, as in an IP address.
     let votes = |mark: Mark| {
-        let decimals: usize = columns.iter().map(|own| own.decimals[mark as usize]).sum();
-        (decimals, columns.iter().map(|own| own.grouped[mark as usize]).sum::<usize>())
+        let decimals: usize = columns.iter().map(|column| column.decimals[mark as usize]).sum();
+        (decimals, columns.iter().map(|column| column.grouped[mark as usize]).sum::<usize>())
     };
     let doubtful =
-        |mark: Mark| columns.iter().filter(move |own| own.doubtful[mark as usize].count > 0);
+        |mark: Mark| columns.iter().filter(move |column| column.doubtful[mark as usize].count > 0);
     let (points, commas) = (votes(Mark::Point), votes(Mark::Comma));
     if points.max(commas) == (0, 0) {
         // A program that writes 950 does not write 1.200, and such a column is seldom meant so.
-        let is_mixed = |own: &&&Tally| own.longest_whole > if own.has_padding { 0 } else { 2 };
+        let is_mixed =
+            |column: &&&Tally| column.longest_whole > if column.has_padding { 0 } else { 2 };
         let (point, comma) = (doubtful(Mark::Point).next(), doubtful(Mark::Comma).next());
         let suspect = match (separator, point, comma) {
             (Separator::Byte(b';'), Some(_), _) => point.zip(Some(Mark::Point)),
@@ -48,14 +49,16 @@ pub(super) fn choose(
     }
     let mark = if commas > points { Mark::Comma } else { Mark::Point };
     // A format that groups thousands has no column of both 1,5 and 1.234.
-    let is_torn = |own: &&&Tally| {
-        own.shows(mark.other()) > 0
-            || (own.decimals[mark as usize] > 0 && own.grouped[mark as usize] == 0)
+    let is_torn = |column: &&&Tally| {
+        column.shows(mark.other()) > 0
+            || (column.decimals[mark as usize] > 0 && column.grouped[mark as usize] == 0)
     };
-    let is_unproved = |own: &&&Tally| {
-        separator == Separator::Byte(b',') && mark == Mark::Comma && own.shows(mark) == 0
+    let is_unproved = |column: &&&Tally| {
+        separator == Separator::Byte(b',') && mark == Mark::Comma && column.shows(mark) == 0
     };
-    if let Some(column) = doubtful(mark.other()).find(|own| is_torn(own) || is_unproved(own)) {
+    if let Some(column) =
+        doubtful(mark.other()).find(|column| is_torn(column) || is_unproved(column))
+    {
         return Err(ambiguous(column, mark.other()));
     }
     let note = doubtful(mark.other()).next().map(|column| {

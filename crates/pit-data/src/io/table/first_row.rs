@@ -109,7 +109,7 @@ impl FirstRow<'_> {
         };
         let is_all_text = shape.columns_of(Holds::Numbers).next().is_none();
         let is_new = |at: usize| {
-            !self.shape.gaps.has(row.cell(at)) && self.column(at).all(|own| own != row.cell(at))
+            !self.shape.gaps.has(row.cell(at)) && self.column(at).all(|other| other != row.cell(at))
         };
         self.is_above_labels()
             || self.is_quoted_alone()
@@ -124,7 +124,7 @@ impl FirstRow<'_> {
         let is_place = |(at, cell): (i64, &str)| cell::whole(cell) == Some(at);
         let counts_columns = (0..).zip(row.filled()).all(is_place);
         let are_labels =
-            is_distinct(labels.clone()) && labels.clone().all(|own| !own.contains('.'));
+            is_distinct(labels.clone()) && labels.clone().all(|label| !label.contains('.'));
         let counts_rows = self.rest.len() >= HABIT && (0..).zip(labels).all(is_place);
         row.cell(0).is_empty()
             && row.filled().count() + 1 == self.shape.width
@@ -162,10 +162,11 @@ impl FirstRow<'_> {
     fn lies_outside(&self) -> bool {
         let is_far = |at: usize| {
             let values = self.column(at).filter_map(loosely);
-            let (low, high) =
-                values.fold((f64::MAX, f64::MIN), |(low, high), own| (low.min(own), high.max(own)));
+            let (low, high) = values
+                .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
             let margin = 3.0 * (high - low).max(0.1 * high.abs());
-            loosely(self.row.cell(at)).is_some_and(|own| own < low - margin || own > high + margin)
+            loosely(self.row.cell(at))
+                .is_some_and(|value| value < low - margin || value > high + margin)
         };
         self.rest.len() >= HABIT && self.numbered(self.row).all(is_far)
     }
@@ -177,7 +178,9 @@ fn loosely(cell: &str) -> Option<f64> {
 }
 
 fn is_even(numbers: &[f64]) -> bool {
-    numbers.windows(3).all(|own| own[0] < own[1] && own[2] - own[1] == own[1] - own[0])
+    numbers
+        .windows(3)
+        .all(|three| three[0] < three[1] && three[2] - three[1] == three[1] - three[0])
 }
 
 pub(super) fn is_distinct<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {

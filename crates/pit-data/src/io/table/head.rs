@@ -95,11 +95,11 @@ impl<'a> Top<'a> {
             None => self.looks.iter().position(|look| matches!(look, Look::Names | Look::Mixed)),
         };
         let start =
-            start.unwrap_or(self.looks.len().max(found.as_ref().map_or(0, |own| own.0 + 1)));
+            start.unwrap_or(self.looks.len().max(found.as_ref().map_or(0, |header| header.0 + 1)));
         let rows = self.rows_from(start);
         head.first_line =
             rows.first().ok_or_else(|| Fault::new("the table has a header but no data"))?.line;
-        self.note_titles(start, found.as_ref().map(|own| own.0), &mut head.notes);
+        self.note_titles(start, found.as_ref().map(|header| header.0), &mut head.notes);
         match found {
             Some((at, names)) => (head.header, head.names) = (Some(self.sample[at].clone()), names),
             None => {

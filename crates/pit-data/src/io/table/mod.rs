@@ -80,7 +80,7 @@ pub(super) fn read<T>(
         ));
         return Ok((taken, account));
     }
-    let taken = taken.map_or_else(|| by(&whole).map(|own| own.0), Ok)?;
+    let taken = taken.map_or_else(|| by(&whole).map(|found| found.0), Ok)?;
     Ok((taken, Account::new(&body, whole)))
 }
 
@@ -105,7 +105,7 @@ impl Account {
         Self {
             marks: format!("{separated}, decimal {}", findings.rule.mark.name()),
             heading: header
-                .map_or("no header".to_owned(), |own| format!("header on line {}", own.line)),
+                .map_or("no header".to_owned(), |header| format!("header on line {}", header.line)),
             notes: findings.notes,
         }
     }

@@ -57,8 +57,8 @@ impl<'a> Cutter<'a> {
         room: &'a mut Vec<u32>,
     ) -> Self {
         let count = match separator {
-            Separator::Byte(byte) => find(block.as_bytes(), |own| own == byte, room),
-            Separator::Spaces => find(block.as_bytes(), |own| own == b' ' || own == b'\t', room),
+            Separator::Byte(byte) => find(block.as_bytes(), |other| other == byte, room),
+            Separator::Spaces => find(block.as_bytes(), |byte| byte == b' ' || byte == b'\t', room),
             Separator::None => 0,
         };
         Self {
@@ -140,7 +140,7 @@ impl<'a> Cutter<'a> {
     #[inline(never)]
     fn cell(&self, mut start: usize, end: usize, value: &mut f64, cut: &mut Cut) -> Option<()> {
         let mut cell =
-            self.block.get(start..end).filter(|own| !(self.has_runs && own.is_empty()))?;
+            self.block.get(start..end).filter(|cell| !(self.has_runs && cell.is_empty()))?;
         let mut number = cell::plain_value(cell, self.mark);
         let mut is_quoted = false;
         if number.is_none() {

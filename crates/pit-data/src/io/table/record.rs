@@ -103,7 +103,7 @@ impl Record {
             self.length = self.text.len();
             self.split(separator);
             let Some((_, line)) = self.may_go_on().then(|| rest.next()).flatten() else {
-                return first.1.contains(|own: char| own != ' ');
+                return first.1.contains(|letter: char| letter != ' ');
             };
             self.text.truncate(self.length);
             self.text.extend(["\n", line]);
@@ -237,7 +237,7 @@ impl Opening {
         let (mut block, mut blocks, mut rows) =
             (Block { text: String::new(), line: 1 }, selection.blocks(text, BLOCK)?, 0);
         let is_row = |line: &(usize, &str)| {
-            line.1.trim_start().starts_with(|own| !['#', '%'].contains(&own))
+            line.1.trim_start().starts_with(|letter| !['#', '%'].contains(&letter))
         };
         let is_enough = |rows: usize, bytes: usize| {
             rows > SAMPLE_ROWS || (rows > FEWEST_ROWS && bytes > SAMPLE_BYTES)

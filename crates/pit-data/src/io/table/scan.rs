@@ -148,7 +148,7 @@ fn complete(
     for &column in &rule.truths {
         let truth = cell::truth(cells.cell(column))
             .filter(|_| !gaps.lists(cells.cell(column)))
-            .map(|own| f64::from(own.0));
+            .map(|truth| f64::from(truth.0));
         let number = Some(values[column]).filter(|value| [0.0, 1.0].contains(value));
         values[column] = truth.or(number).unwrap_or(f64::NAN);
     }

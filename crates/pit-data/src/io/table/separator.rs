@@ -124,7 +124,9 @@ impl Merit {
 /// What any of the candidates would cut `text` into.
 fn pieces(text: &str) -> impl Iterator<Item = &str> {
     text.split(CANDIDATES)
-        .map(|piece| piece.strip_prefix('"').and_then(|own| own.strip_suffix('"')).unwrap_or(piece))
+        .map(|piece| {
+            piece.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(piece)
+        })
         .filter(|piece| !piece.is_empty())
 }
 
@@ -149,9 +151,9 @@ fn is_column_with_commas(lines: &[Record], dialect: &Dialect) -> Result<bool, Fa
     }
     let wholes: Vec<_> =
         rows.iter().map(|line| cell::whole(line.raw().split_once(',')?.0.trim())).collect();
-    let counts = wholes
-        .windows(2)
-        .all(|pair| pair[1].is_some() && pair[1] == pair[0].and_then(|own| own.checked_add(1)));
+    let counts = wholes.windows(2).all(|pair| {
+        pair[1].is_some() && pair[1] == pair[0].and_then(|number| number.checked_add(1))
+    });
     if counts || (header.contains(',') && !header.contains(", ")) {
         return Err(Fault::at(
             rows[0].line,

@@ -137,7 +137,7 @@ impl Tally {
             self.doubtful[mark].merge(doubtful);
         }
         let letters = self.letters.as_flattened_mut().iter_mut().zip(later.letters.as_flattened());
-        letters.for_each(|(own, later)| *own |= later);
+        letters.for_each(|(seen, later)| *seen |= later);
     }
 
     pub(super) fn is_filled(&self) -> bool {

@@ -45,7 +45,8 @@ impl WorkingSet {
         kept.sort_unstable();
         let own = Separable::from_fn(kept.len(), |place| pieces.piece(kept[place]));
         let problem = Problem::new(term.on_columns(&kept, point)?).plus(own).ok()?;
-        let pushes: Vec<f64> = others.iter().map(|own| own.0).filter(|&push| push > 0.0).collect();
+        let pushes: Vec<f64> =
+            others.iter().map(|push| push.0).filter(|&push| push > 0.0).collect();
         Some(Self { problem, kept, left_out: pit_core::support::norm(&pushes) })
     }
 

@@ -69,7 +69,7 @@ pub(super) struct Differences<'a> {
     pub(super) cost: usize,
 }
 
-/// The dear part of a measurement, which also serves at points nearby.
+/// The expensive part of a measurement, which also serves at points nearby.
 pub(super) struct Scales {
     increments: Vec<f64>,
     diagonal: Vec<f64>,
@@ -329,7 +329,7 @@ impl<'a> Differences<'a> {
             }
         }
         let sides = [short, -short].into_iter().filter(|times| times.is_finite());
-        sides.map(|times| (times, self.response(times, vector))).find(|own| is_finite(&own.1))
+        sides.map(|times| (times, self.response(times, vector))).find(|trial| is_finite(&trial.1))
     }
 
     /// A row that is too large to feel the move is taken from the diagonal.
@@ -338,7 +338,7 @@ impl<'a> Differences<'a> {
             return hessian(vector, product);
         }
         let measured = self.respond(vector);
-        self.last_stride.set(measured.as_ref().map_or(0.0, |own| own.0));
+        self.last_stride.set(measured.as_ref().map_or(0.0, |response| response.0));
         for (at, entry) in product.iter_mut().enumerate() {
             *entry = self.diagonal[at] * vector[at];
             if let Some((times, response)) = &measured

@@ -53,7 +53,7 @@ impl Smooth for Envelope<'_> {
     fn value(&self, point: &[f64]) -> f64 {
         let (shifted, near) = self.split(point);
         // A projection may end just outside its set.
-        let own = Some(self.term.value(&near)).filter(|own| own.is_finite()).unwrap_or(0.0);
+        let own = Some(self.term.value(&near)).filter(|value| value.is_finite()).unwrap_or(0.0);
         self.smooth.value(point) + own + distance(&shifted, &near).powi(2) / (2.0 * self.length)
     }
 
@@ -93,7 +93,7 @@ pub(crate) fn descend<'a>(
         let source = scales.take().unwrap_or(ScaleSource::Search(whole_budget));
         let start = LocalModel::with(&smoothed, point, source);
         point = match Newton::new(&smoothed, &mut factors, accuracy).run(start, budget) {
-            Outcome::Rest(point, last) => {
+            Outcome::Converged(point, last) => {
                 scales = last.scales_for(&point);
                 point
             }
@@ -116,10 +116,10 @@ pub(crate) fn descend<'a>(
         };
         if is_near(&point)
             && is_near(&feasible)
-            && rests_at_every_scale(term, &local, each)
-            && rests_where_linear(term, &local, accuracy)
+            && is_stationary_at_every_scale(term, &local, each)
+            && is_stationary_where_linear(term, &local, accuracy)
         {
-            return Outcome::Rest(local.point.clone(), local);
+            return Outcome::Converged(local.point.clone(), local);
         }
         if !budget.spend(0.0) {
             return Outcome::Unfinished(local.point);
@@ -132,13 +132,17 @@ pub(crate) fn descend<'a>(
 
 /// One length cannot suit unknowns of very different scales. But a minimiser is a fixed point of the
 /// proximal gradient step of any length, so each unknown is also tried with about its own.
-fn rests_at_every_scale(term: &dyn Proximable, local: &LocalModel<'_>, accuracy: Accuracy) -> bool {
+fn is_stationary_at_every_scale(
+    term: &dyn Proximable,
+    local: &LocalModel<'_>,
+    accuracy: Accuracy,
+) -> bool {
     let class = |entry: f64| entry.is_normal().then(|| entry.log(SCALE_STEP).floor() as i32);
     let classes: Vec<Option<i32>> = local.rows.diagonal.iter().map(|&entry| class(entry)).collect();
-    classes.iter().flatten().collect::<BTreeSet<_>>().into_iter().all(|&own| {
-        let length = SCALE_STEP.powi(-own - 1);
+    classes.iter().flatten().collect::<BTreeSet<_>>().into_iter().all(|&class| {
+        let length = SCALE_STEP.powi(-class - 1);
         let next = proximal_step(term, local, length);
-        (0..next.len()).filter(|&at| classes[at] == Some(own)).all(|at| {
+        (0..next.len()).filter(|&at| classes[at] == Some(class)).all(|at| {
             let share = length * local.rows.diagonal[at];
             local.is_short_at(at, (next[at] - local.point[at]) / share, accuracy)
         })
@@ -147,7 +151,11 @@ fn rests_at_every_scale(term: &dyn Proximable, local: &LocalModel<'_>, accuracy:
 
 /// An unknown with a slope and no curvature has no such length. It is tried with one that would change the
 /// objective by about its own size, and must then change it by no more than the accuracy of an unknown.
-fn rests_where_linear(term: &dyn Proximable, local: &LocalModel<'_>, accuracy: Accuracy) -> bool {
+fn is_stationary_where_linear(
+    term: &dyn Proximable,
+    local: &LocalModel<'_>,
+    accuracy: Accuracy,
+) -> bool {
     let size = if local.objective.is_normal() { local.objective.abs() } else { 1.0 };
     let class = |(slope, entry): (&f64, &f64)| {
         let length = size / slope / slope;

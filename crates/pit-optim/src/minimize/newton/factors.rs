@@ -141,7 +141,7 @@ impl<'a> Factors<'a> {
     /// What a factor on the `free` unknowns costs, if there can be one.
     pub(crate) fn price(&self, free: &[bool]) -> Option<FactorPrice> {
         if self.proof(free).is_some() {
-            return Some(FactorPrice { gradients: 0.0, dear: false });
+            return Some(FactorPrice { gradients: 0.0, is_expensive: false });
         }
         self.policy.price(self.problem, self.curvature.as_deref()?, free)
     }

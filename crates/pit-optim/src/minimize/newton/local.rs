@@ -149,7 +149,7 @@ impl<'a> LocalModel<'a> {
 
     fn are_within(&self, forces: &[f64], share: f64) -> bool {
         forces.iter().enumerate().all(|(at, force)| {
-            let noise = self.differences.as_ref().map_or(0.0, |own| own.noise(at));
+            let noise = self.differences.as_ref().map_or(0.0, |differences| differences.noise(at));
             force.abs()
                 <= share * (self.rows.sizes[at] + self.rows.loads[at]) + NOISE_MARGIN * noise
         })

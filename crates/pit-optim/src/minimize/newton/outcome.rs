@@ -8,7 +8,7 @@ pub(crate) const INDEFINITE: &str = "the matrix is indefinite, so the objective 
 
 pub(crate) enum Outcome<'a> {
     /// A minimiser, and the problem at the point before, which is as good to all intents.
-    Rest(Vec<f64>, LocalModel<'a>),
+    Converged(Vec<f64>, LocalModel<'a>),
     /// The budget ran out, or no lower point was found.
     Unfinished(Vec<f64>),
     /// There is no minimiser, for this reason, which showed at this point.

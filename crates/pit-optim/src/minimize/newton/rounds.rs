@@ -96,10 +96,10 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 }
             };
             if local.is_adrift(problem, &face.forces, &point, self.accuracy) {
-                let rests = face.complete && local.has_only_noise(&face.forces);
+                let has_converged = face.complete && local.has_only_noise(&face.forces);
                 let point = local.point.clone();
-                return if rests {
-                    Outcome::Rest(point, local)
+                return if has_converged {
+                    Outcome::Converged(point, local)
                 } else {
                     Outcome::Unfinished(point)
                 };
@@ -128,13 +128,13 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                     || force <= SHRUNK * first_force
                     || local.has_only_noise(&face.forces)
             };
-            let rests = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
-            if rests
+            let has_converged = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
+            if has_converged
                 && local.is_balanced(&face.forces, self.accuracy)
                 && (confirmed || unmoved || is_working())
             {
                 let Some(lower) = self.downhill(&local, &face, &point, budget) else {
-                    return Outcome::Rest(point, local);
+                    return Outcome::Converged(point, local);
                 };
                 (local, quiet) =
                     (LocalModel::with(problem, lower, ScaleSource::Search(whole_budget)), 0);
@@ -150,17 +150,17 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 && local.is_level(-problem.change(&local.point, &point), last_digit);
             idle = if is_idle { idle + usize::from(face.complete) } else { 0 };
             // Where the curvature jumps, as at Huber's δ, a flat direction can meet a wall at once.
-            let is_walled_in = unmoved
+            let has_search_failed = unmoved
                 && local.is_exact()
                 && !problem.is_quadratic()
                 && face.complete
                 && !direction.cut_short
                 && local.has_only_noise(&face.forces)
                 && local.is_level(gain, self.accuracy);
-            if idle >= MOST_QUIET_ROUNDS || (is_walled_in && budget.spend(0.0)) {
-                return Outcome::Rest(point, local);
+            if idle >= MOST_QUIET_ROUNDS || (has_search_failed && budget.spend(0.0)) {
+                return Outcome::Converged(point, local);
             }
-            if (unmoved && (rests || caught == was_caught)) || !budget.spend(0.0) {
+            if (unmoved && (has_converged || caught == was_caught)) || !budget.spend(0.0) {
                 return Outcome::Unfinished(point);
             }
             let scales = local.scales_for(&point).filter(|_| short && quiet < MOST_QUIET_ROUNDS);
@@ -275,20 +275,20 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         if !settled {
             self.factors.move_to(&local.point);
         }
-        let Some(FactorPrice { gradients: price, dear }) = self.factors.price(&free) else {
+        let Some(FactorPrice { gradients: price, is_expensive }) = self.factors.price(&free) else {
             let grid = self.problem.mesh().filter(|_| quadratic);
             let grids = grid.map(|grid| grid.on_face(&local.point, &free));
             let preconditioner =
                 grids.as_deref().map_or(equations.preconditioner, Preconditioner::Spaces);
             return Equations { preconditioner, ..equations }.solve(f64::INFINITY, budget);
         };
-        if dear && !self.needs_factor && spaces.is_none() {
+        if is_expensive && !self.needs_factor && spaces.is_none() {
             let direction = equations.solve(price, budget);
             if !direction.cut_short || budget.gradients < price {
                 return direction;
             }
         }
-        self.needs_factor |= dear || spaces.is_some();
+        self.needs_factor |= is_expensive || spaces.is_some();
         if let Ok(factored) = self.factors.factor(&free, diagonal, 0.0) {
             equations.preconditioner = Preconditioner::Factor(factored);
         }
@@ -323,8 +323,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 local.rows.sizes[at] <= (1.0 + CANCELLED) * local.rows.diagonal[at] * old.abs();
             let aim = if is_alone { old + face.forces[at] / local.rows.diagonal[at] } else { old };
             let aims = [point[at], aim];
-            let may_vanish =
-                face.segments[at].is_some_and(|own| own.lower <= 0.0 && 0.0 <= own.upper);
+            let may_vanish = face.segments[at]
+                .is_some_and(|segment| segment.lower <= 0.0 && 0.0 <= segment.upper);
             if may_vanish && old != 0.0 && aims.iter().any(|aim| aim.abs() <= CANCELLED * old.abs())
             {
                 point[at] = 0.0;

@@ -44,7 +44,9 @@ pub(super) fn from_the_better<'a>(
     let serves = match &outcome {
         Outcome::Unfinished(point) if reserve > 0.0 => problem.objective(point) <= level,
         _ if local.is_exact() => true,
-        Outcome::Rest(point, _) | Outcome::Unfinished(point) => problem.objective(point) <= level,
+        Outcome::Converged(point, _) | Outcome::Unfinished(point) => {
+            problem.objective(point) <= level
+        }
         Outcome::Unbounded(..) => false,
     };
     if serves {
@@ -53,7 +55,7 @@ pub(super) fn from_the_better<'a>(
     let is_open = matches!(outcome, Outcome::Unfinished(_));
     match descend(local, budget) {
         // The way from the origin may yet lead to a minimiser whose objective has its digits.
-        Outcome::Rest(point, last) if is_open && last.has_lost_digits(problem, accuracy) => {
+        Outcome::Converged(point, last) if is_open && last.has_lost_digits(problem, accuracy) => {
             Outcome::Unfinished(point)
         }
         outcome => outcome,

@@ -35,7 +35,7 @@ impl<'a> OnFace<'a> {
             shift[place] = if own >= piece.above { -piece.above } else { piece.below };
             pushes[place] = push(piece, own);
             constant[place] =
-                shift[place] + parts.constant.as_ref().map_or(0.0, |own| own.0[place]);
+                shift[place] + parts.constant.as_ref().map_or(0.0, |constant| constant.0[place]);
         }
         Self { parts, free, shift, pushes, constant, spare: [packed, descended] }
     }
@@ -69,7 +69,7 @@ impl AffineMap for OnFace<'_> {
         let Self { parts, free, pushes, constant, spare: [moving, turned], .. } = self;
         let [pushed, shrunk, moved] = parts.prox.summed(|range| {
             sum_over(
-                [costate, &**free, pushes, state, constant].map(|own| &own[range.clone()]),
+                [costate, &**free, pushes, state, constant].map(|vector| &vector[range.clone()]),
                 &mut moving[range],
                 #[inline(always)]
                 |_, [costate, free, push, state, constant], moving| {

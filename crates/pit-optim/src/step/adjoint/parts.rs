@@ -62,7 +62,7 @@ impl<'a> Parts<'a> {
         add_scaled(&mut scaled, scale, from);
         self.descent.forward(width, &scaled, to);
         for (row, constant) in to.chunks_exact_mut(width).zip(constant) {
-            row.iter_mut().for_each(|own| *own = (*own - constant) * back);
+            row.iter_mut().for_each(|value| *value = (*value - constant) * back);
         }
         Ok(())
     }

@@ -29,16 +29,19 @@ impl Prox {
     /// The term g must be separable.
     pub(super) fn new(problem: &Problem<'_>, step_size: f64, order: Option<&[u32]>) -> Self {
         let dimension = problem.dimension();
-        let order = || (0..dimension).map(|place| order.map_or(place, |own| own[place] as usize));
+        let order =
+            || (0..dimension).map(|place| order.map_or(place, |order| order[place] as usize));
         let mut pieces: Vec<Piece> =
             order().map(|at| problem.piece(at).unwrap_or(Piece::FREE).scaled(step_size)).collect();
         if pieces.iter().all(|piece| *piece == pieces[0]) {
             pieces = pieces.into_iter().take(1).collect();
             pieces.shrink_to_fit();
         }
-        let is_intercept =
-            |own: &(usize, usize)| problem.levels().is_some_and(|term| term.is_intercept(own.1));
-        let intercepts = order().enumerate().filter(is_intercept).map(|own| own.0).collect();
+        let is_intercept = |unknown: &(usize, usize)| {
+            problem.levels().is_some_and(|term| term.is_intercept(unknown.1))
+        };
+        let intercepts =
+            order().enumerate().filter(is_intercept).map(|unknown| unknown.0).collect();
         Self { step_size, pieces, intercepts, dimension }
     }
 
@@ -51,10 +54,10 @@ impl Prox {
         vectorize(
             #[inline(always)]
             || match self.pieces[..] {
-                [piece] => places.for_each(|(next, &own)| *next = piece.prox(own)),
+                [piece] => places.for_each(|(next, &value)| *next = piece.prox(value)),
                 _ => places
                     .zip(&self.pieces)
-                    .for_each(|((next, &own), piece)| *next = piece.prox(own)),
+                    .for_each(|((next, &value), piece)| *next = piece.prox(value)),
             },
         );
     }
@@ -87,7 +90,9 @@ impl Prox {
     /// Adds up the `products` of ranges that cover all places, without the intercepts' part in ‖u‖².
     pub(super) fn summed(&self, mut products: impl FnMut(Range<usize>) -> Products) -> Products {
         let (mut sums, mut begin) = ([0.0; PARAMETERS], 0);
-        let mut add = |own: Products| sums.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
+        let mut add = |products: Products| {
+            sums.iter_mut().zip(products).for_each(|(sum, product)| *sum += product)
+        };
         for &intercept in &self.intercepts {
             add(products(begin..intercept));
             begin = intercept + 1;

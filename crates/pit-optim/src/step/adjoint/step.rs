@@ -36,12 +36,14 @@ impl<'a> StepAdjoint<'a> {
                 (&mut descended, &block.spare),
                 (&mut costate, &block.partner),
             ] {
-                own.iter_mut().zip(all.chunks_exact(width)).for_each(|(own, row)| *own = row[lane]);
+                own.iter_mut()
+                    .zip(all.chunks_exact(width))
+                    .for_each(|(value, row)| *value = row[lane]);
             }
             prox.apply(&descended, &mut next);
             prox.add_rates(rates, prox.pull_back([&state, &descended, &next], &mut costate));
             let rows = block.partner.chunks_exact_mut(width);
-            rows.zip(&*costate).for_each(|(row, own)| row[lane] = *own);
+            rows.zip(&*costate).for_each(|(row, value)| row[lane] = *value);
         }
         if has_died_out(&block.partner) {
             block.partner.fill(0.0);

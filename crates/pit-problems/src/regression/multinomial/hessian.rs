@@ -35,9 +35,9 @@ impl SoftmaxHessian {
         kept.iter().enumerate().for_each(|(place, &at)| places[at] = Some(place));
         let weighted_row = |row: usize| {
             let (places, classes) = (&places, self.models.iter().zip(&self.softmax.chances));
-            let entries = classes.flat_map(move |((design, own), chances)| {
+            let entries = classes.flat_map(move |((design, unknowns), chances)| {
                 let placed =
-                    move |(at, value)| Some((places[own.start + at]?, chances[row] * value));
+                    move |(at, value)| Some((places[unknowns.start + at]?, chances[row] * value));
                 design.rows.row(row).filter_map(placed)
             });
             (self.models.first().mean_of(row, 1.0), entries)
@@ -73,13 +73,13 @@ impl SoftmaxHessian {
 impl Curvature for SoftmaxHessian {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         let Softmax { chances, favourites } = &self.softmax;
-        let mut moves: Vec<Scratch> = chances.iter().map(|own| Scratch::new(own.len())).collect();
+        let mut moves: Vec<Scratch> = chances.iter().map(|row| Scratch::new(row.len())).collect();
         for ((design, own), moves) in self.models.iter().zip(&mut moves) {
             design.columns.apply_transposed(&vector[own], moves);
         }
         // Measured from the favourite's, the moves lose no digits where it is nearly certain.
         let base: Vec<f64> =
-            favourites.iter().enumerate().map(|(row, own)| moves[own.0][row]).collect();
+            favourites.iter().enumerate().map(|(row, favourite)| moves[favourite.0][row]).collect();
         let mut means = Scratch::zeros(base.len());
         for (moves, chances) in moves.iter_mut().zip(chances) {
             add_scaled(moves, -1.0, &base);
@@ -130,7 +130,11 @@ pub(super) struct OnFace {
 impl FaceHessian for OnFace {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         self.whole.apply(vector, product);
-        product.iter_mut().zip(&self.free).filter(|own| !own.1).for_each(|own| *own.0 = 0.0);
+        product
+            .iter_mut()
+            .zip(&self.free)
+            .filter(|entry| !entry.1)
+            .for_each(|entry| *entry.0 = 0.0);
     }
 
     fn precondition(&self, forces: &[f64], solution: &mut [f64]) {

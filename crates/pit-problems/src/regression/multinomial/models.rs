@@ -38,7 +38,7 @@ impl Models {
 
     /// Each class's score in each row.
     pub(super) fn scores(&self, point: &[f64]) -> Vec<Scratch> {
-        self.iter().map(|(design, own)| design.margins(&point[own])).collect()
+        self.iter().map(|(design, places)| design.margins(&point[places])).collect()
     }
 }
 
@@ -55,8 +55,8 @@ impl Softmax {
         let (classes, rows) = (0..scores.len(), scores[0].len());
         let (mut chances, mut favourites) = (vec![vec![0.0; rows]; scores.len()], Vec::new());
         for row in 0..rows {
-            let higher = |top: usize, own: usize| {
-                if scores[own][row] > scores[top][row] { own } else { top }
+            let higher = |top: usize, class: usize| {
+                if scores[class][row] > scores[top][row] { class } else { top }
             };
             let (top, mut odds) = (classes.clone().fold(0, higher), 0.0);
             for class in classes.clone().filter(|&class| class != top) {
@@ -64,7 +64,7 @@ impl Softmax {
                 odds += chances[class][row];
             }
             chances[top][row] = 1.0;
-            chances.iter_mut().for_each(|own| own[row] /= 1.0 + odds);
+            chances.iter_mut().for_each(|class| class[row] /= 1.0 + odds);
             favourites.push((top, odds));
         }
         Self { chances, favourites }

@@ -143,14 +143,19 @@ impl MatrixTerm for Multinomial {
         if !self.models.iter().all(|(design, _)| std::ptr::eq(&**design, first)) {
             return None;
         }
-        let in_all = |at: usize| self.models.iter().all(|(_, own)| unpenalised(own.start + at));
+        let in_all =
+            |at: usize| self.models.iter().all(|(_, places)| unpenalised(places.start + at));
         let (design, Units { scales, intercepts }) = balance::balanced(first, STEEPEST, &in_all)?;
         let of_class = |first: usize| {
-            let placed =
-                move |own: &Centring| Centring { at: first + own.at, first, ..own.clone() };
+            let placed = move |centring: &Centring| Centring {
+                at: first + centring.at,
+                first,
+                ..centring.clone()
+            };
             intercepts.iter().map(placed)
         };
-        let intercepts = self.models.iter().flat_map(|(_, own)| of_class(own.start)).collect();
+        let intercepts =
+            self.models.iter().flat_map(|(_, places)| of_class(places.start)).collect();
         let units = Units { scales: scales.repeat(classes), intercepts };
         let shared = Arc::new(design);
         Some((self.with(vec![shared; classes]), units))
@@ -186,15 +191,15 @@ impl Levels for Multinomial {
     }
 
     fn is_intercept(&self, at: usize) -> bool {
-        self.models
-            .iter()
-            .any(|(design, own)| own.contains(&at) && design.is_added_intercept(at - own.start))
+        self.models.iter().any(|(design, places)| {
+            places.contains(&at) && design.is_added_intercept(at - places.start)
+        })
     }
 
     fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
-        let designs = self.models.iter().map(|(design, own)| {
-            let columns = kept.iter().filter(|at| own.contains(at)).map(|at| at - own.start);
-            Arc::new(design.on_columns(&columns.collect::<Vec<_>>(), &point[own]))
+        let designs = self.models.iter().map(|(design, places)| {
+            let columns = kept.iter().filter(|at| places.contains(at)).map(|at| at - places.start);
+            Arc::new(design.on_columns(&columns.collect::<Vec<_>>(), &point[places]))
         });
         Some(self.with(designs.collect()))
     }

@@ -22,8 +22,12 @@ impl<L: Loss> Refitting<'_, L> {
         Model { factors, roots, residuals, .. }: &Model,
         number: usize,
     ) -> Option<Vec<f64>> {
-        let mut rest: Vec<f64> =
-            self.product(factors, number).iter().zip(roots).map(|(own, root)| own * root).collect();
+        let mut rest: Vec<f64> = self
+            .product(factors, number)
+            .iter()
+            .zip(roots)
+            .map(|(entry, root)| entry * root)
+            .collect();
         rest.resize(residuals.len(), 0.0);
         // Of an exact dependence only that error is left, and at most this much of it lies outside.
         let stray = 0.5 * DEPENDENT / factors.share(factors.rank.saturating_sub(1)) * norm(&rest);

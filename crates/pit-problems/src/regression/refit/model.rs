@@ -98,7 +98,7 @@ impl<L: Loss> Refitting<'_, L> {
         coordinates
             .iter_mut()
             .zip(factors.with_slopes(&slopes))
-            .for_each(|(own, other)| *own += other);
+            .for_each(|(entry, other)| *entry += other);
         factors.subtract(&coordinates, &mut residuals);
         let step = factors.coefficients(&coordinates).iter().map(|value| -value).collect();
         Some(Model {

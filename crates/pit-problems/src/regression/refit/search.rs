@@ -66,7 +66,7 @@ impl<L: Loss> Refitting<'_, L> {
     fn segments(&self, point: &[f64]) -> Vec<Option<Segment>> {
         let inside = |(at, &value): (usize, &f64)| {
             segment(self.pieces.piece(at), value, 0.0)
-                .filter(|own| own.lower < value && value < own.upper)
+                .filter(|segment| segment.lower < value && value < segment.upper)
         };
         point.iter().enumerate().map(inside).collect()
     }
@@ -87,7 +87,7 @@ impl<L: Loss> Refitting<'_, L> {
         let mut model = self.model(start, &segments, 1.0, None)?;
         let mut near = self.nearly_dependent(&model);
         let tied: Vec<_> =
-            self.pushed(&model, start).filter(|own| own.0 <= 2.0 * ROUNDING).collect();
+            self.pushed(&model, start).filter(|push| push.0 <= 2.0 * ROUNDING).collect();
         if near.is_empty()
             && !tied.is_empty()
             && free + tied.len() / 2 <= rows

@@ -86,7 +86,7 @@ impl Decomposition {
     /// The least coefficients that give the vector with these `coordinates`.
     pub(super) fn coefficients(&self, coordinates: &[f64]) -> Vec<f64> {
         let scaled: Vec<f64> =
-            coordinates.iter().zip(&self.values).map(|(own, value)| own / value).collect();
+            coordinates.iter().zip(&self.values).map(|(entry, value)| entry / value).collect();
         let found = self.right.subcols(0, self.rank) * ColRef::from_slice(&scaled);
         found.iter().zip(&self.norms).map(|(value, size)| value / size).collect()
     }
@@ -96,6 +96,6 @@ impl Decomposition {
         let scaled: Vec<f64> =
             slopes.iter().zip(&self.norms).map(|(slope, size)| slope / size).collect();
         let found = self.right.subcols(0, self.rank).transpose() * ColRef::from_slice(&scaled);
-        found.iter().zip(&self.values).map(|(own, value)| own / value).collect()
+        found.iter().zip(&self.values).map(|(entry, value)| entry / value).collect()
     }
 }

@@ -1,5 +1,5 @@
-//! The Chebyshev polynomials of an affine step, applied to a state: an undamped wave, which travels in k
-//! steps as far as the iteration diffuses in k².
+//! The Chebyshev polynomials of an affine step, applied to a state, by their three-term recurrence. The T-th iterate is
+//! a weighted mean of the first √T or so.
 
 use rayon::prelude::*;
 
@@ -11,8 +11,8 @@ const PIECE: usize = 1024;
 /// From this many values on, threads share a pass.
 const THREADED: usize = 1 << 16;
 
-/// It is stored as a displacement from the leap's origin, so that its rounding is as small as it is.
-pub(super) struct Wave {
+/// It is stored as a displacement from the leap's start, so that its rounding is as small as it is.
+pub(super) struct ChebyshevRecurrence {
     pub(super) now: Scratch,
     pub(super) before: Scratch,
     /// What turns an image into the step's displacement. NaN where a value is held.
@@ -21,13 +21,13 @@ pub(super) struct Wave {
     pub(super) steps: usize,
 }
 
-impl Wave {
+impl ChebyshevRecurrence {
     pub(super) fn new(drive: Scratch, spread: f64) -> Self {
         let [now, before] = [(); 2].map(|()| Scratch::zeros(drive.len()));
         Self { now, before, drive, gain: 4.0 / spread, steps: 0 }
     }
 
-    /// With a symmetric step, the k-th step of the wave is at most `2k − 1` times this times the first
+    /// With a symmetric step, the k-th step of the recurrence is at most `2k − 1` times this times the first
     /// step of the iteration.
     pub(super) fn speed(&self) -> f64 {
         0.5 * self.gain
@@ -66,7 +66,7 @@ impl Wave {
     }
 }
 
-impl Field for Wave {
+impl Field for ChebyshevRecurrence {
     fn to_values(&self) -> Vec<f64> {
         [&[self.steps as f64], &self.now[..], &self.before].concat()
     }
@@ -74,6 +74,6 @@ impl Field for Wave {
     fn set(&mut self, values: &[f64]) {
         self.steps.set(values);
         let own = self.now.iter_mut().chain(self.before.iter_mut());
-        own.zip(values.iter().skip(1)).for_each(|(own, value)| *own = *value);
+        own.zip(values.iter().skip(1)).for_each(|(slot, value)| *slot = *value);
     }
 }

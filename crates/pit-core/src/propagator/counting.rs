@@ -1,4 +1,4 @@
-//! Calling the step for a shortcut, and counting what that costs.
+//! Calling the step for a propagator, and counting what that costs.
 
 use crate::checkpoint::Field;
 use crate::control::{Control, ControlExt};
@@ -6,7 +6,7 @@ use crate::observer::Event;
 use crate::page::Page;
 use crate::ranks::Alone;
 use crate::resolvent::Solve;
-use crate::route::Prices;
+use crate::route::CostModel;
 use crate::run::{Context, Halt, Operator};
 use crate::stepper::{Properties, Stepper};
 
@@ -31,34 +31,34 @@ impl Field for Tally {
     }
 }
 
-pub(crate) struct Meter<'a> {
+pub(crate) struct CountingStepper<'a> {
     context: &'a Context<'a>,
     control: Control<'a>,
     operator: Operator<'a>,
     pub(crate) fine: &'a dyn Stepper,
-    pub(crate) facts: Properties,
-    pub(crate) prices: Prices,
+    pub(crate) properties: Properties,
+    pub(crate) cost_model: CostModel,
     pub(crate) tally: Tally,
     /// The periods that the observer has been told of.
     announced: usize,
 }
 
-impl<'a> Meter<'a> {
+impl<'a> CountingStepper<'a> {
     pub(super) fn new(
         context: &'a Context<'a>,
         control: Control<'a>,
         fine: &'a dyn Stepper,
-        prices: Prices,
+        cost_model: CostModel,
     ) -> Self {
-        let mut facts = fine.properties();
-        facts.period = facts.period.max(1);
+        let mut properties = fine.properties();
+        properties.period = properties.period.max(1);
         let (operator, tally) = (Operator::silent(fine), Tally::default());
-        Self { context, control, operator, fine, facts, prices, tally, announced: 0 }
+        Self { context, control, operator, fine, properties, cost_model, tally, announced: 0 }
     }
 
     /// Takes a period from each of the `states`, all at this `index`.
     pub(crate) fn step(&mut self, index: usize, states: &mut [f64]) -> Result<(), Halt> {
-        self.context.advance(&self.operator, states, (index, 0), self.facts.period);
+        self.context.advance(&self.operator, states, (index, 0), self.properties.period);
         self.context.agree(&Alone)?;
         self.count(states.len() / self.context.dimension)
     }
@@ -78,7 +78,7 @@ impl<'a> Meter<'a> {
 
     /// A period of each, at its own index.
     pub(crate) fn step_each(&mut self, indices: &[usize], states: &mut [f64]) -> Result<(), Halt> {
-        if self.facts.autonomous {
+        if self.properties.autonomous {
             return self.step(indices[0], states);
         }
         let outcome = self.fine.step_each(indices, states);
@@ -89,8 +89,8 @@ impl<'a> Meter<'a> {
 
     /// Books a period of so many `states` that was taken in some other way.
     pub(crate) fn count(&mut self, states: usize) -> Result<(), Halt> {
-        self.tally.steps += states * self.facts.period;
-        self.tally.cost += self.prices.of_batch(states);
+        self.tally.steps += states * self.properties.period;
+        self.tally.cost += self.cost_model.of_batch(states);
         self.poll()
     }
 
@@ -113,7 +113,7 @@ impl<'a> Meter<'a> {
     /// Tells the observer that the attempt has come as far as so many `periods`.
     pub(crate) fn announce(&mut self, periods: usize) {
         if periods > self.announced {
-            let steps = (periods - self.announced) * self.facts.period;
+            let steps = (periods - self.announced) * self.properties.period;
             self.control.emit(&Event::Advanced { steps });
             self.announced = periods;
         }

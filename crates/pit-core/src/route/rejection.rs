@@ -1,8 +1,8 @@
-//! Why a shortcut has left steps to the loop, and what would help.
+//! Why a propagator has left steps to the loop, and what would help.
 
 /// Why an attempt has covered nothing, or why none was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Hindrance {
+pub(crate) enum RejectionCause {
     #[default]
     TooFewSteps,
     Noise,
@@ -15,7 +15,7 @@ pub(crate) enum Hindrance {
     Shrinking,
 }
 
-impl Hindrance {
+impl RejectionCause {
     /// A checkpoint stores the place in this list.
     pub(crate) const ALL: [Self; 9] = [
         Self::TooFewSteps,

@@ -4,7 +4,7 @@
 //! linearisation carries them, and each piece of the run adds noise for the errors that it makes itself.
 //! The vectors lie one after another.
 
-use super::meter::Meter;
+use super::counting::CountingStepper;
 use crate::run::{Halt, Run};
 use crate::support::{Random, add_scaled, distance, dot, norm};
 
@@ -36,7 +36,7 @@ fn add_noise(error: &mut [f64], size: f64, noise: &mut [f64]) {
 impl Perturbations {
     /// So many for the run's state, with its rounding.
     pub(super) fn of(run: &Run<'_>, count: usize) -> Self {
-        let (state, carried) = (&run.progress.state, &run.progress.trail.errors.carried);
+        let (state, carried) = (&run.progress.state, &run.progress.propagation.errors.carried);
         let mut noise =
             Random::new(5, (run.settings.first_step + run.progress.done) as u64).probe(state.len());
         let mut directions: Vec<f64> =
@@ -77,22 +77,23 @@ impl Perturbations {
 
 /// The largest norm of the run's carried errors, or NaN.
 pub(super) fn size(run: &Run<'_>) -> f64 {
-    let norms = run.progress.trail.errors.carried.chunks_exact(run.context.dimension).map(norm);
-    norms.fold(0.0, |top, own| if own > top || own.is_nan() { own } else { top })
+    let norms =
+        run.progress.propagation.errors.carried.chunks_exact(run.context.dimension).map(norm);
+    norms.fold(0.0, |top, size| if size > top || size.is_nan() { size } else { top })
 }
 
 /// By what factor the carried error is too large for the step to be linear over it. Above 1 nothing is
 /// known of the error, as when it exceeds a small value on which the step depends strongly.
-pub(super) fn nonlinearity(meter: &mut Meter<'_>, run: &Run<'_>) -> Result<f64, Halt> {
-    let (state, errors) = (&run.progress.state, &run.progress.trail.errors);
+pub(super) fn nonlinearity(stepper: &mut CountingStepper<'_>, run: &Run<'_>) -> Result<f64, Halt> {
+    let (state, errors) = (&run.progress.state, &run.progress.propagation.errors);
     let n = state.len();
-    let Some(error) = errors.carried.get(..n).filter(|_| !meter.facts.affine) else {
+    let Some(error) = errors.carried.get(..n).filter(|_| !stepper.properties.affine) else {
         return Ok(0.0);
     };
     let mut states = state.repeat(3);
     add_scaled(&mut states[n..], 1.0, error);
     add_scaled(&mut states[2 * n..], -1.0, error);
-    meter.step(run.settings.first_step + run.progress.done, &mut states)?;
+    stepper.step(run.settings.first_step + run.progress.done, &mut states)?;
     let mean: Vec<f64> = (0..n).map(|at| 0.5 * (states[n + at] + states[2 * n + at])).collect();
     let rounding = ROUNDINGS * f64::EPSILON * norm(state).max(norm(&states[..n]));
     let left_out =
@@ -104,7 +105,7 @@ pub(super) fn nonlinearity(meter: &mut Meter<'_>, run: &Run<'_>) -> Result<f64, 
 /// Takes at most so many `steps` of the loop, beside a perturbed trajectory for each of `count` carried errors.
 /// It ends early once those have moved far apart. Returns the steps, the state and the carried errors.
 pub(super) fn through_loop(
-    meter: &mut Meter<'_>,
+    stepper: &mut CountingStepper<'_>,
     run: &Run<'_>,
     count: usize,
     steps: usize,
@@ -122,14 +123,14 @@ pub(super) fn through_loop(
         let mut others = states[n..].chunks_exact(n).zip(&aparts);
         others.all(|(other, apart)| distance(other, &states[..n]) <= FAR_APART * apart)
     };
-    let mut page = meter.page("perturbed loop", &[&states, &[steps as f64]]);
+    let mut page = stepper.page("perturbed loop", &[&states, &[steps as f64]]);
     loop {
-        page.track(&mut [&mut states, &mut taken, &mut meter.tally]);
+        page.track(&mut [&mut states, &mut taken, &mut stepper.tally]);
         if taken == steps || (taken > 0 && !is_close(&states)) {
             break;
         }
         let stride = LOOK_EVERY.min(steps - taken);
-        meter.advance(first + taken, &mut states, stride)?;
+        stepper.advance(first + taken, &mut states, stride)?;
         taken += stride;
     }
     let mut carried = states.split_off(n);
@@ -137,7 +138,7 @@ pub(super) fn through_loop(
         error
             .iter_mut()
             .zip(&states)
-            .for_each(|(other, own)| *other = (*other - own) / apart * size);
+            .for_each(|(other, plain)| *other = (*other - plain) / apart * size);
     }
     Ok((taken, states, carried))
 }

@@ -1,33 +1,33 @@
-//! The Chebyshev expansion of the T-th power (Sachdeva and Vishnoi, *Faster algorithms via approximation
-//! theory*, 2014). On `[1 − spread, 1]` its k-th coefficient is the chance that a lazy random walk stands
-//! k places from its origin after T steps.
+//! The Chebyshev series of the power λᵀ on `[1 − spread, 1]` (Sachdeva and Vishnoi, *Faster algorithms via
+//! approximation theory*, 2014). Its coefficients are positive, add up to 1, and fall like a Gaussian of width √T. They
+//! come from a three-term recurrence, run backward from a negligible start as in Miller's algorithm.
 
 use crate::support::dot;
 
-/// Chances below `exp(−this)` are left out.
+/// Coefficients below `exp(−this)` are left out.
 const NEGLIGIBLE: f64 = 48.0;
 /// Towards a spread of 2 the recurrence forgets its start ever more slowly. At 2 it is exact.
-const WIDEST_LAZY: f64 = 1.9;
-/// The recurrence starts here, and has room to grow by `exp(NEGLIGIBLE / (2 − WIDEST_LAZY))`.
+const WIDEST_STABLE: f64 = 1.9;
+/// The recurrence starts here, and has room to grow by `exp(NEGLIGIBLE / (2 − WIDEST_STABLE))`.
 const SEED: f64 = 1e-290;
 /// A narrower interval would make the recurrence overflow.
 const NARROWEST: f64 = 1e-4;
 
 /// The spread to expand on, which is no less than the step's.
 pub(crate) fn usable_spread(spread: f64) -> f64 {
-    if spread <= WIDEST_LAZY { spread.max(NARROWEST) } else { 2.0 }
+    if spread <= WIDEST_STABLE { spread.max(NARROWEST) } else { 2.0 }
 }
 
-pub(crate) struct Walk {
-    /// The chance of each distance.
-    pub(crate) chances: Vec<f64>,
-    /// The chance of that distance or more.
+pub(crate) struct ChebyshevSeries {
+    /// One for each degree.
+    pub(crate) coefficients: Vec<f64>,
+    /// The sum of the coefficients from that degree on.
     pub(crate) tails: Vec<f64>,
-    /// What a wave that stands still from there on misses, if its k-th step is at most `2k − 1` long.
+    /// The error of cutting the series off there, if the k-th polynomial is within `2k − 1` of the one before.
     pub(crate) remainders: Vec<f64>,
 }
 
-impl Walk {
+impl ChebyshevSeries {
     pub(crate) fn new(steps: usize, spread: f64) -> Self {
         let (time, side, stay) = (steps as f64, 0.25 * spread, 1.0 - 0.5 * spread);
         // Bernstein's inequality, stretched until the recurrence's second solution has died out.
@@ -36,24 +36,24 @@ impl Walk {
         let reach = third + (third * third + NEGLIGIBLE * stretch * spread * time).sqrt();
         let last = (reach as usize).min(steps);
         let last = last + (steps - last) % 2;
-        let [mut chances, mut tails, mut remainders] = [(); 3].map(|()| vec![0.0; last + 1]);
+        let [mut coefficients, mut tails, mut remainders] = [(); 3].map(|()| vec![0.0; last + 1]);
         let (mut above, mut here, mut tail, mut remainder) = (0.0, SEED, 0.0, 0.0);
         // The sums ride along for free, since the recurrence waits for its own last result.
         for k in (1..=last).rev() {
             tail += 2.0 * here;
-            (chances[k], tails[k], remainders[k]) = (2.0 * here, tail, remainder);
+            (coefficients[k], tails[k], remainders[k]) = (2.0 * here, tail, remainder);
             let (place, inverse) = (k as f64, 1.0 / (side * (time - k as f64 + 1.0)));
             remainder += tail * (2.0 * place - 1.0);
             let below =
                 side * (time + place + 1.0) * inverse * above + place * stay * inverse * here;
             (above, here) = (here, below);
         }
-        (chances[0], tails[0], remainders[0]) = (here, tail + here, remainder);
+        (coefficients[0], tails[0], remainders[0]) = (here, tail + here, remainder);
         let scale = 1.0 / tails[0];
-        for values in [&mut chances, &mut tails, &mut remainders] {
+        for values in [&mut coefficients, &mut tails, &mut remainders] {
             values.iter_mut().for_each(|value| *value *= scale);
         }
-        Self { chances, tails, remainders }
+        Self { coefficients, tails, remainders }
     }
 
     /// The least degree whose remainder is at most `limit`.
@@ -61,20 +61,20 @@ impl Walk {
         self.remainders.partition_point(|&remainder| remainder > limit)
     }
 
-    /// The weight of the wave's k-th value, if it is cut off at this `degree`.
+    /// The weight of the recurrence's k-th value, if it is cut off at this `degree`.
     pub(crate) fn weight(&self, k: usize, degree: usize) -> f64 {
-        if k < degree { self.chances[k] } else { self.tails[k] }
+        if k < degree { self.coefficients[k] } else { self.tails[k] }
     }
 
-    /// The weighted mean of a wave's `values`, which are cut off at their last.
+    /// The weighted mean of a recurrence's `values`, which are cut off at their last.
     pub(crate) fn mean(&self, values: &[f64]) -> f64 {
-        let degree = (values.len() - 1).min(self.chances.len() - 1);
-        dot(&self.chances[..degree], &values[..degree]) + self.tails[degree] * values[degree]
+        let degree = (values.len() - 1).min(self.coefficients.len() - 1);
+        dot(&self.coefficients[..degree], &values[..degree]) + self.tails[degree] * values[degree]
     }
 
-    /// The magnitudes of the chances' second differences in time, `stride` steps apart.
+    /// The magnitudes of the coefficients' second differences in time, `stride` steps apart.
     pub(crate) fn curvature(&self, spread: f64, stride: usize) -> Vec<f64> {
-        let mut values = self.chances.clone();
+        let mut values = self.coefficients.clone();
         values.resize(values.len() + 2 * stride + 1, 0.0);
         values[0] *= 2.0;
         let stepped = |values: &[f64]| -> Vec<f64> {
@@ -99,12 +99,12 @@ mod tests {
     fn the_expansion_is_the_power() {
         for spread in [1e-4, 0.3, 1.0, 1.13, 1.5, 1.9, 2.0] {
             for steps in [0, 1, 2, 7, 60, 333, 10_000, 1_000_001] {
-                let walk = Walk::new(steps, spread);
+                let series = ChebyshevSeries::new(steps, spread);
                 for angle in [0.0, 1e-3, 0.02, 0.7, 3.1, std::f64::consts::PI] {
-                    let wave: Vec<f64> =
-                        (0..walk.chances.len()).map(|k| (k as f64 * angle).cos()).collect();
+                    let recurrence: Vec<f64> =
+                        (0..series.coefficients.len()).map(|k| (k as f64 * angle).cos()).collect();
                     let power = (1.0 - spread * (0.5 * angle).sin().powi(2)).powi(steps as i32);
-                    let error = (walk.mean(&wave) - power).abs();
+                    let error = (series.mean(&recurrence) - power).abs();
                     assert!(error < 1e-13 + 2e-16 * steps as f64, "{spread} {steps} {angle}");
                 }
             }

@@ -1,4 +1,4 @@
-//! Whether a shortcut's state is within the tolerance, and what follows if it is not.
+//! Whether a propagator's state is within the tolerance, and what follows if it is not.
 
 use super::carry;
 use crate::run::{Fallback, Run};
@@ -24,12 +24,12 @@ const NONLINEAR: &str = "the step is not linear over the errors of a shortcut, a
 /// Goes back to the start for a pass whose errors are smaller by the factor `strictness`, if it is the first
 /// and that can be had. Else the loop takes over, for this `cause`.
 fn start_again(run: &mut Run<'_>, strictness: f64, cause: &str) {
-    let is_first = run.progress.trail.errors.strictness == 1.0;
+    let is_first = run.progress.propagation.errors.strictness == 1.0;
     // A leap's error is bounded, and can be pushed down to rounding.
     let is_bounded = run.progress.bound.is_finite();
     run.rewind();
     if is_first && (is_bounded || strictness >= STRICTEST) {
-        run.progress.trail.errors.strictness = strictness;
+        run.progress.propagation.errors.strictness = strictness;
     } else {
         run.progress.fall_back(Fallback::Loop, cause);
     }
@@ -38,7 +38,7 @@ fn start_again(run: &mut Run<'_>, strictness: f64, cause: &str) {
 /// Whether the carried error has grown so large that no pass could bring it within the tolerance. Then the
 /// loop takes over.
 pub(super) fn is_lost(run: &mut Run<'_>) -> bool {
-    let errors = &run.progress.trail.errors;
+    let errors = &run.progress.propagation.errors;
     let is_lost = STRICTEST * carry::size(run) > run.settings.tolerance() * errors.peak;
     if is_lost {
         run.progress.fall_back(Fallback::Loop, AMPLIFIES);
@@ -54,8 +54,8 @@ pub(super) fn reject_nonlinear(run: &mut Run<'_>, excess: f64) {
 /// Whether the run's state is within the tolerance. If not, it is sent back to the start, for a stricter
 /// pass or for the loop.
 pub(crate) fn is_accurate(run: &mut Run<'_>) -> bool {
-    let (is_stable, tolerance) = (run.properties().is_tame(), run.settings.tolerance());
-    let errors = &run.progress.trail.errors;
+    let (is_stable, tolerance) = (run.properties().is_stable(), run.settings.tolerance());
+    let errors = &run.progress.propagation.errors;
     let error = if is_stable { errors.sum } else { UNCERTAINTY * carry::size(run) };
     let allowed = tolerance * norm(&run.progress.state) + f64::EPSILON * errors.peak;
     let is_second = errors.strictness < 1.0;

@@ -1,11 +1,11 @@
-//! What the shortcuts cost. Prices are in steps of the loop, and work in multiplications of a sparse
+//! What the propagators cost. Costs are in steps of the loop, and work in multiplications of a sparse
 //! matrix product.
 
 use crate::resolvent::{Resolvent, SolveCosts};
 use crate::settings::Settings;
 use crate::stepper::Stepper;
 
-/// A step of unknown cost is taken to be as dear as one of an interpreted language: this much work, and
+/// A step of unknown cost is taken to be as expensive as one of an interpreted language: this much work, and
 /// a dense product if the state is no longer than `SMALL_DENSE`.
 const UNKNOWN_STEP: f64 = 2e4;
 const SMALL_DENSE: usize = 256;
@@ -18,13 +18,13 @@ const DENSE_SPEED: f64 = 8.0;
 
 /// A polynomial leap over T steps has about the degree `√(T · spread · this)`.
 const DEGREE: f64 = 21.0;
-/// Work for each value in a step of the wave, beside the step itself.
-const WAVE_PASS: f64 = 1.5;
+/// Work for each value in a step of the recurrence, beside the step itself.
+const RECURRENCE_PASS: f64 = 1.5;
 /// Work to call a step and to find its weight.
-const WAVE_CALL: f64 = 60.0;
-/// Steps of the wave that take as long as beginning a leap, and work beside that.
+const RECURRENCE_CALL: f64 = 60.0;
+/// Steps of the recurrence that take as long as beginning a leap, and work beside that.
 const LEAP_SET_UP: (f64, f64) = (6.0, 2000.0);
-/// A leap between kinks also finds the spans, and may be followed by a burst of the loop. Its set-up
+/// A leap between kinks also finds the smooth intervals, and may be followed by a back-off to the loop. Its set-up
 /// takes this many times as long.
 const KINKED_SET_UP: f64 = 2.0;
 /// The first leaps between kinks also build a second kernel and their tables, and touch new memory. That
@@ -38,7 +38,7 @@ const LEAST_GAIN: f64 = 1.5;
 const RATIONAL: (f64, f64) = (30.0, 2e4);
 /// Steps that it may take to learn what a factor costs. A leap that is cheaper does not ask.
 const ANALYSIS: f64 = 400.0;
-/// A leap between kinks keeps its wave in this many bytes, which a last-level cache can about hold,
+/// A leap between kinks keeps its recurrence in this many bytes, which a last-level cache can about hold,
 /// or in this many states if that is more. With fewer it could not gain much.
 const HISTORY: (usize, usize) = (48 << 20, 128);
 
@@ -79,10 +79,11 @@ pub(crate) enum Correction {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Prices {
-    /// The work of one step, and what it is taken to be where the price of other work is asked.
+pub(crate) struct CostModel {
+    /// The work of one step.
     step: f64,
-    yardstick: f64,
+    /// Other work is divided by this. It is `step`, or infinite where only steps are to count.
+    unit_cost: f64,
     dimension: usize,
     period: usize,
     spread: f64,
@@ -92,34 +93,34 @@ pub(crate) struct Prices {
     memory: usize,
 }
 
-impl Prices {
-    pub(super) fn new(fine: &dyn Stepper, settings: &Settings, dimension: usize) -> Self {
-        let facts = fine.properties();
+impl CostModel {
+    pub(crate) fn new(fine: &dyn Stepper, settings: &Settings, dimension: usize) -> Self {
+        let properties = fine.properties();
         let unknown = UNKNOWN_STEP + (dimension * dimension.min(SMALL_DENSE)) as f64;
-        let step = if facts.cost > 0.0 { facts.cost } else { unknown };
+        let step = if properties.cost > 0.0 { properties.cost } else { unknown };
         Self {
             step,
-            yardstick: step,
+            unit_cost: step,
             dimension,
-            period: facts.period.max(1),
-            spread: facts.spread,
-            lanes: facts.lanes > 1,
-            kinked: !facts.affine,
-            may_amplify: !facts.is_tame(),
+            period: properties.period.max(1),
+            spread: properties.spread,
+            lanes: properties.lanes > 1,
+            kinked: !properties.affine,
+            may_amplify: !properties.is_stable(),
             memory: settings.memory.unwrap_or(usize::MAX),
         }
     }
 
-    /// For a shortcut that the user insists on: all work but its steps is free.
-    pub(super) fn counting_only_steps(self) -> Self {
-        Self { yardstick: f64::INFINITY, ..self }
+    /// For a propagator that the user insists on: all work but its steps is free.
+    pub(crate) fn counting_only_steps(self) -> Self {
+        Self { unit_cost: f64::INFINITY, ..self }
     }
 
     pub(crate) fn of_work(&self, multiplications: f64) -> f64 {
-        multiplications / self.yardstick
+        multiplications / self.unit_cost
     }
 
-    /// The price of what takes as long as this many `steps`, but is none.
+    /// The cost of what takes as long as this many `steps`, but is none.
     pub(crate) fn of_time(&self, steps: f64) -> f64 {
         self.of_work(steps * self.step)
     }
@@ -130,19 +131,19 @@ impl Prices {
         (count * self.period) as f64 / gain
     }
 
-    /// What a step of the wave costs beside the step itself.
-    pub(crate) fn of_wave(&self) -> f64 {
-        self.of_work(WAVE_PASS * self.dimension as f64 + WAVE_CALL)
+    /// What a step of the recurrence costs beside the step itself.
+    pub(crate) fn of_recurrence(&self) -> f64 {
+        self.of_work(RECURRENCE_PASS * self.dimension as f64 + RECURRENCE_CALL)
     }
 
     pub(crate) fn of_leap_set_up(&self) -> f64 {
-        let plain = LEAP_SET_UP.0 * self.of_wave() + self.of_work(LEAP_SET_UP.1);
+        let plain = LEAP_SET_UP.0 * self.of_recurrence() + self.of_work(LEAP_SET_UP.1);
         if self.kinked { KINKED_SET_UP * plain } else { plain }
     }
 
     fn of_polynomial(&self, periods: usize) -> f64 {
         let degree = (DEGREE * self.spread * periods as f64).sqrt().min(periods as f64);
-        degree * (self.of_batch(1) + self.of_wave()) + self.of_leap_set_up()
+        degree * (self.of_batch(1) + self.of_recurrence()) + self.of_leap_set_up()
     }
 
     /// In steps.
@@ -155,22 +156,22 @@ impl Prices {
         periods.saturating_mul(self.period)
     }
 
-    pub(super) fn leaps_pay(&self, steps: usize) -> bool {
+    pub(crate) fn leaps_pay(&self, steps: usize) -> bool {
         let entry = if self.kinked { KINKED_ENTRY.0 + self.of_work(KINKED_ENTRY.1) } else { 0.0 };
         steps >= self.shortest_leap() && steps as f64 >= ENTRY_REPAYMENT * entry
     }
 
-    /// The price of a rational leap over so many `periods`, if it beats the polynomial one.
+    /// The cost of a rational leap over so many `periods`, if it beats the polynomial one.
     pub(crate) fn of_rational(&self, fine: &dyn Stepper, periods: usize) -> Option<f64> {
-        let all = Self { yardstick: self.step, ..*self };
+        let all = Self { unit_cost: self.step, ..*self };
         let polynomial = all.of_polynomial(periods);
         let SolveCosts { factor, solve } =
             fine.resolvent().filter(|_| polynomial > ANALYSIS)?.costs()?;
-        let price = factor + RATIONAL.0 * (solve + all.of_wave()) + all.of_work(RATIONAL.1);
-        (price < polynomial).then_some(price)
+        let cost = factor + RATIONAL.0 * (solve + all.of_recurrence()) + all.of_work(RATIONAL.1);
+        (cost < polynomial).then_some(cost)
     }
 
-    /// The steps of the wave that a leap between kinks may keep.
+    /// The steps of the recurrence that a leap between kinks may keep.
     pub(crate) fn history(&self) -> usize {
         let state = 8 * (self.dimension + 16);
         (HISTORY.0 / state).max(HISTORY.1).min(self.memory / 3 / state)
@@ -203,7 +204,7 @@ impl Prices {
         let following = if self.may_amplify { FOLLOWING_BATCHES } else { 0.0 };
         self.of_window_set_up(correction)
             + match correction {
-                Correction::Factored(price) => self.of_time(price) + BLENDED_BATCHES * batch,
+                Correction::Factored(cost) => self.of_time(cost) + BLENDED_BATCHES * batch,
                 Correction::Dense => {
                     self.of_batch(self.dimension) + self.of_reduction() + NEWTON_BATCHES * batch
                 }
@@ -216,29 +217,30 @@ impl Prices {
         let pays = |&periods: &usize| {
             self.of_window(correction, periods) <= (periods * self.period) as f64
         };
-        let lengths = std::iter::successors(Some(SHORTEST_WINDOW), |own| own.checked_add(own / 4));
+        let lengths =
+            std::iter::successors(Some(SHORTEST_WINDOW), |length| length.checked_add(length / 4));
         lengths.take(100).find(pays).unwrap_or(usize::MAX).saturating_mul(self.period)
     }
 
     /// The correction that is cheapest for a typical window of a run of `steps` steps.
     pub(crate) fn correction(&self, fine: &dyn Stepper, steps: usize) -> Correction {
-        let all = Self { yardstick: self.step, ..*self };
+        let all = Self { unit_cost: self.step, ..*self };
         let factored = fine.resolvent().and_then(Resolvent::costs).map(|costs| {
             let solves = 2.0 * BLENDED_BATCHES * NODES * costs.solve / LANE_GAIN;
             Correction::Factored(costs.factor + solves)
         });
         let fits = self.dimension <= LARGEST_DENSE && 128 * self.dimension.pow(2) <= self.memory;
-        let price = |correction| all.of_window(correction, steps / self.period / FEWEST_WINDOWS);
+        let cost = |correction| all.of_window(correction, steps / self.period / FEWEST_WINDOWS);
         let others = factored.into_iter().chain(fits.then_some(Correction::Dense));
         others.fold(
             Correction::MatrixFree,
             |best, other| {
-                if price(other) < price(best) { other } else { best }
+                if cost(other) < cost(best) { other } else { best }
             },
         )
     }
 
-    pub(super) fn collocation_pays(&self, fine: &dyn Stepper, steps: usize) -> bool {
+    pub(crate) fn collocation_pays(&self, fine: &dyn Stepper, steps: usize) -> bool {
         let share = steps / FEWEST_WINDOWS;
         share >= SHORTEST_WINDOW && share >= self.shortest_window(self.correction(fine, steps))
     }

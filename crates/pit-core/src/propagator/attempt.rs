@@ -1,13 +1,13 @@
 //! One try at covering many steps.
 
-use super::meter::Meter;
-use crate::route::Hindrance;
-use crate::run::{Halt, Memo, Way};
+use super::counting::CountingStepper;
+use crate::route::RejectionCause;
+use crate::run::{Halt, SegmentKind, WarmStart};
 
 /// The share of the tolerance that the local errors of a run may add up to.
 const SAFETY: f64 = 0.2;
 
-pub(crate) trait Shortcut {
+pub(crate) trait Propagator {
     /// The fewest steps worth an attempt.
     fn shortest(&self) -> usize;
 
@@ -15,14 +15,14 @@ pub(crate) trait Shortcut {
     /// 1/k to be k times too small along the direction that grows.
     fn directions(&self) -> usize;
 
-    /// Tries to cover up to `periods` periods. `memo` is kept in checkpoints; anything else that lasts
+    /// Tries to cover up to `periods` periods. `warm_start` is kept in checkpoints; anything else that lasts
     /// from one attempt to the next must be a mere cache.
     fn attempt(
         &mut self,
-        meter: &mut Meter<'_>,
-        origin: &Origin<'_>,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
         periods: usize,
-        memo: &mut Memo,
+        warm_start: &mut WarmStart,
     ) -> Result<Attempt, Failure>;
 
     /// What the last attempt has found that the user should know.
@@ -32,15 +32,15 @@ pub(crate) trait Shortcut {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Origin<'a> {
+pub(crate) struct InitialValue<'a> {
     pub(crate) state: &'a [f64],
     pub(crate) index: usize,
     /// Periods from here to the end of the run.
     pub(crate) horizon: usize,
     /// Nothing but the loop has led here, and no attempt has been made.
     pub(crate) is_first: bool,
-    pub(crate) aim: Aim,
-    /// For a step that may amplify errors: unit vectors, one after another, for the landing to carry along.
+    pub(crate) budget: ErrorBudget,
+    /// For a step that may amplify errors: unit vectors, one after another, for the accepted step to carry along.
     pub(crate) directions: Option<&'a [f64]>,
     /// For a user's step: the most periods between two comparisons of the step with the path.
     pub(crate) resolution: Option<usize>,
@@ -48,16 +48,16 @@ pub(crate) struct Origin<'a> {
     pub(crate) is_resolution_given: bool,
 }
 
-impl Origin<'_> {
+impl InitialValue<'_> {
     /// The index so many `periods` on, or that of the run's last period: the step may have no later one.
     pub(crate) fn index_after(&self, periods: usize, period: usize) -> usize {
         self.index + periods.min(self.horizon - 1) * period
     }
 }
 
-/// How accurate a landing must be.
+/// How accurate an accepted step must be.
 #[derive(Clone, Copy)]
-pub(crate) struct Aim {
+pub(crate) struct ErrorBudget {
     pub(super) tolerance: f64,
     pub(super) strictness: f64,
     pub(super) peak: f64,
@@ -67,7 +67,7 @@ pub(crate) struct Aim {
     pub(super) stops: usize,
 }
 
-impl Aim {
+impl ErrorBudget {
     /// The error that the whole run may make in states of this `size`. A second pass asks for no more
     /// than the rounding of the largest state.
     pub(crate) fn whole(&self, size: f64) -> f64 {
@@ -95,23 +95,23 @@ impl Aim {
 }
 
 pub(crate) struct Attempt {
-    pub(crate) landing: Result<Landing, Hindrance>,
+    pub(crate) accepted: Result<AcceptedStep, RejectionCause>,
     /// The periods to try next.
     pub(crate) next: usize,
     /// Steps that the loop should take first.
     pub(crate) pause: usize,
 }
 
-pub(crate) struct Landing {
+pub(crate) struct AcceptedStep {
     pub(crate) state: Vec<f64>,
     pub(crate) periods: usize,
-    pub(crate) way: Way,
+    pub(crate) kind: SegmentKind,
     /// An estimate of the error that it has added, beyond the rounding that the loop has too.
     pub(crate) error: f64,
     /// If the estimate is a bound: how much larger than at its ends the states on the way can be. They are so
     /// where each step overshoots, and they round accordingly.
     pub(crate) excursion: Option<f64>,
-    /// What has become of the origin's directions.
+    /// What has become of the start's directions.
     pub(crate) tangents: Option<Vec<f64>>,
 }
 

@@ -1,4 +1,4 @@
-//! Changes of the trajectory that never reach its end, because a bound or a kink swallows them.
+//! Changes of the trajectory that never reach its end, because a bound or a kink absorbs them.
 //!
 //! A coarse step that runs into a corner too early stays there whatever went before, so the last point
 //! stands still although it is wrong. It shows in the time of arrival, which moves from cycle to cycle.
@@ -6,14 +6,14 @@
 use super::hierarchy::Hierarchy;
 use crate::support::{Scratch, norm};
 
-/// A value's change is swallowed if at most this share of it is left one interval later.
+/// A value's change is absorbed if at most this share of it is left one interval later.
 const LEFT: f64 = 1e-6;
 /// That is harmless if it moves the arrival by less than this share of an interval.
 const DELAY: f64 = 0.25;
 
 impl Hierarchy<'_> {
-    /// The size of the swallowed changes that may matter, since the C-points were settled.
-    pub(crate) fn swallowed(&mut self) -> f64 {
+    /// The size of the absorbed changes that may matter, since the C-points were settled.
+    pub(crate) fn absorbed(&mut self) -> f64 {
         self.fetch_left_point(0);
         let (fine, n, before) = (&self.levels[0], self.context.dimension, &self.settled);
         let share = self.levels[1].share;
@@ -56,8 +56,8 @@ impl Hierarchy<'_> {
             sizes.push(norm(&lost));
             std::mem::swap(&mut earlier, &mut later);
         }
-        let swallowed = norm(&self.ranks.all_gather(&sizes));
-        tracing::debug!(swallowed);
-        swallowed
+        let absorbed = norm(&self.ranks.all_gather(&sizes));
+        tracing::debug!(absorbed);
+        absorbed
     }
 }

@@ -32,7 +32,7 @@ const REFERENCE: f64 = 1e-8;
 const DIED_OUT: f64 = 1e-3;
 const ABOUT_AS_MUCH: f64 = 8.0;
 
-pub(super) enum Verdict {
+pub(super) enum Termination {
     /// The run ends, at this point if it is not the current one.
     End { status: Status, note: Option<String>, point: Option<Vec<f64>> },
     /// The run goes on, from this point if it is not the current one.
@@ -41,8 +41,8 @@ pub(super) enum Verdict {
     Step(Vec<f64>),
 }
 
-fn end(status: Status, note: Option<String>) -> Verdict {
-    Verdict::End { status, note, point: None }
+fn end(status: Status, note: Option<String>) -> Termination {
+    Termination::End { status, note, point: None }
 }
 
 pub(super) struct StoppingTest<'a> {
@@ -66,7 +66,8 @@ impl<'a> StoppingTest<'a> {
         control: Control<'a>,
     ) -> Self {
         let matrix = scaling.user.matrix();
-        let runaways = matrix.and_then(|own| own.runaways(&|at| scaling.user.is_unpenalised(at)));
+        let runaways =
+            matrix.and_then(|matrix| matrix.runaways(&|at| scaling.user.is_unpenalised(at)));
         let factors = Factors::new(scaling.problem(), scaling.cache.clone(), options);
         Self { scaling, factors, schedule, options, control, runaways, raised }
     }
@@ -75,14 +76,18 @@ impl<'a> StoppingTest<'a> {
         self.runaways.clone()
     }
 
-    pub(super) fn verdict(&mut self, prepared: &Prepared<'_>, iterates: &Iterates) -> Verdict {
+    pub(super) fn termination(
+        &mut self,
+        prepared: &Prepared<'_>,
+        iterates: &Iterates,
+    ) -> Termination {
         let user = self.scaling.user;
         if let Some(cause) = user.no_minimiser(iterates.point()) {
             return end(Status::Unbounded, Some(cause));
         }
         let idle = iterates.is_idle(self.scaling, self.schedule.first);
         let triggers = self.schedule.triggers(prepared, iterates, idle);
-        if iterates.has_rested() {
+        if iterates.has_converged() {
             return self.accept(triggers, None);
         }
         let convexity = user.mesh().map(|mesh| mesh.least_curvature(iterates.point()));
@@ -94,23 +99,23 @@ impl<'a> StoppingTest<'a> {
         } else {
             triggers.promising || triggers.routine
         };
-        let verdict = if due || triggers.stuck || triggers.idle {
+        let termination = if due || triggers.stuck || triggers.idle {
             match self.schedule.first {
                 CoarseLevel::Columns => self.test_columns(iterates, triggers),
                 _ => self.test(iterates, triggers),
             }
         } else {
-            Verdict::GoOn(self.better_start(iterates))
+            Termination::GoOn(self.better_start(iterates))
         };
-        let (status, cause) = match verdict {
-            Verdict::GoOn(_) | Verdict::Step(_) if triggers.spent => {
+        let (status, cause) = match termination {
+            Termination::GoOn(_) | Termination::Step(_) if triggers.spent => {
                 let (cycles, steps) = (iterates.cycles, iterates.steps);
                 (Status::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
             }
-            Verdict::GoOn(None) if triggers.stuck => {
+            Termination::GoOn(None) if triggers.stuck => {
                 (Status::Stalled, "the iterates have stopped improving".to_owned())
             }
-            verdict => return verdict,
+            termination => return termination,
         };
         self.give_up(status, &cause, iterates)
     }
@@ -138,28 +143,28 @@ impl<'a> StoppingTest<'a> {
     }
 
     /// The test of a working set, and once its cycles are idle or over, all else that may end the run.
-    fn test_columns(&mut self, iterates: &Iterates, triggers: Triggers) -> Verdict {
+    fn test_columns(&mut self, iterates: &Iterates, triggers: Triggers) -> Termination {
         let on_set = self.test_on_set(iterates, triggers);
         let was_whole = on_set.is_none();
-        let verdict = on_set.unwrap_or_else(|| self.test(iterates, triggers));
+        let termination = on_set.unwrap_or_else(|| self.test(iterates, triggers));
         let is_over = triggers.idle || iterates.level(CoarseLevel::Columns) == CoarseLevel::Steps;
-        let (Verdict::GoOn(found), true) = (&verdict, is_over) else { return verdict };
+        let (Termination::GoOn(found), true) = (&termination, is_over) else { return termination };
         let (point, accuracy) = (iterates.point(), self.reference());
         let fall = found.as_ref().map_or(0.0, |found| -self.scaling.change(point, found));
         let is_level = fall <= accuracy.objective * self.scaling.objective(point);
         match ties::minimiser_near(self.scaling, self.options, self.control, point, is_level) {
             Some(point) => self.accept(triggers, Some(point)),
-            None if was_whole => verdict,
+            None if was_whole => termination,
             None => self.test(iterates, triggers),
         }
     }
 
     /// A point that separates the data still classifies it, so the default solver returns that.
-    fn unbounded(&self, cause: String, found: &[f64]) -> Verdict {
+    fn unbounded(&self, cause: String, found: &[f64]) -> Termination {
         let point = Some(self.scaling.to_user(found)).filter(|point| {
             !self.options.follows_method() && self.scaling.user.no_minimiser(point).is_some()
         });
-        Verdict::End { status: Status::Unbounded, note: Some(cause), point }
+        Termination::End { status: Status::Unbounded, note: Some(cause), point }
     }
 
     fn reference(&self) -> Accuracy {
@@ -168,7 +173,7 @@ impl<'a> StoppingTest<'a> {
 
     /// The test on a working set. Where Newton's method rests there, and no other unknown is pushed off
     /// its bound or kink, it would rest on all of them.
-    fn test_on_set(&self, iterates: &Iterates, triggers: Triggers) -> Option<Verdict> {
+    fn test_on_set(&self, iterates: &Iterates, triggers: Triggers) -> Option<Termination> {
         let (whole, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
         let set = WorkingSet::around(whole, &point)?;
         let (problem, part) = (&set.problem, set.part_of(&point));
@@ -177,36 +182,38 @@ impl<'a> StoppingTest<'a> {
         let (found, minimiser) =
             match newton::descend(problem, &mut factors, &part, self.reference(), &mut budget) {
                 Outcome::Unbounded(..) => return None,
-                Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
+                Outcome::Converged(found, minimiser) => (found, Some(minimiser)),
                 Outcome::Unfinished(found) => (found, None),
             };
         let theirs = set.placed_in(&point, &found);
-        if let Some(verdict) = self.among_collinear(&factors, &found, &theirs, iterates, triggers) {
-            return Some(verdict);
+        if let Some(termination) =
+            self.among_collinear(&factors, &found, &theirs, iterates, triggers)
+        {
+            return Some(termination);
         }
         let minimiser =
             minimiser.filter(|_| ties::is_stationary(whole, &theirs, |at| !set.has(at)));
         if minimiser.is_none() && problem.change(&part, &found).partial_cmp(&0.0) != Some(Less) {
-            return Some(Verdict::GoOn(None));
+            return Some(Termination::GoOn(None));
         }
         let theirs = self.scaling.to_user(&theirs);
         Some(self.follow(problem, [&part, &found], theirs, minimiser.as_ref(), triggers))
     }
 
-    fn test(&mut self, iterates: &Iterates, triggers: Triggers) -> Verdict {
+    fn test(&mut self, iterates: &Iterates, triggers: Triggers) -> Termination {
         let (problem, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
         let mut budget = Budget { gradients: triggers.budget, control: self.control };
         let reference = self.reference();
         let (found, minimiser) =
             match newton::descend(problem, &mut self.factors, &point, reference, &mut budget) {
                 Outcome::Unbounded(cause, found) => return self.unbounded(cause, &found),
-                Outcome::Rest(found, minimiser) => (found, Some(minimiser)),
+                Outcome::Converged(found, minimiser) => (found, Some(minimiser)),
                 Outcome::Unfinished(found) => (found, None),
             };
-        if let Some(verdict) =
+        if let Some(termination) =
             self.among_collinear(&self.factors, &found, &found, iterates, triggers)
         {
-            return verdict;
+            return termination;
         }
         let change = problem.change(&point, &found);
         // A term that is not convex can lead Newton's method uphill.
@@ -214,33 +221,34 @@ impl<'a> StoppingTest<'a> {
         let uphill =
             !is_sure && change > 1e-6 * (iterates.drop() + problem.objective(&point).abs());
         if uphill || change.is_nan() {
-            return Verdict::GoOn(None);
+            return Termination::GoOn(None);
         }
         let restarts = !self.options.follows_method();
-        let hopeless = !restarts && self.schedule.is_out_of_reach(iterates, -change);
+        let will_stall = !restarts && self.schedule.is_out_of_reach(iterates, -change);
         // A run must not end, or a right point be passed over, because the test was cut short.
         if minimiser.is_none() && budget.gradients <= 0.0 {
             let level = -change <= self.options.tolerance * problem.objective(&point).abs();
             let decisive = triggers.stuck || (triggers.reached && level && !restarts);
-            if let Some(budget) = larger_budget(iterates, triggers.budget, decisive, hopeless) {
+            if let Some(budget) = larger_budget(iterates, triggers.budget, decisive, will_stall) {
                 return self.test(iterates, Triggers { budget, ..triggers });
             }
         }
         // A rest at a point whose digits cancel counts only once the way from the origin has had its chance.
-        let cancels = |own: &LocalModel<'_>| !restarts && own.has_lost_digits(problem, reference);
+        let cancels =
+            |model: &LocalModel<'_>| !restarts && model.has_lost_digits(problem, reference);
         if minimiser.as_ref().is_some_and(cancels)
             && let Some(budget) = larger_budget(iterates, triggers.budget, false, true)
         {
             return self.test(iterates, Triggers { budget, ..triggers });
         }
         if minimiser.is_none() && change >= 0.0 {
-            return Verdict::GoOn(None);
+            return Termination::GoOn(None);
         }
         if restarts {
             let theirs = self.scaling.to_user(&found);
             return self.follow(problem, [&point, &found], theirs, minimiser.as_ref(), triggers);
         }
-        let settled = triggers.stuck || hopeless || found == point;
+        let settled = triggers.stuck || will_stall || found == point;
         if let Some(minimiser) = minimiser.filter(|_| triggers.reached || settled) {
             let cleared = cleared(&point, &minimiser);
             if self.is_right(problem, &cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
@@ -248,17 +256,17 @@ impl<'a> StoppingTest<'a> {
                 return self.accept(triggers, moved);
             }
         }
-        if hopeless {
+        if will_stall {
             let cause = format!(
                 "the objective can still fall by {:.2e} or more, which this method would not reach",
                 -change
             );
             return self.give_up(Status::Stalled, &cause, iterates);
         }
-        Verdict::GoOn(None)
+        Termination::GoOn(None)
     }
 
-    /// The verdict on a regression, if the `factors` show nearly dependent columns at the point that Newton's
+    /// The termination check on a regression, if the `factors` show nearly dependent columns at the point that Newton's
     /// method has `found`, which is `whole` in all the balanced unknowns.
     fn among_collinear(
         &self,
@@ -267,7 +275,7 @@ impl<'a> StoppingTest<'a> {
         whole: &[f64],
         iterates: &Iterates,
         triggers: Triggers,
-    ) -> Option<Verdict> {
+    ) -> Option<Termination> {
         let user = self.scaling.user;
         let is_loss = user.matrix().is_some() && user.smooth().facts().well_posed;
         if !is_loss || self.runaways.is_some() || !factors.is_nearly_singular(found) {
@@ -276,11 +284,11 @@ impl<'a> StoppingTest<'a> {
         let refit =
             collinear::refit(user, &self.scaling.to_user(whole), self.options, self.control)?;
         if is_stopping(self.control) {
-            return Some(Verdict::GoOn(None));
+            return Some(Termination::GoOn(None));
         }
         let (status, note) = collinear::outcome(user, &refit, self.options.tolerance);
         if !self.options.follows_method() {
-            return Some(Verdict::End { status, note, point: Some(refit.point) });
+            return Some(Termination::End { status, note, point: Some(refit.point) });
         }
         // A method's own steps would never move along such columns. Where that loses nothing, the usual test decides.
         let fall = self.scaling.problem().objective(whole) - refit.objective;
@@ -298,7 +306,7 @@ impl<'a> StoppingTest<'a> {
         Some(if is_over {
             self.give_up(Status::Stalled, &cause, iterates)
         } else {
-            Verdict::GoOn(None)
+            Termination::GoOn(None)
         })
     }
 
@@ -311,15 +319,15 @@ impl<'a> StoppingTest<'a> {
         theirs: Vec<f64>,
         minimiser: Option<&LocalModel<'_>>,
         triggers: Triggers,
-    ) -> Verdict {
-        let Some(minimiser) = minimiser else { return Verdict::GoOn(Some(theirs)) };
+    ) -> Termination {
+        let Some(minimiser) = minimiser else { return Termination::GoOn(Some(theirs)) };
         let mut accuracy = Accuracy::of(self.options.tolerance);
         if !triggers.spent {
             accuracy.unknown = accuracy.objective;
         }
         let keeps = found == point
             || (triggers.reached && self.is_right(problem, point, minimiser, accuracy));
-        if keeps { self.accept(triggers, None) } else { Verdict::Step(theirs) }
+        if keeps { self.accept(triggers, None) } else { Termination::Step(theirs) }
     }
 
     fn is_right(
@@ -345,19 +353,19 @@ impl<'a> StoppingTest<'a> {
     }
 
     /// The point is right. If ‖G‖ is above the user's target, it is rounding that keeps it there.
-    fn accept(&self, triggers: Triggers, point: Option<Vec<f64>>) -> Verdict {
+    fn accept(&self, triggers: Triggers, point: Option<Vec<f64>>) -> Termination {
         let tolerance = self.options.tolerance;
         if triggers.reached || tolerance >= FINEST {
-            return Verdict::End { status: Status::Converged, note: None, point };
+            return Termination::End { status: Status::Converged, note: None, point };
         }
         let note = format!("rounding keeps the gradient above a tolerance of {tolerance:e}");
         end(Status::Stalled, Some(note))
     }
 
-    fn give_up(&self, status: Status, cause: &str, iterates: &Iterates) -> Verdict {
+    fn give_up(&self, status: Status, cause: &str, iterates: &Iterates) -> Termination {
         // A test that was interrupted has shown nothing. The next round ends the run.
         if is_stopping(self.control) {
-            return Verdict::GoOn(None);
+            return Termination::GoOn(None);
         }
         let advice = advice::after_failure(self.scaling, self.options, status, iterates.point());
         end(status, Some(format!("{cause}; {advice}")))
