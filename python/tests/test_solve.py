@@ -6,6 +6,8 @@ import threading
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 import pitopt
 from helpers import assert_close, decay, drawn, forced, loop
@@ -172,3 +174,48 @@ def test_the_repr_is_short():
     lines = repr(pitopt.solve(forced, np.ones((40, 50)), 10)).splitlines()
     assert lines[:3] == ["pitopt.Result", "  status:    converged", "  route:     sequential"]
     assert lines[3].endswith("of shape (40, 50)") and len(lines[3]) < 250
+
+
+def diffusion(points):
+    """J, and the step u + Ju + c for a state of any shape."""
+    J = sparse.diags([0.25, -0.5, 0.25], [-1, 0, 1], shape=(points, points), format="csc")
+    return J, lambda i, u: u + (J @ u.ravel()).reshape(u.shape) + 1e-6
+
+
+def test_a_resolvent_makes_a_long_run_cheap():
+    (J, step), start = diffusion(600), drawn(20, 30)
+    identity = sparse.identity(600, format="csc")
+    result = pitopt.solve(
+        step, start, 2**20, affine=True, resolvent=lambda g: splu(identity - g * J).solve
+    )
+    rates, modes = np.linalg.eigh(J.toarray())
+    limit = np.linalg.solve(J.toarray(), np.full(600, -1e-6))
+
+    def exact(steps):
+        left = modes @ ((1 + rates) ** steps * (modes.T @ (start.ravel() - limit)))
+        return (limit + left).reshape(20, 30)
+
+    assert_close(result.state, exact(2**20))
+    assert_close(result.at(50_000), exact(50_000))
+    assert result.route == "leap" and result.fine_steps + result.coarse_steps < 100
+    assert not result.notes and pickle.loads(pickle.dumps(result)).converged
+
+
+@pytest.mark.parametrize(
+    ("more", "kind", "message"),
+    [
+        ({"affine": False, "resolvent": print}, ValueError, "affine=True"),
+        ({"resolvent": 3}, TypeError, "resolvent must be callable"),
+        ({"resolvent": lambda g: None}, TypeError, r"what resolvent\(.*\) returns"),
+        (
+            {"resolvent": lambda g: lambda r: r[1:]},
+            ValueError,
+            "resolvent's solution has the shape",
+        ),
+        ({"resolvent": lambda g: 1 / 0}, ZeroDivisionError, "zero"),
+        ({"resolvent": lambda g: lambda r: {}["mine"]}, KeyError, "mine"),
+    ],
+)
+def test_a_faulty_resolvent_is_named(more, kind, message):
+    with pytest.raises(kind, match=message):
+        pitopt.solve(diffusion(9)[1], np.ones(9), 10**6, **{"affine": True, **more})

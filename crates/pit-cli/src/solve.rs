@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result};
 use pit_core::{Control, Status};
-use pit_front::{Job, MemoryBudget, Node, Summary, duration, first_failure};
+use pit_front::{Job, MemoryBudget, Node, Summary, deal_folds, duration, first_failure};
 
 use crate::args::SolveArgs;
 use crate::coefficients::Coefficients;
@@ -51,7 +51,7 @@ pub(crate) fn run(
         .regression
         .as_ref()
         .zip(args.cv)
-        .map(|(regression, count)| regression.folds(count, args.seed));
+        .map(|(regression, count)| deal_folds(regression, count, args.seed));
     let folds = folds.transpose()?;
     let checkpoint = request.checkpoint(&instance.key);
     let (sweep, ranks) =

@@ -33,7 +33,7 @@ pub trait EventFunctions: Sync {
     fn intervals(&self, values: &[f64]) -> Vec<SmoothInterval>;
 }
 
-/// A step that is an affine map and then a piecewise linear one, such as a projected gradient step on a quadratic.
+/// A step that is an affine map and then a piecewise linear one, such as a linear step and a projection onto bounds.
 /// Leaps then serve between the kinks, if the step is also [nonexpansive](crate::Properties::nonexpansive) and
 /// [autonomous](crate::Properties::autonomous).
 ///

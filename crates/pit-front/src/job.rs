@@ -10,7 +10,7 @@ use pit_optim::{
     l1_path_at, minimize,
 };
 
-use crate::cross_validation::Fold;
+use crate::cross_validation::{Fold, cross_validate};
 use crate::error_curve::ErrorCurve;
 use crate::goal::Goal;
 use crate::instance::Instance;
@@ -98,7 +98,7 @@ impl<'a> Job<'a> {
         let clock = Instant::now();
         let candidates: Vec<_> =
             self.path.iter().map(|point| (point.l1, regression.penalties.l2)).collect();
-        let folds = regression.cross_validate(folds, &candidates, budget, options, control)?;
+        let folds = cross_validate(regression, folds, &candidates, budget, options, control)?;
         let all = &mut self.solution;
         for (number, fold) in (1..).zip(&folds) {
             all.fine_steps += fold.fine_steps;
@@ -112,7 +112,7 @@ impl<'a> Job<'a> {
                     .then(|| format!("fold {number} is {status} {cause}")),
             );
         }
-        self.curve = ErrorCurve::new(&self.path, &folds, regression.measure())
+        self.curve = ErrorCurve::new(&self.path, &folds, regression.loss.measure())
             .filter(|_| is_result(all.status));
         if let Some(curve) = &self.curve {
             let best = &self.path[curve.best].solution;

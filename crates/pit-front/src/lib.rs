@@ -15,7 +15,7 @@ mod regression;
 mod summary;
 mod system;
 
-pub use cross_validation::{Candidate, Fold};
+pub use cross_validation::{Candidate, Fold, cross_validate, deal_folds};
 pub use error_curve::ErrorCurve;
 pub use goal::Goal;
 pub use instance::{Builder, Instance, OBSTACLE_FORMS, Start};

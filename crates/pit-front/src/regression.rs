@@ -21,6 +21,17 @@ pub enum LossKind {
     Multinomial,
 }
 
+impl LossKind {
+    /// What the test error is called.
+    pub(crate) fn measure(self) -> &'static str {
+        match self {
+            Self::Squares => "mean squared error",
+            Self::Huber(_) => "mean Huber loss",
+            Self::Logistic | Self::Multinomial => "mean log-loss",
+        }
+    }
+}
+
 /// All that defines a regression.
 #[derive(Clone)]
 pub struct Regression {

@@ -121,8 +121,12 @@ pub fn screened_path(
     control: Control<'_>,
 ) -> Result<Vec<PathPoint>, Error> {
     let problems = for_weights(problem, weights, control)?;
+    let solve = |problem: &Problem<'_>, start: &[f64]| minimize(problem, start, options, control);
+    if options.follows_method() {
+        return follow(problems, start.to_vec(), solve);
+    }
     let mut screening = Screening::new(problem, start)?;
-    follow(problems, start.to_vec(), |problem, _| screening.minimize(problem, options, control))
+    follow(problems, start.to_vec(), |problem, _| screening.minimize(problem, &solve))
 }
 
 /// The `problem` under each of these `weights` of its l1 term.

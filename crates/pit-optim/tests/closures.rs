@@ -1,10 +1,14 @@
 //! Users' own terms, against exact minimisers.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
 use pit_optim::prox::{self, Ball, GroupL1, ProxFn, Simplex};
 use pit_optim::{
-    Control, Iteration, Method, Momentum, Options, Problem, Proximable, Smooth, SmoothFn,
+    Control, Costs, Curvature, Factor, FactorError, Iteration, Method, Momentum, Options, Problem,
+    Proximable, Smooth, SmoothFn, Solution, Status, Strategy, minimize, spectral_radius,
 };
-use pit_optim::{Solution, Status, Strategy, minimize, spectral_radius};
 
 /// `½ Σ weight (u − centre)²`, with nothing declared about it.
 fn bowl(weights: &[f64], centre: &[f64]) -> impl Smooth + use<> {
@@ -162,4 +166,76 @@ fn references_and_boxes_are_terms_too() {
     let (f, g): (Box<dyn Smooth>, Box<dyn Proximable>) = (Box::new(f), Box::new(g));
     assert!(g.separable().is_some());
     check(&solve(&Problem::new(f).plus(g).unwrap(), |_| {}), &[2.0, -3.0]);
+}
+
+/// `Σ cosh(u − 1)/n + ½ Σ (u_i − u_{i+1})²`, which counts its gradients.
+struct Chain {
+    tells_curvature: bool,
+    gradients: AtomicUsize,
+}
+
+const LINKS: usize = 60;
+
+fn add_links(vector: &[f64], product: &mut [f64]) {
+    for at in 1..vector.len() {
+        product[at] += vector[at] - vector[at - 1];
+        product[at - 1] += vector[at - 1] - vector[at];
+    }
+}
+
+impl Smooth for Chain {
+    fn dimension(&self) -> usize {
+        LINKS
+    }
+
+    fn value(&self, u: &[f64]) -> f64 {
+        let links: f64 = u.windows(2).map(|pair| 0.5 * (pair[0] - pair[1]).powi(2)).sum();
+        links + u.iter().map(|u| (u - 1.0).cosh()).sum::<f64>() / LINKS as f64
+    }
+
+    fn gradient(&self, u: &[f64], gradient: &mut [f64]) {
+        self.gradients.fetch_add(1, Relaxed);
+        (0..LINKS).for_each(|at| gradient[at] = (u[at] - 1.0).sinh() / LINKS as f64);
+        add_links(u, gradient);
+    }
+
+    fn curvature(&self, u: &[f64]) -> Option<Arc<dyn Curvature>> {
+        let diagonal = u.iter().map(|u| (u - 1.0).cosh() / LINKS as f64).collect();
+        self.tells_curvature.then(|| Arc::new(ChainHessian(diagonal)) as _)
+    }
+}
+
+/// It has products, but no factor.
+struct ChainHessian(Vec<f64>);
+
+impl Curvature for ChainHessian {
+    fn apply(&self, vector: &[f64], product: &mut [f64]) {
+        (0..LINKS).for_each(|at| product[at] = self.0[at] * vector[at]);
+        add_links(vector, product);
+    }
+
+    fn factor(&self, _: f64, _: Option<&[bool]>) -> Result<Box<dyn Factor>, FactorError> {
+        Err(FactorError::TooLarge)
+    }
+
+    fn costs(&self) -> Costs {
+        let mut costs = Costs::default();
+        costs.bytes = usize::MAX;
+        costs
+    }
+}
+
+#[test]
+fn a_terms_own_curvature_takes_the_place_of_differences() {
+    let start: Vec<f64> = (0..LINKS).map(|at| (at as f64).sin()).collect();
+    let [without, with] = [false, true].map(|tells_curvature| {
+        let term = Chain { tells_curvature, gradients: AtomicUsize::new(0) };
+        let found = minimize(&Problem::new(&term), &start, &Options::default(), Control::default())
+            .unwrap();
+        assert!(
+            found.status == Status::Converged && found.point.iter().all(|u| (u - 1.0).abs() < 1e-7)
+        );
+        term.gradients.into_inner()
+    });
+    assert!(with < without, "{with} gradients with it, and {without} without");
 }

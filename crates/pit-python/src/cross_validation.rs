@@ -39,7 +39,7 @@ pub(crate) fn cross_validate<'py>(
     let found = Workers { threads, detachable: true }.run(py, &watch.0, move || {
         let (budget, control) =
             (MemoryBudget::new(None, &node, None), Control::default().observer(&*observer));
-        regression.cross_validate(&folds, &candidates, budget, &options, control)
+        pit_front::cross_validate(&regression, &folds, &candidates, budget, &options, control)
     })?;
     let folds = found.map_err(|error| from_solver(py, error))?.into_iter();
     Ok(folds

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1};
-use pit_front::{Builder, Goal, Job, MemoryBudget, Node, Start, first_failure};
+use pit_front::{Builder, Goal, Job, MemoryBudget, Node, Start, deal_folds, first_failure};
 use pit_problems::pit_core::Error;
 use pit_problems::{Communicator, Control, Smooth};
 use pyo3::prelude::*;
@@ -86,7 +86,7 @@ pub(crate) fn run<'py>(
         let folds = regression
             .as_ref()
             .zip(request.cv)
-            .map(|(regression, count)| regression.folds(count, request.seed))
+            .map(|(regression, count)| deal_folds(regression, count, request.seed))
             .transpose()?;
         let (mut job, derivatives) = match steps
             .zip(loss.or(other.as_ref().map(|instance| instance.problem.smooth())))

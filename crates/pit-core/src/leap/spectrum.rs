@@ -19,8 +19,9 @@ const NEAR_FLIPPING: f64 = 0.125;
 const SHIFT_RATIO: f64 = 300.0;
 /// A symmetric step leaves the norm below 1. This has room for one that is a little less than normal.
 const LARGEST_NORM: f64 = 4.0;
-/// A random unit vector has less than this over √n of a given mode with about this chance.
-const SMALLEST_SHARE: f64 = 1e-3;
+/// A random unit vector has less than this over √n of a given mode with about this chance. It matters only for the
+/// mode that the filters amplify the least.
+const SMALLEST_SHARE: f64 = 1e-2;
 
 /// A bound below 2 on x, unless some eigenvalue is not real, or lies outside `[0, 2)`. The filters go up to the
 /// `last_shift`, for which the solve is at hand.

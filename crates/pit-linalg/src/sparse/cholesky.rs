@@ -132,14 +132,16 @@ impl Curvature for SparseCurvature {
         let (n, nonzeros) = (self.matrix.rows() as f64, self.matrix.values.len() as f64);
         // Exact for a band, and a lower estimate for anything else.
         let multiplications = entries * entries / n;
-        let mut costs = Costs::default();
-        costs.bytes = if multiplications <= FEASIBLE_SPARSE_FACTOR {
-            8 * entries as usize
-        } else {
-            usize::MAX
+        let mut costs = Costs {
+            bytes: if multiplications <= FEASIBLE_SPARSE_FACTOR {
+                8 * entries as usize
+            } else {
+                usize::MAX
+            },
+            factor: multiplications / (n + nonzeros),
+            solve: 2.0 * entries / (n + nonzeros),
+            refactors: false,
         };
-        (costs.factor, costs.solve) =
-            (multiplications / (n + nonzeros), 2.0 * entries / (n + nonzeros));
         let is_supernodal = |analysis: &Analysis| {
             matches!(analysis.symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_))
         };

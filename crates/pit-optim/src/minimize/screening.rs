@@ -1,14 +1,12 @@
 //! Minimisers of one f under many g, each found on a working set alone. If no other unknown is pushed off its kink
 //! or bound, convexity makes that the minimiser of the whole (Tibshirani et al., J. R. Stat. Soc. B 74, 2012).
 //!
-//! That takes one look at all columns, where [`minimize`] takes dozens to set up and to report.
+//! That takes one look at all columns, where `minimize` takes dozens to set up and to report.
 
-use pit_core::{Control, Error, Status};
+use pit_core::{Error, Status};
 
-use super::minimize;
 use super::multilevel::WorkingSet;
 use super::scaling::Scaling;
-use crate::options::Options;
 use crate::solution::Solution;
 use crate::step::CurvatureCache;
 use crate::terms::Problem;
@@ -18,6 +16,9 @@ const MOST_SETS: usize = 4;
 /// Beside the unknowns that are pushed, a set takes as many again and these few. That is about what the paper's
 /// strong rule takes.
 const SPARE: usize = 8;
+
+/// Minimises a problem from a start.
+pub(crate) type Solve<'a> = &'a dyn Fn(&Problem<'_>, &[f64]) -> Result<Solution, Error>;
 
 pub(crate) struct Screening<'a> {
     scaling: Scaling<'a>,
@@ -41,15 +42,13 @@ impl<'a> Screening<'a> {
     pub(crate) fn minimize(
         &mut self,
         problem: &Problem<'_>,
-        options: &Options,
-        control: Control<'_>,
+        solve: Solve<'_>,
     ) -> Result<Solution, Error> {
         let mut work = (0, 0);
-        let mut solution = match self.on_sets(problem, options, control, &mut work)? {
+        let mut solution = match self.on_sets(problem, solve, &mut work)? {
             Some(solution) => solution,
             None => {
-                let solution =
-                    minimize(problem, &self.scaling.to_user(&self.point), options, control)?;
+                let solution = solve(problem, &self.scaling.to_user(&self.point))?;
                 self.point = self.scaling.to_balanced(&solution.point.to_vec());
                 self.gradient = self.scaling.problem().gradient(&self.point);
                 solution
@@ -64,12 +63,11 @@ impl<'a> Screening<'a> {
     fn on_sets(
         &mut self,
         problem: &Problem<'_>,
-        options: &Options,
-        control: Control<'_>,
+        solve: Solve<'_>,
         work: &mut (u64, u64),
     ) -> Result<Option<Solution>, Error> {
         let Self { scaling, point, gradient } = self;
-        let Some(pieces) = problem.pieces().filter(|_| !options.follows_method()) else {
+        let Some(pieces) = problem.pieces() else {
             return Ok(None);
         };
         let pieces =
@@ -86,7 +84,7 @@ impl<'a> Screening<'a> {
             let Some(set) = WorkingSet::with_room(&whole, point, || &*gradient, room) else {
                 break;
             };
-            let solution = minimize(&set.problem, &set.part_of(point), options, control)?;
+            let solution = solve(&set.problem, &set.part_of(point))?;
             if solution.status != Status::Converged || !solution.notes.is_empty() {
                 break;
             }
