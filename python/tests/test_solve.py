@@ -182,8 +182,10 @@ def diffusion(points):
     return J, lambda i, u: u + (J @ u.ravel()).reshape(u.shape) + 1e-6
 
 
-def test_a_resolvent_makes_a_long_run_cheap():
-    (J, step), start = diffusion(600), drawn(20, 30)
+@pytest.mark.parametrize(("size", "most"), [(0.01, 100), (1, 400)])
+def test_a_resolvent_makes_a_long_run_cheap(size, most):
+    """The larger start shrinks tenfold, so it takes several leaps to keep its digits."""
+    (J, step), start = diffusion(600), size * drawn(20, 30)
     identity = sparse.identity(600, format="csc")
     result = pitopt.solve(
         step, start, 2**20, affine=True, resolvent=lambda g: splu(identity - g * J).solve
@@ -197,7 +199,7 @@ def test_a_resolvent_makes_a_long_run_cheap():
 
     assert_close(result.state, exact(2**20))
     assert_close(result.at(50_000), exact(50_000))
-    assert result.route == "leap" and result.fine_steps + result.coarse_steps < 100
+    assert result.route == "leap" and result.fine_steps + result.coarse_steps < most
     assert not result.notes and pickle.loads(pickle.dumps(result)).converged
 
 
