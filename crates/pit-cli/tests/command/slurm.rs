@@ -117,8 +117,13 @@ fn ranks_take_what_the_job_was_given() {
 fn a_shell_has_the_whole_job_and_a_launcher_in_it_shares_that() {
     let desk = Desk::new();
     let run = format!("{PIT} iterate laplace --n 9 --steps 999 -v");
-    desk.write("typed", format!("{run} 2>alone\nsrun --overlap --mpi=pmix {run} 2>shared\nexit\n"));
-    // `script` lends a terminal.
+    desk.write(
+        "typed",
+        format!(
+            "[ -t 0 ] || exit 0\n{run} 2>alone\nsrun --overlap --mpi=pmix {run} 2>shared\nexit\n"
+        ),
+    );
+    // `script` lends a terminal. The shell ends at once in the tasks that have none, as an interactive one does.
     let mut terminal = desk.launch("script", "--quiet --return /dev/null --command");
     let output =
         terminal.arg("srun --ntasks=2 --mem=200M --time=2 --pty bash typed").output().unwrap();
