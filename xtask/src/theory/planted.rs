@@ -212,8 +212,12 @@ mod tests {
 
     #[test]
     fn noise_does_not_drive_a_minimiser_along_a_null_space() {
-        let cases =
-            [of_closures(&Case::seeded(8, 865_053)), with_a_prox_closure(&Case::seeded(1, 48_201))];
+        let cases = [
+            of_closures(&Case::seeded(8, 865_053)),
+            with_a_prox_closure(&Case::seeded(1, 48_201)),
+            with_a_prox_closure(&Case::seeded(3, 803_034)),
+            with_a_prox_closure(&Case::seeded(9, 166_925)),
+        ];
         assert!(cases.into_iter().flat_map(Result::unwrap).all(|bound| bound.ratio() <= 1.0));
     }
 

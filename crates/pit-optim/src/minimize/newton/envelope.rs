@@ -92,7 +92,7 @@ pub(crate) fn descend<'a>(
         let mut factors = Factors::new(&smoothed, CurvatureCache::default(), &Options::default());
         let source = scales.take().unwrap_or(ScaleSource::Search(whole_budget));
         let start = LocalModel::with(&smoothed, point, source);
-        point = match Newton::new(&smoothed, &mut factors, accuracy).run(start, budget) {
+        point = match Newton::new(&smoothed, &mut factors, accuracy).inner().run(start, budget) {
             Outcome::Converged(point, last) => {
                 scales = last.scales_for(&point);
                 point

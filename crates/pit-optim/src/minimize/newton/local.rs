@@ -175,23 +175,24 @@ impl<'a> LocalModel<'a> {
         if is_far { f64::EPSILON * theirs / PROMISED } else { 0.0 }
     }
 
-    /// Whether the `forces` along a step to `other` are only the noise of differences, and have driven it along a null
-    /// space: so far that the objective loses its digits, and has fallen by no more than its rounding there.
+    /// Whether a step to `other` has gone so far along a null space that the objective loses its digits, and has fallen
+    /// by no more than its rounding there.
     pub(super) fn is_adrift(
         &self,
         problem: &Problem<'_>,
-        forces: &[f64],
         other: &[f64],
         accuracy: Accuracy,
     ) -> bool {
         let doubt = if self.is_exact() { 0.0 } else { self.doubt_about(problem, other) };
-        if self.is_level(doubt, accuracy) {
-            return false;
-        }
-        let step: Vec<f64> = other.iter().zip(&self.point).map(|(new, old)| new - old).collect();
-        let noise = self.measured_error_along(&step) + self.rounding_along(&step);
-        dot(forces, &step) <= NOISE_MARGIN * noise
+        !self.is_level(doubt, accuracy)
             && -problem.change(&self.point, other) <= NOISE_MARGIN * doubt
+    }
+
+    /// Whether the slope that the `forces` have towards `other` is more than the noise of differences.
+    pub(super) fn has_real_slope(&self, forces: &[f64], other: &[f64]) -> bool {
+        let step: Vec<f64> = other.iter().zip(&self.point).map(|(new, old)| new - old).collect();
+        dot(forces, &step)
+            > NOISE_MARGIN * (self.measured_error_along(&step) + self.rounding_along(&step))
     }
 
     /// The objective at `other` less that here, by the trapezoidal rule. Unlike a difference of two

@@ -37,6 +37,8 @@ pub(super) struct Newton<'a, 'b, 'f> {
     quadratic: bool,
     /// The equations have proved too hard without a factor.
     needs_factor: bool,
+    /// It serves the method of multipliers, whose inexact multipliers can give a null space a false slope.
+    is_inner: bool,
 }
 
 impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
@@ -46,7 +48,11 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         accuracy: Accuracy,
     ) -> Self {
         let quadratic = problem.is_own_quadratic();
-        Self { problem, factors, accuracy, quadratic, needs_factor: false }
+        Self { problem, factors, accuracy, quadratic, needs_factor: false, is_inner: false }
+    }
+
+    pub(super) fn inner(self) -> Self {
+        Self { is_inner: true, ..self }
     }
 
     pub(super) fn run(
@@ -95,7 +101,9 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                     Err(cause) => return Outcome::Unbounded(cause.to_owned(), local.point),
                 }
             };
-            if local.is_adrift(problem, &face.forces, &point, self.accuracy) {
+            if local.is_adrift(problem, &point, self.accuracy)
+                && (self.is_inner || !local.has_real_slope(&face.forces, &point))
+            {
                 let has_converged = face.complete && local.has_only_noise(&face.forces);
                 let point = local.point.clone();
                 return if has_converged {
