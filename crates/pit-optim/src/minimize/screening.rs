@@ -13,8 +13,8 @@ use crate::terms::Problem;
 
 /// A start that needs more sets than this is no near one, and is left to the whole problem.
 const MOST_SETS: usize = 4;
-/// Beside the unknowns that are pushed, a set takes as many again and these few. That is about what the paper's
-/// strong rule takes.
+/// Beside the unknowns that are pushed, a set takes as many again and these few. That is about what
+/// Tibshirani's strong rule takes.
 const SPARE: usize = 8;
 
 /// Minimises a problem from a start.
