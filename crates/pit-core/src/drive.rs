@@ -11,7 +11,7 @@ use crate::plan::Plan;
 use crate::propagator::{follow, is_accurate};
 use crate::report::{Report, Route, Status};
 use crate::route::{ROUNDING, RejectionCause};
-use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run};
+use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run, migrate};
 use crate::settings::Algorithm;
 
 /// Finishes `run` by its `plan`, or by the loop if that has met an `obstacle`. The `operators` are the
@@ -137,9 +137,9 @@ fn resume(run: &mut Run<'_>, plan: &Plan) -> Result<(), Error> {
     let fits = |saved: &Progress| {
         let next =
             run.stops.get(saved.propagation.earlier.len()).map_or(run.steps, |wanted| wanted.steps);
-        saved.state.len() == run.context.dimension && saved.done <= next
+        saved.fits(run.context.dimension) && saved.done <= next
     };
-    if let Some(saved) = run.page.read(|record| Progress::from_record(record).filter(fits))? {
+    if let Some(saved) = run.section.read(migrate, fits)? {
         run.progress = saved;
     }
     if run.own_journal.is_some_and(|journal| journal.is_replanned) {

@@ -1,11 +1,11 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
-pub use crate::checkpoint::{Field, Fields, Journal, Record, keyed};
+pub use crate::checkpoint::{Journal, Record, Section, keyed};
 pub use crate::coarse::take_stage;
 pub use crate::control::ControlExt;
 pub use crate::derivative::{AffineMap, Pieces, Replay};
 pub use crate::key::{add_settings, as_asked, is_saved};
-pub use crate::page::{Page, is_stopping};
 pub use crate::plan::{Advice, advise, asks_for_levels};
 pub use crate::ranks::{shared_state, unlike_step};
+pub use crate::resumable::{is_stopping, run_resumable};
 pub use crate::route::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};

@@ -4,13 +4,12 @@ use std::cell::RefCell;
 
 use ndarray::AsArray;
 
-use crate::checkpoint::Journal;
+use crate::checkpoint::{Journal, Section};
 use crate::coarse::{CoarseLevel, Makers};
 use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
 use crate::key::{Task, add_settings, is_saved};
-use crate::page::Page;
 use crate::plan::{
     Advice, Plan, advise, asks_for_levels, choose, is_declared, note_on_route, propagator_for,
 };
@@ -179,9 +178,11 @@ impl<'a> Solver<'a> {
                 .collect(),
             stretch: 1,
             tape,
-            page: match journal {
-                Some(_) => Page::first(control),
-                None => Page::shared(control, |key| *key = task.key(settings, &plan)),
+            section: match journal {
+                Some(_) => Section::first(control.journal, "iterate"),
+                None => Section::open(control.journal, "iterate", |key| {
+                    *key = task.key(settings, &plan)
+                }),
             },
             own_journal: journal.as_ref(),
             progress: Progress { state: start.clone(), ..Progress::default() },

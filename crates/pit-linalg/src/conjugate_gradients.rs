@@ -3,11 +3,14 @@
 //!
 //! The caller runs the iterations, since it alone can tell what a direction with no curvature means, and when to stop.
 
+use serde::{Deserialize, Serialize};
+
 use crate::parts::{each_part, sum_parts};
 use crate::vector::{add_scaled, dot, norm};
 
 /// The vectors of the method. An iteration is [`turn`](Self::turn), [`curvature`](Self::curvature) and
 /// [`advance`](Self::advance) by the quotient of what those return.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ConjugateGradients {
     /// x so far.
     pub solution: Vec<f64>,

@@ -3,6 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::ops::{Deref, DerefMut};
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
 const CACHE_LINE: usize = 64;
 /// Larger buffers go back to the system, so that idle threads hold little memory.
 const LARGEST_KEPT: usize = 1 << 22;
@@ -79,6 +81,24 @@ impl Drop for Scratch {
             // The pool is gone if the thread is ending; the buffer is then simply freed.
             let _ = POOL.try_with(|pool| pool.borrow_mut().push(std::mem::take(&mut self.storage)));
         }
+    }
+}
+
+impl Clone for Scratch {
+    fn clone(&self) -> Self {
+        Self::copy_of(self)
+    }
+}
+
+impl Serialize for Scratch {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self[..].serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Scratch {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Vec::deserialize(deserializer).map(|values| Self::copy_of(&values))
     }
 }
 

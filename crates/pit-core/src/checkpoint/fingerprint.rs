@@ -35,6 +35,11 @@ impl Fingerprint {
         self.words(counts.iter().map(|&count| count as u64))
     }
 
+    pub(crate) fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        self.0.update(bytes);
+        self
+    }
+
     pub(crate) fn digest(&self) -> u64 {
         self.0.digest()
     }

@@ -6,11 +6,12 @@ use std::path::Path;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::fingerprint::Fingerprint;
-use super::record::Record;
+use super::legacy::{self, Record};
+use super::state::{Contents, Entry};
+use super::words::{bytes, list, text, value, word};
 
 const MAGIC: [u8; 8] = *b"PITCKPT\n";
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
 /// The magic bytes, the version, the fingerprint and the checksum.
 const FRAME: u64 = 32;
 /// The values before those of a row: its table, its number and its length.
@@ -42,9 +43,6 @@ impl Identity {
     }
 }
 
-/// A record, after the key of the work that wrote it.
-pub(super) type Pages = Vec<(u64, Record)>;
-
 pub(super) struct Writer<'a> {
     file: &'a mut dyn Write,
     checksum: Xxh3,
@@ -55,36 +53,23 @@ impl<'a> Writer<'a> {
     pub(super) fn begin(
         file: &'a mut dyn Write,
         identity: Identity,
-        pages: &Pages,
+        sections: &[Entry],
         values: usize,
     ) -> io::Result<Self> {
         let mut writer = Self { file, checksum: Xxh3::new() };
         writer.bytes(&MAGIC)?;
         writer.words(&[VERSION])?;
         writer.words(&identity.to_words())?;
-        writer.words(&[identity.checksum(), pages.len() as u64])?;
-        for (key, record) in pages {
+        writer.words(&[identity.checksum(), sections.len() as u64])?;
+        for Entry { name, key, contents } in sections {
             writer.words(&[*key])?;
-            writer.record(record)?;
+            for bytes in [name.as_bytes(), &contents.to_bytes()] {
+                writer.words(&[bytes.len() as u64])?;
+                writer.bytes(bytes)?;
+            }
         }
         writer.words(&[values as u64])?;
         Ok(writer)
-    }
-
-    fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.words(&[record.integers.len() as u64])?;
-        self.words(&record.integers)?;
-        self.words(&[record.vectors.len() as u64])?;
-        for vector in &record.vectors {
-            self.words(&[vector.len() as u64])?;
-            self.values(vector)?;
-        }
-        self.words(&[record.notes.len() as u64])?;
-        for note in &record.notes {
-            self.words(&[note.len() as u64])?;
-            self.bytes(note.as_bytes())?;
-        }
-        Ok(())
     }
 
     fn bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
@@ -113,14 +98,14 @@ pub(super) fn identity(path: &Path) -> Option<Identity> {
     Reader::new(path).and_then(|mut reader| reader.identity()).ok()
 }
 
-/// The identity, the pages and a reader of the rows, or why the file is refused.
-pub(super) fn read(path: &Path) -> Result<(Identity, Pages, Reader), String> {
+/// The identity, the sections and a reader of the rows, or why the file is refused.
+pub(super) fn read(path: &Path) -> Result<(Identity, Vec<Entry>, Reader), String> {
     let attempt = || {
         let mut reader = Reader::new(path)?;
         reader.verify()?;
-        let (identity, pages) = (reader.identity()?, reader.pages()?);
+        let (identity, sections) = (reader.identity()?, reader.sections()?);
         reader.rows_start = reader.file.stream_position()?;
-        Ok((identity, pages, reader))
+        Ok((identity, sections, reader))
     };
     attempt().map_err(|error| reason(&error))
 }
@@ -168,9 +153,7 @@ impl Reader {
     }
 
     fn word(&mut self) -> io::Result<u64> {
-        let mut bytes = [0; 8];
-        self.file.read_exact(&mut bytes)?;
-        Ok(u64::from_le_bytes(bytes))
+        word(&mut self.file)
     }
 
     fn verify(&mut self) -> io::Result<()> {
@@ -199,31 +182,24 @@ impl Reader {
         if self.word()? == identity.checksum() { Ok(identity) } else { Err(corrupt()) }
     }
 
-    /// A count, and then that many items.
-    fn list<T>(&mut self, item: impl Fn(&mut Self) -> io::Result<T>) -> io::Result<Vec<T>> {
-        (0..self.word()?).map(|_| item(self)).collect()
-    }
-
-    fn value(&mut self) -> io::Result<f64> {
-        self.word().map(f64::from_bits)
-    }
-
-    fn record(&mut self) -> io::Result<Record> {
-        Ok(Record {
-            integers: self.list(Self::word)?,
-            vectors: self.list(|reader| reader.list(Self::value))?,
-            notes: self.list(|reader| {
-                let length = reader.word()?;
-                io::read_to_string((&mut reader.file).take(length))
-            })?,
-        })
-    }
-
-    fn pages(&mut self) -> io::Result<Pages> {
-        if self.version == 1 {
-            return Ok(vec![(Fingerprint::default().digest(), self.record()?)]);
+    fn sections(&mut self) -> io::Result<Vec<Entry>> {
+        if self.version < VERSION {
+            let unnamed = |(key, record)| {
+                let is_empty = record == Record::default();
+                let contents = if is_empty { Contents::Empty } else { Contents::Legacy(record) };
+                Entry { name: String::new(), key, contents }
+            };
+            return Ok(legacy::records(&mut self.file, self.version)?
+                .into_iter()
+                .map(unnamed)
+                .collect());
         }
-        self.list(|reader| Ok((reader.word()?, reader.record()?)))
+        list(&mut self.file, |file| {
+            let (key, name, bytes) = (word(file)?, text(file)?, bytes(file)?);
+            let contents =
+                if bytes.is_empty() { Contents::Empty } else { Contents::Encoded(bytes) };
+            Ok(Entry { name, key, contents })
+        })
     }
 
     /// Shows each row to `visit`, with its table and number. Version 1 has only table 0, whose rows have
@@ -235,6 +211,7 @@ impl Reader {
     ) -> io::Result<()> {
         self.file.seek(SeekFrom::Start(self.rows_start))?;
         let (mut left, mut values) = (self.word()? as usize, Vec::new());
+        let file = &mut self.file;
         for place in 0.. {
             if left == 0 {
                 break;
@@ -243,12 +220,12 @@ impl Reader {
                 [0, place, dimension]
             } else {
                 left = left.saturating_sub(ROW_HEAD);
-                [self.value()?, self.value()?, self.value()?].map(|value| value as usize)
+                [value(file)?, value(file)?, value(file)?].map(|value| value as usize)
             };
             left = left.checked_sub(length).ok_or(io::ErrorKind::UnexpectedEof)?;
             values.clear();
             for _ in 0..length {
-                values.push(self.value()?);
+                values.push(value(file)?);
             }
             visit(table, number, &values);
         }

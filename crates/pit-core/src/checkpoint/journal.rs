@@ -1,14 +1,14 @@
-//! The pages of one run, and when they go to its file.
+//! The sections of one run, and when they go to its file.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::io;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::file::Checkpoint;
 use super::fingerprint::Fingerprint;
-use super::format::{self, Identity, Pages, Reader};
-use super::record::Record;
+use super::format::{self, Identity, Reader};
+use super::state::{Contents, Entry};
 use super::writing::{Row, Rows, write};
 use crate::error::Error;
 use crate::observer::{Event, Observer};
@@ -32,10 +32,10 @@ pub struct Journal {
 }
 
 struct State {
-    pages: Pages,
-    /// The pages that this process has come to. Any further ones are from the file.
+    sections: Vec<Entry>,
+    /// The sections that this process has come to. Any further ones are from the file.
     opened: usize,
-    /// The file's rows, for as long as the pages are the file's too.
+    /// The file's rows, for as long as the sections are the file's too.
     rows: Option<Reader>,
     is_saved: bool,
     next_save: Instant,
@@ -81,11 +81,11 @@ impl Journal {
         let saved = reason.map_or(saved, Err);
         let saved = saved.map_err(|reason| Error::Checkpoint { path: path.clone(), reason })?;
         let is_replanned = saved.as_ref().is_some_and(|saved| saved.0.plan != identity.plan);
-        let (pages, rows) = saved.map(|(_, pages, rows)| (pages, rows)).unzip();
+        let (sections, rows) = saved.map(|(_, sections, rows)| (sections, rows)).unzip();
         let began = Instant::now();
         let state = State {
-            is_saved: pages.is_some(),
-            pages: pages.unwrap_or_default(),
+            is_saved: sections.is_some(),
+            sections: sections.unwrap_or_default(),
             opened: 0,
             rows,
             next_save: began + WAIT.0,
@@ -104,36 +104,43 @@ impl Journal {
         Error::Checkpoint { path: self.path.clone(), reason: reason.into() }
     }
 
-    /// The next page's number, and what the work with this `key` has written there before. If other work has,
-    /// the run has taken another turn, and the rest of the file is of no use.
-    pub(crate) fn turn(&self, key: u64) -> (usize, Option<Record>) {
+    /// The next section's number. If the file has another computation there, the run has taken another turn, and
+    /// the rest of the file is of no use.
+    pub(super) fn open_section(&self, name: &str, key: u64) -> usize {
         let state = &mut *self.state.borrow_mut();
         let number = state.opened;
         state.opened += 1;
-        if let Some((_, record)) = state.pages.get(number).filter(|page| page.0 == key) {
-            return (number, (*record != Record::default()).then(|| record.clone()));
+        let is_same =
+            |saved: &&mut Entry| saved.key == key && (saved.name == name || saved.name.is_empty());
+        if let Some(saved) = state.sections.get_mut(number).filter(is_same) {
+            name.clone_into(&mut saved.name);
+        } else {
+            state.sections.truncate(number);
+            state.sections.push(Entry { name: name.to_owned(), key, contents: Contents::Empty });
+            state.rows = None;
         }
-        state.pages.truncate(number);
-        state.pages.push((key, Record::default()));
-        state.rows = None;
-        (number, None)
+        number
+    }
+
+    pub(super) fn contents(&self, number: usize) -> RefMut<'_, Contents> {
+        RefMut::map(self.state.borrow_mut(), |state| &mut state.sections[number].contents)
     }
 
     /// Whether the run has yet to come to where the file was saved.
-    pub(crate) fn is_catching_up(&self) -> bool {
+    pub(super) fn is_catching_up(&self) -> bool {
         let state = self.state.borrow();
-        state.opened < state.pages.len()
+        state.opened < state.sections.len()
     }
 
-    /// The `record` takes the place of all that the parts of its work have written.
-    pub(crate) fn write(&self, number: usize, record: Record) {
+    /// The `contents` take the place of all that the parts of their computation have written.
+    pub(super) fn write(&self, number: usize, contents: Contents) {
         let state = &mut *self.state.borrow_mut();
-        state.pages.truncate(number + 1);
-        state.pages[number].1 = record;
+        state.sections.truncate(number + 1);
+        state.sections[number].contents = contents;
         (state.opened, state.rows, state.is_saved) = (number + 1, None, false);
     }
 
-    /// Shows `visit` the rows that were saved with the last page, those of all ranks.
+    /// Shows `visit` the rows that were saved with the last section, those of all ranks.
     pub(crate) fn read_rows(
         &self,
         ranks: &dyn Communicator,
@@ -149,7 +156,7 @@ impl Journal {
         self.state.borrow().next_save
     }
 
-    /// Saves the pages and this rank's `rows`, if there is anything new, and that is `urgent` or worth its cost.
+    /// Saves the sections and this rank's `rows`, if there is anything new, and that is `urgent` or worth its cost.
     pub(crate) fn save(
         &self,
         ranks: &dyn Communicator,
@@ -164,7 +171,7 @@ impl Journal {
         }
         let (_span, began) = (tracing::debug_span!("checkpoint").entered(), Instant::now());
         observer.inspect(|observer| observer.observe(&Event::Saving));
-        let failure = write(&self.path, (self.identity, &state.pages), ranks, rows).err();
+        let failure = write(&self.path, (self.identity, &state.sections), ranks, rows).err();
         let failure = ranks.first_message(failure.as_ref().map(unwritable).as_deref());
         observer.inspect(|observer| observer.observe(&Event::Saved));
         let least = (self.began.elapsed() / AGE_PER_WAIT).clamp(WAIT.0, WAIT.1);

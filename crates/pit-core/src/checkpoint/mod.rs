@@ -1,19 +1,24 @@
 //! Saving a run, and taking it up again.
 //!
-//! A checkpoint is a journal of pages. The first holds the run's progress up to its last finished piece of
-//! work. Each further one belongs to a part of the next piece, in the order in which the parts began. All work is
-//! deterministic, so a resumed run comes to the same parts in the same order, and finds how far each had got.
+//! A checkpoint is a list of named sections, each of which holds one typed state. The first has the run's progress up
+//! to its last finished piece of work. Each further one belongs to a computation within the next piece, in the order
+//! in which those began. All work is deterministic, so a resumed run comes to the same computations in the same order.
 
 mod file;
 mod fingerprint;
 mod format;
 mod journal;
-mod record;
+mod legacy;
+mod section;
+mod state;
+mod words;
 mod writing;
 
 pub use file::{Checkpoint, keyed};
 pub use fingerprint::Fingerprint;
 pub(crate) use format::Identity;
 pub use journal::Journal;
-pub use record::{Field, Fields, Record};
+pub use legacy::Record;
+pub use section::Section;
+pub(crate) use state::{State, encode};
 pub(crate) use writing::Row;

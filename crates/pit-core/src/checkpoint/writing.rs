@@ -3,7 +3,8 @@
 use std::io;
 use std::path::Path;
 
-use super::format::{Identity, Pages, ROW_HEAD, Writer};
+use super::format::{Identity, ROW_HEAD, Writer};
+use super::state::Entry;
 use crate::ranks::Communicator;
 use crate::support::write_atomically;
 
@@ -12,13 +13,13 @@ const PARCEL: usize = 1 << 16;
 
 /// Takes a row: its table, its number there, and its values.
 pub(crate) type Row<'a> = &'a mut dyn FnMut(usize, usize, &[f64]);
-/// Gives all rows of this rank. They are what is too large for a page, and differs from rank to rank.
+/// Gives all rows of this rank. They are what is too large for a section, and differs from rank to rank.
 pub(crate) type Rows<'a> = &'a dyn Fn(Row<'_>);
 
 /// Only the first rank can fail.
 pub(super) fn write(
     path: &Path,
-    (identity, pages): (Identity, &Pages),
+    (identity, sections): (Identity, &[Entry]),
     ranks: &dyn Communicator,
     rows: Rows<'_>,
 ) -> io::Result<()> {
@@ -38,7 +39,7 @@ pub(super) fn write(
     });
     let written = write_atomically(path, |file| {
         let mut writer =
-            Writer::begin(file, identity, pages, lengths.iter().sum::<f64>() as usize)?;
+            Writer::begin(file, identity, sections, lengths.iter().sum::<f64>() as usize)?;
         let mut outcome = Ok(());
         each_parcel(rows, &mut |parcel| {
             if outcome.is_ok() {

@@ -16,7 +16,7 @@ use crate::propagator::{
     AcceptedStep, Attempt, CountingStepper, Failure, InitialValue, Propagator, UNCERTAINTY,
 };
 use crate::route::{Correction, CostModel, ROUNDING, RejectionCause};
-use crate::run::{Halt, SegmentKind, WarmStart};
+use crate::run::{Halt, IndexedState, LastWindow, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::norm;
 
@@ -61,7 +61,7 @@ struct AcceptedWindow {
     accepted: AcceptedStep,
     /// The factor by which the length should change.
     factor: f64,
-    record: Vec<f64>,
+    record: LastWindow,
     /// The Jacobian that serves at its end.
     jacobian: Option<Rc<Jacobian>>,
 }
@@ -85,14 +85,15 @@ impl<'a> Collocator<'a> {
     fn recall(
         &mut self,
         stepper: &mut CountingStepper<'_>,
-        place: &[f64],
-        n: usize,
+        place: Option<&IndexedState>,
     ) -> Result<(), Halt> {
-        self.jacobian = self.jacobian.take().filter(|jacobian| jacobian.place == place);
-        if self.jacobian.is_none() && self.correction == Correction::Dense && place.len() == n + 1 {
+        self.jacobian = self.jacobian.take().filter(|jacobian| Some(&jacobian.place) == place);
+        if let Some(place) =
+            place.filter(|_| self.jacobian.is_none() && self.correction == Correction::Dense)
+        {
             // The run that wrote the checkpoint has paid for this one.
             let tally = stepper.tally;
-            let there = Differences::at(stepper, &place[1..], place[0] as usize)?;
+            let there = Differences::at(stepper, &place.state, place.index)?;
             self.jacobian = Some(Rc::new(Jacobian::measure(stepper, &there)?));
             stepper.tally = tally;
         }
@@ -107,7 +108,7 @@ impl<'a> Collocator<'a> {
         (periods, horizon): (usize, usize),
     ) -> Result<Option<Rc<Jacobian>>, Halt> {
         let is_here = |jacobian: &Rc<Jacobian>| {
-            jacobian.place[0] == index as f64 && jacobian.place[1..] == *state
+            jacobian.place.index == index && jacobian.place.state == state
         };
         if self.correction != Correction::Dense || self.jacobian.as_ref().is_some_and(is_here) {
             return Ok(self.jacobian.clone());
@@ -190,7 +191,7 @@ impl<'a> Collocator<'a> {
             return Ok(self.jacobian.clone());
         }
         match self.jacobian_at(stepper, end, (periods, initial.horizon))? {
-            Some(own) if own.longest_window(initial.horizon) < periods / 2 => {
+            Some(last) if last.longest_window(initial.horizon) < periods / 2 => {
                 Err(RejectionCause::Growth.into())
             }
             jacobian => Ok(jacobian),
@@ -203,7 +204,7 @@ impl<'a> Collocator<'a> {
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         periods: usize,
-        before: &[f64],
+        before: Option<&LastWindow>,
     ) -> Result<AcceptedWindow, Rejection> {
         let window = self.window(stepper, initial, periods)?.ok_or(RejectionCause::Unsolved)?;
         let (start, mut anderson) = (initial.state, Anderson::new());
@@ -242,7 +243,7 @@ impl<'a> Collocator<'a> {
             (factor, tangents) = (followed.factor, Some(followed.tangents));
             // Windows that keep growing follow a transient that slows down, and lag behind it (Gustafsson, ACM
             // Trans. Math. Softw. 20, 1994). That matters where each one pays for a large Jacobian.
-            let has_grown = before.get(1).is_some_and(|&last| periods as f64 > last);
+            let has_grown = before.is_some_and(|last| periods > last.length);
             if has_grown && factor > 1.0 && start.len() > NODES {
                 factor = (factor / CAUTION).min(CHANGE);
             }
@@ -268,13 +269,12 @@ impl Propagator for Collocator<'_> {
         2
     }
 
-    /// The warm start holds the place of the Jacobian, and the record of the window before.
     fn attempt(
         &mut self,
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         periods: usize,
-        [place, before]: &mut WarmStart,
+        WarmStart { jacobian: place, window: before, .. }: &mut WarmStart,
     ) -> Result<Attempt, Failure> {
         let (shortest, period) =
             (self.shortest / stepper.properties.period, stepper.properties.period);
@@ -284,22 +284,22 @@ impl Propagator for Collocator<'_> {
             let lead_in = if initial.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 };
             return failed(RejectionCause::TooFewSteps, shortest, lead_in * self.shortest);
         }
-        let follows_a_window = before.first() == Some(&(initial.index as f64));
+        let follows_a_window = before.as_ref().is_some_and(|last| last.end == initial.index);
         if !follows_a_window && is_noise(stepper, initial)? {
             return failed(RejectionCause::Noise, shortest, self.shortest);
         }
-        self.recall(stepper, place, initial.state.len())?;
+        self.recall(stepper, place.as_ref())?;
         self.jacobian =
             self.jacobian_at(stepper, (initial.state, initial.index), (periods, initial.horizon))?;
         let mut periods = periods;
         if let Some(jacobian) = &self.jacobian {
-            place.clone_from(&jacobian.place);
+            *place = Some(jacobian.place.clone());
             periods = periods.min(jacobian.longest_window(initial.horizon));
         }
         let mut pause = 0;
         while periods >= shortest {
             let scaled = |factor: f64| (factor * periods as f64) as usize;
-            match self.trial(stepper, initial, periods, before) {
+            match self.trial(stepper, initial, periods, before.as_ref()) {
                 Err(Rejection::Halt(halt)) => return Err(halt.into()),
                 Err(Rejection::Kinked(time)) if pause == 0 => {
                     // The loop takes the kink, and the transient that follows it.
@@ -308,11 +308,8 @@ impl Propagator for Collocator<'_> {
                 Err(Rejection::Kinked(time)) => return failed(RejectionCause::Kinks, time, 0),
                 Err(Rejection::Failed(cause, factor)) => return failed(cause, scaled(factor), 0),
                 Ok(AcceptedWindow { accepted, factor, record, jacobian }) => {
-                    *before = record;
-                    *place = jacobian
-                        .as_ref()
-                        .map(|jacobian| jacobian.place.clone())
-                        .unwrap_or_default();
+                    *before = Some(record);
+                    *place = jacobian.as_ref().map(|jacobian| jacobian.place.clone());
                     self.jacobian = jacobian;
                     let next = if pause == 0 { scaled(factor) } else { 2 * shortest };
                     return Ok(Attempt { accepted: Ok(accepted), next, pause });

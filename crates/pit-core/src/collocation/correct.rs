@@ -1,8 +1,11 @@
 //! Turning the nodes' residuals G into a correction X. With the matrix D of the polynomial's changes, it
 //! should solve `DX − JX = G`.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, c64};
+use serde::{Deserialize, Serialize};
 
 use super::hessenberg::Hessenberg;
 use super::jacobian::{Differences, Jacobian};
@@ -75,16 +78,14 @@ impl<'a> Corrector<'a> {
         let (n, mut correction) = (residuals.len() / NODES, vec![0.0; residuals.len()]);
         match self {
             Self::Blended { solver, shift, sums } => {
-                let mut page = stepper.page("correction", &[residuals, &[*shift]]);
-                if page.restore(&mut [&mut correction, &mut stepper.tally]) {
-                    return Ok(correction);
-                }
                 add_combined(&mut correction, 1.0, sums, residuals);
                 add_scaled(&mut correction, -shift, residuals);
-                solver.solve(stepper, *shift, &mut correction)?;
-                add_scaled(&mut correction, *shift, residuals);
-                solver.solve(stepper, *shift, &mut correction)?;
-                page.finish(&mut [&mut correction, &mut stepper.tally]);
+                (correction, ()) =
+                    stepper.run("correction", correction, |correction, stepper| {
+                        solver.solve(stepper, *shift, correction)?;
+                        add_scaled(correction, *shift, residuals);
+                        solver.solve(stepper, *shift, correction).map(Break)
+                    })?;
             }
             Self::Newton { jacobian, shifts, left, right } => {
                 let residuals = MatRef::from_column_major_slice(residuals, n, NODES);
@@ -99,8 +100,8 @@ impl<'a> Corrector<'a> {
                     jacobian.solve(shift, slices);
                 }
                 let solved = &jacobian.basis * (parts * right);
-                for (node, own) in correction.chunks_exact_mut(n).enumerate() {
-                    own.copy_from_slice(solved.col_as_slice(node));
+                for (node, vector) in correction.chunks_exact_mut(n).enumerate() {
+                    vector.copy_from_slice(solved.col_as_slice(node));
                 }
                 stepper.tally.solves += NODES;
             }
@@ -109,12 +110,23 @@ impl<'a> Corrector<'a> {
     }
 }
 
+/// Chebyshev's iteration for `(I − γJ)x = r` (Saad, Iterative Methods for Sparse Linear Systems, algorithm 12.1).
+#[derive(Clone, Serialize, Deserialize)]
+struct ChebyshevIteration {
+    solution: Vec<f64>,
+    residual: Vec<f64>,
+    step: Vec<f64>,
+    /// ρ, the ratio of the last two polynomials at the origin.
+    ratio: f64,
+    iterations_left: usize,
+}
+
 impl Solver<'_> {
     fn solve(
         &self,
         stepper: &mut CountingStepper<'_>,
         shift: f64,
-        mut vectors: &mut [f64],
+        vectors: &mut [f64],
     ) -> Result<(), Halt> {
         stepper.tally.solves += NODES;
         let differences = match self {
@@ -126,31 +138,30 @@ impl Solver<'_> {
         };
         // The eigenvalues lie within `radius` of `centre`.
         let radius = 0.5 * shift * stepper.properties.spread;
-        let (centre, mut residual) = (1.0 + radius, vectors.to_vec());
-        let mut step: Vec<f64> = residual.iter().map(|value| value / centre).collect();
-        vectors.copy_from_slice(&step);
-        let (mut ratio, mut left) =
-            (radius / centre, (ITERATIONS * (centre + radius).sqrt()) as usize);
-        let mut page = stepper.page("Chebyshev's iteration", &[&residual, &[shift]]);
-        while left > 0 {
-            page.track(&mut [
-                &mut vectors,
-                &mut residual,
-                &mut step,
-                &mut ratio,
-                &mut left,
-                &mut stepper.tally,
-            ]);
-            let products = differences.times(stepper, &step)?;
+        let centre = 1.0 + radius;
+        let step: Vec<f64> = vectors.iter().map(|value| value / centre).collect();
+        let begun = ChebyshevIteration {
+            solution: step.clone(),
+            residual: vectors.to_vec(),
+            step,
+            ratio: radius / centre,
+            iterations_left: (ITERATIONS * (centre + radius).sqrt()) as usize,
+        };
+        let (ended, ()) = stepper.run("Chebyshev's iteration", begun, |iteration, stepper| {
+            let ChebyshevIteration { solution, residual, step, ratio, iterations_left } = iteration;
+            let products = differences.times(stepper, step)?;
             stepper.tally.cost += stepper.cost_model.of_nodes();
-            let next = 1.0 / (2.0 * centre / radius - ratio);
-            for (at, value) in vectors.iter_mut().enumerate() {
+            let (last, next) = (*ratio, 1.0 / (2.0 * centre / radius - *ratio));
+            for (at, value) in solution.iter_mut().enumerate() {
                 residual[at] -= step[at] - shift * products[at];
-                step[at] = next * (ratio * step[at] + 2.0 * residual[at] / radius);
+                step[at] = next * (last * step[at] + 2.0 * residual[at] / radius);
                 *value += step[at];
             }
-            (ratio, left) = (next, left - 1);
-        }
+            *ratio = next;
+            *iterations_left -= 1;
+            Ok(if *iterations_left > 0 { Continue(()) } else { Break(()) })
+        })?;
+        vectors.copy_from_slice(&ended.solution);
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use faer::{Mat, MatRef, c64};
 
 use super::hessenberg::Hessenberg;
 use crate::propagator::CountingStepper;
-use crate::run::Halt;
+use crate::run::{Halt, IndexedState};
 use crate::support::{Random, distance, norm};
 
 /// A difference of this share of a value balances rounding and curvature.
@@ -88,8 +88,8 @@ impl Differences {
 pub(super) type Ends<'a> = [&'a Jacobian; 2];
 
 pub(super) struct Jacobian {
-    /// The index at which it was measured, and then the state.
-    pub(super) place: Vec<f64>,
+    /// Where it was measured.
+    pub(super) place: IndexedState,
     pub(super) matrix: Mat<f64>,
     pub(super) reduced: Hessenberg,
     /// Empty if the step is dissipative.
@@ -112,7 +112,7 @@ impl Jacobian {
             found.flatten().unwrap_or_else(|| vec![c64::new(f64::INFINITY, 0.0)])
         };
         stepper.tally.cost += stepper.cost_model.of_reduction();
-        let place = [&[at.index as f64], &at.state[..]].concat();
+        let place = IndexedState { index: at.index, state: at.state.clone() };
         Ok(Self { place, reduced: Hessenberg::of(&matrix), matrix, eigenvalues })
     }
 

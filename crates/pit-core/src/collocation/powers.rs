@@ -3,7 +3,10 @@
 //! Collocation damps every mode that is too fast for it. The true steps need not: a mode may flip its sign,
 //! turn or grow, also where no eigenvalue shows that. So the power `(I + J)ᵀ` is taken for a fixed J.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use faer::{Mat, MatRef};
+use serde::{Deserialize, Serialize};
 
 use super::correct::Corrector;
 use super::jacobian::{Differences, Jacobian, RESOLVED};
@@ -84,6 +87,17 @@ pub(super) fn by_squaring(
         .then(|| Unresolved { directions: lost.split_off(n), misfit }))
 }
 
+/// The Chebyshev series of the power, as far as it is summed.
+#[derive(Clone, Serialize, Deserialize)]
+struct PartialSum {
+    periods: usize,
+    degree: usize,
+    /// The polynomials of this degree and the one before, applied to the directions and then to a probe.
+    now: Vec<f64>,
+    before: Vec<f64>,
+    sum: Vec<f64>,
+}
+
 /// From differences alone, by the Chebyshev series of a leap. `None` if a mode grows or turns too fast. What
 /// is left to lose are the modes near −1, which `−J/2` picks out.
 pub(super) fn by_series(
@@ -98,26 +112,29 @@ pub(super) fn by_series(
         series.tails.partition_point(|&tail| tail > SERIES_TAIL).min(series.tails.len() - 1);
     // The probe has a share of every mode, which the directions may have lost.
     let probe = Random::new(2, differences.index as u64).probe(differences.dimension());
-    let mut now = [directions, &probe].concat();
-    let (mut before, mut power, mut k) = (now.clone(), vec![0.0; n], 0);
-    let mut page = stepper.page("power", &[&now, &[periods as f64]]);
-    while k < degree {
-        page.track(&mut [&mut now, &mut before, &mut power, &mut k, &mut stepper.tally]);
-        add_scaled(&mut power, series.weight(k, degree), &now[..n]);
-        let products = differences.times(stepper, &now)?;
-        stepper.tally.cost += (now.len() / probe.len()) as f64 * stepper.cost_model.of_recurrence();
-        let gain = if k == 0 { 2.0 } else { 4.0 } / spread;
-        for ((before, now), product) in before.iter_mut().zip(&now).zip(products) {
-            *before = 2.0 * now - *before + gain * product;
-        }
-        std::mem::swap(&mut now, &mut before);
-        k += 1;
-        let growth = norm(&now) / norm(&probe);
-        if growth > RUNAWAY || growth.is_nan() {
-            return Ok(None);
-        }
+    let now = [directions, &probe].concat();
+    let begun = PartialSum { periods, degree: 0, before: now.clone(), now, sum: vec![0.0; n] };
+    let (PartialSum { sum: power, .. }, is_bounded) =
+        stepper.run("power", begun, |partial, stepper| {
+            let PartialSum { degree: k, now, before, sum, .. } = partial;
+            add_scaled(sum, series.weight(*k, degree), &now[..n]);
+            if *k == degree {
+                return Ok(Break(true));
+            }
+            let products = differences.times(stepper, now)?;
+            stepper.tally.cost +=
+                (now.len() / probe.len()) as f64 * stepper.cost_model.of_recurrence();
+            let gain = if *k == 0 { 2.0 } else { 4.0 } / spread;
+            for ((before, now), product) in before.iter_mut().zip(&*now).zip(products) {
+                *before = 2.0 * now - *before + gain * product;
+            }
+            std::mem::swap(now, before);
+            *k += 1;
+            Ok(if norm(now) / norm(&probe) <= RUNAWAY { Continue(()) } else { Break(false) })
+        })?;
+    if !is_bounded {
+        return Ok(None);
     }
-    add_scaled(&mut power, series.weight(degree, degree), &now[..n]);
     let directions = differences.times(stepper, &power)?.iter().map(|value| -0.5 * value).collect();
     Ok(Some(Unresolved { directions, misfit: 0.0 }))
 }

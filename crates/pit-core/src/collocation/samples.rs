@@ -1,7 +1,10 @@
 //! Comparing the true step with a window's polynomial, at least once in each `resolution` steps.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use faer::linalg::solvers::Solve;
 use faer::{ColRef, Mat};
+use serde::{Deserialize, Serialize};
 
 use super::jacobian::{Differences, Ends, RESOLVED};
 use super::nodes::{NODES, add_combined};
@@ -25,7 +28,7 @@ pub(super) struct Path<'a> {
 }
 
 /// What the samples show.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Findings {
     /// The error from what lies between the nodes and the midpoints.
     pub(super) error: f64,
@@ -34,6 +37,18 @@ pub(super) struct Findings {
     pub(super) bend: f64,
     /// The time at which it strays the most.
     pub(super) most_bent: usize,
+}
+
+/// What the samples so far have shown.
+#[derive(Clone, Serialize, Deserialize)]
+struct Sampling {
+    periods: usize,
+    /// The number of the next sample.
+    gap: usize,
+    /// For each node, the sum of the unforeseen residuals near it.
+    sums: Vec<f64>,
+    /// Its error is the sum of their norms.
+    findings: Findings,
 }
 
 impl Path<'_> {
@@ -81,52 +96,49 @@ impl Path<'_> {
                 None => self.differences(stepper, time)?.times(stepper, &probes)?,
             });
         }
-        let (mut sums, mut total, mut bend, mut gap) = (vec![0.0; NODES * n], 0.0, 0.0, 1);
-        let mut most_bent = 0;
-        let mut page = stepper.page("samples", &[self.displacements]);
-        while gap < gaps {
-            page.track(&mut [
-                &mut sums,
-                &mut total,
-                &mut bend,
-                &mut most_bent,
-                &mut gap,
-                &mut stepper.tally,
-            ]);
-            let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
-            let step = self.differences(stepper, time)?;
-            stepper.tally.cost += stepper.cost_model.of_nodes() / NODES as f64;
-            let surprise = self.surprise(time, &step);
-            let size = norm(&surprise);
-            if size > ROUNDINGS * step.rounding() || size.is_nan() {
-                // Random weights keep a pulse from cancelling against another.
-                let weight = Random::new(4, step.index as u64).probe(1)[0];
-                add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &surprise);
-                total += size * periods as f64 / gaps as f64;
-            }
-            if let [first, last] = &ends[..] {
-                // The sign alternates, so that a step which is not linear over a difference shows too.
-                let (at, sign) = (gap % PROBES * n, if gap % 2 == 0 { 1.0 } else { -1.0 });
-                let share = time as f64 / (periods - 1) as f64;
-                let probe: Vec<f64> = probes[at..][..n].iter().map(|value| sign * value).collect();
-                let line =
-                    (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
-                let strayed = distance(&step.times(stepper, &probe)?, &line.collect::<Vec<_>>());
-                let own = (strayed - step.noise()) * periods as f64;
-                if own > bend || own.is_nan() {
-                    (bend, most_bent) = (if own.is_nan() { f64::INFINITY } else { own }, time);
+        let begun =
+            Sampling { periods, gap: 1, sums: vec![0.0; NODES * n], findings: Findings::default() };
+        let (Sampling { sums, findings, .. }, ()) =
+            stepper.run("samples", begun, |sampling, stepper| {
+                let Sampling { gap, ref mut sums, ref mut findings, .. } = *sampling;
+                let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
+                let step = self.differences(stepper, time)?;
+                stepper.tally.cost += stepper.cost_model.of_nodes() / NODES as f64;
+                let surprise = self.surprise(time, &step);
+                let size = norm(&surprise);
+                if size > ROUNDINGS * step.rounding() || size.is_nan() {
+                    // Random weights keep a pulse from cancelling against another.
+                    let weight = Random::new(4, step.index as u64).probe(1)[0];
+                    add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &surprise);
+                    findings.error += size * periods as f64 / gaps as f64;
                 }
-            }
-            gap += 1;
-        }
-        if total <= negligible {
-            return Ok(Findings { error: total, bend, most_bent });
+                if let [first, last] = &ends[..] {
+                    // The sign alternates, so that a step which is not linear over a difference shows too.
+                    let (at, sign) = (gap % PROBES * n, if gap % 2 == 0 { 1.0 } else { -1.0 });
+                    let share = time as f64 / (periods - 1) as f64;
+                    let probe: Vec<f64> =
+                        probes[at..][..n].iter().map(|value| sign * value).collect();
+                    let line =
+                        (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
+                    let strayed =
+                        distance(&step.times(stepper, &probe)?, &line.collect::<Vec<_>>());
+                    let bend = (strayed - step.noise()) * periods as f64;
+                    if bend > findings.bend || bend.is_nan() {
+                        findings.bend = if bend.is_nan() { f64::INFINITY } else { bend };
+                        findings.most_bent = time;
+                    }
+                }
+                sampling.gap += 1;
+                Ok(if sampling.gap < gaps { Continue(()) } else { Break(()) })
+            })?;
+        if findings.error <= negligible {
+            return Ok(findings);
         }
         // A stiff mode forgets its residuals, so the sums go through the window's equations. A node stands
         // for the mean of its samples, and random signs shrink their sum to its root.
         let scale = (NODES as f64 / gaps as f64).sqrt();
         let corrected = self.window.corrector.correct(stepper, &sums)?;
-        Ok(Findings { error: (scale * largest(&corrected)).min(total), bend, most_bent })
+        Ok(Findings { error: (scale * largest(&corrected)).min(findings.error), ..findings })
     }
 
     /// Whether the Jacobian's deviation E from the line L between its `ends` lifts no slow mode at this `time` to a

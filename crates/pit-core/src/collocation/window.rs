@@ -4,7 +4,7 @@ use super::anderson::Anderson;
 use super::correct::Corrector;
 use super::nodes::{NODES, Nodes, Weights, add_combined};
 use crate::propagator::CountingStepper;
-use crate::run::Halt;
+use crate::run::{Halt, LastWindow};
 use crate::support::{add_scaled, norm};
 
 /// An iteration that needs more has a window too long for its Jacobian.
@@ -65,23 +65,27 @@ pub(super) fn largest(vectors: &[f64]) -> f64 {
 }
 
 impl Window<'_> {
-    /// What the next window can [`guess`](Self::guess) from: its index, this length, and the displacements.
-    pub(super) fn record(&self, period: usize, displacements: &[f64]) -> Vec<f64> {
+    /// What the next window can [`guess`](Self::guess) from.
+    pub(super) fn record(&self, period: usize, displacements: &[f64]) -> LastWindow {
         let length = self.nodes.length();
-        [&[(self.index + length * period) as f64, length as f64], displacements].concat()
+        LastWindow {
+            end: self.index + length * period,
+            length,
+            displacements: displacements.to_vec(),
+        }
     }
 
     /// The displacements at which the polynomial of the window `before` goes on, or else zero.
-    pub(super) fn guess(&self, dimension: usize, before: &[f64]) -> Vec<f64> {
+    pub(super) fn guess(&self, dimension: usize, before: Option<&LastWindow>) -> Vec<f64> {
         let mut guess = vec![0.0; NODES * dimension];
-        if let [index, length, displacements @ ..] = before
-            && *index == self.index as f64
+        if let Some(&LastWindow { end, length, ref displacements }) = before
+            && end == self.index
             && displacements.len() == guess.len()
-            && self.nodes.length() as f64 <= FURTHEST_GUESS * length
+            && self.nodes.length() as f64 <= FURTHEST_GUESS * length as f64
         {
-            let nodes = Nodes::new(*length as usize);
+            let nodes = Nodes::new(length);
             let weights = |time: usize| {
-                let [later, end] = [length + time as f64, *length].map(|time| nodes.value(time));
+                let [later, end] = [length + time, length].map(|time| nodes.value(time as f64));
                 std::array::from_fn(|node| later[node] - end[node])
             };
             add_combined(&mut guess, 1.0, &self.nodes.times.map(weights), displacements);

@@ -6,9 +6,12 @@
 //! iterates, in the logarithm of the index, in which every decaying mode is smooth.
 
 use std::f64::consts::PI;
+use std::ops::ControlFlow::{Break, Continue};
 
-use crate::checkpoint::Field;
+use serde::{Deserialize, Serialize};
+
 use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue, ROUNDINGS};
+use crate::run::Halt;
 use crate::support::{add_scaled, distance, norm};
 
 /// Nodes for each factor of e between the first index that is tested and the last. With so many, `exp(−λt)`
@@ -23,39 +26,62 @@ const UNTRUE: &str = "the step was declared affine and the same at every index, 
 /// The default has no samples, and tests nothing.
 #[derive(Default)]
 pub(super) struct AffinityCheck {
-    /// Iterates, each with the mean of the recurrence's steps.
-    samples: Vec<[Mean; 2]>,
+    /// The iterates whose steps are compared with the mean of the recurrence's steps.
+    samples: Vec<Iterate>,
     /// The iterates between which the path is interpolated.
-    nodes: Vec<Mean>,
+    nodes: Vec<Iterate>,
     /// The path is tested between so many equal parts of the leap.
     parts: usize,
     periods: usize,
-    /// The largest norm of a displacement, which the recurrence's rounding is relative to.
-    peak: f64,
 }
 
-/// The mean so far of the recurrence's vectors that stands for the iterate at `time`.
-struct Mean {
+/// An iterate is the mean of the recurrence's vectors, with the coefficients of this series as weights.
+struct Iterate {
     time: usize,
     series: ChebyshevSeries,
+}
+
+/// The means that a check needs, as far as the recurrence has got.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Means {
+    samples: Vec<Mean>,
+    /// Of the recurrence's images, for each sample.
+    images: Vec<Mean>,
+    nodes: Vec<Mean>,
+    /// The largest norm of a displacement, which the recurrence's rounding is relative to.
+    pub(super) peak: f64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Mean {
     sum: Vec<f64>,
     weight: f64,
 }
 
 impl Mean {
-    fn add(&mut self, k: usize, vector: &[f64]) {
-        if let Some(&coefficient) =
-            self.series.coefficients.get(k).filter(|&&coefficient| coefficient > 0.0)
-        {
-            add_scaled(&mut self.sum, coefficient, vector);
-            self.weight += coefficient;
-        }
-    }
-
     fn state(&self, initial: &InitialValue<'_>) -> Vec<f64> {
         let mut state = initial.state.to_vec();
         add_scaled(&mut state, 1.0 / self.weight, &self.sum);
         state
+    }
+}
+
+/// How far the test along a leap's path has got.
+#[derive(Clone, Serialize, Deserialize)]
+struct PathTest {
+    /// The time up to which it is tested.
+    last: usize,
+    /// The next part of the path.
+    part: usize,
+}
+
+/// Adds the recurrence's k-th `vector` to the mean of each iterate.
+fn add_to_means(iterates: &[Iterate], means: &mut [Mean], k: usize, vector: &[f64]) {
+    for (iterate, mean) in iterates.iter().zip(means) {
+        if let Some(&weight) = iterate.series.coefficients.get(k).filter(|&&weight| weight > 0.0) {
+            add_scaled(&mut mean.sum, weight, vector);
+            mean.weight += weight;
+        }
     }
 }
 
@@ -75,103 +101,113 @@ fn node_times(first: usize, last: usize) -> Vec<usize> {
 
 impl AffinityCheck {
     /// For a leap whose path is to be tested once in each `resolution` periods.
-    pub(super) fn new(periods: usize, resolution: usize, spread: f64, dimension: usize) -> Self {
-        let mean = |time: usize| Mean {
-            time,
-            series: ChebyshevSeries::new(time, spread),
-            sum: vec![0.0; dimension],
-            weight: 0.0,
-        };
+    pub(super) fn new(periods: usize, resolution: usize, spread: f64) -> Self {
+        let iterate = |time: usize| Iterate { time, series: ChebyshevSeries::new(time, spread) };
         // A transient may be all that is wrong. And with a spread of 2, an iterate weighs only every
         // second state of the recurrence.
         let times = [periods / 256, periods / 16, periods.saturating_sub(2), periods - 1];
         let parts = periods.div_ceil(resolution);
         let nodes = if parts > 1 { node_times(periods / parts, periods) } else { Vec::new() };
-        Self {
-            samples: times.map(|time| [mean(time), mean(time)]).into(),
-            nodes: nodes.into_iter().map(mean).collect(),
-            parts,
-            periods,
+        let (samples, nodes) =
+            (times.map(iterate).into(), nodes.into_iter().map(iterate).collect());
+        Self { samples, nodes, parts, periods }
+    }
+
+    /// The means before the recurrence's first step, for states of this `dimension`.
+    pub(super) fn means(&self, dimension: usize) -> Means {
+        let zeros =
+            |count| (0..count).map(|_| Mean { sum: vec![0.0; dimension], weight: 0.0 }).collect();
+        let count = self.samples.len();
+        Means {
+            samples: zeros(count),
+            images: zeros(count),
+            nodes: zeros(self.nodes.len()),
             peak: 0.0,
         }
     }
 
     /// Takes in the recurrence's k-th `displacement` and its `image`.
-    pub(super) fn add(&mut self, k: usize, displacement: &[f64], image: &[f64]) {
-        for [iterate, stepped] in &mut self.samples {
-            iterate.add(k, displacement);
-            stepped.add(k, image);
-        }
-        self.nodes.iter_mut().for_each(|node| node.add(k, displacement));
-    }
-
-    /// Takes in the norm of a displacement.
-    pub(super) fn note_size(&mut self, size: f64) {
-        self.peak = self.peak.max(size);
+    pub(super) fn add(&self, means: &mut Means, k: usize, displacement: &[f64], image: &[f64]) {
+        add_to_means(&self.samples, &mut means.samples, k, displacement);
+        add_to_means(&self.samples, &mut means.images, k, image);
+        add_to_means(&self.nodes, &mut means.nodes, k, displacement);
     }
 
     /// The iterates at the nodes, each with its time, from the last to the first.
     pub(super) fn iterates(
         &self,
+        means: &Means,
         initial: &InitialValue<'_>,
     ) -> impl Iterator<Item = (Vec<f64>, usize)> {
-        self.nodes.iter().rev().map(|node| (node.state(initial), node.time))
+        self.nodes
+            .iter()
+            .zip(&means.nodes)
+            .rev()
+            .map(|(node, mean)| (mean.state(initial), node.time))
     }
 
     /// Fails if a step is off by more than `allowed`. The path is tested as far as the time `last`.
     pub(super) fn judge(
         &self,
         stepper: &mut CountingStepper<'_>,
-        initial: &InitialValue<'_>,
+        (initial, means): (&InitialValue<'_>, &Means),
         last: usize,
         allowed: f64,
     ) -> Result<(), Failure> {
         let period = stepper.properties.period;
         // The rounding of the `expected` step is that of values of this `size`.
-        let compare = |stepper: &mut CountingStepper<'_>,
-                       time,
-                       mut state: Vec<f64>,
-                       expected: &[f64],
-                       size: f64| {
+        let agrees = |stepper: &mut CountingStepper<'_>,
+                      time,
+                      mut state: Vec<f64>,
+                      expected: &[f64],
+                      size: f64| {
             stepper.step(initial.index + time * period, &mut state)?;
             let rounding = ROUNDINGS * period as f64 * f64::EPSILON * size;
-            let is_true = distance(&state, expected) <= allowed.max(rounding);
-            if is_true { Ok(()) } else { Err(Failure::GivenUp(UNTRUE)) }
+            Ok::<_, Halt>(distance(&state, expected) <= allowed.max(rounding))
         };
-        for [iterate, stepped] in &self.samples {
-            let size = norm(initial.state) + self.peak;
-            compare(stepper, iterate.time, iterate.state(initial), &stepped.state(initial), size)?;
+        for ((sample, mean), image) in self.samples.iter().zip(&means.samples).zip(&means.images) {
+            let size = norm(initial.state) + means.peak;
+            if !agrees(stepper, sample.time, mean.state(initial), &image.state(initial), size)? {
+                return Err(Failure::GivenUp(UNTRUE));
+            }
         }
         if self.nodes.is_empty() {
             return Ok(());
         }
         let mut first = initial.state.to_vec();
         stepper.step(initial.index, &mut first)?;
-        let (mut part, mut page) =
-            (1, stepper.page("path", &[initial.state, &[self.periods as f64]]));
         let time_of =
             |part: usize| (self.periods as u128 * part as u128 / self.parts as u128) as usize;
-        while part < self.parts && time_of(part - 1) < last {
-            page.track(&mut [&mut part, &mut stepper.tally]);
-            let time = time_of(part);
-            let mut state = initial.state.to_vec();
-            for (node, weight) in self.nodes.iter().zip(self.weights(time)) {
-                add_scaled(&mut state, weight / node.weight, &node.sum);
-            }
-            stepper.tally.cost +=
-                stepper.cost_model.of_work((state.len() * self.nodes.len()) as f64);
-            let mut expected: Vec<f64> =
-                state.iter().zip(initial.state).map(|(far, near)| 0.5 * (far + near)).collect();
-            stepper.step(initial.index, &mut expected)?;
-            expected
-                .iter_mut()
-                .zip(&first)
-                .for_each(|(halfway, first)| *halfway += *halfway - first);
-            let size = norm(&state).max(norm(&first)).max(norm(initial.state));
-            compare(stepper, time, state, &expected, size)?;
-            part += 1;
-        }
-        Ok(())
+        let (_, is_true) = stepper.run(
+            "test of a leap's path",
+            PathTest { last, part: 1 },
+            |PathTest { part, .. }, stepper| {
+                if *part == self.parts || time_of(*part - 1) >= last {
+                    return Ok(Break(true));
+                }
+                let (time, mut state) = (time_of(*part), initial.state.to_vec());
+                for (node, weight) in means.nodes.iter().zip(self.weights(time)) {
+                    add_scaled(&mut state, weight / node.weight, &node.sum);
+                }
+                stepper.tally.cost +=
+                    stepper.cost_model.of_work((state.len() * self.nodes.len()) as f64);
+                let mut expected: Vec<f64> =
+                    state.iter().zip(initial.state).map(|(far, near)| 0.5 * (far + near)).collect();
+                stepper.step(initial.index, &mut expected)?;
+                expected
+                    .iter_mut()
+                    .zip(&first)
+                    .for_each(|(halfway, first)| *halfway += *halfway - first);
+                let size = norm(&state).max(norm(&first)).max(norm(initial.state));
+                *part += 1;
+                Ok(if agrees(stepper, time, state, &expected, size)? {
+                    Continue(())
+                } else {
+                    Break(false)
+                })
+            },
+        )?;
+        if is_true { Ok(()) } else { Err(Failure::GivenUp(UNTRUE)) }
     }
 
     /// Lagrange's weights of the nodes at `time`.
@@ -183,19 +219,5 @@ impl AffinityCheck {
             others.map(|other| (place - other) / (node - other)).product()
         };
         places.iter().map(weight).collect()
-    }
-}
-
-impl Field for AffinityCheck {
-    fn to_values(&self) -> Vec<f64> {
-        let means = self.samples.iter().flatten().chain(&self.nodes);
-        let sums = means.flat_map(|mean| mean.sum.iter().chain([&mean.weight]));
-        sums.chain([&self.peak]).copied().collect()
-    }
-
-    fn set(&mut self, values: &[f64]) {
-        let means = self.samples.iter_mut().flatten().chain(&mut self.nodes);
-        let sums = means.flat_map(|mean| mean.sum.iter_mut().chain([&mut mean.weight]));
-        sums.chain([&mut self.peak]).zip(values).for_each(|(sum, value)| *sum = *value);
     }
 }

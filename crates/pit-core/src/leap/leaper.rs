@@ -186,13 +186,12 @@ impl Propagator for Leaper<'_> {
         self.note.take()
     }
 
-    /// The `warm_start` holds the spread, once the declared one has proved too small, and then any measured one.
     fn attempt(
         &mut self,
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         periods: usize,
-        [warm_start, measured]: &mut WarmStart,
+        warm_start: &mut WarmStart,
     ) -> Result<Attempt, Failure> {
         // The error that is carried along is √n times larger, since its direction is unknown.
         let times = initial
@@ -202,15 +201,14 @@ impl Propagator for Leaper<'_> {
             budget: initial.budget.with_tolerance(|tolerance| tolerance / times),
             ..*initial
         };
-        let spread =
-            usable_spread(warm_start.first().copied().unwrap_or(stepper.properties.spread));
-        self.measured_spread = measured.first().copied();
+        let spread = usable_spread(warm_start.widened_spread.unwrap_or(stepper.properties.spread));
+        self.measured_spread = warm_start.measured_spread;
         let piecewise = self.fine.piecewise_affine();
         if let Some(piecewise) =
             piecewise.filter(|piecewise| piecewise.has_kinks() && self.kinks.is_none())
         {
             let history = History::new(initial.state.len(), stepper.cost_model.history())
-                .map_err(|_| Failure::GivenUp("there is no memory for a leap's wave"))?;
+                .map_err(|_| Failure::GivenUp("there is no memory for a leap's recurrence"))?;
             self.kinks = Some(Kinks::new(piecewise, spread, history));
         }
         let accepted = match &mut self.kinks {
@@ -221,10 +219,10 @@ impl Propagator for Leaper<'_> {
             }
             None => self.carrying(stepper, initial, periods, spread)?,
         };
-        *measured = self.measured_spread.into_iter().collect();
+        warm_start.measured_spread = self.measured_spread;
         let failed = |cause, next| Ok(Attempt { accepted: Err(cause), next, pause: 0 });
         let Some(mut accepted) = accepted.filter(|step| norm(&step.state).is_finite()) else {
-            *warm_start = vec![2.0];
+            warm_start.widened_spread = Some(2.0);
             return failed(
                 RejectionCause::Spectrum,
                 if spread < 2.0 { periods } else { periods / CHANGE },

@@ -1,7 +1,11 @@
 //! The polynomial leap: T affine steps as a Chebyshev series in the step, of a degree near √T (Sachdeva and Vishnoi,
 //! 2014). It needs nothing but the step and five vectors.
 
-use super::check::AffinityCheck;
+use std::ops::ControlFlow::{Break, Continue};
+
+use serde::{Deserialize, Serialize};
+
+use super::check::{AffinityCheck, Means};
 use super::order::{pack, unpack};
 use super::recurrence::ChebyshevRecurrence;
 use crate::kinks::PiecewiseAffine;
@@ -76,6 +80,19 @@ impl Image<'_> {
     }
 }
 
+/// The Chebyshev series of a leap, as far as it is summed.
+#[derive(Clone, Serialize, Deserialize)]
+struct PartialSum {
+    periods: usize,
+    recurrence: ChebyshevRecurrence,
+    /// The step's image of the recurrence's displacement.
+    image: Scratch,
+    sum: Scratch,
+    /// A bound on the recurrence's k-th step, over `2k − 1`.
+    speed: f64,
+    means: Means,
+}
+
 /// The iterate so many `periods` on, or `None` if the recurrence runs away. If it has shrunk too much, it may be an
 /// earlier one. The number is the periods to it.
 pub(super) fn leap(
@@ -89,7 +106,7 @@ pub(super) fn leap(
         piecewise.and_then(PiecewiseAffine::order),
         piecewise.map_or(Image::Stepper(initial), Image::PiecewiseAffine),
     );
-    let mut sum = pack(order, initial.state);
+    let sum = pack(order, initial.state);
     let (mut recurrence, mut image) =
         (ChebyshevRecurrence::new(Scratch::zeros(n), spread), Scratch::new(n));
     map.of(stepper, &recurrence.now, &mut image)?;
@@ -107,58 +124,49 @@ pub(super) fn leap(
         )));
     }
     let usual = recurrence.speed() * (first + 16.0 * f64::EPSILON * norm(initial.state));
-    // Only a user's claim is in doubt.
-    let mut check = initial.resolution.map_or_else(AffinityCheck::default, |resolution| {
-        AffinityCheck::new(periods, resolution, spread, n)
+    // Only a user's claim is tested.
+    let check = initial.resolution.map_or_else(AffinityCheck::default, |resolution| {
+        AffinityCheck::new(periods, resolution, spread)
     });
     let series = ChebyshevSeries::new(periods, spread);
-    let (last, mut speed) = (series.coefficients.len() - 1, MARGIN * recurrence.speed() * first);
+    let (last, speed) = (series.coefficients.len() - 1, MARGIN * recurrence.speed() * first);
     stepper.tally.cost += stepper.cost_model.of_leap_set_up();
-    let name = if initial.resolution.is_some() { "tested wave" } else { "wave" };
-    let mut page = stepper.page(name, &[initial.state, &[periods as f64, spread]]);
-    let (error, size) = loop {
-        page.track(&mut [
-            &mut recurrence,
-            &mut image,
-            &mut sum,
-            &mut speed,
-            &mut check,
-            &mut stepper.tally,
-        ]);
-        check.add(recurrence.steps, &recurrence.now, &image);
-        let k = recurrence.steps + 1;
-        recurrence.advance(&image, series.coefficients[k], &mut sum);
-        stepper.tally.cost += stepper.cost_model.of_recurrence();
-        if k.is_multiple_of(LOOK_EVERY) || k == last {
-            let latest = distance(&recurrence.now, &recurrence.before) / (2 * k - 1) as f64;
-            if latest > RUNAWAY * usual || !latest.is_finite() {
-                return Ok(None);
+    let begun = PartialSum { periods, recurrence, image, sum, speed, means: check.means(n) };
+    let (PartialSum { mut sum, means, recurrence, .. }, error) =
+        stepper.run("polynomial leap", begun, |partial, stepper| {
+            let PartialSum { recurrence, image, sum, speed, means, .. } = partial;
+            check.add(means, recurrence.steps, &recurrence.now, image);
+            let k = recurrence.steps + 1;
+            recurrence.advance(image, series.coefficients[k], sum);
+            stepper.tally.cost += stepper.cost_model.of_recurrence();
+            if k.is_multiple_of(LOOK_EVERY) || k == last {
+                let latest = distance(&recurrence.now, &recurrence.before) / (2 * k - 1) as f64;
+                if latest > RUNAWAY * usual || !latest.is_finite() {
+                    return Ok(Break(None));
+                }
+                if initial.resolution.is_some() {
+                    means.peak = means.peak.max(norm(&recurrence.now));
+                }
+                *speed = speed.max(if latest > usual { GROWING * latest } else { latest });
+                let error = *speed * series.remainders[k];
+                if error <= initial.budget.allowed(norm(sum), periods, PIECES) || k == last {
+                    return Ok(Break(Some(error)));
+                }
+                stepper.announce((periods as f64 * k as f64 / last as f64) as usize);
             }
-            if initial.resolution.is_some() {
-                check.note_size(norm(&recurrence.now));
-            }
-            speed = speed.max(if latest > usual { GROWING * latest } else { latest });
-            let (error, size) = (speed * series.remainders[k], norm(&sum));
-            if error <= initial.budget.allowed(size, periods, PIECES) || k == last {
-                add_scaled(
-                    &mut sum,
-                    series.tails.get(k + 1).copied().unwrap_or(0.0),
-                    &recurrence.now,
-                );
-                break (error, size);
-            }
-            stepper.announce((periods as f64 * k as f64 / last as f64) as usize);
-        }
-        map.of(stepper, &recurrence.now, &mut image)?;
-    };
+            map.of(stepper, &recurrence.now, image).map(Continue)
+        })?;
+    let Some(error) = error else { return Ok(None) };
+    let (size, tail) = (norm(&sum), series.tails.get(recurrence.steps + 1));
+    add_scaled(&mut sum, tail.copied().unwrap_or(0.0), &recurrence.now);
     let state = unpack(order, &sum);
     let keeps_digits =
         |(state, time): &(Vec<f64>, usize)| rounding(initial, state, *time).is_some();
     let earlier = rounding(initial, &state, periods)
         .is_none()
-        .then(|| check.iterates(initial).find(keeps_digits));
+        .then(|| check.iterates(&means, initial).find(keeps_digits));
     let (state, time) = earlier.flatten().unwrap_or((state, periods));
     let allowed = initial.budget.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
-    check.judge(stepper, initial, time, allowed)?;
+    check.judge(stepper, (initial, &means), time, allowed)?;
     Ok(Some((LeapEnd { state, error, first_move: first }, time)))
 }

@@ -5,6 +5,9 @@
 //! Comput. 27, 2006), and is interpolated there at Chebyshev points.
 
 use std::f64::consts::PI;
+use std::ops::ControlFlow::{Break, Continue};
+
+use serde::{Deserialize, Serialize};
 
 use super::polynomial::{LeapEnd, PIECES};
 use super::spectrum::next_polynomial;
@@ -65,6 +68,18 @@ fn expansion(periods: usize, shift: f64, function: impl Fn(f64, f64) -> f64) -> 
     sums
 }
 
+/// The series in the resolvent, as far as it is summed.
+#[derive(Clone, Serialize, Deserialize)]
+struct PartialSum {
+    degree: usize,
+    /// The Chebyshev polynomials of this degree and the one before, applied to the first move.
+    now: Vec<f64>,
+    before: Vec<f64>,
+    sum: Vec<f64>,
+    /// The polynomials of all degrees, one after another, if the path is to be tested.
+    basis: Vec<f64>,
+}
+
 /// The iterate so many `periods` on, or `None` if J has a positive eigenvalue, or is not that of the step.
 pub(super) fn leap(
     stepper: &mut CountingStepper<'_>,
@@ -72,52 +87,44 @@ pub(super) fn leap(
     periods: usize,
     resolvent: &Solve<'_>,
 ) -> Result<Option<LeapEnd>, Halt> {
-    let (mut now, mut sum) = (initial.state.to_vec(), initial.state.to_vec());
+    let (mut now, sum) = (initial.state.to_vec(), initial.state.to_vec());
     stepper.step(initial.index, &mut now)?;
     add_scaled(&mut now, -1.0, initial.state);
     let first_move = norm(&now);
     resolvent(&mut now);
     let (coefficients, first) = (coefficients(periods, shift(periods)), norm(&now));
-    // The polynomials of all degrees, one after another, if the path is to be tested.
-    let mut basis = Vec::new();
-    let (mut before, mut solved) = (vec![0.0; now.len()], now.clone());
-    let (mut page, mut degree) =
-        (stepper.page("resolvents", &[initial.state, &[periods as f64]]), 0);
-    while degree < POINTS {
-        page.track(&mut [
-            &mut now,
-            &mut before,
-            &mut sum,
-            &mut degree,
-            &mut basis,
-            &mut stepper.tally,
-        ]);
-        stepper.tally.solves += 1;
-        stepper.poll()?;
-        add_scaled(&mut sum, coefficients[degree], &now);
-        basis.extend(initial.resolution.iter().flat_map(|_| &now));
-        let latest = norm(&now);
-        if latest > RUNAWAY * first || latest.is_nan() {
-            break;
-        }
-        // Coefficients at the level of their own rounding say nothing.
-        let noise = 8.0 * f64::EPSILON * periods as f64;
-        let rest = coefficients[degree + 1..]
-            .iter()
-            .map(|coefficient| (coefficient.abs() - noise).max(0.0));
-        let error = RUNAWAY * first * rest.sum::<f64>();
-        if error <= initial.budget.allowed(norm(&sum), periods, PIECES) {
-            let size = norm(&sum).max(norm(initial.state));
-            let is_true = basis.is_empty()
-                || matches_step(stepper, initial, (periods, resolvent), &basis, size)?;
-            return Ok(is_true.then_some(LeapEnd { state: sum, error, first_move }));
-        }
-        solved.copy_from_slice(&now);
-        resolvent(&mut solved);
-        next_polynomial(degree, (&mut before, &mut now), &solved);
-        degree += 1;
-    }
-    Ok(None)
+    let (before, mut solved) = (vec![0.0; now.len()], now.clone());
+    let begun = PartialSum { degree: 0, now, before, sum, basis: Vec::new() };
+    let (PartialSum { sum, basis, .. }, error) =
+        stepper.run("rational leap", begun, |partial, stepper| {
+            let PartialSum { degree, now, before, sum, basis } = partial;
+            stepper.tally.solves += 1;
+            add_scaled(sum, coefficients[*degree], now);
+            basis.extend(initial.resolution.iter().flat_map(|_| &*now));
+            let latest = norm(now);
+            if latest > RUNAWAY * first || latest.is_nan() {
+                return Ok(Break(None));
+            }
+            // Coefficients at the level of their own rounding say nothing.
+            let noise = 8.0 * f64::EPSILON * periods as f64;
+            let rest = coefficients[*degree + 1..]
+                .iter()
+                .map(|coefficient| (coefficient.abs() - noise).max(0.0));
+            let error = RUNAWAY * first * rest.sum::<f64>();
+            if error <= initial.budget.allowed(norm(sum), periods, PIECES) {
+                return Ok(Break(Some(error)));
+            }
+            solved.copy_from_slice(now);
+            resolvent(&mut solved);
+            next_polynomial(*degree, (before, now), &solved);
+            *degree += 1;
+            Ok(if *degree < POINTS { Continue(()) } else { Break(None) })
+        })?;
+    let Some(error) = error else { return Ok(None) };
+    let size = norm(&sum).max(norm(initial.state));
+    let is_true =
+        basis.is_empty() || matches_step(stepper, initial, (periods, resolvent), &basis, size)?;
+    Ok(is_true.then_some(LeapEnd { state: sum, error, first_move }))
 }
 
 /// Whether the step along the path of a leap is the affine map that its resolvent Z stands for. The states have about

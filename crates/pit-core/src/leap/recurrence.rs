@@ -2,8 +2,8 @@
 //! a weighted mean of the first √T or so.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
-use crate::checkpoint::Field;
 use crate::support::{Scratch, vectorize};
 
 /// Values in a piece of a pass, which stay in the first-level cache from one loop to the next.
@@ -12,6 +12,7 @@ const PIECE: usize = 1024;
 const THREADED: usize = 1 << 16;
 
 /// It is stored as a displacement from the leap's start, so that its rounding is as small as it is.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct ChebyshevRecurrence {
     pub(super) now: Scratch,
     pub(super) before: Scratch,
@@ -63,17 +64,5 @@ impl ChebyshevRecurrence {
         }
         std::mem::swap(&mut self.now, &mut self.before);
         self.steps += 1;
-    }
-}
-
-impl Field for ChebyshevRecurrence {
-    fn to_values(&self) -> Vec<f64> {
-        [&[self.steps as f64], &self.now[..], &self.before].concat()
-    }
-
-    fn set(&mut self, values: &[f64]) {
-        self.steps.set(values);
-        let own = self.now.iter_mut().chain(self.before.iter_mut());
-        own.zip(values.iter().skip(1)).for_each(|(slot, value)| *slot = *value);
     }
 }

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::hierarchy::Hierarchy;
 use super::level::Level;
+use super::piece::Arnoldi;
 use crate::run::{Context, Halt};
 use crate::support::{Random, Scratch, add_scaled, dot, norm};
 
@@ -42,114 +43,132 @@ impl Hierarchy<'_> {
 
     /// The rates of the intervals whose numbers are multiples of `spacing`, from `depth` steps each.
     fn sample(&mut self, spacing: usize, depth: usize) -> Result<Vec<f64>, Halt> {
-        let rates = self.stage(|hierarchy| {
+        let rates = self.stage_with_result(|hierarchy| {
             let (context, fine, begun) =
-                (hierarchy.context, &hierarchy.levels[0], &mut hierarchy.piece.underway.trials);
+                (hierarchy.context, &hierarchy.levels[0], &mut hierarchy.piece.underway.arnoldi);
             let owned = fine.first_point()..fine.first_point() + fine.owned();
             for number in owned.filter(|number| number.is_multiple_of(spacing)) {
-                begun.entry(number).or_insert(vec![0.0]);
+                begun.entry(number).or_default();
             }
-            let mut trials: Vec<Trial<'_>> = begun.iter_mut().collect();
-            trials.par_chunks_mut(fine.batch).with_min_len(fine.batches_per_task()).for_each(
+            let mut intervals: Vec<Interval<'_>> = begun
+                .iter_mut()
+                .map(|(&number, arnoldi)| Interval { fine, number, arnoldi })
+                .collect();
+            intervals.par_chunks_mut(fine.batch).with_min_len(fine.batches_per_task()).for_each(
                 |batch| {
-                    for alike in batch.chunk_by_mut(|one, other| one.1[0] == other.1[0]) {
-                        arnoldi(context, fine, alike, spacing, depth);
+                    for alike in
+                        batch.chunk_by_mut(|one, other| one.arnoldi.taken == other.arnoldi.taken)
+                    {
+                        measure(context, alike, spacing, depth);
                     }
                 },
             );
             hierarchy
                 .ranks
-                .all_gather(&Vec::from_iter(begun.values().map(|trial| trial[trial.len() - 1])))
+                .all_gather(&Vec::from_iter(begun.values().filter_map(|arnoldi| arnoldi.rate)))
         })?;
         self.count(0, rates.len() * depth * self.levels[0].coarsening);
         Ok(rates)
     }
 }
 
-/// An interval's number, and what is known of it: first the steps taken. After all of them its rate follows,
-/// and before that its projection, its basis and the state that is being stepped.
-type Trial<'a> = (&'a usize, &'a mut Vec<f64>);
-
-/// Goes on with `trials` that are `spacing` apart, and have got equally far.
-fn arnoldi(
-    context: &Context<'_>,
-    fine: &Level<'_>,
-    trials: &mut [Trial<'_>],
-    spacing: usize,
-    depth: usize,
-) {
-    let numbers: Vec<usize> = trials.iter().map(|trial| *trial.0).collect();
-    let taken = trials[0].1[0] as usize;
-    if taken == depth * fine.coarsening {
-        return;
-    }
-    let (n, steps) = (context.dimension, fine.coarsening);
-    let slot = |lane: usize| (numbers[lane] - fine.first_point()) * n;
-    let ends = |lane: usize| (&fine.points[slot(lane)..][..n], &fine.reached[slot(lane)..][..n]);
-    let length = |lane: usize| {
-        let size = norm(ends(lane).0).max(norm(ends(lane).1));
-        if size == 0.0 { PERTURBATION } else { (PERTURBATION * size).max(f64::MIN_POSITIVE) }
-    };
-    let mut projections = vec![Array2::zeros((depth, depth)); numbers.len()];
-    let mut basis = Vec::from_iter((0..taken / steps + 2).map(|_| Scratch::new(numbers.len() * n)));
-    for (lane, (trial, projection)) in trials.iter().zip(&mut projections).enumerate() {
-        let vectors = basis.iter_mut().flat_map(|vector| &mut vector[lane * n..][..n]);
-        projection
-            .iter_mut()
-            .chain(vectors)
-            .zip(&trial.1[1..])
-            .for_each(|(to, saved)| *to = *saved);
-    }
-    let (mut stepped, mut done) = (basis.pop().filter(|_| taken > 0), taken % steps);
-    for (direction, &number) in basis[0].chunks_mut(n).zip(&numbers).filter(|_| taken == 0) {
-        let mut random = Random::new(0, number as u64);
-        direction.fill_with(|| random.uniform() - 0.5);
-        let size = norm(direction);
-        direction.iter_mut().for_each(|value| *value /= size);
-    }
-    for column in taken / steps..depth {
-        let mut images = stepped.take().unwrap_or_else(|| {
-            let mut images = Scratch::new(numbers.len() * n);
-            for (lane, state) in images.chunks_mut(n).enumerate() {
-                state.copy_from_slice(ends(lane).0);
-                add_scaled(state, length(lane), &basis[column][lane * n..][..n]);
+/// Goes on with `intervals` that are `spacing` apart and have got equally far, for `depth` products each.
+fn measure(context: &Context<'_>, intervals: &mut [Interval<'_>], spacing: usize, depth: usize) {
+    let (fine, first, n) = (intervals[0].fine, intervals[0].number, context.dimension);
+    let (mut states, steps) = (Scratch::new(intervals.len() * n), fine.coarsening);
+    while intervals[0].arnoldi.rate.is_none() {
+        for (interval, state) in intervals.iter_mut().zip(states.chunks_mut(n)) {
+            if interval.arnoldi.vectors.is_empty() {
+                interval.begin(depth);
             }
-            images
-        });
-        let place = (fine.index(numbers[0] * steps + done), spacing * steps);
-        done += context.advance(fine.operator, &mut images, place, steps - done);
-        if done < steps {
-            let taken = column * steps + done;
-            for (lane, (trial, projection)) in
-                trials.iter_mut().zip(&projections).enumerate().filter(|_| taken > 0)
-            {
-                let vectors =
-                    basis.iter().chain([&images]).flat_map(|vector| &vector[lane * n..][..n]);
-                *trial.1 =
-                    [taken as f64].iter().chain(projection).chain(vectors).copied().collect();
+            state.copy_from_slice(interval.perturbed_state());
+        }
+        let done = intervals[0].arnoldi.taken % steps;
+        let place = (fine.index(first * steps + done), spacing * steps);
+        let taken = context.advance(fine.operator, &mut states, place, steps - done);
+        for (interval, state) in intervals.iter_mut().zip(states.chunks(n)) {
+            interval.perturbed_state().copy_from_slice(state);
+            interval.arnoldi.taken += taken;
+            if done + taken == steps {
+                interval.orthogonalise(depth);
+            } else if interval.arnoldi.taken == 0 {
+                *interval.arnoldi = Arnoldi::default();
             }
+        }
+        if done + taken < steps {
             return;
         }
-        done = 0;
-        for (lane, (image, projection)) in images.chunks_mut(n).zip(&mut projections).enumerate() {
-            let length = length(lane);
-            image.iter_mut().zip(ends(lane).1).for_each(|(to, end)| *to = (*to - end) / length);
-            let whole = norm(image);
-            for (row, directions) in basis.iter().enumerate() {
-                let direction = &directions[lane * n..][..n];
-                projection[(row, column)] = dot(image, direction);
-                add_scaled(image, -projection[(row, column)], direction);
-            }
-            let rest = Some(norm(image)).filter(|&rest| rest > NOISE * whole.max(1.0));
-            image.iter_mut().for_each(|value| *value = rest.map_or(0.0, |rest| *value / rest));
-            if column + 1 < depth {
-                projection[(column + 1, column)] = rest.unwrap_or(0.0);
-            }
-        }
-        basis.push(images);
     }
-    for (trial, projection) in trials.iter_mut().zip(projections) {
-        *trial.1 = vec![(depth * steps) as f64, rate(projection, fine.intervals())];
+}
+
+/// A fine interval, and what is known of its Jacobian.
+struct Interval<'a> {
+    fine: &'a Level<'a>,
+    number: usize,
+    arnoldi: &'a mut Arnoldi,
+}
+
+impl<'a> Interval<'a> {
+    /// Its C-point, where the last sweep from there has arrived, and the size of a perturbation.
+    fn ends(&self) -> (&'a [f64], &'a [f64], f64) {
+        let (fine, n) = (self.fine, self.fine.dimension);
+        let slot = (self.number - fine.first_point()) * n;
+        let (start, end) = (&fine.points[slot..][..n], &fine.reached[slot..][..n]);
+        let size = norm(start).max(norm(end));
+        (
+            start,
+            end,
+            if size == 0.0 { PERTURBATION } else { (PERTURBATION * size).max(f64::MIN_POSITIVE) },
+        )
+    }
+
+    fn perturbed_state(&mut self) -> &mut [f64] {
+        let first = self.arnoldi.vectors.len() - self.fine.dimension;
+        &mut self.arnoldi.vectors[first..]
+    }
+
+    /// Begins with a random unit vector.
+    fn begin(&mut self, depth: usize) {
+        let (vectors, mut random) = (&mut self.arnoldi.vectors, Random::new(0, self.number as u64));
+        vectors.reserve((depth + 1) * self.fine.dimension);
+        vectors.resize_with(self.fine.dimension, || random.uniform() - 0.5);
+        let size = norm(vectors);
+        vectors.iter_mut().for_each(|value| *value /= size);
+        self.arnoldi.projection = vec![0.0; depth * depth];
+        self.perturb();
+    }
+
+    /// Appends the C-point, moved along the last vector.
+    fn perturb(&mut self) {
+        let ((start, _, length), vectors) = (self.ends(), &mut self.arnoldi.vectors);
+        let end = vectors.len();
+        vectors.extend_from_slice(start);
+        let (basis, state) = vectors.split_at_mut(end);
+        add_scaled(state, length, &basis[end - start.len()..]);
+    }
+
+    /// Turns the perturbed state at the interval's end into the next vector, or the last one into the rate.
+    fn orthogonalise(&mut self, depth: usize) {
+        let ((_, end, length), n) = (self.ends(), self.fine.dimension);
+        let Arnoldi { taken, projection, vectors, .. } = self.arnoldi;
+        let column = *taken / self.fine.coarsening - 1;
+        let (basis, image) = vectors.split_at_mut((column + 1) * n);
+        image.iter_mut().zip(end).for_each(|(value, end)| *value = (*value - end) / length);
+        let whole = norm(image);
+        for (row, vector) in basis.chunks(n).enumerate() {
+            projection[row * depth + column] = dot(image, vector);
+            add_scaled(image, -projection[row * depth + column], vector);
+        }
+        if column + 1 == depth {
+            let matrix = Array2::from_shape_fn((depth, depth), |(i, j)| projection[i * depth + j]);
+            let rate = Some(rate(matrix, self.fine.intervals()));
+            *self.arnoldi = Arnoldi { taken: *taken, rate, ..Arnoldi::default() };
+            return;
+        }
+        let rest = Some(norm(image)).filter(|&rest| rest > NOISE * whole.max(1.0));
+        image.iter_mut().for_each(|value| *value = rest.map_or(0.0, |rest| *value / rest));
+        projection[(column + 1) * depth + column] = rest.unwrap_or(0.0);
+        self.perturb();
     }
 }
 

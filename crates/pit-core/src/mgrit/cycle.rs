@@ -59,8 +59,9 @@ impl<'a> Hierarchy<'a> {
             depth == 0 && next <= self.levels[0].intervals() && self.transfers().next().is_none();
         let mut arrival = Vec::new();
         if gains_a_point {
-            arrival =
-                self.stage(|hierarchy| hierarchy.gather(&hierarchy.levels[0].reached, next))?;
+            arrival = self.stage_with_result(|hierarchy| {
+                hierarchy.gather(&hierarchy.levels[0].reached, next)
+            })?;
         }
         self.stage(|hierarchy| hierarchy.subtract_coarse_steps(depth))?;
         let [level, coarse, ..] = &mut self.levels[depth..] else { return Ok(()) };
@@ -88,7 +89,7 @@ impl<'a> Hierarchy<'a> {
         let error_form = self.settings.form == Form::Error;
         let [level, coarse, ..] = &mut self.levels[depth..] else { return };
         let (owned, batch, grain) = (level.owned(), level.batch, level.batches_per_task());
-        self.piece.underway.prepare(depth, owned, n);
+        self.piece.prepare(depth, owned, n);
 
         let (points, taken) =
             (&level.points, self.piece.underway.taken[..owned].par_chunks_mut(batch));
@@ -140,8 +141,8 @@ impl<'a> Hierarchy<'a> {
         let (m, first, start) = (coarse.coarsening, coarse.first_point(), coarse.share.start);
         let slots = coarse.points[n..].par_chunks_mut(n).with_min_len(PASS_GRAIN.div_ceil(above));
         slots.enumerate().for_each(|(slot, point)| {
-            let own = &level.points[((first + slot + 1) * m - start) * above..];
-            restrict_each(context, operator, (own, above), point);
+            let fine = &level.points[((first + slot + 1) * m - start) * above..];
+            restrict_each(context, operator, (fine, above), point);
         });
     }
 }

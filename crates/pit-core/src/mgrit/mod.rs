@@ -1,9 +1,10 @@
-//! Multigrid reduction in time. `cycle.rs` is the algorithm, and `window.rs` repeats it.
+//! Multigrid reduction in time. `cycle.rs` is the algorithm, `driver.rs` repeats it, and `stages.rs` saves within it.
 
 mod absorbed;
 mod acceptance;
 mod amplification;
 mod cycle;
+mod driver;
 mod guess;
 mod hierarchy;
 mod level;
@@ -13,4 +14,4 @@ mod stages;
 mod sweep;
 mod window;
 
-pub(crate) use window::solve_window;
+pub(crate) use driver::solve_window;

@@ -60,7 +60,7 @@ impl Hierarchy<'_> {
             None => (&[][..], &mut [][..]),
         };
         let mut reached = std::mem::take(&mut level.reached);
-        self.piece.underway.prepare(depth, owned, n);
+        self.piece.prepare(depth, owned, n);
         let Underway { taken, tail, .. } = &mut self.piece.underway;
         let (taken, tail_taken) = taken.split_at_mut(owned);
         if depth == 0 {

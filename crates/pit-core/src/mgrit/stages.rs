@@ -4,18 +4,18 @@
 //! has finished, and takes their results from it.
 
 use super::hierarchy::{Hierarchy, place};
-use super::piece::{Piece, Underway};
-use crate::checkpoint::{Field, Record, Row};
+use super::level::Level;
+use super::piece::{Arnoldi, Piece, Stages, Underway};
+use crate::checkpoint::{Record, Row, Section};
 use crate::control::ControlExt;
 use crate::error::Error;
-use crate::page::Page;
 use crate::ranks::shared_state;
 use crate::run::Halt;
 
 /// The tables of a checkpoint. Each level has two from `LEVELS` on: its `points`, and its `reached`.
 const SETTLED: usize = 0;
 const TAKEN: usize = 1;
-const TRIALS: usize = 2;
+const ARNOLDI: usize = 2;
 const LEVELS: usize = 3;
 
 impl Hierarchy<'_> {
@@ -37,31 +37,19 @@ impl Hierarchy<'_> {
     /// Begins the piece with this `name`, or takes it up from the checkpoint.
     pub(super) fn begin(&mut self, name: &str) -> Result<(), Error> {
         let Some(journal) = self.control.journal else { return Ok(()) };
-        let mut page = Page::shared(self.control, |key| {
+        let section = Section::open(Some(journal), name, |key| {
             // Less memory can mean other coarse steps, of which a half-done cycle must know nothing.
             let calls: Vec<usize> =
                 self.levels.iter().map(|level| level.operator.fine_calls).collect();
             key.text(name).counts(&calls);
             self.transfers().for_each(|transfer| _ = key.counts(&[transfer.dimension()]));
         });
-        let saved = page.read(|Record { integers, mut vectors, .. }| {
-            let [depth, taken] = <[u64; 2]>::try_from(integers).ok()?.map(|count| count as usize);
-            let underway = Underway { depth, lone: (vectors.pop()?, taken), ..Underway::default() };
-            (depth < self.levels.len()).then_some(Piece {
-                results: vectors,
-                underway,
-                ..Piece::default()
-            })
-        })?;
-        let is_saved = saved.is_some();
-        self.piece = Piece { page: Some(page), ..saved.unwrap_or_default() };
-        if is_saved {
-            let (depth, n) = (self.piece.underway.depth, self.context.dimension);
-            self.piece.underway.prepare(
-                depth,
-                self.levels[depth].owned(),
-                self.levels[depth].dimension,
-            );
+        let saved = section.read(migrate, |saved| saved.depth < self.levels.len())?;
+        self.piece = Piece { section: Some(section), ..Piece::default() };
+        if let Some(stages) = saved {
+            let (level, n) = (&self.levels[stages.depth], self.context.dimension);
+            self.piece.prepare(stages.depth, level.owned(), level.dimension);
+            self.piece.stages = stages;
             journal.read_rows(self.ranks, n, &mut |table, number, values| {
                 self.load(table, number, values)
             })?;
@@ -69,27 +57,36 @@ impl Hierarchy<'_> {
         Ok(())
     }
 
-    /// Ends the piece, so that the run's progress can take the place of its page.
+    /// Ends the piece, so that the run's progress can take the place of its section.
     pub(super) fn end(&mut self) {
         self.piece = Piece::default();
     }
 
     /// A stage. Its `work` is called again after each save, and must then go on from what is underway.
-    pub(super) fn stage<T: Field + Default>(
+    pub(super) fn stage(&mut self, mut work: impl FnMut(&mut Self)) -> Result<(), Halt> {
+        let without_result = |hierarchy: &mut Self| {
+            work(hierarchy);
+            Vec::new()
+        };
+        self.stage_with_result(without_result).map(drop)
+    }
+
+    /// The same for one whose result all ranks have alike.
+    pub(super) fn stage_with_result(
         &mut self,
-        mut work: impl FnMut(&mut Self) -> T,
-    ) -> Result<T, Halt> {
-        let mut result = T::default();
+        mut work: impl FnMut(&mut Self) -> Vec<f64>,
+    ) -> Result<Vec<f64>, Halt> {
         self.piece.passed += 1;
-        if let Some(saved) = self.piece.results.get(self.piece.passed - 1) {
-            result.set(saved);
-            return Ok(result);
+        if let Some(saved) = self.piece.stages.results.get(self.piece.passed - 1) {
+            return Ok(saved.clone());
         }
+        let mut result = Vec::new();
         loop {
-            let control = self.control.journal(self.piece.page.as_ref().and(self.control.journal));
+            let control =
+                self.control.journal(self.piece.section.as_ref().and(self.control.journal));
             let shift = self.context.work_until_save(control, || result = work(self));
             if shift.has_failed {
-                self.piece.page = None;
+                self.piece.section = None;
             }
             if !shift.is_unfinished {
                 break;
@@ -99,9 +96,9 @@ impl Hierarchy<'_> {
                 self.save(true);
             }
         }
-        if self.piece.page.is_some() {
-            self.piece.results.push(result.to_values());
-        }
+        let mut results = std::mem::take(&mut self.piece.stages.results);
+        results.extend(self.piece.section.as_ref().map(|_| result.clone()));
+        self.piece.stages = Stages { results, ..Stages::default() };
         self.piece.underway = Underway::default();
         Ok(result)
     }
@@ -114,8 +111,8 @@ impl Hierarchy<'_> {
         first: usize,
         steps: usize,
     ) -> Result<Vec<f64>, Halt> {
-        let state = self.stage(|hierarchy| {
-            let (state, taken) = &mut hierarchy.piece.underway.lone;
+        let state = self.stage_with_result(|hierarchy| {
+            let Stages { state, taken, .. } = &mut hierarchy.piece.stages;
             if *taken == 0 {
                 from.clone_into(state);
             }
@@ -135,20 +132,16 @@ impl Hierarchy<'_> {
     /// Saves the settled C-points and any piece that has begun, if that is `urgent` or worth its cost.
     pub(super) fn save(&self, urgent: bool) {
         let Some(journal) = self.control.journal else { return };
-        let Piece { page, results, underway: Underway { depth, lone, .. }, .. } = &self.piece;
-        page.as_ref().inspect(|page| {
-            page.write(|| Record {
-                integers: vec![*depth as u64, lone.1 as u64],
-                vectors: results.iter().chain([&lone.0]).cloned().collect(),
-                notes: Vec::new(),
-            });
-        });
+        let Piece { section, stages, .. } = &self.piece;
+        if let Some(section) = section {
+            section.write(stages);
+        }
         journal.save(self.ranks, self.control.observer, urgent, &|row| {
             let (first, n) = (self.levels[0].first_point(), self.context.dimension);
             (first..)
                 .zip(self.settled.chunks(n))
                 .for_each(|(number, point)| row(SETTLED, number, point));
-            if page.is_some() {
+            if section.is_some() {
                 self.rows_of_levels(row);
                 self.rows_underway(row);
             }
@@ -168,8 +161,9 @@ impl Hierarchy<'_> {
     }
 
     fn rows_underway(&self, row: Row<'_>) {
-        let Underway { depth, taken, tail, trials, .. } = &self.piece.underway;
-        let level = &self.levels[*depth];
+        let (Underway { taken, tail, arnoldi }, depth) =
+            (&self.piece.underway, self.piece.stages.depth);
+        let level = &self.levels[depth];
         let (share, open) = (level.share, level.first_point() + level.owned());
         for (number, &taken) in
             (level.first_point()..).zip(taken).filter(|interval| *interval.1 > 0)
@@ -183,24 +177,51 @@ impl Hierarchy<'_> {
                 row(LEVELS + 2 * depth + 1, number, tail);
             }
         }
-        trials.iter().for_each(|(&number, trial)| row(TRIALS, number, trial));
+        for (&number, Arnoldi { taken, projection, vectors, rate }) in arnoldi {
+            row(
+                ARNOLDI,
+                number,
+                &[&[*taken as f64], &projection[..], vectors, rate.as_slice()].concat(),
+            );
+        }
     }
 
     /// Keeps a row of the checkpoint, if it concerns this rank.
     fn load(&mut self, table: usize, number: usize, values: &[f64]) {
-        let underway = &mut self.piece.underway;
-        let depth = table.checked_sub(LEVELS).map_or(underway.depth, |table| table / 2);
+        let Piece { underway, stages, .. } = &mut self.piece;
+        let depth = table.checked_sub(LEVELS).map_or(stages.depth, |table| table / 2);
         let Some(level) = self.levels.get_mut(depth) else { return };
         let slot = number.wrapping_sub(level.first_point());
         match table {
-            TAKEN if slot <= level.owned() => underway.taken[slot].set(values),
-            TRIALS if slot < level.owned() => drop(underway.trials.insert(number, values.to_vec())),
-            SETTLED | TAKEN | TRIALS => {}
+            TAKEN if slot <= level.owned() => {
+                underway.taken[slot] = values.first().map_or(0, |&taken| taken as usize)
+            }
+            ARNOLDI if slot < level.owned() => underway
+                .arnoldi
+                .extend(arnoldi_from(values, level).map(|arnoldi| (number, arnoldi))),
+            SETTLED | TAKEN | ARNOLDI => {}
             _ if table == LEVELS + 2 * depth => place(&mut level.points, slot, values),
-            _ if slot == level.owned() && depth == underway.depth => {
+            _ if slot == level.owned() && depth == stages.depth => {
                 place(&mut underway.tail, 0, values)
             }
             _ => place(&mut level.reached, slot, values),
         }
     }
+}
+
+/// A row has the steps taken, and then either the rate, or the projection and the vectors.
+fn arnoldi_from(row: &[f64], fine: &Level<'_>) -> Option<Arnoldi> {
+    let (taken, rest) = row.split_first().map(|(&taken, rest)| (taken as usize, rest))?;
+    if let [rate] = *rest {
+        return Some(Arnoldi { taken, rate: Some(rate), ..Arnoldi::default() });
+    }
+    let values = (taken / fine.coarsening + 2) * fine.dimension;
+    let (projection, vectors) = rest.split_at(rest.len().checked_sub(values)?);
+    Some(Arnoldi { taken, projection: projection.to_vec(), vectors: vectors.to_vec(), rate: None })
+}
+
+/// From a checkpoint of version 2.
+fn migrate(Record { integers, mut vectors, .. }: Record) -> Option<Stages> {
+    let [depth, taken] = <[u64; 2]>::try_from(integers).ok()?.map(|count| count as usize);
+    Some(Stages { depth, taken, state: vectors.pop()?, results: vectors })
 }

@@ -4,6 +4,10 @@
 //! linearisation carries them, and each piece of the run adds noise for the errors that it makes itself.
 //! The vectors lie one after another.
 
+use std::ops::ControlFlow::{Break, Continue};
+
+use serde::{Deserialize, Serialize};
+
 use super::counting::CountingStepper;
 use crate::run::{Halt, Run};
 use crate::support::{Random, add_scaled, distance, dot, norm};
@@ -102,6 +106,13 @@ pub(super) fn nonlinearity(stepper: &mut CountingStepper<'_>, run: &Run<'_>) -> 
     Ok(if left_out.is_nan() { f64::INFINITY } else { left_out / allowed })
 }
 
+/// The loop's trajectory and the perturbed ones, one after another.
+#[derive(Clone, Serialize, Deserialize)]
+struct PerturbedLoop {
+    states: Vec<f64>,
+    taken: usize,
+}
+
 /// Takes at most so many `steps` of the loop, beside a perturbed trajectory for each of `count` carried errors.
 /// It ends early once those have moved far apart. Returns the steps, the state and the carried errors.
 pub(super) fn through_loop(
@@ -113,7 +124,7 @@ pub(super) fn through_loop(
     let (start, first) = (&run.progress.state, run.settings.first_step + run.progress.done);
     let (n, Perturbations { sizes, directions }) = (start.len(), Perturbations::of(run, count));
     let aparts: Vec<f64> = sizes.iter().map(|size| size.max(PERTURBATION * norm(start))).collect();
-    let (mut states, mut taken) = (start.repeat(1 + count), 0);
+    let mut states = start.repeat(1 + count);
     for ((state, direction), &apart) in
         states[n..].chunks_exact_mut(n).zip(directions.chunks_exact(n)).zip(&aparts)
     {
@@ -123,16 +134,14 @@ pub(super) fn through_loop(
         let mut others = states[n..].chunks_exact(n).zip(&aparts);
         others.all(|(other, apart)| distance(other, &states[..n]) <= FAR_APART * apart)
     };
-    let mut page = stepper.page("perturbed loop", &[&states, &[steps as f64]]);
-    loop {
-        page.track(&mut [&mut states, &mut taken, &mut stepper.tally]);
-        if taken == steps || (taken > 0 && !is_close(&states)) {
-            break;
-        }
-        let stride = LOOK_EVERY.min(steps - taken);
-        stepper.advance(first + taken, &mut states, stride)?;
-        taken += stride;
-    }
+    let begun = PerturbedLoop { states, taken: 0 };
+    let (PerturbedLoop { mut states, taken }, ()) =
+        stepper.run("perturbed loop", begun, |PerturbedLoop { states, taken }, stepper| {
+            let stride = LOOK_EVERY.min(steps - *taken);
+            stepper.advance(first + *taken, states, stride)?;
+            *taken += stride;
+            Ok(if *taken < steps && is_close(states) { Continue(()) } else { Break(()) })
+        })?;
     let mut carried = states.split_off(n);
     for ((error, size), apart) in carried.chunks_exact_mut(n).zip(sizes).zip(aparts) {
         error

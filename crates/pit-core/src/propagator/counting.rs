@@ -1,17 +1,21 @@
 //! Calling the step for a propagator, and counting what that costs.
 
-use crate::checkpoint::Field;
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::checkpoint::State;
 use crate::control::{Control, ControlExt};
 use crate::observer::Event;
-use crate::page::Page;
 use crate::ranks::Alone;
 use crate::resolvent::Solve;
+use crate::resumable::run_resumable;
 use crate::route::CostModel;
 use crate::run::{Context, Halt, Operator};
 use crate::stepper::{Properties, Stepper};
 
 /// The work of an attempt so far.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub(crate) steps: usize,
     pub(crate) solves: usize,
@@ -19,16 +23,11 @@ pub(crate) struct Tally {
     pub(crate) cost: f64,
 }
 
-impl Field for Tally {
-    fn to_values(&self) -> Vec<f64> {
-        vec![self.steps as f64, self.solves as f64, self.cost]
-    }
-
-    fn set(&mut self, values: &[f64]) {
-        if let [steps, solves, cost] = *values {
-            *self = Self { steps: steps as usize, solves: solves as usize, cost };
-        }
-    }
+/// A computation's state, with the work that has led to it.
+#[derive(Clone, Serialize, Deserialize)]
+struct Counted<S> {
+    state: S,
+    tally: Tally,
 }
 
 pub(crate) struct CountingStepper<'a> {
@@ -101,9 +100,21 @@ impl<'a> CountingStepper<'a> {
         self.poll()
     }
 
-    /// A page for a long part of the attempt, which must keep the `tally` too.
-    pub(crate) fn page(&self, name: &str, inputs: &[&[f64]]) -> Page<'a> {
-        Page::new(self.control, name, inputs)
+    /// Has the driver run a long part of the attempt, as [`run_resumable`] does.
+    pub(crate) fn run<S: State, T: State>(
+        &mut self,
+        name: &str,
+        state: S,
+        mut advance: impl FnMut(&mut S, &mut Self) -> Result<ControlFlow<T>, Halt>,
+    ) -> Result<(S, T), Halt> {
+        let counted = Counted { state, tally: self.tally };
+        let ended = run_resumable(self.control, name, counted, |counted| {
+            self.tally = counted.tally;
+            advance(&mut counted.state, self).inspect(|_| counted.tally = self.tally)
+        })?;
+        let (counted, result) = ended.ok_or(Halt::Interrupted)?;
+        self.tally = counted.tally;
+        Ok((counted.state, result))
     }
 
     pub(crate) fn poll(&self) -> Result<(), Halt> {

@@ -1,7 +1,9 @@
 //! Why a propagator has left steps to the loop, and what would help.
 
+use serde::{Deserialize, Serialize};
+
 /// Why an attempt has covered nothing, or why none was made.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum RejectionCause {
     #[default]
     TooFewSteps,
@@ -16,19 +18,6 @@ pub(crate) enum RejectionCause {
 }
 
 impl RejectionCause {
-    /// A checkpoint stores the place in this list.
-    pub(crate) const ALL: [Self; 9] = [
-        Self::TooFewSteps,
-        Self::Noise,
-        Self::Growth,
-        Self::FastChange,
-        Self::NarrowFeature,
-        Self::Unsolved,
-        Self::Kinks,
-        Self::Spectrum,
-        Self::Shrinking,
-    ];
-
     /// The cause, and after a semicolon the remedy.
     pub(crate) fn explanation(self) -> &'static str {
         match self {

@@ -1,6 +1,8 @@
 //! The step-size controller's state: what a propagator has gained or lost against the loop, and how long the loop
 //! takes over after a loss. Such a stretch of the loop is a back-off.
 
+use serde::{Deserialize, Serialize};
+
 use super::rejection::RejectionCause;
 
 /// A propagator over T steps can differ from the loop by this times T, relative to the state, in modes that
@@ -16,7 +18,7 @@ const LONGEST_BACK_OFF: usize = 4;
 const MOST_PERTURBED: usize = 16;
 
 /// All counts are in steps.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct StepSizeController {
     /// The length to try next, or zero at first.
     pub(crate) length: usize,

@@ -1,7 +1,9 @@
 //! What a propagator knows about the error of its state.
 
+use serde::{Deserialize, Serialize};
+
 /// The estimate for a state that is not the loop's own.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Errors {
     /// The sum of the local errors above rounding.
     pub(crate) sum: f64,

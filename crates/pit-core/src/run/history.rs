@@ -1,5 +1,7 @@
 //! The residuals and changes of the cycles so far, and what they say about the next ones.
 
+use serde::{Deserialize, Serialize};
+
 /// The slowest contraction that an estimate assumes, also when there is no evidence yet.
 const SLOWEST_RATE: f64 = 0.99;
 /// Rates vary from cycle to cycle, so the extrapolated error is multiplied by this.
@@ -10,7 +12,7 @@ const PATIENCE: usize = 4;
 const BLOW_UP: f64 = 1e6;
 
 /// What the cycles of one window have shown.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct History {
     /// The guess's residual.
     pub(crate) initial: f64,

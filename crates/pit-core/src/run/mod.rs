@@ -3,6 +3,7 @@
 mod context;
 mod errors;
 mod history;
+mod legacy;
 mod progress;
 mod propagation;
 mod sequential;
@@ -10,7 +11,8 @@ mod state;
 mod tape;
 
 pub(crate) use context::{Context, Halt, Operator};
+pub(crate) use legacy::migrate;
 pub(crate) use progress::{Fallback, Progress, Work};
-pub(crate) use propagation::WarmStart;
+pub(crate) use propagation::{IndexedState, LastWindow, WarmStart};
 pub(crate) use state::{Outcome, Run, Wanted};
 pub(crate) use tape::{SegmentKind, Stretch, Tape};

@@ -1,18 +1,19 @@
 //! The part of a run that a checkpoint holds, apart from the C-points.
 
+use serde::{Deserialize, Serialize};
+
 use super::history::History;
 use super::propagation::PropagationState;
-use crate::checkpoint::Record;
 
 /// Steps taken, counted over all ranks.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Work {
     pub(crate) fine: u64,
     pub(crate) coarse: u64,
 }
 
 /// The safer way in which a run goes on, after its settings have failed.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Fallback {
     #[default]
     None,
@@ -20,7 +21,7 @@ pub(crate) enum Fallback {
     Loop,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Progress {
     /// Steps that are finished: the current window, or the loop, goes on from here.
     pub(crate) done: usize,
@@ -64,53 +65,11 @@ impl Progress {
         (self.propagation.controller, self.propagation.warm_start) = Default::default();
     }
 
-    pub(crate) fn to_record(&self) -> Record {
-        let history = &self.history;
-        let counts = [self.done, self.cycles, self.fallback as usize, history.forgiven];
-        let mut record = Record::default();
-        record.integers.extend(counts.map(|count| count as u64));
-        record.integers.extend([self.work.fine, self.work.coarse]);
-        record.vectors = vec![
-            vec![self.bound, history.initial, history.bound, history.exact as f64],
-            self.state.clone(),
-            self.residuals.clone(),
-            history.residuals.clone(),
-            history.changes.clone(),
-        ];
-        self.propagation.add_to(&mut record);
-        record.notes.clone_from(&self.notes);
-        record
-    }
-
-    pub(crate) fn from_record(mut record: Record) -> Option<Self> {
-        let propagation = PropagationState::parse(
-            record.integers.split_off(record.integers.len().min(6)),
-            record.vectors.split_off(record.vectors.len().min(5)),
-            record.vectors.get(1)?.len(),
-        )?;
-        let [done, cycles, fallback, forgiven, fine, coarse] = record.integers.try_into().ok()?;
-        let [scalars, state, residuals, window_residuals, changes] =
-            record.vectors.try_into().ok()?;
-        let (&[bound, initial, window_bound], exact) = scalars.split_first_chunk()?;
-        Some(Self {
-            done: done as usize,
-            state,
-            bound,
-            cycles: cycles as usize,
-            work: Work { fine, coarse },
-            residuals,
-            fallback: *[Fallback::None, Fallback::Fcf, Fallback::Loop].get(fallback as usize)?,
-            notes: record.notes,
-            propagation,
-            history: History {
-                initial,
-                forgiven: Some(forgiven as usize)
-                    .filter(|&count| count <= window_residuals.len())?,
-                residuals: window_residuals,
-                changes,
-                bound: window_bound,
-                exact: exact.first().map_or(0, |&exact| exact as usize),
-            },
-        })
+    /// Whether it could be that of a run whose states have so many values.
+    pub(crate) fn fits(&self, dimension: usize) -> bool {
+        let PropagationState { earlier, errors, .. } = &self.propagation;
+        earlier.iter().chain([&self.state]).all(|state| state.len() == dimension)
+            && errors.carried.len().is_multiple_of(dimension)
+            && self.history.forgiven <= self.history.residuals.len()
     }
 }

@@ -3,17 +3,26 @@
 use std::ops::ControlFlow::{Break, Continue};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use super::context::{Halt, Operator};
 use super::progress::Progress;
 use super::state::{Outcome, Run};
+use crate::checkpoint::Section;
 use crate::control::ControlExt;
 use crate::error::Error;
-use crate::page::Page;
 use crate::ranks::shared_state;
 use crate::report::Status;
 
 /// The loop looks for NaN and saves about this often.
 const STRETCH_TIME: Duration = Duration::from_millis(20);
+
+/// Steps of the loop whose end does not become the run's state.
+#[derive(Clone, Serialize, Deserialize)]
+struct Detour {
+    state: Vec<f64>,
+    taken: usize,
+}
 
 impl Run<'_> {
     /// Steps on to iterate `end`, or to the next state that a tape wants, on the first rank, and gives the others the outcome.
@@ -81,22 +90,22 @@ impl Run<'_> {
         (from, first): (&[f64], usize),
         steps: usize,
     ) -> Result<Vec<f64>, Halt> {
-        let mut page = Page::shared(self.control, |key| {
-            key.text("detour").values(from).counts(&[first, steps]);
+        let section = Section::open(self.control.journal, "detour", |key| {
+            key.values(from).counts(&[first, steps]);
         });
-        let (mut state, mut taken) = (from.to_vec(), 0);
-        page.restore(&mut [&mut state, &mut taken]);
+        let mut detour = section.restore().unwrap_or(Detour { state: from.to_vec(), taken: 0 });
         loop {
             let shift = self.context.work_until_save(self.control, || {
-                taken +=
-                    self.context.advance(operator, &mut state, (first + taken, 0), steps - taken);
+                let Detour { state, taken } = &mut detour;
+                *taken +=
+                    self.context.advance(operator, state, (first + *taken, 0), steps - *taken);
             });
             if !shift.has_failed {
-                page.store(&mut [&mut state, &mut taken]);
+                section.store(&detour);
             }
             if !shift.is_unfinished || shift.is_interrupted || shift.has_failed {
                 self.context.agree(self.ranks)?;
-                return shared_state(self.ranks, state).map_err(Halt::RanksDiffer);
+                return shared_state(self.ranks, detour.state).map_err(Halt::RanksDiffer);
             }
             self.control.save(true);
         }

@@ -7,11 +7,10 @@ use super::context::{Context, Halt, Operator};
 use super::progress::{Fallback, Progress};
 use super::propagation::PropagationState;
 use super::tape::{SegmentKind, Tape};
-use crate::checkpoint::Journal;
+use crate::checkpoint::{Journal, Section};
 use crate::control::{Control, ControlExt};
 use crate::error::Error;
 use crate::observer::Event;
-use crate::page::Page;
 use crate::ranks::{Communicator, unlike_step};
 use crate::report::{Report, Route, Status, Trajectory};
 use crate::settings::Settings;
@@ -36,7 +35,7 @@ pub(crate) struct Run<'a> {
     pub(crate) steps: usize,
     pub(crate) stops: Vec<Wanted>,
     /// Where its progress is written.
-    pub(crate) page: Page<'a>,
+    pub(crate) section: Section<'a>,
     /// The journal, unless the run is only a part of the one that has opened it.
     pub(crate) own_journal: Option<&'a Journal>,
     pub(crate) progress: Progress,
@@ -66,7 +65,7 @@ impl Run<'_> {
 
     /// Writes the progress to the journal, after a finished piece of work.
     pub(crate) fn record(&self) {
-        self.page.write(|| self.progress.to_record());
+        self.section.write(&self.progress);
     }
 
     /// Records that the loop goes on from here, and returns how far it may go towards `end` unrecorded.

@@ -96,7 +96,7 @@ fn bad_files_are_refused_and_kept() {
     let edited = |at: usize, byte: u8| [&FIXTURE[..at], &[byte], &FIXTURE[at + 1..]].concat();
     let other = settings(&[10], |_| {});
     let mut cases = vec![
-        (edited(8, 3), fixture_settings(), "newer"),
+        (edited(8, 4), fixture_settings(), "newer"),
         (edited(200, !FIXTURE[200]), fixture_settings(), "corrupt"),
         (b"some other file".to_vec(), fixture_settings(), "not a pit checkpoint"),
         (FIXTURE.to_vec(), other, "another problem"),

@@ -1,29 +1,38 @@
 //! FISTA with adaptive restarts.
 
-use pit_core::internal::Page;
-use pit_core::{Batch, Control};
+use std::ops::ControlFlow::{Break, Continue};
 
-use super::abort::{Abort, poll, steps_between_polls};
+use pit_core::internal::run_resumable;
+use pit_core::{Batch, Control};
+use serde::{Deserialize, Serialize};
+
+use super::abort::{Abort, steps_between_polls};
 use crate::step::Descent;
 use crate::terms::vectorize;
 
-/// As [`adaptive_fista`], in slices between which it can be interrupted.
+#[derive(Clone, Serialize, Deserialize)]
+struct Fista {
+    state: Vec<f64>,
+    age: usize,
+    steps_left: usize,
+}
+
+/// As [`adaptive_fista`], in slices between which it can be interrupted. Returns the state and its age.
 pub(super) fn fista_steps(
     descent: &Descent<'_>,
     control: Control<'_>,
-    mut state: &mut [f64],
-    age: &mut usize,
+    (state, age): (Vec<f64>, usize),
     steps: usize,
-) -> Result<(), Abort> {
+) -> Result<(Vec<f64>, usize), Abort> {
     let slice = steps_between_polls(state.len());
-    let (mut page, mut left) = (Page::new(control, "FISTA", &[state, &[steps as f64]]), steps);
-    while left > 0 {
-        page.track(&mut [&mut state, age, &mut left]);
-        poll(control)?;
-        adaptive_fista(descent, state, age, slice.min(left));
-        left = left.saturating_sub(slice);
-    }
-    Ok(())
+    let ended =
+        run_resumable(control, "FISTA", Fista { state, age, steps_left: steps }, |fista| {
+            let steps = slice.min(fista.steps_left);
+            adaptive_fista(descent, &mut fista.state, &mut fista.age, steps);
+            fista.steps_left -= steps;
+            Ok::<_, Abort>(if fista.steps_left > 0 { Continue(()) } else { Break(()) })
+        })?;
+    ended.map(|(fista, ())| (fista.state, fista.age)).ok_or(Abort::Interrupted)
 }
 
 /// Takes `steps` steps of FISTA on the state (u, v), restarting whenever the step goes against the

@@ -2,8 +2,8 @@
 
 use std::mem::take;
 
-use pit_core::internal::Record;
 use pit_core::{Route, Status};
+use serde::{Deserialize, Serialize};
 
 use super::newton::origin;
 use super::scaling::Scaling;
@@ -16,15 +16,15 @@ const MOST_RAISES: usize = 60;
 /// A round's share of the whole fall that shows nothing by itself.
 const NEGLIGIBLE: f64 = 1e-12;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Iterates {
     /// The method's state.
     pub(super) state: Vec<f64>,
     /// The point before the last round.
     pub(super) previous: Vec<f64>,
     /// The point with the least ‖G‖ among those with about the lowest objective.
-    best: Vec<f64>,
-    best_norm: f64,
+    pub(super) best: Vec<f64>,
+    pub(super) best_norm: f64,
     /// ‖G‖ at the start and after each round.
     pub(super) norms: Vec<f64>,
     /// Minus the objective at the start and after each round, up to a constant. That is chosen to
@@ -33,7 +33,7 @@ pub(super) struct Iterates {
     /// The objective's fall in the last round, without cancellation.
     pub(super) last_drop: f64,
     pub(super) lipschitz: f64,
-    raises: usize,
+    pub(super) raises: usize,
     pub(super) steps: usize,
     /// Steps of the last round.
     pub(super) last_steps: usize,
@@ -47,11 +47,12 @@ pub(super) struct Iterates {
     pub(super) depth: usize,
     /// The most levels that it could factor, or 0 if it has met no limit.
     pub(super) deepest: usize,
-    /// Its last level was still moving, and there is room for another. For other levels: the set of
-    /// free unknowns was still changing.
-    pub(super) deepening: bool,
-    /// The FISTA steps that it took when it was last stuck.
-    pub(super) burst: usize,
+    /// Its last level was still moving, and there is room for another.
+    pub(super) needs_deeper_level: bool,
+    /// For other levels: the set of free unknowns was still changing.
+    pub(super) is_face_changing: bool,
+    /// The FISTA steps that the restart cycle took when it was last stuck.
+    pub(super) fista_steps: usize,
     pub(super) notes: Vec<String>,
 }
 
@@ -72,10 +73,10 @@ impl Iterates {
 
     /// Makes `copy` equal to these, in its own storage. New vectors of a large problem are slow to come by.
     pub(super) fn copy_into(&mut self, copy: &mut Self) {
-        let (own, mut theirs) = (self.points().map(take), copy.points().map(take));
+        let (mine, mut theirs) = (self.points().map(take), copy.points().map(take));
         *copy = self.clone();
-        theirs.iter_mut().zip(&own).for_each(|(theirs, mine)| theirs.clone_from(mine));
-        [self.state, self.previous, self.best] = own;
+        theirs.iter_mut().zip(&mine).for_each(|(theirs, mine)| theirs.clone_from(mine));
+        [self.state, self.previous, self.best] = mine;
         [copy.state, copy.previous, copy.best] = theirs;
     }
 
@@ -96,7 +97,7 @@ impl Iterates {
         self.drops[self.drops.len() - 1] - self.drops[0]
     }
 
-    /// Whether the last round was Newton's method coming to rest, the only one without steps.
+    /// Whether the last round was the step to where Newton's method has converged. No other counts no steps.
     pub(super) fn has_converged(&self) -> bool {
         self.cycles > 0 && self.last_steps == 0
     }
@@ -205,66 +206,6 @@ impl Iterates {
             coarsening: self.coarsening,
             notes: self.notes,
         }
-    }
-
-    fn counts(&mut self) -> [&mut usize; 10] {
-        let Self {
-            raises,
-            steps,
-            last_steps,
-            cycles,
-            fine_steps,
-            coarse_steps,
-            age,
-            depth,
-            deepest,
-            burst,
-            ..
-        } = self;
-        [raises, steps, last_steps, cycles, fine_steps, coarse_steps, age, depth, deepest, burst]
-    }
-
-    pub(super) fn to_record(&self) -> Record {
-        let (mut iterates, mut record) = (self.clone(), Record::default());
-        record.integers.extend(iterates.counts().map(|count| *count as u64));
-        record.integers.push(iterates.deepening.into());
-        record.integers.extend(iterates.coarsening.iter().map(|&factor| factor as u64));
-        let scalars = vec![iterates.best_norm, iterates.last_drop, iterates.lipschitz];
-        record.vectors = vec![
-            scalars,
-            iterates.state,
-            iterates.previous,
-            iterates.best,
-            iterates.norms,
-            iterates.drops,
-        ];
-        record.notes = iterates.notes;
-        record
-    }
-
-    pub(super) fn from_record(record: Record) -> Option<Self> {
-        let [scalars, state, previous, best, norms, drops] = record.vectors.try_into().ok()?;
-        let [best_norm, last_drop, lipschitz] = scalars.try_into().ok()?;
-        let notes = record.notes;
-        let mut iterates = Self {
-            state,
-            previous,
-            best,
-            best_norm,
-            norms,
-            drops,
-            last_drop,
-            lipschitz,
-            notes,
-            ..Self::default()
-        };
-        let mut integers = record.integers.into_iter().map(|integer| integer as usize);
-        for count in iterates.counts() {
-            *count = integers.next()?;
-        }
-        iterates.deepening = integers.next()? != 0;
-        iterates.coarsening = integers.collect();
-        Some(iterates)
     }
 
     /// Whether saved iterates have the shape of these `fresh` ones.

@@ -1,10 +1,11 @@
 //! One minimisation, from its start to its solution.
 
-use pit_core::internal::{ControlExt, Journal, Page, add_settings};
+use pit_core::internal::{ControlExt, Journal, Section, add_settings};
 use pit_core::{Control, Error, Fingerprint, Status};
 use pit_linalg::internal::keeping_all_scratch;
 
 use super::iterates::Iterates;
+use super::legacy::migrate;
 use super::rounds::Rounds;
 use super::scaling::Scaling;
 use super::schedule::TestSchedule;
@@ -123,14 +124,20 @@ impl<'a> Minimisation<'a> {
             |file| Journal::new(file, &self.key, options.settings.memory, control.communicator());
         let journal = control.checkpoint.map(open).transpose()?;
         let control = control.journal(journal.as_ref());
-        let mut page = Page::first(control);
-        let parse = |record| Iterates::from_record(record).filter(|saved| saved.fits(&iterates));
-        if let Some(saved) = page.read(parse)? {
+        let section = Section::first(journal.as_ref(), "minimize");
+        if let Some(saved) = section.read(migrate, |saved| saved.fits(&iterates))? {
             iterates = saved;
         }
         let test = StoppingTest::new(&scaling, self.raised, self.schedule, options, control);
-        let mut rounds =
-            Rounds { scaling: &scaling, first: self.level, options, control, page, test, iterates };
+        let mut rounds = Rounds {
+            scaling: &scaling,
+            first: self.level,
+            options,
+            control,
+            section,
+            test,
+            iterates,
+        };
         loop {
             if rounds.iterates.lipschitz != prepared.lipschitz() {
                 let spectrum =

@@ -7,6 +7,7 @@ mod collinear;
 mod convexity;
 mod fista;
 mod iterates;
+mod legacy;
 mod lipschitz;
 mod minimisation;
 mod multilevel;

@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 use std::mem::swap;
 
-use pit_core::internal::{ControlExt, Page, is_stopping};
+use pit_core::internal::{ControlExt, Section, is_stopping};
 use pit_core::{Control, Error, Event, Status};
 
 use super::abort::Abort;
@@ -28,7 +28,7 @@ pub(super) struct Rounds<'a> {
     pub(super) options: &'a Options,
     pub(super) control: Control<'a>,
     /// Where the iterates are written after each round.
-    pub(super) page: Page<'a>,
+    pub(super) section: Section<'a>,
     pub(super) test: StoppingTest<'a>,
     pub(super) iterates: Iterates,
 }
@@ -126,7 +126,8 @@ impl Rounds<'_> {
                         .is_spent(&next.norms, self.iterates.is_idle(scaling, first))
                     {
                         tracing::info!("that has stopped paying, so longer steps go on");
-                        (engine, next.depth) = (engine_for(CoarseLevel::Steps)?, 1);
+                        engine = engine_for(CoarseLevel::Steps)?;
+                        (next.depth, next.is_face_changing) = (1, false);
                     }
                     match &mut engine {
                         Engine::Restart(cycle) => cycle.round(scaling, options, &mut next),
@@ -193,7 +194,7 @@ impl Rounds<'_> {
     }
 
     fn save(&self, urgent: bool) {
-        self.page.write(|| self.iterates.to_record());
+        self.section.write(&self.iterates);
         self.control.save(urgent);
     }
 }

@@ -128,7 +128,8 @@ impl TestSchedule {
         let (promising, stuck) = (reached && (lower || spent), self.is_stuck(prepared, iterates));
         let level = iterates.level(self.first);
         let (routine, budget) = if level != CoarseLevel::Steps {
-            let settled = level == CoarseLevel::Newton || (cycles > 0 && !iterates.deepening);
+            let settled =
+                level == CoarseLevel::Newton || (cycles > 0 && !iterates.is_face_changing);
             let doubled = cycles >= FIRST_LEVEL_ROUTINE && cycles.is_power_of_two();
             (
                 settled || doubled,
@@ -166,7 +167,7 @@ impl TestSchedule {
 
     fn is_stuck(&self, prepared: &Prepared<'_>, iterates: &Iterates) -> bool {
         let split = iterates.norms.len().saturating_sub(self.patience(iterates));
-        if split == 0 || iterates.deepening {
+        if split == 0 || iterates.needs_deeper_level || iterates.is_face_changing {
             return false;
         }
         let lowest = least(&iterates.norms[split..]);

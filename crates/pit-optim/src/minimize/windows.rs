@@ -41,7 +41,8 @@ pub(super) fn fista_window(
 ) -> Result<(), Abort> {
     let length = route::window_length(&prepared.options.settings, iterates.steps, 1);
     let descent = &prepared.setup.gradient.descent;
-    fista_steps(descent, control, &mut iterates.state, &mut iterates.age, length)?;
+    let start = (std::mem::take(&mut iterates.state), iterates.age);
+    (iterates.state, iterates.age) = fista_steps(descent, control, start, length)?;
     iterates.steps += length;
     iterates.fine_steps += length;
     iterates.cycles += 1;

@@ -12,7 +12,7 @@ use crate::options::Options;
 use crate::step::CurvatureCache;
 use crate::terms::Problem;
 
-/// A set is solved until its forces are this share of those on the columns that it left out.
+/// A set is solved until its reduced gradient is this share of that on the columns that it left out.
 const FAR_ENOUGH: f64 = 0.3;
 /// Or for this many cycles, after which another set may serve better.
 const MOST_CYCLES: usize = 8;
@@ -31,7 +31,7 @@ pub(crate) fn column_round(
     scaling.in_balanced(&mut state, |point| {
         for _ in 0..MOST_SETS {
             solve_working_set(scaling, options, control, point, iterates, None)?;
-            if !iterates.deepening {
+            if !iterates.is_face_changing {
                 break;
             }
         }
@@ -62,17 +62,17 @@ pub(crate) fn solve_working_set(
     let (nothing, mut is_spent) = (NO_GAIN * problem.objective(&origin(problem)), false);
     for _ in 0..MOST_CYCLES {
         let before = part.clone();
-        let forces = cycle.run(&mut part, tally)?;
+        let residual = cycle.run(&mut part, tally)?;
         is_spent = -problem.change(&before, &part) <= nothing;
         // Only a factor shows the gain along nearly dependent columns.
         let may_hide = is_spent && !std::mem::replace(&mut cycle.correction.needs_factor, true);
         let is_enough =
-            forces <= FAR_ENOUGH * left_out || !tally.deepening || (is_spent && !may_hide);
+            residual <= FAR_ENOUGH * left_out || !tally.is_face_changing || (is_spent && !may_hide);
         if is_done.map_or(is_enough, |is_done| is_done(problem, &part)) {
             break;
         }
     }
-    tally.deepening = !is_spent && (tally.deepening || left_out > 0.0);
+    tally.is_face_changing = !is_spent && (tally.is_face_changing || left_out > 0.0);
     *point = match &set {
         Some(set) => set.placed_in(point, &part),
         None => part,

@@ -1,16 +1,19 @@
 //! One cycle: relax, correct the free unknowns, project, and search along the way (truncated nonsmooth
 //! Newton multigrid: Gräser and Kornhuber, 2009).
 
-use pit_core::internal::{Field, Page};
+use std::ops::ControlFlow::Break;
+
+use pit_core::internal::run_resumable;
 use pit_core::support::{distance, norm};
 use pit_core::{Control, Error};
 use pit_linalg::internal::each_part;
+use serde::{Deserialize, Serialize};
 
 use super::correction::Correction;
 use super::face::FreeSet;
 use super::pivoting::{MOST_STOPS, follow_stops};
 use super::release::released;
-use crate::minimize::abort::{Abort, poll};
+use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
 use crate::minimize::newton::Factors;
 use crate::options::Options;
@@ -32,6 +35,24 @@ const SHORTER: f64 = 0.3;
 const SHORTENINGS: usize = 8;
 /// After so many, the next corrections are worth a factor, with which they get past their stops.
 const BLOCKED: usize = 2;
+
+/// What a cycle changes.
+#[derive(Clone, Serialize, Deserialize)]
+struct CycleState {
+    point: Vec<f64>,
+    needs_factor: bool,
+}
+
+/// What it has done.
+#[derive(Clone, Serialize, Deserialize)]
+struct CycleReport {
+    /// The norm of the reduced gradient that the correction took on.
+    residual: f64,
+    /// Of conjugate gradients.
+    iterations: usize,
+    coarsening: Vec<usize>,
+    is_face_changing: bool,
+}
 
 pub(crate) struct FaceCycle<'a> {
     pub(super) problem: &'a Problem<'a>,
@@ -77,41 +98,27 @@ impl<'a> FaceCycle<'a> {
         })
     }
 
-    /// Lowers the objective from `point`, and counts the work in `tally`. Returns the norm of the forces
+    /// Lowers the objective from `point`, and counts the work in `tally`. Returns the norm of the reduced gradient
     /// that the correction took on.
     pub(super) fn run(&mut self, point: &mut Vec<f64>, tally: &mut Iterates) -> Result<f64, Abort> {
-        poll(self.control)?;
-        let needs_factor = f64::from(self.correction.needs_factor);
-        let mut page = Page::new(self.control, "face cycle", &[point, &[needs_factor]]);
-        let mut forces = 0.0;
-        if !page.restore(&mut self.outputs(point, tally, &mut forces)) {
-            forces = self.lower(point, tally)?;
-            page.finish(&mut self.outputs(point, tally, &mut forces));
-        }
-        Ok(forces)
+        let begun =
+            CycleState { point: std::mem::take(point), needs_factor: self.correction.needs_factor };
+        let ended = run_resumable(self.control, "face cycle", begun, |state| {
+            let report = self.lower(&mut state.point);
+            state.needs_factor = self.correction.needs_factor;
+            report.map(Break)
+        })?;
+        let (state, report) = ended.ok_or(Abort::Interrupted)?;
+        (*point, self.correction.needs_factor) = (state.point, state.needs_factor);
+        tally.steps += self.passes();
+        tally.fine_steps += self.passes();
+        tally.coarse_steps += report.iterations;
+        tally.coarsening = report.coarsening;
+        tally.is_face_changing = report.is_face_changing;
+        Ok(report.residual)
     }
 
-    /// All that a cycle changes.
-    fn outputs<'b>(
-        &'b mut self,
-        point: &'b mut Vec<f64>,
-        tally: &'b mut Iterates,
-        forces: &'b mut f64,
-    ) -> [&'b mut dyn Field; 8] {
-        let Iterates { steps, fine_steps, coarse_steps, coarsening, deepening, .. } = tally;
-        [
-            point,
-            forces,
-            &mut self.correction.needs_factor,
-            steps,
-            fine_steps,
-            coarse_steps,
-            coarsening,
-            deepening,
-        ]
-    }
-
-    fn lower(&mut self, point: &mut Vec<f64>, tally: &mut Iterates) -> Result<f64, Abort> {
+    fn lower(&mut self, point: &mut Vec<f64>) -> Result<CycleReport, Abort> {
         let Self { problem, term, pieces, .. } = *self;
         let mut freed = Vec::new();
         if problem.proximable().is_some() {
@@ -125,18 +132,18 @@ impl<'a> FaceCycle<'a> {
         problem.smooth().gradient(point, &mut self.gradient);
         self.set.choose(pieces, point, &self.gradient, &freed);
 
-        let (hessian, forces) = (term.on_face(point, &self.set.free), norm(&self.set.forces));
+        let (hessian, residual) = (term.on_face(point, &self.set.free), norm(&self.set.forces));
         let digits = if is_far { ROUGH } else { CLOSE };
         let coarsened = self.correction.solve(point, &*hessian, &self.set, digits)?;
         let is_whole = self.search(point);
 
-        tally.steps += self.passes();
-        tally.fine_steps += self.passes();
-        tally.coarse_steps += std::mem::take(&mut self.correction.vectors.iterations);
-        tally.coarsening = if coarsened { hessian.coarsening() } else { Vec::new() };
-        tally.deepening = is_freeing || !is_whole;
-        tracing::debug!(unknowns = point.len(), freed = freed.len(), forces, is_whole);
-        Ok(forces)
+        tracing::debug!(unknowns = point.len(), freed = freed.len(), residual, is_whole);
+        Ok(CycleReport {
+            residual,
+            iterations: std::mem::take(&mut self.correction.vectors.iterations),
+            coarsening: if coarsened { hessian.coarsening() } else { Vec::new() },
+            is_face_changing: is_freeing || !is_whole,
+        })
     }
 
     fn passes(&self) -> usize {

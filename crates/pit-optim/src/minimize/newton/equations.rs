@@ -2,10 +2,13 @@
 //! then either have many solutions or show a direction in which the objective falls linearly.
 
 use std::cell::Cell;
+use std::convert::Infallible;
+use std::ops::ControlFlow::{self, Break, Continue};
 
-use pit_core::internal::Page;
+use pit_core::internal::run_resumable;
 use pit_core::support::dot;
 use pit_linalg::internal::ConjugateGradients;
+use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
 use super::face::Face;
@@ -34,7 +37,7 @@ const NEXT_TO_NOTHING: f64 = 1e-2;
 const NEARLY_FLAT: f64 = 1e6;
 const FAINT: f64 = 1e-7;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Direction {
     pub(super) step: Vec<f64>,
     /// The step solves the equations.
@@ -43,6 +46,44 @@ pub(super) struct Direction {
     pub(super) cut_short: bool,
     /// A direction of descent with no curvature.
     pub(super) ray: Option<Vec<f64>>,
+}
+
+impl Direction {
+    /// No step at all, for so many unknowns.
+    pub(super) fn interrupted(dimension: usize) -> Self {
+        Self { step: vec![0.0; dimension], cut_short: true, ..Self::default() }
+    }
+}
+
+/// Conjugate gradients, as far as they have got.
+#[derive(Clone, Serialize, Deserialize)]
+struct Iteration {
+    method: ConjugateGradients,
+    /// `rᵀM⁻¹r` at the start.
+    first_slope: f64,
+    /// The right-hand side is this times that of the `method`.
+    unit: f64,
+    /// Twice the most that the model has fallen in one iteration, and in all.
+    best_gain: f64,
+    total_gain: f64,
+    done: usize,
+    /// The iterations that the solve may still take, and the gradients that the whole test may.
+    iterations_left: f64,
+    gradients_left: f64,
+    has_met_flat: bool,
+}
+
+/// Why they end.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+enum End {
+    Solved,
+    /// The step is good enough as a direction.
+    Rough,
+    CutShort,
+    /// The search direction has a slope and no curvature.
+    Ray,
+    /// It has no curvature, and its slope means nothing.
+    Flat,
 }
 
 #[derive(Clone, Copy)]
@@ -81,14 +122,19 @@ impl Equations<'_> {
         let unit = scaled.fold(f64::MIN_POSITIVE, f64::max);
         forces.iter_mut().for_each(|force| *force /= unit);
         loop {
-            match self.iterate(&forces, unit, &mut most, budget) {
-                Ok(direction) => return direction,
-                Err(flat) => {
-                    let share = dot(&forces, &flat) / self.local.diagonal_energy(&flat);
-                    for ((force, entry), part) in forces.iter_mut().zip(diagonal).zip(&flat) {
-                        *force -= share * entry * part;
-                    }
-                }
+            let Some((method, end)) = self.iterate(&forces, unit, &mut most, budget) else {
+                budget.gradients = 0.0;
+                return Direction::interrupted(forces.len());
+            };
+            if end != End::Flat {
+                let ray = (end == End::Ray).then_some(method.search);
+                let (solved, cut_short) = (end == End::Solved, end == End::CutShort);
+                return Direction { step: method.solution, solved, cut_short, ray };
+            }
+            // The step would grow along a flat direction, so that is taken out of the right-hand side.
+            let share = dot(&forces, &method.search) / self.local.diagonal_energy(&method.search);
+            for ((force, entry), part) in forces.iter_mut().zip(diagonal).zip(&method.search) {
+                *force -= share * entry * part;
             }
         }
     }
@@ -110,115 +156,106 @@ impl Equations<'_> {
         self.mask(result);
     }
 
-    /// Solves for `unit · forces`. The error is a flat direction whose slope means nothing, and which
-    /// must be taken out of the forces, since the step would otherwise grow along it.
+    /// Solves for `unit · forces`, in at most `most` iterations. `None` after an interruption.
     fn iterate(
         &self,
         forces: &[f64],
         unit: f64,
         most: &mut f64,
         budget: &mut Budget<'_>,
-    ) -> Result<Direction, Vec<f64>> {
-        let (local, mut method) = (self.local, ConjugateGradients::new(forces.to_vec()));
-        let precondition =
-            |residual: &[f64], result: &mut [f64]| self.precondition(residual, result);
+    ) -> Option<(ConjugateGradients, End)> {
+        let mut method = ConjugateGradients::new(forces.to_vec());
+        let begun = Iteration {
+            first_slope: method.turn(|residual, result| self.precondition(residual, result)),
+            method,
+            unit,
+            best_gain: 0.0,
+            total_gain: 0.0,
+            done: 0,
+            iterations_left: *most,
+            gradients_left: budget.gradients,
+            has_met_flat: self.has_met_flat.get(),
+        };
+        let advance = |iteration: &mut Iteration| Ok::<_, Infallible>(self.advance(iteration));
+        let Ok(ended) = run_resumable(budget.control, "Newton's equations", begun, advance);
+        let (iteration, end) = ended?;
+        (*most, budget.gradients) = (iteration.iterations_left, iteration.gradients_left);
+        self.has_met_flat.set(iteration.has_met_flat);
+        Some((iteration.method, end))
+    }
+
+    /// One iteration.
+    fn advance(&self, iteration: &mut Iteration) -> ControlFlow<End> {
+        let (local, first_slope, unit) = (self.local, iteration.first_slope, iteration.unit);
+        let method = &mut iteration.method;
+        let slope = method.slope.unwrap_or(first_slope);
+        if slope <= TIGHT.powi(2) * first_slope
+            || unit * slope <= local.rounding_along(&method.search)
+        {
+            return Break(End::Solved);
+        }
+        if !(iteration.iterations_left >= 1.0 && slope.is_finite()) {
+            return Break(End::CutShort);
+        }
+        iteration.gradients_left -= 1.0;
+        if iteration.gradients_left + 1.0 <= 0.0 {
+            return Break(End::CutShort);
+        }
+        iteration.iterations_left -= 1.0;
         let apply = |search: &[f64], product: &mut [f64]| {
             (local.rows.product)(search, product);
             self.mask(product);
         };
-        let first_slope = method.turn(precondition);
-        let (mut best_gain, mut total_gain) = (0.0_f64, 0.0);
-        let mut spent = 0.0;
-        let ended = |step, solved, ray| Ok(Direction { step, solved, cut_short: false, ray });
-        let mut page = Page::new(
-            budget.control,
-            "Newton's equations",
-            &[&local.point, forces, &method.search],
-        );
-        loop {
-            page.track(&mut [
-                &mut method.solution,
-                &mut method.residual,
-                &mut method.search,
-                &mut method.slope,
-                &mut best_gain,
-                &mut total_gain,
-                &mut spent,
-                most,
-                &mut budget.gradients,
-            ]);
-            let slope = method.slope.unwrap_or(first_slope);
-            if slope <= TIGHT.powi(2) * first_slope
-                || unit * slope <= local.rounding_along(&method.search)
-            {
-                return ended(method.solution, true, None);
-            }
-            if !(*most >= 1.0 && slope.is_finite() && budget.spend(1.0)) {
-                return Ok(Direction {
-                    step: method.solution,
-                    solved: false,
-                    cut_short: true,
-                    ray: None,
-                });
-            }
-            *most -= 1.0;
-            let energy = method.curvature(apply, 0.0);
-            // A slope that may be rounding is followed while that moves the point by next to nothing,
-            // since it would hide other slopes.
-            let doubtful = unit * slope <= local.measured_error_along(&method.search);
-            let long_part =
-                |length: f64| self.long_part(&method.solution, unit * length, &method.search);
-            let is_noise = |part: &[f64]| {
-                unit * dot(&method.residual, part).abs() <= local.measured_error_along(part)
+        let energy = method.curvature(apply, 0.0);
+        // A slope that may be rounding is followed while that moves the point by next to nothing,
+        // since it would hide other slopes.
+        let may_be_rounding = unit * slope <= local.measured_error_along(&method.search);
+        let long_part =
+            |length: f64| self.long_part(&method.solution, unit * length, &method.search);
+        let is_noise = |part: &[f64]| {
+            unit * dot(&method.residual, part).abs() <= local.measured_error_along(part)
+        };
+        let load = || magnitude(&local.rows.loads, &method.search);
+        let least = local.least_energy(&method.search);
+        iteration.has_met_flat |= energy <= NEARLY_FLAT * least && unit * slope <= FAINT * load();
+        if energy <= least {
+            // A negative curvature of a convex term shows how coarse its data is.
+            let size = local.diagonal_energy(&method.search);
+            let drift = if self.quadratic { DRIFT.max(-100.0 * energy / size) } else { DRIFT };
+            let is_meaningless = if local.is_exact() {
+                unit * slope <= drift * load()
+            } else {
+                let length = slope / least.max(f64::EPSILON * size);
+                may_be_rounding && long_part(length).is_none_or(|part| is_noise(&part))
             };
-            let least = local.least_energy(&method.search);
-            if energy <= NEARLY_FLAT * least
-                && unit * slope <= FAINT * magnitude(&local.rows.loads, &method.search)
-            {
-                self.has_met_flat.set(true);
-            }
-            if energy <= least {
-                // A negative curvature of a convex term shows how coarse its data is.
-                let size = local.diagonal_energy(&method.search);
-                let drift = if self.quadratic { DRIFT.max(-100.0 * energy / size) } else { DRIFT };
-                let meaningless = if local.is_exact() {
-                    unit * slope <= drift * magnitude(&local.rows.loads, &method.search)
-                } else {
-                    let length = slope / least.max(f64::EPSILON * size);
-                    doubtful && long_part(length).is_none_or(|part| is_noise(&part))
-                };
-                return if meaningless {
-                    Err(method.search)
-                } else {
-                    ended(method.solution, false, Some(method.search))
-                };
-            }
-            let length = slope / energy;
-            if doubtful && long_part(length).is_some_and(|part| is_noise(&part)) {
-                return ended(method.solution, true, None);
-            }
-            method.advance(length, unit, 1.0);
-            let (gain, next_slope) = (length * slope, method.turn(precondition));
-            best_gain = best_gain.max(gain);
-            total_gain += gain;
-            let far_off =
-                unit * unit * total_gain <= SOFT * local.diagonal_energy(&method.solution);
-            if far_off && self.face.reach(&local.point, &method.solution) < BLOCKED {
-                budget.spend(SINGULAR_FACE);
-                return ended(method.solution, false, None);
-            }
-            let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
-            // A new round has its own cost, so this one first gets as much.
-            spent += 1.0;
-            let idle = !matches!(self.preconditioner, Preconditioner::Factor(_))
-                && spent >= local.cost()
-                && gain < WORTHWHILE * best_gain;
-            if (rough || (idle && self.face.reach(&local.point, &method.solution) < 1.0))
-                && !local.is_short(&method.solution, self.accuracy)
-            {
-                return ended(method.solution, false, None);
-            }
+            return Break(if is_meaningless { End::Flat } else { End::Ray });
         }
+        let length = slope / energy;
+        if may_be_rounding && long_part(length).is_some_and(|part| is_noise(&part)) {
+            return Break(End::Solved);
+        }
+        method.advance(length, unit, 1.0);
+        let next_slope = method.turn(|residual, result| self.precondition(residual, result));
+        let gain = length * slope;
+        iteration.best_gain = iteration.best_gain.max(gain);
+        iteration.total_gain += gain;
+        iteration.done += 1;
+        let (step, reach) = (&method.solution, || self.face.reach(&local.point, &method.solution));
+        if unit * unit * iteration.total_gain <= SOFT * local.diagonal_energy(step)
+            && reach() < BLOCKED
+        {
+            iteration.gradients_left -= SINGULAR_FACE;
+            return Break(End::Rough);
+        }
+        let rough = !self.quadratic && next_slope <= LOOSE.powi(2) * first_slope;
+        // A new round has its own cost, so this one first gets as much.
+        let idle = !matches!(self.preconditioner, Preconditioner::Factor(_))
+            && iteration.done as f64 >= local.cost()
+            && gain < WORTHWHILE * iteration.best_gain;
+        if (rough || (idle && reach() < 1.0)) && !local.is_short(step, self.accuracy) {
+            return Break(End::Rough);
+        }
+        Continue(())
     }
 
     /// `search` on the unknowns that a further move by `length` would take more than next to nothing.

@@ -1,7 +1,10 @@
 //! The rounds of Newton's method, and when it has come to rest.
 
-use pit_core::internal::Page;
+use std::ops::ControlFlow::Break;
+
+use pit_core::internal::run_resumable;
 use pit_core::support::dot;
+use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
 use super::differences::ScaleSource;
@@ -28,6 +31,16 @@ const MOST_QUIET_ROUNDS: usize = 8;
 const CLEARLY: f64 = 1e-3;
 /// Over so many rounds the forces shrink at least this much, even at a minimiser with no curvature.
 const SHRUNK: f64 = 1e-2;
+
+/// What the search for a direction begins with, and what it changes.
+#[derive(Clone, Serialize, Deserialize)]
+struct DirectionState {
+    objective: f64,
+    forces: Vec<f64>,
+    needs_factor: bool,
+    has_met_flat: bool,
+    gradients_left: f64,
+}
 
 pub(super) struct Newton<'a, 'b, 'f> {
     problem: &'a Problem<'a>,
@@ -220,28 +233,34 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         settled: bool,
         budget: &mut Budget<'_>,
     ) -> Direction {
-        let mut page =
-            Page::new(budget.control, "Newton's direction", &[&local.point, &face.forces]);
-        let mut own = Direction::default();
-        if page.restore(&mut [
-            &mut own.step,
-            &mut own.solved,
-            &mut self.needs_factor,
-            &mut budget.gradients,
-        ]) {
-            return own;
+        let state = |newton: &Self, budget: &Budget<'_>| DirectionState {
+            objective: local.objective,
+            forces: face.forces.clone(),
+            needs_factor: newton.needs_factor,
+            has_met_flat: newton.factors.has_met_flat.get(),
+            gradients_left: budget.gradients,
+        };
+        let ended =
+            run_resumable(budget.control, "Newton's direction", state(self, budget), |changed| {
+                let direction = self.direction(local, face, settled, budget);
+                *changed = state(self, budget);
+                // The round after a short step needs this one's factor, so a resumed run must form that again.
+                if local.is_short(&direction.step, self.accuracy) {
+                    Err(direction)
+                } else {
+                    Ok(Break(direction))
+                }
+            });
+        match ended {
+            Ok(Some((changed, direction))) => {
+                (self.needs_factor, budget.gradients) =
+                    (changed.needs_factor, changed.gradients_left);
+                self.factors.has_met_flat.set(changed.has_met_flat);
+                direction
+            }
+            Ok(None) => Direction::interrupted(local.point.len()),
+            Err(short) => short,
         }
-        own = self.direction(local, face, settled, budget);
-        // The round after a short step needs this one's factor.
-        if page.is_due() && own.ray.is_none() && !local.is_short(&own.step, self.accuracy) {
-            page.finish(&mut [
-                &mut own.step,
-                &mut own.solved,
-                &mut self.needs_factor,
-                &mut budget.gradients,
-            ]);
-        }
-        own
     }
 
     /// With `settled`, the point has hardly moved, and the last Hessian's factor still serves.

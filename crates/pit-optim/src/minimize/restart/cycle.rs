@@ -94,16 +94,16 @@ impl<'a> RestartCycle<'a> {
         } else if !self.plan.consistent {
             self.accelerate(&old, iterates)?;
         }
-        iterates.deepening =
+        iterates.needs_deeper_level =
             halvings == Some(0) && self.levels.moving && iterates.depth < iterates.deepest;
-        if iterates.deepening {
+        if iterates.needs_deeper_level {
             iterates.depth += if self.plan.consistent { 2 } else { 1 };
         } else if halvings != Some(0) {
             iterates.depth -= 1;
         }
         iterates.depth = iterates.depth.clamp(2, iterates.deepest);
         if halvings.is_none() || self.is_crawling(iterates) {
-            self.burst(iterates)?;
+            self.go_on_by_fista(iterates)?;
         }
         Ok(())
     }
@@ -134,27 +134,21 @@ impl<'a> RestartCycle<'a> {
     }
 
     fn is_crawling(&self, iterates: &Iterates) -> bool {
-        !iterates.deepening
+        !iterates.needs_deeper_level
             && matches!(iterates.norms[..], [.., earlier, _, _, _, last] if last > 0.5 * earlier)
     }
 
     /// Where the coarse levels do not help, FISTA goes on, for longer each time.
-    fn burst(&self, iterates: &mut Iterates) -> Result<(), Abort> {
-        iterates.burst = (iterates.burst + iterates.burst / 2).clamp(32, 1 << 16);
-        let mut state = iterates.state.repeat(2);
-        fista_steps(
-            &self.setup.gradient.descent,
-            self.control,
-            &mut state,
-            &mut 0,
-            iterates.burst,
-        )?;
+    fn go_on_by_fista(&self, iterates: &mut Iterates) -> Result<(), Abort> {
+        iterates.fista_steps = (iterates.fista_steps + iterates.fista_steps / 2).clamp(32, 1 << 16);
+        let (descent, start) = (&self.setup.gradient.descent, (iterates.state.repeat(2), 0));
+        let (mut state, _) = fista_steps(descent, self.control, start, iterates.fista_steps)?;
         state.truncate(iterates.state.len());
         if self.setup.problem.change(&iterates.state, &state) <= 0.0 {
             iterates.state = state;
         }
-        iterates.fine_steps += iterates.burst;
-        iterates.steps += iterates.burst;
+        iterates.fine_steps += iterates.fista_steps;
+        iterates.steps += iterates.fista_steps;
         Ok(())
     }
 

@@ -1,8 +1,11 @@
 //! The coarse levels of the restart cycle.
 
-use pit_core::internal::{Page, take_stage};
+use std::ops::ControlFlow::{Break, Continue};
+
+use pit_core::internal::{run_resumable, take_stage};
 use pit_core::support::{add_scaled, distance, norm};
 use pit_core::{Chebyshev, Control, Stepper};
+use serde::{Deserialize, Serialize};
 
 use crate::coarse::Implicit;
 use crate::minimize::abort::poll;
@@ -20,6 +23,17 @@ pub(super) enum Failure {
     Interrupted,
     /// This level's step could not be taken.
     Level(usize),
+}
+
+/// Steps of one level, as far as they have got.
+#[derive(Clone, Serialize, Deserialize)]
+struct Relaxation {
+    level: usize,
+    point: Vec<f64>,
+    /// The stage before, within a Chebyshev step.
+    before: Vec<f64>,
+    /// The stages of all steps so far.
+    done: usize,
 }
 
 pub(super) struct CoarseLevels<'a> {
@@ -103,7 +117,7 @@ impl<'a> CoarseLevels<'a> {
     fn relax(
         &mut self,
         level: usize,
-        mut point: Vec<f64>,
+        point: Vec<f64>,
         forcing: &[f64],
         steps: usize,
     ) -> Result<Vec<f64>, Failure> {
@@ -112,29 +126,30 @@ impl<'a> CoarseLevels<'a> {
             LevelStep::Implicit(_) => 1,
             LevelStep::Chebyshev(step) => step.properties().fine_calls,
         };
-        let mut page = Page::new(self.control, "coarse steps", &[&point, &[level as f64]]);
-        let (mut before, mut done) = (Vec::new(), 0);
-        loop {
-            page.track(&mut [&mut point, &mut before, &mut done]);
-            if done >= steps * stages {
-                break;
-            }
-            poll(self.control).map_err(|_| Failure::Interrupted)?;
-            match step {
-                LevelStep::Implicit(step) => step.step_on(self.model.as_ref(), &mut point),
-                LevelStep::Chebyshev(step) => {
-                    if done.is_multiple_of(stages) {
-                        before.clone_from(&point);
+        let begun = Relaxation { level, point, before: Vec::new(), done: 0 };
+        let ended = run_resumable(
+            self.control,
+            "coarse steps",
+            begun,
+            |Relaxation { point, before, done, .. }| {
+                match step {
+                    LevelStep::Implicit(step) => step.step_on(self.model.as_ref(), point),
+                    LevelStep::Chebyshev(step) => {
+                        if done.is_multiple_of(stages) {
+                            before.clone_from(point);
+                        }
+                        take_stage(step, *done % stages, point, before)
                     }
-                    take_stage(step, done % stages, &mut point, &mut before)
                 }
-            }
-            .map_err(|_| Failure::Level(level))?;
-            done += 1;
-            if done.is_multiple_of(stages) {
-                add_scaled(&mut point, 1.0, forcing);
-            }
-        }
+                .map_err(|_| Failure::Level(level))?;
+                *done += 1;
+                if done.is_multiple_of(stages) {
+                    add_scaled(point, 1.0, forcing);
+                }
+                Ok(if *done < steps * stages { Continue(()) } else { Break(()) })
+            },
+        )?;
+        let (Relaxation { point, done, .. }, ()) = ended.ok_or(Failure::Interrupted)?;
         self.coarse_steps += steps;
         if matches!(step, LevelStep::Chebyshev(_)) {
             self.stages += done;
