@@ -41,14 +41,13 @@ pub trait Adjoint: Sync {
         Ok(())
     }
 
-    /// For the workspace's own steps, which are symmetric.
-    #[doc(hidden)]
-    fn pieces(&self) -> Option<&dyn Pieces> {
+    /// Lets the derivative follow the step's [`Resolvent`](crate::Resolvent) and its kinks, which it otherwise leaves
+    /// unused. It claims that the step's Jacobian is symmetric, and that its parameters act alike at every index.
+    fn affine_pieces(&self) -> Option<&dyn AffinePieces> {
         None
     }
 
-    /// For the workspace's own steps, which can be so cheap that reordering each state would take most of the time.
-    #[doc(hidden)]
+    /// Takes whole stretches of the loop. That pays for a step so cheap that a call for each would take most of the time.
     fn replay(&self) -> Option<&dyn Replay> {
         None
     }
@@ -86,7 +85,7 @@ pub trait Replay {
 }
 
 /// The pieces on which a step is affine, if it has any.
-pub trait Pieces {
+pub trait AffinePieces {
     /// The one that `state` lies in, continued beyond its kinks. It leaves the values that are held as they are.
     fn around(&self, state: &[f64]) -> Box<dyn AffineMap + '_>;
 }

@@ -3,7 +3,6 @@
 pub use crate::checkpoint::{Journal, Record, Section, keyed};
 pub use crate::coarse::take_stage;
 pub use crate::control::ControlExt;
-pub use crate::derivative::{AffineMap, Pieces, Replay};
 pub use crate::key::{add_settings, as_asked, is_saved};
 pub use crate::plan::{Advice, advise, asks_for_levels};
 pub use crate::ranks::{shared_state, unlike_step};

@@ -55,7 +55,7 @@ pub use checkpoint::{Checkpoint, Fingerprint};
 pub use coarse::Chebyshev;
 pub use control::Control;
 pub use declared::Declared;
-pub use derivative::{Adjoint, Loss};
+pub use derivative::{Adjoint, AffineMap, AffinePieces, Loss, Replay};
 pub use error::{Error, StepError};
 pub use kinks::{EventFunctions, PiecewiseAffine, SmoothInterval};
 #[cfg(feature = "mpi")]

@@ -117,6 +117,7 @@ impl<'a> Solver<'a> {
     }
 
     /// The same with another view of the `fine` step, other `settings`, and a `tape` to record on.
+    #[tracing::instrument(name = "solve", skip_all, fields(steps = steps))]
     pub(crate) fn solve_by(
         &self,
         fine: &dyn Stepper,
@@ -124,7 +125,6 @@ impl<'a> Solver<'a> {
         (start, steps): (Vec<f64>, usize),
         tape: Option<&RefCell<Tape>>,
     ) -> Result<Report, Error> {
-        let _span = tracing::info_span!("solve", steps).entered();
         let ranks = self.control.communicator();
         self.control.check_alike(|key| {
             add_settings(key.values(&start).counts(&[steps]).counts(&self.at), settings);
@@ -297,13 +297,13 @@ impl<'a> Solver<'a> {
     }
 
     /// The coarse levels, or else the first rank's reason for having none.
+    #[tracing::instrument(name = "set-up", level = "debug", skip_all)]
     fn coarse_levels<'b>(
         &'b self,
         fine: &'b dyn Stepper,
         plan: &Plan,
         dimension: usize,
     ) -> Result<Result<Vec<CoarseLevel<'b>>, String>, Error> {
-        let _span = tracing::debug_span!("set-up").entered();
         let layout = match plan {
             Plan::Mgrit(layout) => layout,
             Plan::Loop { obstacle: Some(cause) } => return Ok(Err(cause.clone())),

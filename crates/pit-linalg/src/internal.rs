@@ -5,7 +5,6 @@ pub use crate::costs::{THREAD_PART, THREADED_STEP};
 pub use crate::csr::Csr;
 pub use crate::dense::*;
 pub use crate::lanczos::{MOST_LANCZOS_STEPS, Spectrum, lanczos};
-pub use crate::operator::FaceHessian;
 pub use crate::parts::{each_part, sum_parts};
 pub use crate::scratch::keeping_all_scratch;
 pub use crate::simd::instruction_set;

@@ -23,6 +23,7 @@ mod vector;
 
 pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
 pub use lanczos::spectral_radius;
+pub use operator::{LinearOperator, Preconditioned};
 pub use random::Random;
 pub use scratch::Scratch;
 pub use simd::{Fused, vector_width, vectorize, vectorize_fused};

@@ -4,8 +4,4 @@ pub use crate::minimize::Interruptions;
 pub use crate::path::screened_path;
 pub use crate::request::Request;
 pub use crate::solution::is_result;
-pub use crate::terms::{
-    Centring, Coarsening, Confined, Coupling, Interpolation, Levels, MatrixTerm, MeshTerm, Product,
-    Refit, RefitLimits, Rows, Structure, Units, Unpenalised,
-};
-pub use crate::terms::{Segment, segment};
+pub use crate::terms::{Confined, Segment, segment};

@@ -35,6 +35,7 @@ mod route;
 mod sensitivity;
 mod solution;
 mod step;
+pub mod structure;
 mod terms;
 
 pub use iterate::{Iteration, iterate};

@@ -92,8 +92,8 @@ fn check(
         format!("derivatives are for the gradient method, not for {}", options.method.names()[0])
     } else if !problem.is_separable() {
         "derivatives need a g that is made of bounds and l1".to_owned()
-    } else if !problem.is_quadratic() && problem.hessian(start).is_none() {
-        "derivatives need the Hessian of f, from its `curvature`".to_owned()
+    } else if !problem.is_quadratic() && problem.smooth().hessian(start).is_none() {
+        "derivatives need the Hessian of f, from its `hessian` or its `curvature`".to_owned()
     } else {
         return Ok(());
     };

@@ -34,8 +34,10 @@ impl<'a> Eligible<'a> {
                 (Random::new(0, 0).probe(start.len()), vec![0.0; parameters]);
             adjoint.pull_back(index, start, &mut costate, &mut rates).map(|()| rates).ok()
         };
-        let is_tested =
-            has_propagator && parameters > 0 && indices.len() > 2 && adjoint.pieces().is_none();
+        let is_tested = has_propagator
+            && parameters > 0
+            && indices.len() > 2
+            && adjoint.affine_pieces().is_none();
         let middle = indices.start + indices.len() / 2;
         let samples = is_tested.then(|| {
             Some([
@@ -56,7 +58,7 @@ impl<'a> Eligible<'a> {
         properties.smooth = may_sample && (properties.smooth || (has_propagator && is_steady));
         properties.autonomous &= may_leap;
         properties.serial |= has_propagator && !may_sample;
-        let keeps_structure = may_leap && adjoint.pieces().is_some();
+        let keeps_structure = may_leap && adjoint.affine_pieces().is_some();
         properties.trusted &= keeps_structure;
         Self { fine, properties, keeps_structure }
     }

@@ -99,7 +99,7 @@ impl Unwinding<'_> {
             is_rational.then(|| Transposed::rational(plain(), steps, resolvent, control));
         let mut leap = rational.flatten().unwrap_or_else(|| {
             let map = adjoint
-                .pieces()
+                .affine_pieces()
                 .map_or_else(|| plain() as _, |pieces| pieces.around(&stretch.state));
             Transposed::polynomial(map, steps, spread, control)
         });

@@ -15,13 +15,13 @@ pub(crate) type Swept<'s, 'a> = &'s mut dyn FnMut(&mut Hierarchy<'a>, usize) -> 
 impl<'a> Hierarchy<'a> {
     /// Improves the C-points of level `depth`. The F-relaxation that would end the cycle is left to
     /// whoever needs the F-points next.
+    #[tracing::instrument(name = "level", level = "trace", skip_all, fields(depth = depth))]
     pub(crate) fn cycle(
         &mut self,
         depth: usize,
         shape: Cycle,
         swept: Swept<'_, 'a>,
     ) -> Result<(), Halt> {
-        let _span = tracing::trace_span!("level", depth).entered();
         self.f_relax(depth)?;
         if !swept(self, 1)? {
             return Ok(());

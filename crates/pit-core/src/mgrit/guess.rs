@@ -10,8 +10,8 @@ use crate::support::Random;
 
 impl Hierarchy<'_> {
     /// Fills the C-points of new levels, whose forcing is still zero.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub(crate) fn guess(&mut self) -> Result<(), Halt> {
-        let _span = tracing::debug_span!("guess").entered();
         for depth in 1..self.levels.len() {
             let [finer, level, ..] = &mut self.levels[depth - 1..] else { break };
             match level.operator.transfer {

@@ -26,8 +26,8 @@ struct Detour {
 
 impl Run<'_> {
     /// Steps on to iterate `end`, or to the next state that a tape wants, on the first rank, and gives the others the outcome.
+    #[tracing::instrument(name = "loop", level = "debug", skip_all, fields(from = self.progress.done))]
     pub(crate) fn run_loop(&mut self, end: usize) -> Result<Outcome, Error> {
-        let _span = tracing::debug_span!("loop", from = self.progress.done).entered();
         let first_rank = self.ranks.rank() == 0;
         let end = self.begin_loop(end);
         let agreed = self.take_stretches(end);

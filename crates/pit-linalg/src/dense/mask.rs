@@ -6,8 +6,8 @@ pub fn free_list(dimension: usize, free: Option<&[bool]>) -> Vec<usize> {
 }
 
 /// Jacobi's preconditioner. An unknown with no curvature stays at rest.
-pub fn divide_by_diagonal(diagonal: &[f64], forces: &[f64], solution: &mut [f64]) {
-    for (to, (force, &entry)) in solution.iter_mut().zip(forces.iter().zip(diagonal)) {
-        *to = if entry > 0.0 { force / entry } else { 0.0 };
+pub fn divide_by_diagonal(diagonal: &[f64], right_side: &[f64], solution: &mut [f64]) {
+    for (to, (right, &entry)) in solution.iter_mut().zip(right_side.iter().zip(diagonal)) {
+        *to = if entry > 0.0 { right / entry } else { 0.0 };
     }
 }

@@ -7,7 +7,7 @@ use crate::costs::AGGREGATION_CYCLE;
 use crate::csr::Csr;
 use crate::curvature::Factor;
 use crate::dense::{Cholesky, free_list};
-use crate::operator::FaceHessian;
+use crate::operator::{LinearOperator, Preconditioned};
 use crate::scratch::Scratch;
 use crate::vector::add_scaled;
 
@@ -88,7 +88,7 @@ impl Aggregated {
     }
 }
 
-impl FaceHessian for Aggregated {
+impl LinearOperator for Aggregated {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         self.through(
             vector,
@@ -97,10 +97,12 @@ impl FaceHessian for Aggregated {
             |from, to| apply(&self.matrix, from, to),
         );
     }
+}
 
-    fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
+impl Preconditioned for Aggregated {
+    fn precondition(&self, right_side: &[f64], solution: &mut [f64]) {
         let cycle = |from: &[f64], to: &mut [f64]| self.levels().cycle(&self.matrix, from, to);
-        self.through(forces, solution, |value, unit| value * unit, cycle);
+        self.through(right_side, solution, |value, unit| value * unit, cycle);
     }
 
     fn diagonal(&self) -> Vec<f64> {
@@ -158,31 +160,31 @@ impl Level {
     }
 
     /// A forward sweep from zero, the coarse correction, and a backward sweep.
-    fn cycle(&self, matrix: &Split, forces: &[f64], solution: &mut [f64]) {
+    fn cycle(&self, matrix: &Split, right_side: &[f64], solution: &mut [f64]) {
         if let Below::Factor(factor) = &self.below {
             let weigh = |values: &mut [f64]| {
                 values.iter_mut().zip(&self.inverses).for_each(|(value, by)| *value *= by.sqrt());
             };
-            solution.copy_from_slice(forces);
+            solution.copy_from_slice(right_side);
             weigh(solution);
             factor.solve(solution);
             solution.iter_mut().for_each(|value| *value /= SHIFT);
             return weigh(solution);
         }
-        for (row, (force, inverse)) in forces.iter().zip(&self.inverses).enumerate() {
-            solution[row] = (force - times(matrix.left(row), solution)) * inverse;
+        for (row, (right, inverse)) in right_side.iter().zip(&self.inverses).enumerate() {
+            solution[row] = (right - times(matrix.left(row), solution)) * inverse;
         }
         if let Below::Coarser { places, matrix: coarse, level } = &self.below {
-            let (mut residual, mut error) =
+            let (mut right_side, mut error) =
                 (Scratch::zeros(coarse.rows()), Scratch::new(coarse.rows()));
-            restrict(places, |row| -times(matrix.right(row), solution), &mut residual);
-            level.cycle(coarse, &residual, &mut error);
+            restrict(places, |row| -times(matrix.right(row), solution), &mut right_side);
+            level.cycle(coarse, &right_side, &mut error);
             let is_exact = matches!(level.below, Below::Factor(_));
             if !is_exact && coarse.entries() as f64 <= VISITED_TWICE * matrix.entries() as f64 {
                 let mut spare = Scratch::new(coarse.rows());
                 apply(coarse, &error, &mut spare);
-                add_scaled(&mut residual, -STRETCH, &spare);
-                level.cycle(coarse, &residual, &mut spare);
+                add_scaled(&mut right_side, -STRETCH, &spare);
+                level.cycle(coarse, &right_side, &mut spare);
                 error
                     .iter_mut()
                     .zip(&*spare)
@@ -192,8 +194,8 @@ impl Level {
                 *value += error.get(place as usize).unwrap_or(&0.0);
             }
         }
-        for (row, (force, inverse)) in forces.iter().zip(&self.inverses).enumerate().rev() {
-            let known = force - times(matrix.left(row), solution);
+        for (row, (right, inverse)) in right_side.iter().zip(&self.inverses).enumerate().rev() {
+            let known = right - times(matrix.left(row), solution);
             solution[row] = (known - times(matrix.right(row), solution)) * inverse;
         }
     }

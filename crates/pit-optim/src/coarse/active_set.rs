@@ -3,14 +3,14 @@
 //!
 //! Unlike alternating proximals it leaves held coordinates alone, and it fixes the minimiser.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use pit_core::support::Scratch;
 
 use crate::step::QuadraticModel;
-use crate::terms::prox::{Segment, Separable};
+use crate::terms::prox::{Face, Separable};
 use crate::terms::{Curvature, Factor, FactorError};
 
 /// The method can cycle. After this many rounds it frees nothing more, and so must end.
@@ -19,8 +19,8 @@ const MOST_ROUNDS: usize = 40;
 const MOST_FACTORS: usize = 1024;
 
 thread_local! {
-    /// Each coordinate's segment, or `None` where it is held; and which ones are free.
-    static SETS: RefCell<(Vec<Option<Segment>>, Vec<bool>)> = const { RefCell::new((Vec::new(), Vec::new())) };
+    /// A step must not allocate, so each thread keeps its last face.
+    static SPARE: Cell<Option<Face<'static>>> = const { Cell::new(None) };
 }
 
 pub(super) struct ActiveSet {
@@ -60,9 +60,8 @@ impl ActiveSet {
         guess: &[f64],
     ) -> Result<(), FactorError> {
         let (n, target) = (point.len(), Scratch::copy_of(point));
-        let (mut segments, mut free) = SETS.take();
-        segments.clear();
-        segments.resize(n, None);
+        let mut face =
+            SPARE.take().map_or_else(|| Face::new(pieces, n), |spare| spare.recycled(pieces, n));
         (0..n).for_each(|at| point[at] = pieces.piece(at).project(guess[at]));
         let (mut slopes, mut step) = (Scratch::new(n), Scratch::new(n));
         let measure = |point: &[f64], slopes: &mut [f64]| {
@@ -72,14 +71,14 @@ impl ActiveSet {
         for round in 0..=MOST_ROUNDS {
             measure(point, &mut slopes);
             let (mut freed, mut caught) = (false, false);
-            for (at, (segment, value)) in segments.iter_mut().zip(&mut *point).enumerate() {
-                match *segment {
+            for (at, value) in point.iter_mut().enumerate() {
+                match face.segment(at) {
                     None if round <= FREEING_ROUNDS => {
-                        *segment = pieces.piece(at).segment(*value, slopes[at]);
-                        freed |= segment.is_some();
+                        freed |= face.release_if_pushed(at, *value, slopes[at])
                     }
-                    Some(Segment { lower, upper, .. }) if *value < lower || *value > upper => {
-                        (*value, *segment, caught) = (value.clamp(lower, upper), None, true);
+                    Some(segment) if *value < segment.lower || *value > segment.upper => {
+                        (*value, caught) = (segment.project(*value), true);
+                        face.hold(at);
                     }
                     _ => {}
                 }
@@ -90,15 +89,14 @@ impl ActiveSet {
             if caught {
                 measure(point, &mut slopes);
             }
-            for ((step, segment), slope) in step.iter_mut().zip(&segments).zip(&*slopes) {
-                *step = segment.map_or(0.0, |segment| -self.length * (slope + segment.slope));
+            for (at, step) in step.iter_mut().enumerate() {
+                face.set_slope(at, slopes[at]);
+                *step = self.length * face.residual[at];
             }
-            free.clear();
-            free.extend(segments.iter().map(Option::is_some));
-            self.factor(&free)?.solve(&mut step);
-            (0..n).filter(|&at| free[at]).for_each(|at| point[at] += step[at]);
+            self.factor(&face.free)?.solve(&mut step);
+            (0..n).filter(|&at| face.free[at]).for_each(|at| point[at] += step[at]);
         }
-        SETS.set((segments, free));
+        SPARE.set(Some(face.recycled(Separable::zero(), 0)));
         Ok(())
     }
 }

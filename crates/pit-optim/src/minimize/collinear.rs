@@ -34,7 +34,7 @@ pub(super) fn refit(
         work: MOST_WORK,
         is_interrupted: &|| is_stopping(control),
     };
-    problem.matrix()?.refit(point, problem.pieces()?, &limits)
+    problem.smooth().linear_model()?.refit(point, problem.pieces()?, &limits)
 }
 
 /// How a run ends at the point of a `refit`, and what the user should know.

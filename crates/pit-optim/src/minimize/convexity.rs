@@ -119,7 +119,7 @@ impl RowSizes {
                 dominant_diagonal: false,
             };
         };
-        let rows = matrix.rows(&ones);
+        let rows = matrix.linearisation(&ones);
         let row_sum = rows.sizes.iter().copied().fold(0.0, f64::max);
         let magnitudes = rows.diagonal.iter().map(|entry| entry.abs()).filter(|&entry| entry > 0.0);
         let entries = || rows.diagonal.iter().zip(&rows.sizes);

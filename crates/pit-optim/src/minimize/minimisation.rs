@@ -43,7 +43,7 @@ impl<'a> Minimisation<'a> {
         find_minimiser: FindMinimiser,
     ) -> Result<Self, Error> {
         let level = CoarseLevel::of(problem, options);
-        let spectrum = match problem.levels() {
+        let spectrum = match problem.multilevel() {
             // Only longer steps need a close L, and the Lanczos method could take as long as the rest.
             Some(term) if level != CoarseLevel::Steps && options.step_size.is_none() => {
                 bounded_spectrum(term.lipschitz_bound(), problem.smooth(), &start)

@@ -171,10 +171,9 @@ impl TestSchedule {
             return false;
         }
         let lowest = least(&iterates.norms[split..]);
-        // A user's gradient may have been computed in single precision.
-        let is_users_own = self.restart && prepared.setup.problem.levels().is_none();
-        let precision =
-            if is_users_own { 16.0 * f64::from(f32::EPSILON) } else { 1e3 * f64::EPSILON };
+        // A gradient of which nothing is known may have been computed in single precision.
+        let is_opaque = self.restart && prepared.setup.problem.multilevel().is_none();
+        let precision = if is_opaque { 16.0 * f64::from(f32::EPSILON) } else { 1e3 * f64::EPSILON };
         let rounding = precision * norm(iterates.point()) / prepared.step_size();
         if lowest < 0.8 * least(&iterates.norms[..split]) || !(self.sampled || lowest <= rounding) {
             return false;

@@ -65,9 +65,9 @@ impl<'a> StoppingTest<'a> {
         options: &'a Options,
         control: Control<'a>,
     ) -> Self {
-        let matrix = scaling.user.matrix();
+        let model = scaling.user.smooth().linear_model();
         let runaways =
-            matrix.and_then(|matrix| matrix.runaways(&|at| scaling.user.is_unpenalised(at)));
+            model.and_then(|model| model.runaways(&|at| scaling.user.is_unpenalised(at)));
         let factors = Factors::new(scaling.problem(), scaling.cache.clone(), options);
         Self { scaling, factors, schedule, options, control, runaways, raised }
     }
@@ -125,7 +125,6 @@ impl<'a> StoppingTest<'a> {
         let problem = self.scaling.problem();
         let begins = iterates.cycles == 0 && !self.options.follows_method();
         (begins
-            && problem.matrix().is_some()
             && newton::fits_worse_than_none(problem, &self.scaling.to_balanced(iterates.point())))
         .then(|| self.scaling.to_user(&newton::origin(problem)))
     }
@@ -134,12 +133,12 @@ impl<'a> StoppingTest<'a> {
     /// gains at most `‖subgradient‖²/2μ`, so it need not be taken.
     fn is_certain(&self, iterates: &Iterates, least_curvature: f64) -> bool {
         let (problem, point) = (self.scaling.user, iterates.point());
-        let Some(force) = problem.least_subgradient(point).map(|slopes| norm(&slopes)) else {
+        let Some(slope) = problem.least_subgradient(point).map(|slopes| norm(&slopes)) else {
             return false;
         };
-        let (accuracy, distance) = (Accuracy::of(self.options.tolerance), force / least_curvature);
+        let (accuracy, distance) = (Accuracy::of(self.options.tolerance), slope / least_curvature);
         distance <= accuracy.unknown * norm(point)
-            && 0.5 * force * distance <= accuracy.objective * problem.objective(point).abs()
+            && 0.5 * slope * distance <= accuracy.objective * problem.objective(point).abs()
     }
 
     /// The test of a working set, and once its cycles are idle or over, all else that may end the run.
@@ -217,7 +216,7 @@ impl<'a> StoppingTest<'a> {
         }
         let change = problem.change(&point, &found);
         // A term that is not convex can lead Newton's method uphill.
-        let is_sure = minimiser.is_some() && problem.is_own_quadratic();
+        let is_sure = minimiser.is_some() && problem.is_exact_quadratic();
         let uphill =
             !is_sure && change > 1e-6 * (iterates.drop() + problem.objective(&point).abs());
         if uphill || change.is_nan() {
@@ -277,7 +276,7 @@ impl<'a> StoppingTest<'a> {
         triggers: Triggers,
     ) -> Option<Termination> {
         let user = self.scaling.user;
-        let is_loss = user.matrix().is_some() && user.smooth().facts().well_posed;
+        let is_loss = user.smooth().linear_model().is_some();
         if !is_loss || self.runaways.is_some() || !factors.is_nearly_singular(found) {
             return None;
         }

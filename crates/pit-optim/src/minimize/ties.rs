@@ -68,7 +68,7 @@ pub(super) fn is_stationary(
     let is_held = |at: usize| push(at) <= 0.0;
     let pushed: Vec<usize> = (0..point.len()).filter(|&at| !is_held(at) && counts(at)).collect();
     pushed.is_empty() || {
-        let rows = matrix.rows(point);
+        let rows = matrix.linearisation(point);
         let sums = |at: usize| rows.loads[at] + rows.sizes[at].min(MOST_CANCELLED * rows.loads[at]);
         pushed.iter().all(|&at| push(at) <= ROUNDING * sums(at))
     }

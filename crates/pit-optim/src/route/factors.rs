@@ -44,7 +44,8 @@ impl NewtonPolicy {
 
     fn has_spaces(&self, problem: &Problem<'_>) -> bool {
         self.is_auto
-            && problem.matrix().is_some_and(|matrix| matrix.coarsens_by() == Coarsening::Space)
+            && problem.mesh().is_none()
+            && problem.multilevel().is_some_and(|term| term.coarsens_by() == Coarsening::Space)
     }
 
     /// Whether a matrix's coarser spaces are tried before its factor, which has these `costs`.

@@ -45,7 +45,7 @@ impl CoarseLevel {
     /// The level that a run begins with, for [`resolved`] options.
     pub(crate) fn of(problem: &Problem<'_>, options: &Options) -> Self {
         let is_open = options.strategy == Strategy::Auto && problem.is_separable();
-        match problem.levels().filter(|_| is_open).map(|term| term.coarsens_by()) {
+        match problem.multilevel().filter(|_| is_open).map(|term| term.coarsens_by()) {
             None => Self::Steps,
             // A mesh has a cheaper test than Newton's, so the cycle finds its minimiser.
             Some(_) if problem.proximable().is_none() && problem.mesh().is_none() => Self::Newton,

@@ -89,8 +89,8 @@ impl<'a> Descent<'a> {
         for (point, vector) in
             points.chunks(n).zip(vectors.chunks_mut(n)).filter(|lane| norm(lane.1) != 0.0)
         {
-            let Some(hessian) = self.problem.hessian(point) else { return false };
-            hessian(vector, &mut product);
+            let Some(hessian) = self.problem.smooth().hessian(point) else { return false };
+            hessian.apply(vector, &mut product);
             add_scaled(vector, -self.step_size, &product);
         }
         self.pack(&vectors, n, to);

@@ -58,7 +58,7 @@ impl<'a> GradientStructure<'a> {
 
     /// The kinks of the gradient itself.
     fn gradient_events(&self) -> Option<&dyn EventFunctions> {
-        self.setup.problem.matrix()?.event_functions()
+        self.setup.problem.smooth().event_functions()
     }
 }
 

@@ -27,8 +27,8 @@ pub trait Kernel: Send + Sync {
     /// Takes one step from the block `from` to the block `to`.
     fn apply(&self, width: usize, from: &[f64], to: &mut [f64]);
 
-    /// Writes the gradient step's Jacobian at the block `at` times the block `from`, if it can. It has no prox.
-    #[doc(hidden)]
+    /// Writes the gradient step's Jacobian at the block `at` times the block `from`, or returns false if it
+    /// cannot. It leaves out the prox. `differentiate` uses it in place of the term's Hessian.
     fn apply_jacobian(&self, _width: usize, _at: &[f64], _from: &[f64], _to: &mut [f64]) -> bool {
         false
     }

@@ -4,11 +4,11 @@ mod closures;
 mod confined;
 mod kernel;
 mod levels;
+mod linearisation;
 mod pointers;
 mod problem;
 pub mod prox;
 mod refit;
-mod rows;
 mod smooth;
 mod spectrum;
 mod units;
@@ -17,17 +17,18 @@ pub use closures::SmoothFn;
 pub use confined::Confined;
 pub use kernel::Kernel;
 pub use levels::{Coarsening, Coupling, Interpolation};
-pub(crate) use pit_linalg::internal::{FaceHessian, Spectrum};
+pub use linearisation::Linearisation;
+pub(crate) use pit_linalg::internal::Spectrum;
 pub use pit_linalg::{
     Costs, Curvature, Factor, FactorError, Modes, spectral_radius, vector_width, vectorize,
 };
+pub(crate) use pit_linalg::{LinearOperator, Preconditioned};
 pub use problem::Problem;
 pub use prox::Proximable;
 pub use prox::piece::{Segment, segment};
 pub use refit::{Refit, RefitLimits};
-pub use rows::{Product, Rows};
 pub use smooth::{
-    Facts, Hessian, Levels, MatrixTerm, MeshTerm, Samples, Smooth, Structure, Unpenalised,
+    Facts, Hessian, LinearModel, MatrixTerm, Mesh, Multilevel, Samples, Smooth, Unpenalised,
 };
 pub(crate) use spectrum::{bounded_spectrum, estimate_spectrum};
 pub use units::{Centring, Units};

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use pit_core::Error;
-use pit_linalg::Curvature;
+use pit_core::{Error, EventFunctions};
+use pit_linalg::{Curvature, LinearOperator};
 
 use super::kernel::Kernel;
 use super::prox::{Proximable, Separable};
-use super::smooth::{Facts, Samples, Smooth, Structure};
+use super::smooth::{Facts, LinearModel, MatrixTerm, Mesh, Multilevel, Samples, Smooth};
 
 macro_rules! forward_smooth {
     ($($pointer:ty),*) => {$(
@@ -48,8 +48,28 @@ macro_rules! forward_smooth {
                 T::no_minimiser(self, point)
             }
 
-            fn structure(&self) -> Structure<'_> {
-                T::structure(self)
+            fn hessian(&self, point: &[f64]) -> Option<Box<dyn LinearOperator + '_>> {
+                T::hessian(self, point)
+            }
+
+            fn event_functions(&self) -> Option<&dyn EventFunctions> {
+                T::event_functions(self)
+            }
+
+            fn matrix(&self) -> Option<&dyn MatrixTerm> {
+                T::matrix(self)
+            }
+
+            fn multilevel(&self) -> Option<&dyn Multilevel> {
+                T::multilevel(self)
+            }
+
+            fn mesh(&self) -> Option<&dyn Mesh> {
+                T::mesh(self)
+            }
+
+            fn linear_model(&self) -> Option<&dyn LinearModel> {
+                T::linear_model(self)
             }
         }
     )*};

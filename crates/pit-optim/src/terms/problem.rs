@@ -4,9 +4,9 @@ use ndarray::Array1;
 use pit_core::Error;
 use pit_core::support::{Scratch, add_scaled, dot};
 
+use super::linearisation::Linearisation;
 use super::prox::{Piece, Proximable, Separable};
-use super::rows::{Product, Rows};
-use super::smooth::{Hessian, Levels, MatrixTerm, MeshTerm, Smooth};
+use super::smooth::{Hessian, MatrixTerm, Mesh, Multilevel, Smooth};
 
 /// The objective `f(u) + g(u)`.
 pub struct Problem<'a> {
@@ -109,14 +109,14 @@ impl<'a> Problem<'a> {
         gradient
     }
 
-    /// The term f, if it is made of a matrix.
+    /// The term f, if it knows its Hessian's entries and has no mesh. A mesh is well scaled, and has cheaper tests.
     pub(crate) fn matrix(&self) -> Option<&dyn MatrixTerm> {
-        self.smooth.structure().matrix()
+        self.smooth.matrix().filter(|_| self.mesh().is_none())
     }
 
     /// The term f, if it lives on a mesh.
-    pub(crate) fn mesh(&self) -> Option<&dyn MeshTerm> {
-        self.smooth.structure().mesh()
+    pub(crate) fn mesh(&self) -> Option<&dyn Mesh> {
+        self.smooth.mesh()
     }
 
     /// Whether f is what it declares by construction, so that no narrow feature need be looked for.
@@ -124,18 +124,9 @@ impl<'a> Problem<'a> {
         self.smooth.facts().well_posed || self.is_quadratic()
     }
 
-    /// The rows of `∇f = 0` at `point`, if f tells them.
-    pub(crate) fn rows(&self, point: &[f64]) -> Option<Rows<'_>> {
-        self.matrix().map(|matrix| matrix.rows(point)).or_else(|| self.mesh()?.rows(point))
-    }
-
-    /// The Hessian of f at `point`, if f tells it exactly.
-    pub(crate) fn hessian(&self, point: &[f64]) -> Option<Product<'_>> {
-        if self.smooth.facts().hessian == Hessian::Bounded {
-            return self.levels()?.hessian(point);
-        }
-        let curvature = self.smooth.curvature(point)?;
-        Some(Box::new(move |vector, product| curvature.apply(vector, product)))
+    /// The gradient near `point`, if f tells it.
+    pub(crate) fn linearisation(&self, point: &[f64]) -> Option<Linearisation<'_>> {
+        Some(self.smooth.matrix()?.linearisation(point))
     }
 
     /// The least eigenvalue of the Hessian, if f is a quadratic on a mesh. Else it is not known.
@@ -143,14 +134,14 @@ impl<'a> Problem<'a> {
         self.mesh().filter(|_| self.is_quadratic()).and(self.smooth.facts().strong_convexity)
     }
 
-    /// Whether f is a quadratic of the workspace, whose Hessian is known exactly.
-    pub(crate) fn is_own_quadratic(&self) -> bool {
-        self.is_quadratic() && self.levels().is_some()
+    /// Whether f is a quadratic whose Hessian is known exactly.
+    pub(crate) fn is_exact_quadratic(&self) -> bool {
+        self.is_quadratic() && self.smooth.matrix().is_some()
     }
 
     /// The term f, if it can be relaxed and coarsened.
-    pub(crate) fn levels(&self) -> Option<&dyn Levels> {
-        self.smooth.structure().levels()
+    pub(crate) fn multilevel(&self) -> Option<&dyn Multilevel> {
+        self.smooth.multilevel()
     }
 
     pub(crate) fn separable(&self) -> Option<&Separable> {
@@ -181,8 +172,8 @@ impl<'a> Problem<'a> {
         self.piece(at) == Some(Piece::FREE)
     }
 
-    /// Why there is no minimiser, if `point` proves that of f. The workspace's terms prove it by the ray
-    /// through the point, so for them g need only leave that ray alone.
+    /// Why there is no minimiser, if `point` proves that of f. A linear model proves it by the ray
+    /// through the point, so there g need only leave that ray alone.
     pub(crate) fn no_minimiser(&self, point: &[f64]) -> Option<String> {
         let is_open = |pieces: &Separable| {
             point.iter().enumerate().all(|(at, &value)| {
@@ -191,8 +182,9 @@ impl<'a> Problem<'a> {
                 value == 0.0 || (end.is_infinite() && side.slope == 0.0)
             })
         };
-        let is_own = self.matrix().is_some() && self.separable().is_some_and(is_open);
-        (self.proximable.is_none() || is_own).then(|| self.smooth.no_minimiser(point))?
+        let is_ray_open =
+            self.smooth.linear_model().is_some() && self.separable().is_some_and(is_open);
+        (self.proximable.is_none() || is_ray_open).then(|| self.smooth.no_minimiser(point))?
     }
 
     /// Moves a `point` outside the domain of g into it, by a prox of this `length`.
@@ -229,7 +221,7 @@ impl<'a> Problem<'a> {
     }
 
     /// g at `to` less g at `from`.
-    pub(crate) fn own_change(&self, from: &[f64], to: &[f64]) -> f64 {
+    pub(crate) fn change_of_g(&self, from: &[f64], to: &[f64]) -> f64 {
         match (self.separable(), self.proximable()) {
             (Some(pieces), _) => {
                 (0..from.len()).map(|at| pieces.piece(at).change(from[at], to[at])).sum()
@@ -242,11 +234,11 @@ impl<'a> Problem<'a> {
     /// The objective at `to` less that at `from`. Subtracting two values would lose the digits
     /// that matter near a minimiser, so small changes come from the gradients.
     pub(crate) fn change(&self, from: &[f64], to: &[f64]) -> f64 {
-        let own = self.own_change(from, to);
+        let of_g = self.change_of_g(from, to);
         if !self.is_quadratic() {
             let (before, after) = (self.smooth.value(from), self.smooth.value(to));
             if !after.is_finite() || (after - before).abs() > 1e-11 * before.abs() {
-                return after - before + own;
+                return after - before + of_g;
             }
         }
         let mut step = Scratch::new(from.len());
@@ -256,11 +248,11 @@ impl<'a> Problem<'a> {
             quick.unwrap_or_else(|| dot(&self.passing_gradient(point), &step))
         };
         if !self.is_quadratic() {
-            return 0.5 * (slope_at(from) + slope_at(to)) + own;
+            return 0.5 * (slope_at(from) + slope_at(to)) + of_g;
         }
         let mut middle = Scratch::copy_of(from);
         add_scaled(&mut middle, 0.5, &step);
-        slope_at(&middle) + own
+        slope_at(&middle) + of_g
     }
 
     pub(crate) fn check_start(&self, start: &[f64]) -> Result<(), Error> {

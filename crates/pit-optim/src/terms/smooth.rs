@@ -1,20 +1,19 @@
-//! The smooth term f.
+//! The smooth term f, and the structure that it may offer.
 
 use std::sync::Arc;
 
 use pit_core::EventFunctions;
-use pit_linalg::Curvature;
-use pit_linalg::internal::FaceHessian;
+use pit_linalg::{Curvature, LinearOperator, Preconditioned};
 
 use super::kernel::Kernel;
 use super::levels::{Coarsening, Coupling, Interpolation};
+use super::linearisation::Linearisation;
 use super::prox::Separable;
 use super::refit::{Refit, RefitLimits};
-use super::rows::{Product, Rows};
 use super::units::Units;
 
 /// A convex function with a Lipschitz gradient. Three methods are required; each of the others
-/// makes some solver faster.
+/// makes some solver faster. The traits of the last few are in [`structure`](crate::structure).
 pub trait Smooth: Send + Sync {
     /// The number of unknowns.
     fn dimension(&self) -> usize;
@@ -56,10 +55,37 @@ pub trait Smooth: Send + Sync {
         None
     }
 
-    /// What the workspace's own terms are made of.
-    #[doc(hidden)]
-    fn structure(&self) -> Structure<'_> {
-        Structure::Opaque
+    /// The Hessian at `point`, by its products. It takes the place of finite differences. The default is
+    /// the term's [`curvature`](Self::curvature), unless that is only a bound.
+    fn hessian(&self, point: &[f64]) -> Option<Box<dyn LinearOperator + '_>> {
+        let curvature =
+            (self.facts().hessian != Hessian::Bounded).then(|| self.curvature(point))??;
+        Some(Box::new(move |vector: &[f64], product: &mut [f64]| curvature.apply(vector, product)))
+    }
+
+    /// Where the gradient has kinks, if it is smooth everywhere else. Then `iterate` may use collocation between them.
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
+        None
+    }
+
+    /// The entries of its Hessian, with which `minimize` tests a point without finite differences.
+    fn matrix(&self) -> Option<&dyn MatrixTerm> {
+        None
+    }
+
+    /// Its preconditioner, with which `minimize` takes Newton steps or multigrid cycles in place of gradient steps.
+    fn multilevel(&self) -> Option<&dyn Multilevel> {
+        None
+    }
+
+    /// Its coarser meshes, if its unknowns are the values at the points of a mesh, all in one unit.
+    fn mesh(&self) -> Option<&dyn Mesh> {
+        None
+    }
+
+    /// What it knows of its columns, if it is a loss on the predictions of a linear model.
+    fn linear_model(&self) -> Option<&dyn LinearModel> {
+        None
     }
 }
 
@@ -107,89 +133,19 @@ pub trait Samples: Send + Sync {
     );
 }
 
-/// What a [`Smooth`] term shows of its inside.
-#[derive(Clone, Copy)]
-pub enum Structure<'a> {
-    /// Nothing, so it is measured by finite differences.
-    Opaque,
-    /// The rows of its matrix.
-    Matrix(&'a dyn MatrixTerm),
-    /// That its unknowns are the values at the points of a mesh, all in one unit.
-    Mesh(&'a dyn MeshTerm),
-}
-
-impl<'a> Structure<'a> {
-    pub(crate) fn matrix(self) -> Option<&'a dyn MatrixTerm> {
-        if let Self::Matrix(term) = self { Some(term) } else { None }
-    }
-
-    pub(crate) fn levels(self) -> Option<&'a dyn Levels> {
-        match self {
-            Self::Opaque => None,
-            Self::Matrix(term) => Some(term),
-            Self::Mesh(term) => Some(term),
-        }
-    }
-
-    pub(crate) fn mesh(self) -> Option<&'a dyn MeshTerm> {
-        if let Self::Mesh(term) = self { Some(term) } else { None }
-    }
-}
-
 /// Whether g leaves an unknown alone: it has no bound and no cost.
 pub type Unpenalised<'a> = &'a dyn Fn(usize) -> bool;
 
-/// The ways in which one of the workspace's terms can be relaxed and coarsened.
-pub trait Levels {
-    /// The coarse level that suits it.
-    fn coarsens_by(&self) -> Coarsening;
-
-    /// An upper bound on L that costs about one gradient.
-    fn lipschitz_bound(&self) -> f64;
-
-    /// Minimises its quadratic model at `point`, plus the `pieces`, along each unknown in turn, this
-    /// many `times`. False if gradient steps serve as well, and nothing was done.
-    fn sweep(&self, _point: &mut [f64], _pieces: &Separable, _times: usize) -> bool {
-        false
-    }
-
-    /// The Hessian at `point` on the `free` unknowns.
-    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_>;
-
-    /// The Hessian at `point`, where the term's [`Curvature`] is only a bound.
-    fn hessian(&self, _point: &[f64]) -> Option<Product<'_>> {
-        None
-    }
-
-    /// Whether the unknown `at` is one that a weight of ‖u‖² leaves alone.
-    fn is_intercept(&self, _at: usize) -> bool {
-        false
-    }
-
-    /// Lists the unknowns that follow the one `at` when it is moved, and returns its diagonal entry.
-    fn couplings(&self, _at: usize, _found: &mut Vec<Coupling>) -> f64 {
-        0.0
-    }
-
-    /// The same problem on a grid with half as many points along each axis.
-    fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
-        None
-    }
-
-    /// The term of the `kept` unknowns, up to a constant, with the others as they are at `point`.
-    fn on_columns(&self, _kept: &[usize], _point: &[f64]) -> Option<Box<dyn Smooth>> {
-        None
-    }
-}
-
-/// A [`Smooth`] term that is made of a matrix.
-pub trait MatrixTerm: Levels {
-    /// The rows of the equation `∇f = 0` at `point`.
-    fn rows(&self, point: &[f64]) -> Rows<'_>;
+/// A [`Smooth`] term that knows the entries of its Hessian.
+pub trait MatrixTerm {
+    /// The gradient near `point`.
+    fn linearisation(&self, point: &[f64]) -> Linearisation<'_>;
 
     /// The same function of unknowns in which the Hessian has about a unit diagonal, unless these
     /// are as good.
-    fn balanced(&self, unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)>;
+    fn balanced(&self, _unpenalised: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)> {
+        None
+    }
 
     /// The slope at `point` along `step`, if that takes less than the gradient.
     fn slope_along(&self, _point: &[f64], _step: &[f64]) -> Option<f64> {
@@ -201,18 +157,67 @@ pub trait MatrixTerm: Levels {
         None
     }
 
-    /// The quadratic whose diagonal is larger by this `share`.
+    /// The quadratic whose diagonal is larger by this `share`. It stands in for one that rounding has made indefinite.
     fn stiffened(&self, _share: f64) -> Option<Box<dyn Smooth>> {
         None
     }
+}
 
-    /// Where the gradient has kinks, if it is smooth everywhere else.
-    fn event_functions(&self) -> Option<&dyn EventFunctions> {
-        None
+/// How a [`Smooth`] term is relaxed and preconditioned. `minimize` uses it where g is separable or zero.
+pub trait Multilevel {
+    /// The coarse level that suits it.
+    fn coarsens_by(&self) -> Coarsening;
+
+    /// An upper bound on L that costs about one gradient.
+    fn lipschitz_bound(&self) -> f64;
+
+    /// The Hessian at `point` on the `free` unknowns. All vectors have the whole length, and are zero on the others.
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn Preconditioned + '_>;
+
+    /// Minimises its quadratic model at `point`, plus the `pieces`, along each unknown in turn, this
+    /// many `times`. False if gradient steps serve as well, and nothing was done.
+    fn sweep(&self, _point: &mut [f64], _pieces: &Separable, _times: usize) -> bool {
+        false
     }
 
-    /// For a loss on data, plus these `pieces`: the lowest point near `point`, if the columns that are free
-    /// there are nearly dependent.
+    /// Lists the negative entries in the Hessian's row `at`, and returns its diagonal entry. With them one cycle
+    /// can free a whole zone of unknowns from their bounds, and not only its edge.
+    fn couplings(&self, _at: usize, _found: &mut Vec<Coupling>) -> f64 {
+        0.0
+    }
+
+    /// For [`Coarsening::Columns`]: the term of the `kept` unknowns, up to a constant, with the others as they are
+    /// at `point`.
+    fn on_columns(&self, _kept: &[usize], _point: &[f64]) -> Option<Box<dyn Smooth>> {
+        None
+    }
+}
+
+/// A [`Smooth`] term on a mesh.
+pub trait Mesh {
+    /// The same problem on a mesh with half as many points along each axis, and the way from there. `minimize`
+    /// begins at its minimiser.
+    fn halved(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)>;
+
+    /// For MGRIT: the same problem on the finest mesh whose L is at most `limit`, or else on the coarsest. It is no
+    /// finer than this one.
+    fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth>;
+
+    /// The way to that mesh from a no coarser one, which has so many points `above` it.
+    fn transfer(&self, above: usize, limit: f64) -> Box<dyn Interpolation>;
+
+    /// A lower bound on the Hessian's eigenvalues near `point`. The status `converged` relies on it.
+    fn least_curvature(&self, point: &[f64]) -> f64;
+}
+
+/// A [`Smooth`] term that is a loss on the predictions of a linear model, whose coefficients are the unknowns. It is
+/// never negative, and its [`no_minimiser`](Smooth::no_minimiser) speaks of the ray from zero through the point.
+pub trait LinearModel {
+    /// Whether the unknown `at` is one that a weight of ‖u‖² leaves alone.
+    fn is_intercept(&self, at: usize) -> bool;
+
+    /// The lowest point near `point` of the loss plus these `pieces`, if the columns that are free there are
+    /// nearly dependent.
     fn refit(
         &self,
         _point: &[f64],
@@ -224,24 +229,6 @@ pub trait MatrixTerm: Levels {
 
     /// A note that names the unknowns along which the objective falls for ever, towards a limit.
     fn runaways(&self, _unpenalised: Unpenalised<'_>) -> Option<String> {
-        None
-    }
-}
-
-/// A [`Smooth`] term on a mesh.
-pub trait MeshTerm: Levels {
-    /// The same problem on the finest mesh whose L is at most `limit`, or else on the coarsest. It is no finer than
-    /// this one.
-    fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth>;
-
-    /// The way to that mesh from a no coarser one, which has so many points `above` it.
-    fn transfer(&self, above: usize, limit: f64) -> Box<dyn Interpolation>;
-
-    /// A lower bound on the Hessian near `point`.
-    fn least_curvature(&self, point: &[f64]) -> f64;
-
-    /// The rows of the equation `∇f = 0` at `point`, if it is linear.
-    fn rows(&self, _point: &[f64]) -> Option<Rows<'_>> {
         None
     }
 }

@@ -3,6 +3,7 @@
 use pit_core::support::vectorize_fused;
 
 /// A change of unknowns, from the user's u to the balanced v.
+#[non_exhaustive]
 pub struct Units {
     /// `u = scale · v`. They are powers of two, so bounds and zeros stay exact.
     pub scales: Vec<f64>,
@@ -12,6 +13,7 @@ pub struct Units {
 
 /// `scale · v = u + ⟨means, u⟩ − target` for an intercept.
 #[derive(Clone)]
+#[non_exhaustive]
 pub struct Centring {
     /// The intercept's place.
     pub at: usize,
@@ -24,6 +26,11 @@ pub struct Centring {
 }
 
 impl Units {
+    /// With these fields.
+    pub fn new(scales: Vec<f64>, intercepts: Vec<Centring>) -> Self {
+        Self { scales, intercepts }
+    }
+
     /// Scales for a Hessian whose diagonal has these square `roots`, and whether they differ enough
     /// to be worth a copy of the matrix.
     pub fn scales_for(roots: &[f64]) -> (Vec<f64>, bool) {
@@ -61,6 +68,11 @@ fn nearest_power(value: f64) -> f64 {
 }
 
 impl Centring {
+    /// For a model whose first column is the first unknown.
+    pub fn new(at: usize, means: Vec<f64>, target: f64) -> Self {
+        Self { at, first: 0, means, target }
+    }
+
     fn shift(&self, point: &[f64]) -> f64 {
         let terms = self.means.iter().zip(&point[self.first..]);
         vectorize_fused(

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use pit_core::support::{Random, add_scaled};
 use pit_data::Error;
-use pit_linalg::internal::FaceHessian;
-use pit_optim::internal::{Coarsening, Coupling, Interpolation, Levels, MeshTerm, Rows, Structure};
 use pit_optim::prox::Separable;
+use pit_optim::structure::{
+    Coarsening, Coupling, Interpolation, Linearisation, MatrixTerm, Mesh, Multilevel,
+    Preconditioned,
+};
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
 use super::multigrid::MaskedLaplacian;
@@ -72,8 +74,16 @@ impl Smooth for Laplace {
         Some(Arc::new(Laplacian::new(self.grid)))
     }
 
-    fn structure(&self) -> Structure<'_> {
-        Structure::Mesh(self)
+    fn matrix(&self) -> Option<&dyn MatrixTerm> {
+        Some(self)
+    }
+
+    fn multilevel(&self) -> Option<&dyn Multilevel> {
+        Some(self)
+    }
+
+    fn mesh(&self) -> Option<&dyn Mesh> {
+        Some(self)
     }
 
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
@@ -85,7 +95,12 @@ impl Smooth for Laplace {
     }
 }
 
-impl MeshTerm for Laplace {
+impl Mesh for Laplace {
+    fn halved(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
+        let transfers = Transfers::new(self.grid, self.grid.halved()?);
+        Some((self.through(&transfers), Box::new(transfers)))
+    }
+
     fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth> {
         self.through(&Transfers::new(self.grid, self.grid.within(limit)))
     }
@@ -97,8 +112,10 @@ impl MeshTerm for Laplace {
     fn least_curvature(&self, _point: &[f64]) -> f64 {
         self.grid.least_eigenvalue()
     }
+}
 
-    fn rows(&self, point: &[f64]) -> Option<Rows<'_>> {
+impl MatrixTerm for Laplace {
+    fn linearisation(&self, point: &[f64]) -> Linearisation<'_> {
         let (grid, entry) = (&self.grid, self.grid.diagonal());
         let magnitudes: Vec<f64> = point.iter().map(|value| value.abs()).collect();
         // |A| is twice the diagonal, less A.
@@ -108,21 +125,13 @@ impl MeshTerm for Laplace {
             .iter_mut()
             .zip(&magnitudes)
             .for_each(|(size, magnitude)| *size = 2.0 * entry * magnitude - *size);
-        let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
-        let rounding =
-            |(size, load): (&f64, &f64)| Rows::rounding_of_sum(2 * grid.axes + 2, size + load);
-        Some(Rows {
-            diagonal: vec![entry; point.len()],
-            rounding: sizes.iter().zip(&loads).map(rounding).collect(),
-            sizes,
-            loads,
-            product: Box::new(|vector, product| apply_laplacian(grid, vector, product)),
-            resolution: 4.0 * f64::EPSILON,
-        })
+        let loads = self.rhs.iter().map(|load| load.abs()).collect();
+        let hessian = |vector: &[f64], product: &mut [f64]| apply_laplacian(grid, vector, product);
+        Linearisation::new(hessian, vec![entry; point.len()], sizes, loads, |_| 2 * grid.axes + 2)
     }
 }
 
-impl Levels for Laplace {
+impl Multilevel for Laplace {
     fn coarsens_by(&self) -> Coarsening {
         Coarsening::Space
     }
@@ -135,12 +144,7 @@ impl Levels for Laplace {
         self.grid.couplings(at, found)
     }
 
-    fn on_face(&self, _point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+    fn on_face(&self, _point: &[f64], free: &[bool]) -> Box<dyn Preconditioned + '_> {
         Box::new(MaskedLaplacian::new(self.grid, free))
-    }
-
-    fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
-        let transfers = Transfers::new(self.grid, self.grid.halved()?);
-        Some((self.through(&transfers), Box::new(transfers)))
     }
 }

@@ -5,11 +5,11 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
-use pit_linalg::internal::{Aggregated, Csr, FaceHessian};
-use pit_optim::internal::{
-    Coarsening, Coupling, Interpolation, Levels, MeshTerm, Product, Structure,
-};
+use pit_linalg::internal::{Aggregated, Csr};
 use pit_optim::prox::Separable;
+use pit_optim::structure::{
+    Coarsening, Coupling, Interpolation, LinearOperator, Mesh, Multilevel, Preconditioned,
+};
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth, vectorize};
 
 use super::solve::Laplacian;
@@ -158,8 +158,17 @@ impl Smooth for MinimalSurface {
         Some(Arc::new(Laplacian::new(self.grid)))
     }
 
-    fn structure(&self) -> Structure<'_> {
-        Structure::Mesh(self)
+    fn hessian(&self, point: &[f64]) -> Option<Box<dyn LinearOperator + '_>> {
+        let matrix = self.hessian_rows(point, &vec![true; point.len()]);
+        Some(Box::new(move |vector: &[f64], product: &mut [f64]| matrix.apply(vector, product)))
+    }
+
+    fn multilevel(&self) -> Option<&dyn Multilevel> {
+        Some(self)
+    }
+
+    fn mesh(&self) -> Option<&dyn Mesh> {
+        Some(self)
     }
 
     fn kernel(&self, step_size: f64, prox: Option<&Separable>) -> Option<Box<dyn Kernel>> {
@@ -169,7 +178,12 @@ impl Smooth for MinimalSurface {
     }
 }
 
-impl MeshTerm for MinimalSurface {
+impl Mesh for MinimalSurface {
+    fn halved(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
+        let transfers = Transfers::new(self.grid, self.grid.halved()?);
+        Some((self.through(&transfers), Box::new(transfers)))
+    }
+
     fn on_mesh_within(&self, limit: f64) -> Box<dyn Smooth> {
         self.through(&Transfers::new(self.grid, self.grid.within(limit)))
     }
@@ -186,7 +200,7 @@ impl MeshTerm for MinimalSurface {
     }
 }
 
-impl Levels for MinimalSurface {
+impl Multilevel for MinimalSurface {
     fn coarsens_by(&self) -> Coarsening {
         Coarsening::Space
     }
@@ -199,18 +213,8 @@ impl Levels for MinimalSurface {
         self.grid.couplings(at, found)
     }
 
-    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn Preconditioned + '_> {
         Box::new(Aggregated::new(&self.hessian_rows(point, free), free, |_| 1.0))
-    }
-
-    fn hessian(&self, point: &[f64]) -> Option<Product<'_>> {
-        let matrix = self.hessian_rows(point, &vec![true; point.len()]);
-        Some(Box::new(move |vector, product| matrix.apply(vector, product)))
-    }
-
-    fn on_coarser_grid(&self) -> Option<(Box<dyn Smooth>, Box<dyn Interpolation>)> {
-        let transfers = Transfers::new(self.grid, self.grid.halved()?);
-        Some((self.through(&transfers), Box::new(transfers)))
     }
 }
 

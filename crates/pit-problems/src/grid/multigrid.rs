@@ -7,7 +7,8 @@
 use std::cell::{OnceCell, RefCell};
 
 use pit_core::support::Scratch;
-use pit_linalg::internal::{FaceHessian, each_part};
+use pit_linalg::internal::each_part;
+use pit_optim::structure::{LinearOperator, Preconditioned};
 
 use super::product::with_laplacian;
 use super::transfer::Transfer;
@@ -30,7 +31,7 @@ struct Level {
 
 struct Coarser {
     transfer: Transfer,
-    forces: Scratch,
+    right_side: Scratch,
     solution: Scratch,
     level: Level,
 }
@@ -64,7 +65,7 @@ impl MaskedLaplacian {
     }
 }
 
-impl FaceHessian for MaskedLaplacian {
+impl LinearOperator for MaskedLaplacian {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         let free = &self.free;
         with_laplacian(
@@ -79,9 +80,11 @@ impl FaceHessian for MaskedLaplacian {
             },
         );
     }
+}
 
-    fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
-        self.levels.get_or_init(|| self.finest().into()).borrow_mut().cycle(forces, solution);
+impl Preconditioned for MaskedLaplacian {
+    fn precondition(&self, right_side: &[f64], solution: &mut [f64]) {
+        self.levels.get_or_init(|| self.finest().into()).borrow_mut().cycle(right_side, solution);
     }
 
     fn diagonal(&self) -> Vec<f64> {
@@ -101,19 +104,19 @@ impl Level {
     fn new(grid: Grid, inverses: Scratch, springs: Scratch) -> Self {
         let coarser = Transfer::below(grid).map(|transfer| {
             let (coarse, diagonal) = (transfer.coarse, transfer.coarse.diagonal());
-            let [mut inverses, mut own_springs, forces, solution] =
+            let [mut inverses, mut coarse_springs, right_side, solution] =
                 [(); 4].map(|()| Scratch::new(coarse.points()));
-            transfer.restrict(&springs, &mut own_springs);
-            for (inverse, spring) in inverses.iter_mut().zip(&*own_springs) {
+            transfer.restrict(&springs, &mut coarse_springs);
+            for (inverse, spring) in inverses.iter_mut().zip(&*coarse_springs) {
                 *inverse = (diagonal + spring).recip();
             }
-            let level = Self::new(coarse, inverses, own_springs);
-            Box::new(Coarser { transfer, forces, solution, level })
+            let level = Self::new(coarse, inverses, coarse_springs);
+            Box::new(Coarser { transfer, right_side, solution, level })
         });
         Self { grid, inverses, spare: springs, coarser }
     }
 
-    fn cycle(&mut self, forces: &[f64], solution: &mut [f64]) {
+    fn cycle(&mut self, right_side: &[f64], solution: &mut [f64]) {
         let Self { grid, inverses, spare, coarser } = self;
         let inverses = &inverses[..];
         let jacobi = |weight: f64, to: &mut [f64]| {
@@ -122,21 +125,21 @@ impl Level {
                 1,
                 #[inline(always)]
                 |first, part| {
-                    for (to, (force, inverse)) in
-                        part.iter_mut().zip(forces[first..].iter().zip(&inverses[first..]))
+                    for (to, (right, inverse)) in
+                        part.iter_mut().zip(right_side[first..].iter().zip(&inverses[first..]))
                     {
-                        *to = weight * inverse * force;
+                        *to = weight * inverse * right;
                     }
                 },
             );
         };
         let Some(coarser) = coarser else { return jacobi(1.0, solution) };
-        let (smoother, [first, second]) = (Smoother { grid, inverses, forces }, weights(grid));
+        let (smoother, [first, second]) = (Smoother { grid, inverses, right_side }, weights(grid));
         jacobi(first, spare);
         smoother.step(second, spare, solution);
         smoother.residual(solution, spare);
-        coarser.transfer.restrict(spare, &mut coarser.forces);
-        coarser.level.cycle(&coarser.forces, &mut coarser.solution);
+        coarser.transfer.restrict(spare, &mut coarser.right_side);
+        coarser.level.cycle(&coarser.right_side, &mut coarser.solution);
         let corrected = |at: usize, value: f64, error: f64| {
             if inverses[at] > 0.0 { value + error } else { 0.0 }
         };
@@ -158,11 +161,11 @@ fn weights(grid: &Grid) -> [f64; 2] {
 struct Smoother<'a> {
     grid: &'a Grid,
     inverses: &'a [f64],
-    forces: &'a [f64],
+    right_side: &'a [f64],
 }
 
 impl Smoother<'_> {
-    /// Writes `finish(value, inverse, load)` for each point, where the load is its force plus its
+    /// Writes `finish(value, inverse, load)` for each point, where the load is its right-hand side plus its
     /// neighbours' pull.
     fn each(&self, from: &[f64], to: &mut [f64], finish: impl Fn(f64, f64, f64) -> f64 + Sync) {
         let diagonal = self.grid.diagonal();
@@ -172,10 +175,12 @@ impl Smoother<'_> {
             to,
             #[inline(always)]
             |first, line| {
-                let own =
-                    from[first..].iter().zip(&self.inverses[first..]).zip(&self.forces[first..]);
-                for (entry, ((&value, &inverse), force)) in line.iter_mut().zip(own) {
-                    *entry = finish(value, inverse, force + (diagonal * value - *entry));
+                let inputs = from[first..]
+                    .iter()
+                    .zip(&self.inverses[first..])
+                    .zip(&self.right_side[first..]);
+                for (entry, ((&value, &inverse), right)) in line.iter_mut().zip(inputs) {
+                    *entry = finish(value, inverse, right + (diagonal * value - *entry));
                 }
             },
         );

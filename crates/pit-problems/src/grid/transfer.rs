@@ -3,7 +3,7 @@
 use pit_core::StepError;
 use pit_core::support::Scratch;
 use pit_linalg::internal::each_part;
-use pit_optim::internal::Interpolation;
+use pit_optim::structure::Interpolation;
 
 use super::uniform::Grid;
 

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use pit_data::internal::check_finite;
 use pit_data::{Error, LARGEST_DIMENSION};
-use pit_optim::internal::Coupling;
+use pit_optim::structure::Coupling;
 use pit_optim::{Facts, Hessian};
 
 /// The interior points of a line, square or cube. The first axis varies fastest in a vector.
@@ -84,7 +84,7 @@ impl Grid {
 
     /// Lists a `point`'s neighbours in the Laplacian, and returns its diagonal entry.
     pub(super) fn couplings(&self, point: usize, found: &mut Vec<Coupling>) -> f64 {
-        let coupling = |to| Coupling { to, strength: self.spacing().powi(-2), ratio: 1.0 };
+        let coupling = |to| Coupling::new(to, self.spacing().powi(-2));
         for (place, axis) in self.places(point, self.axes).zip(0..) {
             let stride = self.side.pow(axis);
             found.extend((place > 0).then(|| coupling(point - stride)));

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use pit_linalg::internal::Csr;
 
-/// Rows are sorted by length within runs this long: enough to even out the slices, and short enough
+/// Linearisation are sorted by length within runs this long: enough to even out the slices, and short enough
 /// that a run's neighbours stay in the first-level cache.
 const RUN: usize = 64;
 

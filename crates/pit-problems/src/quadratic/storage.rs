@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use pit_core::support::dot;
-use pit_linalg::internal::{Csr, FaceHessian, Symmetric, divide_by_diagonal};
+use pit_linalg::internal::{Csr, Symmetric, divide_by_diagonal};
+use pit_optim::structure::{LinearOperator, Preconditioned};
 
 use crate::costs::{DENSE_SHARE, SMALLEST_DENSE};
 
@@ -76,19 +77,21 @@ pub(super) struct Masked<'a> {
     pub(super) free: Vec<bool>,
 }
 
-impl FaceHessian for Masked<'_> {
+impl LinearOperator for Masked<'_> {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         for (row, (entry, &free)) in product.iter_mut().zip(&self.free).enumerate() {
             *entry = if free { self.matrix.row_times(row, vector) } else { 0.0 };
         }
     }
+}
 
+impl Preconditioned for Masked<'_> {
     fn diagonal(&self) -> Vec<f64> {
         self.diagonal.to_vec()
     }
 
-    fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
-        divide_by_diagonal(self.diagonal, forces, solution);
+    fn precondition(&self, residual: &[f64], solution: &mut [f64]) {
+        divide_by_diagonal(self.diagonal, residual, solution);
     }
 
     fn cost(&self) -> f64 {

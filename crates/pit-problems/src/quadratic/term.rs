@@ -5,11 +5,11 @@ use std::sync::Arc;
 use pit_core::support::{Scratch, add_scaled, dot};
 use pit_data::internal::{MatrixExt, check_finite};
 use pit_data::{Error, Matrix};
-use pit_linalg::internal::{Aggregated, DenseCurvature, FaceHessian, Solves, SparseCurvature};
-use pit_optim::internal::{
-    Coarsening, Coupling, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
-};
+use pit_linalg::internal::{Aggregated, DenseCurvature, Solves, SparseCurvature};
 use pit_optim::prox::Separable;
+use pit_optim::structure::{
+    Coarsening, Coupling, Linearisation, MatrixTerm, Multilevel, Preconditioned, Units, Unpenalised,
+};
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
 use super::storage::{Masked, Storage};
@@ -115,28 +115,27 @@ impl Smooth for Quadratic {
         })
     }
 
-    fn structure(&self) -> Structure<'_> {
-        Structure::Matrix(self)
+    fn matrix(&self) -> Option<&dyn MatrixTerm> {
+        Some(self)
+    }
+
+    fn multilevel(&self) -> Option<&dyn Multilevel> {
+        Some(self)
     }
 }
 
 impl MatrixTerm for Quadratic {
-    fn rows(&self, point: &[f64]) -> Rows<'_> {
-        let loads: Vec<f64> = self.rhs.iter().map(|load| load.abs()).collect();
-        let [mut sizes, mut rounding] = [(); 2].map(|()| Vec::with_capacity(loads.len()));
-        for (row, load) in loads.iter().enumerate() {
-            let (mut size, mut count) = (0.0, 1);
+    fn linearisation(&self, point: &[f64]) -> Linearisation<'_> {
+        let (mut sizes, mut summands) = (vec![0.0; point.len()], vec![1; point.len()]);
+        for (row, (size, count)) in sizes.iter_mut().zip(&mut summands).enumerate() {
             self.storage.visit_row(row, |at, value| {
-                size += (value * point[at]).abs();
-                count += 1;
+                *size += (value * point[at]).abs();
+                *count += 1;
             });
-            sizes.push(size);
-            rounding.push(Rows::rounding_of_sum(count, size + load));
         }
-        let product =
-            Box::new(|vector: &[f64], product: &mut [f64]| self.storage.apply(vector, product));
-        let resolution = 4.0 * f64::EPSILON;
-        Rows { diagonal: self.diagonal.clone(), sizes, loads, rounding, product, resolution }
+        let loads = self.rhs.iter().map(|load| load.abs()).collect();
+        let hessian = |vector: &[f64], product: &mut [f64]| self.storage.apply(vector, product);
+        Linearisation::new(hessian, self.diagonal.clone(), sizes, loads, |row| summands[row])
     }
 
     fn balanced(&self, _: Unpenalised<'_>) -> Option<(Box<dyn Smooth>, Units)> {
@@ -147,7 +146,7 @@ impl MatrixTerm for Quadratic {
         let rhs = self.rhs.iter().zip(&scales).map(|(load, scale)| load * scale).collect();
         let ones = Some(scales.iter().map(|scale| scale.recip()).collect());
         let smooth = Box::new(Self { ones, ..Self::unchecked(storage, rhs) });
-        Some((smooth, Units { scales, intercepts: Vec::new() }))
+        Some((smooth, Units::new(scales, Vec::new())))
     }
 
     fn curvature_for_few_solves(&self) -> Option<Arc<dyn Curvature>> {
@@ -161,7 +160,7 @@ impl MatrixTerm for Quadratic {
     }
 }
 
-impl Levels for Quadratic {
+impl Multilevel for Quadratic {
     fn coarsens_by(&self) -> Coarsening {
         match self.storage {
             Storage::Sparse(_) => Coarsening::Space,
@@ -199,7 +198,7 @@ impl Levels for Quadratic {
         true
     }
 
-    fn on_face(&self, _point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+    fn on_face(&self, _point: &[f64], free: &[bool]) -> Box<dyn Preconditioned + '_> {
         match &self.storage {
             Storage::Sparse(matrix) => Box::new(Aggregated::new(matrix, free, |at| self.one(at))),
             dense => {
@@ -210,13 +209,11 @@ impl Levels for Quadratic {
 
     fn couplings(&self, at: usize, found: &mut Vec<Coupling>) -> f64 {
         if let Storage::Sparse(matrix) = &self.storage {
-            let ratio = |to: usize| self.one(to) / self.one(at);
-            let pulls = matrix.row(at).filter(|&(to, value)| to != at && value < 0.0);
-            found.extend(pulls.map(|(to, value)| Coupling {
-                to,
-                strength: -value,
-                ratio: ratio(to),
-            }));
+            for (to, value) in matrix.row(at).filter(|&(to, value)| to != at && value < 0.0) {
+                let mut coupling = Coupling::new(to, -value);
+                coupling.ratio = self.one(to) / self.one(at);
+                found.push(coupling);
+            }
         }
         self.diagonal[at]
     }

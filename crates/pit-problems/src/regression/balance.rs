@@ -2,7 +2,7 @@
 
 use pit_core::support::norm;
 use pit_linalg::internal::Csr;
-use pit_optim::internal::{Centring, Units, Unpenalised};
+use pit_optim::structure::{Centring, Units, Unpenalised};
 
 use super::design::Design;
 
@@ -54,7 +54,7 @@ pub(super) fn balanced(
             shares,
             ridge,
         },
-        Units { scales, intercepts },
+        Units::new(scales, intercepts),
     ))
 }
 
@@ -79,7 +79,7 @@ fn centred(design: &Design, at: usize, ones: &[f64]) -> Option<(Csr, Vec<f64>, C
         }
     }
     let offsets = design.offsets.iter().zip(ones).map(|(offset, one)| offset - target * one);
-    Some((columns, offsets.collect(), Centring { at, first: 0, means, target }))
+    Some((columns, offsets.collect(), Centring::new(at, means, target)))
 }
 
 /// The multiple of `ones` to take from a column with these nonzero `entries`, or zero.

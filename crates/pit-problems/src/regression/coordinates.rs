@@ -1,8 +1,9 @@
 //! A regression column by column: coordinate descent, and the Hessian on a few columns.
 
 use pit_core::support::Scratch;
-use pit_linalg::internal::{FaceHessian, divide_by_diagonal, free_list};
+use pit_linalg::internal::{divide_by_diagonal, free_list};
 use pit_optim::prox::{Piece, Separable};
+use pit_optim::structure::{LinearOperator, Preconditioned};
 
 use super::design::Design;
 use super::loss::Loss;
@@ -71,7 +72,7 @@ impl<'a> FreeColumns<'a> {
     }
 }
 
-impl FaceHessian for FreeColumns<'_> {
+impl LinearOperator for FreeColumns<'_> {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         let (columns, mut weighted) = (&self.design.columns, Scratch::zeros(self.weights.len()));
         self.kept.iter().for_each(|&at| columns.add_row(at, vector[at], &mut weighted));
@@ -82,9 +83,11 @@ impl FaceHessian for FreeColumns<'_> {
                 columns.row_times_fast(at, &weighted) + self.design.ridge[at] * vector[at];
         }
     }
+}
 
-    fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
-        divide_by_diagonal(&self.diagonal, forces, solution);
+impl Preconditioned for FreeColumns<'_> {
+    fn precondition(&self, residual: &[f64], solution: &mut [f64]) {
+        divide_by_diagonal(&self.diagonal, residual, solution);
     }
 
     fn diagonal(&self) -> Vec<f64> {

@@ -2,7 +2,7 @@
 
 use pit_core::support::{Scratch, add_scaled, dot};
 use pit_linalg::internal::Csr;
-use pit_optim::internal::Unpenalised;
+use pit_optim::structure::Unpenalised;
 
 pub(super) struct Design {
     pub(super) rows: Csr,

@@ -1,6 +1,6 @@
 //! The rows of a regression's equation `∇f = 0`: their diagonal, their size and their rounding.
 
-use pit_optim::internal::{Product, Rows};
+use pit_optim::structure::Linearisation;
 
 use super::design::Design;
 use super::loss::Loss;
@@ -22,7 +22,7 @@ pub(super) struct Samples {
     pub(super) spans: Vec<f64>,
 }
 
-pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Rows<'a> {
+pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Linearisation<'a> {
     let mut samples = Samples::default();
     for (row, offset) in design.offsets.iter().enumerate() {
         let summands = design.rows.row(row).map(|(at, value)| value * point[at]);
@@ -37,22 +37,21 @@ pub(super) fn at<'a, L: Loss>(design: &'a Design, loss: L, point: &[f64]) -> Row
         samples.spans.push(span);
     }
     let weights = samples.weights.clone();
-    let mut rows = empty(Box::new(move |vector: &[f64], product: &mut [f64]| {
-        design.weighted_product(&weights, vector, product);
-    }));
+    let mut rows = empty(move |vector, product| design.weighted_product(&weights, vector, product));
     append(&mut rows, design, point, &samples, loss.curvature(0.0), L::DECAYS);
     rows
 }
 
-/// No rows yet, of a Hessian with this `product`.
-pub(super) fn empty(product: Product<'_>) -> Rows<'_> {
-    let [diagonal, sizes, loads, rounding] = Default::default();
-    Rows { diagonal, sizes, loads, rounding, product, resolution: RESOLUTION }
+/// No rows yet, of this `hessian`.
+pub(super) fn empty<'a>(hessian: impl Fn(&[f64], &mut [f64]) + 'a) -> Linearisation<'a> {
+    let mut rows = Linearisation::new(hessian, Vec::new(), Vec::new(), Vec::new(), |_| 0);
+    rows.resolution = RESOLUTION;
+    rows
 }
 
 /// Appends those of the `design`, under a loss that curves by `steepest` at most.
 pub(super) fn append(
-    rows: &mut Rows<'_>,
+    rows: &mut Linearisation<'_>,
     design: &Design,
     point: &[f64],
     Samples { weights, slopes, spans }: &Samples,
@@ -64,7 +63,7 @@ pub(super) fn append(
     // worth nothing, and a weight that runs away comes to rest there.
     let floor = if decays { slopes.iter().sum::<f64>() / count } else { 0.0 };
     let steepest = steepest / count;
-    let Rows { diagonal, sizes, loads, rounding, .. } = rows;
+    let Linearisation { diagonal, sizes, loads, rounding, .. } = rows;
     for (at, &ridge) in design.ridge.iter().enumerate() {
         let own = ridge * point[at].abs();
         let (mut entry, mut squares, mut span, mut load, mut sum) = (ridge, 0.0, 0.0, 0.0, 0.0);
@@ -82,6 +81,6 @@ pub(super) fn append(
         loads.push(load);
         // The margins' own rounding acts like a change of the targets, and moves the minimiser as little.
         let summands = load + if ridge > 0.0 { own } else { floor * sum };
-        rounding.push(Rows::rounding_of_sum(design.columns.length(at), summands));
+        rounding.push(Linearisation::rounding_of_sum(design.columns.length(at), summands));
     }
 }

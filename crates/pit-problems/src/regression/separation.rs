@@ -1,6 +1,6 @@
 //! Data for which a loss that decays leaves some weight with no finite best value.
 
-use pit_optim::internal::Unpenalised;
+use pit_optim::structure::Unpenalised;
 
 use super::design::Design;
 
@@ -43,7 +43,7 @@ pub(super) fn by_single_columns(
     ))
 }
 
-/// Rows carry their label's sign. So the column separates if it has one sign throughout, once some
+/// Linearisation carry their label's sign. So the column separates if it has one sign throughout, once some
 /// multiple of the intercept's `ones` is taken from it. They come with their count of positive ones.
 fn separates(design: &Design, at: usize, ones: Option<(&[f64], usize)>) -> bool {
     let column = || design.columns.row(at);

@@ -5,11 +5,12 @@ use std::sync::{Arc, OnceLock};
 use pit_core::support::{Scratch, dot};
 use pit_core::{EventFunctions, SmoothInterval};
 use pit_data::internal::ColumnNames;
-use pit_linalg::internal::{Csr, FaceHessian};
-use pit_optim::internal::{
-    Coarsening, Levels, MatrixTerm, Refit, RefitLimits, Rows, Structure, Units, Unpenalised,
-};
+use pit_linalg::internal::Csr;
 use pit_optim::prox::Separable;
+use pit_optim::structure::{
+    Coarsening, LinearModel, Linearisation, MatrixTerm, Multilevel, Preconditioned, Refit,
+    RefitLimits, Units, Unpenalised,
+};
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
 
 use super::coordinates::{self, FreeColumns};
@@ -144,13 +145,25 @@ impl<L: Loss> Smooth for Regression<L> {
         L::DECAYS.then(|| separation::complete(&self.design, point))?
     }
 
-    fn structure(&self) -> Structure<'_> {
-        Structure::Matrix(self)
+    fn event_functions(&self) -> Option<&dyn EventFunctions> {
+        (!self.loss.kinks().is_empty()).then_some(self)
+    }
+
+    fn matrix(&self) -> Option<&dyn MatrixTerm> {
+        Some(self)
+    }
+
+    fn multilevel(&self) -> Option<&dyn Multilevel> {
+        Some(self)
+    }
+
+    fn linear_model(&self) -> Option<&dyn LinearModel> {
+        Some(self)
     }
 }
 
 impl<L: Loss> MatrixTerm for Regression<L> {
-    fn rows(&self, point: &[f64]) -> Rows<'_> {
+    fn linearisation(&self, point: &[f64]) -> Linearisation<'_> {
         rows::at(&self.design, self.loss, point)
     }
 
@@ -172,23 +185,9 @@ impl<L: Loss> MatrixTerm for Regression<L> {
             .map(|((ridge, value), part)| ridge * value * part);
         Some(dot(&self.slopes(point), &turns) + ridge.sum::<f64>())
     }
-
-    fn event_functions(&self) -> Option<&dyn EventFunctions> {
-        (!self.loss.kinks().is_empty()).then_some(self)
-    }
-
-    fn refit(&self, point: &[f64], pieces: &Separable, limits: &RefitLimits<'_>) -> Option<Refit> {
-        Refitting { design: &self.design, loss: self.loss, pieces, names: &self.names }
-            .run(point, limits)
-    }
-
-    fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {
-        let name = |at| self.names.shown(at);
-        L::DECAYS.then(|| separation::by_single_columns(&self.design, unpenalised, name))?
-    }
 }
 
-impl<L: Loss> Levels for Regression<L> {
+impl<L: Loss> Multilevel for Regression<L> {
     fn coarsens_by(&self) -> Coarsening {
         Coarsening::Columns
     }
@@ -204,17 +203,29 @@ impl<L: Loss> Levels for Regression<L> {
         true
     }
 
-    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn Preconditioned + '_> {
         Box::new(FreeColumns::new(&self.design, self.curvatures(point), free))
-    }
-
-    fn is_intercept(&self, at: usize) -> bool {
-        self.design.is_added_intercept(at)
     }
 
     fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
         let design = self.design.on_columns(kept, point);
         Some(Box::new(Self::new(design, self.loss, ColumnNames::default())))
+    }
+}
+
+impl<L: Loss> LinearModel for Regression<L> {
+    fn is_intercept(&self, at: usize) -> bool {
+        self.design.is_added_intercept(at)
+    }
+
+    fn refit(&self, point: &[f64], pieces: &Separable, limits: &RefitLimits<'_>) -> Option<Refit> {
+        Refitting { design: &self.design, loss: self.loss, pieces, names: &self.names }
+            .run(point, limits)
+    }
+
+    fn runaways(&self, unpenalised: Unpenalised<'_>) -> Option<String> {
+        let name = |at| self.names.shown(at);
+        L::DECAYS.then(|| separation::by_single_columns(&self.design, unpenalised, name))?
     }
 }
 

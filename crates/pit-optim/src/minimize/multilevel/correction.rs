@@ -4,18 +4,18 @@ use pit_core::Control;
 use pit_core::support::{dot, norm};
 use pit_linalg::internal::{ConjugateGradients, sum_parts};
 
-use super::face::FreeSet;
 use crate::minimize::abort::{Abort, poll};
 use crate::minimize::newton::{Factored, Factors};
 use crate::route::{CYCLES_BEFORE_FACTOR, FEWEST_ITERATIONS};
-use crate::terms::{Coarsening, FaceHessian, Levels, Problem};
+use crate::terms::prox::Face;
+use crate::terms::{Coarsening, Hessian, Multilevel, Preconditioned, Problem};
 
 /// Without a factor to turn to, the iterations end here, and the next cycle goes on.
 const MOST_ITERATIONS: f64 = 100.0;
 /// With one, they only take back its shift.
 const FACTORED_ITERATIONS: f64 = 8.0;
 const FACTORED_REDUCTION: f64 = 1e-9;
-/// Adding this multiple of ‖forces‖/‖u‖ to the diagonal keeps a correction within ten times ‖u‖, and costs
+/// Adding this multiple of ‖residual‖/‖u‖ to the diagonal keeps a correction within ten times ‖u‖, and costs
 /// nothing near the minimiser (Levenberg).
 const DAMPING: f64 = 0.1;
 /// A curvature below this share of L may be rounding.
@@ -46,7 +46,7 @@ pub(super) struct Vectors<'a> {
 impl<'a> Correction<'a> {
     pub(super) fn new(
         problem: &'a Problem<'a>,
-        term: &dyn Levels,
+        term: &dyn Multilevel,
         factors: Factors<'a>,
         control: Control<'a>,
     ) -> Self {
@@ -63,68 +63,67 @@ impl<'a> Correction<'a> {
     pub(super) fn solve(
         &mut self,
         point: &[f64],
-        hessian: &dyn FaceHessian,
-        set: &FreeSet,
+        hessian: &dyn Preconditioned,
+        face: &Face<'_>,
         digits: f64,
     ) -> Result<bool, Abort> {
         let Self { problem, factors, vectors, .. } = self;
-        let forces = norm(&set.forces);
-        let caution = DAMPING * forces / norm(point);
+        let residual = norm(&face.residual);
+        let caution = DAMPING * residual / norm(point);
         let damping = if self.is_damped && caution.is_finite() { caution } else { 0.0 };
-        vectors.method.reset(&set.forces);
+        vectors.method.reset(&face.residual);
         let precondition =
-            &|forces: &[f64], solution: &mut [f64]| hessian.precondition(forces, solution);
-        let own = Equations {
+            &|residual: &[f64], solution: &mut [f64]| hessian.precondition(residual, solution);
+        let unfactored = Equations {
             hessian,
             damping,
             caution,
             precondition,
-            enough: 0.1_f64.powf(digits) * forces,
+            enough: 0.1_f64.powf(digits) * residual,
         };
-        let tries_spaces = !self.needs_factor && factors.tries_spaces(&set.free);
+        let tries_spaces = !self.needs_factor && factors.tries_spaces(&face.free);
         let tried = if tries_spaces { CYCLES_BEFORE_FACTOR * digits } else { 0.0 };
-        if vectors.iterate(own, tried)? {
+        if vectors.iterate(unfactored, tried)? {
             return Ok(true);
         }
-        // The curvature of a mesh that is not quadratic is only a bound.
-        let is_known = problem.is_quadratic() || problem.matrix().is_some();
+        let is_known = problem.smooth().facts().hessian != Hessian::Bounded;
         let price = is_known.then(|| {
             factors.move_to(point);
-            factors.price(&set.free)
+            factors.price(&face.free)
         });
         let Some(price) = price.flatten() else {
-            return vectors.iterate(own, MOST_ITERATIONS).map(|_| true);
+            return vectors.iterate(unfactored, MOST_ITERATIONS).map(|_| true);
         };
         let most = price.gradients / hessian.cost() - tried;
-        if !self.needs_factor && most >= FEWEST_ITERATIONS && vectors.iterate(own, most)? {
+        if !self.needs_factor && most >= FEWEST_ITERATIONS && vectors.iterate(unfactored, most)? {
             return Ok(true);
         }
         let diagonal = hessian.diagonal();
-        let Ok(factored) = factors.factor(&set.free, &diagonal, damping) else {
-            return vectors.iterate(own, MOST_ITERATIONS).map(|_| true);
+        let Ok(factored) = factors.factor(&face.free, &diagonal, damping) else {
+            return vectors.iterate(unfactored, MOST_ITERATIONS).map(|_| true);
         };
         self.needs_factor = true;
-        let precondition = &|forces: &[f64], solution: &mut [f64]| {
+        let precondition = &|residual: &[f64], solution: &mut [f64]| {
             if damping > 0.0 {
-                factored.solve_damped(forces, solution);
+                factored.solve_damped(residual, solution);
             } else {
-                factored.solve(&diagonal, forces, solution);
+                factored.solve(&diagonal, residual, solution);
             }
         };
-        let enough = FACTORED_REDUCTION * forces;
-        vectors.iterate(Equations { precondition, enough, ..own }, FACTORED_ITERATIONS)?;
+        let enough = FACTORED_REDUCTION * residual;
+        vectors.iterate(Equations { precondition, enough, ..unfactored }, FACTORED_ITERATIONS)?;
         Ok(false)
     }
 
     /// The factor of the last solve, if it had one.
-    pub(super) fn factored(&self, set: &FreeSet) -> Option<&Factored> {
-        self.factors.last_for(&set.free).filter(|_| self.needs_factor)
+    pub(super) fn factored(&self, face: &Face<'_>) -> Option<&Factored> {
+        self.factors.last_for(&face.free).filter(|_| self.needs_factor)
     }
 }
 
 #[derive(Clone, Copy)]
 struct Equations<'a> {
-    hessian: &'a dyn FaceHessian,
+    hessian: &'a dyn Preconditioned,
     damping: f64,
     /// The damping of a flat direction.
     caution: f64,

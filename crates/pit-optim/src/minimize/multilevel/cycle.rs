@@ -10,16 +10,16 @@ use pit_linalg::internal::each_part;
 use serde::{Deserialize, Serialize};
 
 use super::correction::Correction;
-use super::face::FreeSet;
 use super::pivoting::{MOST_STOPS, follow_stops};
-use super::release::released;
+use super::release::{Released, released};
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
 use crate::minimize::newton::Factors;
 use crate::options::Options;
 use crate::step::CurvatureCache;
+use crate::terms::prox::Face;
 use crate::terms::prox::Separable;
-use crate::terms::{Coarsening, Levels, Problem};
+use crate::terms::{Coarsening, Multilevel, Problem};
 
 /// Passes of a relaxation on coarser spaces, and where there are none to do the rest.
 const PASSES: usize = 3;
@@ -56,13 +56,13 @@ struct CycleReport {
 
 pub(crate) struct FaceCycle<'a> {
     pub(super) problem: &'a Problem<'a>,
-    pub(super) term: &'a dyn Levels,
+    pub(super) term: &'a dyn Multilevel,
     pub(super) pieces: &'a Separable,
     has_spaces: bool,
     pub(super) options: &'a Options,
     pub(super) control: Control<'a>,
     pub(super) correction: Correction<'a>,
-    set: FreeSet,
+    face: Face<'a>,
     /// The gradient of f where the cycle began, and later where it was corrected.
     gradient: Vec<f64>,
     trial: Vec<f64>,
@@ -76,14 +76,14 @@ impl<'a> FaceCycle<'a> {
         options: &'a Options,
         control: Control<'a>,
     ) -> Result<Self, Error> {
-        let (Some(term), Some(pieces)) = (problem.levels(), problem.pieces()) else {
+        let (Some(term), Some(pieces)) = (problem.multilevel(), problem.pieces()) else {
             return Err(Error::Invalid("this problem has no coarser levels".to_owned()));
         };
         let has_spaces = term.coarsens_by() == Coarsening::Space;
         let correction =
             Correction::new(problem, term, Factors::new(problem, cache, options), control);
         let [gradient, trial] = [(); 2].map(|()| vec![0.0; problem.dimension()]);
-        let set = FreeSet::default();
+        let face = Face::new(pieces, problem.dimension());
         Ok(Self {
             problem,
             term,
@@ -92,7 +92,7 @@ impl<'a> FaceCycle<'a> {
             options,
             control,
             correction,
-            set,
+            face,
             gradient,
             trial,
         })
@@ -130,11 +130,16 @@ impl<'a> FaceCycle<'a> {
         // An unknown that relaxation has left held needs neighbours to lift it.
         freed.retain(|_| self.has_spaces);
         problem.smooth().gradient(point, &mut self.gradient);
-        self.set.choose(pieces, point, &self.gradient, &freed);
+        self.face.free_inside(point, &self.gradient);
+        for &Released { at, up } in &freed {
+            if !self.face.free[at] {
+                self.face.release(at, point[at], self.gradient[at], up);
+            }
+        }
 
-        let (hessian, residual) = (term.on_face(point, &self.set.free), norm(&self.set.forces));
+        let (hessian, residual) = (term.on_face(point, &self.face.free), norm(&self.face.residual));
         let digits = if is_far { ROUGH } else { CLOSE };
-        let coarsened = self.correction.solve(point, &*hessian, &self.set, digits)?;
+        let coarsened = self.correction.solve(point, &*hessian, &self.face, digits)?;
         let is_whole = self.search(point);
 
         tracing::debug!(unknowns = point.len(), freed = freed.len(), residual, is_whole);
@@ -196,7 +201,8 @@ impl<'a> FaceCycle<'a> {
         let mut length = 1.0;
         for shortening in 0..SHORTENINGS {
             let step = &self.correction.vectors.method.solution;
-            let stopped = self.set.project(pieces, point, (length, step), &mut self.trial);
+            self.trial.copy_from_slice(point);
+            let stopped = self.face.advance(&mut self.trial, length, step);
             // Far along a null space, a smaller fall than this may be rounding.
             let least_fall = |trial: &[f64]| {
                 0.25 * self.correction.vectors.flat * distance(point, trial).powi(2)
@@ -204,8 +210,8 @@ impl<'a> FaceCycle<'a> {
             let is_lower = |trial: &[f64]| problem.change(point, trial) <= -least_fall(trial);
             // Stopping some unknowns can cost more than the correction gains, until others make up for it.
             let is_blocked = stopped > 0 && !self.has_spaces && shortening == 0;
-            if is_blocked && let Some(factored) = self.correction.factored(&self.set) {
-                let pivoted = follow_stops((&self.set, pieces), (point, step), factored);
+            if is_blocked && let Some(factored) = self.correction.factored(&self.face) {
+                let pivoted = follow_stops(&self.face, (point, step), factored);
                 if stopped <= MOST_STOPS || problem.change(&pivoted, &self.trial) > 0.0 {
                     self.trial = pivoted;
                 }

@@ -6,7 +6,6 @@
 mod columns;
 mod correction;
 mod cycle;
-mod face;
 mod nested;
 mod pivoting;
 mod release;

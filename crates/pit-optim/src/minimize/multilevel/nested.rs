@@ -8,7 +8,7 @@ use crate::minimize::iterates::Iterates;
 use crate::minimize::newton::origin;
 use crate::minimize::scaling::Scaling;
 use crate::step::CurvatureCache;
-use crate::terms::Problem;
+use crate::terms::{Mesh, Problem};
 
 /// One cycle in the unknowns of `scaling`, which are those of the `cycle`.
 pub(crate) fn face_round(
@@ -38,7 +38,9 @@ pub(crate) fn face_round(
 
 /// About the minimiser of the `fine` problem, if that has a coarser grid.
 fn from_coarser_grid(fine: &FaceCycle<'_>) -> Result<Option<Vec<f64>>, Abort> {
-    let Some((smooth, interpolation)) = fine.term.on_coarser_grid() else { return Ok(None) };
+    let Some((smooth, interpolation)) = fine.problem.mesh().and_then(Mesh::halved) else {
+        return Ok(None);
+    };
     let sampled = fine.pieces.sampled(smooth.dimension(), |at| interpolation.nearest(at));
     let problem = Problem::new(smooth).plus(sampled)?;
     let mut cycle =

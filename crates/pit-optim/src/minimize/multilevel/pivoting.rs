@@ -4,29 +4,26 @@
 
 use pit_core::support::add_scaled;
 
-use super::face::FreeSet;
 use crate::minimize::newton::Factored;
-use crate::terms::prox::Separable;
+use crate::terms::prox::Face;
 
 /// Each stop also costs a pass for each earlier one. Beyond this many, a new factor is cheaper.
 pub(super) const MOST_STOPS: usize = 200;
 
 /// Where `step` leads from `point`. It solves the equations that are `factored`.
 pub(super) fn follow_stops(
-    (set, pieces): (&FreeSet, &Separable),
+    face: &Face<'_>,
     (point, step): (&[f64], &[f64]),
     factored: &Factored,
 ) -> Vec<f64> {
     let (mut point, mut rest, n) = (point.to_vec(), step.to_vec(), point.len());
-    let (mut moved, mut unit) = (vec![0.0; n], vec![0.0; n]);
+    let mut unit = vec![0.0; n];
     // Each held unknown, and how the others answer a force on it while the earlier ones are held.
     let mut responses: Vec<(usize, Vec<f64>)> = Vec::new();
     loop {
-        let stop = set.first_stop(pieces, &point, &rest);
-        set.project(pieces, &point, (stop.map_or(1.0, |stop| stop.length), &rest), &mut moved);
-        std::mem::swap(&mut point, &mut moved);
+        let stop = face.breakpoint(&point, &rest).filter(|stop| stop.length < 1.0);
+        face.advance(&mut point, stop.map_or(1.0, |stop| stop.length), &rest);
         let Some(stop) = stop else { return point };
-        point[stop.at] = stop.value;
         if responses.len() == MOST_STOPS {
             return point;
         }

@@ -6,7 +6,7 @@
 //! its held neighbours, as in a sandpile.
 
 use crate::terms::prox::Separable;
-use crate::terms::{Coupling, Levels};
+use crate::terms::{Coupling, Multilevel};
 
 #[derive(Clone, Copy)]
 pub(super) struct Released {
@@ -17,7 +17,7 @@ pub(super) struct Released {
 
 /// The held unknowns that are pushed, or would be once their neighbours have moved. `surplus` is work space.
 pub(super) fn released(
-    term: &dyn Levels,
+    term: &dyn Multilevel,
     pieces: &Separable,
     (point, gradient): (&[f64], &[f64]),
     surplus: &mut [f64],

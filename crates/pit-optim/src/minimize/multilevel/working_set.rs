@@ -27,7 +27,7 @@ impl WorkingSet {
         gradient: impl FnOnce() -> G,
         most: usize,
     ) -> Option<Self> {
-        let (term, pieces) = (whole.levels()?, whole.pieces()?);
+        let (term, pieces) = (whole.multilevel()?, whole.pieces()?);
         let is_inside = |&at: &usize| pieces.piece(at).is_inside(point[at]);
         let mut kept: Vec<usize> = (0..point.len()).filter(is_inside).collect();
         let room = kept.len().max(FEWEST_NEW_COLUMNS).min(most);

@@ -7,7 +7,7 @@ use pit_core::support::{Random, add_scaled, dot, norm};
 
 use super::vectors::{is_finite, magnitude};
 use crate::terms::prox::Piece;
-use crate::terms::{Problem, Product, Rows};
+use crate::terms::{LinearOperator, Linearisation, Problem};
 
 /// Unknowns are moved in at least this many groups; a prime keeps clear of the strides of grids.
 /// Members of a group disturb each other, so there is one more for every `GROUP_COST` gradients to spare.
@@ -62,7 +62,7 @@ pub(super) struct Differences<'a> {
     errors: Vec<Vec<f64>>,
     noise: Vec<f64>,
     /// The term's own Hessian, which then serves all products.
-    hessian: Option<Product<'a>>,
+    hessian: Option<Box<dyn LinearOperator + 'a>>,
     /// The multiple of its vector by which the last product moved the point.
     last_stride: Cell<f64>,
     /// The gradients that the measurement took.
@@ -121,7 +121,7 @@ impl<'a> Differences<'a> {
             spans: vec![0.0; n],
             errors: Vec::new(),
             noise: Vec::new(),
-            hessian: problem.hessian(point),
+            hessian: problem.smooth().hessian(point),
             last_stride: Cell::new(1.0),
             cost: 4 * PROBES + 1,
         };
@@ -148,7 +148,7 @@ impl<'a> Differences<'a> {
         Scales { increments: self.increments.clone(), diagonal: self.diagonal.clone() }
     }
 
-    pub(super) fn rows(self: &Rc<Self>) -> Rows<'a> {
+    pub(super) fn rows(self: &Rc<Self>) -> Linearisation<'a> {
         let mut product = vec![0.0; self.point.len()];
         self.apply(&self.point, &mut product);
         let size = |at: usize| (self.diagonal[at] * self.point[at]).abs().max(self.spans[at]);
@@ -156,16 +156,24 @@ impl<'a> Differences<'a> {
         // A long stride may have met a wall, but Hu is no larger than its summands.
         let most = sizes.iter().map(|size| UNDERRATED * (sizes.len() as f64).sqrt() * size);
         product.iter_mut().zip(most).for_each(|(entry, most)| *entry = entry.min(most).max(-most));
-        let rounding = product.iter().map(|entry| Rows::rounding_of_sum(1, entry.abs())).collect();
+        let rounding =
+            product.iter().map(|entry| Linearisation::rounding_of_sum(1, entry.abs())).collect();
         let loads = product
             .iter()
             .zip(&self.gradient)
             .map(|(entry, slope)| (entry - slope).abs())
             .collect();
-        let own = self.clone();
-        let product =
-            Box::new(move |vector: &[f64], product: &mut [f64]| own.apply(vector, product));
-        Rows { diagonal: self.diagonal.clone(), sizes, loads, rounding, product, resolution: 0.0 }
+        let measured = self.clone();
+        let hessian =
+            Box::new(move |vector: &[f64], product: &mut [f64]| measured.apply(vector, product));
+        Linearisation {
+            diagonal: self.diagonal.clone(),
+            sizes,
+            loads,
+            rounding,
+            hessian,
+            resolution: 0.0,
+        }
     }
 
     /// How much of the slope along `direction` is rounding. Unlike a bound for each row, the samples
@@ -183,7 +191,10 @@ impl<'a> Differences<'a> {
         if self.hessian.is_some() {
             let energies =
                 self.diagonal.iter().zip(direction).map(|(entry, part)| entry * part * part);
-            return Rows::rounding_of_sum(direction.len(), ROUNDED_PRODUCT * energies.sum::<f64>());
+            return Linearisation::rounding_of_sum(
+                direction.len(),
+                ROUNDED_PRODUCT * energies.sum::<f64>(),
+            );
         }
         let stride = self.last_stride.get().abs();
         let shows = |at: usize| (stride * self.diagonal[at] * direction[at]).abs() > self.noise[at];
@@ -335,7 +346,7 @@ impl<'a> Differences<'a> {
     /// A row that is too large to feel the move is taken from the diagonal.
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         if let Some(hessian) = &self.hessian {
-            return hessian(vector, product);
+            return hessian.apply(vector, product);
         }
         let measured = self.respond(vector);
         self.last_stride.set(measured.as_ref().map_or(0.0, |response| response.0));

@@ -11,11 +11,11 @@ use pit_linalg::internal::ConjugateGradients;
 use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
-use super::face::Face;
 use super::factors::Factored;
 use super::local::{Accuracy, DRIFT, LocalModel};
 use super::vectors::magnitude;
-use crate::terms::FaceHessian;
+use crate::terms::Preconditioned;
+use crate::terms::prox::Face;
 
 /// The residual's reduction in a solve that is to be trusted, and in one that only gives a direction.
 const TIGHT: f64 = 1e-7;
@@ -89,14 +89,14 @@ enum End {
 #[derive(Clone, Copy)]
 pub(super) enum Preconditioner<'a> {
     Diagonal,
-    Spaces(&'a dyn FaceHessian),
+    Spaces(&'a dyn Preconditioned),
     Factor(&'a Factored),
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Equations<'a> {
     pub(super) local: &'a LocalModel<'a>,
-    pub(super) face: &'a Face,
+    pub(super) face: &'a Face<'a>,
     /// The unknowns of the face that have curvature.
     pub(super) free: &'a [bool],
     pub(super) preconditioner: Preconditioner<'a>,
@@ -115,16 +115,16 @@ impl Equations<'_> {
     /// Takes at most `most` iterations.
     pub(super) fn solve(&self, mut most: f64, budget: &mut Budget<'_>) -> Direction {
         let diagonal = &self.local.rows.diagonal;
-        let mut forces = self.face.forces.clone();
-        self.mask(&mut forces);
+        let mut residual = self.face.residual.clone();
+        self.mask(&mut residual);
         // In this unit no product of two entries underflows or overflows.
-        let scaled = forces.iter().zip(diagonal).map(|(force, entry)| force.abs() / entry.sqrt());
+        let scaled = residual.iter().zip(diagonal).map(|(value, entry)| value.abs() / entry.sqrt());
         let unit = scaled.fold(f64::MIN_POSITIVE, f64::max);
-        forces.iter_mut().for_each(|force| *force /= unit);
+        residual.iter_mut().for_each(|value| *value /= unit);
         loop {
-            let Some((method, end)) = self.iterate(&forces, unit, &mut most, budget) else {
+            let Some((method, end)) = self.iterate(&residual, unit, &mut most, budget) else {
                 budget.gradients = 0.0;
-                return Direction::interrupted(forces.len());
+                return Direction::interrupted(residual.len());
             };
             if end != End::Flat {
                 let ray = (end == End::Ray).then_some(method.search);
@@ -132,9 +132,9 @@ impl Equations<'_> {
                 return Direction { step: method.solution, solved, cut_short, ray };
             }
             // The step would grow along a flat direction, so that is taken out of the right-hand side.
-            let share = dot(&forces, &method.search) / self.local.diagonal_energy(&method.search);
-            for ((force, entry), part) in forces.iter_mut().zip(diagonal).zip(&method.search) {
-                *force -= share * entry * part;
+            let share = dot(&residual, &method.search) / self.local.diagonal_energy(&method.search);
+            for ((value, entry), part) in residual.iter_mut().zip(diagonal).zip(&method.search) {
+                *value -= share * entry * part;
             }
         }
     }
@@ -156,15 +156,15 @@ impl Equations<'_> {
         self.mask(result);
     }
 
-    /// Solves for `unit · forces`, in at most `most` iterations. `None` after an interruption.
+    /// Solves for `unit · residual`, in at most `most` iterations. `None` after an interruption.
     fn iterate(
         &self,
-        forces: &[f64],
+        residual: &[f64],
         unit: f64,
         most: &mut f64,
         budget: &mut Budget<'_>,
     ) -> Option<(ConjugateGradients, End)> {
-        let mut method = ConjugateGradients::new(forces.to_vec());
+        let mut method = ConjugateGradients::new(residual.to_vec());
         let begun = Iteration {
             first_slope: method.turn(|residual, result| self.precondition(residual, result)),
             method,
@@ -203,7 +203,7 @@ impl Equations<'_> {
         }
         iteration.iterations_left -= 1.0;
         let apply = |search: &[f64], product: &mut [f64]| {
-            (local.rows.product)(search, product);
+            local.rows.hessian.apply(search, product);
             self.mask(product);
         };
         let energy = method.curvature(apply, 0.0);

@@ -9,7 +9,7 @@ use pit_core::support::{Random, add_scaled, dot, norm};
 use crate::options::Options;
 use crate::route::{FactorPrice, NewtonPolicy};
 use crate::step::{CurvatureCache, ShiftedFactor};
-use crate::terms::{Curvature, FaceHessian, FactorError, Hessian, Problem};
+use crate::terms::{Curvature, FactorError, Hessian, Preconditioned, Problem};
 
 /// This share of the diagonal is added before factoring. It is far above the rounding of a
 /// Cholesky factorisation, so a singular matrix has a factor too. Conjugate gradients take it back.
@@ -74,7 +74,8 @@ impl<'a> Factors<'a> {
     /// That matters only where two coefficients are free to grow huge and cancel, which l1 forbids.
     pub(crate) fn is_nearly_singular(&self, point: &[f64]) -> bool {
         let has_free_pair = || {
-            let Some((pieces, rows)) = self.problem.pieces().zip(self.problem.rows(point)) else {
+            let Some((pieces, rows)) = self.problem.pieces().zip(self.problem.linearisation(point))
+            else {
                 return true;
             };
             let is_free = |&at: &usize| {
@@ -102,10 +103,10 @@ impl<'a> Factors<'a> {
             }
         }
         // Products through the data take out what the factor's rounding has left of other directions.
-        let Some(rows) = self.problem.rows(point) else { return false };
+        let Some(rows) = self.problem.linearisation(point) else { return false };
         let mut product = vec![0.0; probe.len()];
         for _ in 0..INVERSE_ITERATIONS {
-            (rows.product)(&probe, &mut product);
+            rows.hessian.apply(&probe, &mut product);
             let size: f64 =
                 rows.diagonal.iter().zip(&probe).map(|(entry, part)| entry * part * part).sum();
             if dot(&probe, &product) <= SINGULAR * size {
@@ -133,8 +134,12 @@ impl<'a> Factors<'a> {
     }
 
     /// The Hessian with its coarser spaces, if they come first.
-    pub(super) fn spaces(&self, point: &[f64], free: &[bool]) -> Option<Box<dyn FaceHessian + 'a>> {
-        let term = self.problem.levels().filter(|_| self.tries_spaces(free))?;
+    pub(super) fn spaces(
+        &self,
+        point: &[f64],
+        free: &[bool],
+    ) -> Option<Box<dyn Preconditioned + 'a>> {
+        let term = self.problem.multilevel().filter(|_| self.tries_spaces(free))?;
         Some(term.on_face(point, free))
     }
 
@@ -182,22 +187,22 @@ impl<'a> Factors<'a> {
 
 impl Factored {
     /// The solution with the shift left in.
-    pub(crate) fn solve_damped(&self, forces: &[f64], solution: &mut [f64]) {
+    pub(crate) fn solve_damped(&self, residual: &[f64], solution: &mut [f64]) {
         let ShiftedFactor { shift, factor } = &self.shifted;
-        solution.iter_mut().zip(forces).for_each(|(to, force)| *to = force / shift);
+        solution.iter_mut().zip(residual).for_each(|(to, value)| *to = value / shift);
         factor.solve(solution);
     }
 
-    /// About `H⁻¹ forces`, for a Hessian with this `diagonal`. The weights undo the shift for the
+    /// About `H⁻¹ residual`, for a Hessian with this `diagonal`. The weights undo the shift for the
     /// rows that it would drown.
-    pub(crate) fn solve(&self, diagonal: &[f64], forces: &[f64], solution: &mut [f64]) {
+    pub(crate) fn solve(&self, diagonal: &[f64], residual: &[f64], solution: &mut [f64]) {
         let ShiftedFactor { shift, factor } = &self.shifted;
         let weigh = |vector: &mut [f64]| {
             for ((value, entry), &free) in vector.iter_mut().zip(diagonal).zip(&self.free) {
                 *value = if free { *value * (1.0 / shift + 1.0 / entry).sqrt() } else { 0.0 };
             }
         };
-        solution.copy_from_slice(forces);
+        solution.copy_from_slice(residual);
         weigh(solution);
         factor.solve(solution);
         weigh(solution);

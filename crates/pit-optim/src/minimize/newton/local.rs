@@ -6,7 +6,7 @@ use pit_core::support::dot;
 
 use super::differences::{Differences, ScaleSource};
 use super::vectors::magnitude;
-use crate::terms::{Problem, Rows};
+use crate::terms::{Linearisation, Problem};
 
 /// Along a direction with no curvature, a slope below this share of the loads is put down to the
 /// data's last digits: a right-hand side that was centred, or written with a dozen of them.
@@ -27,7 +27,7 @@ pub(crate) struct LocalModel<'a> {
     pub(crate) point: Vec<f64>,
     pub(super) gradient: Vec<f64>,
     pub(super) objective: f64,
-    pub(crate) rows: Rows<'a>,
+    pub(crate) rows: Linearisation<'a>,
     /// Absent if the term knows its own rows.
     differences: Option<Rc<Differences<'a>>>,
 }
@@ -60,7 +60,7 @@ impl<'a> LocalModel<'a> {
 
     pub(super) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: ScaleSource) -> Self {
         let (gradient, objective) = (problem.gradient(&point), problem.objective(&point));
-        let (mut rows, differences) = match problem.rows(&point) {
+        let (mut rows, differences) = match problem.linearisation(&point) {
             Some(rows) => (rows, None),
             None => {
                 let differences = Differences::measure(problem, &point, &gradient, scales);
@@ -103,10 +103,10 @@ impl<'a> LocalModel<'a> {
         self.rows.diagonal.iter().zip(direction).map(|(entry, part)| entry * part * part).sum()
     }
 
-    /// The largest of the `forces`, in the units in which the Hessian has a unit diagonal.
-    pub(super) fn scaled_size(&self, forces: &[f64]) -> f64 {
-        let rows = forces.iter().zip(&self.rows.diagonal).filter(|(_, entry)| entry.is_normal());
-        rows.map(|(force, entry)| force.abs() / entry.sqrt()).fold(0.0, f64::max)
+    /// The largest entry of the `residual`, in the units in which the Hessian has a unit diagonal.
+    pub(super) fn scaled_size(&self, residual: &[f64]) -> f64 {
+        let rows = residual.iter().zip(&self.rows.diagonal).filter(|(_, entry)| entry.is_normal());
+        rows.map(|(value, entry)| value.abs() / entry.sqrt()).fold(0.0, f64::max)
     }
 
     /// The least `dᵀHd` that can be told from zero.
@@ -119,14 +119,14 @@ impl<'a> LocalModel<'a> {
 
     pub(crate) fn energy(&self, direction: &[f64]) -> f64 {
         let mut product = vec![0.0; direction.len()];
-        (self.rows.product)(direction, &mut product);
+        self.rows.hessian.apply(direction, &mut product);
         dot(direction, &product)
     }
 
     /// Whether a move of the unknown at `at` is small beside the summands of its own row. That holds or
     /// fails whatever the units, and lets an unknown be zero by cancellation.
     pub(super) fn is_short_at(&self, at: usize, length: f64, accuracy: Accuracy) -> bool {
-        let Rows { diagonal, sizes, loads, .. } = &self.rows;
+        let Linearisation { diagonal, sizes, loads, .. } = &self.rows;
         let allowed = accuracy.unknown * sizes[at] + accuracy.objective * loads[at];
         length.abs() <= accuracy.unknown * self.point[at].abs()
             || (diagonal[at] > 0.0 && diagonal[at] * length.abs() <= allowed)
@@ -136,21 +136,21 @@ impl<'a> LocalModel<'a> {
         step.iter().enumerate().all(|(at, &length)| self.is_short_at(at, length, accuracy))
     }
 
-    /// Whether each of the `forces` is small beside its row. Where the Hessian is only measured, that
+    /// Whether each entry of the `residual` is small beside its row. Where the Hessian is only measured, that
     /// guards against a step that is short because a curvature was overrated.
-    pub(super) fn is_balanced(&self, forces: &[f64], accuracy: Accuracy) -> bool {
-        self.is_exact() || self.are_within(forces, accuracy.objective)
+    pub(super) fn is_balanced(&self, residual: &[f64], accuracy: Accuracy) -> bool {
+        self.is_exact() || self.are_within(residual, accuracy.objective)
     }
 
-    /// Whether each of the `forces` is about the rounding of its row.
-    pub(super) fn has_only_noise(&self, forces: &[f64]) -> bool {
-        self.are_within(forces, NOISE_MARGIN * f64::EPSILON)
+    /// Whether each entry of the `residual` is about the rounding of its row.
+    pub(super) fn has_only_noise(&self, residual: &[f64]) -> bool {
+        self.are_within(residual, NOISE_MARGIN * f64::EPSILON)
     }
 
-    fn are_within(&self, forces: &[f64], share: f64) -> bool {
-        forces.iter().enumerate().all(|(at, force)| {
+    fn are_within(&self, residual: &[f64], share: f64) -> bool {
+        residual.iter().enumerate().all(|(at, value)| {
             let noise = self.differences.as_ref().map_or(0.0, |differences| differences.noise(at));
-            force.abs()
+            value.abs()
                 <= share * (self.rows.sizes[at] + self.rows.loads[at]) + NOISE_MARGIN * noise
         })
     }
@@ -188,10 +188,10 @@ impl<'a> LocalModel<'a> {
             && -problem.change(&self.point, other) <= NOISE_MARGIN * doubt
     }
 
-    /// Whether the slope that the `forces` have towards `other` is more than the noise of differences.
-    pub(super) fn has_real_slope(&self, forces: &[f64], other: &[f64]) -> bool {
+    /// Whether the slope that the `residual` has towards `other` is more than the noise of differences.
+    pub(super) fn has_real_slope(&self, residual: &[f64], other: &[f64]) -> bool {
         let step: Vec<f64> = other.iter().zip(&self.point).map(|(new, old)| new - old).collect();
-        dot(forces, &step)
+        dot(residual, &step)
             > NOISE_MARGIN * (self.measured_error_along(&step) + self.rounding_along(&step))
     }
 
@@ -200,6 +200,6 @@ impl<'a> LocalModel<'a> {
     pub(crate) fn height_of(&self, problem: &Problem<'_>, other: &[f64]) -> f64 {
         let slopes = problem.gradient(other);
         let part = |at: usize| (slopes[at] + self.gradient[at]) * (other[at] - self.point[at]);
-        0.5 * (0..other.len()).map(part).sum::<f64>() + problem.own_change(&self.point, other)
+        0.5 * (0..other.len()).map(part).sum::<f64>() + problem.change_of_g(&self.point, other)
     }
 }

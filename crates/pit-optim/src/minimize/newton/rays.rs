@@ -2,12 +2,12 @@
 
 use pit_core::support::{Random, norm};
 
-use super::face::Face;
 use super::local::LocalModel;
 use super::outcome::UNBOUNDED;
 use super::search::ENDLESS;
 use super::vectors::magnitude;
 use crate::terms::Problem;
+use crate::terms::prox::Face;
 
 /// At this share of the way, the objective has 10⁻⁸ of its rounding at the end.
 const NEARER: f64 = 1e-4;
@@ -19,22 +19,22 @@ const LEAP: f64 = 10.0;
 
 /// A direction of descent along the unknowns in which f is linear: those with no end to their
 /// segment if there are any, else all the others, each to its end.
-pub(super) fn linear_ray(local: &LocalModel<'_>, face: &Face) -> Option<Vec<f64>> {
+pub(super) fn linear_ray(local: &LocalModel<'_>, face: &Face<'_>) -> Option<Vec<f64>> {
     let (point, n) = (&local.point, local.point.len());
     let part = |at: usize, open: bool| {
-        let force = face.forces[at];
-        let room = face.room(at, point[at], force.signum());
+        let residual = face.residual[at];
+        let room = face.room(at, point[at], residual.signum());
         let moves =
-            force != 0.0 && !local.rows.diagonal[at].is_normal() && room.is_finite() != open;
+            residual != 0.0 && !local.rows.diagonal[at].is_normal() && room.is_finite() != open;
         let length = if open { point[at].abs().max(1.0) } else { room };
-        if moves { length.copysign(force) } else { 0.0 }
+        if moves { length.copysign(residual) } else { 0.0 }
     };
     let ray = |open| (0..n).map(|at| part(at, open)).collect::<Vec<f64>>();
     [true, false].into_iter().map(ray).find(|ray| ray.iter().any(|&part| part != 0.0))
 }
 
 /// Whether no end of a segment stops `ray`, but for parts so small that it is as flat without them.
-pub(super) fn is_open(local: &LocalModel<'_>, face: &Face, ray: &[f64]) -> bool {
+pub(super) fn is_open(local: &LocalModel<'_>, face: &Face<'_>, ray: &[f64]) -> bool {
     let stopped = |at: usize| face.room(at, local.point[at], ray[at]).is_finite();
     let parts: Vec<f64> =
         (0..ray.len()).map(|at| if stopped(at) { ray[at] } else { 0.0 }).collect();
@@ -44,7 +44,7 @@ pub(super) fn is_open(local: &LocalModel<'_>, face: &Face, ray: &[f64]) -> bool 
 
 /// A ray has no length of its own. This one passes the first end of a segment, or else doubles the
 /// point.
-pub(super) fn with_natural_length(face: &Face, point: &[f64], ray: &[f64]) -> Vec<f64> {
+pub(super) fn with_natural_length(face: &Face<'_>, point: &[f64], ray: &[f64]) -> Vec<f64> {
     let rooms = (0..ray.len()).map(|at| face.room(at, point[at], ray[at]));
     let reach = rooms.filter(|&room| room > 0.0).fold(f64::INFINITY, f64::min);
     let (size, own) = (norm(point), norm(ray));

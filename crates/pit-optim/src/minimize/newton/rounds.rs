@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::budget::Budget;
 use super::differences::ScaleSource;
 use super::equations::{Direction, Equations, Preconditioner};
-use super::face::Face;
+use super::face::{ChosenFace, choose_face};
 use super::factors::Factors;
 use super::local::{Accuracy, LocalModel};
 use super::outcome::{INDEFINITE, Outcome, UNBOUNDED};
@@ -19,6 +19,7 @@ use super::start::origin;
 use super::vectors::is_finite;
 use crate::route::{CYCLES_BEFORE_FACTOR, FactorPrice};
 use crate::terms::Problem;
+use crate::terms::prox::Face;
 
 /// Gradients that a round costs beside those that are counted.
 const ROUND: f64 = 6.0;
@@ -29,14 +30,14 @@ const CANCELLED: f64 = 1e-6;
 const MOST_QUIET_ROUNDS: usize = 8;
 /// At rest the objective falls by no more than its last digits, which is far below this share of the tolerance.
 const CLEARLY: f64 = 1e-3;
-/// Over so many rounds the forces shrink at least this much, even at a minimiser with no curvature.
+/// Over so many rounds the residual shrinks at least this much, even at a minimiser with no curvature.
 const SHRUNK: f64 = 1e-2;
 
 /// What the search for a direction begins with, and what it changes.
 #[derive(Clone, Serialize, Deserialize)]
 struct DirectionState {
     objective: f64,
-    forces: Vec<f64>,
+    residual: Vec<f64>,
     needs_factor: bool,
     has_met_flat: bool,
     gradients_left: f64,
@@ -60,7 +61,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         factors: &'b mut Factors<'f>,
         accuracy: Accuracy,
     ) -> Self {
-        let quadratic = problem.is_own_quadratic();
+        let quadratic = problem.is_exact_quadratic();
         Self { problem, factors, accuracy, quadratic, needs_factor: false, is_inner: false }
     }
 
@@ -79,8 +80,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step
         // changed the face.
         let (mut quiet, mut idle, mut caught) = (0, 0, false);
-        // The forces in the first of those short steps.
-        let mut first_force = 0.0;
+        // The residual in the first of those short steps.
+        let mut first_residual = 0.0;
         loop {
             budget.spend(ROUND + local.cost());
             if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
@@ -89,19 +90,20 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             if !(local.objective.is_finite() && is_finite(&local.gradient)) {
                 return Outcome::Unfinished(start);
             }
-            let mut face = Face::new(problem, &local, !caught || quiet > 0);
-            self.factors.is_undecided = face.is_undecided;
+            let ChosenFace { mut face, is_complete, is_undecided } =
+                choose_face(problem, &local, !caught || quiet > 0);
+            self.factors.is_undecided = is_undecided;
             self.factors.has_met_flat.update(|has_met| has_met && quiet > 0);
             let mut direction = self.kept_direction(&local, &face, quiet > 0, budget);
             // At a tie, rounding frees an unknown that the step sends back, and would do so for ever.
             while local.is_exact()
                 && budget.spend(0.0)
-                && local.has_only_noise(&face.forces)
+                && local.has_only_noise(&face.residual)
                 && face.hold_repelled(&local.point, &direction.step)
             {
                 direction = self.kept_direction(&local, &face, quiet > 0, budget);
             }
-            let gain = 0.5 * dot(&face.forces, &direction.step);
+            let gain = 0.5 * dot(&face.residual, &direction.step);
             let short = direction.solved
                 && local.is_short(&direction.step, self.accuracy)
                 && local.is_level(gain, self.accuracy);
@@ -115,9 +117,9 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 }
             };
             if local.is_adrift(problem, &point, self.accuracy)
-                && (self.is_inner || !local.has_real_slope(&face.forces, &point))
+                && (self.is_inner || !local.has_real_slope(&face.residual, &point))
             {
-                let has_converged = face.complete && local.has_only_noise(&face.forces);
+                let has_converged = is_complete && local.has_only_noise(&face.residual);
                 let point = local.point.clone();
                 return if has_converged {
                     Outcome::Converged(point, local)
@@ -134,24 +136,24 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             }
             let (unmoved, was_caught) = (point == local.point, caught);
             caught = face.has_caught(&point);
-            quiet = if short && face.complete { quiet + 1 } else { 0 };
+            quiet = if short && is_complete { quiet + 1 } else { 0 };
             // The second short step shows that the first has pushed no unknown off its bound, and hidden no
             // slope along a null space. A definite linear system has neither.
             let last_digit = Accuracy::of(f64::EPSILON);
             let spent = local.is_level(gain, last_digit);
             let needed = if self.factors.is_definite() { 1 } else { 2 };
             let confirmed = quiet >= needed && !caught && spent;
-            // Short steps that leave the forces as they are come from a Hessian that was measured wrong.
-            let force = local.scaled_size(&face.forces);
-            first_force = if quiet <= 1 { force } else { first_force };
+            // Short steps that leave the residual as it is come from a Hessian that was measured wrong.
+            let largest = local.scaled_size(&face.residual);
+            first_residual = if quiet <= 1 { largest } else { first_residual };
             let is_working = || {
                 local.is_exact()
-                    || force <= SHRUNK * first_force
-                    || local.has_only_noise(&face.forces)
+                    || largest <= SHRUNK * first_residual
+                    || local.has_only_noise(&face.residual)
             };
             let has_converged = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
             if has_converged
-                && local.is_balanced(&face.forces, self.accuracy)
+                && local.is_balanced(&face.residual, self.accuracy)
                 && (confirmed || unmoved || is_working())
             {
                 let Some(lower) = self.downhill(&local, &face, &point, budget) else {
@@ -167,16 +169,16 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             // Differences taken at the level of rounding can go round in circles.
             let is_idle = spent
                 && !local.is_exact()
-                && local.has_only_noise(&face.forces)
+                && local.has_only_noise(&face.residual)
                 && local.is_level(-problem.change(&local.point, &point), last_digit);
-            idle = if is_idle { idle + usize::from(face.complete) } else { 0 };
+            idle = if is_idle { idle + usize::from(is_complete) } else { 0 };
             // Where the curvature jumps, as at Huber's δ, a flat direction can meet a wall at once.
             let has_search_failed = unmoved
                 && local.is_exact()
                 && !problem.is_quadratic()
-                && face.complete
+                && is_complete
                 && !direction.cut_short
-                && local.has_only_noise(&face.forces)
+                && local.has_only_noise(&face.residual)
                 && local.is_level(gain, self.accuracy);
             if idle >= MOST_QUIET_ROUNDS || (has_search_failed && budget.spend(0.0)) {
                 return Outcome::Converged(point, local);
@@ -193,29 +195,29 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         }
     }
 
-    /// A point along the forces themselves that is clearly lower than where Newton's method has come to `rest`.
+    /// A point along the residual itself that is clearly lower than where Newton's method has come to `rest`.
     /// There is one if finite differences have taken a real slope for rounding.
     fn downhill(
         &self,
         local: &LocalModel<'_>,
-        face: &Face,
+        face: &Face<'_>,
         rest: &[f64],
         budget: &mut Budget<'_>,
     ) -> Option<Vec<f64>> {
         if local.is_exact() {
             return None;
         }
-        let rows = face.forces.iter().zip(&local.rows.diagonal);
+        let rows = face.residual.iter().zip(&local.rows.diagonal);
         let direction: Vec<f64> = rows
-            .map(|(force, entry)| if entry.is_normal() { force / entry } else { 0.0 })
+            .map(|(value, entry)| if entry.is_normal() { value / entry } else { 0.0 })
             .collect();
-        let (problem, forces) = (self.problem, &face.forces[..]);
+        let (problem, residual) = (self.problem, &face.residual[..]);
         let clearly = Accuracy::of(CLEARLY * self.accuracy.objective);
-        if local.is_level(dot(forces, &direction), clearly) {
+        if local.is_level(dot(residual, &direction), clearly) {
             return None;
         }
         let lower =
-            Search { problem, face, point: &local.point, gradient: &local.gradient, forces }
+            Search { problem, face, point: &local.point, gradient: &local.gradient, residual }
                 .along(&direction, budget);
         // Values and slopes round in different ways, so a fall that both show is real.
         let falls = [
@@ -229,13 +231,13 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
     fn kept_direction(
         &mut self,
         local: &LocalModel<'_>,
-        face: &Face,
+        face: &Face<'_>,
         settled: bool,
         budget: &mut Budget<'_>,
     ) -> Direction {
         let state = |newton: &Self, budget: &Budget<'_>| DirectionState {
             objective: local.objective,
-            forces: face.forces.clone(),
+            residual: face.residual.clone(),
             needs_factor: newton.needs_factor,
             has_met_flat: newton.factors.has_met_flat.get(),
             gradients_left: budget.gradients,
@@ -267,17 +269,16 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
     fn direction(
         &mut self,
         local: &LocalModel<'_>,
-        face: &Face,
+        face: &Face<'_>,
         settled: bool,
         budget: &mut Budget<'_>,
     ) -> Direction {
         let (diagonal, n) = (&local.rows.diagonal, local.point.len());
         let ray = linear_ray(local, face);
-        if ray.is_some() || face.forces.iter().all(|&force| force == 0.0) {
+        if ray.is_some() || face.residual.iter().all(|&value| value == 0.0) {
             return Direction { step: vec![0.0; n], solved: ray.is_none(), cut_short: false, ray };
         }
-        let free: Vec<bool> =
-            (0..n).map(|at| face.segments[at].is_some() && diagonal[at].is_normal()).collect();
+        let free: Vec<bool> = (0..n).map(|at| face.free[at] && diagonal[at].is_normal()).collect();
         let (accuracy, quadratic) = (self.accuracy, self.quadratic);
         let (preconditioner, has_met_flat) =
             (Preconditioner::Diagonal, &self.factors.has_met_flat.clone());
@@ -303,7 +304,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             self.factors.move_to(&local.point);
         }
         let Some(FactorPrice { gradients: price, is_expensive }) = self.factors.price(&free) else {
-            let grid = self.problem.mesh().filter(|_| quadratic);
+            let grid =
+                self.problem.multilevel().filter(|_| quadratic && self.problem.mesh().is_some());
             let grids = grid.map(|grid| grid.on_face(&local.point, &free));
             let preconditioner =
                 grids.as_deref().map_or(equations.preconditioner, Preconditioner::Spaces);
@@ -328,7 +330,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
     fn advance(
         &self,
         local: &LocalModel<'_>,
-        face: &Face,
+        face: &Face<'_>,
         direction: &Direction,
         budget: &mut Budget<'_>,
     ) -> Result<Vec<f64>, &'static str> {
@@ -341,16 +343,18 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             return Err(if is_flat { UNBOUNDED } else { INDEFINITE });
         }
         let (start, gradient) = (&local.point, &local.gradient);
-        let search = Search { problem, face, point: start, gradient, forces: &face.forces };
+        let search = Search { problem, face, point: start, gradient, residual: &face.residual };
         let mut point = search.along(&direction.step, budget);
         let searched = point.clone();
         for (at, &old) in start.iter().enumerate() {
             // A search along all unknowns may stop short for one that is alone in its row.
             let is_alone =
                 local.rows.sizes[at] <= (1.0 + CANCELLED) * local.rows.diagonal[at] * old.abs();
-            let aim = if is_alone { old + face.forces[at] / local.rows.diagonal[at] } else { old };
+            let aim =
+                if is_alone { old + face.residual[at] / local.rows.diagonal[at] } else { old };
             let aims = [point[at], aim];
-            let may_vanish = face.segments[at]
+            let may_vanish = face
+                .segment(at)
                 .is_some_and(|segment| segment.lower <= 0.0 && 0.0 <= segment.upper);
             if may_vanish && old != 0.0 && aims.iter().any(|aim| aim.abs() <= CANCELLED * old.abs())
             {
@@ -363,11 +367,11 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         }
         let Some(ray) = &direction.ray else { return Ok(point) };
         let gradient = problem.gradient(&point);
-        let mut forces = face.forces.clone();
-        for ((force, new), old) in forces.iter_mut().zip(&gradient).zip(&local.gradient) {
-            *force -= new - old;
+        let mut residual = face.residual.clone();
+        for ((value, new), old) in residual.iter_mut().zip(&gradient).zip(&local.gradient) {
+            *value -= new - old;
         }
-        let search = Search { point: &point, gradient: &gradient, forces: &forces, ..search };
+        let search = Search { point: &point, gradient: &gradient, residual: &residual, ..search };
         Ok(search.along(&with_natural_length(face, &point, ray), budget))
     }
 }

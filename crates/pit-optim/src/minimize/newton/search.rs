@@ -4,9 +4,9 @@
 use pit_core::support::dot;
 
 use super::budget::Budget;
-use super::face::Face;
 use super::vectors::is_finite;
 use crate::terms::Problem;
+use crate::terms::prox::Face;
 
 /// A line search ends where this share of the slope is left.
 const FLATTENED: f64 = 0.25;
@@ -22,11 +22,11 @@ const MOST_E_FOLDS: f64 = 30.0;
 
 pub(super) struct Search<'a> {
     pub(super) problem: &'a Problem<'a>,
-    pub(super) face: &'a Face,
+    pub(super) face: &'a Face<'a>,
     pub(super) point: &'a [f64],
     pub(super) gradient: &'a [f64],
     /// Minus the objective's slopes on the face.
-    pub(super) forces: &'a [f64],
+    pub(super) residual: &'a [f64],
 }
 
 impl Search<'_> {
@@ -97,7 +97,7 @@ impl Search<'_> {
         // Slopes are taken along a multiple of the direction in which they cannot underflow.
         let top = direction.iter().fold(f64::MIN_POSITIVE, |top, part| part.abs().max(top));
         let unit: Vec<f64> = direction.iter().map(|part| part / top).collect();
-        let descent = dot(self.forces, &unit);
+        let descent = dot(self.residual, &unit);
         if !(descent > 0.0 && descent.is_finite()) {
             return 0.0;
         }

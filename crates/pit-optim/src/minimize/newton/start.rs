@@ -71,7 +71,7 @@ pub(crate) fn origin(problem: &Problem<'_>) -> Vec<f64> {
 
 /// Whether the term is a loss on data, and `point` fits that much worse than the origin does.
 pub(crate) fn fits_worse_than_none(problem: &Problem<'_>, point: &[f64]) -> bool {
-    let is_loss = problem.matrix().is_some() && problem.smooth().facts().well_posed;
+    let is_loss = problem.smooth().linear_model().is_some();
     is_loss && problem.objective(point) > 2.0 * problem.objective(&origin(problem))
 }
 
@@ -102,7 +102,7 @@ fn better_origin(
     let gains =
         rows.filter(|(_, entry)| entry.is_normal()).map(|(slope, entry)| slope / entry * slope);
     let natural: f64 = gains.sum();
-    // With no force there the origin is a minimiser, but a start that is as good may be one too.
+    // With no slope there the origin is a minimiser, but a start that is as good may be one too.
     if natural == 0.0 {
         let rounding = 100.0 * f64::EPSILON * magnitude(&start.rows.sizes, &start.point);
         // Where rows are only measured, that rounding may be overrated.

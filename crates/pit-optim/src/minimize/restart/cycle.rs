@@ -49,8 +49,8 @@ impl<'a> RestartCycle<'a> {
     }
 
     /// One cycle with its safeguard, and the choice of the next one's depth.
+    #[tracing::instrument(level = "debug", skip_all, fields(depth = iterates.depth))]
     fn cycle(&mut self, iterates: &mut Iterates) -> Result<(), Abort> {
-        let _span = tracing::debug_span!("cycle", depth = iterates.depth).entered();
         let problem = self.setup.problem;
         if iterates.depth < 2 {
             (iterates.depth, iterates.deepest) = (self.plan.first_depth, self.plan.most_levels);

@@ -1,7 +1,7 @@
 //! A quadratic's step between two kinks, for a leap.
 
+use pit_core::AffineMap;
 use pit_core::StepError;
-use pit_core::internal::AffineMap;
 use pit_core::support::{Scratch, vectorize};
 
 use super::parts::Parts;

@@ -38,7 +38,7 @@ impl Prox {
             pieces.shrink_to_fit();
         }
         let is_intercept = |unknown: &(usize, usize)| {
-            problem.levels().is_some_and(|term| term.is_intercept(unknown.1))
+            problem.smooth().linear_model().is_some_and(|model| model.is_intercept(unknown.1))
         };
         let intercepts =
             order().enumerate().filter(is_intercept).map(|unknown| unknown.0).collect();

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use pit_core::internal::{AffineMap, Pieces, Replay};
 use pit_core::support::Scratch;
 use pit_core::{Adjoint, Batch, StepError};
+use pit_core::{AffineMap, AffinePieces, Replay};
 
 use super::face::OnFace;
 use super::parts::{Parts, has_died_out};
@@ -93,7 +93,7 @@ impl Adjoint for StepAdjoint<'_> {
         outcome
     }
 
-    fn pieces(&self) -> Option<&dyn Pieces> {
+    fn affine_pieces(&self) -> Option<&dyn AffinePieces> {
         Some(self)
     }
 
@@ -102,7 +102,7 @@ impl Adjoint for StepAdjoint<'_> {
     }
 }
 
-impl Pieces for StepAdjoint<'_> {
+impl AffinePieces for StepAdjoint<'_> {
     fn around(&self, state: &[f64]) -> Box<dyn AffineMap + '_> {
         Box::new(OnFace::new(&self.0, state))
     }

@@ -2,6 +2,7 @@
 
 mod ball;
 mod closures;
+mod face;
 mod group_l1;
 pub(super) mod piece;
 mod proximable;
@@ -11,6 +12,7 @@ mod simplex;
 
 pub use ball::Ball;
 pub use closures::ProxFn;
+pub(crate) use face::Face;
 pub use group_l1::GroupL1;
 pub use piece::Piece;
 pub(crate) use piece::Segment;

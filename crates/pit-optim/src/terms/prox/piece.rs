@@ -27,6 +27,20 @@ pub struct Segment {
     pub slope: f64,
 }
 
+impl Segment {
+    /// The end that a move with the sign of `part` leads to.
+    #[inline]
+    pub(crate) fn end(&self, part: f64) -> f64 {
+        if part > 0.0 { self.upper } else { self.lower }
+    }
+
+    /// The nearest value on it.
+    #[inline]
+    pub(crate) fn project(&self, value: f64) -> f64 {
+        clamp(value, self.lower, self.upper)
+    }
+}
+
 /// The segment in which a feasible `value` moves when the rest of the objective has this `slope`, or `None`
 /// if a bound or the kink of its `piece` holds it.
 pub fn segment(piece: Piece, value: f64, slope: f64) -> Option<Segment> {
@@ -179,8 +193,8 @@ impl Piece {
     /// `(x − prox(x − s·slope))/s`, without the cancellation of that formula.
     #[inline]
     pub(crate) fn generalised_gradient(&self, value: f64, slope: f64, step_size: f64) -> f64 {
-        let own = clamp(value / step_size - slope, -self.below, self.above);
-        let free = if own == value / step_size - slope { value / step_size } else { slope + own };
+        let of_g = clamp(value / step_size - slope, -self.below, self.above);
+        let free = if of_g == value / step_size - slope { value / step_size } else { slope + of_g };
         let free = if self.has_kink() { free } else { slope };
         clamp(free, (value - self.upper) / step_size, (value - self.lower) / step_size)
     }

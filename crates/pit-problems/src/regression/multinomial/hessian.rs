@@ -2,9 +2,8 @@
 
 use faer::Mat;
 use pit_core::support::{Scratch, add_scaled};
-use pit_linalg::internal::{
-    Cholesky, FaceHessian, Restricted, divide_by_diagonal, free_list, outer_sum,
-};
+use pit_linalg::internal::{Cholesky, Restricted, divide_by_diagonal, free_list, outer_sum};
+use pit_optim::structure::{LinearOperator, Preconditioned};
 use pit_optim::{Costs, Curvature, Factor, FactorError};
 
 use super::models::{Models, Softmax};
@@ -127,7 +126,7 @@ pub(super) struct OnFace {
     diagonal: Vec<f64>,
 }
 
-impl FaceHessian for OnFace {
+impl LinearOperator for OnFace {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
         self.whole.apply(vector, product);
         product
@@ -136,9 +135,11 @@ impl FaceHessian for OnFace {
             .filter(|entry| !entry.1)
             .for_each(|entry| *entry.0 = 0.0);
     }
+}
 
-    fn precondition(&self, forces: &[f64], solution: &mut [f64]) {
-        divide_by_diagonal(&self.diagonal, forces, solution);
+impl Preconditioned for OnFace {
+    fn precondition(&self, residual: &[f64], solution: &mut [f64]) {
+        divide_by_diagonal(&self.diagonal, residual, solution);
     }
 
     fn diagonal(&self) -> Vec<f64> {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use pit_core::support::Scratch;
-use pit_linalg::internal::FaceHessian;
-use pit_optim::internal::{
-    Centring, Coarsening, Levels, MatrixTerm, Rows, Structure, Units, Unpenalised,
-};
 use pit_optim::prox::Separable;
+use pit_optim::structure::{
+    Coarsening, LinearModel, Linearisation, MatrixTerm, Multilevel, Preconditioned, Units,
+    Unpenalised,
+};
 use pit_optim::{Curvature, Facts, Smooth, spectral_radius};
 
 use super::hessian::SoftmaxHessian;
@@ -68,11 +68,11 @@ impl Smooth for Multinomial {
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
         let softmax = Softmax::of(&self.models.scores(point));
-        for (class, (design, own)) in self.models.iter().enumerate() {
+        for (class, (design, places)) in self.models.iter().enumerate() {
             design.pull_back(
                 &self.slopes(&softmax, class),
-                &point[own.clone()],
-                &mut gradient[own],
+                &point[places.clone()],
+                &mut gradient[places],
             );
         }
     }
@@ -80,8 +80,8 @@ impl Smooth for Multinomial {
     fn lipschitz(&self) -> Option<f64> {
         let weights = self.bounding_weights();
         Some(spectral_radius(self.dimension(), |vector, product| {
-            for (design, own) in self.models.iter() {
-                design.weighted_product(&weights, &vector[own.clone()], &mut product[own]);
+            for (design, places) in self.models.iter() {
+                design.weighted_product(&weights, &vector[places.clone()], &mut product[places]);
             }
         }))
     }
@@ -111,28 +111,36 @@ impl Smooth for Multinomial {
         self.labels.iter().enumerate().all(leads).then(|| separation::SEPARABLE.to_owned())
     }
 
-    fn structure(&self) -> Structure<'_> {
-        Structure::Matrix(self)
+    fn matrix(&self) -> Option<&dyn MatrixTerm> {
+        Some(self)
+    }
+
+    fn multilevel(&self) -> Option<&dyn Multilevel> {
+        Some(self)
+    }
+
+    fn linear_model(&self) -> Option<&dyn LinearModel> {
+        Some(self)
     }
 }
 
 impl MatrixTerm for Multinomial {
-    fn rows(&self, point: &[f64]) -> Rows<'_> {
+    fn linearisation(&self, point: &[f64]) -> Linearisation<'_> {
         let hessian = SoftmaxHessian::at(&self.models, point);
-        let mut rows = rows::empty(Box::new(move |vector, product| hessian.apply(vector, product)));
+        let mut rows = rows::empty(move |vector, product| hessian.apply(vector, product));
         // Only differences of scores count, so each is measured by the summands of all.
         let mut samples = Samples { spans: vec![0.0; self.labels.len()], ..Samples::default() };
-        for (design, own) in self.models.iter() {
+        for (design, places) in self.models.iter() {
             for (row, at, value) in design.rows.entries() {
                 samples.spans[row] +=
-                    (value * point[own.start + at]).abs() / self.models.iter().len() as f64;
+                    (value * point[places.start + at]).abs() / self.models.iter().len() as f64;
             }
         }
         let softmax = Softmax::of(&self.models.scores(point));
-        for (class, (design, own)) in self.models.iter().enumerate() {
+        for (class, (design, places)) in self.models.iter().enumerate() {
             samples.weights = softmax.curvatures(class, design);
             samples.slopes = self.slopes(&softmax, class).into_iter().map(f64::abs).collect();
-            rows::append(&mut rows, design, &point[own], &samples, STEEPEST, true);
+            rows::append(&mut rows, design, &point[places], &samples, STEEPEST, true);
         }
         rows
     }
@@ -145,24 +153,23 @@ impl MatrixTerm for Multinomial {
         }
         let in_all =
             |at: usize| self.models.iter().all(|(_, places)| unpenalised(places.start + at));
-        let (design, Units { scales, intercepts }) = balance::balanced(first, STEEPEST, &in_all)?;
+        let (design, Units { scales, intercepts, .. }) =
+            balance::balanced(first, STEEPEST, &in_all)?;
         let of_class = |first: usize| {
-            let placed = move |centring: &Centring| Centring {
-                at: first + centring.at,
-                first,
-                ..centring.clone()
-            };
-            intercepts.iter().map(placed)
+            intercepts.iter().cloned().map(move |mut centring| {
+                (centring.at, centring.first) = (first + centring.at, first);
+                centring
+            })
         };
         let intercepts =
             self.models.iter().flat_map(|(_, places)| of_class(places.start)).collect();
-        let units = Units { scales: scales.repeat(classes), intercepts };
+        let units = Units::new(scales.repeat(classes), intercepts);
         let shared = Arc::new(design);
         Some((self.with(vec![shared; classes]), units))
     }
 }
 
-impl Levels for Multinomial {
+impl Multilevel for Multinomial {
     fn coarsens_by(&self) -> Coarsening {
         Coarsening::Columns
     }
@@ -175,25 +182,19 @@ impl Levels for Multinomial {
     /// One class after another, each with the others' new scores.
     fn sweep(&self, point: &mut [f64], pieces: &Separable, times: usize) -> bool {
         let mut scores = self.models.scores(point);
-        for (class, (design, own)) in self.models.iter().enumerate() {
+        for (class, (design, places)) in self.models.iter().enumerate() {
             let softmax = Softmax::of(&scores);
             let (mut slopes, weights) =
                 (self.slopes(&softmax, class), softmax.curvatures(class, design));
-            let (piece, part) = (|at| pieces.piece(own.start + at), &mut point[own.clone()]);
+            let (piece, part) = (|at| pieces.piece(places.start + at), &mut point[places.clone()]);
             coordinates::sweep_model(design, (&mut slopes, &weights), part, piece, times);
             scores[class] = design.margins(part);
         }
         true
     }
 
-    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn FaceHessian + '_> {
+    fn on_face(&self, point: &[f64], free: &[bool]) -> Box<dyn Preconditioned + '_> {
         Box::new(SoftmaxHessian::at(&self.models, point).on_face(free))
-    }
-
-    fn is_intercept(&self, at: usize) -> bool {
-        self.models.iter().any(|(design, places)| {
-            places.contains(&at) && design.is_added_intercept(at - places.start)
-        })
     }
 
     fn on_columns(&self, kept: &[usize], point: &[f64]) -> Option<Box<dyn Smooth>> {
@@ -202,6 +203,14 @@ impl Levels for Multinomial {
             Arc::new(design.on_columns(&columns.collect::<Vec<_>>(), &point[places]))
         });
         Some(self.with(designs.collect()))
+    }
+}
+
+impl LinearModel for Multinomial {
+    fn is_intercept(&self, at: usize) -> bool {
+        self.models.iter().any(|(design, places)| {
+            places.contains(&at) && design.is_added_intercept(at - places.start)
+        })
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use pit_optim::internal::{Refit, RefitLimits, Segment, segment};
+use pit_optim::internal::{Segment, segment};
+use pit_optim::structure::{Refit, RefitLimits};
 
 use super::model::{Model, ROUNDING, Refitting};
 use crate::regression::loss::Loss;
@@ -138,6 +139,7 @@ impl<L: Loss> Refitting<'_, L> {
                 segments[at] = Some(segment);
             }
         }
-        Some(Refit { objective: self.objective(&point), point, gap, columns })
+        let objective = self.objective(&point);
+        Some(Refit::new(point, objective, gap, columns))
     }
 }
