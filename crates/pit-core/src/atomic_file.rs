@@ -6,6 +6,8 @@ use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
+use tempfile::{Builder, NamedTempFile};
+
 /// The symbolic links in a row that Linux follows.
 const MOST_LINKS: usize = 40;
 
@@ -17,14 +19,12 @@ pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
-    let (target, partial) = destination(path)?;
-    let attempt = || {
-        let mut file = BufWriter::new(create_like(&partial, &target)?);
-        write(&mut file)?;
-        file.into_inner()?.sync_all()?;
-        fs::rename(&partial, &target)
-    };
-    attempt().inspect_err(|_| drop(fs::remove_file(&partial)))?;
+    let target = destination(path)?;
+    let mut partial = create_beside(&target)?;
+    let mut file = BufWriter::new(partial.as_file_mut());
+    write(&mut file)?;
+    file.into_inner()?.sync_all()?;
+    partial.persist(&target)?;
     // This makes the new name outlast a power cut. Not every system can do it, and the file is whole either way.
     let _ = File::open(target.with_file_name(".")).and_then(|folder| folder.sync_all());
     Ok(())
@@ -32,31 +32,34 @@ pub fn write_atomically(
 
 /// Tries what [`write_atomically`] will need, without touching `path`.
 pub fn check_writable(path: &Path) -> io::Result<()> {
-    let (target, partial) = destination(path)?;
-    create_like(&partial, &target)?;
-    fs::remove_file(&partial)
+    create_beside(&destination(path)?).map(drop)
 }
 
-/// A new file that is never open to more people than the `earlier` one.
-fn create_like(path: &Path, earlier: &Path) -> io::Result<File> {
-    // A process that was killed may have left one, with any permissions.
-    let _ = fs::remove_file(path);
-    let mut options = File::options();
-    options.write(true).create_new(true);
-    let Ok(earlier) = fs::metadata(earlier) else { return options.open(path) };
-    #[cfg(unix)]
-    options.mode(0o600);
-    let file = options.open(path)?;
-    // Only root may give a file away, and some file systems have neither groups nor modes.
-    #[cfg(unix)]
-    let _ = fchown(&file, Some(earlier.uid()), Some(earlier.gid()))
-        .or_else(|_| fchown(&file, None, Some(earlier.gid())));
-    let _ = file.set_permissions(earlier.permissions());
+/// A new file that is never open to more people than the `target`, and is removed when it is dropped.
+fn create_beside(target: &Path) -> io::Result<NamedTempFile> {
+    let (name, folder) = (target.file_name().unwrap_or_default(), target.with_file_name("."));
+    let earlier = fs::metadata(target).ok();
+    let file =
+        Builder::new().prefix(name).suffix(".partial").rand_bytes(0).make_in(folder, |path| {
+            // A process that was killed may have left one, with any permissions.
+            let _ = fs::remove_file(path);
+            let mut options = File::options();
+            #[cfg(unix)]
+            options.mode(if earlier.is_some() { 0o600 } else { 0o666 });
+            options.write(true).create_new(true).open(path)
+        })?;
+    if let Some(earlier) = earlier {
+        // Only root may give a file away, and some file systems have neither groups nor modes.
+        #[cfg(unix)]
+        let _ = fchown(&file, Some(earlier.uid()), Some(earlier.gid()))
+            .or_else(|_| fchown(&file, None, Some(earlier.gid())));
+        let _ = file.as_file().set_permissions(earlier.permissions());
+    }
     Ok(file)
 }
 
-/// The file behind any symbolic links, which need not exist yet, and its temporary neighbour.
-fn destination(path: &Path) -> io::Result<(PathBuf, PathBuf)> {
+/// The file behind any symbolic links, which need not exist yet.
+fn destination(path: &Path) -> io::Result<PathBuf> {
     let behind = |link: &PathBuf| Some(link.with_file_name(fs::read_link(link).ok()?));
     let chain = std::iter::successors(Some(path.to_owned()), behind);
     let target = chain.take(MOST_LINKS + 1).last().unwrap_or_default();
@@ -66,7 +69,5 @@ fn destination(path: &Path) -> io::Result<(PathBuf, PathBuf)> {
     if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
         return Err(io::Error::other("it exists and is not a regular file"));
     }
-    let mut partial = target.clone().into_os_string();
-    partial.push(".partial");
-    Ok((target, partial.into()))
+    Ok(target)
 }

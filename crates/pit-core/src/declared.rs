@@ -67,18 +67,26 @@ impl<S: Stepper> Declared<S> {
     }
 }
 
+/// The three ways to step, for a wrapper that leaves them to its field `step`.
+macro_rules! forward_steps {
+    () => {
+        fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
+            self.step.step(index, state)
+        }
+
+        fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
+            self.step.advance(batch)
+        }
+
+        fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
+            self.step.step_each(indices, states)
+        }
+    };
+}
+pub(crate) use forward_steps;
+
 impl<S: Stepper> Stepper for Declared<S> {
-    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
-        self.step.step(index, state)
-    }
-
-    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        self.step.advance(batch)
-    }
-
-    fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
-        self.step.step_each(indices, states)
-    }
+    forward_steps!();
 
     fn properties(&self) -> Properties {
         self.properties
@@ -104,17 +112,7 @@ struct WithResolvent<'a, S> {
 }
 
 impl<S: Stepper> Stepper for WithResolvent<'_, S> {
-    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
-        self.step.step(index, state)
-    }
-
-    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        self.step.advance(batch)
-    }
-
-    fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
-        self.step.step_each(indices, states)
-    }
+    forward_steps!();
 
     fn resolvent(&self) -> Option<&dyn Resolvent> {
         Some(self)

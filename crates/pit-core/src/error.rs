@@ -39,8 +39,8 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         let Self::Step(error) = self else { return None };
-        let own = error.downcast_ref::<FailedStep>().map_or(error, |failed| &failed.source);
-        Some(&**own)
+        let cause = error.downcast_ref::<FailedStep>().map_or(error, |failed| &failed.source);
+        Some(&**cause)
     }
 }
 

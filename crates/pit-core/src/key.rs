@@ -53,8 +53,8 @@ impl Task<'_> {
         asked: &Settings,
         (settings, plan): (&Settings, &Plan),
     ) -> Identity {
-        let own = || (checkpoint.key(&self.keys(asked)(None)), asked.memory);
-        let (request, memory) = checkpoint.asked.unwrap_or_else(own);
+        let as_asked = || (checkpoint.key(&self.keys(asked)(None)), asked.memory);
+        let (request, memory) = checkpoint.asked.unwrap_or_else(as_asked);
         Identity { plan: checkpoint.key(&self.key(settings, plan)), request, memory }
     }
 

@@ -9,6 +9,7 @@ use crate::error::Error;
 /// Step counts stay exact as `f64` and far from overflow below this.
 const MOST_STEPS: usize = 1 << 40;
 
+/// Half of the digits of an `f64`, and what the paper asks of its residuals.
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
 
 /// By default a leap or collocation samples a run at most this often. A short run is sampled √N times, which is less than

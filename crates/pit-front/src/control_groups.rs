@@ -92,8 +92,8 @@ fn folders(mount: &str, kind: &str, resource: Resource, group: &Path) -> Vec<Pat
     let Some((place, system)) = mount.split_once(" - ") else { return Vec::new() };
     let [place, system] = [place, system].map(|part| part.split(' ').collect::<Vec<_>>());
     match (&place[..], &system[..]) {
-        ([_, _, _, root, top, ..], [own, _, options])
-            if *own == kind && (kind == "cgroup2" || resource.is_among(options)) =>
+        ([_, _, _, root, top, ..], [mounted, _, options])
+            if *mounted == kind && (kind == "cgroup2" || resource.is_among(options)) =>
         {
             // A container may see only its own part of the tree.
             let below = group.strip_prefix(root).unwrap_or(Path::new(""));
@@ -135,8 +135,8 @@ mod tests {
             ("", "nonsense", None),
         ];
         for (mounts, groups, expected) in cases {
-            let own = [("/proc/self/mountinfo", mounts), ("/proc/self/cgroup", groups)];
-            let found = super::limits(&source(&[&own[..], &limits].concat()), Resource::Memory);
+            let files = [("/proc/self/mountinfo", mounts), ("/proc/self/cgroup", groups)];
+            let found = super::limits(&source(&[&files[..], &limits].concat()), Resource::Memory);
             let least = found.iter().map(|limit| limit.amount as u64).min();
             assert_eq!(least, expected, "{groups}");
         }

@@ -13,7 +13,7 @@ use crate::system::{file, variable};
 /// The machine that this process runs on, and the others there.
 pub struct Node {
     /// The processors that this process may run on.
-    own: Vec<usize>,
+    allowed: Vec<usize>,
     /// Those of each process here, this one included.
     all: Vec<Vec<usize>>,
     /// The processes, also those that this one cannot ask.
@@ -25,7 +25,7 @@ pub struct Node {
 impl Node {
     /// Asks all `ranks`. Without any, a launcher may still have started other processes beside this one.
     pub fn survey(ranks: Option<&dyn Communicator>) -> Self {
-        let own = processors_of("self").unwrap_or_else(|| (0..usable()).collect());
+        let allowed = processors_of("self").unwrap_or_else(|| (0..usable()).collect());
         let limits: Vec<Limit> = [Resource::Memory, Resource::Time]
             .into_iter()
             .flat_map(|resource| limits(&file, resource))
@@ -38,9 +38,9 @@ impl Node {
                     &limits,
                     |limit| if is_contained && limit.is_container { 1 } else { processes },
                 );
-            return Self { all: vec![own.clone()], own, processes, shares };
+            return Self { all: vec![allowed.clone()], allowed, processes, shares };
         };
-        let processors = from_this_node(ranks, own.iter().map(|&number| number as f64));
+        let processors = from_this_node(ranks, allowed.iter().map(|&number| number as f64));
         let all: Vec<Vec<usize>> = processors
             .iter()
             .map(|list| list.iter().map(|&number| number as usize).collect())
@@ -48,7 +48,7 @@ impl Node {
         let groups = from_this_node(ranks, limits.iter().map(Limit::id));
         let shares =
             shares(&limits, |limit| groups.iter().filter(|ids| ids.contains(&limit.id())).count());
-        Self { own, processes: all.len(), all, shares }
+        Self { allowed, processes: all.len(), all, shares }
     }
 
     /// The least share of this `resource` that the control groups leave to this process.
@@ -66,18 +66,18 @@ impl Node {
         let unasked = (self.processes > self.all.len()).then(|| processors_of("1")).flatten();
         let limits = [granted_processors(&variable), unasked.map(|all| all.len())];
         let shares = limits.into_iter().flatten().map(|limit| limit / self.processes);
-        shares.fold(fair_share(&self.own, &self.all), usize::min).min(quota).max(1)
+        shares.fold(fair_share(&self.allowed, &self.all), usize::min).min(quota).max(1)
     }
 
     /// How many of the job's processors here nobody may use, if this process is bound to a single core.
     pub fn idle_processors(&self) -> Option<usize> {
-        let first = self.own.first()?;
+        let first = self.allowed.first()?;
         let core =
             file(&format!("/sys/devices/system/cpu/cpu{first}/topology/thread_siblings_list"));
         let core = core.and_then(|list| numbers(&list)).unwrap_or(vec![*first]);
         let granted = granted_processors(&variable).or_else(|| Some(processors_of("1")?.len()))?;
-        let used = users(&self.all).len() + (self.processes - self.all.len()) * self.own.len();
-        (self.own.iter().all(|processor| core.contains(processor)) && granted > used)
+        let used = users(&self.all).len() + (self.processes - self.all.len()) * self.allowed.len();
+        (self.allowed.iter().all(|processor| core.contains(processor)) && granted > used)
             .then(|| granted - used)
     }
 }
@@ -140,9 +140,9 @@ fn users(all: &[Vec<usize>]) -> BTreeMap<usize, usize> {
 }
 
 /// The whole processors that fall to one process, if each is split among those that may run on it.
-fn fair_share(own: &[usize], all: &[Vec<usize>]) -> usize {
+fn fair_share(allowed: &[usize], all: &[Vec<usize>]) -> usize {
     let users = users(all);
-    let share: f64 = own.iter().map(|processor| 1.0 / users[processor] as f64).sum();
+    let share: f64 = allowed.iter().map(|processor| 1.0 / users[processor] as f64).sum();
     (share + 1e-9) as usize
 }
 
@@ -166,7 +166,7 @@ mod tests {
         let shares = shares(&limits, |limit| if limit.is_container { 1 } else { 4 });
         // Each of four ranks is bound to two cores, which is fewer than the quota of all.
         let all: Vec<_> = (0..4).map(|rank| vec![2 * rank, 2 * rank + 1]).collect();
-        let node = Node { own: all[0].clone(), all, processes: 4, shares };
+        let node = Node { allowed: all[0].clone(), all, processes: 4, shares };
         assert_eq!((node.share_of(Resource::Memory), node.share_of(Resource::Time)), (900.0, 1.0));
         assert!(node.threads() <= 1);
     }

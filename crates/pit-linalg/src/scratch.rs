@@ -5,6 +5,7 @@ use std::ops::{Deref, DerefMut};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+/// In bytes, which is also the width of the widest register.
 const CACHE_LINE: usize = 64;
 /// Larger buffers go back to the system, so that idle threads hold little memory.
 const LARGEST_KEPT: usize = 1 << 22;

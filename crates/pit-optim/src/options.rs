@@ -31,8 +31,8 @@ pub enum Strategy {
     /// `Auto` means MGRIT. The sequential algorithm gives Nesterov's default schedule adaptive restarts.
     Windows,
     /// The multilevel cycle, with the coarse levels that suit the problem: coarser spaces, a few
-    /// columns, or longer steps. It means `Restart` once a coarse step or an option of the hierarchy is
-    /// set, and the method's own loop for any method but [`Method::Gradient`].
+    /// columns, or longer steps. It means `Restart` once a coarse step or a setting of MGRIT, such as the
+    /// coarsening, is given, and the method's own loop for any method but [`Method::Gradient`].
     #[default]
     Auto,
 }

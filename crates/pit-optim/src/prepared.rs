@@ -111,8 +111,8 @@ impl<'a> Prepared<'a> {
     ) -> Result<IterateRoute, Error> {
         let (chooser, asked) = (self.chooser(), &self.options.settings);
         asked.validate(steps)?;
-        let is_shortcut = matches!(asked.algorithm, Algorithm::Leap | Algorithm::Collocation);
-        if is_shortcut && !self.fine.has_real_spectrum() {
+        let is_propagator = matches!(asked.algorithm, Algorithm::Leap | Algorithm::Collocation);
+        if is_propagator && !self.fine.has_real_spectrum() {
             let cause = "leaps and collocation need the gradient method, or momentum with periodic restarts";
             return Err(Error::Invalid(cause.to_owned()));
         }

@@ -114,20 +114,15 @@ fn another_problems_checkpoint_is_refused_and_kept() {
 /// Each fixture was saved after two cycles. No cycle is allowed at first, so they must come from it.
 #[test]
 fn every_version_of_the_checkpoints_of_the_command_open() {
-    let fixtures: [(&str, &[u8]); 4] = [
-        (
-            "iterate obstacle --n 8 --steps 200 --coarsen 10 --coarse implicit --guess random",
-            include_bytes!("../fixtures/iterate-1.ckpt"),
-        ),
+    let cycles = "iterate obstacle --n 8 --steps 200 --coarsen 10 --coarse implicit --guess random";
+    let restart = "minimize obstacle --n 16 --solver restart";
+    let fixtures: [(&str, &[u8]); 6] = [
+        (cycles, include_bytes!("../fixtures/iterate-1.ckpt")),
+        (cycles, include_bytes!("../fixtures/iterate-2.ckpt")),
+        (cycles, include_bytes!("../fixtures/iterate-3.ckpt")),
         ("minimize obstacle --n 16", include_bytes!("../fixtures/minimize-1.ckpt")),
-        (
-            "iterate obstacle --n 8 --steps 200 --coarsen 10 --coarse implicit --guess random",
-            include_bytes!("../fixtures/iterate-2.ckpt"),
-        ),
-        (
-            "minimize obstacle --n 16 --solver restart",
-            include_bytes!("../fixtures/minimize-2.ckpt"),
-        ),
+        (restart, include_bytes!("../fixtures/minimize-2.ckpt")),
+        (restart, include_bytes!("../fixtures/minimize-3.ckpt")),
     ];
     for (words, bytes) in fixtures {
         let desk = Desk::new();
@@ -139,5 +134,20 @@ fn every_version_of_the_checkpoints_of_the_command_open() {
         let [resumed, fresh] = ["--checkpoint c --resume", ""]
             .map(|more| desk.json(&format!("{words} {more}"), 0)["objective"].as_f64().unwrap());
         assert!((resumed / fresh - 1.0).abs() < 1e-9);
+    }
+}
+
+/// The fixture is that of a finished run, which had taken 2021 steps.
+#[test]
+fn leaps_of_version_2_keep_their_iterates() {
+    let (desk, words) = (Desk::new(), "iterate obstacle --n 64 --steps 1e5 --at 3000");
+    desk.write("c", include_bytes!("../fixtures/leaps-2.ckpt"));
+    let [resumed, plain] = ["--checkpoint c --resume", "--solver sequential"]
+        .map(|more| desk.json(&format!("{words} {more}"), 0));
+    assert!(resumed["route"] == "leap" && resumed["fine_steps"] == 2021);
+    for field in ["/objective", "/at/0/objective"] {
+        let [ours, loops] =
+            [&resumed, &plain].map(|report| report.pointer(field).unwrap().as_f64().unwrap());
+        assert!((ours / loops - 1.0).abs() < 1e-8);
     }
 }

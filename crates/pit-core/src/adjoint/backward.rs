@@ -1,4 +1,5 @@
-//! The adjoint as an iteration. Its step j pulls the costate back through the j-th step from the end.
+//! The discrete adjoint as an iteration (Griewank and Walther, Evaluating Derivatives, 2008, chapter 3). Its step j
+//! pulls the costate back through the j-th step from the end.
 
 use super::states::States;
 use crate::derivative::{Adjoint, Loss};
@@ -45,8 +46,8 @@ impl Backward<'_> {
             .for_each(|(value, &scale)| *value = change(*value, scale));
     }
 
-    fn take(&self, first: usize, steps: usize, own: &mut [f64]) -> Result<(), StepError> {
-        let (costate, rest) = own.split_at_mut(self.states.dimension());
+    fn take(&self, first: usize, steps: usize, stacked: &mut [f64]) -> Result<(), StepError> {
+        let (costate, rest) = stacked.split_at_mut(self.states.dimension());
         let (by_parameters, last) = rest.split_at_mut(rest.len() - 1);
         let latest = self.states.forward_step(first);
         let is_plain_loop = self.scales.is_none() && self.loss.each.is_none();
@@ -92,15 +93,15 @@ impl Stepper for Backward<'_> {
         let [mut states, mut costates] = [(); 2].map(|()| Scratch::new(indices.len() * n));
         let mut rates = Scratch::zeros(indices.len() * count);
         let mut indices = indices.to_vec();
-        for (lane, (index, own)) in indices.iter_mut().zip(all.chunks(size)).enumerate() {
+        for (lane, (index, stacked)) in indices.iter_mut().zip(all.chunks(size)).enumerate() {
             self.states.write(self.states.forward_step(*index), &mut states[lane * n..][..n])?;
-            costates[lane * n..][..n].copy_from_slice(&own[..n]);
+            costates[lane * n..][..n].copy_from_slice(&stacked[..n]);
             *index = self.states.origin + self.states.forward_step(*index);
         }
         self.adjoint.pull_back_each(&indices, &states, &mut costates, &mut rates)?;
-        for (lane, (&index, own)) in indices.iter().zip(all.chunks_mut(size)).enumerate() {
+        for (lane, (&index, stacked)) in indices.iter().zip(all.chunks_mut(size)).enumerate() {
             let ((costate, rest), rates) =
-                (own.split_at_mut(n), &mut rates[lane * count..][..count]);
+                (stacked.split_at_mut(n), &mut rates[lane * count..][..count]);
             costate.copy_from_slice(&costates[lane * n..][..n]);
             if let Some(term) = &self.loss.each {
                 term(index, &states[lane * n..][..n], costate, rates);
@@ -127,8 +128,8 @@ impl Resolvent for Backward<'_> {
         Some(SolveCosts { factor: factor / COST, solve: solve / COST })
     }
 
-    fn factor(&self, index: usize, own: &[f64], shift: f64) -> Option<Solve<'_>> {
-        let (n, size) = (self.states.dimension(), own.len());
+    fn factor(&self, index: usize, stacked: &[f64], shift: f64) -> Option<Solve<'_>> {
+        let (n, size) = (self.states.dimension(), stacked.len());
         let mut state = Scratch::new(n);
         let step = self.states.forward_step(index);
         self.states.write(step, &mut state).ok()?;

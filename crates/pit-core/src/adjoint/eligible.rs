@@ -1,5 +1,6 @@
 //! Which propagators a run may take if its derivatives are wanted.
 
+use crate::declared::forward_steps;
 use crate::derivative::{Adjoint, Loss};
 use crate::error::StepError;
 use crate::kinks::{EventFunctions, PiecewiseAffine};
@@ -12,7 +13,7 @@ const JUMP: f64 = 0.25;
 
 /// The step, without the claims that would open a route which the adjoint cannot follow.
 pub(super) struct Eligible<'a> {
-    fine: &'a dyn Stepper,
+    step: &'a dyn Stepper,
     properties: Properties,
     /// The adjoint can follow the step's resolvent and its kinks.
     keeps_structure: bool,
@@ -60,36 +61,26 @@ impl<'a> Eligible<'a> {
         properties.serial |= has_propagator && !may_sample;
         let keeps_structure = may_leap && adjoint.affine_pieces().is_some();
         properties.trusted &= keeps_structure;
-        Self { fine, properties, keeps_structure }
+        Self { step: fine, properties, keeps_structure }
     }
 }
 
 impl Stepper for Eligible<'_> {
-    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
-        self.fine.step(index, state)
-    }
-
-    fn advance(&self, batch: Batch<'_>) -> Result<(), StepError> {
-        self.fine.advance(batch)
-    }
-
-    fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
-        self.fine.step_each(indices, states)
-    }
+    forward_steps!();
 
     fn properties(&self) -> Properties {
         self.properties
     }
 
     fn resolvent(&self) -> Option<&dyn Resolvent> {
-        self.fine.resolvent().filter(|_| self.keeps_structure)
+        self.step.resolvent().filter(|_| self.keeps_structure)
     }
 
     fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
-        self.fine.piecewise_affine().filter(|_| self.keeps_structure)
+        self.step.piecewise_affine().filter(|_| self.keeps_structure)
     }
 
     fn event_functions(&self) -> Option<&dyn EventFunctions> {
-        self.fine.event_functions().filter(|_| self.keeps_structure)
+        self.step.event_functions().filter(|_| self.keeps_structure)
     }
 }

@@ -1,4 +1,5 @@
-//! Any state of a recorded trajectory.
+//! Any state of a recorded trajectory, found again from the last one that was kept (Griewank and Walther, Evaluating
+//! Derivatives, 2008, chapter 12).
 
 use std::collections::{HashMap, VecDeque};
 use std::ops::Range;

@@ -142,22 +142,22 @@ impl Unwinding<'_> {
             if is_exact { 0.0 } else { self.found.peak },
         );
         let report = solve(&backward, &[&self.found.costate[..], &zeros, &[last]].concat())?;
-        let own = report.state.to_vec();
-        self.found.costate.copy_from_slice(&own[..n]);
+        let end = report.state.to_vec();
+        self.found.costate.copy_from_slice(&end[..n]);
         for (at, sum) in self.found.by_parameters.iter_mut().enumerate() {
-            *sum += own[n + at] / backward.scales.as_ref().map_or(1.0, |scales| scales[at]);
+            *sum += end[n + at] / backward.scales.as_ref().map_or(1.0, |scales| scales[at]);
         }
         self.found.steps += report.fine_steps;
         let status = self.take_notes(report);
         let Some(term) =
             self.loss.each.as_ref().filter(|_| !is_exact && status == Status::Converged)
         else {
-            self.found.value += if is_exact { own[own.len() - 1] } else { 0.0 };
+            self.found.value += if is_exact { end[end.len() - 1] } else { 0.0 };
             return Ok(status);
         };
         // In one state with the costate, the loss would blur the measure of their errors.
         let add_term = |index: usize, sum: &mut [f64]| {
-            let mut unused = Scratch::zeros(own.len() - 1);
+            let mut unused = Scratch::zeros(end.len() - 1);
             let (by_state, by_parameters) = unused.split_at_mut(n);
             states.backward(states.forward_step(index), 1, &mut |at, state| {
                 sum[0] += term(states.origin + at, state, by_state, by_parameters);

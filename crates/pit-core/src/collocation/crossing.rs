@@ -1,4 +1,5 @@
-//! Whether a window's trajectory meets a kink of the step.
+//! Event location on a window's polynomial: the first time at which the trajectory meets a kink of the step (Shampine,
+//! Gladwell and Brankin, ACM Trans. Math. Softw. 17, 1991).
 
 use super::nodes::{NODES, Nodes};
 use crate::kinks::{EventFunctions, SmoothInterval};

@@ -1,5 +1,5 @@
-//! A matrix as `QHQᵀ`, where H has one subdiagonal. A solve with any shift then takes n² operations,
-//! and no factor.
+//! A matrix as `QHQᵀ`, where H has one subdiagonal. A solve with any shift then takes n² operations, and no factor
+//! (Enright, ACM Trans. Math. Softw. 4, 1978).
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::hessenberg::{hessenberg_in_place, hessenberg_in_place_scratch};

@@ -1,4 +1,4 @@
-//! J, the step's Jacobian less the identity, from differences.
+//! J, the step's Jacobian less the identity, by forward differences (Knoll and Keyes, J. Comput. Phys. 193, 2004).
 
 use faer::{Mat, MatRef, c64};
 
@@ -7,7 +7,7 @@ use crate::propagator::CountingStepper;
 use crate::run::{Halt, IndexedState};
 use crate::support::{Random, distance, norm};
 
-/// A difference of this share of a value balances rounding and curvature.
+/// A difference of this share of a value, 2√ε, balances rounding and curvature.
 const DIFFERENCE: f64 = 3e-8;
 /// A product takes two steps, each of which rounds a few times.
 const PRODUCT_ROUNDINGS: f64 = 8.0;

@@ -1,11 +1,13 @@
-//! The length of the next window, and why one fails.
+//! The length of the next window, by the elementary step-size rule (Hairer, Nørsett and Wanner, Solving Ordinary
+//! Differential Equations I, 1993, section II.4), and why a window fails.
 
 use super::nodes::NODES;
 use crate::route::RejectionCause;
 use crate::run::Halt;
 
-/// The next window aims at this share of the length that would just do, and changes by at most this factor.
+/// The next window aims at this share of the length that would just do. It is the usual safety factor.
 pub(super) const CAUTION: f64 = 0.9;
+/// The length changes by at most this factor, within the usual range of 1.5 to 5.
 pub(super) const CHANGE: f64 = 3.0;
 
 /// Why a window was rejected.

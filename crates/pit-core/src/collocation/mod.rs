@@ -1,5 +1,5 @@
-//! Collocation: on a window of many steps the trajectory is taken as a polynomial in the index, and the
-//! true step must hold at eight indices. Those iterates are one batch of lanes.
+//! Radau collocation: on a window of many steps the trajectory is taken as a polynomial in the index, and the true step
+//! must hold at eight indices. Those iterates are one batch of lanes. `nodes.rs` and `correct.rs` name the sources.
 
 mod anderson;
 mod collocator;

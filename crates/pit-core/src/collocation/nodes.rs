@@ -1,10 +1,12 @@
-//! The indices at which the step must hold, and the polynomial through them.
+//! The indices at which the step must hold, and the polynomial through them. They are those of the Radau IIA method of
+//! order 15 (Hairer and Wanner, Solving Ordinary Differential Equations II, 1996, section IV.5), rounded.
 
 use crate::support::{dot, vectorize};
 
 /// The number of nodes, which is the polynomial's degree.
 pub(super) const NODES: usize = 8;
-/// The right Radau points of [0, 1]. With them stiff modes die out, as they do in the loop.
+/// The right Radau points of [0, 1], the roots of P₈ − P₇ in shifted Legendre polynomials. With them stiff modes die
+/// out, as they do in the loop.
 const RADAU: [f64; NODES] = [
     0.022_479_386_438_713,
     0.114_679_053_160_904,
@@ -110,10 +112,10 @@ impl Nodes {
 
     /// A Lagrange polynomial and its forward difference, by a product rule that cancels nothing.
     fn lagrange(&self, node: usize, time: f64) -> (f64, f64) {
-        let own = self.times[node];
-        let roots = self.times.into_iter().filter(|&root| root != own).chain([0]);
+        let node_time = self.times[node];
+        let roots = self.times.into_iter().filter(|&root| root != node_time).chain([0]);
         roots.fold((1.0, 0.0), |(value, change), root| {
-            let slope = 1.0 / (own as f64 - root as f64);
+            let slope = 1.0 / (node_time as f64 - root as f64);
             let factor = (time - root as f64) * slope;
             (value * factor, change * (factor + slope) + value * slope)
         })

@@ -1,4 +1,5 @@
-//! The equations of one window: solving them, and the error of their solution.
+//! The collocation equations of one window, and the error of their solution. That is estimated from the defect between
+//! the nodes, as in defect control (Enright, SIAM J. Numer. Anal. 26, 1989).
 
 use super::anderson::Anderson;
 use super::correct::Corrector;

@@ -1,5 +1,5 @@
 //! The Chebyshev polynomials of an affine step, applied to a state, by their three-term recurrence. The T-th iterate is
-//! a weighted mean of the first √T or so.
+//! a weighted mean of the first √T or so; `propagator/series.rs` has the weights and their source.
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};

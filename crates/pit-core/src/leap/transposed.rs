@@ -1,5 +1,5 @@
 //! A leap, backward. Each is a sum `Σ aₖ Tₖ(Y) u` of Chebyshev polynomials in an affine map Y, so its transpose is
-//! Clenshaw's recurrence, with the same coefficients.
+//! Clenshaw's recurrence (Math. Comp. 9, 1955), with the same coefficients.
 
 use std::collections::VecDeque;
 

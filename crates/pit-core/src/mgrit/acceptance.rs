@@ -160,8 +160,8 @@ fn judge_amplified(
     probe: Probe,
     allowed: &Tolerances,
 ) -> Result<Acceptance, Halt> {
-    let tame = run.properties().is_stable();
-    let inherited = if tame { 0.0 } else { run.progress.bound };
+    let is_stable = run.properties().is_stable();
+    let inherited = if is_stable { 0.0 } else { run.progress.bound };
     hierarchy.f_relax(0)?;
     let residuals = run.ranks.all_gather(&hierarchy.residual_norms());
     hierarchy.agree()?;

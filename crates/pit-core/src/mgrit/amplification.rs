@@ -1,4 +1,5 @@
-//! How fast each interval of fine steps lets an error grow, by Arnoldi's method on differences.
+//! How fast each interval of fine steps lets an error grow, by Arnoldi's method (Quart. Appl. Math. 9, 1951) on
+//! differences.
 
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -13,6 +14,7 @@ use crate::support::{Random, Scratch, add_scaled, dot, norm};
 const SHALLOW: usize = 3;
 /// One interval in each group gets more, which find a slow growth among many neutral components.
 const DEEP: usize = 12;
+/// With groups as large, that costs one more sweep.
 const GROUP: usize = 12;
 /// A perturbation's share of its state: the root of the rounding.
 const PERTURBATION: f64 = 1.5e-8;

@@ -16,6 +16,7 @@ use crate::transfer::Transfer;
 pub(crate) const PASS_GRAIN: usize = 1 << 13;
 /// A batch grows to this many values when there are intervals to spare, to amortise its overhead.
 const SMALL_BATCH: usize = 2048;
+/// It grows only while so many batches are left, which keeps the threads evenly loaded.
 const FEWEST_BATCHES: usize = 64;
 
 /// Everything that a cycle works on.
@@ -155,7 +156,7 @@ impl Hierarchy<'_> {
 
 /// Puts `state` into one `slot` of `states`, if there is such a slot.
 pub(super) fn place(states: &mut [f64], slot: usize, state: &[f64]) {
-    if let Some(own) = states.chunks_exact_mut(state.len().max(1)).nth(slot) {
-        own.iter_mut().zip(state).for_each(|(entry, value)| *entry = *value);
+    if let Some(entries) = states.chunks_exact_mut(state.len().max(1)).nth(slot) {
+        entries.iter_mut().zip(state).for_each(|(entry, value)| *entry = *value);
     }
 }

@@ -44,10 +44,10 @@ pub(super) fn alike<'a>(
 ) -> impl Iterator<Item = (usize, &'a mut [f64], &'a mut [usize])> {
     let (dimension, mut next) = (states.len() / taken.len().max(1), 0);
     taken.chunk_by_mut(|one, other| one == other).map(move |taken| {
-        let own;
-        (own, states) = std::mem::take(&mut states).split_at_mut(taken.len() * dimension);
+        let run;
+        (run, states) = std::mem::take(&mut states).split_at_mut(taken.len() * dimension);
         next += taken.len();
-        (next - taken.len(), own, taken)
+        (next - taken.len(), run, taken)
     })
 }
 
@@ -162,12 +162,13 @@ impl Sweep<'_> {
         if self.correction == Correction::Nothing || point <= self.frozen {
             return;
         }
-        let own = &mut corrected.points[(point - 1 - corrected.after) * self.above..][..self.above];
+        let finer =
+            &mut corrected.points[(point - 1 - corrected.after) * self.above..][..self.above];
         match (self.level.operator.transfer, self.correction) {
-            (None, Correction::Add) => add_scaled(own, 1.0, state),
-            (None, _) => own.copy_from_slice(state),
+            (None, Correction::Add) => add_scaled(finer, 1.0, state),
+            (None, _) => finer.copy_from_slice(state),
             (Some(transfer), _) => {
-                self.context.check_transfer(self.interpolate(transfer, state, own))
+                self.context.check_transfer(self.interpolate(transfer, state, finer))
             }
         }
     }

@@ -4,7 +4,7 @@
 
 use crate::support::dot;
 
-/// Coefficients below `exp(−this)` are left out.
+/// Coefficients below `exp(−this)`, about 1e-21, are left out. Even 10⁵ of them add up to less than rounding.
 const NEGLIGIBLE: f64 = 48.0;
 /// Towards a spread of 2 the recurrence forgets its start ever more slowly. At 2 it is exact.
 const WIDEST_STABLE: f64 = 1.9;

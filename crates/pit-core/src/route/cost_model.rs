@@ -1,5 +1,6 @@
-//! What the propagators cost. Costs are in steps of the loop, and work in multiplications of a sparse
-//! matrix product.
+//! What the propagators cost, with every figure that steers the choice between them. Costs are in steps of the loop,
+//! and work in multiplications of a sparse matrix product. A figure with no derivation is a rough count of that work.
+//! None can make a result wrong, and `cargo xtask bench --only iterate` times the routes that they lead to.
 
 use crate::resolvent::{Resolvent, SolveCosts};
 use crate::settings::Settings;
@@ -16,7 +17,8 @@ const DENSE_SPEED: f64 = 8.0;
 
 // Leaps.
 
-/// A polynomial leap over T steps has about the degree `√(T · spread · this)`.
+/// A polynomial leap over T steps has about the degree `√(T · spread · this)`. The series falls like `exp(−k²/(T ·
+/// spread))`, and this is ln 10⁹, for the default tolerance.
 const DEGREE: f64 = 21.0;
 /// Work for each value in a step of the recurrence, beside the step itself.
 const RECURRENCE_PASS: f64 = 1.5;
@@ -146,14 +148,16 @@ impl CostModel {
         degree * (self.of_batch(1) + self.of_recurrence()) + self.of_leap_set_up()
     }
 
+    /// The fewest steps, from `least` periods on, for which an attempt with this `cost` is no slower than the loop.
+    fn break_even(&self, least: usize, cost: impl Fn(usize) -> f64) -> usize {
+        let pays = |&periods: &usize| cost(periods) <= (periods * self.period) as f64;
+        let lengths = std::iter::successors(Some(least), |length| length.checked_add(length / 4));
+        lengths.take(100).find(pays).unwrap_or(usize::MAX).saturating_mul(self.period)
+    }
+
     /// In steps.
     pub(crate) fn shortest_leap(&self) -> usize {
-        let pays = |&periods: &usize| {
-            LEAST_GAIN * self.of_polynomial(periods) <= (periods * self.period) as f64
-        };
-        let lengths = std::iter::successors(Some(4_usize), |length| length.checked_add(length / 4));
-        let periods = lengths.take(100).find(pays).unwrap_or(usize::MAX);
-        periods.saturating_mul(self.period)
+        self.break_even(4, |periods| LEAST_GAIN * self.of_polynomial(periods))
     }
 
     pub(crate) fn leaps_pay(&self, steps: usize) -> bool {
@@ -214,12 +218,7 @@ impl CostModel {
 
     /// In steps.
     pub(crate) fn shortest_window(&self, correction: Correction) -> usize {
-        let pays = |&periods: &usize| {
-            self.of_window(correction, periods) <= (periods * self.period) as f64
-        };
-        let lengths =
-            std::iter::successors(Some(SHORTEST_WINDOW), |length| length.checked_add(length / 4));
-        lengths.take(100).find(pays).unwrap_or(usize::MAX).saturating_mul(self.period)
+        self.break_even(SHORTEST_WINDOW, |periods| self.of_window(correction, periods))
     }
 
     /// The correction that is cheapest for a typical window of a run of `steps` steps.

@@ -21,7 +21,7 @@ pub struct Reading {
     pub target: Option<String>,
     /// The rows that were left out for a missing value.
     pub incomplete_rows: usize,
-    /// All that was skipped or encoded, and any doubt.
+    /// All that was skipped or encoded, and any warning.
     pub notes: Vec<String>,
 }
 

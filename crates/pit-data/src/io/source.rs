@@ -131,8 +131,8 @@ impl<'a> Source<'a> {
     /// Whether the name, less that of any compression, ends in one of the `extensions`.
     pub(super) fn has_extension(&self, extensions: &[&str]) -> bool {
         let mut parts = self.name.split('.').skip(1).collect::<Vec<_>>().into_iter().rev();
-        let own = parts.find(|part| !["gz", "bz2", "xz", "zst"].contains(part));
-        own.is_some_and(|extension| extensions.contains(&extension))
+        let inner = parts.find(|part| !["gz", "bz2", "xz", "zst"].contains(part));
+        inner.is_some_and(|extension| extensions.contains(&extension))
     }
 
     pub(super) fn is_matrix_market(&self) -> bool {

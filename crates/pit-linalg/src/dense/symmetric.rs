@@ -61,6 +61,7 @@ impl Symmetric {
 
 #[inline(always)]
 fn dots<const K: usize>(fused: Fused, rows: [&[f64]; K], vector: &[f64]) -> [f64; K] {
+    /// The values in a register of AVX-512.
     const WIDTH: usize = 8;
     let (chunks, rest) = vector.as_chunks::<WIDTH>();
     let parts = rows.map(|row| &row.as_chunks::<WIDTH>().0[..chunks.len()]);

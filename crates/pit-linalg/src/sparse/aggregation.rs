@@ -1,5 +1,5 @@
-//! Coarser spaces for any sparse matrix: unknowns are joined in pairs, and the pairs in pairs again,
-//! after Notay.
+//! Coarser spaces for any sparse matrix: unknowns are joined in pairs, and the pairs in pairs again (Notay, Electron.
+//! Trans. Numer. Anal. 37, 2010).
 
 /// The place of an unknown that belongs to no aggregate.
 pub(super) const LEFT_OUT: u32 = u32::MAX;

@@ -1,4 +1,5 @@
-//! A sparse Hessian on its free unknowns, with a multigrid cycle over aggregates of them.
+//! A sparse Hessian on its free unknowns, with a W-cycle over aggregates of them and symmetric Gauss-Seidel sweeps
+//! (Braess, Computing 55, 1995).
 
 use std::cell::OnceCell;
 

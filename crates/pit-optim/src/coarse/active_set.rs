@@ -15,7 +15,9 @@ use crate::terms::{Curvature, Factor, FactorError};
 
 /// The method can cycle. After this many rounds it frees nothing more, and so must end.
 const FREEING_ROUNDS: usize = 8;
+/// A coarse step need not be exact, so it ends here even if unknowns are still being caught.
 const MOST_ROUNDS: usize = 40;
+/// The cache holds no more than this, however small the factors are. A run on 1024 intervals has one set for each.
 const MOST_FACTORS: usize = 1024;
 
 thread_local! {

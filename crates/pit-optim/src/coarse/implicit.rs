@@ -1,4 +1,5 @@
-//! Implicit steps along the gradient flow: proximal point, alternating proximals and SDIRK2.
+//! Implicit steps along the gradient flow: the proximal point method and alternating proximals (Araújo, Krzysik and De
+//! Sterck, 2026), and SDIRK2 (Alexander, SIAM J. Numer. Anal. 14, 1977).
 
 use std::sync::Arc;
 
@@ -101,19 +102,19 @@ impl<'a> Implicit<'a> {
         state: &mut [f64],
     ) -> Result<(), StepError> {
         let problem = self.setup.problem;
-        let (own_model, own_resolvent);
+        let (model_here, resolvent_here);
         let model = if let Some(model) = model {
             model
         } else {
-            own_model = QuadraticModel::about(problem, state);
-            &own_model
+            model_here = QuadraticModel::about(problem, state);
+            &model_here
         };
         let resolvent = if let Some(resolvent) = &self.resolvent {
             resolvent
         } else {
             let curvature = problem.smooth().curvature(state).ok_or("the Hessian is unknown")?;
-            own_resolvent = self.resolvent(&curvature)?;
-            &own_resolvent
+            resolvent_here = self.resolvent(&curvature)?;
+            &resolvent_here
         };
         Ok(self.take_stages(problem, resolvent, model, state)?)
     }

@@ -72,7 +72,7 @@ impl<'a> Modal<'a> {
         responses
     }
 
-    fn leap(&self, steps: Range<usize>, state: &mut [f64]) {
+    fn propagate(&self, steps: Range<usize>, state: &mut [f64]) {
         let linearised = self.linearised;
         let Setup { problem, step_size, .. } = *self.setup;
         let (n, modes) = (problem.dimension(), &linearised.modes);
@@ -106,7 +106,7 @@ impl Stepper for Modal<'_> {
         let (end, length) = (index + self.span, self.plan.stretch);
         (index..end)
             .step_by(length)
-            .for_each(|from| self.leap(from..end.min(from + length), state));
+            .for_each(|from| self.propagate(from..end.min(from + length), state));
         Ok(())
     }
 

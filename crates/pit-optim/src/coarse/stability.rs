@@ -21,3 +21,16 @@ impl StabilityFunction {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `(1 − z)⁵ = 1 − 5z + 10z² − …`, and `(1 + z)⁻⁵ = 1 − 5z + 15z² − …`.
+    #[test]
+    fn repeated_steps_have_the_binomial_coefficients() {
+        let repeated = [StabilityFunction::EXPLICIT_STEP, StabilityFunction::IMPLICIT_STEP]
+            .map(|step| step.repeated(5));
+        assert_eq!(repeated.map(|steps| (steps.distance, steps.bend)), [(5.0, 10.0), (5.0, 15.0)]);
+    }
+}

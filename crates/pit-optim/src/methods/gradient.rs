@@ -1,4 +1,4 @@
-//! Gradient descent and proximal gradient.
+//! Gradient descent and proximal gradient (Parikh and Boyd, Proximal Algorithms, 2014, section 4.2).
 
 use std::sync::Arc;
 

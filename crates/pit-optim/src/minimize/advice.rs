@@ -16,9 +16,9 @@ pub(super) fn after_failure(
     point: &[f64],
 ) -> String {
     if !options.follows_method() {
-        let is_users_own =
+        let is_opaque =
             scaling.user.matrix().is_none() && !scaling.user.smooth().facts().well_posed;
-        return match (status, is_users_own) {
+        return match (status, is_opaque) {
             (Status::MaxCycles, _) => "allow more cycles",
             (_, true) => {
                 "check that f is convex, and that its gradient is right and exact to rounding"

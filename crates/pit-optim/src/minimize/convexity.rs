@@ -51,8 +51,8 @@ pub(super) fn examine(
     if !user.is_quadratic() || smooth.facts().well_posed {
         return Convexity::Convex;
     }
-    let own = RowSizes::of(user);
-    if own.dominant_diagonal {
+    let unscaled = RowSizes::of(user);
+    if unscaled.dominant_diagonal {
         return Convexity::Convex;
     }
     // `scaling` keeps the user's units if g cannot be rescaled, but f alone can be.
@@ -82,11 +82,11 @@ pub(super) fn examine(
         Some(found) if std::ptr::eq(balanced, user) => Convexity::Indefinite(found),
         Some(found) => {
             // Undoing the scaling shrinks the eigenvalue by no more than about the least diagonal entry.
-            let about = found * own.least_diagonal;
+            let about = found * unscaled.least_diagonal;
             let (found, _) = defect(
                 user,
                 &CurvatureCache::default(),
-                (0.1 * about, own.row_sum),
+                (0.1 * about, unscaled.row_sum),
                 limit,
                 control,
             );

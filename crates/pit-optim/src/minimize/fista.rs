@@ -1,4 +1,4 @@
-//! FISTA with adaptive restarts.
+//! FISTA (Beck and Teboulle, 2009) with adaptive restarts (O'Donoghue and Candès, 2015).
 
 use std::ops::ControlFlow::{Break, Continue};
 
@@ -36,7 +36,7 @@ pub(super) fn fista_steps(
 }
 
 /// Takes `steps` steps of FISTA on the state (u, v), restarting whenever the step goes against the
-/// velocity (O'Donoghue and Candès, 2015). `age` counts the steps since the last restart.
+/// velocity. `age` counts the steps since the last restart.
 fn adaptive_fista(descent: &Descent<'_>, state: &mut [f64], age: &mut usize, steps: usize) {
     descent.each_block(Batch::single(state, 0, steps), |block| {
         for _ in 0..steps {
@@ -60,6 +60,7 @@ fn adaptive_fista(descent: &Descent<'_>, state: &mut [f64], age: &mut usize, ste
 /// Moves `ahead` on, and returns `⟨ahead − next, next − now⟩` from the same pass.
 #[inline(always)]
 fn extrapolate(ahead: &mut [f64], next: &[f64], now: &[f64], beta: f64) -> f64 {
+    /// Partial sums: two registers of AVX-512, and the same order of additions on any machine.
     const WIDTH: usize = 16;
     let one = |ahead: f64, next: f64, now: f64| {
         (next + beta * (next - now), (ahead - next) * (next - now))

@@ -39,3 +39,33 @@ pub(super) fn migrate(Record { integers, vectors, notes, .. }: Record) -> Option
     }
     Some(iterates)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn record(depth: u64) -> Record {
+        let mut record = Record::default();
+        record.integers = vec![1, 2, 3, 4, 5, 6, 7, depth, 9, 10, 1, 4, 16];
+        record.vectors =
+            vec![vec![0.1, 0.2, 0.3], vec![1.0], vec![2.0], vec![3.0], vec![4.0], vec![5.0]];
+        record
+    }
+
+    #[test]
+    fn each_count_finds_its_name() {
+        let restart = migrate(record(8)).unwrap();
+        assert_eq!(
+            [restart.steps, restart.cycles, restart.age, restart.fista_steps],
+            [2, 4, 7, 10]
+        );
+        assert_eq!(
+            (restart.lipschitz, &restart.best[..], &restart.coarsening[..]),
+            (0.3, &[3.0][..], &[4, 16][..])
+        );
+        let multigrid = migrate(record(0)).unwrap();
+        assert!(restart.needs_deeper_level && !restart.is_face_changing);
+        assert!(multigrid.is_face_changing && !multigrid.needs_deeper_level);
+        assert!(migrate(Record::default()).is_none());
+    }
+}

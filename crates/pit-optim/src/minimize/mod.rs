@@ -40,7 +40,7 @@ pub(crate) use screening::Screening;
 
 /// A minimiser of `problem`, from `start`.
 ///
-/// The run has converged once Newton's method, run from the point until it rests, changes the objective
+/// The run has converged once Newton's method, run from the point until it converges, changes the objective
 /// by at most the share `options.tolerance`, and no unknown by more than a tenth of its root. Neither
 /// units nor the start affect that. A start that passes is returned at once. One outside the domain of
 /// g is moved into it first.

@@ -58,7 +58,7 @@ impl<'a> Engine<'a> {
 
 /// The restart cycle's set-up, if its unknowns are balanced ones, or if the run began with another level
 /// and so with a mere bound on L. Its step is the same share of 1/L.
-fn own_setup<'a>(
+fn restart_setup<'a>(
     scaling: &'a Scaling<'a>,
     prepared: &Prepared<'_>,
     first: CoarseLevel,
@@ -79,10 +79,10 @@ impl Rounds<'_> {
     pub(super) fn run(&mut self, prepared: &Prepared<'_>) -> Result<Option<Status>, Error> {
         let control = self.control;
         let (scaling, options, first) = (self.scaling, self.options, self.first);
-        let own_setup = LazyCell::new(|| own_setup(scaling, prepared, first));
+        let restart_setup = LazyCell::new(|| restart_setup(scaling, prepared, first));
         let engine_for = |level| match level {
             CoarseLevel::Steps => Ok(Engine::of_steps(
-                own_setup.as_ref().unwrap_or(&prepared.setup),
+                restart_setup.as_ref().unwrap_or(&prepared.setup),
                 options,
                 control,
             )),

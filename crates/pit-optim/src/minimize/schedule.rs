@@ -138,7 +138,7 @@ impl TestSchedule {
         } else if self.restart {
             let first = if prepared.setup.can_solve_jointly() { FIRST_JOINT_ROUTINE } else { 1 };
             let doubled = cycles >= first && cycles.is_power_of_two();
-            // Chebyshev steps can make a single cycle dearer than a test.
+            // Chebyshev steps can make a single cycle more expensive than a test.
             let each = iterates.fine_steps as f64 / cycles.max(1) as f64;
             let paid = if doubled || promising || stuck { cycles.max(1) } else { 1 };
             (doubled || each > FULL_TEST, (FULL_TEST + each) * paid as f64)
@@ -183,8 +183,8 @@ impl TestSchedule {
         gain <= 1e-14 * (objective.abs() + f64::EPSILON * iterates.drop())
     }
 
-    /// Whether the objective will not fall by `gap` within the most steps, even if its recent pace
-    /// grows with the square of the steps, as momentum's can. The pace is that of the highest points,
+    /// Whether the objective will not fall by `gap` within the most steps, even if its recent rate
+    /// grows with the square of the steps, as momentum's can. The rate is that of the highest points,
     /// since momentum ripples.
     pub(super) fn is_out_of_reach(&self, iterates: &Iterates, gap: f64) -> bool {
         let patience = self.patience(iterates);

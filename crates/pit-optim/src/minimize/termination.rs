@@ -1,6 +1,6 @@
 //! Whether a minimisation is over, and how.
 //!
-//! There is one test. Newton's method runs from the point until it rests, and the point is right if
+//! There is one test. Newton's method runs from the point until it converges, and the point is right if
 //! neither the objective nor any unknown has changed on the way. The size of ‖G‖ proves nothing; it
 //! only says when the test is worth its cost.
 
@@ -25,7 +25,7 @@ use crate::terms::Problem;
 
 /// A tolerance below this asks for more than rounding allows.
 const FINEST: f64 = 64.0 * f64::EPSILON;
-/// Newton's method rests at this tolerance or the user's, whichever is finer.
+/// Newton's method converges to this tolerance or the user's, whichever is finer.
 const REFERENCE: f64 = 1e-8;
 /// An error is in unknowns that the problem leaves open if its energy is this share of the gap, or this
 /// many times what raising the diagonal gave it.
@@ -170,8 +170,8 @@ impl<'a> StoppingTest<'a> {
         Accuracy::of(self.options.tolerance.clamp(FINEST, REFERENCE))
     }
 
-    /// The test on a working set. Where Newton's method rests there, and no other unknown is pushed off
-    /// its bound or kink, it would rest on all of them.
+    /// The test on a working set. Where Newton's method converges there, and no other unknown is pushed off
+    /// its bound or kink, it would converge on all of them.
     fn test_on_set(&self, iterates: &Iterates, triggers: Triggers) -> Option<Termination> {
         let (whole, point) = (self.scaling.problem(), self.scaling.to_balanced(iterates.point()));
         let set = WorkingSet::around(whole, &point)?;
@@ -232,7 +232,7 @@ impl<'a> StoppingTest<'a> {
                 return self.test(iterates, Triggers { budget, ..triggers });
             }
         }
-        // A rest at a point whose digits cancel counts only once the way from the origin has had its chance.
+        // Convergence to a point whose digits cancel counts only once the way from the origin has had its chance.
         let cancels =
             |model: &LocalModel<'_>| !restarts && model.has_lost_digits(problem, reference);
         if minimiser.as_ref().is_some_and(cancels)
@@ -338,7 +338,7 @@ impl<'a> StoppingTest<'a> {
     ) -> bool {
         let mut error = point.to_vec();
         add_scaled(&mut error, -1.0, &minimiser.point);
-        let gap = minimiser.height_of(problem, point).max(minimiser.doubt_about(problem, point));
+        let gap = minimiser.height_of(problem, point).max(minimiser.rounding_at(problem, point));
         let is_undetermined = || {
             // Towards a limit at infinity the curvature dies out. And a curvature that is about what
             // was added to the diagonal comes from the data's rounding.

@@ -1,5 +1,5 @@
 //! Wide data can have a great many minimisers, and columns that are tied for entering the fit. Rounding
-//! pushes some of those, and Newton's method may then never come to rest. Here are the two ways in which a
+//! pushes some of those, and Newton's method may then never converge. Here are the two ways in which a
 //! loss on data shows that a point is a minimiser all the same.
 
 use pit_core::Control;

@@ -89,7 +89,7 @@ impl Chooser<'_> {
             return (coarse, "they were asked for");
         }
         let Some(price) = self.implicit_price() else {
-            return (Coarse::Chebyshev, "the Hessian is unknown, or too dear to factor");
+            return (Coarse::Chebyshev, "the Hessian is unknown, or too expensive to factor");
         };
         // Only a step that goes as far as a gradient step costs as much to imitate.
         if self.options.method.definition().traits().plain && price > self.horizon as f64 {

@@ -1,7 +1,7 @@
 //! Which factorisations are worth their memory and time.
 
 use super::thresholds::{
-    CHEAP_FACTOR, DEAR_FACTOR, DEAREST_FACTOR, DEFAULT_FACTOR_MEMORY, FACTORS_AT_ONCE,
+    CHEAP_FACTOR, COSTLIEST_FACTOR, DEFAULT_FACTOR_MEMORY, EXPENSIVE_FACTOR, FACTORS_AT_ONCE,
     FEWEST_COARSENED, FORMED_FACTOR, MEMORY_PARTS, MOST_ORDERED, SOLVE_BY_SPACES,
 };
 use crate::options::{Coarse, Options, Strategy};
@@ -14,7 +14,7 @@ pub(crate) fn factor_memory(options: &Options) -> usize {
 }
 
 pub(crate) fn factor_limit(options: &Options) -> FactorLimit {
-    FactorLimit { bytes: factor_memory(options) / FACTORS_AT_ONCE, gradients: DEAREST_FACTOR }
+    FactorLimit { bytes: factor_memory(options) / FACTORS_AT_ONCE, gradients: COSTLIEST_FACTOR }
 }
 
 /// When Newton's equations are solved with a factor.
@@ -86,7 +86,7 @@ impl NewtonPolicy {
         };
         Some(FactorPrice {
             gradients,
-            is_expensive: gradients > DEAR_FACTOR && !self.has_spaces(problem),
+            is_expensive: gradients > EXPENSIVE_FACTOR && !self.has_spaces(problem),
         })
     }
 }

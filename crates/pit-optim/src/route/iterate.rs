@@ -6,7 +6,7 @@ use pit_core::{Algorithm, Guess, Relaxation, Settings};
 use super::coarse::Chooser;
 use super::factors::factor_memory;
 use super::thresholds::{
-    ACTIVE_SET_LEAD_IN, DEAREST_BLIND_SWEEP, FACTORS_AT_ONCE, LONGEST_BLIND,
+    ACTIVE_SET_LEAD_IN, COSTLIEST_BLIND_SWEEP, FACTORS_AT_ONCE, LONGEST_BLIND,
     LONGEST_CONSTRAINED_CHEBYSHEV, SHORT_CONSTRAINED_RUN, VARYING_LEAD_IN,
 };
 use crate::options::Coarse;
@@ -35,7 +35,7 @@ pub(crate) fn by_cycles(chooser: Chooser<'_>, asked: &Settings, steps: usize) ->
     if oscillates
         && asked.coarsening.is_empty()
         && asked.fallback
-        && is_modal_sweep_dear(chooser, steps)
+        && is_modal_sweep_expensive(chooser, steps)
     {
         let cause = "with a prox and no restarts, momentum's coarse step costs far more than the steps it stands for";
         return IterateRoute {
@@ -76,9 +76,9 @@ fn name(coarse: Coarse) -> &'static str {
     }
 }
 
-fn is_modal_sweep_dear(chooser: Chooser<'_>, steps: usize) -> bool {
+fn is_modal_sweep_expensive(chooser: Chooser<'_>, steps: usize) -> bool {
     let transform = (chooser.setup.problem.dimension() as f64).powi(2);
-    chooser.has_blind_modes() && (steps / LONGEST_BLIND) as f64 * transform > DEAREST_BLIND_SWEEP
+    chooser.has_blind_modes() && (steps / LONGEST_BLIND) as f64 * transform > COSTLIEST_BLIND_SWEEP
 }
 
 /// Fills in the relaxation and the coarsening that this `coarse` step needs, and takes the factors'
@@ -125,4 +125,21 @@ fn align(settings: &mut Settings, steps: usize, period: usize) -> Option<String>
     settings.coarsening.push(settings.coarsening[settings.coarsening.len() - 1]);
     settings.coarsening[0] = whole;
     Some(format!("the coarsening factor {given} became {whole}, a multiple of the restart period"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn intervals_hold_whole_restart_periods() {
+        let mut given = Settings::default().coarsening([10]).levels(3);
+        assert!(align(&mut given, 4096, 8).unwrap().contains("10 became 16"));
+        assert_eq!(given.coarsening, [16, 10]);
+        let mut automatic = Settings::default();
+        assert!(
+            align(&mut automatic, 100_000, 7).is_none()
+                && automatic.coarsening[0].is_multiple_of(7)
+        );
+    }
 }

@@ -76,7 +76,7 @@ fn restart_plan(setup: &Setup<'_>, options: &Options) -> (RestartPlan, &'static 
     } else if factors >= FEWEST_IMPLICIT_LEVELS {
         (true, "implicit steps, because each level can have a factor")
     } else {
-        (false, "Chebyshev steps, because the Hessian is unknown, or too dear to factor")
+        (false, "Chebyshev steps, because the Hessian is unknown, or too expensive to factor")
     };
     let longest = if implicit { LONGEST_IMPLICIT } else { LONGEST_CHEBYSHEV };
     let mut most_levels = (1 + longest.log(coarsening as f64) as usize).max(2);

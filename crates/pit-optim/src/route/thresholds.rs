@@ -10,7 +10,7 @@ pub(super) const MEMORY_PARTS: usize = 2;
 /// The factors that must fit at once: those of two levels, and one that is being formed.
 pub(super) const FACTORS_AT_ONCE: usize = 3;
 /// What a factorisation may cost. Beyond it, as on large 3D meshes, fill-in has won.
-pub(super) const DEAREST_FACTOR: f64 = 5000.0;
+pub(super) const COSTLIEST_FACTOR: f64 = 5000.0;
 /// A level keeps the factors of active sets in one of this many parts of the factors' memory, since
 /// the restart cycle has a few dozen levels.
 pub(super) const ACTIVE_SET_PARTS: usize = 32;
@@ -58,7 +58,7 @@ pub(super) const OVERDAMPED: f64 = 8.0;
 pub(super) const LONGEST_BLIND: usize = 2;
 /// Multiplications in a sweep of such modal steps, about a second's worth, beyond which the loop is
 /// used unasked.
-pub(super) const DEAREST_BLIND_SWEEP: f64 = 4e9;
+pub(super) const COSTLIEST_BLIND_SWEEP: f64 = 4e9;
 /// Restart cycles in the search for the minimiser at which modes are taken. A search that succeeds
 /// takes far fewer.
 pub(crate) const LINEARISING_CYCLES: usize = 50;
@@ -110,7 +110,7 @@ pub(super) const CHEAP_FACTOR: f64 = 20.0;
 pub(super) const FORMED_FACTOR: f64 = 100.0;
 /// A factor that costs more waits until as many iterations have failed without it. So no more than
 /// half of the time is lost, whichever is the better.
-pub(super) const DEAR_FACTOR: f64 = 30.0;
+pub(super) const EXPENSIVE_FACTOR: f64 = 30.0;
 /// With fewer unknowns, ordering and factoring a sparse matrix takes less than the cycles of coarser spaces.
 pub(super) const FEWEST_COARSENED: usize = 4000;
 /// Coarser spaces that suit a matrix gain a digit in about this many cycles at worst. A factor is

@@ -26,7 +26,7 @@ pub(crate) struct Descent<'a> {
     fuse: bool,
     /// The term's own kernel, and whether it applies the prox itself. It copies the matrix, so it is
     /// built when first asked for.
-    own: OnceLock<Option<(Box<dyn Kernel>, bool)>>,
+    offered: OnceLock<Option<(Box<dyn Kernel>, bool)>>,
     plain: Plain<'a>,
 }
 
@@ -34,21 +34,21 @@ impl<'a> Descent<'a> {
     /// With `fuse`, [`step`](Self::step) may be faster, but [`forward`](Self::forward) is unusable.
     pub(crate) fn new(problem: &'a Problem<'a>, step_size: f64, fuse: bool) -> Self {
         let plain = Plain { smooth: problem.smooth(), step_size };
-        Self { problem, step_size, fuse, own: OnceLock::new(), plain }
+        Self { problem, step_size, fuse, offered: OnceLock::new(), plain }
     }
 
-    fn own(&self) -> Option<&(Box<dyn Kernel>, bool)> {
+    fn offered(&self) -> Option<&(Box<dyn Kernel>, bool)> {
         let build = || {
             let (smooth, pieces) = (self.problem.smooth(), self.problem.separable());
             let with = |pieces| smooth.kernel(self.step_size, pieces);
             let fused = pieces.filter(|_| self.fuse).and_then(|pieces| with(Some(pieces)));
             fused.map(|kernel| (kernel, true)).or_else(|| Some((with(None)?, false)))
         };
-        self.own.get_or_init(build).as_ref()
+        self.offered.get_or_init(build).as_ref()
     }
 
     fn kernel(&self) -> &dyn Kernel {
-        self.own().map_or(&self.plain, |(kernel, _)| &**kernel)
+        self.offered().map_or(&self.plain, |(kernel, _)| &**kernel)
     }
 
     pub(crate) fn lanes(&self) -> usize {
@@ -114,7 +114,7 @@ impl<'a> Descent<'a> {
     /// `to = Φ(from)`.
     pub(crate) fn step(&self, width: usize, from: &[f64], to: &mut [f64]) {
         self.forward(width, from, to);
-        if !self.own().is_some_and(|&(_, fused)| fused) {
+        if !self.offered().is_some_and(|&(_, fused)| fused) {
             self.backward(width, to);
         }
     }

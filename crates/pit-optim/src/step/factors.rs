@@ -23,8 +23,8 @@ pub(crate) struct ShiftedFactor {
 impl CurvatureCache {
     /// For a run in which each factor serves only a few solves.
     pub(crate) fn for_few_solves(problem: &Problem<'_>) -> Self {
-        let own = problem.matrix().and_then(|matrix| matrix.curvature_for_few_solves());
-        let curvature = own.map_or_else(OnceLock::new, |known| Some(known).into());
+        let offered = problem.matrix().and_then(|matrix| matrix.curvature_for_few_solves());
+        let curvature = offered.map_or_else(OnceLock::new, |known| Some(known).into());
         Self { curvature: curvature.into(), ..Self::default() }
     }
 

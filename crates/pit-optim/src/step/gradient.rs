@@ -22,8 +22,8 @@ impl<'a> ProximalGradient<'a> {
         properties.smooth = problem.has_smooth_gradient() && problem.proximable().is_none();
         // Collocation would damp a growing mode unseen, so a user's smooth term is not taken to be convex.
         let facts = problem.smooth().facts();
-        let in_doubt = facts.smooth_gradient && !facts.well_posed && !problem.is_quadratic();
-        properties.nonexpansive = !spectrum.is_indefinite() && !in_doubt;
+        let may_be_concave = facts.smooth_gradient && !facts.well_posed && !problem.is_quadratic();
+        properties.nonexpansive = !spectrum.is_indefinite() && !may_be_concave;
         // Near 2/L the stiffest component flips its sign and hardly shrinks.
         properties.dissipative = properties.nonexpansive && properties.spread <= 1.5;
         Self { descent, properties }

@@ -70,9 +70,9 @@ impl GradientStructure<'_> {
 
     pub(crate) fn event_functions(&self) -> Option<&dyn EventFunctions> {
         let problem = self.setup.problem;
-        let has_own = self.gradient_events().is_some();
-        let has_any = has_own || problem.proximable().is_some();
-        (has_any && problem.is_separable() && (has_own || problem.has_smooth_gradient()))
+        let gradient_has_kinks = self.gradient_events().is_some();
+        let has_any = gradient_has_kinks || problem.proximable().is_some();
+        (has_any && problem.is_separable() && (gradient_has_kinks || problem.has_smooth_gradient()))
             .then_some(self)
     }
 }
@@ -144,25 +144,29 @@ impl PiecewiseAffine for GradientStructure<'_> {
 /// z comes first, and then the gradient's own event functions times s.
 impl EventFunctions for GradientStructure<'_> {
     fn values(&self, state: &[f64]) -> Vec<f64> {
-        let own = self.gradient_events().map(|events| events.values(state)).unwrap_or_default();
+        let of_gradient =
+            self.gradient_events().map(|events| events.values(state)).unwrap_or_default();
         self.descended(state)
             .into_iter()
-            .chain(own.iter().map(|value| self.setup.step_size * value))
+            .chain(of_gradient.iter().map(|value| self.setup.step_size * value))
             .collect()
     }
 
     fn intervals(&self, values: &[f64]) -> Vec<SmoothInterval> {
         let Setup { problem, step_size, .. } = *self.setup;
-        let (descended, own) =
+        let (descended, of_gradient) =
             values.split_at(problem.proximable().map_or(0, |_| problem.dimension()));
-        let own: Vec<f64> = own.iter().map(|value| value / step_size).collect();
+        let of_gradient: Vec<f64> = of_gradient.iter().map(|value| value / step_size).collect();
         let scaled = |span: SmoothInterval| {
             SmoothInterval::new(step_size * span.lower, step_size * span.upper, span.held)
         };
-        let own = self
+        let of_gradient = self
             .gradient_events()
-            .map(|event_functions| event_functions.intervals(&own))
+            .map(|event_functions| event_functions.intervals(&of_gradient))
             .unwrap_or_default();
-        self.intervals_of(descended).into_iter().chain(own.into_iter().map(scaled)).collect()
+        self.intervals_of(descended)
+            .into_iter()
+            .chain(of_gradient.into_iter().map(scaled))
+            .collect()
     }
 }

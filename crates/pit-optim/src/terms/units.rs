@@ -63,6 +63,7 @@ impl Units {
 
 /// The power of two that is nearest to a positive `value` in the logarithm.
 fn nearest_power(value: f64) -> f64 {
+    /// The bits of the exponent in IEEE 754.
     const EXPONENT: u64 = 0x7ff << 52;
     f64::from_bits((std::f64::consts::SQRT_2 * value.min(1e307)).to_bits() & EXPONENT)
 }
@@ -81,5 +82,23 @@ impl Centring {
                 terms.fold(-self.target, |sum, (&mean, &value)| fused.mul_add(mean, value, sum))
             },
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn balanced_unknowns_predict_as_the_users_do() {
+        let (scales, is_uneven) = Units::scales_for(&[1000.0, 0.3, 1.0]);
+        assert!(is_uneven && scales == [1.0 / 1024.0, 4.0, 1.0]);
+        let units = Units::new(scales.clone(), vec![Centring::new(2, vec![5.0, -2.0, 0.0], 7.0)]);
+        let (point, row) = ([0.5, 3.0, 1.0], [6.0, 1.0, 1.0]);
+        let balanced = units.to_balanced(&point);
+        let centred = [6.0 - 5.0, 1.0 + 2.0, 1.0];
+        let prediction: f64 = (0..3).map(|at| centred[at] * scales[at] * balanced[at]).sum();
+        assert_eq!(prediction + 7.0, pit_core::support::dot(&row, &point));
+        assert_eq!(units.to_user(&balanced), point);
     }
 }

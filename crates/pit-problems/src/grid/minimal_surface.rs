@@ -17,6 +17,7 @@ use super::transfer::Transfers;
 use super::uniform::Grid;
 use crate::costs::SURFACE_POINT;
 
+/// The values in a register of AVX-512.
 const LANES: usize = 8;
 /// A larger grid vectorises well along space, and gains nothing from lanes.
 const FEW_POINTS: usize = 96;
@@ -109,17 +110,17 @@ impl MinimalSurface {
         for (at, &free) in free.iter().enumerate() {
             let (place, line) = (at % side, at / side);
             let corner = (line + 1) * pitch + place + 1;
-            let (own, left, below) = (cells[corner], cells[corner - 1], cells[corner - pitch]);
+            let (here, left, below) = (cells[corner], cells[corner - 1], cells[corner - pitch]);
             let (has_left, has_right) = (place > 0, place + 1 < side);
             let (has_below, has_above) = (line > 0, is_plane && line + 1 < side);
             let entries = [
                 (has_below, at.wrapping_sub(side), -below[1] - below[2]),
                 (has_below && has_right, (at + 1).wrapping_sub(side), below[1]),
                 (has_left, at.wrapping_sub(1), -left[0] - left[1]),
-                (true, at, own[0] + 2.0 * own[1] + own[2] + left[0] + below[2]),
-                (has_right, at + 1, -own[0] - own[1]),
+                (true, at, here[0] + 2.0 * here[1] + here[2] + left[0] + below[2]),
+                (has_right, at + 1, -here[0] - here[1]),
                 (has_above && has_left, at + side - 1, left[1]),
-                (has_above, at + side, -own[1] - own[2]),
+                (has_above, at + side, -here[1] - here[2]),
             ];
             let present = entries.into_iter().filter(|entry| entry.0 && free);
             matrix.push_row(present.map(|(_, column, value)| (column, value)));

@@ -1,5 +1,5 @@
-//! Solving with `I + tA` on a grid: sine transforms along all axes but the last, and tridiagonal
-//! elimination along that one.
+//! Solving with `I + tA` on a grid: sine transforms along all axes but the last, and tridiagonal elimination along that
+//! (Hockney, J. ACM 12, 1965).
 
 use std::sync::{Arc, OnceLock};
 
@@ -112,9 +112,11 @@ impl Shifted {
         let down = (1..side).map(|layer| (layer, true));
         for (layer, descending) in down.chain((1..side).rev().map(|layer| (layer, false))) {
             let (above, below) = vector[(layer - 1) * size..][..2 * size].split_at_mut(size);
-            let (to, from, own) =
+            let (to, from, pivot_row) =
                 if descending { (below, above, layer) } else { (above, below, layer - 1) };
-            for ((to, from), pivot) in to.iter_mut().zip(&*from).zip(&self.pivots[own * size..]) {
+            for ((to, from), pivot) in
+                to.iter_mut().zip(&*from).zip(&self.pivots[pivot_row * size..])
+            {
                 *to = fused.mul_add(coupling * pivot, *from, *to);
             }
         }

@@ -36,8 +36,8 @@ impl Transfer {
         };
         let parents: Weights<2> = (0..fine.side).map(parents_of).collect();
         let (mut children, mut counts) = (vec![[(0, 0.0); 4]; coarse.side], vec![0; coarse.side]);
-        for (place, own) in parents.iter().enumerate() {
-            for &(parent, weight) in own.iter().filter(|parent| parent.1 > 0.0) {
+        for (place, links) in parents.iter().enumerate() {
+            for &(parent, weight) in links.iter().filter(|parent| parent.1 > 0.0) {
                 children[parent][counts[parent]] =
                     (place, weight * fine.spacing() / coarse.spacing());
                 counts[parent] += 1;
@@ -110,18 +110,18 @@ impl<const N: usize> Axis<'_, N> {
                 for (number, line) in (first / length..).zip(part.chunks_exact_mut(length)) {
                     if run == 1 {
                         let from = &from[number * sources..];
-                        for (at, (value, own)) in line.iter_mut().zip(weights).enumerate() {
+                        for (at, (value, links)) in line.iter_mut().zip(weights).enumerate() {
                             let sum =
-                                own.iter().map(|&(source, weight)| weight * from[source]).sum();
+                                links.iter().map(|&(source, weight)| weight * from[source]).sum();
                             *value = merge(number * length + at, *value, sum);
                         }
                         continue;
                     }
                     let block = &from[number / weights.len() * sources * run..];
-                    let own = weights[number % weights.len()]
+                    let links = weights[number % weights.len()]
                         .map(|(source, weight)| (&block[source * run..][..run], weight));
                     for (at, value) in line[..run].iter_mut().enumerate() {
-                        let sum = own.iter().map(|&(source, weight)| weight * source[at]).sum();
+                        let sum = links.iter().map(|&(source, weight)| weight * source[at]).sum();
                         *value = merge(number * run + at, *value, sum);
                     }
                 }

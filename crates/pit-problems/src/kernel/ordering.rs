@@ -1,10 +1,11 @@
-//! Orders of rows that suit the sliced kernel.
+//! Orders of rows that suit the sliced kernel: sorted by length within runs (Kreutzer et al., SIAM J. Sci. Comput. 36,
+//! 2014).
 
 use std::cmp::Reverse;
 
 use pit_linalg::internal::Csr;
 
-/// Linearisation are sorted by length within runs this long: enough to even out the slices, and short enough
+/// Rows are sorted by length within runs this long: enough to even out the slices, and short enough
 /// that a run's neighbours stay in the first-level cache.
 const RUN: usize = 64;
 

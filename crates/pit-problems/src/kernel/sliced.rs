@@ -1,13 +1,13 @@
 //! A sparse matrix times a block of lanes.
 //!
-//! Linearisation are stored in slices of four, padded to one length and interleaved (sliced ELLPACK). Four
+//! Rows are stored in slices of four, padded to one length and interleaved (sliced ELLPACK). Four
 //! independent sums hide the latency of each, for one lane as for many, and every lane adds in the
 //! same order whatever the width.
 
 use pit_core::support::{Fused, vectorize_fused};
 use pit_linalg::internal::{THREAD_PART, THREADED_STEP};
 
-/// Linearisation in a slice.
+/// Rows in a slice.
 const HEIGHT: usize = 4;
 
 /// One entry from each row of a slice.

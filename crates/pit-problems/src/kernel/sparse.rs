@@ -34,7 +34,7 @@ pub(crate) use at_width;
 pub(crate) struct Update {
     matrix: Sliced,
     /// Each row's offset and diagonal.
-    own: Vec<[f64; 2]>,
+    offsets_and_diagonal: Vec<[f64; 2]>,
     /// Each row's prox; empty for none.
     pieces: Vec<Piece>,
     kinked: bool,
@@ -45,7 +45,7 @@ impl Update {
     pub(crate) fn new(
         matrix: Sliced,
         order: &[u32],
-        own: impl Fn(usize) -> [f64; 2],
+        offsets_and_diagonal: impl Fn(usize) -> [f64; 2],
         step_size: f64,
         prox: Option<&Separable>,
     ) -> Self {
@@ -56,7 +56,7 @@ impl Update {
         let pieces: Vec<Piece> = prox.map(scaled).unwrap_or_default();
         Self {
             matrix,
-            own: coordinates.map(own).collect(),
+            offsets_and_diagonal: coordinates.map(offsets_and_diagonal).collect(),
             kinked: pieces.iter().any(Piece::has_kink),
             pieces,
         }
@@ -68,15 +68,21 @@ impl Update {
 
     pub(crate) fn apply<const W: usize>(&self, from: &[f64], source: &[f64], to: &mut [f64]) {
         match (self.pieces.is_empty(), self.kinked) {
-            (true, _) => self.apply_with::<W, false, false>(&self.own, from, source, to),
-            (false, false) => self.apply_with::<W, true, false>(&self.own, from, source, to),
-            (false, true) => self.apply_with::<W, true, true>(&self.own, from, source, to),
+            (true, _) => {
+                self.apply_with::<W, false, false>(&self.offsets_and_diagonal, from, source, to)
+            }
+            (false, false) => {
+                self.apply_with::<W, true, false>(&self.offsets_and_diagonal, from, source, to)
+            }
+            (false, true) => {
+                self.apply_with::<W, true, true>(&self.offsets_and_diagonal, from, source, to)
+            }
         }
     }
 
     fn apply_with<const W: usize, const BOUNDS: bool, const KINK: bool>(
         &self,
-        own: &[[f64; 2]],
+        offsets_and_diagonal: &[[f64; 2]],
         from: &[f64],
         source: &[f64],
         to: &mut [f64],
@@ -87,7 +93,7 @@ impl Update {
                 let to = to.as_chunks_mut().0;
                 let rows = UpdateRows::<W, BOUNDS, KINK> {
                     from: &from.as_chunks().0[..to.len()],
-                    own: &own[..to.len()],
+                    offsets_and_diagonal: &offsets_and_diagonal[..to.len()],
                     pieces: &self.pieces[..if BOUNDS { to.len() } else { 0 }],
                 };
                 self.matrix.apply(fused, source.as_chunks().0, to, &rows);
@@ -98,7 +104,7 @@ impl Update {
 
 struct UpdateRows<'a, const W: usize, const BOUNDS: bool, const KINK: bool> {
     from: &'a [[f64; W]],
-    own: &'a [[f64; 2]],
+    offsets_and_diagonal: &'a [[f64; 2]],
     pieces: &'a [Piece],
 }
 
@@ -107,7 +113,7 @@ impl<const W: usize, const BOUNDS: bool, const KINK: bool> Ends<W>
 {
     #[inline(always)]
     fn begin(&self, fused: Fused, row: usize) -> [f64; W] {
-        let ([offset, diagonal], mut sum) = (self.own[row], self.from[row]);
+        let ([offset, diagonal], mut sum) = (self.offsets_and_diagonal[row], self.from[row]);
         for value in &mut sum {
             *value = fused.mul_add(diagonal, *value, offset);
         }
@@ -148,13 +154,16 @@ impl SparseKernel {
             let others = matrix.row(row).filter(move |&(column, _)| column != row);
             others.map(move |(column, value)| (places[column], -step_size * value))
         });
-        let own = |row: usize| [step_size * rhs[row], -step_size * matrix.get(row, row)];
-        let update = Update::new(off_diagonal, &order, own, step_size, prox);
+        let offsets_and_diagonal =
+            |row: usize| [step_size * rhs[row], -step_size * matrix.get(row, row)];
+        let update = Update::new(off_diagonal, &order, offsets_and_diagonal, step_size, prox);
         Self { order, update, linear: OnceLock::new() }
     }
 
     fn turn<const W: usize>(&self, from: &[f64], to: &mut [f64]) {
-        let rows = || self.update.own.iter().map(|&[_, diagonal]| [0.0, diagonal]).collect();
+        let rows = || {
+            self.update.offsets_and_diagonal.iter().map(|&[_, diagonal]| [0.0, diagonal]).collect()
+        };
         self.update.apply_with::<W, false, false>(self.linear.get_or_init(rows), from, from, to);
     }
 }

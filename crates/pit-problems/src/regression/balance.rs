@@ -21,8 +21,8 @@ pub(super) fn balanced(
     let root = |(at, ridge): (usize, &f64)| {
         weighted.clear();
         weighted.extend(columns.row(at).map(|(row, value)| share_roots[row] * value));
-        let own = weight * norm(&weighted);
-        if *ridge > 0.0 { own.hypot(ridge.sqrt()) } else { own }
+        let root = weight * norm(&weighted);
+        if *ridge > 0.0 { root.hypot(ridge.sqrt()) } else { root }
     };
     let roots: Vec<f64> = design.ridge.iter().enumerate().map(root).collect();
     let (scales, uneven) = Units::scales_for(&roots);
@@ -69,12 +69,12 @@ fn centred(design: &Design, at: usize, ones: &[f64]) -> Option<(Csr, Vec<f64>, C
         return None;
     }
     let mut columns = Csr::with_room(ones.len(), design.columns.values.len());
-    for (own, &mean) in means.iter().enumerate() {
+    for (column, &mean) in means.iter().enumerate() {
         if mean == 0.0 {
-            columns.push_row(design.columns.row(own));
+            columns.push_row(design.columns.row(column));
         } else {
             let mut full: Vec<f64> = ones.iter().map(|one| -mean * one).collect();
-            design.columns.row(own).for_each(|(row, value)| full[row] += value);
+            design.columns.row(column).for_each(|(row, value)| full[row] += value);
             columns.push_row(full.into_iter().enumerate());
         }
     }

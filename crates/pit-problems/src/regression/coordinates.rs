@@ -1,4 +1,5 @@
-//! A regression column by column: coordinate descent, and the Hessian on a few columns.
+//! A regression column by column: coordinate descent on a quadratic model (Friedman, Hastie and Tibshirani, J. Stat.
+//! Softw. 33, 2010), and the Hessian on a few columns.
 
 use pit_core::support::Scratch;
 use pit_linalg::internal::{divide_by_diagonal, free_list};
@@ -96,7 +97,7 @@ impl Preconditioned for FreeColumns<'_> {
 
     fn cost(&self) -> f64 {
         let columns = &self.design.columns;
-        let own: usize = self.kept.iter().map(|&at| columns.length(at)).sum();
-        (own + self.weights.len()) as f64 / (columns.values.len() + self.weights.len()) as f64
+        let entries: usize = self.kept.iter().map(|&at| columns.length(at)).sum();
+        (entries + self.weights.len()) as f64 / (columns.values.len() + self.weights.len()) as f64
     }
 }

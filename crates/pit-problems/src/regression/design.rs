@@ -101,10 +101,10 @@ impl Design {
         let columns = &self.columns;
         let values = |at: usize| &columns.values[columns.starts[at]..columns.starts[at + 1]];
         let serves = |&at: &usize| {
-            let own = values(at);
-            own.len() == self.offsets.len()
-                && own.iter().all(|value| value.abs() == own[0].abs())
-                && (self.signed || own.iter().all(|&value| value == own[0]))
+            let column = values(at);
+            column.len() == self.offsets.len()
+                && column.iter().all(|value| value.abs() == column[0].abs())
+                && (self.signed || column.iter().all(|&value| value == column[0]))
                 && self.ridge[at] == 0.0
                 && unpenalised(at)
         };

@@ -96,8 +96,8 @@ impl WeightedGram {
                 others.iter().map(|&at| (share(at), design.columns.row(at))),
             )
         };
-        let own = (kept.len() < self.unknowns() || !uniform).then(sum);
-        let shared = own.as_ref().unwrap_or_else(|| self.outer.get_or_init(sum));
+        let partial = (kept.len() < self.unknowns() || !uniform).then(sum);
+        let shared = partial.as_ref().unwrap_or_else(|| self.outer.get_or_init(sum));
         let mut column = vec![0.0; samples];
         design.columns.row(last).for_each(|(row, value)| column[row] = value);
         let roots: Vec<f64> = self.weights.iter().map(|weight| (length * weight).sqrt()).collect();

@@ -58,9 +58,9 @@ impl<L: Loss> RegressionKernel<L> {
             entries.sort_unstable_by_key(|entry| entry.0);
             entries.into_iter()
         });
-        let own = |at: usize| [0.0, -step_size * design.ridge[at]];
+        let offsets_and_diagonal = |at: usize| [0.0, -step_size * design.ridge[at]];
         Self {
-            update: Update::new(backward, &order, own, step_size, prox),
+            update: Update::new(backward, &order, offsets_and_diagonal, step_size, prox),
             offsets: samples.iter().map(|&row| -design.offsets[row as usize]).collect(),
             loss,
             forward,

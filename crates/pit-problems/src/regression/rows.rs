@@ -65,7 +65,7 @@ pub(super) fn append(
     let steepest = steepest / count;
     let Linearisation { diagonal, sizes, loads, rounding, .. } = rows;
     for (at, &ridge) in design.ridge.iter().enumerate() {
-        let own = ridge * point[at].abs();
+        let shrinkage = ridge * point[at].abs();
         let (mut entry, mut squares, mut span, mut load, mut sum) = (ridge, 0.0, 0.0, 0.0, 0.0);
         for (row, value) in design.columns.row(at) {
             entry += weights[row] * value * value;
@@ -75,12 +75,12 @@ pub(super) fn append(
             sum += design.shares[row] * value.abs();
         }
         // A weight is measured by the predictions that it enters, however well those samples fit.
-        let natural = (steepest * span + own) / (steepest * squares + ridge);
+        let natural = (steepest * span + shrinkage) / (steepest * squares + ridge);
         diagonal.push(entry);
         sizes.push(if entry > 0.0 { entry * natural } else { 0.0 });
         loads.push(load);
         // The margins' own rounding acts like a change of the targets, and moves the minimiser as little.
-        let summands = load + if ridge > 0.0 { own } else { floor * sum };
+        let summands = load + if ridge > 0.0 { shrinkage } else { floor * sum };
         rounding.push(Linearisation::rounding_of_sum(design.columns.length(at), summands));
     }
 }

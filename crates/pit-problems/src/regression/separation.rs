@@ -43,7 +43,7 @@ pub(super) fn by_single_columns(
     ))
 }
 
-/// Linearisation carry their label's sign. So the column separates if it has one sign throughout, once some
+/// Rows carry their label's sign. So the column separates if it has one sign throughout, once some
 /// multiple of the intercept's `ones` is taken from it. They come with their count of positive ones.
 fn separates(design: &Design, at: usize, ones: Option<(&[f64], usize)>) -> bool {
     let column = || design.columns.row(at);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pit_linalg::internal::Csr;
 
 use super::choice::{Choice, Role};
-use super::levels::{Levels, doubts};
+use super::levels::{Levels, warnings};
 use super::pages::reserve;
 use crate::dataset::{ColumnNames, Dataset};
 use crate::io::fault::Fault;
@@ -206,13 +206,13 @@ impl Encoder<'_> {
                 }
             }
         }
-        for own in &mut self.categories {
-            let id = own.levels.id(row, own.column);
-            if id == own.slots.len() {
-                own.slots.push(*width);
+        for encoded in &mut self.categories {
+            let id = encoded.levels.id(row, encoded.column);
+            if id == encoded.slots.len() {
+                encoded.slots.push(*width);
                 *width += 1;
             }
-            slots.push(own.slots[id] as u32);
+            slots.push(encoded.slots[id] as u32);
             values.push(1.0);
         }
         starts.push(values.len());
@@ -300,7 +300,7 @@ impl Encoder<'_> {
         let (mut places, mut names, mut width) = (vec![None; self.features.width], Vec::new(), 0);
         let mut categories = self.categories.iter().peekable();
         for &column in features {
-            let Some(own) = categories.next_if(|category| category.column == column) else {
+            let Some(encoded) = categories.next_if(|category| category.column == column) else {
                 self.slots[column]
                     .iter()
                     .for_each(|&slot| places[slot as usize] = Some(width as u32));
@@ -308,11 +308,11 @@ impl Encoder<'_> {
                 width += 1;
                 continue;
             };
-            let (levels, ranks) = own.levels.ordered(*columns.kind(column) == Kind::Truths);
-            for (&slot, rank) in own.slots.iter().zip(ranks) {
+            let (levels, ranks) = encoded.levels.ordered(*columns.kind(column) == Kind::Truths);
+            for (&slot, rank) in encoded.slots.iter().zip(ranks) {
                 places[slot] = rank.checked_sub(1).map(|dummy| (width + dummy) as u32);
             }
-            notes.extend(doubts(columns, column, &levels));
+            notes.extend(warnings(columns, column, &levels));
             let Some((first, others)) = levels.split_first() else { continue };
             names.extend(others.iter().map(|level| format!("{}={level}", columns.name(column))));
             width += others.len();

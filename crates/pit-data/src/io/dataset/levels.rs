@@ -52,7 +52,7 @@ impl Levels {
 }
 
 /// Notes on the `levels` of a `column` that its author may not have meant as levels of their own.
-pub(super) fn doubts(columns: &Columns, column: usize, levels: &[String]) -> Vec<String> {
+pub(super) fn warnings(columns: &Columns, column: usize, levels: &[String]) -> Vec<String> {
     let name = columns.shown(column);
     let twins = near_twins(levels).map(|pair| {
         let [a, b] = pair.map(quoted);

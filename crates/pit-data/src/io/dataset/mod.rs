@@ -128,17 +128,17 @@ impl DatasetReader {
         (reading.target, reading.incomplete_rows) = (Some(target), incomplete.len());
         if let Some(file) = self.request.weights.as_ref().filter(|_| data.weights.is_none()) {
             let rows = reading.rows + incomplete.len();
-            let (weights, own) = self.dialect.read_vector(file, &[rows])?;
+            let (weights, source) = self.dialect.read_vector(file, &[rows])?;
             if weights.len() != rows {
                 let cause = format!("there are {} weights for {rows} rows", weights.len());
-                return Err(Fault::new(cause).in_file(&own.path));
+                return Err(Fault::new(cause).in_file(&source.path));
             }
             let is_kept = |row: &(usize, f64)| incomplete.binary_search(&row.0).is_err();
             data.weights =
                 Some(weights.into_iter().enumerate().filter(is_kept).map(|row| row.1).collect());
-            data.weighted_rows().map_err(|error| Fault::from(error).in_file(&own.path))?;
-            data.notes.push(format!("the weights are from {own}"));
-            data.notes.extend(own.notes.iter().map(|note| format!("{file}: {note}")));
+            data.weighted_rows().map_err(|error| Fault::from(error).in_file(&source.path))?;
+            data.notes.push(format!("the weights are from {source}"));
+            data.notes.extend(source.notes.iter().map(|note| format!("{file}: {note}")));
         }
         reading.notes.clone_from(&data.notes);
         Ok((data, reading))

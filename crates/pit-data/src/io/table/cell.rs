@@ -33,7 +33,7 @@ pub(super) enum Form {
     /// The same, and that thousands are grouped.
     Grouped(Mark),
     /// It has this mark before three digits, as 1,234: a thousand in one country, and one in another.
-    Doubtful(Mark),
+    Ambiguous(Mark),
 }
 
 /// The words for false and for true.
@@ -79,7 +79,7 @@ pub(super) fn form(cell: &str) -> Option<Form> {
         return is_infinite.then_some(Form::Plain);
     }
     match (&bytes[whole + usize::from(mark.is_some()) + fraction..], mark) {
-        ([], Some(mark)) if is_doubtful(bytes[0], whole, fraction) => Some(Form::Doubtful(mark)),
+        ([], Some(mark)) if is_ambiguous(bytes[0], whole, fraction) => Some(Form::Ambiguous(mark)),
         ([], _) => Some(mark.map_or(Form::Plain, Form::Decimal)),
         ([b'e' | b'E' | b'd' | b'D', power @ ..], _) => {
             let power = unsigned(&cell[cell.len() - power.len()..]).as_bytes();
@@ -97,7 +97,7 @@ pub(super) fn form(cell: &str) -> Option<Form> {
 
 /// For a number that begins with the byte `first`, and has so many digits around its mark.
 #[inline]
-pub(super) fn is_doubtful(first: u8, whole: usize, fraction: usize) -> bool {
+pub(super) fn is_ambiguous(first: u8, whole: usize, fraction: usize) -> bool {
     fraction == 3 && (1..=3).contains(&whole) && first != b'0'
 }
 
@@ -137,8 +137,8 @@ pub(super) fn plain_value(cell: &str, mark: Mark) -> Option<f64> {
     }
     let mut room = [0; 32];
     let swapped = room.get_mut(..cell.len())?;
-    for (own, byte) in swapped.iter_mut().zip(cell.bytes()) {
-        *own = match byte {
+    for (place, byte) in swapped.iter_mut().zip(cell.bytes()) {
+        *place = match byte {
             b',' => b'.',
             b'.' => return None,
             other => other,

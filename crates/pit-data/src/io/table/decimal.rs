@@ -25,22 +25,23 @@ pub(super) fn choose(
         let decimals: usize = columns.iter().map(|column| column.decimals[mark as usize]).sum();
         (decimals, columns.iter().map(|column| column.grouped[mark as usize]).sum::<usize>())
     };
-    let doubtful =
-        |mark: Mark| columns.iter().filter(move |column| column.doubtful[mark as usize].count > 0);
+    let with_ambiguous =
+        |mark: Mark| columns.iter().filter(move |column| column.ambiguous[mark as usize].count > 0);
     let (points, commas) = (votes(Mark::Point), votes(Mark::Comma));
     if points.max(commas) == (0, 0) {
         // A program that writes 950 does not write 1.200, and such a column is seldom meant so.
         let is_mixed =
             |column: &&&Tally| column.longest_whole > if column.has_padding { 0 } else { 2 };
-        let (point, comma) = (doubtful(Mark::Point).next(), doubtful(Mark::Comma).next());
+        let (point, comma) =
+            (with_ambiguous(Mark::Point).next(), with_ambiguous(Mark::Comma).next());
         let suspect = match (separator, point, comma) {
             (Separator::Byte(b';'), Some(_), _) => point.zip(Some(Mark::Point)),
             (Separator::Byte(b';'), None, _) => {
-                doubtful(Mark::Comma).find(is_mixed).zip(Some(Mark::Comma))
+                with_ambiguous(Mark::Comma).find(is_mixed).zip(Some(Mark::Comma))
             }
             (_, _, Some(_)) => comma.zip(Some(Mark::Comma)),
             (Separator::Byte(b','), ..) => None,
-            _ => doubtful(Mark::Point).find(is_mixed).zip(Some(Mark::Point)),
+            _ => with_ambiguous(Mark::Point).find(is_mixed).zip(Some(Mark::Point)),
         };
         return match suspect {
             Some((column, mark)) => Err(ambiguous(column, mark)),
@@ -57,14 +58,14 @@ pub(super) fn choose(
         separator == Separator::Byte(b',') && mark == Mark::Comma && column.shows(mark) == 0
     };
     if let Some(column) =
-        doubtful(mark.other()).find(|column| is_torn(column) || is_unproved(column))
+        with_ambiguous(mark.other()).find(|column| is_torn(column) || is_unproved(column))
     {
         return Err(ambiguous(column, mark.other()));
     }
-    let note = doubtful(mark.other()).next().map(|column| {
-        let (seen, other, own) = (&column.doubtful[mark.other() as usize], mark.other().name(), mark.name());
+    let note = with_ambiguous(mark.other()).next().map(|column| {
+        let (seen, other, name) = (&column.ambiguous[mark.other() as usize], mark.other().name(), mark.name());
         format!(
-            "the {other} of {} on line {} was taken to group thousands, because other values have a decimal {own}",
+            "the {other} of {} on line {} was taken to group thousands, because other values have a decimal {name}",
             quoted(&seen.first), seen.line
         )
     });
@@ -109,13 +110,13 @@ impl SheetMarks {
 }
 
 fn ambiguous(column: &Tally, mark: Mark) -> Fault {
-    let (seen, own, other) = (&column.doubtful[mark as usize], mark.name(), mark.other().name());
+    let (seen, name, other) = (&column.ambiguous[mark as usize], mark.name(), mark.other().name());
     let place = |letters| format!("in cell {letters}{}, which holds a number as text, ", seen.line);
     let place = column.letters_in_sheet.as_ref().map(place).unwrap_or_default();
     Fault::at(
         seen.line,
         format!(
-            "{place}{} is ambiguous: the {own} may mark decimals or thousands; give --decimal {own} for decimals, or \
+            "{place}{} is ambiguous: the {name} may mark decimals or thousands; give --decimal {name} for decimals, or \
          --decimal {other} for thousands",
             quoted(&seen.first)
         ),

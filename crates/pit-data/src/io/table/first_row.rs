@@ -140,11 +140,11 @@ impl FirstRow<'_> {
 
     /// Such as the name y above TRUE and FALSE.
     fn has_other_letter(&self, column: usize) -> bool {
-        let (own, pair) =
+        let (name, pair) =
             (self.row.cell(column), |cell: &str| cell::truth(cell).map(|truth| truth.1));
-        own.len() == 1
-            && pair(own).is_some()
-            && self.column(column).all(|cell| pair(cell) != pair(own))
+        name.len() == 1
+            && pair(name).is_some()
+            && self.column(column).all(|cell| pair(cell) != pair(name))
     }
 
     /// Whether it has a whole number where the program that wrote the others would have put decimals.

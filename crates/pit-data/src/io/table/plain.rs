@@ -129,8 +129,8 @@ impl<'a> Cutter<'a> {
             }
             let (before, after) = ((others >> 7) - 1, !((others << 1) - 1));
             digits = (digits & before) << 8 | digits & after;
-            let is_doubtful = cell::is_doubtful(bytes[first], length - 1 - fraction, fraction);
-            form = if is_doubtful { Form::Doubtful(self.mark) } else { Form::Decimal(self.mark) };
+            let is_ambiguous = cell::is_ambiguous(bytes[first], length - 1 - fraction, fraction);
+            form = if is_ambiguous { Form::Ambiguous(self.mark) } else { Form::Decimal(self.mark) };
         }
         let size = f64::from(join_digits(digits) as u32) / POWERS[fraction];
         Some((f64::from_bits(size.to_bits() | u64::from(is_negative) << 63), form))
@@ -172,6 +172,7 @@ impl<'a> Cutter<'a> {
 /// Puts the place of each byte that `is_wanted` into `places`, and returns their number.
 #[inline(always)]
 fn find(bytes: &[u8], is_wanted: impl Fn(u8) -> bool, places: &mut Vec<u32>) -> usize {
+    /// A cache line, which is compared at once.
     const CHUNK: usize = 64;
     let (chunks, rest) = bytes.as_chunks::<CHUNK>();
     let (mut last, mut count) = ([0; CHUNK], 0);

@@ -32,7 +32,7 @@ pub(super) enum Separator {
 impl Separator {
     fn matches(self, byte: u8) -> bool {
         match self {
-            Self::Byte(own) => byte == own,
+            Self::Byte(separating) => byte == separating,
             Self::Spaces => byte.is_ascii_whitespace(),
             Self::None => false,
         }
@@ -162,10 +162,10 @@ impl Record {
         self.cells.clear();
         self.is_open = false;
         let mut start = 0;
-        if let Separator::Byte(own) = separator
+        if let Separator::Byte(separating) = separator
             && memchr(b'"', self.text.as_bytes()).is_none()
         {
-            while let Some(length) = memchr(own, &self.text.as_bytes()[start..]) {
+            while let Some(length) = memchr(separating, &self.text.as_bytes()[start..]) {
                 self.push(start..start + length, false);
                 start += length + 1;
             }

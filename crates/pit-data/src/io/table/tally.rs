@@ -48,8 +48,8 @@ pub(super) struct Tally {
     numbers: usize,
     pub(super) decimals: [usize; 2],
     pub(super) grouped: [usize; 2],
-    pub(super) doubtful: [Seen; 2],
-    /// A doubtful number ends in 0.
+    pub(super) ambiguous: [Seen; 2],
+    /// An ambiguous number ends in 0.
     pub(super) has_padding: bool,
     /// The most characters of a number with no mark.
     pub(super) longest_whole: usize,
@@ -83,8 +83,8 @@ impl Tally {
             Form::Plain => return self.add_plain(cell.len()),
             Form::Decimal(mark) => return self.add_decimal(mark),
             Form::Grouped(mark) => self.grouped[mark as usize] += 1,
-            Form::Doubtful(mark) => {
-                self.doubtful[mark as usize].add(line, cell);
+            Form::Ambiguous(mark) => {
+                self.ambiguous[mark as usize].add(line, cell);
                 self.has_padding |= cell.ends_with('0');
             }
         }
@@ -131,10 +131,10 @@ impl Tally {
         self.has_none |= later.has_none;
         self.has_false |= later.has_false;
         self.words.merge(later.words);
-        for (mark, doubtful) in later.doubtful.into_iter().enumerate() {
+        for (mark, ambiguous) in later.ambiguous.into_iter().enumerate() {
             self.decimals[mark] += later.decimals[mark];
             self.grouped[mark] += later.grouped[mark];
-            self.doubtful[mark].merge(doubtful);
+            self.ambiguous[mark].merge(ambiguous);
         }
         let letters = self.letters.as_flattened_mut().iter_mut().zip(later.letters.as_flattened());
         letters.for_each(|(seen, later)| *seen |= later);

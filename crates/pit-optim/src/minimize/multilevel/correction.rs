@@ -1,4 +1,5 @@
-//! A rough solution of Newton's equations on the free unknowns, by conjugate gradients.
+//! A rough solution of Newton's equations on the free unknowns, by conjugate gradients that end early (Nocedal and
+//! Wright, Numerical Optimization, 2006, section 7.1).
 
 use pit_core::Control;
 use pit_core::support::{dot, norm};

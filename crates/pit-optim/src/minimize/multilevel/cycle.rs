@@ -24,7 +24,8 @@ use crate::terms::{Coarsening, Multilevel, Problem};
 /// Passes of a relaxation on coarser spaces, and where there are none to do the rest.
 const PASSES: usize = 3;
 const LONE_PASSES: usize = 6;
-/// A gradient step of this share of 1/L damps the rough half of a grid's spectrum best.
+/// A gradient step of this share of 1/L damps the rough half of a grid's spectrum best. It is Jacobi's weight of 4/5 in
+/// two dimensions.
 const SMOOTHING_STEP: f64 = 1.6;
 /// The digits of a correction while more than one in `FEW_FREED` unknowns are being freed, and after that.
 const ROUGH: f64 = 1.0;

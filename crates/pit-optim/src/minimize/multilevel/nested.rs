@@ -1,4 +1,5 @@
-//! A round of cycles on coarser spaces. On a grid the first begins at the coarser grid's minimiser.
+//! A round of cycles on coarser spaces. On a grid the first begins at the coarser grid's minimiser, which is nested
+//! iteration (Brandt, Math. Comp. 31, 1977).
 
 use pit_core::Error;
 

@@ -43,8 +43,8 @@ impl WorkingSet {
         let (chosen, others) = held.split_at(room);
         kept.extend(chosen.iter().map(|&(_, at)| at));
         kept.sort_unstable();
-        let own = Separable::from_fn(kept.len(), |place| pieces.piece(kept[place]));
-        let problem = Problem::new(term.on_columns(&kept, point)?).plus(own).ok()?;
+        let kept_pieces = Separable::from_fn(kept.len(), |place| pieces.piece(kept[place]));
+        let problem = Problem::new(term.on_columns(&kept, point)?).plus(kept_pieces).ok()?;
         let pushes: Vec<f64> =
             others.iter().map(|push| push.0).filter(|&push| push > 0.0).collect();
         Some(Self { problem, kept, left_out: pit_core::support::norm(&pushes) })

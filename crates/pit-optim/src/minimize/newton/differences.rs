@@ -1,4 +1,5 @@
-//! The Hessian and the rounding of a term that has only a gradient, by finite differences.
+//! The Hessian of a term that has only a gradient, by finite differences with an increment for each unknown (Gill,
+//! Murray, Saunders and Wright, SIAM J. Sci. Stat. Comput. 4, 1983), and the rounding of that gradient.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -31,7 +32,7 @@ const POOR: f64 = 0.3;
 /// A mismatch below this is no accident of rounding. A larger increment that finds another curvature has
 /// then left the point's neighbourhood, for where a loss has saturated and only its l2 term curves.
 const FAIR: f64 = 0.03;
-/// An irrational ratio between the two sides, so that rounding cannot make them agree.
+/// An irrational ratio between the two sides, the golden one, so that rounding cannot make them agree.
 const OTHER_SIDE: f64 = -0.618_033_988_749_895;
 /// The share of an increment that still changes the last digits of every sum.
 const FAINT: f64 = 1e-7;
@@ -46,6 +47,7 @@ const CLEAR: f64 = 1e-6;
 const COARSEST: f64 = 1e-6;
 /// The summands of a row of a product may be this many times its diagonal one.
 const ROUNDED_PRODUCT: f64 = 100.0;
+/// Random vectors for the size of each row, and for its rounding. Each takes up to four gradients.
 const PROBES: usize = 3;
 /// So few probes can underrate a row's span by this factor, beside the root of its length.
 const UNDERRATED: f64 = 10.0;
@@ -112,7 +114,7 @@ impl<'a> Differences<'a> {
     ) -> Rc<Self> {
         let (n, mut random) = (point.len(), Random::new(0, 3));
         let fallback = |value: &f64| if *value == 0.0 { SHARE } else { SHARE * value.abs() };
-        let mut own = Self {
+        let mut measured = Self {
             problem,
             point: point.to_vec(),
             gradient: gradient.to_vec(),
@@ -125,23 +127,24 @@ impl<'a> Differences<'a> {
             last_stride: Cell::new(1.0),
             cost: 4 * PROBES + 1,
         };
-        (0..PROBES).for_each(|_| own.probe_spans(&mut random));
+        (0..PROBES).for_each(|_| measured.probe_spans(&mut random));
         match source {
             ScaleSource::Known(scales) => {
-                (own.increments, own.diagonal) = (scales.increments, scales.diagonal)
+                (measured.increments, measured.diagonal) = (scales.increments, scales.diagonal)
             }
             ScaleSource::Search(budget) => {
                 let groups = ((budget / GROUP_COST) as usize | 1).max(FEWEST_GROUPS).min(n);
-                (0..groups).for_each(|group| own.fit(group, groups));
+                (0..groups).for_each(|group| measured.fit(group, groups));
             }
         }
-        own.errors = (0..PROBES).map(|_| own.rounding_error(&mut random)).collect();
+        measured.errors = (0..PROBES).map(|_| measured.rounding_error(&mut random)).collect();
         let noise = |at: usize| {
-            let own_summand = (own.diagonal[at] * point[at]).abs() + gradient[at].abs();
-            f64::EPSILON * own_summand + own.errors.iter().map(|error| error[at].abs()).sum::<f64>()
+            let diagonal_summand = (measured.diagonal[at] * point[at]).abs() + gradient[at].abs();
+            f64::EPSILON * diagonal_summand
+                + measured.errors.iter().map(|error| error[at].abs()).sum::<f64>()
         };
-        own.noise = (0..n).map(noise).collect();
-        Rc::new(own)
+        measured.noise = (0..n).map(noise).collect();
+        Rc::new(measured)
     }
 
     pub(super) fn scales(&self) -> Scales {

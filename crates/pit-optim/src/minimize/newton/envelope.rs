@@ -25,6 +25,7 @@ const SHORT: f64 = 1.0 / 64.0;
 const VISIBLE: f64 = 1e-9;
 /// Curvatures within this ratio can share a length.
 const SCALE_STEP: f64 = 1e3;
+/// The finest accuracy that rounds which converge linearly are held to: some thousand roundings.
 const LAST_DIGITS: f64 = 1e-12;
 
 struct Envelope<'a> {
@@ -53,8 +54,8 @@ impl Smooth for Envelope<'_> {
     fn value(&self, point: &[f64]) -> f64 {
         let (shifted, near) = self.split(point);
         // A projection may end just outside its set.
-        let own = Some(self.term.value(&near)).filter(|value| value.is_finite()).unwrap_or(0.0);
-        self.smooth.value(point) + own + distance(&shifted, &near).powi(2) / (2.0 * self.length)
+        let of_g = Some(self.term.value(&near)).filter(|value| value.is_finite()).unwrap_or(0.0);
+        self.smooth.value(point) + of_g + distance(&shifted, &near).powi(2) / (2.0 * self.length)
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {

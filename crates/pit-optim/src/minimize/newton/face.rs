@@ -45,3 +45,28 @@ pub(super) fn choose_face<'a>(
     pushed.iter().skip(allowed).for_each(|&(_, at)| face.hold(at));
     ChosenFace { face, is_complete: pushed.len() <= allowed, is_undecided }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::terms::SmoothFn;
+    use crate::terms::prox::l1;
+
+    /// With f = ½‖u − c‖² and g = ‖u‖₁, an unknown is pushed off zero by c − 1, if that is positive.
+    #[test]
+    fn the_hardest_pushed_unknowns_leave_their_kinks_first() {
+        let centre = |at: usize| 0.25 + at as f64 / 2.0;
+        let f = SmoothFn::new(
+            30,
+            |u| (0..30).map(|at| 0.5 * (u[at] - centre(at)).powi(2)).sum(),
+            |u, gradient| (0..30).for_each(|at| gradient[at] = u[at] - centre(at)),
+        );
+        let problem = Problem::new(f).plus(l1(&[1.0]).unwrap()).unwrap();
+        let local = LocalModel::at(&problem, vec![0.0; 30]);
+        let ChosenFace { face, is_complete, .. } = choose_face(&problem, &local, true);
+        let expected =
+            (0..30).map(|at| if at < 30 - FEWEST_FREED { 0.0 } else { centre(at) - 1.0 });
+        assert!(!is_complete && face.residual.iter().copied().eq(expected));
+        assert!(!choose_face(&problem, &local, false).face.free.contains(&true));
+    }
+}

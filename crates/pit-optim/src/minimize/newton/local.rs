@@ -15,7 +15,7 @@ pub(crate) const DRIFT: f64 = 1e-9;
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 /// An objective is within rounding of another if changing each unknown by this share explains the
 /// difference. A method's iterates stop moving some thousand roundings from an exact fit.
-const RESTING_ERROR: f64 = 1e4 * f64::EPSILON;
+const STAGNATION_ERROR: f64 = 1e4 * f64::EPSILON;
 /// A few samples can underrate the rounding of one row among many by this factor.
 const NOISE_MARGIN: f64 = 100.0;
 /// What `converged` promises of the objective is this many times the default tolerance, less a digit to spare.
@@ -157,7 +157,7 @@ impl<'a> LocalModel<'a> {
 
     /// Whether the objective here and one that is higher by `gap` count as the same.
     pub(crate) fn is_level(&self, gap: f64, accuracy: Accuracy) -> bool {
-        let rounding = RESTING_ERROR.powi(2) * magnitude(&self.rows.sizes, &self.point);
+        let rounding = STAGNATION_ERROR.powi(2) * magnitude(&self.rows.sizes, &self.point);
         gap <= accuracy.objective * self.objective.abs() + rounding + UNDERFLOW
     }
 
@@ -169,10 +169,10 @@ impl<'a> LocalModel<'a> {
 
     /// What counts of the rounding of the objective at `other`, if that is far larger than here. It is so for a
     /// point far out in the null space of a matrix, which nothing can vouch for.
-    pub(crate) fn doubt_about(&self, problem: &Problem<'_>, other: &[f64]) -> f64 {
-        let (own, theirs) = (self.diagonal_energy(&self.point), self.diagonal_energy(other));
-        let is_far = !problem.smooth().facts().well_posed && theirs > NOISE_MARGIN * own;
-        if is_far { f64::EPSILON * theirs / PROMISED } else { 0.0 }
+    pub(crate) fn rounding_at(&self, problem: &Problem<'_>, other: &[f64]) -> f64 {
+        let (here, there) = (self.diagonal_energy(&self.point), self.diagonal_energy(other));
+        let is_far = !problem.smooth().facts().well_posed && there > NOISE_MARGIN * here;
+        if is_far { f64::EPSILON * there / PROMISED } else { 0.0 }
     }
 
     /// Whether a step to `other` has gone so far along a null space that the objective loses its digits, and has fallen
@@ -183,9 +183,9 @@ impl<'a> LocalModel<'a> {
         other: &[f64],
         accuracy: Accuracy,
     ) -> bool {
-        let doubt = if self.is_exact() { 0.0 } else { self.doubt_about(problem, other) };
-        !self.is_level(doubt, accuracy)
-            && -problem.change(&self.point, other) <= NOISE_MARGIN * doubt
+        let rounding = if self.is_exact() { 0.0 } else { self.rounding_at(problem, other) };
+        !self.is_level(rounding, accuracy)
+            && -problem.change(&self.point, other) <= NOISE_MARGIN * rounding
     }
 
     /// Whether the slope that the `residual` has towards `other` is more than the noise of differences.

@@ -1,7 +1,8 @@
-//! Newton's method with an active set, run until it comes to rest.
+//! Newton's method with an active set and a projected search (Bertsekas, SIAM J. Control Optim. 20, 1982), run until it
+//! converges.
 //!
 //! Its step is the same in any units, with any offsets and after any start, and it is the distance to
-//! the minimiser up to second order. So where it rests is the yardstick for every solver's point.
+//! the minimiser up to second order. So every solver's point is compared with its limit.
 
 mod budget;
 mod differences;

@@ -13,9 +13,10 @@ use crate::terms::prox::Face;
 const NEARER: f64 = 1e-4;
 /// A ray is checked this many times as far out, where the rounding of a quadratic is the square of this larger.
 const FURTHER: f64 = 16.0;
+/// Evaluations at shaken points, any one of which may show that rounding hides a fall.
 const NOISE_SAMPLES: usize = 4;
-/// A step that multiplies the point's size by this is a leap.
-const LEAP: f64 = 10.0;
+/// A step that multiplies the point's size by this may have gone too far to be judged.
+const LARGE_GROWTH: f64 = 10.0;
 
 /// A direction of descent along the unknowns in which f is linear: those with no end to their
 /// segment if there are any, else all the others, each to its end.
@@ -47,11 +48,11 @@ pub(super) fn is_open(local: &LocalModel<'_>, face: &Face<'_>, ray: &[f64]) -> b
 pub(super) fn with_natural_length(face: &Face<'_>, point: &[f64], ray: &[f64]) -> Vec<f64> {
     let rooms = (0..ray.len()).map(|at| face.room(at, point[at], ray[at]));
     let reach = rooms.filter(|&room| room > 0.0).fold(f64::INFINITY, f64::min);
-    let (size, own) = (norm(point), norm(ray));
+    let (size, ray_size) = (norm(point), norm(ray));
     let length = match (reach.is_finite(), size > 0.0) {
         (true, _) => 16.0 * reach,
-        (false, true) => size / own,
-        (false, false) => 1.0 / own,
+        (false, true) => size / ray_size,
+        (false, false) => 1.0 / ray_size,
     };
     ray.iter().map(|part| length * part).collect()
 }
@@ -106,7 +107,7 @@ pub(super) fn has_run_off(
     (endless || (fall <= rounding && lost())).then(|| UNBOUNDED.to_owned())
 }
 
-/// `point`, or one nearer the `last`, if a leap along a measured direction has gone so far that
+/// `point`, or one nearer the `last`, if a long step along a measured direction has gone so far that
 /// rounding decides the objective there. Its fall must then show nearer in too.
 pub(super) fn held_back(problem: &Problem<'_>, last: &LocalModel<'_>, point: Vec<f64>) -> Vec<f64> {
     if last.is_exact() {
@@ -122,12 +123,12 @@ pub(super) fn held_back(problem: &Problem<'_>, last: &LocalModel<'_>, point: Vec
             || (whole < 0.0 && rise(NEARER * share) <= 0.5 * NEARER * whole)
     };
     let growth = (last.diagonal_energy(&point) / last.diagonal_energy(&last.point)).sqrt();
-    if !(growth > LEAP && growth.is_finite()) {
+    if !(growth > LARGE_GROWTH && growth.is_finite()) {
         return point;
     }
     let mut share = (NEARER.powi(-2) / growth).min(1.0);
-    while share * growth > LEAP && !is_sound(share) {
-        share /= LEAP;
+    while share * growth > LARGE_GROWTH && !is_sound(share) {
+        share /= LARGE_GROWTH;
     }
     if share == 1.0 { point } else { along(share) }
 }

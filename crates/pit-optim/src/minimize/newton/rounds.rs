@@ -1,4 +1,4 @@
-//! The rounds of Newton's method, and when it has come to rest.
+//! The rounds of Newton's method, and when it has converged.
 
 use std::ops::ControlFlow::Break;
 
@@ -28,7 +28,7 @@ const ROUND: f64 = 6.0;
 const CANCELLED: f64 = 1e-6;
 /// Unknowns whose multipliers vanish can be caught and freed in turn, by steps that change nothing.
 const MOST_QUIET_ROUNDS: usize = 8;
-/// At rest the objective falls by no more than its last digits, which is far below this share of the tolerance.
+/// At a minimiser the objective falls by no more than its last digits, which is far below this share of the tolerance.
 const CLEARLY: f64 = 1e-3;
 /// Over so many rounds the residual shrinks at least this much, even at a minimiser with no curvature.
 const SHRUNK: f64 = 1e-2;
@@ -195,13 +195,13 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         }
     }
 
-    /// A point along the residual itself that is clearly lower than where Newton's method has come to `rest`.
+    /// A point along the residual itself that is clearly lower than where Newton's method has `converged`.
     /// There is one if finite differences have taken a real slope for rounding.
     fn downhill(
         &self,
         local: &LocalModel<'_>,
         face: &Face<'_>,
-        rest: &[f64],
+        converged: &[f64],
         budget: &mut Budget<'_>,
     ) -> Option<Vec<f64>> {
         if local.is_exact() {
@@ -221,7 +221,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 .along(&direction, budget);
         // Values and slopes round in different ways, so a fall that both show is real.
         let falls = [
-            problem.objective(rest) - problem.objective(&lower),
+            problem.objective(converged) - problem.objective(&lower),
             -local.height_of(problem, &lower),
         ];
         falls.iter().all(|&fall| fall > 0.0 && !local.is_level(fall, clearly)).then_some(lower)

@@ -1,5 +1,5 @@
-//! How far to go along a direction. The search reads slopes, which keep their digits near a minimiser
-//! where values do not.
+//! The projected line search (Moré and Toraldo, SIAM J. Optim. 1, 1991). It reads slopes, which keep their digits near
+//! a minimiser where values do not.
 
 use pit_core::support::dot;
 
@@ -12,6 +12,7 @@ use crate::terms::prox::Face;
 const FLATTENED: f64 = 0.25;
 /// A point this far out has left every scale of the problem behind, and its squares overflow soon.
 pub(super) const ENDLESS: f64 = 1e150;
+/// This only bounds a search that makes no progress. Bisection alone uses up the digits of a length in 53.
 const MOST_TRIALS: usize = 100;
 /// Trials along the path that bends at the ends of the segments.
 const BENT_TRIALS: f64 = 10.0;

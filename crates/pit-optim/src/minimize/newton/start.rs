@@ -11,7 +11,7 @@ use crate::terms::Problem;
 /// A point whose summands of the objective are this much larger than their sum has lost half its digits.
 const CANCELLING: f64 = 1e8;
 /// Up to here the gradient still has three digits, as on a fine grid, whose summands cancel by nature.
-const HOPELESS: f64 = 1e13;
+const MOST_CANCELLING: f64 = 1e13;
 /// The share of the budget that such a point keeps for itself.
 const RESERVE: f64 = 0.95;
 /// A budget this large comes after failures, and finite differences have fewer digits to lose.
@@ -32,7 +32,7 @@ pub(super) fn from_the_better<'a>(
     // With bounds, the way from the origin frees only the edge of a contact zone in each round. So a start
     // that has digits left keeps most of the budget.
     let fall = problem.objective(&origin) - local.objective;
-    let has_digits = local.diagonal_energy(start) <= HOPELESS * fall;
+    let has_digits = local.diagonal_energy(start) <= MOST_CANCELLING * fall;
     let is_bounded = problem.is_quadratic() && local.is_exact() && problem.proximable().is_some();
     let reserve = if is_bounded && has_digits { RESERVE * budget.gradients } else { 0.0 };
     budget.gradients -= reserve;

@@ -48,7 +48,7 @@ pub(super) struct CoarseLevels<'a> {
     pub(super) coarse_steps: usize,
     /// The fine steps that its Chebyshev steps made.
     pub(super) stages: usize,
-    /// Its last level had not come to rest.
+    /// Its last level was still moving.
     pub(super) moving: bool,
 }
 

@@ -29,11 +29,11 @@ impl<'a> OnFace<'a> {
             [(); 6].map(|()| Scratch::new(state.len()));
         parts.descent.pack(state, state.len(), &mut packed);
         parts.descent.forward(1, &packed, &mut descended);
-        for (place, &own) in descended.iter().enumerate() {
+        for (place, &value) in descended.iter().enumerate() {
             let piece = parts.prox.piece(place);
-            free[place] = f64::from(!piece.is_held(own));
-            shift[place] = if own >= piece.above { -piece.above } else { piece.below };
-            pushes[place] = push(piece, own);
+            free[place] = f64::from(!piece.is_held(value));
+            shift[place] = if value >= piece.above { -piece.above } else { piece.below };
+            pushes[place] = push(piece, value);
             constant[place] =
                 shift[place] + parts.constant.as_ref().map_or(0.0, |constant| constant.0[place]);
         }

@@ -139,25 +139,25 @@ pub(super) fn sum_over<const INPUTS: usize, const SUMS: usize>(
             let terms = { terms };
             let (runs, rest) = output.as_chunks_mut::<LANES>();
             let mut input_runs = [&[][..]; INPUTS];
-            for (own, values) in input_runs.iter_mut().zip(inputs) {
-                *own = &values.as_chunks::<LANES>().0[..runs.len()];
+            for (input, values) in input_runs.iter_mut().zip(inputs) {
+                *input = &values.as_chunks::<LANES>().0[..runs.len()];
             }
             let mut sums = [[0.0; LANES]; SUMS];
             for run in 0..runs.len() {
-                let mut own = runs[run];
+                let mut outputs = runs[run];
                 for lane in 0..LANES {
                     let values = std::array::from_fn(|input| input_runs[input][run][lane]);
-                    let terms = terms(run * LANES + lane, values, &mut own[lane]);
+                    let terms = terms(run * LANES + lane, values, &mut outputs[lane]);
                     for sum in 0..SUMS {
                         sums[sum][lane] += terms[sum];
                     }
                 }
-                runs[run] = own;
+                runs[run] = outputs;
             }
             // Seen through, these additions would have the loop vectorised across the sums, not the lanes.
             let mut totals = std::hint::black_box(sums).map(|lanes| lanes.iter().sum());
-            for (place, own) in (runs.len() * LANES..).zip(rest) {
-                let terms = terms(place, inputs.map(|values| values[place]), own);
+            for (place, output) in (runs.len() * LANES..).zip(rest) {
+                let terms = terms(place, inputs.map(|values| values[place]), output);
                 totals
                     .iter_mut()
                     .zip(terms)

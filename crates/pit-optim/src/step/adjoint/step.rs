@@ -31,12 +31,13 @@ impl<'a> StepAdjoint<'a> {
             [(); 4].map(|()| Scratch::new(*dimension));
         descent.forward(width, &block.iterate, &mut block.spare);
         for (lane, rates) in by_parameters.chunks_mut(PARAMETERS).take(width).enumerate() {
-            for (own, all) in [
+            for (single, all) in [
                 (&mut state, &block.iterate),
                 (&mut descended, &block.spare),
                 (&mut costate, &block.partner),
             ] {
-                own.iter_mut()
+                single
+                    .iter_mut()
                     .zip(all.chunks_exact(width))
                     .for_each(|(value, row)| *value = row[lane]);
             }
@@ -131,9 +132,9 @@ impl Replay for StepAdjoint<'_> {
     ) -> Result<(), StepError> {
         let Parts { descent, prox, dimension: n, .. } = &self.0;
         let row = |at: usize| &record[at * n..][..*n];
-        let [mut state, mut next, mut own, mut turned] = [(); 4].map(|()| Scratch::zeros(*n));
+        let [mut state, mut next, mut packed, mut turned] = [(); 4].map(|()| Scratch::zeros(*n));
         if !has_died_out(costate) {
-            descent.pack(costate, *n, &mut own);
+            descent.pack(costate, *n, &mut packed);
         }
         prox.apply(row(steps.end), &mut next);
         for at in steps.rev() {
@@ -142,12 +143,15 @@ impl Replay for StepAdjoint<'_> {
             } else {
                 prox.apply(row(at), &mut state);
             }
-            prox.add_rates(by_parameters, prox.pull_back([&state, row(at + 1), &next], &mut own));
-            self.0.turn(1, &state, &own, &mut turned)?;
-            std::mem::swap(&mut own, &mut turned);
+            prox.add_rates(
+                by_parameters,
+                prox.pull_back([&state, row(at + 1), &next], &mut packed),
+            );
+            self.0.turn(1, &state, &packed, &mut turned)?;
+            std::mem::swap(&mut packed, &mut turned);
             std::mem::swap(&mut state, &mut next);
         }
-        descent.unpack(&own, costate, *n);
+        descent.unpack(&packed, costate, *n);
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The group lasso penalty.
+//! The group lasso penalty (Yuan and Lin, J. R. Stat. Soc. B 68, 2006), whose prox is block soft thresholding.
 
 use pit_core::Error;
 use pit_core::support::{Scratch, norm};

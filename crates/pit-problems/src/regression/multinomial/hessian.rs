@@ -33,10 +33,11 @@ impl SoftmaxHessian {
         let mut places = vec![None; self.models.unknowns()];
         kept.iter().enumerate().for_each(|(place, &at)| places[at] = Some(place));
         let weighted_row = |row: usize| {
-            let (places, classes) = (&places, self.models.iter().zip(&self.softmax.chances));
-            let entries = classes.flat_map(move |((design, unknowns), chances)| {
-                let placed =
-                    move |(at, value)| Some((places[unknowns.start + at]?, chances[row] * value));
+            let (places, classes) = (&places, self.models.iter().zip(&self.softmax.probabilities));
+            let entries = classes.flat_map(move |((design, unknowns), probabilities)| {
+                let placed = move |(at, value)| {
+                    Some((places[unknowns.start + at]?, probabilities[row] * value))
+                };
                 design.rows.row(row).filter_map(placed)
             });
             (self.models.first().mean_of(row, 1.0), entries)
@@ -44,9 +45,10 @@ impl SoftmaxHessian {
         let rows = (0..self.softmax.favourites.len()).map(weighted_row);
         let mut matrix = -outer_sum(kept.len(), self.is_dense(), rows);
         // As a difference, a class's own block would cancel where that class is nearly certain.
-        for (class, (design, own)) in self.models.iter().enumerate() {
-            let [from, to] = [own.start, own.end].map(|end| kept.partition_point(|&at| at < end));
-            let columns: Vec<usize> = kept[from..to].iter().map(|at| at - own.start).collect();
+        for (class, (design, unknowns)) in self.models.iter().enumerate() {
+            let [from, to] =
+                [unknowns.start, unknowns.end].map(|end| kept.partition_point(|&at| at < end));
+            let columns: Vec<usize> = kept[from..to].iter().map(|at| at - unknowns.start).collect();
             let gram = WeightedGram::new(design.clone(), self.softmax.curvatures(class, design));
             let mut block = matrix.submatrix_mut(from, from, to - from, to - from);
             block.copy_from_triangular_lower(gram.restricted(&columns));
@@ -60,10 +62,10 @@ impl SoftmaxHessian {
 
     pub(super) fn on_face(self, free: &[bool]) -> OnFace {
         let mut diagonal = Vec::new();
-        for (class, (design, own)) in self.models.iter().enumerate() {
+        for (class, (design, unknowns)) in self.models.iter().enumerate() {
             let weights = self.softmax.curvatures(class, design);
             let entry = |(at, &free)| if free { design.curvature(at, &weights) } else { 0.0 };
-            diagonal.extend(free[own].iter().enumerate().map(entry));
+            diagonal.extend(free[unknowns].iter().enumerate().map(entry));
         }
         OnFace { whole: self, free: free.to_vec(), diagonal }
     }
@@ -71,24 +73,27 @@ impl SoftmaxHessian {
 
 impl Curvature for SoftmaxHessian {
     fn apply(&self, vector: &[f64], product: &mut [f64]) {
-        let Softmax { chances, favourites } = &self.softmax;
-        let mut moves: Vec<Scratch> = chances.iter().map(|row| Scratch::new(row.len())).collect();
-        for ((design, own), moves) in self.models.iter().zip(&mut moves) {
-            design.columns.apply_transposed(&vector[own], moves);
+        let Softmax { probabilities, favourites } = &self.softmax;
+        let mut moves: Vec<Scratch> =
+            probabilities.iter().map(|row| Scratch::new(row.len())).collect();
+        for ((design, unknowns), moves) in self.models.iter().zip(&mut moves) {
+            design.columns.apply_transposed(&vector[unknowns], moves);
         }
         // Measured from the favourite's, the moves lose no digits where it is nearly certain.
         let base: Vec<f64> =
             favourites.iter().enumerate().map(|(row, favourite)| moves[favourite.0][row]).collect();
         let mut means = Scratch::zeros(base.len());
-        for (moves, chances) in moves.iter_mut().zip(chances) {
+        for (moves, probabilities) in moves.iter_mut().zip(probabilities) {
             add_scaled(moves, -1.0, &base);
-            (0..base.len()).for_each(|row| means[row] += chances[row] * moves[row]);
+            (0..base.len()).for_each(|row| means[row] += probabilities[row] * moves[row]);
         }
-        for (((design, own), moves), chances) in self.models.iter().zip(&mut moves).zip(chances) {
+        for (((design, unknowns), moves), probabilities) in
+            self.models.iter().zip(&mut moves).zip(probabilities)
+        {
             for (row, value) in moves.iter_mut().enumerate() {
-                *value = design.mean_of(row, chances[row] * (*value - means[row]));
+                *value = design.mean_of(row, probabilities[row] * (*value - means[row]));
             }
-            design.pull_back(moves, &vector[own.clone()], &mut product[own]);
+            design.pull_back(moves, &vector[unknowns.clone()], &mut product[unknowns]);
         }
     }
 
@@ -105,7 +110,7 @@ impl Curvature for SoftmaxHessian {
     fn costs(&self) -> Costs {
         let (size, rows) = (self.models.unknowns(), self.softmax.favourites.len());
         let (entries, square) = (self.entries() as f64, (size as f64).powi(2));
-        let gradient = 2.0 * entries + (size + rows * self.softmax.chances.len()) as f64;
+        let gradient = 2.0 * entries + (size + rows * self.softmax.probabilities.len()) as f64;
         let forming = if self.is_dense() {
             rows as f64 * square / GRAM_SPEED
         } else {

@@ -45,7 +45,7 @@ impl Models {
 /// The softmax of each row.
 pub(super) struct Softmax {
     /// For each class, its probability in each row.
-    pub(super) chances: Vec<Vec<f64>>,
+    pub(super) probabilities: Vec<Vec<f64>>,
     /// Each row's likeliest class, and the odds against it. They keep the digits that 1 − p would lose.
     pub(super) favourites: Vec<(usize, f64)>,
 }
@@ -53,33 +53,34 @@ pub(super) struct Softmax {
 impl Softmax {
     pub(super) fn of(scores: &[Scratch]) -> Self {
         let (classes, rows) = (0..scores.len(), scores[0].len());
-        let (mut chances, mut favourites) = (vec![vec![0.0; rows]; scores.len()], Vec::new());
+        let (mut probabilities, mut favourites) = (vec![vec![0.0; rows]; scores.len()], Vec::new());
         for row in 0..rows {
             let higher = |top: usize, class: usize| {
                 if scores[class][row] > scores[top][row] { class } else { top }
             };
             let (top, mut odds) = (classes.clone().fold(0, higher), 0.0);
             for class in classes.clone().filter(|&class| class != top) {
-                chances[class][row] = (scores[class][row] - scores[top][row]).exp();
-                odds += chances[class][row];
+                probabilities[class][row] = (scores[class][row] - scores[top][row]).exp();
+                odds += probabilities[class][row];
             }
-            chances[top][row] = 1.0;
-            chances.iter_mut().for_each(|class| class[row] /= 1.0 + odds);
+            probabilities[top][row] = 1.0;
+            probabilities.iter_mut().for_each(|class| class[row] /= 1.0 + odds);
             favourites.push((top, odds));
         }
-        Self { chances, favourites }
+        Self { probabilities, favourites }
     }
 
     /// The probability of all other classes.
     pub(super) fn against(&self, class: usize, row: usize) -> f64 {
         let (top, odds) = self.favourites[row];
-        if class == top { odds / (1.0 + odds) } else { 1.0 - self.chances[class][row] }
+        if class == top { odds / (1.0 + odds) } else { 1.0 - self.probabilities[class][row] }
     }
 
     /// What each row adds to the mean loss's curvature in the score of this `class`.
     pub(super) fn curvatures(&self, class: usize, design: &Design) -> Vec<f64> {
-        let of_row =
-            |(row, chance): (usize, &f64)| design.mean_of(row, chance * self.against(class, row));
-        self.chances[class].iter().enumerate().map(of_row).collect()
+        let of_row = |(row, probability): (usize, &f64)| {
+            design.mean_of(row, probability * self.against(class, row))
+        };
+        self.probabilities[class].iter().enumerate().map(of_row).collect()
     }
 }

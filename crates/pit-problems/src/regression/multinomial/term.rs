@@ -37,7 +37,7 @@ impl Multinomial {
             let slope = if label == class {
                 -softmax.against(class, row)
             } else {
-                softmax.chances[class][row]
+                softmax.probabilities[class][row]
             };
             self.models.first().mean_of(row, slope)
         };

@@ -124,9 +124,10 @@ impl<L: Loss> Refitting<'_, L> {
                 .columns
                 .row(at)
                 .map(|(row, value)| value * model.roots[row] * model.residuals[row]);
-            let own = self.design.ridge[at] * point[at];
-            let (slope, size) =
-                parts.fold((own, own.abs()), |(sum, size), part| (sum + part, size + part.abs()));
+            let shrinkage = self.design.ridge[at] * point[at];
+            let (slope, size) = parts.fold((shrinkage, shrinkage.abs()), |(sum, size), part| {
+                (sum + part, size + part.abs())
+            });
             [-ROUNDING, ROUNDING].into_iter().filter(move |_| size > 0.0).filter_map(move |error| {
                 let segment = segment(self.pieces.piece(at), point[at], slope + error * size)?;
                 Some(((slope + error * size + segment.slope).abs() / size, (at, segment)))

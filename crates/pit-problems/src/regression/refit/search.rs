@@ -1,4 +1,5 @@
-//! The rounds of the active set method.
+//! The rounds of a refit, by the active set method of Lawson and Hanson (Solving Least Squares Problems, 1974, chapter
+//! 23).
 
 use std::rc::Rc;
 
