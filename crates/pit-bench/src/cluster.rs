@@ -20,14 +20,14 @@ const LATENCY: f64 = 2e-6;
 const BYTES_PER_SECOND: f64 = 1e10;
 
 /// A stepper that charges its steps to a simulated rank.
-struct Metered<'a> {
+struct Timed<'a> {
     inner: &'a dyn Stepper,
     rank: &'a SimulatedRank<'a>,
     /// Seconds for a step of one state, alone and in a full batch.
     costs: [f64; 2],
 }
 
-impl Stepper for Metered<'_> {
+impl Stepper for Timed<'_> {
     fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
         self.advance(Batch::single(state, index, 1))
     }
@@ -60,7 +60,7 @@ fn predict(
     let coarse: Vec<_> = coarse.collect::<Result<_, _>>().map_err(|error| anyhow!(error))?;
     let tallies = simulate(ranks, network, |rank| {
         let metered =
-            |inner, kind: usize| Metered { inner, rank, costs: costs.map(|costs| costs[kind]) };
+            |inner, kind: usize| Timed { inner, rank, costs: costs.map(|costs| costs[kind]) };
         let (fine, mut control) = (metered(iteration.fine(), 0), Control::default());
         control.ranks = Some(rank);
         let solver = Solver::new(&fine)

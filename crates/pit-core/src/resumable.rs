@@ -92,9 +92,9 @@ mod tests {
     use crate::observer::{Event, Observer};
 
     /// Interrupts once no piece of work is left.
-    struct AffinePieces(AtomicU32);
+    struct Countdown(AtomicU32);
 
-    impl Observer for AffinePieces {
+    impl Observer for Countdown {
         fn observe(&self, _: &Event<'_>) {}
 
         fn interrupted(&self) -> bool {
@@ -105,7 +105,7 @@ mod tests {
     /// The steps of Collatz's sequence from `start` to 1, if at most so many `pieces` lead there, and those left.
     fn collatz(checkpoint: &Checkpoint, start: u64, pieces: u32) -> (Option<u32>, u32) {
         let journal = Journal::new(checkpoint, &Fingerprint::default(), None, &Alone).unwrap();
-        let pieces = AffinePieces(pieces.into());
+        let pieces = Countdown(pieces.into());
         let control = Control::default().observer(&pieces).journal(Some(&journal));
         let Ok(ended) = run_resumable(control, "Collatz", (start, 0), |(value, steps)| {
             pieces.0.fetch_sub(1, Relaxed);

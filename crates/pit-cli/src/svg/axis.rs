@@ -1,4 +1,4 @@
-//! Maps any values onto a tame linear range, so that the backend never meets an extreme one.
+//! Maps any values onto a moderate linear range, so that the backend never meets an extreme one.
 
 use std::ops::Range;
 

@@ -17,7 +17,7 @@ fn submit(desk: &Desk, words: &str) -> String {
         manual
             .split("```")
             .find_map(|block| block.strip_prefix("sh\n#!"))
-            .map(|own| format!("#!{own}"))
+            .map(|line| format!("#!{line}"))
             .unwrap(),
     );
     let path = format!(
@@ -39,7 +39,7 @@ fn shows(job: &str, fields: &[&str]) -> bool {
     let shown = Command::new("scontrol").args(["show", "job", job]).output().unwrap();
     let shown = String::from_utf8_lossy(&shown.stdout);
     std::thread::sleep(Duration::from_millis(20));
-    fields.iter().all(|field| shown.split_whitespace().any(|own| own == *field))
+    fields.iter().all(|field| shown.split_whitespace().any(|line| line == *field))
 }
 
 fn stamp(desk: &Desk) -> Option<std::time::SystemTime> {

@@ -86,8 +86,9 @@ impl Chain {
 
     fn by_solver(&self, algorithm: Algorithm, control: Control<'_>) -> Derivatives {
         let step =
-            Declared::smooth(|index: usize, u: &mut [f64]| self.step(index, u)).with(|own| {
-                (own.affine, own.autonomous, own.spread) = (self.is_affine, self.is_affine, 0.5)
+            Declared::smooth(|index: usize, u: &mut [f64]| self.step(index, u)).with(|facts| {
+                (facts.affine, facts.autonomous, facts.spread) =
+                    (self.is_affine, self.is_affine, 0.5)
             });
         let adjoint = |index: usize, u: &[f64], costate: &mut [f64], rates: &mut [f64]| {
             self.pull_back(index, u, costate, rates)
@@ -150,7 +151,7 @@ proptest! {
         assert_agrees(&chain, &found, 1e-12);
         let along = Random::new(1, 0).uniforms(chain.start.len());
         let moved = |by: f64| {
-            let mut own = Chain { parameters: chain.parameters.map(|own| own * (1.0 + by)), ..chain.clone() };
+            let mut own = Chain { parameters: chain.parameters.map(|value| value * (1.0 + by)), ..chain.clone() };
             add_scaled(&mut own.start, by, &along);
             own.by_solver(Algorithm::Sequential, Control::default()).value
         };

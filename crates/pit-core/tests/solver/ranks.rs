@@ -62,7 +62,7 @@ fn ranks_with_other_calls_are_refused() {
         ]
     });
     assert!(
-        outcomes.as_flattened().iter().all(|own| own.starts_with("rank 2 has another")),
+        outcomes.as_flattened().iter().all(|outcome| outcome.starts_with("rank 2 has another")),
         "{outcomes:?}"
     );
 }

@@ -135,7 +135,7 @@ fn every_route_keeps_earlier_iterates() {
     for settings in others.map(asking).into_iter().chain([deep]) {
         let report =
             Solver::new(&step).settings(settings.clone()).at(at).solve(&START, 30_000).unwrap();
-        let counts: Vec<usize> = report.earlier.iter().map(|own| own.0).collect();
+        let counts: Vec<usize> = report.earlier.iter().map(|iterate| iterate.0).collect();
         assert_eq!(counts, [0, 7, 9000, 9001, 29_999, 30_000]);
         for (steps, state) in report.earlier.iter().chain([&(30_000, report.state.clone())]) {
             assert!(

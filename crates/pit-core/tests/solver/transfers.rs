@@ -18,7 +18,7 @@ fn decay(span: usize) -> Declared<impl Fn(usize, &mut [f64])> {
             *value = (*value + dt * push) / (1.0 + dt * rate);
         }
     };
-    Declared::smooth(step).with(|own| (own.affine, own.nonexpansive) = (true, true))
+    Declared::smooth(step).with(|facts| (facts.affine, facts.nonexpansive) = (true, true))
 }
 
 type Map = fn(&[f64], &mut [f64]);
@@ -75,7 +75,7 @@ fn a_transfer_that_loses_a_slow_value_gives_no_wrong_result() {
         let own = move |_: usize, u: &mut [f64]| {
             u.iter_mut().for_each(|value| *value *= 0.9999_f64.powi(span as i32))
         };
-        Declared::affine(own).with(|own| (own.nonexpansive, own.dissipative) = (true, true))
+        Declared::affine(own).with(|facts| (facts.nonexpansive, facts.dissipative) = (true, true))
     };
     let report = Solver::new(&step(1))
         .coarse(step)

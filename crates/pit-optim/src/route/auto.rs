@@ -76,5 +76,5 @@ fn cycles_pay(chooser: Chooser<'_>, asked: &Settings, steps: usize) -> bool {
         && !chooser.oscillates(automatic_coarsening(steps));
     suits
         && chooser.flow_step().0 == Coarse::Sdirk
-        && chooser.implicit_price().is_some_and(|price| MGRIT_REPAYMENT * price <= steps as f64)
+        && chooser.implicit_cost().is_some_and(|cost| MGRIT_REPAYMENT * cost <= steps as f64)
 }

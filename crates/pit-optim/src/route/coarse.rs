@@ -88,11 +88,11 @@ impl Chooser<'_> {
         if let Some(coarse) = self.options.coarse {
             return (coarse, "they were asked for");
         }
-        let Some(price) = self.implicit_price() else {
+        let Some(cost) = self.implicit_cost() else {
             return (Coarse::Chebyshev, "the Hessian is unknown, or too expensive to factor");
         };
         // Only a step that goes as far as a gradient step costs as much to imitate.
-        if self.options.method.definition().traits().plain && price > self.horizon as f64 {
+        if self.options.method.definition().traits().plain && cost > self.horizon as f64 {
             (Coarse::Chebyshev, "so few steps would not repay a factor")
         } else if setup.problem.proximable().is_none() || setup.can_solve_jointly() {
             (Coarse::Sdirk, "the Hessian is cheap to factor")
@@ -102,7 +102,7 @@ impl Chooser<'_> {
     }
 
     /// What a run's implicit coarse steps cost, if there can be any.
-    pub(super) fn implicit_price(&self) -> Option<f64> {
+    pub(super) fn implicit_cost(&self) -> Option<f64> {
         let costs = self.setup.factorable()?.costs();
         let varying = self.setup.problem.smooth().facts().hessian == Hessian::Varying;
         let factorings = if varying { TYPICAL_SOLVES } else { 1.0 };

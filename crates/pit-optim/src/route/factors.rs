@@ -28,7 +28,7 @@ pub(crate) struct NewtonPolicy {
 
 /// What a factor for Newton's equations costs, in gradients.
 #[derive(Clone, Copy)]
-pub(crate) struct FactorPrice {
+pub(crate) struct FactorCost {
     pub(crate) gradients: f64,
     /// Conjugate gradients should get as much without it first.
     pub(crate) is_expensive: bool,
@@ -67,13 +67,13 @@ impl NewtonPolicy {
         self.limit.is_some_and(|limit| limit.allows(costs))
     }
 
-    /// The price of a factor on the `free` unknowns, if there can be one.
-    pub(crate) fn price(
+    /// The cost of a factor on the `free` unknowns, if there can be one.
+    pub(crate) fn cost(
         &self,
         problem: &Problem<'_>,
         curvature: &dyn Curvature,
         free: &[bool],
-    ) -> Option<FactorPrice> {
+    ) -> Option<FactorCost> {
         let (limit, costs, whole) = (self.limit?, curvature.costs(), !free.contains(&false));
         let gradients = if !whole && costs.refactors {
             // A Hessian that varies is formed anew for each factor.
@@ -84,7 +84,7 @@ impl NewtonPolicy {
         } else {
             return None;
         };
-        Some(FactorPrice {
+        Some(FactorCost {
             gradients,
             is_expensive: gradients > EXPENSIVE_FACTOR && !self.has_spaces(problem),
         })

@@ -1,7 +1,7 @@
 //! The choice of what runs: the solver, the coarse step, the hierarchy and the use of factors.
 //!
 //! Nothing outside this folder weighs one way against another. Every number that it goes by is in
-//! `thresholds.rs`, and the terms state their own prices as [`Costs`](crate::Costs). It reads the
+//! `thresholds.rs`, and the terms state their own costs as [`Costs`](crate::Costs). It reads the
 //! problem and the options, never the clock or the number of threads.
 
 mod auto;
@@ -15,7 +15,7 @@ mod thresholds;
 
 pub(crate) use auto::for_iterate;
 pub(crate) use coarse::Chooser;
-pub(crate) use factors::{FactorPrice, NewtonPolicy, factor_limit, factor_memory};
+pub(crate) use factors::{FactorCost, NewtonPolicy, factor_limit, factor_memory};
 pub(crate) use iterate::{IterateRoute, by_cycles};
 pub(crate) use level::{CoarseLevel, resolved};
 pub(crate) use minimize::{MinimizeRoute, RestartPlan, for_minimize, window_length};

@@ -114,7 +114,7 @@ pub(super) const EXPENSIVE_FACTOR: f64 = 30.0;
 /// With fewer unknowns, ordering and factoring a sparse matrix takes less than the cycles of coarser spaces.
 pub(super) const FEWEST_COARSENED: usize = 4000;
 /// Coarser spaces that suit a matrix gain a digit in about this many cycles at worst. A factor is
-/// considered only once they have failed to, since even its price takes an ordering of the matrix.
+/// considered only once they have failed to, since even its cost takes an ordering of the matrix.
 pub(crate) const CYCLES_BEFORE_FACTOR: f64 = 8.0;
 /// With no bounds one factor does all. It wins if it costs less than the cycles for all digits.
 pub(super) const SOLVE_BY_SPACES: f64 = 400.0;

@@ -156,7 +156,7 @@ proptest! {
             }
         };
         let (n, random, l1) = (smooth().dimension(), &mut Random::new(seed, 1), 0.3);
-        let lower: Vec<f64> = random.uniforms(n).iter().map(|own| if is_uniform { -0.1 } else { -own }).collect();
+        let lower: Vec<f64> = random.uniforms(n).iter().map(|value| if is_uniform { -0.1 } else { -value }).collect();
         let problem = smooth().plus(prox::l1(&[l1]).unwrap()).unwrap().and(&prox::bounds(&lower, &[f64::INFINITY]).unwrap()).unwrap();
         let (start, loss) = (signed(random, n), Laplace::random(n, 1, 1).unwrap());
         for (algorithm, tolerance) in [(Algorithm::Sequential, 1e-9), (Algorithm::Leap, 1e-6), (Algorithm::Mgrit, 1e-6)] {

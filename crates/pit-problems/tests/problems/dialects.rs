@@ -213,11 +213,11 @@ fn number(cell: Cell) -> f64 {
 /// The features' names and columns.
 fn encoded(names: &[&str], rows: &[&Vec<Cell>]) -> (Vec<String>, Array2<f64>) {
     let mut features: Vec<(String, Vec<f64>)> = Vec::new();
-    for (at, name) in names.iter().enumerate().filter(|own| *own.1 != "y") {
+    for (at, name) in names.iter().enumerate().filter(|name| *name.1 != "y") {
         let cells = || rows.iter().map(move |row| row[at]);
         let mut levels: Vec<&str> = LEVELS
             .into_iter()
-            .filter(|&own| cells().any(|cell| cell == Cell::Level(own)))
+            .filter(|&name| cells().any(|cell| cell == Cell::Level(name)))
             .collect();
         levels.sort_unstable();
         if levels.is_empty() {
@@ -232,7 +232,7 @@ fn encoded(names: &[&str], rows: &[&Vec<Cell>]) -> (Vec<String>, Array2<f64>) {
     }
     let table =
         Array2::from_shape_fn((rows.len(), features.len()), |(row, at)| features[at].1[row]);
-    (features.into_iter().map(|own| own.0).collect(), table)
+    (features.into_iter().map(|column| column.0).collect(), table)
 }
 
 #[test]
@@ -250,7 +250,7 @@ fn each_programs_tables_read_back() {
         let columns: Vec<Vec<Cell>> =
             kinds.iter().map(|&kind| column(height, kind, random)).collect();
         let mut rows: Vec<Vec<Cell>> =
-            (0..height).map(|row| columns.iter().map(|own| own[row]).collect()).collect();
+            (0..height).map(|row| columns.iter().map(|column| column[row]).collect()).collect();
         for _ in 0..random.below(3) * usize::from(height > 3) {
             let mut row = rows[random.below(height)].clone();
             row[random.below(width)] = Cell::Gap;
@@ -314,12 +314,12 @@ fn each_programs_matrices_and_vectors_read_back() {
         let names: Vec<String> = (0..width).map(name).collect();
         let columns: Vec<Vec<Cell>> = (0..width).map(|_| column(height, kind, random)).collect();
         let rows: Vec<Vec<Cell>> =
-            (0..height).map(|row| columns.iter().map(|own| own[row]).collect()).collect();
+            (0..height).map(|row| columns.iter().map(|column| column[row]).collect()).collect();
         let text = program.write(&names.iter().map(String::as_str).collect::<Vec<_>>(), &rows);
         let read = |dialect: &Dialect| {
             with_file("drawn.txt", &text, |path| match width {
-                1 => dialect.read_vector(path, &[height]).map(|own| own.0),
-                _ => dialect.read_square(path).map(|own| own.0.to_dense().into_iter().collect()),
+                1 => dialect.read_vector(path, &[height]).map(|read| read.0),
+                _ => dialect.read_square(path).map(|read| read.0.to_dense().into_iter().collect()),
             })
         };
         let found = read(&Dialect::default()).or_else(|error| {

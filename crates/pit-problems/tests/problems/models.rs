@@ -108,7 +108,7 @@ fn a_path_on_orthogonal_columns_is_soft_thresholding() {
             for (place, found) in path.iter().enumerate() {
                 let l1: f64 = first * (last / first).powf(place as f64 / 6.0);
                 let expected =
-                    [3.0, -2.0, 0.5_f64].map(|own| (own - own.clamp(-l1, l1)).max(lower));
+                    [3.0, -2.0, 0.5_f64].map(|value| (value - value.clamp(-l1, l1)).max(lower));
                 let cost = |(own, kept): (f64, f64)| 0.5 * (own - kept).powi(2) + l1 * kept.abs();
                 let objective: f64 = [3.0, -2.0, 0.5].into_iter().zip(expected).map(cost).sum();
                 assert_eq!(found.solution.status, Status::Converged);

@@ -104,8 +104,8 @@ pub(crate) fn check_damaged(bytes: Vec<u8>) {
         let outcomes = [
             io::read_matrix(path).map(values),
             io::read_vector(path),
-            io::Dialect::default().header(true).read_vector(path, &[2]).map(|own| own.0),
-            io::Dialect::default().read_square(path).map(|own| values(own.0)),
+            io::Dialect::default().header(true).read_vector(path, &[2]).map(|read| read.0),
+            io::Dialect::default().read_square(path).map(|read| values(read.0)),
             io::read_dataset(path, None).map(all),
             io::read_dataset(path, Some("last")).map(all),
             lenient.categorical(["1,2"]).read(path).map(all),

@@ -46,7 +46,7 @@ proptest! {
     }
 }
 
-/// The coarse level holds nothing of the finest wave, and a bound swallows what the coarse step overshoots.
+/// The coarse level holds nothing of the finest wave, and a bound absorbs what the coarse step overshoots.
 #[test]
 fn what_no_coarse_level_carries_to_the_end_still_counts() {
     let wave: Vec<f64> = (1..=40)

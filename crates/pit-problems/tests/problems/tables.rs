@@ -356,7 +356,7 @@ fn every_short_cell_has_the_value_that_rust_gives_it() {
         let cell: String = (0..=random.below(11))
             .map(|_| char::from(b"0123456789019.-.e:/"[random.below(19)]))
             .collect();
-        let expected = cell.parse::<f64>().ok().filter(|own| own.is_finite());
+        let expected = cell.parse::<f64>().ok().filter(|value| value.is_finite());
         for mark in ['.', ','] {
             let text = format!("a;y\n1;{}\n1;1\n2;2\n3;3\n", cell.replace('.', &mark.to_string()));
             let found =

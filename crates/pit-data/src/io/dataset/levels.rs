@@ -54,7 +54,7 @@ impl Levels {
 /// Notes on the `levels` of a `column` that its author may not have meant as levels of their own.
 pub(super) fn warnings(columns: &Columns, column: usize, levels: &[String]) -> Vec<String> {
     let name = columns.shown(column);
-    let twins = near_twins(levels).map(|pair| {
+    let duplicates = near_duplicates(levels).map(|pair| {
         let [a, b] = pair.map(quoted);
         format!("column {name} has the levels {a} and {b}, which may be one but were kept apart")
     });
@@ -62,16 +62,16 @@ pub(super) fn warnings(columns: &Columns, column: usize, levels: &[String]) -> V
         let level = quoted(level);
         format!("{level} was taken for a level of column {name}; if it is a missing value, give --gaps {level}")
     });
-    twins.into_iter().chain(gap).collect()
+    duplicates.into_iter().chain(gap).collect()
 }
 
 /// The first two `levels` that differ only in case, in spaces, in a final point or `.0`, or in the width of letters.
-fn near_twins(levels: &[String]) -> Option<[&str; 2]> {
+fn near_duplicates(levels: &[String]) -> Option<[&str; 2]> {
     let mut seen = HashMap::new();
     levels.iter().find_map(|level| {
         let plain: String = level.nfkc().filter(|letter| !letter.is_whitespace()).collect();
         let plain = plain.strip_suffix(".0").unwrap_or(&plain).trim_end_matches('.');
-        let twin = seen.insert(plain.to_lowercase(), level.as_str())?;
-        Some([twin, level])
+        let earlier = seen.insert(plain.to_lowercase(), level.as_str())?;
+        Some([earlier, level])
     })
 }

@@ -29,7 +29,7 @@ enum Oddity {
 }
 
 /// What became of each [`Oddity`].
-const FATES: [&str; 5] = [
+const TREATMENTS: [&str; 5] = [
     "skipped as a comment",
     "skipped as empty",
     "skipped as a repeated header",
@@ -43,7 +43,7 @@ const FATES: [&str; 5] = [
 pub(super) struct Survey {
     pub(super) rows: usize,
     pub(super) tallies: Vec<Tally>,
-    oddities: [Seen; FATES.len()],
+    oddities: [Seen; TREATMENTS.len()],
 }
 
 impl Body {
@@ -117,6 +117,6 @@ impl Survey {
     }
 
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {
-        self.oddities.iter().zip(FATES).filter_map(|(seen, fate)| seen.note(fate))
+        self.oddities.iter().zip(TREATMENTS).filter_map(|(seen, treatment)| seen.note(treatment))
     }
 }

@@ -13,7 +13,7 @@ const HABIT: usize = 3;
 const LONG_RUN: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Verdict {
+pub(super) enum RowKind {
     Data,
     /// It is taken for data, with a note.
     ProbablyData,
@@ -69,33 +69,33 @@ impl FirstRow<'_> {
     }
 
     /// For a row that has no words above the data's numbers.
-    pub(super) fn verdict(&self) -> Verdict {
+    pub(super) fn kind(&self) -> RowKind {
         if self.rest.is_empty() {
-            return if has_number(self.row) { Verdict::Data } else { Verdict::Header };
+            return if has_number(self.row) { RowKind::Data } else { RowKind::Header };
         }
         if self.is_unlike_the_rest() {
-            return Verdict::Header;
+            return RowKind::Header;
         }
         let numbers = self.numbers(self.row);
         let is_pattern = numbers.len() > 2 || (numbers.len() == 2 && self.counts());
         if !is_pattern || !numbers.is_sorted_by(|a, b| a < b) {
-            return Verdict::Data;
+            return RowKind::Data;
         }
         let is_even = self.rises() && is_even(&numbers);
         let is_alone = !self::is_even(&self.numbers(self.rest[0]));
         match (is_even, self.lies_outside()) {
-            (true, outside) if outside || self.is_written_otherwise() => Verdict::ProbablyHeader,
-            (false, true) => Verdict::Ambiguous,
+            (true, outside) if outside || self.is_written_otherwise() => RowKind::ProbablyHeader,
+            (false, true) => RowKind::Ambiguous,
             (true, _)
                 if is_alone
                     && self.counts()
                     && numbers.len() > 2 + usize::from(numbers[0] > 0.0) =>
             {
-                Verdict::Ambiguous
+                RowKind::Ambiguous
             }
-            (true, _) if self.counts() || numbers.len() > 3 => Verdict::ProbablyData,
-            _ if self.rises() && self.is_written_otherwise() => Verdict::ProbablyData,
-            _ => Verdict::Data,
+            (true, _) if self.counts() || numbers.len() > 3 => RowKind::ProbablyData,
+            _ if self.rises() && self.is_written_otherwise() => RowKind::ProbablyData,
+            _ => RowKind::Data,
         }
     }
 

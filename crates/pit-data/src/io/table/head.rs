@@ -1,7 +1,7 @@
 //! The top of a table: its titles, its header, and the first line of data.
 
 use super::cell::{self, is_number};
-use super::first_row::{FirstRow, Verdict, is_distinct};
+use super::first_row::{FirstRow, RowKind, is_distinct};
 use super::record::{Record, Separator};
 use super::shape::{Holds, Look, Shape, has_number, unmarked};
 use crate::io::contents::Want;
@@ -165,7 +165,7 @@ impl<'a> Top<'a> {
         let Some((row, rest)) = rows.split_first() else { return Ok(None) };
         let first_row = FirstRow { shape: self.shape, row, rest };
         let has_rival = at < first
-            || first_row.verdict() != Verdict::Data
+            || first_row.kind() != RowKind::Data
             || (is_sure && self.shape.separator != Separator::Spaces);
         if let Some(above) = at.checked_sub(1).filter(|&above| self.looks[above] == Look::Comment)
             && let Some(names) = self.names_in_comment(&sample[above], has_rival)
@@ -184,40 +184,40 @@ impl<'a> Top<'a> {
         head: &mut Head,
     ) -> Result<bool, Fault> {
         let (row, (words, numbers)) = (first.row, self.shape.words_and_numbers(first.row));
-        let verdict = match first.verdict() {
-            _ if is_sure => Verdict::Header,
-            _ if !self.shape.is_aligned(row) => Verdict::Data,
-            _ if self.is_named(row) => Verdict::Header,
-            Verdict::Header => Verdict::Header,
+        let kind = match first.kind() {
+            _ if is_sure => RowKind::Header,
+            _ if !self.shape.is_aligned(row) => RowKind::Data,
+            _ if self.is_named(row) => RowKind::Header,
+            RowKind::Header => RowKind::Header,
             _ if is_mixed && (first.counts() || (words > numbers && first.rises())) => {
-                Verdict::Header
+                RowKind::Header
             }
-            Verdict::ProbablyHeader if is_mixed => Verdict::Header,
-            _ if is_mixed => Verdict::Ambiguous,
-            verdict if matches!(self.want, Want::Data(_)) => verdict,
+            RowKind::ProbablyHeader if is_mixed => RowKind::Header,
+            _ if is_mixed => RowKind::Ambiguous,
+            kind if matches!(self.want, Want::Data(_)) => kind,
             _ => {
                 head.may_be_header = first.rises() && (numbers > 1 || first.counts());
                 head.stands_out = first.is_written_otherwise();
-                Verdict::Data
+                RowKind::Data
             }
         };
         let (line, shown) = (row.line, quoted(row.raw()));
-        head.notes.extend(match verdict {
-            Verdict::Data | Verdict::Header => None,
-            Verdict::ProbablyData => Some(format!(
+        head.notes.extend(match kind {
+            RowKind::Data | RowKind::Header => None,
+            RowKind::ProbablyData => Some(format!(
                 "line {line}, {shown}, was taken for a row of data; if it is a header, give --header"
             )),
-            Verdict::ProbablyHeader => Some(format!(
+            RowKind::ProbablyHeader => Some(format!(
                 "line {line}, {shown}, was taken for a header; if it is data, give --no-header"
             )),
-            Verdict::Ambiguous => {
+            RowKind::Ambiguous => {
                 let has = if is_mixed { "has words among its numbers, and " } else { "" };
                 return Err(Fault::at(line, format!(
                     "{shown} {has}is ambiguous: it may be a header or a row of data; give --header or --no-header"
                 )));
             }
         });
-        Ok(matches!(verdict, Verdict::Header | Verdict::ProbablyHeader))
+        Ok(matches!(kind, RowKind::Header | RowKind::ProbablyHeader))
     }
 
     /// Whether a `title` is R's header, which has no name for the labels of the `rows`.

@@ -22,15 +22,15 @@ impl Seen {
         self.count += 1;
     }
 
-    /// A note of what became of them, which is their `fate`.
-    pub(super) fn note(&self, fate: &str) -> Option<String> {
+    /// A note of what became of them, which is their `treatment`.
+    pub(super) fn note(&self, treatment: &str) -> Option<String> {
         let (line, first) = (self.line, quoted(&self.first));
         match self.count {
             0 => None,
-            1 => Some(format!("line {line} was {fate}: {first}")),
-            count => {
-                Some(format!("{count} lines were each {fate}; the first is line {line}: {first}"))
-            }
+            1 => Some(format!("line {line} was {treatment}: {first}")),
+            count => Some(format!(
+                "{count} lines were each {treatment}; the first is line {line}: {first}"
+            )),
         }
     }
 

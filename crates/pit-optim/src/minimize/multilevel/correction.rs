@@ -88,14 +88,14 @@ impl<'a> Correction<'a> {
             return Ok(true);
         }
         let is_known = problem.smooth().facts().hessian != Hessian::Bounded;
-        let price = is_known.then(|| {
+        let cost = is_known.then(|| {
             factors.move_to(point);
-            factors.price(&face.free)
+            factors.cost(&face.free)
         });
-        let Some(price) = price.flatten() else {
+        let Some(cost) = cost.flatten() else {
             return vectors.iterate(unfactored, MOST_ITERATIONS).map(|_| true);
         };
-        let most = price.gradients / hessian.cost() - tried;
+        let most = cost.gradients / hessian.cost() - tried;
         if !self.needs_factor && most >= FEWEST_ITERATIONS && vectors.iterate(unfactored, most)? {
             return Ok(true);
         }

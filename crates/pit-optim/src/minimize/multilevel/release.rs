@@ -2,7 +2,7 @@
 //!
 //! Relaxation frees only the edge of a contact zone, so a zone that is many points too wide would take
 //! as many cycles. But the force on its edge tells how much too wide it is: the unknowns behind the edge
-//! are held only until their own forces have used it up. So each pushed unknown hands its surplus on to
+//! are held only until their own reduced gradients have used it up. So each pushed unknown hands its surplus on to
 //! its held neighbours, as in a sandpile.
 
 use crate::terms::prox::Separable;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use pit_core::support::{Random, add_scaled, dot, norm};
 
 use crate::options::Options;
-use crate::route::{FactorPrice, NewtonPolicy};
+use crate::route::{FactorCost, NewtonPolicy};
 use crate::step::{CurvatureCache, ShiftedFactor};
 use crate::terms::{Curvature, FactorError, Hessian, Preconditioned, Problem};
 
@@ -144,11 +144,11 @@ impl<'a> Factors<'a> {
     }
 
     /// What a factor on the `free` unknowns costs, if there can be one.
-    pub(crate) fn price(&self, free: &[bool]) -> Option<FactorPrice> {
+    pub(crate) fn cost(&self, free: &[bool]) -> Option<FactorCost> {
         if self.proof(free).is_some() {
-            return Some(FactorPrice { gradients: 0.0, is_expensive: false });
+            return Some(FactorCost { gradients: 0.0, is_expensive: false });
         }
-        self.policy.price(self.problem, self.curvature.as_deref()?, free)
+        self.policy.cost(self.problem, self.curvature.as_deref()?, free)
     }
 
     /// The last factor, if it is one on the `free` unknowns.

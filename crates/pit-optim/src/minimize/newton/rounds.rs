@@ -17,7 +17,7 @@ use super::rays::{has_run_off, held_back, is_open, linear_ray, with_natural_leng
 use super::search::Search;
 use super::start::origin;
 use super::vectors::is_finite;
-use crate::route::{CYCLES_BEFORE_FACTOR, FactorPrice};
+use crate::route::{CYCLES_BEFORE_FACTOR, FactorCost};
 use crate::terms::Problem;
 use crate::terms::prox::Face;
 
@@ -303,7 +303,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         if !settled {
             self.factors.move_to(&local.point);
         }
-        let Some(FactorPrice { gradients: price, is_expensive }) = self.factors.price(&free) else {
+        let Some(FactorCost { gradients: cost, is_expensive }) = self.factors.cost(&free) else {
             let grid =
                 self.problem.multilevel().filter(|_| quadratic && self.problem.mesh().is_some());
             let grids = grid.map(|grid| grid.on_face(&local.point, &free));
@@ -312,8 +312,8 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             return Equations { preconditioner, ..equations }.solve(f64::INFINITY, budget);
         };
         if is_expensive && !self.needs_factor && spaces.is_none() {
-            let direction = equations.solve(price, budget);
-            if !direction.cut_short || budget.gradients < price {
+            let direction = equations.solve(cost, budget);
+            if !direction.cut_short || budget.gradients < cost {
                 return direction;
             }
         }
@@ -322,7 +322,7 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             equations.preconditioner = Preconditioner::Factor(factored);
         }
         let direction = equations.solve(f64::INFINITY, budget);
-        budget.spend(if settled { 0.0 } else { price });
+        budget.spend(if settled { 0.0 } else { cost });
         direction
     }
 

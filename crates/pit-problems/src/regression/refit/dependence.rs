@@ -37,9 +37,9 @@ impl<L: Loss> Refitting<'_, L> {
 
     /// What the objective could fall by along the combinations that count as zero, if the data is exact.
     pub(super) fn hidden_gain(&self, model: &Model) -> f64 {
-        let rests = (model.factors.rank..model.segments.len())
+        let remainders = (model.factors.rank..model.segments.len())
             .filter_map(|number| self.beyond_rank(model, number));
-        rests.map(|rest| 0.5 * (dot(&rest, &model.residuals) / norm(&rest)).powi(2)).sum()
+        remainders.map(|rest| 0.5 * (dot(&rest, &model.residuals) / norm(&rest)).powi(2)).sum()
     }
 
     /// The numbers of the singular vectors that are nearly dependent, by more than the data's rounding. A column
