@@ -1,4 +1,4 @@
-"""The user's transfers, resolvents, adjoints and losses, as the compiled code calls them.
+"""The user's transfers, solves, products, adjoints and losses, as the compiled code calls them.
 
 Each method takes a list of indices and a list of flat arrays, and returns a list of flat arrays.
 """
@@ -75,6 +75,21 @@ class Resolvent:
 
     def solve(self, _: list[int], arrays: list[Floats]) -> list[Floats]:
         return [_flat("the resolvent's solution", self._solve(arrays[0]), arrays[0].shape)]
+
+
+@dataclass
+class Products:
+    """Products with the Jacobian of a step on states of this `shape`."""
+
+    jvp: Callable[..., Any]
+    shape: Shape
+    batched: bool
+
+    def multiply(self, indices: list[int], arrays: list[Floats]) -> list[Floats]:
+        shape = (1, *self.shape) if self.batched else self.shape
+        index = np.array(indices) if self.batched else indices[0]
+        returned = self.jvp(index, *(array.reshape(shape) for array in arrays))
+        return [_flat("the result of jvp", returned, shape)]
 
 
 @dataclass

@@ -48,6 +48,8 @@ def gradient(
     smooth: bool = False,
     affine: bool = False,
     resolution: int | None = None,
+    atol: ArrayLike | None = None,
+    jvp: Callable[[Any, Floats, Floats], ArrayLike] | None = None,
     coarse: Callable[[int], Step] | None = None,
     transfer: Transfers | None = None,
     comm: Any = None,
@@ -130,7 +132,7 @@ def _of_step(
     **options: Any,
 ) -> Gradient:
     flags = {name: options.pop(name, False) for name in _solve.FLAGS}
-    flags["resolution"] = options.pop("resolution", None)
+    flags |= {name: options.pop(name, None) for name in ("resolution", "atol", "jvp")}
     levels = options.pop("coarse", None), options.pop("transfer", None)
     surroundings = options.pop("comm", None), options.pop("progress", False)
 

@@ -47,8 +47,8 @@ class _Calling:
             )
         if array.dtype.kind == "f" and array.itemsize < 8 and name == "step" and not self.notes:
             self.notes.append(
-                f"the step returns {array.dtype}, whose rounding can keep any route but the loop "
-                "from the tolerance; compute in float64"
+                f"the step returns {array.dtype}, whose rounding keeps any route but the loop "
+                "from a small tolerance; computing in float64 would help"
             )
         return np.asarray(_arrays.floats(f"the result of {name}", array), order="C")
 
@@ -62,6 +62,8 @@ def solve(
     smooth: bool = False,
     affine: bool = False,
     resolution: int | None = None,
+    atol: ArrayLike | None = None,
+    jvp: Callable[[Any, Floats, Floats], ArrayLike] | None = None,
     resolvent: Callable[[float], Map] | None = None,
     coarse: Callable[[int], Step] | None = None,
     transfer: Transfers | None = None,
@@ -85,16 +87,22 @@ def solve(
     smooth : bool
         The step has no kink, jump or spike, in `u` or in `i`. This allows collocation.
     affine : bool
-        The step is ``B @ u + c``, the same for every `i`, and B has real eigenvalues. This allows
-        leaps.
+        The step is ``B @ u + c``, the same for every `i`. This allows leaps.
     resolution : int, optional
         With `smooth` or `affine`, the step is compared with the computed path at least once in so
         many steps, so that no pulse or wall of this width is missed. The default is the root of
         `steps`, or a thousandth of them if that is more.
+    atol : float or array_like, optional
+        Holds each value by itself: to `tol` times its size, plus this. An array is broadcast to the
+        shape of `u0`.
+    jvp : callable, optional
+        For a `smooth` step: ``jvp(i, u, v)`` returns the derivative of ``step(i, u)`` along `v`,
+        and takes the place of finite differences. It is batched if `step` is.
     resolvent : callable, optional
         For an `affine` step ``u + J @ u + c``: ``resolvent(g)`` returns a function that solves
         ``(I - g * J) @ x = r`` for a flat `r`. Any number of steps then takes about a hundred calls
-        and solves, and the default `resolution` is an eighth of them.
+        and solves, and the default `resolution` is an eighth of them. For a `smooth` step it is a
+        preconditioner, and J need only be the stiff part.
     coarse : callable, optional
         ``coarse(span)`` returns a step that stands for `span` steps from `i` on, for MGRIT. It is
         batched if `step` is.
@@ -107,7 +115,7 @@ def solve(
     progress : bool
         Draw a bar on standard error.
     tol : float, default 1e-8
-        The relative error of the result.
+        The relative error of the result, in the 2-norm unless there is an `atol`.
     at : int or sequence of int, optional
         Keep these earlier iterates too.
     solver : {"auto", "leap", "collocation", "mgrit", "parareal", "sequential"}
@@ -128,7 +136,7 @@ def solve(
     """
     flags: dict[str, Any]
     flags = {"batched": batched, "smooth": smooth, "affine": affine, "resolution": resolution}
-    flags["resolvent"] = resolvent
+    flags |= {"atol": atol, "jvp": jvp, "resolvent": resolvent}
     result, _ = run(step, u0, steps, flags, (coarse, transfer), (comm, progress), options)
     warn_unless_converged(result.status, result.notes)
     return result
@@ -157,11 +165,19 @@ def run(
         facts: dict[str, Any] = {name: _options.flag(name, flags[name]) for name in FLAGS}
         if flags["resolution"] is not None:
             facts["resolution"] = _options.count("resolution", flags["resolution"], 1)
+        if flags["atol"] is not None:
+            facts["atol"] = _absolute_tolerances(flags["atol"], start.shape)
         keywords = _options.checked(caller, options, SolveOptions.__optional_keys__, steps)
         given = {**keywords, **facts, "derivatives": derivatives and derivatives(start.shape)}
+        if "atol" in facts:
+            given["atol"] = facts["atol"].ravel()
+        for name in ("jvp", "resolvent"):
+            if flags.get(name) is not None and not (facts["affine"] or facts["smooth"]):
+                raise ValueError(f"{name} needs smooth=True or affine=True")
+        if flags["jvp"] is not None:
+            facts["jvp"] = _options.function("jvp", flags["jvp"])
+            given["products"] = _callbacks.Products(facts["jvp"], start.shape, facts["batched"])
         if flags.get("resolvent") is not None:
-            if not facts["affine"]:
-                raise ValueError("resolvent is for an affine step, so it needs affine=True")
             facts["resolvent"] = _options.function("resolvent", flags["resolvent"])
             given["make_resolvent"] = partial(_callbacks.Resolvent, facts["resolvent"])
         if coarse is not None:
@@ -184,6 +200,16 @@ def run(
     again = {**_options.for_earlier_iterate(keywords), **facts}
     result._again = lambda steps: solve(step, start, steps, **again).state
     return result, others
+
+
+def _absolute_tolerances(atol: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """One for all values, or an array of this `shape`."""
+    entries = _arrays.finite("atol", atol)
+    _arrays.refuse_any("atol", entries, entries < 0, "0 or more")
+    try:
+        return np.array(np.broadcast_to(entries, shape if entries.ndim else ()), order="C")
+    except ValueError:
+        raise ValueError(f"atol has the shape {entries.shape}, but u0 has {shape}") from None
 
 
 def _checking(coarse: Callable[[int], Step]) -> Callable[[int], Step]:

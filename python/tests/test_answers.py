@@ -83,7 +83,8 @@ def test_a_route_that_is_asked_for_runs_or_says_why_not():
     assert run.route == "collocation" or run.notes
     P = np.roll(np.eye(3), 1, 0)
     run = pitopt.solve(lambda i, u: [1, 0, 0] + 0.999 * P @ u, np.zeros(3), 10**5, affine=True)
-    assert "complex" in run.notes[0]
+    assert run.route == "leap" and not run.notes
+    assert_close(run.state, np.linalg.solve(np.eye(3) - 0.999 * P, [1, 0, 0]))
 
 
 def squares(X, y, u):

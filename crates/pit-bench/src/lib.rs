@@ -16,6 +16,7 @@ mod loops;
 mod measure;
 mod minimizers;
 mod mpirun;
+mod own_loops;
 mod paper_case;
 mod python;
 mod ranks;
@@ -43,7 +44,8 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 13] = [
+pub const SECTIONS: [&str; 14] = [
+    "own-loops",
     "derivatives",
     "iterate",
     "closures",
@@ -61,7 +63,8 @@ pub const SECTIONS: [&str; 13] = [
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 13] = [
+    let sections: [fn(&Bench) -> Result<String>; 14] = [
+        own_loops::run,
         derivatives::run,
         routes::run,
         closures::run,

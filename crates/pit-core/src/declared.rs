@@ -2,6 +2,7 @@
 
 use crate::error::StepError;
 use crate::kinks::{EventFunctions, PiecewiseAffine};
+use crate::linearisation::JacobianProducts;
 use crate::resolvent::{Resolvent, Solve};
 use crate::stepper::{Batch, Properties, Stepper};
 
@@ -23,7 +24,7 @@ pub struct Declared<S> {
 }
 
 impl<S: Stepper> Declared<S> {
-    /// The step is `u ↦ Bu + c`, the same at every index, and B's eigenvalues are real.
+    /// The step is `u ↦ Bu + c`, the same at every index.
     pub fn affine(step: S) -> Self {
         Self {
             properties: Properties { affine: true, autonomous: true, ..step.properties() },
@@ -37,7 +38,8 @@ impl<S: Stepper> Declared<S> {
     }
 
     /// Gives an affine step `u ↦ u + Ju + c` its [`Resolvent`]. `factor(shift)` returns a closure that replaces r by
-    /// the solution of `(I − shift · J) x = r`, or `None` if it cannot.
+    /// the solution of `(I − shift · J) x = r`, or `None` if it cannot. For a smooth step it is a preconditioner, so J
+    /// need only be the stiff part of the Jacobian less the identity.
     ///
     /// ```
     /// use pit_core::{Declared, Solver};
@@ -56,7 +58,34 @@ impl<S: Stepper> Declared<S> {
         S: 'a,
     {
         let factor = Box::new(move |shift| factor(shift).map(|solve| Box::new(solve) as Solve<'a>));
-        Declared { step: WithResolvent { step: self.step, factor }, properties: self.properties }
+        let step = Extended { step: self.step, factor: Some(Factor(factor)), products: None };
+        Declared { step, properties: self.properties }
+    }
+
+    /// Gives a smooth step its [`JacobianProducts`].
+    ///
+    /// ```
+    /// use pit_core::{Declared, Solver};
+    ///
+    /// let step = Declared::smooth(|_: usize, u: &mut [f64]| u.iter_mut().for_each(|u| *u += 1e-5 * u.cos()))
+    ///     .with_jacobian_products(|_, u, vector, product| {
+    ///         for at in 0..u.len() {
+    ///             product[at] = (1.0 - 1e-5 * u[at].sin()) * vector[at];
+    ///         }
+    ///     });
+    /// let report = Solver::new(&step).solve(&[0.5; 1000], 100_000)?;
+    /// assert!(report.coarse_steps > 0 && report.notes.is_empty());
+    /// # Ok::<(), pit_core::Error>(())
+    /// ```
+    pub fn with_jacobian_products<'a>(
+        self,
+        apply: impl Fn(usize, &[f64], &[f64], &mut [f64]) + Sync + 'a,
+    ) -> Declared<impl Stepper + 'a>
+    where
+        S: 'a,
+    {
+        let step = Extended { step: self.step, factor: None, products: Some(Box::new(apply)) };
+        Declared { step, properties: self.properties }
     }
 
     /// Changes other [`Properties`].
@@ -92,6 +121,10 @@ impl<S: Stepper> Stepper for Declared<S> {
         self.properties
     }
 
+    fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
+        self.step.jacobian_products()
+    }
+
     fn resolvent(&self) -> Option<&dyn Resolvent> {
         self.step.resolvent()
     }
@@ -105,17 +138,24 @@ impl<S: Stepper> Stepper for Declared<S> {
     }
 }
 
-/// A step with the closure that [`Declared::with_resolvent`] has given it.
-struct WithResolvent<'a, S> {
+/// A step with the closures that it was given.
+struct Extended<'a, S> {
     step: S,
-    factor: Box<dyn Fn(f64) -> Option<Solve<'a>> + Sync + 'a>,
+    factor: Option<Factor<'a>>,
+    products: Option<Box<dyn JacobianProducts + 'a>>,
 }
 
-impl<S: Stepper> Stepper for WithResolvent<'_, S> {
+struct Factor<'a>(Box<dyn Fn(f64) -> Option<Solve<'a>> + Sync + 'a>);
+
+impl<S: Stepper> Stepper for Extended<'_, S> {
     forward_steps!();
 
+    fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
+        self.products.as_deref().or_else(|| self.step.jacobian_products())
+    }
+
     fn resolvent(&self) -> Option<&dyn Resolvent> {
-        Some(self)
+        self.factor.as_ref().map(|factor| factor as _).or_else(|| self.step.resolvent())
     }
 
     fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
@@ -127,9 +167,9 @@ impl<S: Stepper> Stepper for WithResolvent<'_, S> {
     }
 }
 
-impl<S: Sync> Resolvent for WithResolvent<'_, S> {
+impl Resolvent for Factor<'_> {
     fn factor(&self, _index: usize, state: &[f64], shift: f64) -> Option<Solve<'_>> {
-        let (solve, dimension) = ((self.factor)(shift)?, state.len());
+        let (solve, dimension) = ((self.0)(shift)?, state.len());
         Some(Box::new(move |vectors| vectors.chunks_exact_mut(dimension).for_each(&solve)))
     }
 }

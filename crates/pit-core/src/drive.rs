@@ -6,9 +6,10 @@ use std::ops::ControlFlow::{Break, Continue};
 use crate::control::ControlExt;
 use crate::error::Error;
 use crate::mgrit::solve_window;
+use crate::multistep::Multistep;
 use crate::observer::Event;
 use crate::plan::Plan;
-use crate::propagator::{follow, is_accurate};
+use crate::propagator::{Propagator, follow, is_accurate};
 use crate::report::{Report, Route, Status};
 use crate::route::{ROUNDING, RejectionCause};
 use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run, migrate};
@@ -32,10 +33,11 @@ pub(crate) fn drive<'a>(
     let fine = run.fine.stepper;
     let mut propagator = match *plan {
         Plan::Propagator(definition, cost_model) => {
-            Some(((definition.new)(fine, cost_model, run.steps), cost_model))
+            Some(((definition.new)(fine, cost_model), cost_model))
         }
         _ => None,
     };
+    let mut multistep = None;
     let status = loop {
         let has_given_up = run.progress.fallback == Fallback::Loop;
         // The loop might amplify the error of the pieces so far, and nothing would measure that.
@@ -47,7 +49,13 @@ pub(crate) fn drive<'a>(
             _ if run.remaining() == 0 && has_propagator && !is_accurate(&mut run) => Continue(()),
             _ if run.remaining() == 0 => arrive(&mut run)?,
             (_, Some((propagator, cost_model))) if !has_given_up => {
-                follow(&mut run, &mut **propagator, *cost_model)?
+                let propagator: &mut dyn Propagator = match run.progress.fallback {
+                    Fallback::Multistep => {
+                        multistep.get_or_insert_with(|| Multistep::new(fine, *cost_model))
+                    }
+                    _ => &mut **propagator,
+                };
+                follow(&mut run, propagator, *cost_model)?
             }
             (Plan::Mgrit(layout), _)
                 if !has_given_up && layout.next_window(run.remaining()) > 0 =>
@@ -118,7 +126,8 @@ fn report(mut run: Run<'_>, plan: &Plan, status: Status) -> Report {
         }
         Plan::Mgrit(layout) => (Route::Mgrit, layout.factors.clone()),
         Plan::Propagator(definition, _) if moved > 0 || status == Status::Interrupted => {
-            (definition.route, Vec::new())
+            let has_changed = run.progress.fallback == Fallback::Multistep;
+            (if has_changed { Route::Collocation } else { definition.route }, Vec::new())
         }
         _ => (Route::Sequential, Vec::new()),
     };

@@ -124,6 +124,9 @@ pub fn add_settings(key: &mut Fingerprint, settings: &Settings) {
     if let Some(resolution) = settings.resolution {
         key.text("resolution").counts(&[resolution]);
     }
+    if let Some(entries) = &settings.absolute_tolerance {
+        key.text("absolute tolerance").values(entries);
+    }
     match settings.stop {
         Stop::Error(tolerance) => key.text("error").values(&[tolerance]),
         Stop::Residual(tolerance) => key.text("residual").values(&[tolerance]),

@@ -30,11 +30,14 @@ mod drive;
 mod error;
 #[doc(hidden)]
 pub mod internal;
+mod interpolant;
 mod key;
 mod kinks;
 mod leap;
+mod linearisation;
 mod mgrit;
 pub mod model;
+mod multistep;
 mod observer;
 mod plan;
 mod propagator;
@@ -58,6 +61,7 @@ pub use declared::Declared;
 pub use derivative::{Adjoint, AffineMap, AffinePieces, Loss, Replay};
 pub use error::{Error, StepError};
 pub use kinks::{EventFunctions, PiecewiseAffine, SmoothInterval};
+pub use linearisation::JacobianProducts;
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use ndarray;

@@ -12,6 +12,9 @@ const MOST_STEPS: usize = 1 << 40;
 /// Half of the digits of an `f64`, and what the paper asks of its residuals.
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
 
+/// A value counts as at least this large, so that it can be divided by, and the squares of its errors do not underflow.
+pub(crate) const LEAST_SIZE: f64 = 1e-140;
+
 /// By default a leap or collocation samples a run at most this often. A short run is sampled √N times, which is less than
 /// a leap over it costs.
 const MOST_SAMPLES: usize = 1000;
@@ -31,9 +34,9 @@ pub enum Algorithm {
     /// only cycles read.
     #[default]
     Auto,
-    /// T steps for the cost of about √T, for a step that is affine and autonomous.
+    /// T steps for the cost of a few √T, for a step that is affine and autonomous.
     Leap,
-    /// A polynomial through a few steps of each window, for a step that is smooth.
+    /// Polynomials in the index that the step holds for at a few indices, for a step that is smooth.
     Collocation,
 }
 
@@ -136,6 +139,9 @@ pub struct Settings {
     /// Leaps and collocation compare a user's step with their path at least once in so many steps, so that
     /// they miss no pulse or wall of this width. The default for N steps is √N or N/1000, whichever is larger.
     pub resolution: Option<usize>,
+    /// With these, [`Stop::Error`] holds each value by itself: to the relative tolerance times its size, plus its
+    /// entry here. One entry serves for all values.
+    pub absolute_tolerance: Option<Arc<[f64]>>,
 }
 
 impl Default for Settings {
@@ -156,6 +162,7 @@ impl Default for Settings {
             lead_in: 0,
             first_step: 0,
             resolution: None,
+            absolute_tolerance: None,
         }
     }
 }
@@ -251,6 +258,31 @@ impl Settings {
         Self { resolution: Some(steps), ..self }
     }
 
+    /// Sets [`absolute_tolerance`](field@Self::absolute_tolerance).
+    #[must_use]
+    pub fn absolute_tolerance(self, entries: impl Into<Vec<f64>>) -> Self {
+        Self { absolute_tolerance: Some(entries.into().into()), ..self }
+    }
+
+    /// With absolute tolerances, the error that each value of `state` may have. Else nothing.
+    pub(crate) fn allowed_errors(&self, state: &[f64]) -> impl Iterator<Item = f64> {
+        let entries = self.absolute_tolerance.as_deref().unwrap_or_default().iter().cycle();
+        let tolerance = self.tolerance();
+        entries
+            .zip(state)
+            .map(move |(entry, value)| entry + tolerance * value.abs().max(LEAST_SIZE))
+    }
+
+    /// The least of those, or ∞.
+    pub(crate) fn least_allowed(&self, state: &[f64]) -> f64 {
+        self.allowed_errors(state).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The largest absolute tolerance, or zero.
+    pub(crate) fn largest_absolute(&self) -> f64 {
+        self.absolute_tolerance.as_deref().unwrap_or_default().iter().copied().fold(0.0, f64::max)
+    }
+
     /// The resolution in a run of so many `steps`.
     pub(crate) fn resolution_for(&self, steps: usize) -> usize {
         self.resolution.unwrap_or(steps.isqrt().max(steps / MOST_SAMPLES).max(1))
@@ -265,6 +297,7 @@ impl Settings {
     pub fn validate(&self, steps: usize) -> Result<(), Error> {
         let tolerance = self.tolerance();
         let levels = self.levels.unwrap_or(self.coarsening.len() + 1);
+        let absolute = self.absolute_tolerance.as_deref().unwrap_or_default();
         let fault = if steps.saturating_add(self.first_step) > MOST_STEPS {
             format!("{steps} steps are too many: the limit is {MOST_STEPS} (2^40)")
         } else if let Some(factor) = self.coarsening.iter().find(|&&factor| factor < 2) {
@@ -275,6 +308,12 @@ impl Settings {
             "the resolution must be at least 1 step, not 0".to_owned()
         } else if !(tolerance > 0.0 && tolerance.is_finite()) {
             format!("the tolerance must be a positive number, not {tolerance}")
+        } else if let Some(entry) =
+            absolute.iter().find(|entry| !(0.0..f64::INFINITY).contains(*entry))
+        {
+            format!("an absolute tolerance must be a finite number, 0 or more, not {entry}")
+        } else if self.absolute_tolerance.is_some() && matches!(self.stop, Stop::Residual(_)) {
+            "an absolute tolerance is for the error, and cannot go with a tolerance for the residual".to_owned()
         } else if !(self.c_weight > 0.0 && self.c_weight < 2.0) {
             format!("the weight of C-relaxation must lie between 0 and 2, not {}", self.c_weight)
         } else if self.algorithm == Algorithm::Parareal && levels > 2 {

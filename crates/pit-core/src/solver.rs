@@ -221,10 +221,13 @@ impl<'a> Solver<'a> {
         self.settings.validate(steps)?;
         self.fine.properties().validate("the step")?;
         let is_propagator = propagator_for(self.settings.algorithm).is_some();
+        let absolute = self.settings.absolute_tolerance.as_deref().map(<[f64]>::len);
         let fault = if start.is_empty() {
             "the start is empty".to_owned()
         } else if let Some(at) = start.iter().position(|value| !value.is_finite()) {
             format!("entry {at} of the start is {}", start[at])
+        } else if let Some(count) = absolute.filter(|&count| count != 1 && count != start.len()) {
+            format!("there are {count} absolute tolerances for a state of {} values", start.len())
         } else if let Some(late) = self.at.last().filter(|&&last| last > steps) {
             format!("iterate {late} lies after the last one, {steps}")
         } else if self.coarse.transfer.is_some() && self.coarse.step.is_none() {

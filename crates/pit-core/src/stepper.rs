@@ -2,6 +2,7 @@
 
 use crate::error::{Error, FailedStep, StepError};
 use crate::kinks::{EventFunctions, PiecewiseAffine};
+use crate::linearisation::JacobianProducts;
 use crate::resolvent::Resolvent;
 
 /// No real count in the properties comes near this, and products of such counts do not overflow.
@@ -45,6 +46,11 @@ pub trait Stepper: Sync {
     /// What is known about the step. The default claims nothing.
     fn properties(&self) -> Properties {
         Properties::default()
+    }
+
+    /// Multiplies by the step's Jacobian, if it can.
+    fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
+        None
     }
 
     /// Solves with the step's Jacobian, if it can.

@@ -1,9 +1,11 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
+pub use crate::arnoldi::Arnoldi;
 pub use crate::conjugate_gradients::ConjugateGradients;
 pub use crate::costs::{THREAD_PART, THREADED_STEP};
 pub use crate::csr::Csr;
 pub use crate::dense::*;
+pub use crate::gmres::{GmresSolution, gmres};
 pub use crate::lanczos::{MOST_LANCZOS_STEPS, Spectrum, lanczos};
 pub use crate::parts::{each_part, sum_parts};
 pub use crate::scratch::keeping_all_scratch;

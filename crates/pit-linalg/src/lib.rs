@@ -5,11 +5,13 @@
 //!
 //! The features `openblas-system` and `openblas-static` move dense factors and eigenvalues to LAPACK.
 
+mod arnoldi;
 mod conjugate_gradients;
 mod costs;
 mod csr;
 mod curvature;
 mod dense;
+mod gmres;
 #[doc(hidden)]
 pub mod internal;
 mod lanczos;

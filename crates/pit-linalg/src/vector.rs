@@ -32,6 +32,7 @@ fn length(left: &[f64], right: &[f64], entry: impl Fn(f64, f64) -> f64) -> f64 {
 }
 
 /// The inner product of two slices of one length.
+#[inline(always)]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     sum_pairs(left, right, |a, b| a * b)
 }

@@ -111,11 +111,6 @@ impl<'a> Prepared<'a> {
     ) -> Result<IterateRoute, Error> {
         let (chooser, asked) = (self.chooser(), &self.options.settings);
         asked.validate(steps)?;
-        let is_propagator = matches!(asked.algorithm, Algorithm::Leap | Algorithm::Collocation);
-        if is_propagator && !self.fine.has_real_spectrum() {
-            let cause = "leaps and collocation need the gradient method, or momentum with periodic restarts";
-            return Err(Error::Invalid(cause.to_owned()));
-        }
         let cycles = || route::by_cycles(chooser, asked, steps).settings;
         let bound = control.communicator().size() > 1
             || (asked.algorithm == Algorithm::Auto

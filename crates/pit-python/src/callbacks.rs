@@ -1,4 +1,4 @@
-//! Transfers, resolvents, adjoints and losses that are Python's. The package wraps the user's functions in objects whose
+//! Transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The package wraps the user's functions in objects whose
 //! methods take and give flat arrays of the right lengths.
 
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -52,6 +52,18 @@ impl<'a> Callbacks<'a> {
         let given = vector.to_vec();
         vector.fill(0.0);
         self.add("solve", &[], &[&given], &mut [vector]);
+    }
+
+    /// Writes the step's Jacobian at this `index` and `state`, times `vector`.
+    pub(crate) fn multiply(
+        &self,
+        index: usize,
+        state: &[f64],
+        vector: &[f64],
+        product: &mut [f64],
+    ) {
+        product.fill(0.0);
+        self.add("multiply", &[index], &[state, vector], &mut [product]);
     }
 
     fn last_term(&self, state: &[f64], by_state: &mut [f64]) -> f64 {

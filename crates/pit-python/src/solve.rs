@@ -48,6 +48,9 @@ pub(crate) fn solve<'py>(
         let request = keywords.request()?;
         let mut settings = request.options(false, size).map_err(invalid)?.settings;
         settings.resolution = keywords.get("resolution")?;
+        if let Some(entries) = keywords.get::<PyReadonlyArray1<'_, f64>>("atol")? {
+            settings = settings.absolute_tolerance(entries.as_array().to_vec());
+        }
         MemoryBudget::check_copies(start.len(), || 0)
             .map_err(|error| invalid(format!("u0 is too large: {error}")))?;
         Ok((request, settings, keywords.memory()?))
@@ -124,6 +127,21 @@ fn declared<'a>(
     let step = Declared::affine(step).with(|properties| {
         (properties.affine, properties.autonomous, properties.smooth) = (affine, affine, smooth);
     });
+    let Some(products) = keywords.get::<Bound<'_, PyAny>>("products")? else {
+        return with_resolvent(step, keywords, watch);
+    };
+    let callbacks = Callbacks::new(products.unbind(), 0, watch);
+    let step = step.with_jacobian_products(move |index, state, vector, product| {
+        callbacks.multiply(index, state, vector, product)
+    });
+    with_resolvent(step, keywords, watch)
+}
+
+fn with_resolvent<'a>(
+    step: Declared<impl Stepper + 'a>,
+    keywords: &Keywords<'_>,
+    watch: &'a Watch,
+) -> PyResult<Box<dyn Stepper + 'a>> {
     let Some(make) = keywords.get::<Bound<'_, PyAny>>("make_resolvent")?.map(Bound::unbind) else {
         return Ok(Box::new(step));
     };

@@ -229,11 +229,14 @@ fn mixed_scales(random: &mut Random, steps: f64) -> System {
 }
 
 /// A system from one of the families, beside slow values that set the state's size, in a basis that may
-/// mix them all. Now and then the state is too long for a dense Jacobian.
+/// mix them all. Now and then there are a thousand of those, half of which may be stiff and not linear.
 fn closure(random: &mut Random, steps: f64) -> System {
     let System { mut start, step, seems_affine } = pick(random, &FAMILIES)(random, steps);
     let own = start.len();
-    let slow = if random.below(200) == 0 { 420 } else { pick(random, &[0, 1, 1, 1, 5]) };
+    let slow = if random.below(40) == 0 { 1000 } else { pick(random, &[0, 1, 1, 1, 5]) };
+    let stiff = if slow > 5 { pick(random, &[0, slow / 2]) } else { 0 };
+    let rates: Vec<f64> = (0..stiff).map(|_| between(random, 1.0 / steps, 0.5)).collect();
+    let bend = if seems_affine { 0.0 } else { 0.05 };
     start.extend((0..slow).map(|_| signed(random)));
     let mut mirror: Vec<f64> = start.iter().map(|_| signed(random)).collect();
     let scale = pick(random, &[0.0, 0.0, 1.0]) / norm(&mirror);
@@ -247,7 +250,11 @@ fn closure(random: &mut Random, steps: f64) -> System {
     let step = move |index: usize, u: &mut [f64]| {
         reflect(u);
         step(index, &mut u[..own]);
-        u[own..].iter_mut().for_each(|u| *u += (2.0 - *u) / steps);
+        let (slow, stiff) = u[own..].split_at_mut(slow - stiff);
+        for ((u, rate), slow) in stiff.iter_mut().zip(&rates).zip(&*slow) {
+            *u += rate * (slow - *u - bend * *u * *u * *u);
+        }
+        slow.iter_mut().for_each(|u| *u += (2.0 - *u) / steps);
         reflect(u);
     };
     System { seems_affine, ..system(start, step) }

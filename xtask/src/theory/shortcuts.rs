@@ -31,9 +31,13 @@ fn against_loop(
 ) -> Result<Vec<Bound>> {
     let random = &mut case.random(20);
     let tolerance = pick(random, &[1e-8, 1e-8, 1e-4, 1e-10]);
-    let settings = Settings::default()
+    let mut settings = Settings::default()
         .algorithm(pick(random, &[shortcut, shortcut, Algorithm::Auto]))
         .stop(Stop::Error(tolerance));
+    if settings.algorithm == Algorithm::Collocation && case.random(26).below(2) == 0 {
+        // 400 states leave no room for eight nodes, so the multistep method runs.
+        settings = settings.memory(400 * 8 * start.len());
+    }
     let at: Vec<usize> = (0..pick(random, &[0, 0, 3])).map(|_| random.below(steps + 1)).collect();
     let options = options.settings(settings).at(at);
     let (found, expected) =

@@ -75,19 +75,20 @@ fn a_run_of_one_piece_is_carried_on_leg_by_leg() {
         let desk = Desk::new();
         let whole = desk.json(&format!("{words} --out whole.npy"), 0);
         let stamp = || desk.path("c").metadata().and_then(|file| file.modified()).ok();
-        let leg = |memory: usize| {
+        let leg = |number: usize| {
+            let memory = [2, 1, 3][number % 3];
             let (before, more) = (stamp(), format!("--memory {memory}GiB --out legs.npy --json"));
             let child = desk
                 .launch(PIT, &format!("{words} {more} --checkpoint c --resume"))
                 .spawn()
                 .unwrap();
             wait_until(|| stamp() != before);
+            // On a busy machine the first save comes before any work, so later legs get more time.
+            std::thread::sleep(std::time::Duration::from_millis(number as u64));
             signal("TERM", child.id());
             child.wait_with_output().unwrap()
         };
-        let last = (0..500)
-            .map(|number| leg([2, 1, 3][number % 3]))
-            .find(|leg| leg.status.code() != Some(130));
+        let last = (0..500).map(leg).find(|leg| leg.status.code() != Some(130));
         assert_eq!(timeless(report(&last.unwrap(), 0)), timeless(whole), "{words}");
         assert_eq!(desk.read("legs.npy"), desk.read("whole.npy"));
     }

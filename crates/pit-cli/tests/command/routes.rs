@@ -14,7 +14,8 @@ fn the_report_names_the_route() {
         ("iterate logistic data --steps 1e5", "collocation"),
         ("iterate lasso data --huber 0.3 --l1 1e-3 --steps 1e5", "collocation"),
         ("iterate laplace --n 99 --steps 1e5 --solver collocation", "collocation"),
-        ("iterate laplace --n 60 --steps 1e6 --method heavy-ball --momentum 0.5", "mgrit"),
+        ("iterate laplace --n 60 --steps 1e6 --method heavy-ball --momentum 0.5", "leap"),
+        ("iterate laplace --n 999 --steps 1e5 --method admm", "leap"),
         ("iterate laplace --n 99 --steps 1e4 --cycle v", "mgrit"),
         ("iterate laplace --n 99 --steps 1e4 --coarse sdirk", "mgrit"),
         ("iterate laplace --n 99 --steps 1e4 --solver parareal", "parareal"),
@@ -40,7 +41,7 @@ fn a_route_that_cannot_serve_is_refused() {
     let desk = Desk::new();
     let cases = [
         ("iterate logistic data --steps 999 --solver leap", "affine"),
-        ("iterate laplace --n 9 --steps 999 --solver leap --method admm", "gradient method"),
+        ("iterate obstacle --n 9 --steps 999 --solver leap --method admm", "affine"),
         (
             "iterate obstacle --n 9 --form minimal-surface --steps 999 --solver collocation",
             "smooth",

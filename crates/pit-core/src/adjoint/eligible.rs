@@ -4,6 +4,7 @@ use crate::declared::forward_steps;
 use crate::derivative::{Adjoint, Loss};
 use crate::error::StepError;
 use crate::kinks::{EventFunctions, PiecewiseAffine};
+use crate::linearisation::JacobianProducts;
 use crate::resolvent::Resolvent;
 use crate::stepper::{Batch, Properties, Stepper};
 use crate::support::{Random, distance, norm};
@@ -70,6 +71,10 @@ impl Stepper for Eligible<'_> {
 
     fn properties(&self) -> Properties {
         self.properties
+    }
+
+    fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
+        self.step.jacobian_products()
     }
 
     fn resolvent(&self) -> Option<&dyn Resolvent> {

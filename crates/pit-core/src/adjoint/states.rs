@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crate::collocation::move_along;
 use crate::derivative::Replay;
 use crate::error::StepError;
-use crate::run::{SegmentKind, Stretch};
+use crate::run::{Node, SegmentKind, Stretch};
 use crate::stepper::{Batch, Stepper};
 use crate::support::Scratch;
 
@@ -120,10 +120,16 @@ impl<'a> States<'a> {
         let n = self.dimension();
         self.shares(last, steps).try_for_each(|(number, length, share)| {
             let Stretch { first, state: start, kind } = &self.stretches[number];
-            if let SegmentKind::Window(displacements) = kind {
+            if kind.is_smooth() {
                 return share.rev().try_for_each(|at| {
                     let mut state = Scratch::copy_of(start);
-                    move_along(&mut state, displacements, length, at);
+                    match kind {
+                        SegmentKind::Window(moves) => move_along(&mut state, moves, length, at),
+                        SegmentKind::Multistep(nodes) => {
+                            Node::interpolate(nodes, first + at, &mut state)
+                        }
+                        _ => {}
+                    }
                     visit(first + at, &state)
                 });
             }

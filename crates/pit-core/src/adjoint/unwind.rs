@@ -118,7 +118,7 @@ impl Unwinding<'_> {
     /// Solves the adjoint iteration over all `states`.
     fn solve(&mut self, states: &States<'_>) -> Result<Status, Error> {
         let (settings, n) = (self.settings_for(states), states.dimension());
-        let is_smooth = matches!(states.stretches[0].kind, SegmentKind::Window(_));
+        let is_smooth = states.stretches[0].kind.is_smooth();
         let is_exact = settings.algorithm == Algorithm::Sequential;
         let backward = Backward {
             states,
@@ -191,7 +191,9 @@ impl Unwinding<'_> {
             || !self.fine.properties().serial
             || self.control.communicator().size() > 1;
         match states.stretches[0].kind {
-            SegmentKind::Window(_) => settings.algorithm(run.algorithm),
+            // Leaps may have handed the run over.
+            ref kind if kind.is_smooth() && run.algorithm == Algorithm::Leap => settings,
+            ref kind if kind.is_smooth() => settings.algorithm(run.algorithm),
             SegmentKind::Cycles if has_few_parameters && has_partners => {
                 let algorithm =
                     if run.algorithm == Algorithm::Auto { Algorithm::Mgrit } else { run.algorithm };

@@ -3,20 +3,21 @@
 use std::rc::Rc;
 
 use super::anderson::Anderson;
-use super::correct::{Corrector, Solver, shift};
-use super::crossing::first_crossing;
+use super::correct::{Corrector, shift};
+use super::crossing::first_crossing_along;
 use super::growth::{Growth, survival};
 use super::jacobian::{Differences, Jacobian};
 use super::length::{CAUTION, CHANGE, Rejection, factor_for_error};
-use super::nodes::{NODES, Nodes};
+use super::nodes::{NODES, Nodes, move_along};
 use super::noise::is_noise;
 use super::samples::Path;
 use super::window::{Solved, Window};
 use crate::propagator::{
-    AcceptedStep, Attempt, CountingStepper, Failure, InitialValue, Propagator, UNCERTAINTY,
+    AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator,
+    UNCERTAINTY, Units, is_noisy, measured_noise,
 };
 use crate::route::{Correction, CostModel, ROUNDING, RejectionCause};
-use crate::run::{Halt, IndexedState, LastWindow, SegmentKind, WarmStart};
+use crate::run::{Halt, IndexedState, LastWindow, Past, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::norm;
 
@@ -75,9 +76,30 @@ fn allowed(initial: &InitialValue<'_>, size: f64, periods: usize) -> f64 {
     initial.budget.allowed(size, periods, PIECES) / times
 }
 
+/// Whether a user's step has noise, or values in different units. Only the multistep method minds those.
+fn needs_multistep(
+    stepper: &mut CountingStepper<'_>,
+    initial: &InitialValue<'_>,
+    past: &mut Past,
+) -> Result<bool, Halt> {
+    if stepper.properties.trusted || past.noise.is_some() {
+        return Ok(false);
+    }
+    let units = Units::of(stepper, initial, &mut past.sizes)?;
+    // The start may be zero, and tells neither.
+    if initial.is_first {
+        return Ok(false);
+    }
+    let noise = past.noise.insert(measured_noise(stepper, initial, &units)?);
+    Ok(is_noisy(noise.size) || past.sizes.is_apart.contains(&true))
+}
+
 impl<'a> Collocator<'a> {
-    pub(crate) fn new(fine: &'a dyn Stepper, cost_model: CostModel, steps: usize) -> Self {
-        let correction = cost_model.correction(fine, steps);
+    pub(crate) fn new(
+        fine: &'a dyn Stepper,
+        cost_model: CostModel,
+        correction: Correction,
+    ) -> Self {
         Self { fine, correction, shortest: cost_model.shortest_window(correction), jacobian: None }
     }
 
@@ -128,7 +150,7 @@ impl<'a> Collocator<'a> {
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         periods: usize,
-    ) -> Result<Option<Window<'_>>, Halt> {
+    ) -> Option<Window<'_>> {
         let (nodes, shift) = (Nodes::new(periods), shift(periods));
         let changes = nodes.times.map(|time| nodes.change(time));
         stepper.tally.cost += stepper.cost_model.of_window_set_up(self.correction);
@@ -142,41 +164,18 @@ impl<'a> Collocator<'a> {
         }
         let corrector = match (&self.jacobian, factor) {
             (Some(jacobian), _) => Corrector::newton(&changes, jacobian),
-            (None, Some(factor)) => {
-                Some(Corrector::blended(&changes, shift, Solver::Factor(factor)))
-            }
-            (None, None) => {
-                let differences = Differences::at(stepper, initial.state, initial.index)?;
-                Some(Corrector::blended(&changes, shift, Solver::Chebyshev(differences)))
-            }
+            (None, factor) => factor.map(|factor| Corrector::blended(&changes, shift, factor)),
         };
         let (index, is_kinked) = (initial.index, self.fine.event_functions().is_some());
         let least_rate = initial.directions.map_or(0.0, |_| SLOWEST_HIDDEN);
-        Ok(corrector.map(|corrector| Window {
+        corrector.map(|corrector| Window {
             nodes,
             changes,
             corrector,
             index,
             least_rate,
             is_kinked,
-        }))
-    }
-
-    /// Fails if the polynomial with these `moves` goes past a kink by more than the error `allowed`.
-    fn check_kinks(
-        &self,
-        stepper: &mut CountingStepper<'_>,
-        nodes: &Nodes,
-        [start, moves]: [&[f64]; 2],
-        allowed: f64,
-    ) -> Result<(), Rejection> {
-        let Some(events) = self.fine.event_functions() else {
-            return Ok(());
-        };
-        stepper.tally.cost += stepper.cost_model.of_time(2.0 * NODES as f64);
-        let slack = allowed / nodes.length() as f64;
-        first_crossing(events, nodes, start, moves, slack)
-            .map_or(Ok(()), |time| Err(Rejection::Kinked(time)))
+        })
     }
 
     /// The Jacobian at a window's `end`. Fails if a mode grows much faster there than the polynomial follows.
@@ -206,7 +205,7 @@ impl<'a> Collocator<'a> {
         periods: usize,
         before: Option<&LastWindow>,
     ) -> Result<AcceptedWindow, Rejection> {
-        let window = self.window(stepper, initial, periods)?.ok_or(RejectionCause::Unsolved)?;
+        let window = self.window(stepper, initial, periods).ok_or(RejectionCause::Unsolved)?;
         let (start, mut anderson) = (initial.state, Anderson::new());
         let mut moves = window.guess(start.len(), before);
         let budget = |size| ITERATION * allowed(initial, size, periods);
@@ -215,7 +214,14 @@ impl<'a> Collocator<'a> {
         let mut state = window.end(start, &moves);
         let (allowed, size) =
             (allowed(initial, norm(&state), periods), norm(&state).max(norm(start)));
-        self.check_kinks(stepper, &window.nodes, [start, &moves], allowed)?;
+        let state_at = |time| {
+            let mut state = start.to_vec();
+            move_along(&mut state, &moves, periods, time);
+            state
+        };
+        if let Some(time) = first_crossing_along(stepper, periods, &state_at, allowed) {
+            return Err(Rejection::Kinked(time));
+        }
 
         let misfit = window.polish(stepper, start, &moves, &mut state)?;
         let limit = allowed.max(window.rounding(norm(&state))).max(f64::MIN_POSITIVE);
@@ -231,16 +237,16 @@ impl<'a> Collocator<'a> {
         factor_for_error(findings.error / limit, RejectionCause::NarrowFeature)?;
 
         let rounding = |each| initial.budget.rounding(each, periods) * size;
-        let (mut error, mut tangents) =
+        let (mut error, mut carried) =
             (error.max(findings.error).min(allowed) + rounding(ROUNDING), None);
-        if let Some(directions) = initial.directions {
+        if let Some((directions, ends)) = initial.directions.zip(ends) {
             let apart = (APART * budget(size).max(window.rounding(size))).max(f64::MIN_POSITIVE);
-            let growth = Growth { path, misfit: &misfit, findings, end, ends, limit };
+            let growth = Growth { path, misfit: &misfit, findings, ends, limit };
             let followed = growth.follow(stepper, directions, apart, anderson)?;
             // Only where errors are amplified can the smaller ones come to matter.
             let all = followed.error.max(findings.error) + unconverged;
             error = all.min(allowed + rounding(MOST_NOISE)) + rounding(AMPLIFIED_ROUNDING);
-            (factor, tangents) = (followed.factor, Some(followed.tangents));
+            (factor, carried) = (followed.factor, Some(Carried::Tangents(followed.tangents)));
             // Windows that keep growing follow a transient that slows down, and lag behind it (Gustafsson, ACM
             // Trans. Math. Softw. 20, 1994). That matters where each one pays for a large Jacobian.
             let has_grown = before.is_some_and(|last| periods > last.length);
@@ -250,7 +256,7 @@ impl<'a> Collocator<'a> {
         }
         let (record, kind) =
             (window.record(stepper.properties.period, &moves), SegmentKind::Window(moves));
-        let accepted = AcceptedStep { state, periods, kind, error, excursion: None, tangents };
+        let accepted = AcceptedStep { state, periods, kind, error, excursion: None, carried };
         Ok(AcceptedWindow {
             accepted,
             factor: factor.min(EASY_ITERATIONS / iterations as f64),
@@ -274,11 +280,14 @@ impl Propagator for Collocator<'_> {
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         periods: usize,
-        WarmStart { jacobian: place, window: before, .. }: &mut WarmStart,
+        WarmStart { jacobian: place, window: before, multistep: past, .. }: &mut WarmStart,
     ) -> Result<Attempt, Failure> {
         let (shortest, period) =
             (self.shortest / stepper.properties.period, stepper.properties.period);
         let failed = |cause, next, pause| Ok(Attempt { accepted: Err(cause), next, pause });
+        if before.is_none() && needs_multistep(stepper, initial, past)? {
+            return Err(Failure::Unsuited(""));
+        }
         if initial.is_first {
             // The loop takes the transient at the start.
             let lead_in = if initial.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 };

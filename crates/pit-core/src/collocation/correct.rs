@@ -1,14 +1,11 @@
 //! Turning the nodes' residuals G into a correction X. With the matrix D of the polynomial's changes, it
 //! should solve `DX − JX = G`.
 
-use std::ops::ControlFlow::{Break, Continue};
-
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, c64};
-use serde::{Deserialize, Serialize};
 
 use super::hessenberg::Hessenberg;
-use super::jacobian::{Differences, Jacobian};
+use super::jacobian::Jacobian;
 use super::nodes::{NODES, Weights, add_combined};
 use crate::propagator::CountingStepper;
 use crate::resolvent::Solve;
@@ -17,22 +14,14 @@ use crate::support::add_scaled;
 
 /// The least modulus of D⁻¹'s eigenvalues, over the window's length.
 const LEAST_MODULUS: f64 = 0.0776;
-/// Chebyshev's iteration takes this times the root of the condition number, for a tenth of the error.
-const ITERATIONS: f64 = 1.5;
 
 pub(super) enum Corrector<'a> {
     /// The blended iteration of Brugnano and Magherini (Appl. Numer. Math. 42, 2002), which needs only the
     /// real `θ = (I − γJ)⁻¹`. `sums` is D⁻¹.
-    Blended { solver: Solver<'a>, shift: f64, sums: Vec<Weights> },
+    Blended { solve: Solve<'a>, shift: f64, sums: Vec<Weights> },
     /// Exactly, by one complex solve for each pair of D's eigenvalues. The real and imaginary parts of
     /// their eigenvectors are the columns of `left` and the rows of `right`.
     Newton { jacobian: &'a Hessenberg, shifts: Vec<c64>, left: Mat<f64>, right: Mat<f64> },
-}
-
-/// How θ is applied.
-pub(super) enum Solver<'a> {
-    Factor(Solve<'a>),
-    Chebyshev(Differences),
 }
 
 /// The γ of a window of this `length`.
@@ -45,10 +34,10 @@ fn matrix(changes: &[Weights; NODES]) -> Mat<f64> {
 }
 
 impl<'a> Corrector<'a> {
-    pub(super) fn blended(changes: &[Weights; NODES], shift: f64, solver: Solver<'a>) -> Self {
+    pub(super) fn blended(changes: &[Weights; NODES], shift: f64, solve: Solve<'a>) -> Self {
         let inverse = matrix(changes).partial_piv_lu().inverse();
         let sums = (0..NODES).map(|row| std::array::from_fn(|at| inverse[(row, at)])).collect();
-        Self::Blended { solver, shift, sums }
+        Self::Blended { solve, shift, sums }
     }
 
     pub(super) fn newton(changes: &[Weights; NODES], jacobian: &'a Jacobian) -> Option<Self> {
@@ -77,15 +66,14 @@ impl<'a> Corrector<'a> {
     ) -> Result<Vec<f64>, Halt> {
         let (n, mut correction) = (residuals.len() / NODES, vec![0.0; residuals.len()]);
         match self {
-            Self::Blended { solver, shift, sums } => {
+            Self::Blended { solve, shift, sums } => {
                 add_combined(&mut correction, 1.0, sums, residuals);
                 add_scaled(&mut correction, -shift, residuals);
-                (correction, ()) =
-                    stepper.run("correction", correction, |correction, stepper| {
-                        solver.solve(stepper, *shift, correction)?;
-                        add_scaled(correction, *shift, residuals);
-                        solver.solve(stepper, *shift, correction).map(Break)
-                    })?;
+                solve(&mut correction);
+                add_scaled(&mut correction, *shift, residuals);
+                solve(&mut correction);
+                stepper.tally.solves += 2 * NODES;
+                stepper.poll()?;
             }
             Self::Newton { jacobian, shifts, left, right } => {
                 let residuals = MatRef::from_column_major_slice(residuals, n, NODES);
@@ -107,61 +95,5 @@ impl<'a> Corrector<'a> {
             }
         }
         Ok(correction)
-    }
-}
-
-/// Chebyshev's iteration for `(I − γJ)x = r` (Saad, Iterative Methods for Sparse Linear Systems, algorithm 12.1).
-#[derive(Clone, Serialize, Deserialize)]
-struct ChebyshevIteration {
-    solution: Vec<f64>,
-    residual: Vec<f64>,
-    step: Vec<f64>,
-    /// ρ, the ratio of the last two polynomials at the origin.
-    ratio: f64,
-    iterations_left: usize,
-}
-
-impl Solver<'_> {
-    fn solve(
-        &self,
-        stepper: &mut CountingStepper<'_>,
-        shift: f64,
-        vectors: &mut [f64],
-    ) -> Result<(), Halt> {
-        stepper.tally.solves += NODES;
-        let differences = match self {
-            Self::Factor(resolvent) => {
-                resolvent(vectors);
-                return stepper.poll();
-            }
-            Self::Chebyshev(differences) => differences,
-        };
-        // The eigenvalues lie within `radius` of `centre`.
-        let radius = 0.5 * shift * stepper.properties.spread;
-        let centre = 1.0 + radius;
-        let step: Vec<f64> = vectors.iter().map(|value| value / centre).collect();
-        let begun = ChebyshevIteration {
-            solution: step.clone(),
-            residual: vectors.to_vec(),
-            step,
-            ratio: radius / centre,
-            iterations_left: (ITERATIONS * (centre + radius).sqrt()) as usize,
-        };
-        let (ended, ()) = stepper.run("Chebyshev's iteration", begun, |iteration, stepper| {
-            let ChebyshevIteration { solution, residual, step, ratio, iterations_left } = iteration;
-            let products = differences.times(stepper, step)?;
-            stepper.tally.cost += stepper.cost_model.of_nodes();
-            let (last, next) = (*ratio, 1.0 / (2.0 * centre / radius - *ratio));
-            for (at, value) in solution.iter_mut().enumerate() {
-                residual[at] -= step[at] - shift * products[at];
-                step[at] = next * (last * step[at] + 2.0 * residual[at] / radius);
-                *value += step[at];
-            }
-            *ratio = next;
-            *iterations_left -= 1;
-            Ok(if *iterations_left > 0 { Continue(()) } else { Break(()) })
-        })?;
-        vectors.copy_from_slice(&ended.solution);
-        Ok(())
     }
 }

@@ -3,28 +3,36 @@
 
 use super::nodes::{NODES, Nodes};
 use crate::kinks::{EventFunctions, SmoothInterval};
-use crate::support::{add_scaled, dot};
+use crate::propagator::CountingStepper;
+use crate::support::dot;
 
 /// The polynomial strays at most this many times further than its nodes do.
 const LEBESGUE: f64 = 8.0;
 /// Pieces of a window. On each, a polynomial of this degree is nearly a parabola.
 const SAMPLES: usize = 128;
 
-/// A time just before the first at which an event function is more than `slack` past a kink, if there is one.
-pub(super) fn first_crossing(
+/// A time just before the first at which a polynomial path of this `length` goes past a kink by more than the error
+/// `allowed`, if there is one. `state_at(time)` gives its states.
+pub(crate) fn first_crossing_along(
+    stepper: &mut CountingStepper<'_>,
+    length: usize,
+    state_at: &dyn Fn(usize) -> Vec<f64>,
+    allowed: f64,
+) -> Option<usize> {
+    let events = stepper.fine.event_functions()?;
+    stepper.tally.cost += stepper.cost_model.of_events();
+    let nodes = Nodes::new(length);
+    let later = nodes.times.map(|time| events.values(&state_at(time)));
+    first_crossing(events, &nodes, (&events.values(&state_at(0)), &later), allowed / length as f64)
+}
+
+/// From the event functions' values at the `first` state and at the nodes.
+fn first_crossing(
     events: &dyn EventFunctions,
     nodes: &Nodes,
-    start: &[f64],
-    displacements: &[f64],
+    (first, later): (&[f64], &[Vec<f64>]),
     slack: f64,
 ) -> Option<usize> {
-    let first = events.values(start);
-    let at_node = |displacement: &[f64]| {
-        let mut state = start.to_vec();
-        add_scaled(&mut state, 1.0, displacement);
-        events.values(&state)
-    };
-    let later: Vec<Vec<f64>> = displacements.chunks_exact(start.len()).map(at_node).collect();
     let spacing = (nodes.length() - 1) as f64 / SAMPLES as f64;
     let weights: Vec<_> = (0..=SAMPLES + 1).map(|at| nodes.value(at as f64 * spacing)).collect();
     let crossing = |(at, SmoothInterval { lower, upper, .. }): (usize, SmoothInterval)| {
@@ -42,6 +50,6 @@ pub(super) fn first_crossing(
             !(lower <= from.min(to) - sag && from.max(to) + sag <= upper)
         })
     };
-    let sample = events.intervals(&first).into_iter().enumerate().filter_map(crossing).min()?;
+    let sample = events.intervals(first).into_iter().enumerate().filter_map(crossing).min()?;
     Some((sample as f64 * spacing) as usize)
 }

@@ -23,10 +23,7 @@ pub(super) struct Growth<'a> {
     pub(super) path: &'a Path<'a>,
     pub(super) misfit: &'a Misfit,
     pub(super) findings: &'a Findings,
-    /// The state and the index at its end.
-    pub(super) end: (&'a [f64], usize),
-    /// The Jacobians at both ends, if they are dense.
-    pub(super) ends: Option<Ends<'a>>,
+    pub(super) ends: Ends<'a>,
     /// The largest error that it may have.
     pub(super) limit: f64,
 }
@@ -61,10 +58,8 @@ impl Growth<'_> {
     fn allowed_bend(&self, stepper: &mut CountingStepper<'_>) -> Result<(f64, f64), Rejection> {
         let (Findings { bend, most_bent, .. }, periods) =
             (*self.findings, self.path.window.nodes.length());
-        let Some(ends) = self.ends.filter(|_| bend > NOTABLE_BEND) else {
-            return Ok((RESOLVED, bend));
-        };
-        if !self.path.is_harmless(stepper, ends, most_bent)? {
+        let ends = self.ends;
+        if bend <= NOTABLE_BEND || !self.path.is_harmless(stepper, ends, most_bent)? {
             return Ok((RESOLVED, bend));
         }
         // That test does not see modes which turn or flip. They may make up for their decay.
@@ -80,22 +75,21 @@ impl Growth<'_> {
         apart: f64,
         mut anderson: Anderson,
     ) -> Result<Followed, Rejection> {
-        let Self { path, misfit, findings, end, ends, limit } = *self;
-        let (n, periods) = (end.0.len(), path.window.nodes.length());
+        let Self { path, misfit, findings, ends, limit } = *self;
+        let (n, periods) = (path.initial.state.len(), path.window.nodes.length());
         let (allowed_bend, unseen) = self.allowed_bend(stepper)?;
         let straight = factor_of_order(
             BEND_ORDER,
             findings.bend / allowed_bend,
             RejectionCause::NarrowFeature,
         )?;
-        let lost = tangent::unresolved(stepper, path, (end, ends), [directions, &misfit.vector])?;
+        let lost = tangent::unresolved(stepper, path, ends, [directions, &misfit.vector])?;
         let lost = lost.ok_or(RejectionCause::Growth)?;
 
         // The misfit has gone through the Jacobian at the start, and may grow by half of what that misses.
-        let missed = ends.map_or(0.0, |[first, last]| last.growth(periods) - first.growth(periods));
+        let missed = ends[1].growth(periods) - ends[0].growth(periods);
         let growth = (0.5 * (missed.max(0.0) + unseen)).exp();
-        let [first, last] =
-            [0, 1].map(|end| survival(stepper, ends.map(|ends| ends[end]), periods));
+        let [first, last] = ends.map(|end| survival(stepper, Some(end), periods));
         let error = growth * misfit.error(first.max(last)) + DAMPED * lost.misfit;
         let accurate = factor_for_error(error / limit, RejectionCause::FastChange)?;
 

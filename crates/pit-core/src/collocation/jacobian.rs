@@ -36,10 +36,6 @@ impl Differences {
         Ok(Self { state: state.to_vec(), index, stepped, scale })
     }
 
-    pub(super) fn dimension(&self) -> usize {
-        self.state.len()
-    }
-
     /// What the step adds to the state.
     pub(super) fn change(&self) -> Vec<f64> {
         self.stepped.iter().zip(&self.state).map(|(stepped, value)| stepped - value).collect()

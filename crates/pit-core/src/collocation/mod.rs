@@ -5,7 +5,6 @@ mod anderson;
 mod collocator;
 mod correct;
 mod crossing;
-mod definition;
 mod growth;
 mod hessenberg;
 mod jacobian;
@@ -17,5 +16,6 @@ mod samples;
 mod tangent;
 mod window;
 
-pub(crate) use definition::COLLOCATION;
+pub(crate) use collocator::Collocator;
+pub(crate) use crossing::first_crossing_along;
 pub(crate) use nodes::move_along;

@@ -3,28 +3,20 @@
 //! Collocation damps every mode that is too fast for it. The true steps need not: a mode may flip its sign,
 //! turn or grow, also where no eigenvalue shows that. So the power `(I + J)ᵀ` is taken for a fixed J.
 
-use std::ops::ControlFlow::{Break, Continue};
-
 use faer::{Mat, MatRef};
-use serde::{Deserialize, Serialize};
 
 use super::correct::Corrector;
-use super::jacobian::{Differences, Jacobian, RESOLVED};
+use super::jacobian::{Jacobian, RESOLVED};
 use super::nodes::NODES;
 use super::window::Window;
-use crate::propagator::{ChebyshevSeries, CountingStepper, usable_spread};
+use crate::propagator::CountingStepper;
 use crate::run::Halt;
-use crate::support::{Random, add_scaled, norm};
+use crate::support::norm;
 
 /// Collocation leaves less than this share of a stiff mode, which the true steps take away.
 const STIFF_REST: f64 = 0.1;
 /// Entries of a power below this are dropped, since their products would be subnormal and slow.
 const NEGLIGIBLE: f64 = 1e-150;
-/// The power's Chebyshev series is cut off where this share of it is left.
-const SERIES_TAIL: f64 = 1e-3;
-/// Over that series a mode with the eigenvalue λ grows by about `exp(4.7 √(λT))`. This allows λT = 2.6, and
-/// 7 for one mode among 10,000 values, both of which the polynomial follows.
-const RUNAWAY: f64 = 1e3;
 
 /// What the true steps of a window keep, and its polynomial loses.
 pub(super) struct Unresolved {
@@ -85,56 +77,4 @@ pub(super) fn by_squaring(
     Ok((norm(&lost) + peak)
         .is_finite()
         .then(|| Unresolved { directions: lost.split_off(n), misfit }))
-}
-
-/// The Chebyshev series of the power, as far as it is summed.
-#[derive(Clone, Serialize, Deserialize)]
-struct PartialSum {
-    periods: usize,
-    degree: usize,
-    /// The polynomials of this degree and the one before, applied to the directions and then to a probe.
-    now: Vec<f64>,
-    before: Vec<f64>,
-    sum: Vec<f64>,
-}
-
-/// From differences alone, by the Chebyshev series of a leap. `None` if a mode grows or turns too fast. What
-/// is left to lose are the modes near −1, which `−J/2` picks out.
-pub(super) fn by_series(
-    stepper: &mut CountingStepper<'_>,
-    periods: usize,
-    differences: &Differences,
-    directions: &[f64],
-) -> Result<Option<Unresolved>, Halt> {
-    let (n, spread) = (directions.len(), usable_spread(stepper.properties.spread));
-    let series = ChebyshevSeries::new(periods, spread);
-    let degree =
-        series.tails.partition_point(|&tail| tail > SERIES_TAIL).min(series.tails.len() - 1);
-    // The probe has a share of every mode, which the directions may have lost.
-    let probe = Random::new(2, differences.index as u64).probe(differences.dimension());
-    let now = [directions, &probe].concat();
-    let begun = PartialSum { periods, degree: 0, before: now.clone(), now, sum: vec![0.0; n] };
-    let (PartialSum { sum: power, .. }, is_bounded) =
-        stepper.run("power", begun, |partial, stepper| {
-            let PartialSum { degree: k, now, before, sum, .. } = partial;
-            add_scaled(sum, series.weight(*k, degree), &now[..n]);
-            if *k == degree {
-                return Ok(Break(true));
-            }
-            let products = differences.times(stepper, now)?;
-            stepper.tally.cost +=
-                (now.len() / probe.len()) as f64 * stepper.cost_model.of_recurrence();
-            let gain = if *k == 0 { 2.0 } else { 4.0 } / spread;
-            for ((before, now), product) in before.iter_mut().zip(&*now).zip(products) {
-                *before = 2.0 * now - *before + gain * product;
-            }
-            std::mem::swap(now, before);
-            *k += 1;
-            Ok(if norm(now) / norm(&probe) <= RUNAWAY { Continue(()) } else { Break(false) })
-        })?;
-    if !is_bounded {
-        return Ok(None);
-    }
-    let directions = differences.times(stepper, &power)?.iter().map(|value| -0.5 * value).collect();
-    Ok(Some(Unresolved { directions, misfit: 0.0 }))
 }

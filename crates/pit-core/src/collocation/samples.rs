@@ -71,12 +71,12 @@ impl Path<'_> {
         residual
     }
 
-    /// The Jacobian is sampled only for a step that may amplify errors, whose ends may be `dense`. An error below `negligible` is only
+    /// The Jacobian is sampled only for a step that may amplify errors, which has dense Jacobians at both `ends`. An error below `negligible` is only
     /// bounded roughly.
     pub(super) fn sample(
         &self,
         stepper: &mut CountingStepper<'_>,
-        dense: Option<Ends<'_>>,
+        ends: Option<Ends<'_>>,
         negligible: f64,
     ) -> Result<Findings, Halt> {
         let (initial, nodes) = (self.initial, &self.window.nodes);
@@ -89,13 +89,8 @@ impl Path<'_> {
         }
         let gaps = gaps.max(PROBES + 1);
         // With the same probes in every window, one window's bend foretells the next one's.
-        let (probes, mut ends) = (Random::new(3, 0).probe(PROBES * n), Vec::new());
-        for (end, time) in [0, periods - 1].into_iter().enumerate().filter(|_| may_grow) {
-            ends.push(match dense {
-                Some(jacobians) => jacobians[end].times(&probes),
-                None => self.differences(stepper, time)?.times(stepper, &probes)?,
-            });
-        }
+        let probes = Random::new(3, 0).probe(PROBES * n);
+        let ends = ends.filter(|_| may_grow).map(|ends| ends.map(|end| end.times(&probes)));
         let begun =
             Sampling { periods, gap: 1, sums: vec![0.0; NODES * n], findings: Findings::default() };
         let (Sampling { sums, findings, .. }, ()) =
@@ -112,7 +107,7 @@ impl Path<'_> {
                     add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &surprise);
                     findings.error += size * periods as f64 / gaps as f64;
                 }
-                if let [first, last] = &ends[..] {
+                if let Some([first, last]) = &ends {
                     // The sign alternates, so that a step which is not linear over a difference shows too.
                     let (at, sign) = (gap % PROBES * n, if gap % 2 == 0 { 1.0 } else { -1.0 });
                     let share = time as f64 / (periods - 1) as f64;

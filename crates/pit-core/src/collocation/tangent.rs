@@ -1,7 +1,7 @@
 //! What a window makes of small perturbations of its start.
 
 use super::anderson::Anderson;
-use super::jacobian::{Differences, Ends};
+use super::jacobian::Ends;
 use super::nodes::NODES;
 use super::powers::{self, Unresolved};
 use super::samples::Path;
@@ -14,27 +14,20 @@ const TANGENT_ERROR: f64 = 0.05;
 /// Where that calls no step, it goes on until even a small part that grows is right.
 const LINE_ERROR: f64 = 1e-3;
 
-/// What the polynomial loses of the directions and of its misfit, the two `vectors`, by the Jacobian at the
-/// start or at the `end`, whichever is worse. In between it is about a mean of the two.
+/// What the polynomial loses of the directions and of its misfit, the two `vectors`, by the Jacobian at whichever of the
+/// `ends` is worse. In between it is about a mean of the two.
 pub(super) fn unresolved(
     stepper: &mut CountingStepper<'_>,
-    Path { window, initial, .. }: &Path<'_>,
-    (end, dense): ((&[f64], usize), Option<Ends<'_>>),
+    Path { window, .. }: &Path<'_>,
+    [first, last]: Ends<'_>,
     vectors: [&[f64]; 2],
 ) -> Result<Option<Unresolved>, Halt> {
-    let mut both = Vec::new();
-    if let Some([first, last]) = dense {
-        for jacobian in [first, last].into_iter().skip(std::ptr::eq(first, last).into()) {
-            both.push(powers::by_squaring(stepper, window, jacobian, vectors)?);
-        }
-    } else {
-        for (state, index) in [(initial.state, initial.index), end] {
-            let differences = Differences::at(stepper, state, index)?;
-            both.push(powers::by_series(stepper, window.nodes.length(), &differences, vectors[0])?);
-        }
+    let at_end = powers::by_squaring(stepper, window, last, vectors)?;
+    if std::ptr::eq(first, last) {
+        return Ok(at_end);
     }
-    let both: Option<Vec<Unresolved>> = both.into_iter().collect();
-    Ok(both.and_then(|both| both.into_iter().reduce(Unresolved::worse)))
+    let at_start = powers::by_squaring(stepper, window, first, vectors)?;
+    Ok(at_start.zip(at_end).map(|(at_start, at_end)| at_start.worse(at_end)))
 }
 
 /// The nodes' displacements for a perturbation along `unit`, if the Jacobian moves along the line between its
@@ -66,19 +59,18 @@ fn on_line(
     Ok(solved.map(|_| moves))
 }
 
-/// The tangent along `unit`. It comes from a trajectory that starts so far `apart`, unless the Jacobian has dense
-/// `ends` and next to no `bend` away from the line between them.
+/// The tangent along `unit`. It comes from a trajectory that starts so far `apart`, unless the Jacobian has
+/// next to no `bend` away from the line between its `ends`.
 pub(super) fn along(
     stepper: &mut CountingStepper<'_>,
     path: &Path<'_>,
-    (ends, bend): (Option<Ends<'_>>, f64),
+    (ends, bend): (Ends<'_>, f64),
     (unit, apart): (&[f64], f64),
     anderson: &mut Anderson,
 ) -> Result<Option<Vec<f64>>, Halt> {
     let &Path { window, initial, displacements, .. } = path;
     let (mut start, mut moves) = (initial.state.to_vec(), displacements.to_vec());
-    if let Some(guess) = ends.map(|ends| on_line(stepper, path, ends, unit)).transpose()?.flatten()
-    {
+    if let Some(guess) = on_line(stepper, path, ends, unit)? {
         if bend <= TANGENT_ERROR {
             return Ok(Some(window.end(unit, &guess)));
         }

@@ -1,17 +1,16 @@
-//! Testing the claim that a step is affine and the same at every index.
+//! Testing the claim that a step is affine and the same at every index, during a polynomial leap.
 //!
-//! If the claim holds, the step from a weighted mean of states, at any index, is the same mean of their steps.
-//! An iterate is such a mean of the recurrence's states, which ties a few iterates to the recurrence. And along the whole
-//! path, the state halfway to the start is such a mean. The path comes from interpolation between a few
+//! An iterate is a weighted mean of the recurrence's states, so its step must be the same mean of their steps. That ties
+//! a few iterates to the recurrence. The states for the test of the whole path come from interpolation between a few
 //! iterates, in the logarithm of the index, in which every decaying mode is smooth.
 
 use std::f64::consts::PI;
-use std::ops::ControlFlow::{Break, Continue};
 
 use serde::{Deserialize, Serialize};
 
-use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue, ROUNDINGS};
-use crate::run::Halt;
+use super::expansion::Expansion;
+use super::path::{Path, UNTRUE, step_rounding};
+use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue};
 use crate::support::{add_scaled, distance, norm};
 
 /// Nodes for each factor of e between the first index that is tested and the last. With so many, `exp(−λt)`
@@ -20,9 +19,6 @@ const NODES_PER_E_FOLD: f64 = 3.0;
 /// So many serve a ratio of 1500. Beyond it the path is followed less closely, and memory stays bounded.
 const MOST_NODES: usize = 24;
 
-const UNTRUE: &str = "the step was declared affine and the same at every index, but it is not (if it is \
-                      smooth, declaring that instead would help)";
-
 /// The default has no samples, and tests nothing.
 #[derive(Default)]
 pub(super) struct AffinityCheck {
@@ -30,9 +26,10 @@ pub(super) struct AffinityCheck {
     samples: Vec<Iterate>,
     /// The iterates between which the path is interpolated.
     nodes: Vec<Iterate>,
-    /// The path is tested between so many equal parts of the leap.
-    parts: usize,
-    periods: usize,
+    /// The leap's length. This and all times count in strides.
+    strides: usize,
+    /// The periods in a stride.
+    stride: usize,
 }
 
 /// An iterate is the mean of the recurrence's vectors, with the coefficients of this series as weights.
@@ -66,15 +63,6 @@ impl Mean {
     }
 }
 
-/// How far the test along a leap's path has got.
-#[derive(Clone, Serialize, Deserialize)]
-struct PathTest {
-    /// The time up to which it is tested.
-    last: usize,
-    /// The next part of the path.
-    part: usize,
-}
-
 /// Adds the recurrence's k-th `vector` to the mean of each iterate.
 fn add_to_means(iterates: &[Iterate], means: &mut [Mean], k: usize, vector: &[f64]) {
     for (iterate, mean) in iterates.iter().zip(means) {
@@ -100,17 +88,22 @@ fn node_times(first: usize, last: usize) -> Vec<usize> {
 }
 
 impl AffinityCheck {
-    /// For a leap whose path is to be tested once in each `resolution` periods.
-    pub(super) fn new(periods: usize, resolution: usize, spread: f64) -> Self {
+    /// For a leap over so many `strides`, whose path is to be tested once in each `resolution` periods.
+    pub(super) fn new(
+        strides: usize,
+        resolution: usize,
+        Expansion { stride, spread }: Expansion,
+    ) -> Self {
         let iterate = |time: usize| Iterate { time, series: ChebyshevSeries::new(time, spread) };
         // A transient may be all that is wrong. And with a spread of 2, an iterate weighs only every
         // second state of the recurrence.
-        let times = [periods / 256, periods / 16, periods.saturating_sub(2), periods - 1];
-        let parts = periods.div_ceil(resolution);
-        let nodes = if parts > 1 { node_times(periods / parts, periods) } else { Vec::new() };
+        let times = [strides / 256, strides / 16, strides.saturating_sub(2), strides - 1];
+        let parts = (strides * stride).div_ceil(resolution);
+        let nodes =
+            if parts > 1 { node_times((strides / parts).max(1), strides) } else { Vec::new() };
         let (samples, nodes) =
             (times.map(iterate).into(), nodes.into_iter().map(iterate).collect());
-        Self { samples, nodes, parts, periods }
+        Self { samples, nodes, strides, stride }
     }
 
     /// The means before the recurrence's first step, for states of this `dimension`.
@@ -133,7 +126,7 @@ impl AffinityCheck {
         add_to_means(&self.nodes, &mut means.nodes, k, displacement);
     }
 
-    /// The iterates at the nodes, each with its time, from the last to the first.
+    /// The iterates at the nodes, each with the periods to it, from the last to the first.
     pub(super) fn iterates(
         &self,
         means: &Means,
@@ -143,10 +136,10 @@ impl AffinityCheck {
             .iter()
             .zip(&means.nodes)
             .rev()
-            .map(|(node, mean)| (mean.state(initial), node.time))
+            .map(|(node, mean)| (mean.state(initial), node.time * self.stride))
     }
 
-    /// Fails if a step is off by more than `allowed`. The path is tested as far as the time `last`.
+    /// Fails if a step is off by more than `allowed`. The path is tested over the `last` periods.
     pub(super) fn judge(
         &self,
         stepper: &mut CountingStepper<'_>,
@@ -154,60 +147,31 @@ impl AffinityCheck {
         last: usize,
         allowed: f64,
     ) -> Result<(), Failure> {
-        let period = stepper.properties.period;
-        // The rounding of the `expected` step is that of values of this `size`.
-        let agrees = |stepper: &mut CountingStepper<'_>,
-                      time,
-                      mut state: Vec<f64>,
-                      expected: &[f64],
-                      size: f64| {
-            stepper.step(initial.index + time * period, &mut state)?;
-            let rounding = ROUNDINGS * period as f64 * f64::EPSILON * size;
-            Ok::<_, Halt>(distance(&state, expected) <= allowed.max(rounding))
-        };
+        let Some(resolution) = initial.resolution else { return Ok(()) };
+        let rounding = step_rounding(stepper, norm(initial.state) + means.peak);
         for ((sample, mean), image) in self.samples.iter().zip(&means.samples).zip(&means.images) {
-            let size = norm(initial.state) + means.peak;
-            if !agrees(stepper, sample.time, mean.state(initial), &image.state(initial), size)? {
-                return Err(Failure::GivenUp(UNTRUE));
+            let index = initial.index + sample.time * self.stride * stepper.properties.period;
+            let mut state = mean.state(initial);
+            stepper.steps(index, &mut state, self.stride)?;
+            let limit = self.stride as f64 * allowed.max(rounding);
+            let agrees = distance(&state, &image.state(initial)) <= limit;
+            if !agrees {
+                return Err(Failure::Unsuited(UNTRUE));
             }
         }
-        if self.nodes.is_empty() {
-            return Ok(());
-        }
-        let mut first = initial.state.to_vec();
-        stepper.step(initial.index, &mut first)?;
-        let time_of =
-            |part: usize| (self.periods as u128 * part as u128 / self.parts as u128) as usize;
-        let (_, is_true) = stepper.run(
-            "test of a leap's path",
-            PathTest { last, part: 1 },
-            |PathTest { part, .. }, stepper| {
-                if *part == self.parts || time_of(*part - 1) >= last {
-                    return Ok(Break(true));
-                }
-                let (time, mut state) = (time_of(*part), initial.state.to_vec());
-                for (node, weight) in means.nodes.iter().zip(self.weights(time)) {
-                    add_scaled(&mut state, weight / node.weight, &node.sum);
-                }
-                stepper.tally.cost +=
-                    stepper.cost_model.of_work((state.len() * self.nodes.len()) as f64);
-                let mut expected: Vec<f64> =
-                    state.iter().zip(initial.state).map(|(far, near)| 0.5 * (far + near)).collect();
-                stepper.step(initial.index, &mut expected)?;
-                expected
-                    .iter_mut()
-                    .zip(&first)
-                    .for_each(|(halfway, first)| *halfway += *halfway - first);
-                let size = norm(&state).max(norm(&first)).max(norm(initial.state));
-                *part += 1;
-                Ok(if agrees(stepper, time, state, &expected, size)? {
-                    Continue(())
-                } else {
-                    Break(false)
-                })
-            },
-        )?;
-        if is_true { Ok(()) } else { Err(Failure::GivenUp(UNTRUE)) }
+        let periods = self.strides * self.stride;
+        let path = Path { start: initial.state, index: initial.index, periods, resolution };
+        let state_at = |&time: &usize| {
+            let mut state = initial.state.to_vec();
+            for (node, weight) in means.nodes.iter().zip(self.weights((time / self.stride).max(1)))
+            {
+                add_scaled(&mut state, weight / node.weight, &node.sum);
+            }
+            state
+        };
+        path.test(stepper, last, allowed, self.nodes.len(), &mut |times| {
+            times.iter().map(state_at).collect()
+        })
     }
 
     /// Lagrange's weights of the nodes at `time`.

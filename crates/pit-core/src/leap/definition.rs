@@ -29,10 +29,10 @@ pub(crate) const LEAPS: Definition = Definition {
             )
         }
     },
-    loses: |_, cost_model, steps| {
-        (!cost_model.leaps_pay(steps))
+    loses: |_, cost_model| {
+        (!cost_model.leaps_pay())
             .then_some("so few steps would not repay a leap (a longer run would help)")
     },
     states: |fine| STATES + if fine.properties().trusted { 0 } else { PATH_STATES },
-    new: |fine, cost_model, _| Box::new(Leaper::new(fine, cost_model)),
+    new: |fine, cost_model| Box::new(Leaper::new(fine, cost_model)),
 };

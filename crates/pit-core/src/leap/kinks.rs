@@ -54,8 +54,7 @@ impl<'a> Kinks<'a> {
         // The recurrence cannot move a value that is held, so one that has just been caught must arrive first.
         let is_arriving = |at: usize| intervals[at].held && next[at] != start[at];
         if first == 0.0 || !first.is_finite() || (0..n).any(is_arriving) {
-            let leap_end =
-                LeapEnd { state: unpack(piecewise.order(), &next), error: 0.0, first_move: first };
+            let leap_end = LeapEnd::new(unpack(piecewise.order(), &next), 0.0, first);
             return Ok((leap_end, if first == 0.0 { steps } else { 1 }));
         }
 
@@ -86,10 +85,7 @@ impl<'a> Kinks<'a> {
             / (2 * recurrence.steps.max(1) - 1) as f64;
         let error =
             MARGIN * speed.max(latest) * series.remainders[degree] + past_kinks * time as f64;
-        Ok((
-            LeapEnd { state: unpack(piecewise.order(), &moved), error, first_move: first },
-            time + 1,
-        ))
+        Ok((LeapEnd::new(unpack(piecewise.order(), &moved), error, first), time + 1))
     }
 
     /// Grows the recurrence, to remainders within the `limit`, until it shows the time at which the leap must

@@ -1,13 +1,15 @@
 //! One leap of whichever kind, and whether to keep it.
 
+use super::arnoldi;
+use super::expansion::Expansion;
 use super::history::History;
 use super::kinks::Kinks;
 use super::polynomial::{self, LeapEnd, TINY};
 use super::rational;
 use super::spectrum::measured_spread;
 use crate::propagator::{
-    AcceptedStep, Attempt, CountingStepper, Failure, InitialValue, Propagator, UNCERTAINTY,
-    usable_spread,
+    AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator,
+    UNCERTAINTY, usable_spread,
 };
 use crate::resolvent::Solve;
 use crate::route::{CostModel, RejectionCause};
@@ -17,11 +19,15 @@ use crate::support::{add_scaled, norm};
 
 /// The next leap is this many times longer after a success, or shorter after a failure.
 const CHANGE: usize = 4;
-/// A direction is carried along by a second leap, which starts this far away relative to the state, and is
-/// accurate to this share of that.
-const APART: f64 = 1e-2;
-const TANGENT_ERROR: f64 = 1e-2;
+/// A direction is carried along by a second leap, each piece of which has about this tolerance. A mode that it hardly
+/// has is still found, since off the known eigenvalues the polynomials grow fast.
+const TANGENT_ERROR: f64 = 0.1;
 
+const NO_GAIN: &str = "no leap gains on this step, whose modes turn or grow too fast (damping \
+    them would help)";
+
+const UNEVEN: &str = "a leap holds all values to the least of their tolerances, which is below the rounding of the \
+    largest (larger absolute tolerances would help)";
 const UNFIT_SPECTRUM: &str = "the resolvent was not used, because the step has eigenvalues that are complex, above 1 \
     or close to −1, or is far from symmetric (a smaller step size would help with those near −1)";
 const UNFIT_RESOLVENT: &str = "the resolvent was not used, because it has failed or does not match the step (for a step \
@@ -35,6 +41,8 @@ pub(crate) struct Leaper<'a> {
     factor: Option<(usize, Solve<'a>)>,
     /// For a step that is not trusted: the spread that filters have shown, or infinity if its resolvent is of no use.
     measured_spread: Option<f64>,
+    /// That of the last Arnoldi leap.
+    stride: usize,
     note: Option<&'static str>,
 }
 
@@ -46,10 +54,12 @@ impl<'a> Leaper<'a> {
             kinks: None,
             factor: None,
             measured_spread: None,
+            stride: 1,
             note: None,
         }
     }
 
+    /// A leap of the kind that suits, and the periods that it has covered.
     fn affine(
         &mut self,
         stepper: &mut CountingStepper<'_>,
@@ -60,7 +70,48 @@ impl<'a> Leaper<'a> {
         if let Some(leap_end) = self.rational(stepper, initial, periods, spread)? {
             return Ok(Some((leap_end, periods)));
         }
-        polynomial::leap(stepper, initial, periods, spread)
+        // Only a polynomial in the step itself can be transposed.
+        let has_arnoldi = !initial.is_recorded && stepper.cost_model.has_arnoldi_leaps();
+        if stepper.properties.trusted || !has_arnoldi {
+            let leapt =
+                polynomial::leap(stepper, initial, periods, Expansion { stride: 1, spread })?;
+            if leapt.is_some() || !has_arnoldi {
+                return Ok(leapt);
+            }
+        }
+        arnoldi::leap(stepper, initial, periods, &mut self.stride)
+    }
+
+    /// What so many `periods` of a leap to `end` make of a `direction`, and the most that they lengthen it on the way.
+    fn tangent(
+        &mut self,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
+        (end, periods): (&[f64], usize),
+        direction: &[f64],
+        spread: f64,
+    ) -> Result<Option<(Vec<f64>, f64)>, Failure> {
+        let apart = norm(initial.state).max(norm(end)).max(TINY);
+        let (mut state, mut left, mut peak) = (initial.state.to_vec(), periods, 0.0_f64);
+        add_scaled(&mut state, apart, direction);
+        let budget = initial.budget.for_each_piece(TANGENT_ERROR, apart);
+        while left > 0 {
+            // The first leap has tested the path. This one is tested at a few iterates.
+            let resolution = initial.resolution.map(|_| periods);
+            let from = InitialValue {
+                state: &state,
+                resolution,
+                is_resolution_given: true,
+                budget,
+                ..*initial
+            };
+            let Some((leap_end, covered)) = self.affine(stepper, &from, left, spread)? else {
+                return Ok(None);
+            };
+            (state, left, peak) = (leap_end.state, left - covered, peak.max(leap_end.peak));
+        }
+        let tangent = state.iter().zip(end).map(|(perturbed, plain)| (perturbed - plain) / apart);
+        Ok(Some((tangent.collect(), peak / apart)))
     }
 
     /// A rational leap, if the step allows one and that is the cheaper kind.
@@ -110,66 +161,47 @@ impl<'a> Leaper<'a> {
         Ok(None)
     }
 
-    /// The leap, with what becomes of the start's direction.
-    fn carrying(
+    /// Carries the start's direction along a leap that is `accepted` so far. False if that fails.
+    fn carry(
         &mut self,
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
-        periods: usize,
+        accepted: &mut AcceptedStep,
         spread: f64,
-    ) -> Result<Option<AcceptedStep>, Failure> {
-        let times = (initial.state.len() as f64).sqrt();
-        let Some((leap_end, periods)) = self.affine(stepper, initial, periods, spread)? else {
-            return Ok(None);
-        };
-        let kind = SegmentKind::Leap {
-            spread,
-            is_rational: self.factor.as_ref().is_some_and(|factor| factor.0 == periods),
-        };
-        let mut accepted = accepted(leap_end, periods, kind);
+    ) -> Result<bool, Failure> {
+        let Some(direction) = initial.directions else { return Ok(true) };
         // A first leap carries only rounding, which the filters have shown not to grow fast.
         if initial.is_first
             && self.factor.is_some()
-            && self.measured_spread.is_some_and(|spread| rational::serves(spread, periods))
+            && self.measured_spread.is_some_and(|spread| rational::serves(spread, accepted.periods))
         {
-            accepted.tangents = initial.directions.map(<[f64]>::to_vec);
-        } else if let Some(direction) = initial
-            .directions
-            .filter(|_| polynomial::rounding(initial, &accepted.state, periods).is_some())
-        {
-            let apart = APART * norm(initial.state).max(norm(&accepted.state)).max(TINY);
-            let mut start = initial.state.to_vec();
-            add_scaled(&mut start, apart, direction);
-            // The first leap has tested the path. This one is tested at a few iterates.
-            let resolution = initial.resolution.map(|_| periods);
-            let budget = initial
-                .budget
-                .with_tolerance(|tolerance| tolerance.max(TANGENT_ERROR * APART / times));
-            let initial = InitialValue {
-                state: &start,
-                resolution,
-                is_resolution_given: true,
-                budget,
-                ..*initial
-            };
-            let Some((LeapEnd { state: end, .. }, _)) =
-                self.affine(stepper, &initial, periods, spread)?
-            else {
-                return Ok(None);
-            };
-            let tangent = end.iter().zip(&accepted.state).map(|(end, plain)| (end - plain) / apart);
-            accepted.tangents = Some(tangent.collect());
+            accepted.carried = Some(Carried::Tangents(direction.to_vec()));
+            return Ok(true);
         }
-        Ok(Some(accepted))
+        let end = (&accepted.state[..], accepted.periods);
+        let Some((tangent, peak)) = self.tangent(stepper, initial, end, direction, spread)? else {
+            return Ok(false);
+        };
+        // An error that is made late may be at its largest when the leap ends.
+        accepted.error *= (peak / norm(&tangent).max(1.0)).max(1.0);
+        accepted.carried = Some(Carried::Tangents(tangent));
+        Ok(true)
     }
 }
 
-fn accepted(
-    LeapEnd { state, error, first_move }: LeapEnd,
+/// What follows if a leap over so many `periods` has run away with this `spread`.
+fn after_runaway(
+    stepper: &CountingStepper<'_>,
+    warm_start: &mut WarmStart,
+    spread: f64,
     periods: usize,
-    kind: SegmentKind,
-) -> AcceptedStep {
-    AcceptedStep { state, periods, kind, error, excursion: Some(first_move), tangents: None }
+) -> Result<Attempt, Failure> {
+    if spread == 2.0 && stepper.properties.affine {
+        return Err(Failure::Unsuited(NO_GAIN));
+    }
+    warm_start.widened_spread = Some(2.0);
+    let next = if spread < 2.0 { periods } else { periods / CHANGE };
+    Ok(Attempt { accepted: Err(RejectionCause::Spectrum), next, pause: 0 })
 }
 
 impl Propagator for Leaper<'_> {
@@ -197,44 +229,54 @@ impl Propagator for Leaper<'_> {
         let times = initial
             .directions
             .map_or(1.0, |directions| UNCERTAINTY * (directions.len() as f64).sqrt());
-        let initial = &InitialValue {
-            budget: initial.budget.with_tolerance(|tolerance| tolerance / times),
-            ..*initial
-        };
+        let initial = &InitialValue { budget: initial.budget.divided_by(times), ..*initial };
+        if stepper.properties.affine && !initial.budget.is_above_rounding(norm(initial.state)) {
+            return Err(Failure::Unsuited(UNEVEN));
+        }
         let spread = usable_spread(warm_start.widened_spread.unwrap_or(stepper.properties.spread));
-        self.measured_spread = warm_start.measured_spread;
+        (self.measured_spread, self.stride) = (warm_start.measured_spread, warm_start.stride);
         let piecewise = self.fine.piecewise_affine();
         if let Some(piecewise) =
             piecewise.filter(|piecewise| piecewise.has_kinks() && self.kinks.is_none())
         {
-            let history = History::new(initial.state.len(), stepper.cost_model.history())
-                .map_err(|_| Failure::GivenUp("there is no memory for a leap's recurrence"))?;
+            let history =
+                History::new(initial.state.len(), stepper.cost_model.history()).map_err(|_| {
+                    Failure::GivenUp("there is no memory for a leap's recurrence".to_owned())
+                })?;
             self.kinks = Some(Kinks::new(piecewise, spread, history));
         }
-        let accepted = match &mut self.kinks {
-            Some(kinks) => {
-                let (leap_end, periods) = kinks.leap(stepper, initial, periods)?;
-                let kind = SegmentKind::Leap { spread, is_rational: false };
-                Some(accepted(leap_end, periods, kind))
-            }
-            None => self.carrying(stepper, initial, periods, spread)?,
+        let leapt = match &mut self.kinks {
+            Some(kinks) => Some(kinks.leap(stepper, initial, periods)?),
+            None => self.affine(stepper, initial, periods, spread)?,
         };
-        warm_start.measured_spread = self.measured_spread;
-        let failed = |cause, next| Ok(Attempt { accepted: Err(cause), next, pause: 0 });
-        let Some(mut accepted) = accepted.filter(|step| norm(&step.state).is_finite()) else {
-            warm_start.widened_spread = Some(2.0);
-            return failed(
-                RejectionCause::Spectrum,
-                if spread < 2.0 { periods } else { periods / CHANGE },
-            );
+        (warm_start.measured_spread, warm_start.stride) = (self.measured_spread, self.stride);
+        let Some((end, covered)) = leapt.filter(|(end, _)| norm(&end.state).is_finite()) else {
+            return after_runaway(stepper, warm_start, spread, periods);
         };
-        let Some(rounding) = polynomial::rounding(initial, &accepted.state, accepted.periods)
-        else {
-            return failed(RejectionCause::Shrinking, accepted.periods / CHANGE);
+        let Some(rounding) = end.rounding(initial, covered) else {
+            return Ok(Attempt {
+                accepted: Err(RejectionCause::Shrinking),
+                next: covered / CHANGE,
+                pause: 0,
+            });
+        };
+        let is_rational = self.factor.as_ref().is_some_and(|factor| factor.0 == covered);
+        let mut accepted = AcceptedStep {
+            state: end.state,
+            periods: covered,
+            kind: SegmentKind::Leap { spread, is_rational },
+            error: end.error,
+            excursion: Some(end.first_move.max(end.peak)),
+            carried: None,
         };
         // Where errors may be amplified, the rounding that the loop shares counts too.
         let size = initial.directions.map_or(0.0, |_| norm(&accepted.state));
-        accepted.error += rounding + initial.budget.rounding(f64::EPSILON, accepted.periods) * size;
+        accepted.error += rounding + initial.budget.rounding(f64::EPSILON, covered) * size;
+        let is_carried = self.carry(stepper, initial, &mut accepted, spread)?;
+        warm_start.measured_spread = self.measured_spread;
+        if !is_carried {
+            return after_runaway(stepper, warm_start, spread, periods);
+        }
         // One that was cut short for its digits says how long the next may be.
         let next = if self.kinks.is_none() && accepted.periods < periods {
             2 * accepted.periods

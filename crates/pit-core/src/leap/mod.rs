@@ -1,12 +1,15 @@
-//! Leaps: T affine steps for the cost of about √T of them, or of some thirty solves.
+//! Leaps: T affine steps for the cost of a few √T of them, or of some thirty solves.
 
+mod arnoldi;
 mod check;
 mod definition;
 mod events;
+mod expansion;
 mod history;
 mod kinks;
 mod leaper;
 mod order;
+mod path;
 mod polynomial;
 mod rational;
 mod recurrence;

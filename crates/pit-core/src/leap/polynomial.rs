@@ -6,6 +6,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use serde::{Deserialize, Serialize};
 
 use super::check::{AffinityCheck, Means};
+use super::expansion::Expansion;
 use super::order::{pack, unpack};
 use super::recurrence::ChebyshevRecurrence;
 use crate::kinks::PiecewiseAffine;
@@ -23,7 +24,7 @@ const GROWING: f64 = 10.0;
 /// The bound on the remainder is sharp for a null vector. This covers an eigenvalue just beyond.
 pub(super) const MARGIN: f64 = 2.0;
 /// A state that shrinks by more than this keeps rounding errors that the loop would not have made.
-const SHRINKING: f64 = 4.0;
+pub(super) const SHRINKING: f64 = 4.0;
 /// Below this norm a state has lost its digits to underflow anyway.
 pub(super) const TINY: f64 = 1e-290;
 /// About the most leaps in a run.
@@ -36,12 +37,33 @@ pub(super) struct LeapEnd {
     pub(super) error: f64,
     /// How far the first step moves.
     pub(super) first_move: f64,
+    /// The largest norm of a state on the way, where that can be far above those of the ends. Else zero.
+    pub(super) peak: f64,
+    /// The error includes the [`rounding`] of each of its pieces.
+    pub(super) counts_rounding: bool,
 }
 
-/// The rounding that a leap over so many `periods` to this `state` has beyond the loop's, or `None` if that is
-/// too much. It comes from the larger states on the way.
-pub(super) fn rounding(initial: &InitialValue<'_>, state: &[f64], periods: usize) -> Option<f64> {
-    let (before, after) = (norm(initial.state), norm(state));
+impl LeapEnd {
+    pub(super) fn new(state: Vec<f64>, error: f64, first_move: f64) -> Self {
+        Self { state, error, first_move, peak: 0.0, counts_rounding: false }
+    }
+
+    /// Its rounding beyond that, after so many `periods`, or `None` if that is too much.
+    pub(super) fn rounding(&self, initial: &InitialValue<'_>, periods: usize) -> Option<f64> {
+        if self.counts_rounding {
+            return Some(0.0);
+        }
+        rounding(initial, [initial.state, &self.state].map(norm), periods)
+    }
+}
+
+/// The rounding that a leap over so many `periods` between states of these norms has beyond the loop's, or `None` if
+/// that is too much. It comes from the larger states on the way.
+pub(super) fn rounding(
+    initial: &InitialValue<'_>,
+    [before, after]: [f64; 2],
+    periods: usize,
+) -> Option<f64> {
     if before <= (SHRINKING * after).max(TINY) || periods <= 1 {
         return Some(0.0);
     }
@@ -53,8 +75,8 @@ pub(super) fn rounding(initial: &InitialValue<'_>, state: &[f64], periods: usize
 enum Image<'a> {
     /// Its own affine map, on the displacement alone.
     PiecewiseAffine(&'a dyn PiecewiseAffine),
-    /// A call of the stepper.
-    Stepper(&'a InitialValue<'a>),
+    /// So many periods of the stepper.
+    Stepper(&'a InitialValue<'a>, usize),
 }
 
 impl Image<'_> {
@@ -69,10 +91,10 @@ impl Image<'_> {
                 piecewise.affine(from, image);
                 stepper.count(1)
             }
-            Self::Stepper(initial) => {
+            Self::Stepper(initial, stride) => {
                 image.copy_from_slice(from);
                 add_scaled(image, 1.0, initial.state);
-                stepper.step(initial.index, image)?;
+                stepper.steps(initial.index, image, *stride)?;
                 add_scaled(image, -1.0, initial.state);
                 Ok(())
             }
@@ -93,18 +115,21 @@ struct PartialSum {
     means: Means,
 }
 
-/// The iterate so many `periods` on, or `None` if the recurrence runs away. If it has shrunk too much, it may be an
-/// earlier one. The number is the periods to it.
+/// The iterate after the whole strides within so many `periods`, or `None` if the recurrence runs away. If it has
+/// shrunk too much, it may be an earlier one. The number is the periods to it.
 pub(super) fn leap(
     stepper: &mut CountingStepper<'_>,
     initial: &InitialValue<'_>,
     periods: usize,
-    spread: f64,
+    expansion: Expansion,
 ) -> Result<Option<(LeapEnd, usize)>, Failure> {
-    let (n, piecewise) = (initial.state.len(), stepper.fine.piecewise_affine());
+    let Expansion { stride, spread } = expansion;
+    let (strides, periods) = (periods / stride, periods - periods % stride);
+    let (n, piecewise) =
+        (initial.state.len(), stepper.fine.piecewise_affine().filter(|_| stride == 1));
     let (order, map) = (
         piecewise.and_then(PiecewiseAffine::order),
-        piecewise.map_or(Image::Stepper(initial), Image::PiecewiseAffine),
+        piecewise.map_or(Image::Stepper(initial, stride), Image::PiecewiseAffine),
     );
     let sum = pack(order, initial.state);
     let (mut recurrence, mut image) =
@@ -118,17 +143,14 @@ pub(super) fn leap(
         add_scaled(&mut recurrence.drive, -1.0, &image);
     }
     if first == 0.0 && stepper.properties.trusted {
-        return Ok(Some((
-            LeapEnd { state: initial.state.to_vec(), error: 0.0, first_move: 0.0 },
-            periods,
-        )));
+        return Ok(Some((LeapEnd::new(initial.state.to_vec(), 0.0, 0.0), periods)));
     }
     let usual = recurrence.speed() * (first + 16.0 * f64::EPSILON * norm(initial.state));
     // Only a user's claim is tested.
     let check = initial.resolution.map_or_else(AffinityCheck::default, |resolution| {
-        AffinityCheck::new(periods, resolution, spread)
+        AffinityCheck::new(strides, resolution, expansion)
     });
-    let series = ChebyshevSeries::new(periods, spread);
+    let series = ChebyshevSeries::new(strides, spread);
     let (last, speed) = (series.coefficients.len() - 1, MARGIN * recurrence.speed() * first);
     stepper.tally.cost += stepper.cost_model.of_leap_set_up();
     let begun = PartialSum { periods, recurrence, image, sum, speed, means: check.means(n) };
@@ -161,12 +183,11 @@ pub(super) fn leap(
     add_scaled(&mut sum, tail.copied().unwrap_or(0.0), &recurrence.now);
     let state = unpack(order, &sum);
     let keeps_digits =
-        |(state, time): &(Vec<f64>, usize)| rounding(initial, state, *time).is_some();
-    let earlier = rounding(initial, &state, periods)
-        .is_none()
-        .then(|| check.iterates(&means, initial).find(keeps_digits));
+        |state: &[f64], time| rounding(initial, [initial.state, state].map(norm), time).is_some();
+    let earlier = (!keeps_digits(&state, periods))
+        .then(|| check.iterates(&means, initial).find(|(state, time)| keeps_digits(state, *time)));
     let (state, time) = earlier.flatten().unwrap_or((state, periods));
     let allowed = initial.budget.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
     check.judge(stepper, (initial, &means), time, allowed)?;
-    Ok(Some((LeapEnd { state, error, first_move: first }, time)))
+    Ok(Some((LeapEnd::new(state, error, first), time)))
 }

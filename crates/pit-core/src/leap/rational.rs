@@ -9,9 +9,10 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use serde::{Deserialize, Serialize};
 
+use super::path::step_rounding;
 use super::polynomial::{LeapEnd, PIECES};
 use super::spectrum::next_polynomial;
-use crate::propagator::{CountingStepper, InitialValue, ROUNDINGS};
+use crate::propagator::{CountingStepper, InitialValue};
 use crate::resolvent::Solve;
 use crate::run::Halt;
 use crate::support::{add_scaled, distance, norm};
@@ -124,7 +125,7 @@ pub(super) fn leap(
     let size = norm(&sum).max(norm(initial.state));
     let is_true =
         basis.is_empty() || matches_step(stepper, initial, (periods, resolvent), &basis, size)?;
-    Ok(is_true.then_some(LeapEnd { state: sum, error, first_move }))
+    Ok(is_true.then_some(LeapEnd::new(sum, error, first_move)))
 }
 
 /// Whether the step along the path of a leap is the affine map that its resolvent Z stands for. The states have about
@@ -143,7 +144,7 @@ fn matches_step(
         Some(resolution) if initial.is_resolution_given => periods.div_ceil(resolution),
         _ => TESTS,
     };
-    let rounding = ROUNDINGS * stepper.properties.period as f64 * f64::EPSILON * size;
+    let rounding = step_rounding(stepper, size);
     let allowed =
         shift * rounding.max(initial.budget.allowed(size, periods, PIECES) / periods as f64);
     for part in 1..=parts {

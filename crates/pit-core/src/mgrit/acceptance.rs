@@ -139,13 +139,24 @@ fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Toler
     let starts = norm(&run.trajectory.start).max(norm(&hierarchy.levels[0].start));
     let (size, peak) = (sizes[sizes.len() - 1], sizes.iter().copied().fold(starts, f64::max));
     let decaying = size <= tolerance * peak && size <= DECAYING * sizes[(sizes.len() - 1) / 2];
-    let vanishes = decaying || size <= f64::EPSILON.powi(2) * peak;
+    let is_relative = run.settings.absolute_tolerance.is_none();
+    let vanishes = is_relative && (decaying || size <= f64::EPSILON.powi(2) * peak);
     // Windows share the tolerance by length.
-    let share = (sizes.len() * hierarchy.levels[0].coarsening) as f64 / run.steps as f64;
+    let length = sizes.len() * hierarchy.levels[0].coarsening;
+    let share = length as f64 / run.steps as f64;
+    let whole = if is_relative {
+        tolerance * size
+    } else {
+        // A value may still pass through zero in a later window.
+        let is_last = run.steps - run.progress.done - length < hierarchy.levels[0].coarsening;
+        let last =
+            if is_last { hierarchy.point(sizes.len()) } else { vec![0.0; run.context.dimension] };
+        run.settings.least_allowed(&last)
+    };
     let linear = tolerance.sqrt().max(tolerance) * peak;
     Tolerances {
         size,
-        last: share * (tolerance * size).max(if vanishes { f64::EPSILON * peak } else { 0.0 }),
+        last: share * whole.max(if vanishes { f64::EPSILON * peak } else { 0.0 }),
         anywhere: if vanishes { linear } else { share * tolerance * peak },
         linear,
         vanishes,

@@ -101,7 +101,7 @@ impl Window<'_, '_> {
                 None => {}
             }
             match self.run.progress.fallback {
-                Fallback::Loop => return Ok(Continue(())),
+                Fallback::Multistep | Fallback::Loop => return Ok(Continue(())),
                 Fallback::Fcf => self.hierarchy.relaxation = Relaxation::Fcf,
                 Fallback::None => {}
             }

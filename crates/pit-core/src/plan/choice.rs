@@ -1,8 +1,8 @@
 //! Which route a run takes.
 
-use crate::collocation::COLLOCATION;
 use crate::error::Error;
 use crate::leap::LEAPS;
+use crate::multistep::COLLOCATION;
 use crate::propagator::Definition;
 use crate::route::{CostModel, Layout, ROUNDING, lay_out};
 use crate::settings::{Algorithm, DEFAULT_TOLERANCE, Settings, Stop};
@@ -45,9 +45,17 @@ pub enum Advice {
 /// Whether the user has set anything that only cycles read.
 pub fn asks_for_levels(settings: &Settings) -> bool {
     let Settings { algorithm, stop, memory, first_step, resolution, .. } = *settings;
-    matches!(stop, Stop::Residual(_))
-        || *settings
-            != Settings { algorithm, stop, memory, first_step, resolution, ..Settings::default() }
+    let absolute_tolerance = settings.absolute_tolerance.clone();
+    let for_any_route = Settings {
+        algorithm,
+        stop,
+        memory,
+        first_step,
+        resolution,
+        absolute_tolerance,
+        ..Settings::default()
+    };
+    matches!(stop, Stop::Residual(_)) || *settings != for_any_route
 }
 
 /// The advice for `steps` steps of states with `dimension` values.
@@ -64,7 +72,7 @@ pub fn advise(fine: &dyn Stepper, settings: &Settings, steps: usize, dimension: 
     if let Some(cause) = obstacle(fine, settings, definition, steps, dimension) {
         return Advice::Unsuited(cause);
     }
-    let loss = (definition.loses)(fine, &CostModel::new(fine, settings, dimension), steps);
+    let loss = (definition.loses)(fine, &CostModel::new(fine, settings, steps, dimension));
     loss.map_or(Advice::Take(definition.algorithm, reason), Advice::Loop)
 }
 
@@ -90,7 +98,7 @@ pub(crate) fn choose(
                      leave those options out, or use MGRIT";
         return Err(Error::Invalid(cause.to_owned()));
     }
-    let cost_model = CostModel::new(fine, settings, dimension);
+    let cost_model = CostModel::new(fine, settings, steps, dimension);
     Ok(match obstacle(fine, settings, definition, steps, dimension) {
         Some(cause) => Plan::Loop { obstacle: Some(cause.to_owned()) },
         None => Plan::Propagator(

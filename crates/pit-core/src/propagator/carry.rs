@@ -9,6 +9,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use serde::{Deserialize, Serialize};
 
 use super::counting::CountingStepper;
+use super::noise::noise_margin;
 use crate::run::{Halt, Run};
 use crate::support::{Random, add_scaled, distance, dot, norm};
 
@@ -19,10 +20,8 @@ const PERTURBATION: f64 = 1e-9;
 const FAR_APART: f64 = 10.0;
 /// The steps between two looks at that. Even a doubling in each stays linear over so few.
 const LOOK_EVERY: usize = 4;
-/// A step's own rounding may be this many times that of its result.
-pub(crate) const ROUNDINGS: f64 = 64.0;
 /// The linearisation serves while the terms that it leaves out add up to less than this share of the error.
-const CURVATURE_SHARE: f64 = 0.01;
+pub(crate) const CURVATURE_SHARE: f64 = 0.01;
 
 /// The carried error, split into sizes and unit vectors.
 pub(super) struct Perturbations {
@@ -99,7 +98,8 @@ pub(super) fn nonlinearity(stepper: &mut CountingStepper<'_>, run: &Run<'_>) -> 
     add_scaled(&mut states[2 * n..], -1.0, error);
     stepper.step(run.settings.first_step + run.progress.done, &mut states)?;
     let mean: Vec<f64> = (0..n).map(|at| 0.5 * (states[n + at] + states[2 * n + at])).collect();
-    let rounding = ROUNDINGS * f64::EPSILON * norm(state).max(norm(&states[..n]));
+    let rounding = noise_margin(run.progress.propagation.warm_start.noise())
+        * norm(state).max(norm(&states[..n]));
     let left_out =
         (distance(&mean, &states[..n]) - rounding) * (run.steps - run.progress.done) as f64;
     let allowed = (CURVATURE_SHARE * norm(error)).max(run.settings.tolerance() * errors.peak);
@@ -123,7 +123,10 @@ pub(super) fn through_loop(
 ) -> Result<(usize, Vec<f64>, Vec<f64>), Halt> {
     let (start, first) = (&run.progress.state, run.settings.first_step + run.progress.done);
     let (n, Perturbations { sizes, directions }) = (start.len(), Perturbations::of(run, count));
-    let aparts: Vec<f64> = sizes.iter().map(|size| size.max(PERTURBATION * norm(start))).collect();
+    let least = PERTURBATION
+        .max(noise_margin(run.progress.propagation.warm_start.noise()) / CURVATURE_SHARE)
+        * norm(start);
+    let aparts: Vec<f64> = sizes.iter().map(|size| size.max(least)).collect();
     let mut states = start.repeat(1 + count);
     for ((state, direction), &apart) in
         states[n..].chunks_exact_mut(n).zip(directions.chunks_exact(n)).zip(&aparts)

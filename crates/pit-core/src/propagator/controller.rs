@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow::Continue;
 
-use super::attempt::{AcceptedStep, Attempt, ErrorBudget, Failure, InitialValue, Propagator};
+use super::attempt::{
+    AcceptedStep, Attempt, Carried, ErrorBudget, Failure, InitialValue, Propagator,
+};
 use super::carry::Perturbations;
 use super::counting::CountingStepper;
 use super::{accuracy, carry};
@@ -10,7 +12,7 @@ use crate::control::ControlExt;
 use crate::error::Error;
 use crate::observer::Event;
 use crate::route::{CostModel, ROUNDING, StepSizeController};
-use crate::run::{Fallback, Halt, Outcome, Run};
+use crate::run::{Fallback, Halt, IndexedState, Outcome, Run};
 use crate::support::norm;
 
 /// How far rounding can part a leap from the loop in one step, relative to the state. The summands of
@@ -61,7 +63,9 @@ pub(crate) fn follow(
     match attempt(run, propagator, cost_model, length / period) {
         Ok(()) => {}
         Err(Failure::Halt(halt)) => return run.after_halt(halt),
-        Err(Failure::GivenUp(cause)) => run.progress.fall_back(Fallback::Loop, cause),
+        Err(Failure::GivenUp(cause)) => run.progress.fall_back(Fallback::Loop, &cause),
+        Err(Failure::Nonlinear(excess)) => accuracy::reject_nonlinear(run, excess),
+        Err(Failure::Unsuited(cause)) => run.progress.fall_back_to_multistep(cause),
     }
     Ok(Continue(()))
 }
@@ -75,27 +79,32 @@ fn attempt(
 ) -> Result<(), Failure> {
     let mut stepper = CountingStepper::new(run.context, run.control, run.fine.stepper, cost_model);
     stepper.poll()?;
-    if !is_linear(run, &mut stepper)? {
+    if !propagator.is_adaptive() && !is_linear(run, &mut stepper)? {
         return Ok(());
     }
-    let error =
-        (!stepper.properties.is_stable()).then(|| Perturbations::of(run, propagator.directions()));
+    let has_directions = !stepper.properties.is_stable() && !propagator.is_adaptive();
+    let error = has_directions.then(|| Perturbations::of(run, propagator.directions()));
     let (progress, period) = (&mut run.progress, stepper.properties.period);
     let (index, errors) = (run.settings.first_step + progress.done, &progress.propagation.errors);
     let peak = errors.peak.max(norm(&progress.state));
     let initial = InitialValue {
         state: &progress.state,
         index,
+        elapsed: progress.done / period,
         horizon: (run.steps - progress.done) / period,
         is_first: progress.propagation.controller.length == 0,
         budget: ErrorBudget {
             tolerance: run.settings.tolerance(),
             strictness: errors.strictness,
             peak,
+            largest_size: run.settings.least_allowed(&progress.state) / run.settings.tolerance(),
             periods: run.steps / period,
             stops: run.stops.len(),
         },
         directions: error.as_ref().map(|perturbations| &perturbations.directions[..]),
+        carried: &errors.carried,
+        settings: run.settings,
+        is_recorded: run.tape.is_some(),
         resolution: (!stepper.properties.trusted)
             .then(|| (run.settings.resolution_for(run.steps) / period).max(1)),
         is_resolution_given: run.settings.resolution.is_some(),
@@ -127,6 +136,7 @@ fn attempt(
     }
     let (done, controller) = (run.progress.done, &mut run.progress.propagation.controller);
     let is_retry = match covered {
+        _ if propagator.is_adaptive() => true,
         0 => next.saturating_mul(period) / 2 >= propagator.shortest(),
         // The loop would have to carry the errors too, and the next attempt to begin cold.
         _ => covered == periods && (next > periods || !stepper.properties.is_stable()),
@@ -164,15 +174,24 @@ fn accept(run: &mut Run<'_>, accepted: AcceptedStep, steps: usize, error: Option
     let (progress, reached) = (&mut run.progress, norm(&accepted.state));
     run.tape
         .inspect(|tape| tape.borrow_mut().record(progress.done, &progress.state, accepted.kind));
+    if progress.bound == 0.0 && progress.done > 0 {
+        progress.propagation.exact =
+            Some(IndexedState { index: progress.done, state: progress.state.clone() });
+    }
     let errors = &mut progress.propagation.errors;
     progress.done += steps;
     errors.sum += accepted.error;
     let largest = reached.max(norm(&progress.state)) + accepted.excursion.unwrap_or(f64::INFINITY);
     let bound = accepted.error + STEP_ROUNDING * steps as f64 * largest;
     progress.bound += bound.max(f64::MIN_POSITIVE);
-    if let Some((error, tangents)) = error.zip(accepted.tangents) {
-        let rounding = f64::EPSILON * (steps as f64 / progress.state.len() as f64).sqrt() * reached;
-        errors.carried = error.carried(tangents, accepted.error, rounding, progress.done);
+    match (accepted.carried, error) {
+        (Some(Carried::Tangents(tangents)), Some(error)) => {
+            let rounding =
+                f64::EPSILON * (steps as f64 / progress.state.len() as f64).sqrt() * reached;
+            errors.carried = error.carried(tangents, accepted.error, rounding, progress.done);
+        }
+        (Some(Carried::Error(carried)), _) => errors.carried = carried,
+        _ => {}
     }
     if steps <= LONG.0 || !is_lost_in_rounding(&progress.state, &accepted.state, steps) {
         progress.state = accepted.state;
@@ -201,9 +220,10 @@ fn back_off(
         return run.run_loop(end);
     }
     let controller = &run.progress.propagation.controller;
-    if !controller.may_follow_error(end - done, done, run.steps) {
-        if StepSizeController::is_early(done, run.steps) {
-            // The loop's own iterates have no error to follow. The propagator goes on from those, and no longer early.
+    let inexact = done - run.progress.propagation.exact.as_ref().map_or(0, |exact| exact.index);
+    if !controller.may_follow_error(end - done, inexact, run.steps - done, run.steps) {
+        if StepSizeController::is_early(inexact, run.steps) {
+            // The loop's own iterates have no error to follow. The propagator goes on from those.
             let (controller, strictness) =
                 (controller.clone(), run.progress.propagation.errors.strictness);
             run.rewind();

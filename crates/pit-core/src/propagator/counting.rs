@@ -13,6 +13,7 @@ use crate::resumable::run_resumable;
 use crate::route::CostModel;
 use crate::run::{Context, Halt, Operator};
 use crate::stepper::{Properties, Stepper};
+use crate::support::add_scaled;
 
 /// The work of an attempt so far.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -57,9 +58,30 @@ impl<'a> CountingStepper<'a> {
 
     /// Takes a period from each of the `states`, all at this `index`.
     pub(crate) fn step(&mut self, index: usize, states: &mut [f64]) -> Result<(), Halt> {
-        self.context.advance(&self.operator, states, (index, 0), self.properties.period);
+        self.steps(index, states, 1)
+    }
+
+    /// Takes so many `periods` from each.
+    pub(crate) fn steps(
+        &mut self,
+        index: usize,
+        states: &mut [f64],
+        periods: usize,
+    ) -> Result<(), Halt> {
+        self.context.advance(&self.operator, states, (index, 0), periods * self.properties.period);
         self.context.agree(&Alone)?;
-        self.count(states.len() / self.context.dimension)
+        let count = states.len() / self.context.dimension;
+        self.tally.steps += count * periods * self.properties.period;
+        self.tally.cost += periods as f64 * self.cost_model.of_batch(count);
+        self.poll()
+    }
+
+    /// What a period adds to `state`.
+    pub(crate) fn change(&mut self, index: usize, state: &[f64]) -> Result<Vec<f64>, Halt> {
+        let mut change = state.to_vec();
+        self.step(index, &mut change)?;
+        add_scaled(&mut change, -1.0, state);
+        Ok(change)
     }
 
     /// Takes so many single `steps` of each, for the loop.
@@ -105,8 +127,18 @@ impl<'a> CountingStepper<'a> {
         &mut self,
         name: &str,
         state: S,
-        mut advance: impl FnMut(&mut S, &mut Self) -> Result<ControlFlow<T>, Halt>,
+        advance: impl FnMut(&mut S, &mut Self) -> Result<ControlFlow<T>, Halt>,
     ) -> Result<(S, T), Halt> {
+        self.try_run(name, state, advance)
+    }
+
+    /// The same for a part that can fail in other ways too.
+    pub(crate) fn try_run<S: State, T: State, E: From<Halt>>(
+        &mut self,
+        name: &str,
+        state: S,
+        mut advance: impl FnMut(&mut S, &mut Self) -> Result<ControlFlow<T>, E>,
+    ) -> Result<(S, T), E> {
         let counted = Counted { state, tally: self.tally };
         let ended = run_resumable(self.control, name, counted, |counted| {
             self.tally = counted.tally;

@@ -16,10 +16,10 @@ pub(crate) struct Definition {
     pub(crate) name: &'static str,
     /// Why it can serve a step, or else why it cannot.
     pub(crate) suits: fn(&dyn Stepper) -> Result<&'static str, &'static str>,
-    /// Why the loop is faster over so many steps, if it is.
-    pub(crate) loses: fn(&dyn Stepper, &CostModel, usize) -> Option<&'static str>,
-    /// The states that it holds at once, with those of the run and the stepper.
+    /// Why the loop is faster, if it is.
+    pub(crate) loses: fn(&dyn Stepper, &CostModel) -> Option<&'static str>,
+    /// The fewest states that it holds at once, with those of the run and the stepper.
     pub(crate) states: fn(&dyn Stepper) -> usize,
-    /// Makes it, for a run of so many steps.
-    pub(crate) new: for<'a> fn(&'a dyn Stepper, CostModel, usize) -> Box<dyn Propagator + 'a>,
+    /// Makes it.
+    pub(crate) new: for<'a> fn(&'a dyn Stepper, CostModel) -> Box<dyn Propagator + 'a>,
 }

@@ -6,7 +6,7 @@ mod levels;
 mod rejection;
 mod step_size;
 
-pub(crate) use cost_model::{Correction, CostModel};
+pub(crate) use cost_model::{Correction, CostModel, LEAST_GAIN, MULTISTEP_STATES};
 pub(crate) use layout::Layout;
 pub use levels::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
 pub(crate) use levels::{all_windows, lay_out, with_short_intervals};

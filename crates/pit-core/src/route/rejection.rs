@@ -41,8 +41,8 @@ impl RejectionCause {
                  tolerance would help"
             }
             Self::Unsolved => {
-                "the equations of a window could not be solved, as happens if the step is not smooth, or \
-                 if a state of more than 400 values oscillates; a smaller state would help with the latter"
+                "the equations of a window could not be solved, as happens if the step is not smooth or not \
+                 defined near its path; a smaller tolerance would help with the latter"
             }
             Self::Kinks => {
                 "the trajectory meets kinks too often; a longer run, or a start nearer to its end, would help"

@@ -58,14 +58,20 @@ impl StepSizeController {
         self.loop_until = done + self.back_off;
     }
 
-    /// Whether starting afresh after `done` of all `steps` loses no more than following an error may.
-    pub(crate) fn is_early(done: usize, steps: usize) -> bool {
-        done <= steps / MOST_PERTURBED
+    /// Whether taking so many `inexact` of all `steps` again loses no more than following an error may.
+    pub(crate) fn is_early(inexact: usize, steps: usize) -> bool {
+        inexact <= steps / MOST_PERTURBED
     }
 
-    /// Whether following an error through a `back_off` of the loop is better than starting afresh after `done` of
-    /// all `steps`.
-    pub(crate) fn may_follow_error(&self, back_off: usize, done: usize, steps: usize) -> bool {
-        self.perturbed_steps + back_off <= steps / MOST_PERTURBED || done > 2 * (steps - done)
+    /// Whether following an error through a `back_off` of the loop is better than taking so many `inexact` steps again,
+    /// with so many of all `steps` `left`.
+    pub(crate) fn may_follow_error(
+        &self,
+        back_off: usize,
+        inexact: usize,
+        left: usize,
+        steps: usize,
+    ) -> bool {
+        self.perturbed_steps + back_off <= inexact.min(steps / MOST_PERTURBED) || inexact > 2 * left
     }
 }

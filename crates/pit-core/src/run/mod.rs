@@ -13,6 +13,9 @@ mod tape;
 pub(crate) use context::{Context, Halt, Operator};
 pub(crate) use legacy::migrate;
 pub(crate) use progress::{Fallback, Progress, Work};
-pub(crate) use propagation::{IndexedState, LastWindow, WarmStart};
+pub(crate) use propagation::{
+    DenseJacobian, IndexedState, LastWindow, Modes, Noise, Oscillation, Past, Sizes, Spending,
+    WarmStart,
+};
 pub(crate) use state::{Outcome, Run, Wanted};
-pub(crate) use tape::{SegmentKind, Stretch, Tape};
+pub(crate) use tape::{Node, SegmentKind, Stretch, Tape};

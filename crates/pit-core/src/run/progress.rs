@@ -18,6 +18,7 @@ pub(crate) enum Fallback {
     #[default]
     None,
     Fcf,
+    Multistep,
     Loop,
 }
 
@@ -54,6 +55,16 @@ impl Progress {
         self.notes.push(format!("{cause}; fell back to {remedy}"));
     }
 
+    /// Goes on with the multistep method, and says why unless the `cause` is empty.
+    pub(crate) fn fall_back_to_multistep(&mut self, cause: &str) {
+        self.fallback = Fallback::Multistep;
+        self.forget_plan();
+        if !cause.is_empty() {
+            tracing::warn!("{cause}; trying collocation");
+            self.notes.push(format!("{cause}; went on by collocation"));
+        }
+    }
+
     /// Whether a propagator has led here.
     pub(crate) fn has_moved(&self) -> bool {
         self.propagation.errors.moved > 0
@@ -67,8 +78,13 @@ impl Progress {
 
     /// Whether it could be that of a run whose states have so many values.
     pub(crate) fn fits(&self, dimension: usize) -> bool {
-        let PropagationState { earlier, errors, .. } = &self.propagation;
-        earlier.iter().chain([&self.state]).all(|state| state.len() == dimension)
+        let PropagationState { earlier, errors, exact, .. } = &self.propagation;
+        earlier
+            .iter()
+            .chain([&self.state])
+            .chain(exact.iter().map(|exact| &exact.state))
+            .all(|state| state.len() == dimension)
+            && exact.as_ref().is_none_or(|exact| exact.index <= self.done)
             && errors.carried.len().is_multiple_of(dimension)
             && self.history.forgiven <= self.history.residuals.len()
     }

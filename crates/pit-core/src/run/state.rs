@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::context::{Context, Halt, Operator};
 use super::progress::{Fallback, Progress};
-use super::propagation::PropagationState;
+use super::propagation::{IndexedState, PropagationState};
 use super::tape::{SegmentKind, Tape};
 use crate::checkpoint::{Journal, Section};
 use crate::control::{Control, ControlExt};
@@ -82,15 +82,20 @@ impl Run<'_> {
         end.min(first.unwrap_or(done) + tape.spacing)
     }
 
-    /// Goes back to the start, unless the state is the loop's own. Returns whether it did.
+    /// Goes back to the last of the loop's own iterates, unless the state is one. Returns whether it did.
     pub(crate) fn rewind(&mut self) -> bool {
-        let inexact = self.progress.bound != 0.0;
-        if inexact {
-            self.progress.state.clone_from(&self.trajectory.start);
-            (self.progress.done, self.progress.bound) = (0, 0.0);
-            self.progress.propagation = PropagationState::default();
+        if self.progress.bound == 0.0 {
+            return false;
         }
-        inexact
+        let PropagationState { exact, mut earlier, warm_start, .. } =
+            std::mem::take(&mut self.progress.propagation);
+        let start = || IndexedState { index: 0, state: self.trajectory.start.clone() };
+        let IndexedState { index, state } = exact.unwrap_or_else(start);
+        earlier.truncate(self.stops.partition_point(|wanted| wanted.stop < index));
+        (self.progress.done, self.progress.state, self.progress.bound) = (index, state, 0.0);
+        self.progress.propagation.earlier = earlier;
+        self.progress.propagation.warm_start.multistep.modes = warm_start.multistep.modes;
+        true
     }
 
     /// What a halt off the loop's own trajectory leads to.

@@ -1,5 +1,9 @@
 //! Enough of a run's trajectory to find any of its states again.
 
+use serde::{Deserialize, Serialize};
+
+use crate::support::add_scaled;
+
 /// How a run has come from one state that it recorded to the next.
 #[derive(Clone, Debug)]
 pub(crate) enum SegmentKind {
@@ -13,6 +17,41 @@ pub(crate) enum SegmentKind {
     },
     /// Along the polynomial with these displacements at the nodes.
     Window(Vec<f64>),
+    /// By steps of the multistep method. The first nodes lie before them.
+    Multistep(Vec<Node>),
+}
+
+impl SegmentKind {
+    /// Whether its states lie on polynomials.
+    pub(crate) fn is_smooth(&self) -> bool {
+        matches!(self, Self::Window(_) | Self::Multistep(_))
+    }
+}
+
+/// A state of the multistep method.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Node {
+    /// The steps from the start of the run.
+    pub(crate) time: usize,
+    pub(crate) state: Vec<f64>,
+    /// The degree of the polynomial that has led here, through as many nodes before.
+    pub(crate) order: usize,
+}
+
+impl Node {
+    /// The state at this `time`, by Lagrange's formula. It must lie before the last of the `nodes`.
+    pub(crate) fn interpolate(nodes: &[Self], time: usize, state: &mut [f64]) {
+        let last = nodes.partition_point(|node| node.time <= time);
+        let nodes = &nodes[last - nodes[last].order..=last];
+        state.fill(0.0);
+        for node in nodes {
+            let others = nodes.iter().filter(|other| other.time != node.time);
+            let factor = |other: &Self| {
+                (time as f64 - other.time as f64) / (node.time as f64 - other.time as f64)
+            };
+            add_scaled(state, others.map(factor).product(), &node.state);
+        }
+    }
 }
 
 /// The steps from `first` to the next stretch.

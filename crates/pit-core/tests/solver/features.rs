@@ -114,7 +114,10 @@ fn a_route_that_does_not_run_says_why() {
     says(&run(&relax, 20, cycles.coarsening([100])), "no coarse interval");
     let turn =
         |_: usize, u: &mut [f64]| (u[0], u[1]) = (0.6 * u[0] - 0.8 * u[1], 0.8 * u[0] + 0.6 * u[1]);
-    says(&run(&Declared::affine(turn), 20_000, Settings::default()), "complex");
+    assert!(run(&Declared::affine(turn), 20_000, Settings::default()).notes.is_empty());
+    let shift = Declared::affine(|_: usize, u: &mut [f64]| u.rotate_left(1));
+    let pulse: Vec<f64> = (0..1000).map(|at| f64::from(at == 0)).collect();
+    says(&as_the_loop(&shift, &pulse, 20_000, Settings::default()), "no leap gains");
     says(&run(&Declared::smooth(turn), 20_000, Settings::default()), "too fast");
     assert!(run(&relax, 20, Settings::default()).notes.is_empty());
 }

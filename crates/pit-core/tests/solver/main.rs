@@ -4,6 +4,7 @@ mod adjoints;
 mod checkpoints;
 mod deceptions;
 mod features;
+mod large;
 mod outcomes;
 mod peers;
 mod properties;

@@ -186,6 +186,11 @@ fn a_leap_is_saved_on_its_way() {
 }
 
 #[test]
+fn an_arnoldi_leap_is_saved_on_its_way() {
+    relay(super::large::drift, Algorithm::Leap, 1000, 100_000, 8);
+}
+
+#[test]
 fn collocation_is_saved_on_its_way() {
     let bent = |index: usize, state: &mut [f64]| {
         diffuse(index, state);

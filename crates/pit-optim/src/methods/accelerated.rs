@@ -105,9 +105,9 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
         properties.stable =
             properties.affine && restart_every.is_none() && !spectrum.is_indefinite();
         properties.cost = self.descent().cost();
+        properties.smooth = properties.autonomous && self.setup.gradient.properties().smooth;
         if let Some(period) = restart_every {
             properties.period = period;
-            properties.smooth = self.setup.gradient.properties().smooth;
             if properties.dissipative {
                 properties.spread = PERIOD_SPREAD;
             }
@@ -119,10 +119,6 @@ impl<R: MomentumRule> Stepper for Accelerated<'_, R> {
 impl<R: MomentumRule> FineStep for Accelerated<'_, R> {
     fn second_half(&self) -> Option<SecondHalf> {
         Some(SecondHalf::Same)
-    }
-
-    fn has_real_spectrum(&self) -> bool {
-        self.momentum.restart_every.is_some()
     }
 
     fn motion(&self, span: usize) -> Motion {

@@ -106,6 +106,12 @@ impl Stepper for AdmmStep<'_> {
         let mut properties = Properties::default();
         properties.lanes = self.direct.as_ref().map_or(1, |(_, factor)| factor.lanes());
         (properties.affine, properties.autonomous) = (problem.is_linear(), true);
+        properties.smooth = self.setup.gradient.properties().smooth;
+        properties.trusted = problem.is_trusted();
+        // Without a prox the multiplier is zero, and the step is the proximal point method.
+        if problem.proximable().is_none() {
+            properties.spread = 1.0;
+        }
         // With a long step the multiplier settles slowly, which the coarse step does not follow.
         let quick = problem.proximable().is_none() || step_size * spectrum.radius <= 2.0;
         // ADMM is a nonexpansive iteration on the sum of the iterate and the multiplier.

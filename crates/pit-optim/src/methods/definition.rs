@@ -60,11 +60,6 @@ pub(crate) trait FineStep: Stepper {
     fn period(&self) -> usize {
         self.properties().period
     }
-
-    /// Whether the eigenvalues of its Jacobian, or of a period's, are real, as propagators need them.
-    fn has_real_spectrum(&self) -> bool {
-        false
-    }
 }
 
 pub(crate) enum Motion {

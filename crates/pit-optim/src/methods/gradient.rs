@@ -57,10 +57,6 @@ impl Stepper for GradientStep<'_> {
 }
 
 impl FineStep for GradientStep<'_> {
-    fn has_real_spectrum(&self) -> bool {
-        true
-    }
-
     fn motion(&self, span: usize) -> Motion {
         Motion::Flow(StabilityFunction::EXPLICIT_STEP.repeated(span))
     }

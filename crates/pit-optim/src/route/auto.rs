@@ -39,12 +39,7 @@ pub(crate) fn for_iterate(
     if bound || chooser.options.coarse.is_some() || asks_for_levels(asked) {
         return by_cycles(chooser, asked, steps);
     }
-    let advice = if chooser.fine.has_real_spectrum() {
-        advise(chooser.fine, asked, steps, dimension)
-    } else {
-        Advice::Unsuited("no shortcut can follow this method")
-    };
-    match advice {
+    match advise(chooser.fine, asked, steps, dimension) {
         // The solver will come to the same choice, and say why.
         Advice::Take(..) | Advice::Loop(_) => plain(Algorithm::Auto, None),
         Advice::Unsuited(_) if is_opaque(chooser) || cycles_pay(chooser, asked, steps) => {

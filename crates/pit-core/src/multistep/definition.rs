@@ -1,12 +1,11 @@
-//! When collocation serves.
+//! When collocation serves, and whether at eight nodes or at one.
 
-use super::collocator::Collocator;
+use super::method::Multistep;
+use crate::collocation::Collocator;
 use crate::propagator::Definition;
 use crate::report::Route;
+use crate::route::MULTISTEP_STATES;
 use crate::settings::Algorithm;
-
-/// The states of a window. Most are the history of Anderson's acceleration, at eight nodes.
-const STATES: usize = 512;
 
 pub(crate) const COLLOCATION: Definition = Definition {
     algorithm: Algorithm::Collocation,
@@ -23,10 +22,13 @@ pub(crate) const COLLOCATION: Definition = Definition {
             Err("collocation needs a step that is known, or declared, to be smooth")
         }
     },
-    loses: |fine, cost_model, steps| {
-        let cause = "so few steps would not repay collocation (a longer run, or a smaller state, would help)";
-        (!cost_model.collocation_pays(fine, steps)).then_some(cause)
+    loses: |fine, cost_model| {
+        let pays = cost_model.radau_correction(fine).is_some() || cost_model.multistep_pays();
+        (!pays).then_some("so few steps would not repay collocation (a longer run would help)")
     },
-    states: |_| STATES,
-    new: |fine, cost_model, steps| Box::new(Collocator::new(fine, cost_model, steps)),
+    states: |_| MULTISTEP_STATES,
+    new: |fine, cost_model| match cost_model.radau_correction(fine) {
+        Some(correction) => Box::new(Collocator::new(fine, cost_model, correction)),
+        None => Box::new(Multistep::new(fine, cost_model)),
+    },
 };

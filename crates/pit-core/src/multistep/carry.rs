@@ -1,0 +1,227 @@
+//! Carrying the state's error through a window, by the linearised iteration `e ← e + Je + defect` (Skeel, Numer. Math.
+//! 48, 1986).
+//!
+//! J is frozen at each window's end, and acts from the middle of that window to the middle of the next. Its true powers
+//! are taken, since an implicit step would damp a mode that flips or grows. Random values are mixed in, so that the
+//! Krylov space finds such a mode even if no error seems to lie along it.
+
+use faer::ColRef;
+use pit_linalg::internal::Arnoldi;
+
+use super::errors::{STAND_IN, WindowError, lengthen, resize};
+use super::jacobian::{Jacobian, scaled_matrix, times};
+use super::probe::GROWTH;
+use super::setting::Setting;
+use super::stability::oscillation;
+use super::window::Window;
+use crate::interpolant::Interpolant;
+use crate::propagator::{
+    CURVATURE_SHARE, CountingStepper, Failure, KrylovGoal, Product, Projection, is_noisy,
+    krylov_leap,
+};
+use crate::run::{DenseJacobian, Halt, Modes, Past};
+use crate::support::{Random, add_scaled, norm};
+
+/// The error is found to this share. A mode that it hardly has is still found, since off the known eigenvalues the Krylov
+/// polynomial grows fast. An error that has grown is found to the second share, since a step that is far from normal has
+/// Ritz values that grow and are nearly eigenvalues.
+const ACCURACY: (f64, f64) = (0.2, 1e-4);
+/// A restart may have at least this share of that, however few periods it covers.
+const LEAST_SHARE: f64 = 0.25;
+/// So many Ritz values show the outermost eigenvalues, and cost little.
+const RITZ_VALUES: usize = 24;
+/// An error that grows by more factors of e than this has met with more than the last window foretold.
+const STEEP: f64 = 1.5;
+
+/// The linearised iteration, on scaled vectors.
+struct Linearised<'a> {
+    product: &'a Product<'a>,
+    /// What each period adds.
+    forcing: &'a [f64],
+    arnoldi: &'a mut Arnoldi,
+}
+
+impl Linearised<'_> {
+    /// Advances `error` by so many `periods`, and returns its largest norm on the way. That is infinite if it overflows.
+    fn advance(
+        &mut self,
+        stepper: &mut CountingStepper<'_>,
+        error: &mut [f64],
+        periods: usize,
+    ) -> Result<f64, Halt> {
+        let (mut left, mut peak) = (periods, norm(error));
+        let first = peak.max(norm(self.forcing)).max(f64::MIN_POSITIVE);
+        let allowed = |steps: usize, size: f64| {
+            let share = (steps as f64 / periods as f64).max(LEAST_SHARE);
+            Some(share * (ACCURACY.0 * first).max(ACCURACY.1 * size))
+        };
+        while left > 0 {
+            let mut first_move = times(stepper, self.product, error)?;
+            add_scaled(&mut first_move, 1.0, self.forcing);
+            let products = stepper.cost_model.multistep_basis();
+            let goal =
+                KrylovGoal { steps: left, products, allowed: &allowed, is_futile: &|_, _| false };
+            let reach =
+                krylov_leap(stepper, self.arnoldi, [error, &first_move], &goal, self.product)?;
+            if reach.steps == 0 || (reach.is_final && reach.steps < left) {
+                return Ok(f64::INFINITY);
+            }
+            self.arnoldi.add_combination(&reach.coordinates, error);
+            (left, peak) = (left - reach.steps, peak.max(reach.peak));
+        }
+        Ok(peak)
+    }
+
+    /// What the last Krylov space shows, for steps of this `length`.
+    fn modes(&self, length: usize) -> Modes {
+        let mut projection = Projection::of(self.arnoldi);
+        let ritz_values = projection.ritz_values(RITZ_VALUES).unwrap_or_default();
+        Modes {
+            amplification: projection.amplification(length),
+            oscillation: oscillation(&ritz_values),
+        }
+    }
+}
+
+impl Setting<'_> {
+    /// The scaled error at the end of a `window` that has made the `local` one: all of it if the step may amplify errors,
+    /// and else the window's own. `None` if it overflows.
+    pub(super) fn carry(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        arnoldi: &mut Arnoldi,
+        window: &mut Window,
+        local: WindowError,
+    ) -> Result<Option<Vec<f64>>, Failure> {
+        let (WindowError { mut sum, noise, defects: mut forcing }, past) =
+            (local, &mut window.past);
+        let (now, is_stable) = (past.states.times[0], stepper.properties.is_stable());
+        let covered = now - self.initial.elapsed;
+        forcing.iter_mut().for_each(|value| *value /= covered as f64);
+        self.add_bias(&mut forcing, &past.states, covered);
+        if is_stable && norm(&forcing) * covered as f64 <= norm(&sum) {
+            add_scaled(&mut sum, covered as f64, &forcing);
+            return Ok(Some(sum));
+        }
+        let behind = now
+            .saturating_sub(past.carried_until.max(self.initial.elapsed))
+            .max(covered.div_ceil(2));
+        let ahead = if is_stable { 0 } else { covered.min(window.end - now) / 2 };
+        let periods = behind + ahead;
+        past.carried_until = now + ahead;
+
+        let jacobian = self.jacobian(&window.last, periods);
+        if past.jacobian.is_some()
+            || stepper.cost_model.keeps_jacobian(window.steps, window.products)
+        {
+            self.renew_jacobian(stepper, past, &jacobian, periods)?;
+        }
+        let matrix = past.jacobian.as_ref().map(|dense| scaled_matrix(&dense.columns, &self.units));
+        let product = |stepper: &mut CountingStepper<'_>, vector: &[f64], product: &mut [f64]| {
+            let Some(matrix) = &matrix else { return jacobian.apply(stepper, vector, product) };
+            let dense = matrix * ColRef::from_slice(vector);
+            product.iter_mut().zip(dense.iter()).for_each(|(to, from)| *to = *from);
+            Ok(())
+        };
+        let mut linearised = Linearised { product: &product, forcing: &forcing, arnoldi };
+
+        let mut error = self.with_earlier_error(&sum, noise, now);
+        let before = norm(&error).max(f64::MIN_POSITIVE);
+        let mut peak = linearised.advance(stepper, &mut error, periods)?;
+        let growth = (norm(&error) / before).ln();
+        past.modes = linearised.modes(covered / window.steps);
+        // A frozen Jacobian tells growth only roughly, so a window may hold about one factor of e.
+        past.longest_window = (growth > 0.0).then(|| (periods as f64 / growth) as usize);
+        if growth > STEEP && behind < covered {
+            // The growth may have begun anywhere in the window.
+            peak = peak.max(linearised.advance(stepper, &mut error, covered - behind)?);
+        }
+        // An error that grows only for a while may be at its largest if it is made late. And at an iterate that is asked
+        // for, those of the window's second half have had no time to die out.
+        let passing = (peak - before.max(norm(&error))) / before;
+        let late = norm(&sum) * (passing + if now == window.end || is_stable { 0.5 } else { 0.0 });
+        resize(&mut sum, late);
+        lengthen(&mut error, &sum);
+        tracing::trace!(
+            now,
+            periods,
+            growth,
+            error = norm(&error) / self.units.reference,
+            "carried"
+        );
+        if !(peak + norm(&error)).is_finite() {
+            return Ok(None);
+        }
+        if !is_stable {
+            let left = (self.initial.horizon - covered).max(covered);
+            self.check_linearity(
+                jacobian.left_out(stepper, &error, &product)? * left as f64,
+                &error,
+            )?;
+        }
+        Ok(Some(error))
+    }
+
+    /// The carried error with a window's `own`, and with random values for that and for its `noise`.
+    fn with_earlier_error(&self, own: &[f64], noise: f64, time: usize) -> Vec<f64> {
+        let earlier = self.initial.carried.get(..own.len());
+        let mut error = earlier
+            .map_or_else(|| vec![0.0; own.len()], |earlier| self.units.scaled(earlier.to_vec()));
+        lengthen(&mut error, own);
+        let mut random = Random::new(0, time as u64).probe(own.len());
+        resize(&mut random, (STAND_IN * norm(own)).hypot(noise));
+        add_scaled(&mut error, 1.0, &random);
+        error
+    }
+
+    /// Fails if what the linearised iteration has `left_out` of this `error` could matter.
+    fn check_linearity(&self, left_out: f64, error: &[f64]) -> Result<(), Failure> {
+        let tolerated = self.initial.settings.tolerance() * self.units.reference;
+        match left_out / tolerated.max(CURVATURE_SHARE * norm(error)) {
+            ..=1.0 => Ok(()),
+            excess if excess.is_nan() => Err(Failure::Nonlinear(f64::INFINITY)),
+            excess => Err(Failure::Nonlinear(excess)),
+        }
+    }
+
+    /// Measures the dense `jacobian`, unless the response has hardly changed for so many `periods`.
+    fn renew_jacobian(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        past: &mut Past,
+        jacobian: &Jacobian<'_>,
+        periods: usize,
+    ) -> Result<(), Halt> {
+        let change = |new: &[f64], old: &[f64]| {
+            Vec::from_iter(new.iter().zip(old).map(|(new, old)| new - old))
+        };
+        let response = past.responses.differences[0].clone();
+        let of_response = past.jacobian.as_ref().map(|old| change(&response, &old.response));
+        let is_slight = |change: &Vec<f64>| {
+            self.units.norm(change) * periods as f64 <= GROWTH.0 * self.amplitude
+        };
+        if !of_response.as_ref().is_some_and(is_slight) {
+            let columns = jacobian.columns(stepper)?;
+            let of_columns = past.jacobian.as_ref().map(|old| change(&columns, &old.columns));
+            let trend = of_columns.zip(of_response).map(<[_; 2]>::from);
+            past.jacobian = Some(DenseJacobian { columns, response, trend });
+        }
+        Ok(())
+    }
+
+    /// Noise such as rounding repeats itself in the loop for as long as a value's move changes by less than it, and then
+    /// adds up. This adds that bias to the `forcing` of a window that has `covered` so many periods.
+    fn add_bias(&self, forcing: &mut [f64], states: &Interpolant, covered: usize) {
+        let noise = self.budget.noise / self.units.size;
+        if !is_noisy(noise) {
+            return;
+        }
+        let signs = Random::new(10, 0).probe(forcing.len());
+        for (at, (forcing, sign)) in forcing.iter_mut().zip(signs).enumerate() {
+            let size = noise * states.differences[0][at].abs();
+            let change = 2.0 * covered as f64 * states.differences[2][at].abs();
+            let repeating = size / change.max(size).max(f64::MIN_POSITIVE);
+            *forcing += sign * repeating * size * self.units.inverses[at];
+        }
+    }
+}
