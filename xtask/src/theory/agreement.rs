@@ -118,3 +118,15 @@ pub(super) fn with_growing_modes(case: &Case, claim: Claim) -> Result<Vec<Bound>
     ensure!(found.status == Status::Converged, "{}: {:?}", found.status, found.notes);
     Ok(agrees(&found.state.to_vec(), &expected, &start))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Case, Claim, with_growing_modes};
+
+    /// The mode flips its sign, and meets the clamp only in the last steps.
+    #[test]
+    fn a_leap_sees_a_wall_on_either_side() {
+        let bounds = with_growing_modes(&Case::seeded(1, 477_688), Claim::Affine).unwrap();
+        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
+}

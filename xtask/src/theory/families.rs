@@ -311,3 +311,15 @@ pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
     });
     Ok(bounds.collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Case, agree_with_loop};
+
+    /// The probe lies nearly along the ridge, and the steps across it are short.
+    #[test]
+    fn a_spell_of_growth_is_seen_with_little_of_its_mode() {
+        let bounds = agree_with_loop(&Case::seeded(1, 986_960)).unwrap();
+        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
+}

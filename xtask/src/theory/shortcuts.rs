@@ -204,7 +204,7 @@ pub(super) fn regressions(case: &Case) -> Result<Vec<Bound>> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Case, with_kinks};
+    use super::{Case, regressions, with_kinks};
 
     /// In the first case every other iterate is a hundred times larger than the ends of a leap. In the second,
     /// each step rounds the same way along a null space. In the third, the matrix is just indefinite.
@@ -216,6 +216,17 @@ mod tests {
             case.levels = 3;
             let bounds = with_kinks(&case).unwrap();
             assert!(bounds.len() > 1 && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+        }
+    }
+
+    /// In the first case a finite difference reaches across a kink. In the second the loss is nearly kinked at the
+    /// state's scale.
+    #[test]
+    fn the_multistep_method_minds_what_is_not_smooth() {
+        for mut case in [Case::seeded(1, 371_914), Case::seeded(5, 128_459)] {
+            case.step = 1;
+            let bounds = regressions(&case).unwrap();
+            assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
         }
     }
 

@@ -272,19 +272,21 @@ impl Leap<'_> {
         let (&Strides { index, stride, .. }, covered) = (strides, reach.steps * strides.stride);
         let size = reach.peak + reach.coordinates.iter().map(|value| value.abs()).sum::<f64>();
         let allowed = self.initial.budget.allowed(norm(end), covered, PIECES) / covered as f64;
-        let (mut expected, mut found) = (end.to_vec(), end.to_vec());
-        let mut change = self.arnoldi.hessenberg_times(&reach.coordinates);
-        change[0] += self.arnoldi.start_norm();
-        self.arnoldi.add_combination(&change, &mut expected);
-        stepper.steps(
-            index + (covered - stride) * stepper.properties.period,
-            &mut found,
-            stride,
-        )?;
         let limit = stride as f64 * allowed.max(step_rounding(stepper, size));
-        let agrees = distance(&found, &expected) <= limit;
-        if !agrees {
-            return Err(Failure::Unsuited(UNTRUE));
+        let last_index = index + (covered - stride) * stepper.properties.period;
+        // A mode that flips its sign may meet a wall in only one of two steps.
+        let before = (stride == 1).then(|| projection.coordinates(reach.steps - 1));
+        for coordinates in before.iter().chain([&reach.coordinates]) {
+            let mut found = strides.moved(&self.arnoldi, coordinates);
+            let (mut expected, mut change) =
+                (found.clone(), self.arnoldi.hessenberg_times(coordinates));
+            change[0] += self.arnoldi.start_norm();
+            self.arnoldi.add_combination(&change, &mut expected);
+            stepper.steps(last_index, &mut found, stride)?;
+            let agrees = distance(&found, &expected) <= limit;
+            if !agrees {
+                return Err(Failure::Unsuited(UNTRUE));
+            }
         }
         let resolution = self.initial.resolution.unwrap_or(covered);
         let path = Path { start: strides.state, index, periods: covered, resolution };

@@ -2,7 +2,6 @@
 //! Ordinary Differential Equations, 1975), each order's error is foretold from the divided differences of the states.
 
 use super::stability::{HIGHEST_ORDER, stable_length};
-use crate::interpolant::Interpolant;
 use crate::propagator::{InitialValue, Units};
 use crate::route::CostModel;
 use crate::run::{Past, Spending};
@@ -10,6 +9,8 @@ use crate::run::{Past, Spending};
 /// A step aims at this share of its allowed error, and is rejected above the second.
 const AIM: f64 = 0.8;
 pub(super) const REJECTED: f64 = 2.0;
+/// One that is off by this many times as much has met something like a kink, which no difference foretold.
+pub(super) const ROUGH: f64 = 30.0;
 /// A step is at most so many times as long as those before, up to order 2 and above it. Faster growth is unstable
 /// (Grigorieff, Numer. Math. 42, 1983).
 const GROWTH: (f64, f64) = (2.0, 1.5);
@@ -116,7 +117,7 @@ impl StepBudget {
             let difference = units.norm(&states.differences[order + 1]);
             let excess = |length: usize| {
                 let distance = difference * states.basis(order + 1, now + length).value;
-                distance * error_share(states, Choice { order, length })
+                distance * error_share(past, Choice { order, length })
                     / self.allowed(now + length, length)
             };
             let spacing = (now - states.times[1]).max((now - states.times[order]) / order);
@@ -154,7 +155,9 @@ impl StepBudget {
     }
 }
 
-/// The share of a step's distance from its prediction that is its error (Milne's device).
-pub(super) fn error_share(states: &Interpolant, Choice { order, length }: Choice) -> f64 {
-    length as f64 / (states.times[0] + length - states.times[order]) as f64
+/// The share of a step's distance from its prediction that is its error (Milne's device). That needs a smooth path, and
+/// across a kink all of it is.
+pub(super) fn error_share(past: &Past, Choice { order, length }: Choice) -> f64 {
+    let (now, first) = (past.states.times[0], past.states.times[order]);
+    if first < past.rough_until { 1.0 } else { length as f64 / (now + length - first) as f64 }
 }

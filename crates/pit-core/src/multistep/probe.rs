@@ -79,7 +79,9 @@ pub(super) fn response(
 /// The way that the responses have gone in a window. Its lengths are scaled, and relative to the probe.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Course {
+    /// The first response, and its time.
     first: Vec<f64>,
+    begin: usize,
     arc: f64,
 }
 
@@ -111,7 +113,7 @@ impl Course {
             return Bend { surprise: 0.0, is_sharp: false };
         };
         if self.first.is_empty() {
-            self.first.clone_from(last);
+            (self.first, self.begin) = (last.clone(), responses.times[0]);
         }
         let moved = apart(response, last, 4.0);
         let surprise = apart(response, &responses.value(responses.len(), time), NOISE_IN_RESPONSE);
@@ -121,7 +123,8 @@ impl Course {
         let is_rough = responses.len() == RESPONSES
             && surprise * length
                 > (UNEVEN * moved * length).clamp(GROWTH.0, EXTRAPOLATED * GROWTH.1);
-        let has_turned = self.arc - chord > (UNEVEN * chord).max(GROWTH.0 / length);
+        let has_turned =
+            self.arc - chord > (UNEVEN * chord).max(GROWTH.0 / (time - self.begin) as f64);
         Bend { surprise, is_sharp: is_rough || has_turned }
     }
 }

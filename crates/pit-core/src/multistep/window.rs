@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::corrector::{Preconditioner, correct, extrapolated};
 use super::errors::LocalErrors;
 use super::jacobian::{Jacobian, Point};
-use super::length::{Choice, REJECTED, error_share};
+use super::length::{Choice, REJECTED, ROUGH, error_share};
 use super::probe::{self, Bend, Course, GROWTH, NOISE_IN_RESPONSE, RESPONSES};
 use super::samples::{Limits, Path};
 use super::setting::Setting;
@@ -180,17 +180,17 @@ impl<'a> Stepping<'a> {
         let right_side: Vec<f64> = units.scaled(defect).iter().map(|value| value / slope).collect();
         let (allowed, lasting) = (self.setting.budget.allowed(time, length), slope * length as f64);
         let (share, goal) = (
-            error_share(states, choice),
+            error_share(&window.past, choice),
             UNSOLVED * allowed / lasting / window.past.modes.amplification.max(1.0),
         );
-        let GmresSolution { solution: correction, residual } =
+        let GmresSolution { solution: correction, mut residual } =
             self.solve(stepper, window, (&jacobian, shift), &response, (&right_side, goal))?;
         let excess = share * norm(&correction) / allowed;
+        if excess > ROUGH {
+            window.past.rough_until = window.past.rough_until.max(time);
+        }
         if excess > REJECTED || excess.is_nan() {
             return shortened(RejectionCause::FastChange, 0.8 * excess.powf(-1.0 / order as f64));
-        }
-        if lasting * norm(&residual) > REJECTED * allowed {
-            return shortened(RejectionCause::Unsolved, 0.5);
         }
 
         let (past, mut course) = (&window.past, window.course.clone());
@@ -206,6 +206,16 @@ impl<'a> Stepping<'a> {
         }
         if let Some(time) = self.crossing(stepper, &states, order, allowed) {
             return Ok(Err(Rejection(RejectionCause::Kinks, time - time.div_ceil(64))));
+        }
+        // One Newton step is enough where the responses show a smooth Jacobian. Elsewhere a call must show it.
+        if is_sharp || past.probe.is_empty() {
+            let mut defect = stepper.change(index, &states.value(order + 1, time - 1))?;
+            states.add_change(order + 1, time - 1, -1.0, &mut defect);
+            residual = units.scaled(defect).iter().map(|value| value / slope).collect();
+        }
+        let unsolved = lasting * norm(&residual) / allowed;
+        if unsolved > REJECTED || unsolved.is_nan() {
+            return shortened(RejectionCause::Unsolved, 0.5);
         }
         let usual_defect = defect_size.max(0.5 * past.defect);
         let limits = self.limits(usual_defect, surprise, (allowed, length));

@@ -65,6 +65,8 @@ pub(crate) struct Past {
     pub(crate) defect: f64,
     /// The most periods in the next step and in the next window, after one has been too long.
     pub(crate) longest_step: Option<usize>,
+    /// The end of the last step that met something like a kink.
+    pub(crate) rough_until: usize,
     pub(crate) longest_window: Option<usize>,
     /// The time up to which the error has been carried.
     pub(crate) carried_until: usize,
