@@ -37,7 +37,7 @@ const NOTABLE: f64 = 0.25;
 const ROUGH: f64 = 1e-4;
 /// From this share of its vectors on, the first basis shows whether longer strides are free.
 const SCOUTING: f64 = 0.2;
-/// A stride is at most so many times the one before.
+/// A stride is at most so many times the one before, unless its calls are known to cost less than the basis even then.
 const LENGTHENING: usize = 4;
 
 /// The leap, as far as it has got.
@@ -222,7 +222,8 @@ impl Leap<'_> {
             leap.longest_stride = leap.stride;
         } else if is_free(&self.arnoldi) || is_needed {
             // A last space that is far from full gains little.
-            let factor = (leap.left / covered / 3).clamp(1, LENGTHENING);
+            let most = LENGTHENING.max(1 << (overhead.known as usize).max(1).ilog2());
+            let factor = (leap.left / covered / 3).clamp(1, most);
             leap.stride = (factor * stride).min(leap.longest_stride);
         }
         leap.best_gain = leap.best_gain.max(gain);

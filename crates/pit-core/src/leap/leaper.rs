@@ -269,8 +269,10 @@ impl Propagator for Leaper<'_> {
             excursion: Some(end.first_move.max(end.peak)),
             carried: None,
         };
-        // Where errors may be amplified, the rounding that the loop shares counts too.
-        let size = initial.directions.map_or(0.0, |_| norm(&accepted.state));
+        // Where errors may be amplified, the rounding that the loop shares counts too. The error is carried in each
+        // value, so it is that of the largest one.
+        let largest = accepted.state.iter().fold(0.0, |top, value| value.abs().max(top));
+        let size = initial.directions.map_or(0.0, |_| largest);
         accepted.error += rounding + initial.budget.rounding(f64::EPSILON, covered) * size;
         let is_carried = self.carry(stepper, initial, &mut accepted, spread)?;
         warm_start.measured_spread = self.measured_spread;

@@ -82,6 +82,12 @@ fn a_leap_serves_complex_eigenvalues() {
 }
 
 #[test]
+fn the_rounding_of_many_values_does_not_cost_a_long_leap() {
+    let report = against_loop(&Declared::affine(heavy_ball), &wave(2400), 1 << 18, 1e-8);
+    assert_gains(&report, Route::Leap, 4);
+}
+
+#[test]
 fn a_short_state_leaps_over_any_rotation() {
     let (angle, steps) = (0.7_f64, 1_000_000);
     let (sine, cosine) = angle.sin_cos();

@@ -7,6 +7,9 @@ use crate::stepper::Stepper;
 /// a dense product if the state is no longer than `SMALL_DENSE`.
 const UNKNOWN_STEP: f64 = 2e4;
 const SMALL_DENSE: usize = 256;
+/// Beyond this work it only grows by the second figure for each value, that of a few array operations. Work on so long a
+/// state waits for memory, and a small gain in calls would be a loss in time.
+const LARGEST_UNKNOWN: (usize, usize) = (SMALL_DENSE << 15, 8);
 /// Lanes make a batch at least this much cheaper than its states, on any processor.
 pub(super) const LANE_GAIN: f64 = 3.0;
 /// Dense linear algebra does this many operations in the time of one multiplication.
@@ -55,7 +58,8 @@ impl CostModel {
         dimension: usize,
     ) -> Self {
         let properties = fine.properties();
-        let unknown = UNKNOWN_STEP + (dimension * dimension.min(SMALL_DENSE)) as f64;
+        let largest = LARGEST_UNKNOWN.0.max(LARGEST_UNKNOWN.1 * dimension);
+        let unknown = UNKNOWN_STEP + (dimension * dimension.min(SMALL_DENSE)).min(largest) as f64;
         let step = if properties.cost > 0.0 { properties.cost } else { unknown };
         Self {
             step,
