@@ -19,7 +19,8 @@ pub(crate) struct ProgressDisplay {
 }
 
 impl ProgressDisplay {
-    /// The bar follows one sweep of `sweep` steps, which for a shortcut or the loop is the run. Without a length it only counts.
+    /// The bar follows one sweep of `sweep` steps, which for a shortcut or the loop is the run. Without a length it
+    /// only counts.
     pub(crate) fn new(
         visible: bool,
         sweep: Option<usize>,

@@ -22,8 +22,8 @@ pub trait Transfer: Sync {
         self.restrict(fine, coarse)
     }
 
-    /// Whether it is known that all that the coarse level cannot hold shrinks by a quarter or more in the span of its step. Only then does
-    /// the solver rely on a step being [dissipative](crate::Properties::dissipative).
+    /// Whether it is known that all that the coarse level cannot hold shrinks by a quarter or more in the span of its
+    /// step. Only then does the solver rely on a step being [dissipative](crate::Properties::dissipative).
     fn loses_only_fast_errors(&self) -> bool {
         false
     }

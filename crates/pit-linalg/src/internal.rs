@@ -11,3 +11,4 @@ pub use crate::parts::{each_part, sum_parts};
 pub use crate::scratch::keeping_all_scratch;
 pub use crate::simd::instruction_set;
 pub use crate::sparse::*;
+pub use crate::vector::max_norm;

@@ -42,6 +42,11 @@ pub fn norm(values: &[f64]) -> f64 {
     length(values, values, |a, _| a)
 }
 
+/// The largest absolute value.
+pub fn max_norm(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
+}
+
 /// The [`norm`] of the difference of two slices of one length.
 pub fn distance(left: &[f64], right: &[f64]) -> f64 {
     length(left, right, |a, b| a - b)

@@ -23,8 +23,10 @@ fn system(start: Vec<f64>, step: impl Fn(usize, &mut [f64]) + Sync + 'static) ->
     System { start, step: Box::new(step), seems_affine: false }
 }
 
-/// Each family draws a system for a run of so many steps.
-const FAMILIES: [fn(&mut Random, f64) -> System; 14] = [
+/// It draws a system for a run of so many steps.
+type Family = fn(&mut Random, f64) -> System;
+
+const FAMILIES: [Family; 14] = [
     stiff,
     rotating,
     near_minus_one,
@@ -228,10 +230,11 @@ fn mixed_scales(random: &mut Random, steps: f64) -> System {
     })
 }
 
-/// A system from one of the families, beside slow values that set the state's size, in a basis that may
-/// mix them all. Now and then there are a thousand of those, half of which may be stiff and not linear.
-fn closure(random: &mut Random, steps: f64) -> System {
-    let System { mut start, step, seems_affine } = pick(random, &FAMILIES)(random, steps);
+/// A system from one of the `families`, beside slow values that set the state's size, in a basis that may
+/// mix them all, as one of the `mixings` says. Now and then there are a thousand of those, half of which may be stiff
+/// and not linear.
+fn closure(random: &mut Random, steps: f64, families: &[Family], mixings: &[bool]) -> System {
+    let System { mut start, step, seems_affine } = pick(random, families)(random, steps);
     let own = start.len();
     let slow = if random.below(40) == 0 { 1000 } else { pick(random, &[0, 1, 1, 1, 5]) };
     let stiff = if slow > 5 { pick(random, &[0, slow / 2]) } else { 0 };
@@ -239,7 +242,7 @@ fn closure(random: &mut Random, steps: f64) -> System {
     let bend = if seems_affine { 0.0 } else { 0.05 };
     start.extend((0..slow).map(|_| signed(random)));
     let mut mirror: Vec<f64> = start.iter().map(|_| signed(random)).collect();
-    let scale = pick(random, &[0.0, 0.0, 1.0]) / norm(&mirror);
+    let scale = f64::from(pick(random, mixings)) / norm(&mirror);
     mirror.iter_mut().for_each(|value| *value *= scale);
     let reflect = move |u: &mut [f64]| {
         if scale > 0.0 {
@@ -275,9 +278,13 @@ fn looped(System { start, step, .. }: &System, indices: &[usize]) -> Vec<(Vec<f6
 }
 
 pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
+    agree(case, &FAMILIES, &[false, false, true])
+}
+
+fn agree(case: &Case, families: &[Family], mixings: &[bool]) -> Result<Vec<Bound>> {
     let random = &mut case.random(31);
     let steps = between(random, 2e3, 2e5) as usize;
-    let closure = closure(random, steps as f64);
+    let closure = closure(random, steps as f64, families, mixings);
     let tolerance = pick(random, &[1e-8, 1e-8, 1e-8, 1e-4, 1e-6, 1e-10]);
     let mut indices: Vec<usize> =
         (0..pick(random, &[0, 0, 3, 40])).map(|_| random.below(steps)).collect();
@@ -314,12 +321,51 @@ pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Case, agree_with_loop};
+    use super::*;
+
+    fn assert_within(bounds: &[Bound]) {
+        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+    }
+
+    fn assert_agrees(seed: u64) {
+        assert_within(&agree_with_loop(&Case::seeded(1, seed)).unwrap());
+    }
+
+    fn assert_agrees_when_mixed(family: Family, seed: u64) {
+        assert_within(&agree(&Case::seeded(1, seed), &[family], &[true]).unwrap());
+    }
+
+    #[test]
+    fn a_small_mode_grows_in_the_carried_error_too() {
+        [15_960, 19_231].into_iter().for_each(assert_agrees);
+        [2278, 2602].into_iter().for_each(|seed| assert_agrees_when_mixed(passing_growth, seed));
+    }
+
+    #[test]
+    fn a_peak_of_growth_within_a_window_is_seen() {
+        assert_agrees_when_mixed(ridge, 612);
+    }
+
+    #[test]
+    fn a_slow_change_of_the_jacobian_adds_up_over_short_windows() {
+        assert_agrees_when_mixed(bifurcating, 2464);
+    }
 
     /// The probe lies nearly along the ridge, and the steps across it are short.
     #[test]
     fn a_spell_of_growth_is_seen_with_little_of_its_mode() {
-        let bounds = agree_with_loop(&Case::seeded(1, 986_960)).unwrap();
-        assert!(!bounds.is_empty() && bounds.iter().all(|bound| bound.ratio() <= 1.0));
+        assert_agrees(986_960);
+    }
+
+    /// Here the probe shows nothing, and only a new direction does.
+    #[test]
+    fn a_dense_jacobian_is_renewed_where_the_probe_misses_its_change() {
+        assert_agrees(831_130);
+    }
+
+    /// Hundreds of windows are off alike in a rotating mode, while it is far below the tolerance.
+    #[test]
+    fn like_errors_add_up_in_a_mode_that_grows_later() {
+        assert_agrees(973_056);
     }
 }

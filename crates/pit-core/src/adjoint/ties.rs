@@ -2,6 +2,8 @@
 //!
 //! The derivative there depends on the side of the kink, and errors within the tolerance decide that.
 
+use pit_linalg::internal::max_norm;
+
 use crate::kinks::EventFunctions;
 use crate::report::Report;
 use crate::run::Stretch;
@@ -36,7 +38,7 @@ pub(super) fn has_tie(
     samples.extend([&last[..]; 2]);
     let (mut has_moved, mut was_near) = (Vec::new(), Vec::new());
     for state in samples {
-        let error = tolerance * state.iter().fold(0.0, |top, value| value.abs().max(top));
+        let error = tolerance * max_norm(state);
         let distances = distances(state);
         has_moved.resize(distances.len(), false);
         was_near.resize(distances.len(), false);

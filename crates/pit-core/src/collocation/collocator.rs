@@ -246,7 +246,8 @@ impl<'a> Collocator<'a> {
             // Only where errors are amplified can the smaller ones come to matter.
             let all = followed.error.max(findings.error) + unconverged;
             error = all.min(allowed + rounding(MOST_NOISE)) + rounding(AMPLIFIED_ROUNDING);
-            (factor, carried) = (followed.factor, Some(Carried::Tangents(followed.tangents)));
+            factor = followed.factor;
+            carried = Some(Carried::Tangents(followed.tangents, Some(misfit.vector.clone())));
             // Windows that keep growing follow a transient that slows down, and lag behind it (Gustafsson, ACM
             // Trans. Math. Softw. 20, 1994). That matters where each one pays for a large Jacobian.
             let has_grown = before.is_some_and(|last| periods > last.length);
@@ -286,7 +287,7 @@ impl Propagator for Collocator<'_> {
             (self.shortest / stepper.properties.period, stepper.properties.period);
         let failed = |cause, next, pause| Ok(Attempt { accepted: Err(cause), next, pause });
         if before.is_none() && needs_multistep(stepper, initial, past)? {
-            return Err(Failure::Unsuited(""));
+            return Err(Failure::Unsuited(None));
         }
         if initial.is_first {
             // The loop takes the transient at the start.

@@ -63,7 +63,7 @@ impl Path<'_> {
     }
 
     /// The part of the step's residual at `time` that the nodes and the midpoints do not foretell.
-    fn surprise(&self, time: usize, step: &Differences) -> Vec<f64> {
+    fn unexplained(&self, time: usize, step: &Differences) -> Vec<f64> {
         let nodes = &self.window.nodes;
         let mut residual = step.change();
         add_combined(&mut residual, -1.0, &[nodes.change(time)], self.displacements);
@@ -71,8 +71,8 @@ impl Path<'_> {
         residual
     }
 
-    /// The Jacobian is sampled only for a step that may amplify errors, which has dense Jacobians at both `ends`. An error below `negligible` is only
-    /// bounded roughly.
+    /// The Jacobian is sampled only for a step that may amplify errors, which has dense Jacobians at both `ends`. An
+    /// error below `negligible` is only bounded roughly.
     pub(super) fn sample(
         &self,
         stepper: &mut CountingStepper<'_>,
@@ -99,12 +99,12 @@ impl Path<'_> {
                 let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
                 let step = self.differences(stepper, time)?;
                 stepper.tally.cost += stepper.cost_model.of_nodes() / NODES as f64;
-                let surprise = self.surprise(time, &step);
-                let size = norm(&surprise);
+                let residual = self.unexplained(time, &step);
+                let size = norm(&residual);
                 if size > ROUNDINGS * step.rounding() || size.is_nan() {
                     // Random weights keep a pulse from cancelling against another.
                     let weight = Random::new(4, step.index as u64).probe(1)[0];
-                    add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &surprise);
+                    add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &residual);
                     findings.error += size * periods as f64 / gaps as f64;
                 }
                 if let Some([first, last]) = &ends {

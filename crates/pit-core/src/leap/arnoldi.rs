@@ -144,7 +144,7 @@ impl Leap<'_> {
         };
         let goal = KrylovGoal {
             steps: leap.left / stride,
-            products,
+            products: 1..=products,
             allowed: &allowed,
             is_futile: &is_futile,
         };
@@ -286,7 +286,7 @@ impl Leap<'_> {
             stepper.steps(last_index, &mut found, stride)?;
             let agrees = distance(&found, &expected) <= limit;
             if !agrees {
-                return Err(Failure::Unsuited(UNTRUE));
+                return Err(Failure::Unsuited(Some(UNTRUE)));
             }
         }
         let resolution = self.initial.resolution.unwrap_or(covered);

@@ -156,7 +156,7 @@ impl AffinityCheck {
             let limit = self.stride as f64 * allowed.max(rounding);
             let agrees = distance(&state, &image.state(initial)) <= limit;
             if !agrees {
-                return Err(Failure::Unsuited(UNTRUE));
+                return Err(Failure::Unsuited(Some(UNTRUE)));
             }
         }
         let periods = self.strides * self.stride;

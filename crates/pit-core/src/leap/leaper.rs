@@ -1,5 +1,7 @@
 //! One leap of whichever kind, and whether to keep it.
 
+use pit_linalg::internal::max_norm;
+
 use super::arnoldi;
 use super::expansion::Expansion;
 use super::history::History;
@@ -175,7 +177,7 @@ impl<'a> Leaper<'a> {
             && self.factor.is_some()
             && self.measured_spread.is_some_and(|spread| rational::serves(spread, accepted.periods))
         {
-            accepted.carried = Some(Carried::Tangents(direction.to_vec()));
+            accepted.carried = Some(Carried::Tangents(direction.to_vec(), None));
             return Ok(true);
         }
         let end = (&accepted.state[..], accepted.periods);
@@ -184,7 +186,7 @@ impl<'a> Leaper<'a> {
         };
         // An error that is made late may be at its largest when the leap ends.
         accepted.error *= (peak / norm(&tangent).max(1.0)).max(1.0);
-        accepted.carried = Some(Carried::Tangents(tangent));
+        accepted.carried = Some(Carried::Tangents(tangent, None));
         Ok(true)
     }
 }
@@ -197,7 +199,7 @@ fn after_runaway(
     periods: usize,
 ) -> Result<Attempt, Failure> {
     if spread == 2.0 && stepper.properties.affine {
-        return Err(Failure::Unsuited(NO_GAIN));
+        return Err(Failure::Unsuited(Some(NO_GAIN)));
     }
     warm_start.widened_spread = Some(2.0);
     let next = if spread < 2.0 { periods } else { periods / CHANGE };
@@ -231,7 +233,7 @@ impl Propagator for Leaper<'_> {
             .map_or(1.0, |directions| UNCERTAINTY * (directions.len() as f64).sqrt());
         let initial = &InitialValue { budget: initial.budget.divided_by(times), ..*initial };
         if stepper.properties.affine && !initial.budget.is_above_rounding(norm(initial.state)) {
-            return Err(Failure::Unsuited(UNEVEN));
+            return Err(Failure::Unsuited(Some(UNEVEN)));
         }
         let spread = usable_spread(warm_start.widened_spread.unwrap_or(stepper.properties.spread));
         (self.measured_spread, self.stride) = (warm_start.measured_spread, warm_start.stride);
@@ -271,8 +273,7 @@ impl Propagator for Leaper<'_> {
         };
         // Where errors may be amplified, the rounding that the loop shares counts too. The error is carried in each
         // value, so it is that of the largest one.
-        let largest = accepted.state.iter().fold(0.0, |top, value| value.abs().max(top));
-        let size = initial.directions.map_or(0.0, |_| largest);
+        let size = initial.directions.map_or(0.0, |_| max_norm(&accepted.state));
         accepted.error += rounding + initial.budget.rounding(f64::EPSILON, covered) * size;
         let is_carried = self.carry(stepper, initial, &mut accepted, spread)?;
         warm_start.measured_spread = self.measured_spread;

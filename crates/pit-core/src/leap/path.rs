@@ -41,7 +41,8 @@ struct PathTest {
 }
 
 impl Path<'_> {
-    /// Fails if a step up to the time `last` is off by more than `allowed`. `states_at(times)` adds up so many `terms` for each.
+    /// Fails if a step up to the time `last` is off by more than `allowed`. `states_at(times)` adds up so many
+    /// `terms` for each.
     pub(super) fn test(
         &self,
         stepper: &mut CountingStepper<'_>,
@@ -81,7 +82,7 @@ impl Path<'_> {
             let agrees = distance(&mean, &expected) <= limit;
             Ok(if agrees && is_due(test.part) { Continue(()) } else { Break(agrees) })
         })?;
-        if is_true { Ok(()) } else { Err(Failure::Unsuited(UNTRUE)) }
+        if is_true { Ok(()) } else { Err(Failure::Unsuited(Some(UNTRUE))) }
     }
 }
 

@@ -28,6 +28,9 @@ use crate::support::{Random, add_scaled, norm};
 const ACCURACY: (f64, f64) = (0.2, 1e-4);
 /// A restart may have at least this share of that, however few periods it covers.
 const LEAST_SHARE: f64 = 0.25;
+/// A smaller basis can meet that accuracy and still damp a small mode that grows, window after window. With a dense
+/// Jacobian the products cost no call, and the basis is complete.
+const FEWEST_PRODUCTS: usize = 8;
 /// So many Ritz values show the outermost eigenvalues, and cost little.
 const RITZ_VALUES: usize = 24;
 /// An error that grows by more factors of e than this has met with more than the last window foretold.
@@ -39,6 +42,7 @@ struct Linearised<'a> {
     /// What each period adds.
     forcing: &'a [f64],
     arnoldi: &'a mut Arnoldi,
+    fewest_products: usize,
 }
 
 impl Linearised<'_> {
@@ -58,7 +62,7 @@ impl Linearised<'_> {
         while left > 0 {
             let mut first_move = times(stepper, self.product, error)?;
             add_scaled(&mut first_move, 1.0, self.forcing);
-            let products = stepper.cost_model.multistep_basis();
+            let products = self.fewest_products..=stepper.cost_model.multistep_basis();
             let goal =
                 KrylovGoal { steps: left, products, allowed: &allowed, is_futile: &|_, _| false };
             let reach =
@@ -123,7 +127,9 @@ impl Setting<'_> {
             product.iter_mut().zip(dense.iter()).for_each(|(to, from)| *to = *from);
             Ok(())
         };
-        let mut linearised = Linearised { product: &product, forcing: &forcing, arnoldi };
+        let fewest_products = if matrix.is_some() { sum.len() } else { FEWEST_PRODUCTS };
+        let mut linearised =
+            Linearised { product: &product, forcing: &forcing, arnoldi, fewest_products };
 
         let mut error = self.with_earlier_error(&sum, noise, now);
         let before = norm(&error).max(f64::MIN_POSITIVE);
@@ -184,7 +190,7 @@ impl Setting<'_> {
         }
     }
 
-    /// Measures the dense `jacobian`, unless the response has hardly changed for so many `periods`.
+    /// Measures the dense `jacobian`, unless the last one still serves for so many more `periods`.
     fn renew_jacobian(
         &self,
         stepper: &mut CountingStepper<'_>,
@@ -195,16 +201,25 @@ impl Setting<'_> {
         let change = |new: &[f64], old: &[f64]| {
             Vec::from_iter(new.iter().zip(old).map(|(new, old)| new - old))
         };
-        let response = past.responses.differences[0].clone();
+        let (response, time) = (past.responses.differences[0].clone(), past.states.times[0]);
+        // What an old Jacobian misses adds up over all the windows that it serves.
+        let periods = periods + past.jacobian.as_ref().map_or(0, |old| time - old.time);
         let of_response = past.jacobian.as_ref().map(|old| change(&response, &old.response));
         let is_slight = |change: &Vec<f64>| {
             self.units.norm(change) * periods as f64 <= GROWTH.0 * self.amplitude
         };
-        if !of_response.as_ref().is_some_and(is_slight) {
+        let serves = match past.jacobian.as_ref().zip(of_response.as_ref()) {
+            // The probe may have next to nothing of the mode that has changed, so a new direction must agree too.
+            Some((old, change)) if is_slight(change) => {
+                jacobian.distance_from(stepper, &old.columns)? * periods as f64 <= GROWTH.0
+            }
+            _ => false,
+        };
+        if !serves {
             let columns = jacobian.columns(stepper)?;
             let of_columns = past.jacobian.as_ref().map(|old| change(&columns, &old.columns));
             let trend = of_columns.zip(of_response).map(<[_; 2]>::from);
-            past.jacobian = Some(DenseJacobian { columns, response, trend });
+            past.jacobian = Some(DenseJacobian { time, columns, response, trend });
         }
         Ok(())
     }

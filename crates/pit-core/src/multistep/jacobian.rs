@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::errors::resize;
 use crate::linearisation::JacobianProducts;
 use crate::propagator::{CountingStepper, Product, Units, noise_margin};
 use crate::run::Halt;
@@ -116,11 +117,28 @@ impl<'a> Jacobian<'a> {
         Ok(())
     }
 
+    /// A unit vector that is another at each index.
+    fn random_direction(&self) -> Vec<f64> {
+        let mut unit = Random::new(9, self.point.index as u64).probe(self.point.state.len());
+        resize(&mut unit, 1.0);
+        unit
+    }
+
+    /// About how far it is from the matrix with these `columns`, by one product.
+    pub(super) fn distance_from(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        columns: &[f64],
+    ) -> Result<f64, Halt> {
+        let unit = self.random_direction();
+        let other = scaled_matrix(columns, self.units) * faer::ColRef::from_slice(&unit);
+        let apart = distance(&self.times(stepper, &unit)?, &Vec::from_iter(other.iter().copied()));
+        Ok(apart * (unit.len() as f64).sqrt())
+    }
+
     /// Whether the step's own products agree with a difference.
     pub(super) fn matches_step(&self, stepper: &mut CountingStepper<'_>) -> Result<bool, Halt> {
-        let mut unit = Random::new(9, self.point.index as u64).probe(self.point.state.len());
-        let size = norm(&unit);
-        unit.iter_mut().for_each(|value| *value /= size);
+        let unit = self.random_direction();
         let (given, mut measured) = (self.times(stepper, &unit)?, vec![0.0; unit.len()]);
         self.difference(stepper, &unit, &mut measured)?;
         Ok(distance(&given, &measured) <= MISMATCH * self.error)

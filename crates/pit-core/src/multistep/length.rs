@@ -24,9 +24,9 @@ const EVEN_GROWTH: f64 = 1.3;
 pub(super) const NOISE_IN_ESTIMATE: f64 = 4.0;
 /// Noise adds up like a random walk, and the tolerance must hold so many of its standard deviations.
 const DEVIATIONS: f64 = 5.0;
-/// Errors cancel and die out, or else grow. So the steps' errors are multiplied by a factor in this range, their
-/// **looseness**. It is how far the carried error lags behind its budget.
-const LOOSENESS: (f64, f64) = (0.125, 64.0);
+/// Errors cancel and die out, or else grow. So the steps' errors are multiplied by a factor in this range. It
+/// is how far the carried error lags behind its budget.
+const TOLERANCE_FACTOR: (f64, f64) = (0.125, 64.0);
 /// One window may make this share of the whole run's error, since it may be the last.
 const ONE_WINDOW: f64 = 0.5;
 /// The carried error aims at this share of its budget, so that the last window has room.
@@ -39,7 +39,7 @@ pub(super) struct StepBudget {
     /// For the whole run.
     whole: f64,
     /// The factor on it that comes from the carried error.
-    looseness: f64,
+    tolerance_factor: f64,
     /// The periods of the whole run.
     periods: f64,
     /// Of one period.
@@ -70,17 +70,18 @@ impl StepBudget {
         let room = initial.settings.tolerance() * units.reference / (DEVIATIONS * noise);
         let steps_per_radian = CostModel::steps_per_radian(initial.budget.relative());
         let carried = initial.carried.get(..initial.state.len());
-        let looseness = last.zip(carried).map_or(CHANGE, |(last, carried)| {
+        let tolerance_factor = last.zip(carried).map_or(CHANGE, |(last, carried)| {
             let due = DUE * whole * (initial.elapsed as f64 / periods).sqrt();
-            let wanted = (due / units.norm(carried)).min(last.looseness * ONE_WINDOW / last.spent);
+            let wanted =
+                (due / units.norm(carried)).min(last.tolerance_factor * ONE_WINDOW / last.spent);
             wanted
-                .clamp(last.looseness / CHANGE, CHANGE * last.looseness)
-                .clamp(LOOSENESS.0, LOOSENESS.1)
+                .clamp(last.tolerance_factor / CHANGE, CHANGE * last.tolerance_factor)
+                .clamp(TOLERANCE_FACTOR.0, TOLERANCE_FACTOR.1)
         });
-        whole *= looseness;
+        whole *= tolerance_factor;
         Self {
             whole,
-            looseness,
+            tolerance_factor,
             periods,
             noise,
             longest: (room * room / periods) as usize,
@@ -91,8 +92,8 @@ impl StepBudget {
     /// The record of a window whose own error has this norm.
     pub(super) fn spending(&self, error: f64) -> Spending {
         Spending {
-            looseness: self.looseness,
-            spent: (error * self.looseness / self.whole).max(f64::MIN_POSITIVE),
+            tolerance_factor: self.tolerance_factor,
+            spent: (error * self.tolerance_factor / self.whole).max(f64::MIN_POSITIVE),
         }
     }
 

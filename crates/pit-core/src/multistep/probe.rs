@@ -78,7 +78,7 @@ pub(super) fn response(
 
 /// The way that the responses have gone in a window. Its lengths are scaled, and relative to the probe.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Course {
+pub(super) struct ResponseCurve {
     /// The first response, and its time.
     first: Vec<f64>,
     begin: usize,
@@ -89,12 +89,14 @@ pub(super) struct Course {
 #[derive(Default)]
 pub(super) struct Bend {
     /// Its distance from the prediction, less the noise.
-    pub(super) surprise: f64,
+    pub(super) prediction_error: f64,
     /// The window must end here.
     pub(super) is_sharp: bool,
+    /// It should have ended before this step, since the Jacobian has come back from a peak that matters.
+    pub(super) has_passed_peak: bool,
 }
 
-impl Course {
+impl ResponseCurve {
     /// Whether the Jacobian has changed enough to matter over so many `periods`.
     pub(super) fn has_moved(&self, periods: usize) -> bool {
         self.arc * periods as f64 > GROWTH.0
@@ -110,21 +112,23 @@ impl Course {
         apart: impl Fn(&[f64], &[f64], f64) -> f64,
     ) -> Bend {
         let Some(last) = responses.differences.first() else {
-            return Bend { surprise: 0.0, is_sharp: false };
+            return Bend::default();
         };
         if self.first.is_empty() {
             (self.first, self.begin) = (last.clone(), responses.times[0]);
         }
         let moved = apart(response, last, 4.0);
-        let surprise = apart(response, &responses.value(responses.len(), time), NOISE_IN_RESPONSE);
+        let prediction_error =
+            apart(response, &responses.value(responses.len(), time), NOISE_IN_RESPONSE);
         self.arc += moved;
         let (chord, length) =
             (apart(response, &self.first, 0.0), (time - responses.times[0]) as f64);
         let is_rough = responses.len() == RESPONSES
-            && surprise * length
+            && prediction_error * length
                 > (UNEVEN * moved * length).clamp(GROWTH.0, EXTRAPOLATED * GROWTH.1);
         let has_turned =
             self.arc - chord > (UNEVEN * chord).max(GROWTH.0 / (time - self.begin) as f64);
-        Bend { surprise, is_sharp: is_rough || has_turned }
+        let has_passed_peak = has_turned && (self.arc - chord) * length > GROWTH.1;
+        Bend { prediction_error, is_sharp: is_rough || has_turned, has_passed_peak }
     }
 }

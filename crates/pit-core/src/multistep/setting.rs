@@ -71,7 +71,8 @@ impl Setting<'_> {
             let point = self.start(stepper)?;
             let response = probe::response(stepper, &past.probe, &point)?;
             let columns = self.jacobian(&point, length).columns(stepper)?;
-            past.jacobian = Some(DenseJacobian { columns, response, trend: None });
+            past.jacobian =
+                Some(DenseJacobian { time: initial.elapsed, columns, response, trend: None });
         }
         Ok(())
     }

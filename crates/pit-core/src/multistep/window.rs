@@ -9,7 +9,7 @@ use super::corrector::{Preconditioner, correct, extrapolated};
 use super::errors::LocalErrors;
 use super::jacobian::{Jacobian, Point};
 use super::length::{Choice, REJECTED, ROUGH, error_share};
-use super::probe::{self, Bend, Course, GROWTH, NOISE_IN_RESPONSE, RESPONSES};
+use super::probe::{self, Bend, GROWTH, NOISE_IN_RESPONSE, RESPONSES, ResponseCurve};
 use super::samples::{Limits, Path};
 use super::setting::Setting;
 use super::stability::HIGHEST_ORDER;
@@ -48,7 +48,7 @@ pub(super) struct Window {
     /// Those of GMRES.
     pub(super) products: usize,
     pub(super) errors: LocalErrors,
-    pub(super) course: Course,
+    pub(super) curve: ResponseCurve,
     /// Where the last step was linearised.
     pub(super) last: Point,
     /// For a tape.
@@ -83,8 +83,12 @@ pub(super) struct Stepping<'a> {
     factor: Option<(f64, Option<Solve<'a>>)>,
 }
 
-/// Why a step is rejected, and the length to try next.
-struct Rejection(RejectionCause, usize);
+enum Rejection {
+    /// For this cause, with the length to try next.
+    TooLong(RejectionCause, usize),
+    /// The step belongs to the next window.
+    EndsWindow,
+}
 
 impl<'a> Stepping<'a> {
     pub(super) fn new(setting: &'a Setting<'a>, shortest: usize, arnoldi: &'a mut Arnoldi) -> Self {
@@ -116,11 +120,12 @@ impl<'a> Stepping<'a> {
                 let is_nearly_over = window.end - now <= 3 * choice.length;
                 let is_long = (window.steps >= self.setting.budget.steps_per_radian
                     && !is_nearly_over)
-                    || (now >= LONGEST * begin && window.course.has_moved(now - begin))
+                    || (now >= LONGEST * begin && window.curve.has_moved(now - begin))
                     || window.past.longest_window.is_some_and(|longest| now - begin >= longest);
                 Ok(if is_sharp || is_long || now == window.end { Break(()) } else { Continue(()) })
             }
-            Err(Rejection(cause, length)) => {
+            Err(Rejection::EndsWindow) => Ok(Break(())),
+            Err(Rejection::TooLong(cause, length)) => {
                 tracing::trace!(?cause, choice.order, choice.length, "rejected");
                 (window.rejection, window.past.longest_step) = (Some(cause), Some(length));
                 Ok(if length == 0 { Break(()) } else { Continue(()) })
@@ -154,7 +159,7 @@ impl<'a> Stepping<'a> {
         let time = window.past.states.times[0] + length;
         let shortened = |cause, factor: f64| {
             let factor = if factor.is_nan() { 0.0 } else { factor };
-            Ok(Err(Rejection(
+            Ok(Err(Rejection::TooLong(
                 cause,
                 (factor.clamp(SHORTENING.0, SHORTENING.1) * length as f64) as usize,
             )))
@@ -193,19 +198,23 @@ impl<'a> Stepping<'a> {
             return shortened(RejectionCause::FastChange, 0.8 * excess.powf(-1.0 / order as f64));
         }
 
-        let (past, mut course) = (&window.past, window.course.clone());
+        let (past, mut curve) = (&window.past, window.curve.clone());
         let mut state = units.unscaled(correction.clone());
         past.states.add_value(order + 1, time, 1.0, &mut state);
         let (mut states, mut responses) = (past.states.clone(), past.responses.clone());
         states.push(time, state, STATES);
         let apart = |one: &[f64], other: &[f64], times| self.apart(one, other, times);
-        let Bend { mut surprise, mut is_sharp } = Bend::default();
+        let mut bend = Bend::default();
         if !response.is_empty() {
-            Bend { surprise, is_sharp } = course.follow(&responses, &response, time - 1, apart);
+            bend = curve.follow(&responses, &response, time - 1, apart);
             responses.push(time - 1, response, RESPONSES);
         }
+        let Bend { prediction_error, is_sharp, has_passed_peak } = bend;
+        if has_passed_peak && window.steps > 0 {
+            return Ok(Err(Rejection::EndsWindow));
+        }
         if let Some(time) = self.crossing(stepper, &states, order, allowed) {
-            return Ok(Err(Rejection(RejectionCause::Kinks, time - time.div_ceil(64))));
+            return Ok(Err(Rejection::TooLong(RejectionCause::Kinks, time - time.div_ceil(64))));
         }
         // One Newton step is enough where the responses show a smooth Jacobian. Elsewhere a call must show it.
         if is_sharp || past.probe.is_empty() {
@@ -218,13 +227,13 @@ impl<'a> Stepping<'a> {
             return shortened(RejectionCause::Unsolved, 0.5);
         }
         let usual_defect = defect_size.max(0.5 * past.defect);
-        let limits = self.limits(usual_defect, surprise, (allowed, length));
+        let limits = self.limits(usual_defect, prediction_error, (allowed, length));
         let path = Path { states: &states, order, probe: &past.probe, responses: &responses };
         let Some(defects) = path.sample(stepper, self.setting.initial, units, &limits)? else {
             return shortened(RejectionCause::NarrowFeature, 0.5);
         };
 
-        tracing::trace!(time, order, length, excess, surprise, is_sharp, "step");
+        tracing::trace!(time, order, length, excess, prediction_error, is_sharp, "step");
         let mut error: Vec<f64> = correction.iter().map(|value| share * value).collect();
         add_scaled(&mut error, -lasting, &residual);
         window.errors.add(&error, correction, self.setting.budget.noise * length as f64);
@@ -233,7 +242,7 @@ impl<'a> Stepping<'a> {
             window.nodes.push(Node { time, state: states.differences[0].clone(), order });
         }
         (window.past.states, window.past.responses) = (states, responses);
-        (window.past.defect, window.course) = (usual_defect, course);
+        (window.past.defect, window.curve) = (usual_defect, curve);
         (window.last, window.past.order) = (point, order);
         Ok(Ok(is_sharp))
     }
@@ -311,14 +320,19 @@ impl<'a> Stepping<'a> {
         first_crossing_along(stepper, length, &state_at, allowed * least_scale())
     }
 
-    /// What the samples of a step may show, if predictions have had this `defect`, the response this `surprise`, and it
-    /// is `allowed` this error over its `length`.
-    fn limits(&self, defect: f64, surprise: f64, (allowed, length): (f64, usize)) -> Limits {
+    /// What the samples of a step may show, if predictions have had this `defect`, the response this
+    /// `prediction_error`, and it is `allowed` this error over its `length`.
+    fn limits(
+        &self,
+        defect: f64,
+        prediction_error: f64,
+        (allowed, length): (f64, usize),
+    ) -> Limits {
         let spacing = self.setting.initial.resolution.unwrap_or(1) as f64;
         let noise = noise_margin(self.setting.budget.noise / self.setting.units.size)
             * self.setting.units.size;
         let defect = (DEFECT_RANGE * defect).max(allowed / length as f64).max(noise);
-        let rate = surprise.min(GROWTH.1 / length as f64).max(GROWTH.0 / spacing);
+        let rate = prediction_error.min(GROWTH.1 / length as f64).max(GROWTH.0 / spacing);
         let response = (rate * self.setting.amplitude)
             .max(NOISE_IN_RESPONSE * self.setting.budget.noise)
             .max(noise);

@@ -154,8 +154,8 @@ pub(crate) struct AcceptedStep {
 }
 
 pub(crate) enum Carried {
-    /// What has become of the start's directions.
-    Tangents(Vec<f64>),
+    /// What has become of the start's directions, and a vector along its own error if one is known.
+    Tangents(Vec<f64>, Option<Vec<f64>>),
     /// What has become of its error, with the new one added.
     Error(Vec<f64>),
 }
@@ -166,8 +166,8 @@ pub(crate) enum Failure {
     GivenUp(String),
     /// The step is not linear over the carried error, which is too large by this factor.
     Nonlinear(f64),
-    /// No further attempt can succeed, but the multistep method may. The reason is empty if the user need not know.
-    Unsuited(&'static str),
+    /// No further attempt can succeed, but the multistep method may. It has a reason if the user should know.
+    Unsuited(Option<&'static str>),
 }
 
 impl From<Halt> for Failure {

@@ -58,20 +58,24 @@ impl Perturbations {
     }
 
     /// The carried error after a piece that ends at `index`, has turned the directions into `tangents`, and has
-    /// added an `error`, and `rounding` in each value.
+    /// added an `error`, perhaps `along` a known vector, and `rounding` in each value.
     pub(super) fn carried(
         &self,
         mut tangents: Vec<f64>,
-        error: f64,
+        (error, along): (f64, Option<&[f64]>),
         rounding: f64,
         index: usize,
     ) -> Vec<f64> {
         let n = tangents.len() / self.sizes.len();
         let mut noise = Random::new(0, index as u64).probe(n);
-        for (tangent, size) in tangents.chunks_exact_mut(n).zip(&self.sizes) {
+        let along = along.filter(|along| norm(along).is_normal());
+        let signs = [1.0, -1.0].into_iter().cycle();
+        for ((tangent, size), sign) in tangents.chunks_exact_mut(n).zip(&self.sizes).zip(signs) {
             // The new error may have been made early in the piece, and have grown since.
             let size = size + error * (1.0 - 1.0 / norm(tangent)).max(0.0);
             tangent.iter_mut().for_each(|value| *value *= size);
+            // Like errors of many pieces add up in a small mode, where random ones would mostly cancel.
+            along.inspect(|along| add_scaled(tangent, sign * error / norm(along), along));
             add_noise(tangent, error + rounding, &mut noise);
         }
         tangents

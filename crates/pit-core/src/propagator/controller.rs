@@ -185,10 +185,15 @@ fn accept(run: &mut Run<'_>, accepted: AcceptedStep, steps: usize, error: Option
     let bound = accepted.error + STEP_ROUNDING * steps as f64 * largest;
     progress.bound += bound.max(f64::MIN_POSITIVE);
     match (accepted.carried, error) {
-        (Some(Carried::Tangents(tangents)), Some(error)) => {
+        (Some(Carried::Tangents(tangents, along)), Some(error)) => {
             let rounding =
                 f64::EPSILON * (steps as f64 / progress.state.len() as f64).sqrt() * reached;
-            errors.carried = error.carried(tangents, accepted.error, rounding, progress.done);
+            errors.carried = error.carried(
+                tangents,
+                (accepted.error, along.as_deref()),
+                rounding,
+                progress.done,
+            );
         }
         (Some(Carried::Error(carried)), _) => errors.carried = carried,
         _ => {}

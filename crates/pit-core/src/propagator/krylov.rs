@@ -7,6 +7,7 @@
 //! 35, 2013), and shows how far a basis reaches without another product.
 
 use std::ops::ControlFlow::{Break, Continue};
+use std::ops::RangeInclusive;
 
 use faer::{Col, Mat};
 use pit_linalg::internal::Arnoldi;
@@ -43,8 +44,8 @@ pub(crate) struct Reach {
 pub(crate) struct KrylovGoal<'a> {
     /// The steps to cover.
     pub(crate) steps: usize,
-    /// The most products to take.
-    pub(crate) products: usize,
+    /// The fewest products to take, unless the basis is complete with fewer, and the most.
+    pub(crate) products: RangeInclusive<usize>,
     /// The error allowed after so many steps to an iterate of this norm, or `None` if the leap must end before.
     pub(crate) allowed: &'a dyn Fn(usize, f64) -> Option<f64>,
     /// Whether a basis with this reach is not worth building further.
@@ -193,14 +194,14 @@ pub(crate) fn krylov_leap(
         steps: goal.steps,
         arnoldi: std::mem::take(arnoldi),
         shares: Vec::new(),
-        next_look: 1,
+        next_look: *goal.products.start(),
     };
     let (basis, reach) = stepper.run("Krylov basis", begun, |basis, stepper| {
         basis.shares.push(dot(basis.arnoldi.last_vector(), start));
         basis.arnoldi.extend(|vector, result| product(stepper, vector, result))?;
         let size = basis.shares.len();
         stepper.tally.cost += stepper.cost_model.of_orthogonalising(size);
-        let is_full = size >= goal.products || basis.arnoldi.is_complete();
+        let is_full = size >= *goal.products.end() || basis.arnoldi.is_complete();
         if size < basis.next_look && !is_full {
             return Ok(Continue(()));
         }

@@ -1,6 +1,6 @@
 //! A propagator advances a state by many steps for the cost of a few, and estimates its error. Leaps, collocation
-//! and the multistep method are propagators. One controller chooses the length of their attempts, follows their errors, and backs off to the loop
-//! where they do not pay.
+//! and the multistep method are propagators. One controller chooses the length of their attempts, follows their
+//! errors, and backs off to the loop where they do not pay.
 
 mod accuracy;
 mod attempt;

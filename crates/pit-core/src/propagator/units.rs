@@ -13,8 +13,8 @@ use crate::support::{Random, norm};
 const SMALL: f64 = 1e-3;
 /// Up to so many times that share of all values may be as small by chance.
 const CHANCE: f64 = 10.0;
-/// The share of the common scale by which the other values are changed, to see whether a small one follows them. It is well above the
-/// rounding of single precision.
+/// The share of the common scale by which the other values are changed, to see whether a small one follows them. It
+/// is well above the rounding of single precision.
 const NUDGE: f64 = 1e-4;
 
 pub(crate) struct Units {

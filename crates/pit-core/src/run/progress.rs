@@ -55,11 +55,11 @@ impl Progress {
         self.notes.push(format!("{cause}; fell back to {remedy}"));
     }
 
-    /// Goes on with the multistep method, and says why unless the `cause` is empty.
-    pub(crate) fn fall_back_to_multistep(&mut self, cause: &str) {
+    /// Goes on with the multistep method, and says why if there is a `cause`.
+    pub(crate) fn fall_back_to_multistep(&mut self, cause: Option<&str>) {
         self.fallback = Fallback::Multistep;
         self.forget_plan();
-        if !cause.is_empty() {
+        if let Some(cause) = cause {
             tracing::warn!("{cause}; trying collocation");
             self.notes.push(format!("{cause}; went on by collocation"));
         }

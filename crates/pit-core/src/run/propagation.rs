@@ -86,7 +86,7 @@ pub(crate) struct Noise {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Spending {
     /// The factor on those that its steps were allowed.
-    pub(crate) looseness: f64,
+    pub(crate) tolerance_factor: f64,
     /// Their sum, over the budget of the whole run.
     pub(crate) spent: f64,
 }
@@ -118,6 +118,8 @@ pub(crate) struct Sizes {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct DenseJacobian {
+    /// When it was measured.
+    pub(crate) time: usize,
     /// Those of the Jacobian less the identity, one after another.
     pub(crate) columns: Vec<f64>,
     /// The response to the probe at the same place.
