@@ -342,6 +342,11 @@ mod tests {
     }
 
     #[test]
+    fn an_error_in_a_small_value_is_not_cancelled() {
+        assert_agrees(56_635);
+    }
+
+    #[test]
     fn a_peak_of_growth_within_a_window_is_seen() {
         assert_agrees_when_mixed(ridge, 612);
     }

@@ -31,6 +31,8 @@ const LEAST_SHARE: f64 = 0.25;
 /// A smaller basis can meet that accuracy and still damp a small mode that grows, window after window. With a dense
 /// Jacobian the products cost no call, and the basis is complete.
 const FEWEST_PRODUCTS: usize = 8;
+/// There it also carries so many errors, since any one may happen to lack the mode that grows.
+const DENSE_ERRORS: usize = 2;
 /// So many Ritz values show the outermost eigenvalues, and cost little.
 const RITZ_VALUES: usize = 24;
 /// An error that grows by more factors of e than this has met with more than the last window foretold.
@@ -88,7 +90,7 @@ impl Linearised<'_> {
 }
 
 impl Setting<'_> {
-    /// The scaled error at the end of a `window` that has made the `local` one: all of it if the step may amplify errors,
+    /// The errors at the end of a `window` that has made the `local` one: all of it if the step may amplify errors,
     /// and else the window's own. `None` if it overflows.
     pub(super) fn carry(
         &self,
@@ -105,7 +107,7 @@ impl Setting<'_> {
         self.add_bias(&mut forcing, &past.states, covered);
         if is_stable && norm(&forcing) * covered as f64 <= norm(&sum) {
             add_scaled(&mut sum, covered as f64, &forcing);
-            return Ok(Some(sum));
+            return Ok(Some(self.units.unscaled(sum)));
         }
         let behind = now
             .saturating_sub(past.carried_until.max(self.initial.elapsed))
@@ -131,50 +133,53 @@ impl Setting<'_> {
         let mut linearised =
             Linearised { product: &product, forcing: &forcing, arnoldi, fewest_products };
 
-        let mut error = self.with_earlier_error(&sum, noise, now);
-        let before = norm(&error).max(f64::MIN_POSITIVE);
-        let mut peak = linearised.advance(stepper, &mut error, periods)?;
-        let growth = (norm(&error) / before).ln();
-        past.modes = linearised.modes(covered / window.steps);
-        // A frozen Jacobian tells growth only roughly, so a window may hold about one factor of e.
-        past.longest_window = (growth > 0.0).then(|| (periods as f64 / growth) as usize);
-        if growth > STEEP && behind < covered {
-            // The growth may have begun anywhere in the window.
-            peak = peak.max(linearised.advance(stepper, &mut error, covered - behind)?);
+        let mut errors = Vec::new();
+        for number in 0..if matrix.is_some() { DENSE_ERRORS } else { 1 } {
+            let mut error = self.with_earlier_error(number, &sum, noise, now);
+            let before = norm(&error).max(f64::MIN_POSITIVE);
+            let mut peak = linearised.advance(stepper, &mut error, periods)?;
+            let growth = (norm(&error) / before).ln();
+            if number == 0 {
+                past.modes = linearised.modes(covered / window.steps);
+                // A frozen Jacobian tells growth only roughly, so a window may hold about one factor of e.
+                past.longest_window = (growth > 0.0).then(|| (periods as f64 / growth) as usize);
+            }
+            if growth > STEEP && behind < covered {
+                // The growth may have begun anywhere in the window.
+                peak = peak.max(linearised.advance(stepper, &mut error, covered - behind)?);
+            }
+            // An error that grows only for a while may be at its largest if it is made late. And at the last iterate,
+            // those of the window's second half have had no time to die out.
+            let passing = (peak - before.max(norm(&error))) / before;
+            let share = passing + if now == window.end || is_stable { 0.5 } else { 0.0 };
+            lengthen(&mut error, &Vec::from_iter(sum.iter().map(|value| share * value)));
+            let relative = norm(&error) / self.units.reference;
+            tracing::trace!(now, periods, growth, error = relative, "carried");
+            if !(peak + relative).is_finite() {
+                return Ok(None);
+            }
+            if !is_stable && number == 0 {
+                let left = (self.initial.horizon - covered).max(covered);
+                let left_out = jacobian.left_out(stepper, &error, &product)? * left as f64;
+                self.check_linearity(left_out, &error)?;
+            }
+            errors.extend(self.units.unscaled(error));
         }
-        // An error that grows only for a while may be at its largest if it is made late. And at an iterate that is asked
-        // for, those of the window's second half have had no time to die out.
-        let passing = (peak - before.max(norm(&error))) / before;
-        let late = norm(&sum) * (passing + if now == window.end || is_stable { 0.5 } else { 0.0 });
-        resize(&mut sum, late);
-        lengthen(&mut error, &sum);
-        tracing::trace!(
-            now,
-            periods,
-            growth,
-            error = norm(&error) / self.units.reference,
-            "carried"
-        );
-        if !(peak + norm(&error)).is_finite() {
-            return Ok(None);
-        }
-        if !is_stable {
-            let left = (self.initial.horizon - covered).max(covered);
-            self.check_linearity(
-                jacobian.left_out(stepper, &error, &product)? * left as f64,
-                &error,
-            )?;
-        }
-        Ok(Some(error))
+        Ok(Some(errors))
     }
 
-    /// The carried error with a window's `own`, and with random values for that and for its `noise`.
-    fn with_earlier_error(&self, own: &[f64], noise: f64, time: usize) -> Vec<f64> {
-        let earlier = self.initial.carried.get(..own.len());
+    /// The carried error of this `number` with a window's `own`, and with random values for that and for its `noise`.
+    fn with_earlier_error(&self, number: usize, own: &[f64], noise: f64, time: usize) -> Vec<f64> {
+        let earlier = self.initial.carried.chunks_exact(own.len()).cycle().nth(number);
         let mut error = earlier
             .map_or_else(|| vec![0.0; own.len()], |earlier| self.units.scaled(earlier.to_vec()));
-        lengthen(&mut error, own);
-        let mut random = Random::new(0, time as u64).probe(own.len());
+        // The sign that makes the whole error larger may make it smaller in the value that grows later.
+        if number == 0 {
+            lengthen(&mut error, own);
+        } else {
+            add_scaled(&mut error, 1.0, own);
+        }
+        let mut random = Random::new(number as u64, time as u64).probe(own.len());
         resize(&mut random, (STAND_IN * norm(own)).hypot(noise));
         add_scaled(&mut error, 1.0, &random);
         error
@@ -203,7 +208,7 @@ impl Setting<'_> {
         };
         let (response, time) = (past.responses.differences[0].clone(), past.states.times[0]);
         // What an old Jacobian misses adds up over all the windows that it serves.
-        let periods = periods + past.jacobian.as_ref().map_or(0, |old| time - old.time);
+        let periods = periods + past.jacobian.as_ref().map_or(0, |old| time.abs_diff(old.time));
         let of_response = past.jacobian.as_ref().map(|old| change(&response, &old.response));
         let is_slight = |change: &Vec<f64>| {
             self.units.norm(change) * periods as f64 <= GROWTH.0 * self.amplitude

@@ -119,7 +119,7 @@ impl<'a> Multistep<'a> {
             error = setting.carry(stepper, &mut self.arnoldi, &mut window, local)?;
         }
         *past = window.past;
-        let Some(error) = error.map(|error| setting.units.unscaled(error)) else {
+        let Some(error) = error else {
             let cause =
                 window.rejection.filter(|_| window.steps == 0).unwrap_or(RejectionCause::Growth);
             // The loop takes a kink, and no polynomial reaches across it.

@@ -8,6 +8,8 @@ use crate::support::norm;
 
 /// A second pass aims this much lower than the first one's error suggests.
 const MARGIN: f64 = 4.0;
+/// Further passes follow while all have taken fewer than one in this many of the loop's calls.
+const CHEAP_PASSES: usize = 8;
 /// The carried error is random, and counts this many times. Its local errors are overestimates too, and with 8 a
 /// run of the Lorenz system that is right to the tolerance would be repeated.
 pub(crate) const UNCERTAINTY: f64 = 3.0;
@@ -24,14 +26,16 @@ const TOO_FINE: &str = "a value has ended too small for the errors of a shortcut
 const NONLINEAR: &str = "the step is not linear over the errors of a shortcut, as when it depends on a value \
                          that is far smaller than the others (scaling the values alike would help)";
 
-/// Goes back for a pass whose errors are smaller by the factor `strictness`, if it is the first
-/// and that can be had. Else the loop takes over, for this `cause`.
-fn start_again(run: &mut Run<'_>, strictness: f64, cause: &str) {
-    let is_first = run.progress.propagation.errors.strictness == 1.0;
+/// Goes back for a pass whose errors are smaller by this `factor`, if that can be had and is worth its calls. Else the
+/// loop takes over, for this `cause`.
+fn start_again(run: &mut Run<'_>, factor: f64, cause: &str) {
+    let last = run.progress.propagation.errors.strictness;
+    let (is_first, strictness) = (last == 1.0, last * factor);
+    let is_cheap = run.progress.work.fine <= (run.progress.done / CHEAP_PASSES) as u64;
     // A leap's error is bounded, and can be pushed down to rounding.
     let is_bounded = run.progress.bound.is_finite();
     run.rewind();
-    if is_first && (is_bounded || strictness >= STRICTEST) {
+    if (is_first && is_bounded) || ((is_first || is_cheap) && strictness >= STRICTEST) {
         run.progress.propagation.errors.strictness = strictness;
     } else {
         run.progress.fall_back(Fallback::Loop, cause);

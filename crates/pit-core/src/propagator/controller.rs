@@ -30,8 +30,8 @@ const ALLOWANCE: (usize, usize) = (6, 12);
 const RENEWAL: usize = 64;
 
 /// Takes the next attempt of `propagator`, or the next back-off to the loop. Each call polls for an interruption.
-/// It then advances the run, shortens the next attempt, makes the loop come next, starts again (at most three
-/// times), or gives the propagator up.
+/// It then advances the run, shortens the next attempt, makes the loop come next, starts again (a few
+/// times at most), or gives the propagator up.
 pub(crate) fn follow(
     run: &mut Run<'_>,
     propagator: &mut dyn Propagator,
