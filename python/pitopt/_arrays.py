@@ -89,6 +89,16 @@ def finite(name: str, value: Any) -> Floats:
     return array
 
 
+def tolerances(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """One for all values, or an array of this `shape`."""
+    entries = finite(name, value)
+    refuse_any(name, entries, entries < 0, "0 or more")
+    try:
+        return np.array(np.broadcast_to(entries, shape if entries.ndim else ()), order="C")
+    except ValueError:
+        raise ValueError(f"{name} has the shape {entries.shape}, but u0 has {shape}") from None
+
+
 def flattened(name: str, array: NDArray[Any], length: int, each: str) -> NDArray[Any]:
     """A copy of a vector, a row or a column, which has `length` values, one for `each` thing."""
     if array.size != length or (length > 0 and max(array.shape, default=1) != length):

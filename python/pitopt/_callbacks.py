@@ -68,10 +68,12 @@ def transfers(make: Callable[[int], Any], start: Floats) -> Callable[[int], Tran
 
 
 class Resolvent:
-    """The solves for one `shift`."""
+    """The solves for one `shift`, which `wrap` makes take vectors."""
 
-    def __init__(self, make: Callable[[float], Any], shift: float) -> None:
-        self._solve = _options.function(f"what resolvent({shift:g}) returns", make(shift))
+    def __init__(
+        self, make: Callable[[float], Any], wrap: Callable[[Any], Any], shift: float
+    ) -> None:
+        self._solve = wrap(_options.function(f"what resolvent({shift:g}) returns", make(shift)))
 
     def solve(self, _: list[int], arrays: list[Floats]) -> list[Floats]:
         return [_flat("the resolvent's solution", self._solve(arrays[0]), arrays[0].shape)]

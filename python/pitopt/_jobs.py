@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def iterate(
     problem: Problem,
-    steps: float,
+    steps: float | None = None,
     *,
     comm: Any = None,
     progress: bool = False,
@@ -33,8 +33,11 @@ def iterate(
     Parameters
     ----------
     problem : Quadratic, LeastSquares, Logistic, Obstacle or Laplace
-    steps : int
-        The number of steps.
+    steps : int, optional
+        The number of steps. With a threshold it is a cap, and may be left out.
+    until_objective, until_residual : float, optional
+        Stop at the first iterate whose objective, or whose ``‖Au − b‖`` or ``‖Xu − y‖``, is at
+        most this.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks that share the steps, by MGRIT. Each makes the same call, and gets the result.
     progress : bool
@@ -61,9 +64,14 @@ def iterate(
     ConvergenceWarning
         If the status is not "converged".
     """
-    solution = run(problem, _options.count("steps", steps), options, comm, progress)
+    count = _options.steps(steps, _has_threshold(options), "until_objective or until_residual")
+    solution = run(problem, count, options, comm, progress)
     warn_unless_converged(solution.status, solution.notes)
     return solution
+
+
+def _has_threshold(options: Mapping[str, Any]) -> bool:
+    return any(options.get(name) is not None for name in ("until_objective", "until_residual"))
 
 
 def minimize(
@@ -130,6 +138,8 @@ def run_with_loss(
             raise TypeError(f"problem must be one such as pitopt.Quadratic, not {problem!r:.60}")
         caller = "minimize" if steps is None else "gradient" if loss else "iterate"
         keywords = _options.checked(caller, options, ProblemOptions.__optional_keys__, steps)
+        if loss and _has_threshold(keywords):
+            raise ValueError("gradient needs a fixed number of steps; find it with `iterate` first")
         start = keywords.get("start", "zero")
         named = start if isinstance(start, str) else None
         if named is None:
@@ -141,7 +151,7 @@ def run_with_loss(
 
     given = {"threads": allowed_threads(), "seed": problem._parts.get("seed"), **keywords}
     given.update(start=None if named else start, random_start=named == "random", loss=loss)
-    sweep = None if steps is None else steps // ranks.size
+    sweep = None if steps is None or _has_threshold(keywords) else steps // ranks.size
     with ranks.duplicate() as own, watching(visible, sweep) as watch:
         report, points, derivatives = _native.run(problem._built, steps, given, watch, own)
     solution = _solution(json.loads(report), points)

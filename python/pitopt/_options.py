@@ -47,6 +47,8 @@ class ProblemOptions(SolveOptions, total=False):
     batch: int | None
     coarse: str | None
     threads: int | None
+    until_objective: float | None
+    until_residual: float | None
     l1_path: int | ArrayLike | None
     cv: int | None
 
@@ -94,6 +96,15 @@ def limit(name: str, value: Any) -> int:
     """A count that limits work. One that is too large to be reached, such as `inf`, is no limit."""
     value = _scalar(value)
     return _LARGEST_COUNT if _is_real(value) and value > _LARGEST_COUNT else count(name, value)
+
+
+def steps(value: Any, has_condition: bool, conditions: str) -> int:
+    """Those of a run. With one of the `conditions` they are only a cap."""
+    if has_condition:
+        return _LARGEST_COUNT if value is None else limit("steps", value)
+    if value is None:
+        raise TypeError(f"steps must be a whole number, not None, unless there is {conditions}")
+    return count("steps", value)
 
 
 def _path_weights(name: str, value: Any) -> int | list[float]:
@@ -147,7 +158,8 @@ def _size(name: str, value: Any) -> str:
 
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
     **dict.fromkeys(("solver", "method", "relax", "cycle", "coarse", "guess"), word),
-    **dict.fromkeys(("tol", "residual_tol", "step_size"), positive),
+    **dict.fromkeys(("tol", "residual_tol", "step_size", "until_residual"), positive),
+    "until_objective": number,
     **dict.fromkeys(
         ("levels", "restart_every", "batch"), lambda name, value: count(name, value, 1)
     ),

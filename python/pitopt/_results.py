@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import textwrap
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -29,7 +31,9 @@ def warn_unless_converged(status: str, notes: list[str], stacklevel: int = 1) ->
         warnings.warn(outcome_text(status, notes), ConvergenceWarning, stacklevel=stacklevel + 2)
 
 
-def _shown(array: Floats) -> str:
+def _shown(array: Any) -> str:
+    if not isinstance(array, np.ndarray):
+        return textwrap.shorten(repr(array), 200)
     text = np.array2string(array, precision=6, threshold=8, edgeitems=2, separator=", ")
     return f"{' '.join(text.split())}, of shape {array.shape}"
 
@@ -46,18 +50,19 @@ class _Run:
     coarse_steps: int
     coarsening: list[int]
     seconds: float
-    earlier: dict[int, Floats]
-    _again: Callable[[int], Floats] | None = field(default=None, init=False)
+    earlier: dict[int, Any]
+    reached: bool = False
+    _again: Callable[[int], Any] | None = field(default=None, init=False)
 
     @property
     def converged(self) -> bool:
         """Whether the status is "converged"."""
         return self.status == "converged"
 
-    def _iterate(self, steps: int, last: Floats) -> Floats:
+    def _iterate(self, steps: int, last: Any) -> Any:
         steps = _options.count("steps", steps, most=self.steps)
         if steps in self.earlier or steps == self.steps:
-            return self.earlier.get(steps, last).copy()
+            return copy.deepcopy(self.earlier.get(steps, last))
         if self._again is None:
             raise ValueError(
                 f"iterate {steps} was not kept, and this result cannot find it again: it is a "
@@ -75,7 +80,7 @@ class _Run:
             ("status", self.status),
             ("route", self.route),
             *rows,
-            ("steps", self.steps),
+            ("steps", f"{self.steps}{', the first to meet the condition' * self.reached}"),
             ("work", f"{work}, {self.cycles} cycles, {self.seconds:.3g} s"),
             *([("earlier", f"{len(self.earlier)} kept")] if self.earlier else []),
             *(("note", note) for note in self.notes),
@@ -91,7 +96,11 @@ class Result(_Run):
     Attributes
     ----------
     state : ndarray
-        The last iterate, in the shape of the start.
+        The last iterate, in the shape of the start, or of its kind if that is native.
+    reached : bool
+        Whether `until` has ended the run.
+    observed : dict of int to anything
+        What `observe` has returned at the steps of `at`.
     status : str
         "converged" if `state` is the loop's iterate to the tolerance. Else "diverged" or
         "max_cycles".
@@ -102,14 +111,19 @@ class Result(_Run):
     earlier : dict of int to ndarray
         The iterates that `at=` asked for.
     steps : int
-        The steps that `state` stands after: all, unless the run ended early.
+        The steps that `state` stands after: all, unless the run ended early or met its condition.
     fine_steps, coarse_steps, cycles, residuals, coarsening, seconds
         The work that it took, as in the command's JSON.
     """
 
-    state: Floats
+    state: Any
+    observed: dict[int, Any] = field(default_factory=dict)
 
-    def at(self, steps: int) -> Floats:
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # The first pickles have none.
+        vars(self).update({"observed": {}, **fields})
+
+    def at(self, steps: int) -> Any:
         """The iterate after so many steps. One that `at=` has not kept takes another run."""
         return self._iterate(steps, self.state)
 
@@ -147,6 +161,8 @@ class Solution(_Run):
         Any fallback, and the cause of any other status than "converged".
     earlier : dict of int to ndarray
         The iterates that `at=` asked for.
+    reached : bool
+        Whether `until_objective` or `until_residual` has ended the run.
     path : list of PathPoint
         The minimisers that `l1_path=` asked for.
     cv : dict or None
@@ -167,7 +183,8 @@ class Solution(_Run):
 
     def at(self, steps: int) -> Floats:
         """The iterate after so many steps. One that `at=` has not kept takes another run."""
-        return self._iterate(steps, self.x)
+        x: Floats = self._iterate(steps, self.x)
+        return x
 
     def __repr__(self) -> str:
         rows: list[tuple[str, object]] = [

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _callbacks, _native, _options, _runs
+from . import _callbacks, _native, _options, _queries, _runs
 from ._arrays import Floats
+from ._forms import ArrayForm, NativeForm, form_of
 from ._options import SolveOptions
 from ._progress import watching
 from ._ranks import Ranks
@@ -19,51 +19,27 @@ from ._results import Result, warn_unless_converged
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-Step = Callable[[Any, Floats], ArrayLike]
+Step = Callable[[Any, Any], Any]
 Map = Callable[[Floats], ArrayLike]
 Transfers = Callable[[int], tuple[Map, Map] | None]
 
 FLAGS = "batched", "smooth", "affine"
 
-# With the axis of a batch, that is what every version of NumPy allows.
-_MOST_AXES = 31
-
-
-class _Calling:
-    """How the compiled code calls the steps of a run."""
-
-    def __init__(self, shape: tuple[int, ...], batched: bool) -> None:
-        self.shape, self.batched = shape, batched
-        self.notes: list[str] = []
-
-    def convert(self, name: str, returned: Any, shape: list[int]) -> Floats:
-        """For whatever is not a contiguous float64 array of the right shape already."""
-        if returned is None:
-            raise TypeError(f"{name} returned None, but must return the next state")
-        array = _arrays.as_array(f"the result of {name}", returned)
-        if array.shape != tuple(shape):
-            raise ValueError(
-                f"{name} returned the shape {array.shape} for a u of the shape {tuple(shape)}"
-            )
-        if array.dtype.kind == "f" and array.itemsize < 8 and name == "step" and not self.notes:
-            self.notes.append(
-                f"the step returns {array.dtype}, whose rounding keeps any route but the loop "
-                "from a small tolerance; computing in float64 would help"
-            )
-        return np.asarray(_arrays.floats(f"the result of {name}", array), order="C")
-
 
 def solve(
     step: Step,
-    u0: ArrayLike,
-    steps: float,
+    u0: Any,
+    steps: float | None = None,
     *,
+    until: Callable[[int, Any], Any] | None = None,
+    observe: Callable[[int, Any], Any] | None = None,
+    native: bool | None = None,
     batched: bool = False,
     smooth: bool = False,
     affine: bool = False,
     resolution: int | None = None,
-    atol: ArrayLike | None = None,
-    jvp: Callable[[Any, Floats, Floats], ArrayLike] | None = None,
+    atol: Any = None,
+    jvp: Callable[[Any, Any, Any], Any] | None = None,
     resolvent: Callable[[float], Map] | None = None,
     coarse: Callable[[int], Step] | None = None,
     transfer: Transfers | None = None,
@@ -77,11 +53,20 @@ def solve(
     ----------
     step : callable
         ``step(i, u)`` returns the next state, and must depend on nothing else: it is called out
-        of order, and at trial states. `u` is a float64 array that it may change.
-    u0 : array_like
-        The start, of any shape.
-    steps : int
-        The number of steps.
+        of order, and at trial states. It may change `u`.
+    u0 : array_like, or dicts, lists and tuples of arrays
+        The start, of any shape. Arrays may be those of NumPy, JAX or PyTorch.
+    steps : int, optional
+        The number of steps. With `until` it is a cap, and may be left out.
+    until : callable, optional
+        Stop at the first ``i`` at which ``until(i, u)`` is true of the state after ``i`` steps.
+        It is tested at least once in each `resolution` steps, and then in between.
+    observe : callable, optional
+        Keep ``observe(i, u)`` at the steps of `at`, in place of the states.
+    native : bool, optional
+        The functions get, and the result has, states of the kind of `u0`, real or complex, in
+        single or double precision. Otherwise they are float64 NumPy arrays, which is the default
+        if `u0` can be read as one.
     batched : bool
         `step` takes an integer array `i`, and a `u` with a leading axis of the same length.
     smooth : bool
@@ -91,18 +76,19 @@ def solve(
     resolution : int, optional
         With `smooth` or `affine`, the step is compared with the computed path at least once in so
         many steps, so that no pulse or wall of this width is missed. The default is the root of
-        `steps`, or a thousandth of them if that is more.
+        `steps`, or a thousandth of them if that is more. With `until` it follows the steps so far.
     atol : float or array_like, optional
         Holds each value by itself: to `tol` times its size, plus this. An array is broadcast to the
-        shape of `u0`.
+        shape of `u0`. For nested states it may be nested alike.
     jvp : callable, optional
         For a `smooth` step: ``jvp(i, u, v)`` returns the derivative of ``step(i, u)`` along `v`,
-        and takes the place of finite differences. It is batched if `step` is.
+        and takes the place of finite differences. It is batched if `step` is. Native states of JAX
+        and PyTorch have one by default.
     resolvent : callable, optional
         For an `affine` step ``u + J @ u + c``: ``resolvent(g)`` returns a function that solves
-        ``(I - g * J) @ x = r`` for a flat `r`. Any number of steps then takes about a hundred calls
-        and solves, and the default `resolution` is an eighth of them. For a `smooth` step it is a
-        preconditioner, and J need only be the stiff part.
+        ``(I - g * J) @ x = r`` for an `r` that is flat, or else native. Any number of steps then
+        takes about a hundred calls and solves, and the default `resolution` is an eighth of them.
+        For a `smooth` step it is a preconditioner, and J need only be the stiff part.
     coarse : callable, optional
         ``coarse(span)`` returns a step that stands for `span` steps from `i` on, for MGRIT. It is
         batched if `step` is.
@@ -115,7 +101,8 @@ def solve(
     progress : bool
         Draw a bar on standard error.
     tol : float, default 1e-8
-        The relative error of the result, in the 2-norm unless there is an `atol`.
+        The relative error of the result, in the 2-norm unless there is an `atol`. For native
+        states in single precision the default is 1e-3.
     at : int or sequence of int, optional
         Keep these earlier iterates too.
     solver : {"auto", "leap", "collocation", "mgrit", "parareal", "sequential"}
@@ -137,6 +124,7 @@ def solve(
     flags: dict[str, Any]
     flags = {"batched": batched, "smooth": smooth, "affine": affine, "resolution": resolution}
     flags |= {"atol": atol, "jvp": jvp, "resolvent": resolvent}
+    flags |= {"until": until, "observe": observe, "native": native}
     result, _ = run(step, u0, steps, flags, (coarse, transfer), (comm, progress), options)
     warn_unless_converged(result.status, result.notes)
     return result
@@ -144,8 +132,8 @@ def solve(
 
 def run(
     step: Step,
-    u0: ArrayLike,
-    steps: float,
+    u0: Any,
+    steps: float | None,
     flags: Mapping[str, Any],
     levels: tuple[Callable[[int], Step] | None, Transfers | None],
     surroundings: tuple[Any, bool],
@@ -156,61 +144,83 @@ def run(
     (coarse, transfer), (comm, progress) = levels, surroundings
     ranks, caller = Ranks(comm), "gradient" if derivatives else "solve"
     with ranks.together():
-        step, steps = _options.function("step", step), _options.count("steps", steps)
-        start = _arrays.finite("u0", u0).copy()
-        if start.size == 0 or start.ndim > _MOST_AXES:
-            raise ValueError(
-                f"u0 must have a value and at most {_MOST_AXES} axes, not the shape {start.shape}"
-            )
+        step, has_condition = _options.function("step", step), flags.get("until") is not None
+        steps = _options.steps(steps, has_condition, "until")
         facts: dict[str, Any] = {name: _options.flag(name, flags[name]) for name in FLAGS}
+        form = form_of(u0, flags.get("native", False), facts["batched"])
         if flags["resolution"] is not None:
             facts["resolution"] = _options.count("resolution", flags["resolution"], 1)
-        if flags["atol"] is not None:
-            facts["atol"] = _absolute_tolerances(flags["atol"], start.shape)
         keywords = _options.checked(caller, options, SolveOptions.__optional_keys__, steps)
-        given = {**keywords, **facts, "derivatives": derivatives and derivatives(start.shape)}
-        if "atol" in facts:
-            given["atol"] = facts["atol"].ravel()
-        for name in ("jvp", "resolvent"):
-            if flags.get(name) is not None and not (facts["affine"] or facts["smooth"]):
-                raise ValueError(f"{name} needs smooth=True or affine=True")
-        if flags["jvp"] is not None:
-            facts["jvp"] = _options.function("jvp", flags["jvp"])
-            given["products"] = _callbacks.Products(facts["jvp"], start.shape, facts["batched"])
-        if flags.get("resolvent") is not None:
-            facts["resolvent"] = _options.function("resolvent", flags["resolvent"])
-            given["make_resolvent"] = partial(_callbacks.Resolvent, facts["resolvent"])
-        if coarse is not None:
-            given["make_coarse"] = _checking(_options.function("coarse", coarse))
-        if transfer is not None:
-            make = _options.function("transfer", transfer)
-            given["make_transfer"] = _callbacks.transfers(make, start)
+        given = {"tol": form.tolerance, **keywords, **facts}
+        given["derivatives"] = derivatives and derivatives(form.shape)
+        given |= _step_extras(step, form, flags, facts) | _levels(form, coarse, transfer)
+        given |= _questions(form, flags, keywords)
         visible = _options.flag("progress", progress) and ranks.is_first
 
-    calling = _Calling(start.shape, facts["batched"])
-    with ranks.duplicate() as own, watching(visible, steps // ranks.size) as watch:
-        found = _runs.on_one_thread(
-            _native.solve, step, start.ravel(), steps, calling, given, watch, own
-        )
-    found["state"] = found["state"].reshape(start.shape)
-    found["earlier"] = {done: state.reshape(start.shape) for done, state in found["earlier"]}
-    found["notes"] += calling.notes
+    sweep = None if has_condition else steps // ranks.size
+    arguments = form.wrapped("step", step), form.start.ravel(), steps, form, given
+    with ranks.duplicate() as own, watching(visible, sweep) as watch:
+        found = _runs.on_one_thread(_native.solve, *arguments, watch, own)
+    found["state"] = form.state(found["state"])
+    found["earlier"] = {done: form.state(vector) for done, vector in found["earlier"]}
+    found["observed"] = {done: given["observe"].value(done, it) for done, it in found["observed"]}
+    found["notes"] += form.notes
     others = found.pop("derivatives", None)
     result = Result(**found)
     again = {**_options.for_earlier_iterate(keywords), **facts}
-    result._again = lambda steps: solve(step, start, steps, **again).state
+    again |= {name: flags.get(name) for name in ("atol", "jvp", "resolvent")}
+    again["native"] = isinstance(form, NativeForm)
+    result._again = lambda steps: solve(step, form.state(form.start.copy()), steps, **again).state
     return result, others
 
 
-def _absolute_tolerances(atol: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    """One for all values, or an array of this `shape`."""
-    entries = _arrays.finite("atol", atol)
-    _arrays.refuse_any("atol", entries, entries < 0, "0 or more")
-    try:
-        return np.array(np.broadcast_to(entries, shape if entries.ndim else ()), order="C")
-    except ValueError:
-        raise ValueError(f"atol has the shape {entries.shape}, but u0 has {shape}") from None
+def _step_extras(
+    step: Step, form: ArrayForm, flags: Mapping[str, Any], facts: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What the compiled code gets of `atol`, `jvp` and `resolvent`."""
+    given: dict[str, Any] = {}
+    if flags["atol"] is not None:
+        given["atol"] = form.tolerances(flags["atol"]).ravel()
+    for name in ("jvp", "resolvent"):
+        if flags.get(name) is not None and not (facts["affine"] or facts["smooth"]):
+            raise ValueError(f"{name} needs smooth=True or affine=True")
+    jvp = form.compile(step, needs_products=facts["smooth"] and flags["jvp"] is None)
+    if flags["jvp"] is not None:
+        jvp = form.wrapped("jvp", _options.function("jvp", flags["jvp"]))
+    if jvp is not None:
+        given["products"] = _callbacks.Products(jvp, form.shape, form.batched)
+    if flags.get("resolvent") is not None:
+        make = _options.function("resolvent", flags["resolvent"])
+        given["make_resolvent"] = partial(_callbacks.Resolvent, make, form.resolvent)
+    return given
 
 
-def _checking(coarse: Callable[[int], Step]) -> Callable[[int], Step]:
-    return lambda span: _options.function(f"what coarse({span}) returns", coarse(span))
+def _levels(
+    form: ArrayForm, coarse: Callable[[int], Step] | None, transfer: Transfers | None
+) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    if coarse is not None:
+        make = _options.function("coarse", coarse)
+        given["make_coarse"] = lambda span: form.wrapped(
+            "coarse", _options.function(f"what coarse({span}) returns", make(span))
+        )
+    if transfer is not None:
+        if isinstance(form, NativeForm):
+            raise ValueError("transfer is for states that are float64 arrays, not native ones")
+        restrictions = _options.function("transfer", transfer)
+        given["make_transfer"] = _callbacks.transfers(restrictions, form.start)
+    return given
+
+
+def _questions(
+    form: ArrayForm, flags: Mapping[str, Any], keywords: Mapping[str, Any]
+) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    if flags.get("until") is not None:
+        given["until"] = _queries.condition(_options.function("until", flags["until"]), form)
+    if flags.get("observe") is not None:
+        if "at" not in keywords:
+            raise ValueError("observe needs at, the steps after which to call it")
+        observe = _options.function("observe", flags["observe"])
+        given["observe"] = _queries.Observations(observe, form, "checkpoint" in keywords)
+    return given

@@ -69,7 +69,10 @@ fn run(cli: Cli, world: &World, interrupt: Interrupt) -> Result<u8> {
     }
     let text = match cli.command {
         Command::Iterate { steps, solve } => {
-            let steps = world.together(steps.context("`pit iterate` needs --steps N"))?;
+            let steps = steps.or(solve.request().has_condition().then_some(solve::UNCAPPED));
+            let steps = world.together(steps.context(
+                "`pit iterate` needs --steps N, --until-objective X or --until-residual X",
+            ))?;
             return solve::run(&solve, Some(steps), world, interrupt, cli.verbose > 0);
         }
         Command::Minimize(solve) => {

@@ -1,8 +1,8 @@
 //! What `--plot` draws.
 
 use anyhow::Result;
-use pit_front::{ErrorCurve, Instance};
-use pit_optim::{PathPoint, Solution};
+use pit_front::{ErrorCurve, Instance, Job};
+use pit_optim::PathPoint;
 
 use crate::coefficients::Coefficients;
 use crate::svg::{Panel, Stroke, numbered, on_line, svg};
@@ -13,20 +13,19 @@ const MOST_NAMED: usize = 5;
 
 pub(crate) fn draw(
     instance: &Instance,
-    solution: &Solution,
+    job: &Job<'_>,
     result: &[f64],
     minimizing: bool,
 ) -> Result<String> {
+    let (solution, along) = (&job.solution, along_run(job));
     let gradient = |x_label| Panel::new("Convergence", x_label, "gradient norm");
     let convergence = if minimizing {
         gradient("cycle or window").series("", Stroke::Marked, numbered(&solution.residuals))
     } else if solution.residuals.is_empty() {
-        let earlier =
-            solution.earlier.iter().map(|iterate| (iterate.steps as f64, iterate.gradient_norm));
-        let known = [(0.0, solution.initial_gradient_norm)].into_iter().chain(earlier);
-        let label = if solution.earlier.is_empty() { "step (first and last only)" } else { "step" };
-        let last = (solution.steps as f64, solution.gradient_norm);
-        gradient(label).series("", Stroke::Marked, known.chain([last]))
+        let later = along.iter().map(|&(steps, _, norm)| (steps as f64, norm));
+        let label = if along.len() <= 1 { "step (first and last only)" } else { "step" };
+        let known = [(0.0, solution.initial_gradient_norm)].into_iter().chain(later);
+        gradient(label).series("", Stroke::Marked, known)
     } else {
         Panel::new("Convergence", "cycle", "residual").series(
             "",
@@ -45,7 +44,25 @@ pub(crate) fn draw(
         }
         panels.push(Panel::new(&title, "coefficient", "").bars(bars));
     }
+    if !minimizing && along.len() > 1 {
+        let objectives = along.iter().map(|&(steps, objective, _)| (steps as f64, objective));
+        let panel = Panel::new("Objective", "step", "objective").log_x();
+        panels.insert(1, panel.series("", Stroke::Line, objectives));
+    }
     svg(&panels)
+}
+
+/// The steps, the objective and the gradient's norm of each iterate after the start that is known.
+fn along_run(Job { solution, plotted, .. }: &Job<'_>) -> Vec<(usize, f64, f64)> {
+    let curve = plotted.iter().chain(&solution.curve);
+    let curve = curve.map(|point| (point.steps, point.objective, point.gradient_norm));
+    let earlier =
+        solution.earlier.iter().map(|point| (point.steps, point.objective, point.gradient_norm));
+    let mut known: Vec<_> = curve.chain(earlier).filter(|point| point.0 > 0).collect();
+    known.push((solution.steps, solution.objective, solution.gradient_norm));
+    known.sort_by_key(|point| point.0);
+    known.dedup_by_key(|point| point.0);
+    known
 }
 
 /// The penalised coefficients along a `path`, and the test error if there is such a curve, or else the objective.

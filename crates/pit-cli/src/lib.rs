@@ -16,5 +16,6 @@ mod plan;
 mod progress;
 mod report;
 mod save;
+mod series;
 mod solve;
 mod svg;

@@ -12,8 +12,11 @@ use crate::args::{ProblemArgs, SolveArgs};
 use crate::coefficients::Coefficients;
 use crate::{figure, output};
 
-/// Finds before the solve whatever would keep its results from being written.
-pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
+/// The files of earlier iterates that are tried before the solve.
+const CHECKED: usize = 1000;
+
+/// Finds before the solve whatever would keep its results from being written, with the iterates `at` these steps.
+pub(crate) fn check_outputs(args: &SolveArgs, at: &[usize]) -> Result<()> {
     args.out.as_ref().map(io::check_output).transpose()?;
     check_text_file("--plot", "svg", args.plot.as_deref())?;
     check_text_file("--coefficients", "csv", args.coefficients.as_deref())?;
@@ -37,22 +40,22 @@ pub(crate) fn check_outputs(args: &SolveArgs) -> Result<()> {
         }
     };
     let resolved = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-    let mut taken: Vec<_> = inputs.into_iter().map(resolved).collect();
-    let counts: BTreeSet<usize> = args.at.iter().copied().collect();
+    let mut taken: BTreeSet<_> = inputs.into_iter().map(resolved).collect();
+    let counts: BTreeSet<usize> = at.iter().copied().collect();
     let earlier: Vec<PathBuf> =
         args.out.iter().flat_map(|out| counts.iter().map(|&steps| numbered(out, steps))).collect();
-    earlier.iter().try_for_each(io::check_output)?;
+    // A long series would take as long to check as to write.
+    earlier.iter().take(CHECKED).try_for_each(io::check_output)?;
     for path in [&args.out, &args.plot, &args.coefficients, &args.checkpoint]
         .into_iter()
         .flatten()
         .chain(&earlier)
     {
         ensure!(
-            !taken.contains(&resolved(path)),
+            taken.insert(resolved(path)),
             "{}: it would be overwritten, but the run also uses it",
             path.display()
         );
-        taken.push(resolved(path));
     }
     Ok(())
 }
@@ -144,7 +147,7 @@ pub(crate) fn save(
     }
     if let Some(path) = &args.plot {
         let document = match drawn {
-            [] => figure::draw(instance, &job.solution, result, minimizing),
+            [] => figure::draw(instance, job, result, minimizing),
             points => figure::draw_path(instance, points, job.curve.as_ref()),
         };
         failures.extend(document.and_then(|document| write_text(path, &document)).err());

@@ -15,6 +15,10 @@ use crate::output;
 use crate::progress::ProgressDisplay;
 use crate::report::report;
 use crate::save::{check_outputs, save};
+use crate::series::Series;
+
+/// The cap of an iteration that has none, which is the most steps that a run may have.
+pub(crate) const UNCAPPED: usize = 1 << 40;
 
 /// Runs `steps` steps, or minimises if there is no count. Returns the exit status.
 pub(crate) fn run(
@@ -28,11 +32,12 @@ pub(crate) fn run(
     start_watchdog(args, world, &interrupt)?;
     world.check_shared()?;
     world.check_alike(|key| _ = key.text(&format!("{steps:?} {request:?}")))?;
-    let goal = world.together(args.goal(steps))?;
-    let options = request.options(steps.is_none(), world.size())?;
+    let mut goal = world.together(args.goal(steps))?;
+    let mut options = request.options(steps.is_none(), world.size())?;
+    let series = Series::ask(args, steps.unwrap_or(0), &mut options, &mut goal)?;
     let node = Node::survey(world.ranks());
     start_threads(args, world, &node)?;
-    world.together(if first { check_outputs(args) } else { Ok(()) })?;
+    world.together(if first { check_outputs(args, &options.at) } else { Ok(()) })?;
 
     let budget =
         MemoryBudget::new(args.memory.map(|size| size.as_u64() as usize), &node, world.ranks());
@@ -54,8 +59,10 @@ pub(crate) fn run(
         .map(|(regression, count)| deal_folds(regression, count, args.seed));
     let folds = folds.transpose()?;
     let checkpoint = request.checkpoint(&instance.key);
-    let (sweep, ranks) =
-        (steps.map(|steps| steps / world.size()), if first { world.size() } else { 0 });
+    let (sweep, ranks) = (
+        steps.filter(|_| !request.has_condition()).map(|steps| steps / world.size()),
+        if first { world.size() } else { 0 },
+    );
     let progress = ProgressDisplay::new(first && !logging, sweep, ranks, interrupt);
     let mut control = Control::default().observer(&progress);
     control.ranks = world.ranks();
@@ -66,7 +73,8 @@ pub(crate) fn run(
         job = job.and_then(|job| job.cross_validated(validation, budget, &options, control));
     }
     progress.end();
-    let job = job?;
+    let mut job = job?;
+    series.choose(&mut job.solution);
 
     if first {
         let result = instance.result(&job.solution.point);

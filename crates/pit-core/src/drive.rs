@@ -5,14 +5,14 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use crate::control::ControlExt;
 use crate::error::Error;
-use crate::mgrit::solve_window;
+use crate::mgrit::{first_point, solve_window};
 use crate::multistep::Multistep;
 use crate::observer::Event;
 use crate::plan::Plan;
 use crate::propagator::{Propagator, follow, is_accurate};
 use crate::report::{Report, Route, Status};
 use crate::route::{ROUNDING, RejectionCause};
-use crate::run::{Fallback, Halt, Operator, Outcome, Progress, Run, migrate};
+use crate::run::{Fallback, Halt, IndexedState, Operator, Outcome, Progress, Run, migrate};
 use crate::settings::Algorithm;
 
 /// Finishes `run` by its `plan`, or by the loop if that has met an `obstacle`. The `operators` are the
@@ -45,9 +45,13 @@ pub(crate) fn drive<'a>(
             run.rewind();
         }
         let has_propagator = propagator.is_some() || run.progress.has_moved();
+        let has_arrived = run.remaining() == 0 || run.has_reached();
         let outcome = match (plan, &mut propagator) {
-            _ if run.remaining() == 0 && has_propagator && !is_accurate(&mut run) => Continue(()),
-            _ if run.remaining() == 0 => arrive(&mut run)?,
+            _ if run.is_untested() && run.progress.done >= run.stop().min(run.next_test()) => {
+                run.test_condition()?
+            }
+            _ if has_arrived && has_propagator && !is_accurate(&mut run) => Continue(()),
+            _ if has_arrived => arrive(&mut run)?,
             (_, Some((propagator, cost_model))) if !has_given_up => {
                 let propagator: &mut dyn Propagator = match run.progress.fallback {
                     Fallback::Multistep => {
@@ -60,11 +64,11 @@ pub(crate) fn drive<'a>(
             (Plan::Mgrit(layout), _)
                 if !has_given_up && layout.next_window(run.remaining()) > 0 =>
             {
-                let (done, lead_in) = (run.progress.done, run.settings.lead_in);
-                let point =
-                    lead_in + done.saturating_sub(lead_in).next_multiple_of(layout.factors[0]);
-                if done < point {
-                    run.run_loop(point.min(run.stop()))?
+                let point = first_point(&run, layout);
+                if run.progress.done < point {
+                    run.run_loop(point)?
+                } else if run.is_untested() {
+                    run.test_condition()?
                 } else {
                     solve_window(&mut run, layout, operators)?
                 }
@@ -79,11 +83,12 @@ pub(crate) fn drive<'a>(
     };
     run.control.save(run.own_journal.is_some());
     let progress = &run.progress;
+    let steps = progress.propagation.reached.as_ref().map_or(run.steps, |reached| reached.index);
     let was_outdone = propagator.is_some()
         && status == Status::Converged
         && progress.fallback != Fallback::Loop
-        && progress.propagation.errors.moved < run.steps.div_ceil(2)
-        && progress.work.fine > run.steps as u64 / 2;
+        && progress.propagation.errors.moved < steps.div_ceil(2)
+        && progress.work.fine > steps as u64 / 2;
     let rejection =
         was_outdone.then(|| progress.propagation.controller.rejection.unwrap_or_default());
     Ok((report(run, plan, status), rejection))
@@ -101,14 +106,19 @@ fn announce_shares(run: &Run<'_>, plan: &Plan) {
 /// At a stop: ends the run, or keeps the earlier iterate that was asked for. Every rank takes the steps
 /// from the stop to it alike.
 fn arrive(run: &mut Run<'_>) -> Result<Outcome, Error> {
-    let Some(wanted) = run.stops.get(run.progress.propagation.earlier.len()) else {
+    let propagation = &run.progress.propagation;
+    let last = propagation.reached.as_ref().map_or(run.steps, |reached| reached.index);
+    let wanted = run.monitor.wanted.get(propagation.earlier.len());
+    let Some(wanted) = wanted.filter(|wanted| wanted.steps <= last) else {
         return Ok(Break(Status::Converged));
     };
     let (steps, first) =
         (wanted.steps - run.progress.done, run.settings.first_step + run.progress.done);
-    match run.detour(&Operator::silent(run.fine.stepper), (&run.progress.state, first), steps) {
-        Ok(state) => {
-            run.progress.propagation.earlier.push(state);
+    let state = run.detour(run.monitor.fine, (&run.progress.state, first), steps);
+    match state.and_then(|state| run.monitor.observed(&IndexedState { index: wanted.steps, state }))
+    {
+        Ok(values) => {
+            run.progress.propagation.earlier.push(values);
             run.progress.work.fine += steps as u64;
             Ok(Continue(()))
         }
@@ -144,12 +154,18 @@ fn report(mut run: Run<'_>, plan: &Plan, status: Status) -> Report {
 /// Takes up the checkpoint's progress.
 fn resume(run: &mut Run<'_>, plan: &Plan) -> Result<(), Error> {
     let fits = |saved: &Progress| {
-        let next =
-            run.stops.get(saved.propagation.earlier.len()).map_or(run.steps, |wanted| wanted.steps);
-        saved.fits(run.context.dimension) && saved.done <= next
+        let wanted = run.monitor.wanted.get(saved.propagation.earlier.len());
+        let next = wanted.map_or(run.steps, |wanted| wanted.steps);
+        saved.fits(run.context.dimension, run.monitor.queries.observe.is_none())
+            && (saved.done <= next || saved.propagation.reached.is_some())
     };
     if let Some(saved) = run.section.read(migrate, fits)? {
         run.progress = saved;
+    }
+    if let Some(journal) = run.control.journal
+        && matches!(run.has_same_condition(), Ok(false))
+    {
+        return Err(journal.refusal("it was written by a run with another condition"));
     }
     if run.own_journal.is_some_and(|journal| journal.is_replanned) {
         // Only cycles can take over from cycles the error of a step that may amplify it.

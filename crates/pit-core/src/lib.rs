@@ -37,6 +37,7 @@ mod leap;
 mod linearisation;
 mod mgrit;
 pub mod model;
+mod monitor;
 mod multistep;
 mod observer;
 mod plan;

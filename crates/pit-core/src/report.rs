@@ -90,9 +90,13 @@ pub struct Report {
     /// The iterates that [`Solver::at`](crate::Solver::at) asked for, each after its number of steps, in
     /// ascending order. A run that ends early has those that it reached.
     pub earlier: Vec<(usize, Array1<f64>)>,
+    /// With [`Solver::observe`](crate::Solver::observe): its values at those iterates, which are then not kept.
+    pub observed: Vec<(usize, Array1<f64>)>,
+    /// Whether the run has ended because the condition of [`Solver::until`](crate::Solver::until) holds.
+    pub reached: bool,
     /// The last iterate, or the best approximation that the run has to iterate number `steps`.
     pub state: Array1<f64>,
-    /// The steps that `state` stands after: all that were asked for, unless the run ended early.
+    /// The steps that `state` stands after: all that were asked for, unless the run ended early or met its condition.
     pub steps: usize,
     /// Cycles run, over all windows.
     pub cycles: usize,

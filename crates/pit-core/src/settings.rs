@@ -7,7 +7,7 @@ use ndarray::Array2;
 use crate::error::Error;
 
 /// Step counts stay exact as `f64` and far from overflow below this.
-const MOST_STEPS: usize = 1 << 40;
+pub(crate) const MOST_STEPS: usize = 1 << 40;
 
 /// Half of the digits of an `f64`, and what the paper asks of its residuals.
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
@@ -18,6 +18,10 @@ pub(crate) const LEAST_SIZE: f64 = 1e-140;
 /// By default a leap or collocation samples a run at most this often. A short run is sampled √N times, which is less than
 /// a leap over it costs.
 const MOST_SAMPLES: usize = 1000;
+
+pub(crate) fn default_resolution(steps: usize) -> usize {
+    steps.isqrt().max(steps / MOST_SAMPLES).max(1)
+}
 
 /// How the iterates are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -138,6 +142,7 @@ pub struct Settings {
     pub first_step: usize,
     /// Leaps and collocation compare a user's step with their path at least once in so many steps, so that
     /// they miss no pulse or wall of this width. The default for N steps is √N or N/1000, whichever is larger.
+    /// A [condition](crate::Solver::until) is tested as often, and N is then about the index reached.
     pub resolution: Option<usize>,
     /// With these, [`Stop::Error`] holds each value by itself: to the relative tolerance times its size, plus its
     /// entry here. One entry serves for all values.
@@ -285,7 +290,7 @@ impl Settings {
 
     /// The resolution in a run of so many `steps`.
     pub(crate) fn resolution_for(&self, steps: usize) -> usize {
-        self.resolution.unwrap_or(steps.isqrt().max(steps / MOST_SAMPLES).max(1))
+        self.resolution.unwrap_or(default_resolution(steps))
     }
 
     pub(crate) fn tolerance(&self) -> f64 {

@@ -10,13 +10,15 @@ use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
 use crate::key::{Task, add_settings, is_saved};
+use crate::monitor::{Monitor, Queries, Wanted};
 use crate::plan::{
-    Advice, Plan, advise, asks_for_levels, choose, is_declared, note_on_route, propagator_for,
+    Advice, Plan, advise, asks_for_levels, choose, is_declared, note_on_route, planned_steps,
+    propagator_for,
 };
 use crate::report::{Report, Trajectory};
 use crate::route;
-use crate::run::{Context, Operator, Progress, Run, Tape, Wanted};
-use crate::settings::{Algorithm, Form, Relaxation, Settings};
+use crate::run::{Context, Operator, Progress, Run, Tape};
+use crate::settings::{Algorithm, Form, Guess, MOST_STEPS, Relaxation, Settings};
 use crate::stepper::Stepper;
 use crate::transfer::Transfer;
 
@@ -37,10 +39,11 @@ use crate::transfer::Transfer;
 pub struct Solver<'a> {
     pub(crate) fine: &'a dyn Stepper,
     coarse: Makers<'a>,
-    at: Vec<usize>,
+    pub(crate) queries: Queries<'a>,
     pub(crate) settings: Settings,
     pub(crate) control: Control<'a>,
-    /// The step's properties and the settings are the user's, who is told if another route runs.
+    /// The step's properties and the settings are the user's, who is told if another route runs. Else the step is an
+    /// adjoint, which is smooth only between the iterates that are wanted.
     pub(crate) is_users: bool,
 }
 
@@ -48,7 +51,8 @@ impl<'a> Solver<'a> {
     /// A solver for `fine` with the default [`Settings`]. Its coarse step is [`Chebyshev`](crate::Chebyshev).
     pub fn new(fine: &'a dyn Stepper) -> Self {
         let (settings, control) = (Settings::default(), Control::default());
-        Self { fine, coarse: Makers::default(), at: Vec::new(), settings, control, is_users: true }
+        let (coarse, queries) = (Makers::default(), Queries::default());
+        Self { fine, coarse, queries, settings, control, is_users: true }
     }
 
     /// Sets the coarse steppers: `make(span)` gives one whose step stands for `span` fine steps.
@@ -92,13 +96,41 @@ impl<'a> Solver<'a> {
     }
 
     /// Also keeps the iterates after these numbers of steps, in [`Report::earlier`]. Each is as accurate
-    /// as the last.
+    /// as the last. Leaps and collocation find them with hardly a further call.
     #[must_use]
     pub fn at(self, steps: impl Into<Vec<usize>>) -> Self {
         let mut at = steps.into();
         at.sort_unstable();
         at.dedup();
-        Self { at, ..self }
+        Self { queries: Queries { at, ..self.queries }, ..self }
+    }
+
+    /// Keeps what `function(steps, state)` returns at the iterates of [`at`](Self::at), in [`Report::observed`], in place
+    /// of the states. It may be called more than once for an iterate.
+    #[must_use]
+    pub fn observe(mut self, function: impl Fn(usize, &[f64]) -> Vec<f64> + 'a) -> Self {
+        self.queries.observe = Some(Box::new(function));
+        self
+    }
+
+    /// Stops at the first iterate at which `condition(steps, state)` holds. The steps of [`solve`](Self::solve) are then
+    /// only a cap, which may be `usize::MAX`.
+    ///
+    /// The condition is tested at least once in each [`resolution`](field@Settings::resolution) steps, and then on the
+    /// iterates in between. So one that holds for fewer steps may be missed.
+    ///
+    /// ```
+    /// use pit_core::{Declared, Solver};
+    ///
+    /// let step = Declared::affine(|_: usize, u: &mut [f64]| u[0] *= 1.0 - 1e-6);
+    /// let report = Solver::new(&step).until(|_, u| u[0] < 0.5).solve(&[1.0], usize::MAX)?;
+    /// assert!(report.reached && report.steps == 693_147 && report.fine_steps < 5000);
+    /// # Ok::<(), pit_core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn until(mut self, condition: impl Fn(usize, &[f64]) -> bool + 'a) -> Self {
+        self.queries.until = Some(Box::new(condition));
+        self
     }
 
     /// Sets the observer, the ranks and the checkpoint.
@@ -107,12 +139,16 @@ impl<'a> Solver<'a> {
     where
         'a: 'b,
     {
-        let Self { fine, coarse, at, settings, is_users, .. } = self;
-        Solver { fine, coarse: coarse.shortened(), at, settings, control, is_users }
+        let Self { fine, coarse, queries, settings, is_users, .. } = self;
+        let (coarse, queries) = (coarse.shortened(), queries.shortened());
+        Solver { fine, coarse, queries, settings, control, is_users }
     }
 
     /// Finds the iterate `steps` steps after `start`.
     pub fn solve<'s>(&self, start: impl AsArray<'s, f64>, steps: usize) -> Result<Report, Error> {
+        let is_uncapped = steps == usize::MAX && self.queries.until.is_some();
+        let most = MOST_STEPS.saturating_sub(self.settings.first_step);
+        let steps = if is_uncapped { most } else { steps };
         self.solve_by(self.fine, &self.settings, (start.into().to_vec(), steps), None)
     }
 
@@ -127,24 +163,26 @@ impl<'a> Solver<'a> {
     ) -> Result<Report, Error> {
         let ranks = self.control.communicator();
         self.control.check_alike(|key| {
-            add_settings(key.values(&start).counts(&[steps]).counts(&self.at), settings);
+            add_settings(key.values(&start).counts(&[steps]).counts(&self.queries.at), settings);
+            self.queries.add_to(key);
             key.counts(settings.max_cycles.as_slice());
         })?;
         self.check(&start, steps)?;
-        let task = Task { start: &start, steps, at: &self.at };
+        let task = Task { start: &start, steps, at: &self.queries.at };
         let mut asked = settings.clone();
         if self.coarse.transfer.is_some() && asked.algorithm != Algorithm::Parareal {
             asked.relaxation.get_or_insert(Relaxation::Fcf);
         }
         asked.memory = self.control.memory(asked.memory);
-        let settings =
-            Settings { memory: self.memory_left(asked.memory, start.len())?, ..asked.clone() };
-        let (algorithm, reason) = self.algorithm(fine, &settings, task);
+        let (kept, memory) = self.share_memory(asked.memory, start.len())?;
+        let settings = Settings { memory, ..asked.clone() };
+        let planned = if self.queries.until.is_some() { planned_steps(steps) } else { steps };
+        let (algorithm, reason) = self.algorithm(fine, &settings, Task { steps: planned, ..task });
         let settings = settings.algorithm(algorithm);
         let settings =
             &if tape.is_some() { route::with_short_intervals(settings, steps) } else { settings };
         let is_asked = asked.algorithm != Algorithm::Auto;
-        let mut plan = choose(fine, settings, is_asked, steps, start.len())?;
+        let mut plan = choose(fine, settings, is_asked, planned, start.len())?;
         let journal = self.journal(task, &asked, (settings, &mut plan))?;
         let (coarse, obstacle) = match self.coarse_levels(fine, &plan, start.len())? {
             Ok(coarse) => (coarse, None),
@@ -164,18 +202,28 @@ impl<'a> Solver<'a> {
         }
 
         let control = self.control.journal(journal.as_ref().or(self.control.journal));
+        let context = &Context::new(control.observer, start.len());
+        let (kept, dropped) = self.queries.at.split_at(kept);
+        let wanted =
+            kept.iter().map(|&steps| Wanted { steps, stop: plan.stop_for(steps, settings) });
+        let monitor = Monitor {
+            queries: &self.queries,
+            wanted: &Vec::from_iter(wanted),
+            spacing: plan.test_spacing(fine, settings),
+            settings,
+            context,
+            ranks,
+            fine: &Operator::silent(fine),
+        };
         let run = Run {
-            context: &Context::new(control.observer, start.len()),
+            context,
             control,
             ranks,
             settings,
             fine: &operators[0],
             steps,
-            stops: self
-                .at
-                .iter()
-                .map(|&steps| Wanted { steps, stop: plan.stop_for(steps, settings) })
-                .collect(),
+            monitor,
+            has_joints: !self.is_users,
             stretch: 1,
             tape,
             section: match journal {
@@ -193,6 +241,11 @@ impl<'a> Solver<'a> {
             let note = note_on_route(self.fine, &asked, (&plan, reason), left_to_loop);
             report.notes.extend(note);
         }
+        if let Some(first) = dropped.first().filter(|&&first| first <= report.steps) {
+            report.notes.push(format!(
+                "the iterates from {first} on were not kept, since the memory holds no more"
+            ));
+        }
         Ok(report)
     }
 
@@ -204,8 +257,9 @@ impl<'a> Solver<'a> {
         (settings, plan): (&Settings, &mut Plan),
     ) -> Result<Option<Journal>, Error> {
         let Some(checkpoint) = self.control.checkpoint else { return Ok(None) };
-        let mut former = None;
+        let (checkpoint, mut former) = (&self.queries.keyed(checkpoint), None);
         if let Plan::Mgrit(layout) = plan
+            && self.queries.is_plain()
             && let Some((key, saved)) = task.saved_layout(self.control, settings, layout)
         {
             former = Some(key);
@@ -228,8 +282,11 @@ impl<'a> Solver<'a> {
             format!("entry {at} of the start is {}", start[at])
         } else if let Some(count) = absolute.filter(|&count| count != 1 && count != start.len()) {
             format!("there are {count} absolute tolerances for a state of {} values", start.len())
-        } else if let Some(late) = self.at.last().filter(|&&last| last > steps) {
+        } else if let Some(late) = self.queries.at.last().filter(|&&last| last > steps) {
             format!("iterate {late} lies after the last one, {steps}")
+        } else if self.queries.until.is_some() && matches!(self.settings.guess, Guess::Given(_)) {
+            "a given guess is for a fixed number of steps, and cannot go with a condition"
+                .to_owned()
         } else if self.coarse.transfer.is_some() && self.coarse.step.is_none() {
             "a transfer needs a coarse step of your own, which takes the smaller states".to_owned()
         } else if is_propagator && self.control.communicator().size() > 1 {
@@ -240,11 +297,21 @@ impl<'a> Solver<'a> {
         Err(Error::Invalid(fault))
     }
 
-    /// What the earlier iterates, of so many values, leave of the `memory`.
-    fn memory_left(&self, memory: Option<usize>, dimension: usize) -> Result<Option<usize>, Error> {
-        let Some(memory) = memory.filter(|_| self.is_users) else { return Ok(memory) };
-        let (count, kept) = (self.at.len(), self.at.len().saturating_mul(8 * dimension));
-        memory.checked_sub(kept).map(Some).ok_or_else(|| {
+    /// How many earlier iterates of so many values are kept, and what they leave of the `memory`.
+    fn share_memory(
+        &self,
+        memory: Option<usize>,
+        dimension: usize,
+    ) -> Result<(usize, Option<usize>), Error> {
+        let mut count = self.queries.at.len();
+        let keeps_states = self.is_users && self.queries.observe.is_none();
+        let Some(memory) = memory.filter(|_| keeps_states) else { return Ok((count, memory)) };
+        if self.queries.until.is_some() {
+            // The run may never get to most of them.
+            count = count.min(memory / 2 / (8 * dimension));
+        }
+        let kept = count.saturating_mul(8 * dimension);
+        memory.checked_sub(kept).map(|left| (count, Some(left))).ok_or_else(|| {
             Error::Invalid(format!(
                 "{count} earlier iterates of {dimension} values need {kept} bytes of memory, but {memory} are \
                  left; ask for fewer, or allow more memory"
@@ -290,7 +357,10 @@ impl<'a> Solver<'a> {
                 reason,
             ),
             Advice::Loop(reason) => (Algorithm::Sequential, "the loop", reason),
-            Advice::Unsuited(reason) if !is_bound && fine.properties().serial => {
+            // Cycles gain only on a run whose length is known.
+            Advice::Unsuited(reason)
+                if !is_bound && (fine.properties().serial || self.queries.until.is_some()) =>
+            {
                 (Algorithm::Sequential, "the loop", reason)
             }
             Advice::Unsuited(reason) => (Algorithm::Mgrit, "MGRIT", reason),

@@ -4,20 +4,32 @@ use pit_data::Error;
 use pit_optim::PathEnd;
 use pit_optim::internal::Request;
 
+use crate::thresholds::Thresholds;
+
 /// The weights that cross-validation tries by default, as glmnet and scikit-learn do.
 const WEIGHTS_TO_TRY: usize = 100;
 
 /// What a run is to find.
 #[derive(Clone, Debug)]
 pub enum Goal {
-    /// The iterate after so many steps.
-    Iterate(usize),
+    /// An iterate.
+    Iterate(Iterates),
     /// A minimiser.
     Minimiser,
     /// The minimisers for so many l1 weights.
     Path(usize, PathEnd),
     /// The minimisers for these l1 weights.
     PathAt(Vec<f64>),
+}
+
+/// How far an iteration goes.
+#[derive(Clone, Debug, Default)]
+pub struct Iterates {
+    /// With thresholds they are a cap.
+    pub(crate) steps: usize,
+    pub(crate) thresholds: Thresholds,
+    /// The steps after which a plot would show the objective, where that costs next to nothing.
+    pub plotted: Vec<usize>,
 }
 
 impl Goal {
@@ -32,7 +44,12 @@ impl Goal {
         let count = request.l1_path.unwrap_or(WEIGHTS_TO_TRY);
         let fault = match (l1, &request.l1_weights) {
             (_, None) if request.l1_path.or(request.cv).is_none() => {
-                return Ok(steps.map_or(Self::Minimiser, Self::Iterate));
+                let thresholds = Thresholds {
+                    objective: request.until_objective,
+                    residual: request.until_residual,
+                };
+                let iterates = |steps| Iterates { steps, thresholds, plotted: Vec::new() };
+                return Ok(steps.map(iterates).map_or(Self::Minimiser, Self::Iterate));
             }
             _ if steps.is_some() => "finds minimisers; use it with `pit minimize`",
             _ if has_start => "begins at zero, so it takes no --start",

@@ -5,13 +5,14 @@ use std::path::Path;
 use ndarray::Array1;
 use pit_core::Fingerprint;
 use pit_core::support::{Random, add_scaled};
-use pit_data::internal::in_file;
+use pit_data::internal::{DatasetExt, in_file};
 use pit_data::{Error, Matrix};
 use pit_optim::{Problem, Solution, prox};
 use pit_problems::{Grid, Laplace, Obstacle, ObstacleForm, Penalties, Quadratic};
 
 use crate::memory::MemoryBudget;
 use crate::regression::{Layout, LossKind, Regression};
+use crate::thresholds::Residual;
 
 /// The forms of the obstacle problem, by name. The first is the default.
 pub const OBSTACLE_FORMS: [&str; 3] = ["penalty", "indicator", "minimal-surface"];
@@ -32,6 +33,7 @@ pub struct Instance {
     pub layout: Option<Layout>,
     /// A regression has l1 or l2.
     has_penalty: bool,
+    pub(crate) residual: Option<Residual>,
     pub(crate) notes: Vec<String>,
     /// Bytes left for the solver.
     pub(crate) memory: usize,
@@ -61,7 +63,8 @@ pub enum Start {
 impl Instance {
     fn new(problem: Problem<'static>, title: String, key: Fingerprint, memory: usize) -> Self {
         let (layout, has_penalty, notes) = (None, false, Vec::new());
-        Self { problem, title, grid: None, obstacle: None, key, layout, has_penalty, notes, memory }
+        let (grid, obstacle, residual) = (None, None, None);
+        Self { problem, title, grid, obstacle, key, layout, has_penalty, residual, notes, memory }
     }
 
     /// Adds bounds and l1 to a quadratic. A single bound stands for all unknowns.
@@ -134,7 +137,11 @@ impl Builder<'_> {
         key.text("laplace").counts(&[side, axes, seed as usize]);
         let problem = Problem::new(Laplace::random(side, axes, seed)?);
         let title = format!("laplace {axes}D, n = {side}");
-        Ok(Instance { grid: Some(grid), ..Instance::new(problem, title, key, memory) })
+        Ok(Instance {
+            grid: Some(grid),
+            residual: Some(Residual::OfQuadratic),
+            ..Instance::new(problem, title, key, memory)
+        })
     }
 
     /// The obstacle problem in one of the [`OBSTACLE_FORMS`]. `shape` may give other heights for its grid.
@@ -173,6 +180,7 @@ impl Builder<'_> {
         let notes = quadratic.note().map(str::to_owned).into_iter().collect();
         Ok(Instance {
             notes,
+            residual: Some(Residual::OfQuadratic),
             ..Instance::new(Problem::new(quadratic), self.title("quadratic"), key, memory)
         })
     }
@@ -215,8 +223,11 @@ impl Builder<'_> {
                 "the target has {count} classes, so each has coefficients of its own"
             ));
         }
+        let rows = data.weighted_rows()?.0.len();
+        let residual = Residual::OfSquares { rows, l2: *l2, features: layout.features };
         Ok(Instance {
             notes,
+            residual: (*loss == LossKind::Squares).then_some(residual),
             layout: Some(layout),
             has_penalty: *l1 > 0.0 || *l2 > 0.0,
             ..Instance::new(problem, self.title(kind), key, memory)

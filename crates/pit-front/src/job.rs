@@ -4,15 +4,15 @@ use std::time::Instant;
 
 use pit_core::internal::ControlExt;
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
-use pit_optim::internal::is_result;
+use pit_optim::internal::{add_free_curve, is_result};
 use pit_optim::{
-    Iteration, Options, PathPoint, Sensitivity, Smooth, Solution, differentiate, l1_path,
-    l1_path_at, minimize,
+    CurvePoint, Iteration, Options, PathPoint, Sensitivity, Smooth, Solution, differentiate,
+    l1_path, l1_path_at, minimize,
 };
 
 use crate::cross_validation::{Fold, cross_validate};
 use crate::error_curve::ErrorCurve;
-use crate::goal::Goal;
+use crate::goal::{Goal, Iterates};
 use crate::instance::Instance;
 use crate::memory::{MemoryBudget, check_path};
 use crate::regression::Regression;
@@ -27,6 +27,8 @@ pub struct Job<'a> {
     pub solution: Solution,
     /// The path, if one was asked for.
     pub path: Vec<PathPoint>,
+    /// The objective along the run, for a plot.
+    pub plotted: Vec<CurvePoint>,
     /// What cross-validation has shown. The solution is then the point of the path that it has chosen.
     pub curve: Option<ErrorCurve>,
     instance: &'a Instance,
@@ -48,7 +50,7 @@ impl<'a> Job<'a> {
     ) -> Result<Self, pit_optim::Error> {
         agree(instance, start, goal, &mut options, control)?;
         let (clock, mut iteration, mut path) = (Instant::now(), None, Vec::new());
-        let problem = &instance.problem;
+        let (problem, mut plotted) = (&instance.problem, Vec::new());
         let mut solution = match goal {
             Goal::Minimiser => minimize(problem, start, &options, control)?,
             &Goal::Path(count, end) => {
@@ -61,11 +63,22 @@ impl<'a> Job<'a> {
                 path = l1_path_at(problem, start, weights, &options, control)?;
                 summed_up(&path)
             }
-            &Goal::Iterate(steps) => {
+            &Goal::Iterate(Iterates { steps, thresholds, plotted: ref wanted }) => {
+                let condition = thresholds.condition(instance)?;
                 let built =
                     on_all_ranks(Iteration::for_steps(problem, start, &options, steps), control)?;
                 let (built, _) = iteration.insert((built, clock.elapsed().as_secs_f64()));
-                built.iterate(start, steps, control)?
+                if !wanted.is_empty() {
+                    add_free_curve(built, start, (steps, !thresholds.is_empty()), wanted, control)?;
+                }
+                let mut solution = match thresholds.is_empty() {
+                    true => built.iterate(start, steps, control)?,
+                    false => built.iterate_until(start, steps, condition, control)?,
+                };
+                if !wanted.is_empty() {
+                    plotted = std::mem::take(&mut solution.curve);
+                }
+                solution
             }
         };
         for solution in path.iter_mut().map(|point| &mut point.solution).chain([&mut solution]) {
@@ -76,6 +89,7 @@ impl<'a> Job<'a> {
         Ok(Self {
             solution,
             path,
+            plotted,
             curve: None,
             instance,
             seconds: clock.elapsed().as_secs_f64(),
@@ -139,7 +153,13 @@ impl<'a> Job<'a> {
                 "derivatives are not for a standardized problem; scale the columns yourself";
             return Err(pit_optim::Error::Invalid(cause.to_owned()));
         }
-        agree(instance, start, &Goal::Iterate(steps), &mut options, control)?;
+        agree(
+            instance,
+            start,
+            &Goal::Iterate(Iterates { steps, ..Iterates::default() }),
+            &mut options,
+            control,
+        )?;
         let clock = Instant::now();
         let found = differentiate(&instance.problem, start, steps, loss, &options, control)?;
         let (solution, seconds) = (found.solution.clone(), clock.elapsed().as_secs_f64());
@@ -147,6 +167,7 @@ impl<'a> Job<'a> {
             Self {
                 solution,
                 path: Vec::new(),
+                plotted: Vec::new(),
                 curve: None,
                 instance,
                 seconds,

@@ -14,10 +14,11 @@ mod node;
 mod regression;
 mod summary;
 mod system;
+mod thresholds;
 
 pub use cross_validation::{Candidate, Fold, cross_validate, deal_folds};
 pub use error_curve::ErrorCurve;
-pub use goal::Goal;
+pub use goal::{Goal, Iterates};
 pub use instance::{Builder, Instance, OBSTACLE_FORMS, Start};
 pub use job::{Job, first_failure};
 pub use launcher::is_alone_in_a_shell;

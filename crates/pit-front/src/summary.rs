@@ -1,7 +1,7 @@
 //! The report on a run.
 
 use pit_core::Status;
-use pit_optim::{EarlierIterate, PathPoint, Solution};
+use pit_optim::{CurvePoint, EarlierIterate, PathPoint, Solution};
 use serde::Serialize;
 
 use crate::error_curve::ErrorCurve;
@@ -24,6 +24,7 @@ pub struct Summary {
     residuals: Vec<f64>,
     error_bound: Option<f64>,
     steps: usize,
+    reached: bool,
     fine_steps: u64,
     coarse_steps: u64,
     step_size: Option<f64>,
@@ -75,10 +76,23 @@ impl Summary {
         let earlier = |&EarlierIterate { steps, objective, gradient_norm, .. }: &EarlierIterate| {
             Earlier { steps, objective, gradient_norm }
         };
+        let on_curve = |&CurvePoint { steps, objective, gradient_norm, .. }: &CurvePoint| Earlier {
+            steps,
+            objective,
+            gradient_norm,
+        };
+        let mut at: Vec<Earlier> = solution
+            .earlier
+            .iter()
+            .map(earlier)
+            .chain(solution.curve.iter().map(on_curve))
+            .collect();
+        at.sort_by_key(|earlier| earlier.steps);
+        at.dedup_by_key(|earlier| earlier.steps);
         Self {
             status: solution.status.to_string(),
             route: Some(solution.route.to_string()),
-            at: solution.earlier.iter().map(earlier).collect(),
+            at,
             path: path.iter().map(OnPath::new).collect(),
             cv: None,
             objective: Some(solution.objective),
@@ -88,6 +102,7 @@ impl Summary {
             residuals: solution.residuals.clone(),
             error_bound: solution.error_bound,
             steps: solution.steps,
+            reached: solution.reached,
             fine_steps: solution.fine_steps,
             coarse_steps: solution.coarse_steps,
             step_size: Some(solution.step_size),
@@ -130,7 +145,8 @@ impl Summary {
             row("problem", self.problem.clone());
             row("objective", format!("{objective:.12e}"));
             row("gradient", format!("{norm:.2e}, from {initial:.2e}"));
-            row("steps", format!("{} of size {step_size:.4e}", self.steps));
+            let cause = if self.reached { ", the first to meet the threshold" } else { "" };
+            row("steps", format!("{} of size {step_size:.4e}{cause}", self.steps));
             row("route", self.route.clone().unwrap_or_default());
             if let Some(factor) = self.coarsening.first() {
                 row(

@@ -1,14 +1,18 @@
 //! The N-th iterate of a method.
 
-use ndarray::AsArray;
+use std::collections::BTreeSet;
+
+use ndarray::{AsArray, s};
 use pit_core::internal::{ControlExt, as_asked, keyed};
-use pit_core::{Control, Error, Report, Status, StepError, Stepper, Transfer};
+use pit_core::{Algorithm, Control, Error, Report, Status, StepError, Stepper, Transfer};
 
 use crate::minimize::find_minimiser;
 use crate::options::Options;
 use crate::prepared::Prepared;
-use crate::solution::{EarlierIterate, Solution};
+use crate::solution::{CurvePoint, EarlierIterate, Solution};
 use crate::terms::{Problem, estimate_spectrum};
+
+type Condition<'a> = &'a dyn Fn(usize, &[f64]) -> bool;
 
 /// A method's steppers, for driving [`pit_core::Solver`] yourself.
 pub struct Iteration<'a>(pub(crate) Prepared<'a>);
@@ -76,16 +80,61 @@ impl<'a> Iteration<'a> {
         steps: usize,
         control: Control<'_>,
     ) -> Result<Solution, Error> {
+        self.run(start, steps, None, control)
+    }
+
+    /// The first iterate at which `condition(steps, point)` holds, as in [`pit_core::Solver::until`]. The `cap` on the
+    /// steps may be `usize::MAX`.
+    pub fn iterate_until(
+        &self,
+        start: &[f64],
+        cap: usize,
+        condition: impl Fn(usize, &[f64]) -> bool,
+        control: Control<'_>,
+    ) -> Result<Solution, Error> {
+        self.run(start, cap, Some(&condition), control)
+    }
+
+    fn run(
+        &self,
+        start: &[f64],
+        steps: usize,
+        condition: Option<Condition<'_>>,
+        control: Control<'_>,
+    ) -> Result<Solution, Error> {
         let Prepared { setup, options, .. } = &self.0;
-        let step_size = setup.step_size;
         self.check(start, steps, control)?;
-        let state = self.state(start);
-        let checkpoint = control.checkpoint.map(|file| {
-            let file = keyed(file, &options.fingerprint(step_size));
-            as_asked(&file, &state, (steps, &options.at), &options.settings)
-        });
+        let (state, n) = (self.state(start), start.len());
+        let (wanted, mut key) =
+            ([&options.at[..], &options.curve].concat(), options.fingerprint(setup.step_size));
+        if condition.is_some() || !options.curve.is_empty() {
+            key.counts(&options.at).counts(&[condition.is_some().into()]);
+        }
+        let checkpoint = control
+            .checkpoint
+            .map(|file| as_asked(&keyed(file, &key), &state, (steps, &wanted), &options.settings));
         let control = checkpoint.as_ref().map_or(control, |file| control.checkpoint(file));
-        Ok(self.solution(start, self.0.iterate(&state, steps, control)?))
+
+        let route = self.0.route(&state, (steps, condition.is_some()), control)?;
+        let mut solver = self.0.solver(&route, control).at(wanted);
+        if let Some(condition) = condition {
+            solver = solver.until(move |steps, state| condition(steps, &state[..n]));
+        }
+        let kept = BTreeSet::from_iter(options.at.iter().copied());
+        if !options.curve.is_empty() {
+            solver = solver.observe(move |steps, state| {
+                let point = if kept.contains(&steps) { &state[..n] } else { &[] };
+                [&self.measures(&state[..n]), point].concat()
+            });
+        }
+        let mut report = solver.solve(&state, steps)?;
+        report.notes.splice(..0, route.note);
+        Ok(self.solution(start, report))
+    }
+
+    /// The objective and ‖G‖.
+    fn measures(&self, point: &[f64]) -> [f64; 2] {
+        [self.0.setup.problem.objective(point), self.gradient_norm(point)]
     }
 
     pub(crate) fn check(
@@ -105,14 +154,13 @@ impl<'a> Iteration<'a> {
     /// What the `report` on a run from `start` says of the problem.
     pub(crate) fn solution(&self, start: &[f64], mut report: Report) -> Solution {
         let setup = &self.0.setup;
-        let (problem, step_size) = (setup.problem, setup.step_size);
         if setup.spectrum.is_indefinite() {
             report.notes.push(
                 "the matrix is indefinite, so the iterates may grow without limit".to_owned(),
             );
         }
         let point: Vec<f64> = report.state.iter().take(start.len()).copied().collect();
-        let (objective, gradient_norm) = (problem.objective(&point), self.gradient_norm(&point));
+        let [objective, gradient_norm] = self.measures(&point);
         if report.status == Status::Converged && (objective.is_nan() || !gradient_norm.is_finite())
         {
             report.status = Status::Diverged;
@@ -120,16 +168,30 @@ impl<'a> Iteration<'a> {
                 .notes
                 .push("the objective or its gradient overflows at the last iterate".to_owned());
         }
-        let earlier = report.earlier.into_iter().map(|(steps, state)| {
+        let on_curve = BTreeSet::from_iter(&self.0.options.curve);
+        let observed = report.observed.iter().filter(|(steps, _)| on_curve.contains(steps));
+        let curve = observed
+            .map(|(steps, values)| CurvePoint {
+                steps: *steps,
+                objective: values[0],
+                gradient_norm: values[1],
+            })
+            .collect();
+        // A point that was observed follows those two values.
+        let points =
+            report.observed.into_iter().map(|(steps, values)| (steps, values.slice_move(s![2..])));
+        let points = points.filter(|(_, point)| !point.is_empty());
+        let earlier = report.earlier.into_iter().chain(points).map(|(steps, state)| {
             let point: Vec<f64> = state.into_iter().take(start.len()).collect();
-            let (objective, gradient_norm) =
-                (problem.objective(&point), self.gradient_norm(&point));
+            let [objective, gradient_norm] = self.measures(&point);
             EarlierIterate { steps, point: point.into(), objective, gradient_norm }
         });
         Solution {
             status: report.status,
             route: report.route,
             earlier: earlier.collect(),
+            curve,
+            reached: report.reached,
             objective,
             gradient_norm,
             initial_gradient_norm: self.gradient_norm(start),
@@ -140,11 +202,27 @@ impl<'a> Iteration<'a> {
             steps: report.steps,
             fine_steps: report.fine_steps,
             coarse_steps: report.coarse_steps,
-            step_size,
+            step_size: setup.step_size,
             coarsening: report.coarsening,
             notes: report.notes,
         }
     }
+}
+
+/// Gives the `iteration` this `curve`, unless it would take cycles for its run of so many `steps`, whose windows the
+/// curve would cut.
+pub fn add_free_curve(
+    iteration: &mut Iteration<'_>,
+    start: &[f64],
+    steps: (usize, bool),
+    curve: &[usize],
+    control: Control<'_>,
+) -> Result<(), Error> {
+    let route = iteration.0.route(&iteration.state(start), steps, control)?;
+    if !matches!(route.settings.algorithm, Algorithm::Mgrit | Algorithm::Parareal) {
+        iteration.0.options.curve = curve.to_vec();
+    }
+    Ok(())
 }
 
 /// The iterate that `steps` steps of the method give from `start`.

@@ -45,7 +45,7 @@ pub use options::{Coarse, Options, Strategy};
 pub use path::{PathEnd, PathPoint, l1_path, l1_path_at};
 pub use pit_core::{self, *};
 pub use sensitivity::{Sensitivity, differentiate};
-pub use solution::{EarlierIterate, Solution};
+pub use solution::{CurvePoint, EarlierIterate, Solution};
 pub use step::Momentum;
 pub use terms::{
     Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, Modes, Problem, Proximable,

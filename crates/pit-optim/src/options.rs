@@ -53,6 +53,8 @@ pub struct Options {
     /// For `iterate`: the numbers of steps after which to keep [earlier](crate::Solution::earlier)
     /// iterates too.
     pub at: Vec<usize>,
+    /// For `iterate`: those after which to keep only the objective and ‖G‖, in the [curve](crate::Solution::curve).
+    pub curve: Vec<usize>,
     /// For `minimize`: how.
     pub strategy: Strategy,
     /// For `minimize`: the objective's relative error, and the reduction of ‖G‖ where rounding allows
@@ -68,6 +70,7 @@ impl Default for Options {
             coarse: None,
             settings: Settings::default(),
             at: Vec::new(),
+            curve: Vec::new(),
             strategy: Strategy::default(),
             tolerance: 1e-8,
         }
@@ -103,6 +106,12 @@ impl Options {
     #[must_use]
     pub fn at(self, steps: impl Into<Vec<usize>>) -> Self {
         Self { at: steps.into(), ..self }
+    }
+
+    /// Sets [`curve`](field@Self::curve).
+    #[must_use]
+    pub fn curve(self, steps: impl Into<Vec<usize>>) -> Self {
+        Self { curve: steps.into(), ..self }
     }
 
     /// Sets [`strategy`](field@Self::strategy).

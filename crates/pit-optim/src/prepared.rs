@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pit_core::internal::{ControlExt, is_saved};
+use pit_core::internal::{ControlExt, is_saved, planned_steps};
 use pit_core::support::norm;
 use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper, Transfer};
 
@@ -93,29 +93,21 @@ impl<'a> Prepared<'a> {
         norm(&problem.generalised(&state[..problem.dimension()], self.step_size()))
     }
 
-    /// The iterate `steps` steps after `state`, and those of `options.at`, by the route that suits best.
-    pub(crate) fn iterate(
-        &self,
-        state: &[f64],
-        steps: usize,
-        control: Control<'_>,
-    ) -> Result<Report, Error> {
-        self.follow(self.route(state, steps, control)?, &self.options.at, control, state, steps)
-    }
-
+    /// The route that suits `steps` steps from `state` best. They are only a cap if the run `has_condition`.
     pub(crate) fn route(
         &self,
         state: &[f64],
-        steps: usize,
+        (steps, has_condition): (usize, bool),
         control: Control<'_>,
     ) -> Result<IterateRoute, Error> {
+        let steps = if has_condition { planned_steps(steps) } else { steps };
         let (chooser, asked) = (self.chooser(), &self.options.settings);
         asked.validate(steps)?;
         let cycles = || route::by_cycles(chooser, asked, steps).settings;
         let bound = control.communicator().size() > 1
             || (asked.algorithm == Algorithm::Auto
                 && is_saved(control, &*self.fine, state, (steps, &self.options.at), cycles));
-        Ok(route::for_iterate(chooser, asked, (steps, state.len()), bound))
+        Ok(route::for_iterate(chooser, asked, (steps, state.len()), (bound, !has_condition)))
     }
 
     /// Takes `steps` steps from `state` by cycles or the loop, with the choices that `settings` leaves
@@ -133,18 +125,7 @@ impl<'a> Prepared<'a> {
         route
             .description
             .take_if(|_| settings.first_step > 0 && settings.algorithm == Algorithm::Sequential);
-        self.follow(route, &[], control, state, steps)
-    }
-
-    fn follow(
-        &self,
-        route: IterateRoute,
-        at: &[usize],
-        control: Control<'_>,
-        state: &[f64],
-        steps: usize,
-    ) -> Result<Report, Error> {
-        let mut report = self.solver(&route, control).at(at).solve(state, steps)?;
+        let mut report = self.solver(&route, control).solve(state, steps)?;
         report.notes.splice(..0, route.note);
         Ok(report)
     }

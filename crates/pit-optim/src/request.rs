@@ -59,6 +59,8 @@ pub struct Request {
     pub residual_tol: Option<f64>,
     pub max_cycles: Option<usize>,
     pub at: Vec<usize>,
+    pub until_objective: Option<f64>,
+    pub until_residual: Option<f64>,
     pub l1_path: Option<usize>,
     pub l1_weights: Option<Vec<f64>>,
     pub cv: Option<usize>,
@@ -117,7 +119,17 @@ impl Request {
 
     /// The checkpoint, for the problem that `key` stands for.
     pub fn checkpoint(&self, key: &Fingerprint) -> Option<Checkpoint> {
-        self.checkpoint.as_ref().map(|path| Checkpoint::new(path, key).resume(self.resume))
+        let mut key = key.clone();
+        if self.has_condition() {
+            key.values(self.until_objective.as_slice()).text("residual");
+            key.values(self.until_residual.as_slice());
+        }
+        self.checkpoint.as_ref().map(|path| Checkpoint::new(path, &key).resume(self.resume))
+    }
+
+    /// Whether the run is to stop at a threshold.
+    pub fn has_condition(&self) -> bool {
+        self.until_objective.or(self.until_residual).is_some()
     }
 
     /// Whether there is an option that only MGRIT reads, or in `minimize` the restart cycle.
@@ -145,6 +157,14 @@ impl Request {
             "--solver leap and collocation are for `pit iterate`, and have no hierarchy, no --max-cycles \
              and no --residual-tol"
                 .to_owned()
+        } else if minimizing && self.has_condition() {
+            "--until-objective and --until-residual stop an iteration, so they are for `pit iterate`".to_owned()
+        } else if let Some(value) = self.until_objective.filter(|value| !value.is_finite()) {
+            format!("--until-objective must be a finite number, not {value}")
+        } else if let Some(value) =
+            self.until_residual.filter(|value| !(*value > 0.0 && value.is_finite()))
+        {
+            format!("--until-residual must be a positive number, not {value}")
         } else if self.resume && self.checkpoint.is_none() {
             "--resume needs --checkpoint FILE".to_owned()
         } else if !(tolerance > 0.0 && tolerance.is_finite()) {

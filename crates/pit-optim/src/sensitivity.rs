@@ -57,7 +57,7 @@ pub fn differentiate<'s>(
         loss.value(point)
     };
     let (prepared, adjoint) = (&iteration.0, StepAdjoint::new(&iteration.0.setup));
-    let route = prepared.route(&start, steps, control)?;
+    let route = prepared.route(&start, (steps, false), control)?;
     let solver = prepared.solver(&route, control).at(&options.at[..]);
     let mut found = AdjointSolver::new(solver, &adjoint, PARAMETERS).solve(
         &start,

@@ -13,6 +13,10 @@ pub struct Solution {
     pub route: Route,
     /// The iterates that [`Options::at`](crate::Options::at()) asked for, in ascending order.
     pub earlier: Vec<EarlierIterate>,
+    /// The values that [`Options::curve`](field@crate::Options::curve) asked for, in ascending order.
+    pub curve: Vec<CurvePoint>,
+    /// Whether the condition of [`Iteration::iterate_until`](crate::Iteration::iterate_until) has ended the run.
+    pub reached: bool,
     /// The iterate, or the best point found.
     pub point: Array1<f64>,
     /// f + g there.
@@ -51,6 +55,18 @@ pub struct EarlierIterate {
     pub steps: usize,
     /// The iterate.
     pub point: Array1<f64>,
+    /// f + g there.
+    pub objective: f64,
+    /// ‖G‖ there.
+    pub gradient_norm: f64,
+}
+
+/// What is kept of an iterate in place of its point.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// The steps that lead to it.
+    pub steps: usize,
     /// f + g there.
     pub objective: f64,
     /// ‖G‖ there.

@@ -1,9 +1,10 @@
-//! Transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The package wraps the user's
+//! Conditions, observations, transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The package wraps the user's
 //! functions in objects whose methods take and give flat arrays of the right lengths.
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pit_problems::support::add_scaled;
 use pit_problems::{Adjoint, Loss, Observer, Smooth, StepError, Transfer};
+use pyo3::conversion::FromPyObjectOwned;
 use pyo3::prelude::*;
 
 use crate::errors::invalid;
@@ -39,6 +40,23 @@ impl<'a> Callbacks<'a> {
             Ok(())
         });
         outcome.unwrap_or_else(|error| self.watch.stop(error));
+    }
+
+    /// Calls the object with an iterate. An exception stops the run, which then disregards the answer.
+    pub(crate) fn ask<T: for<'py> FromPyObjectOwned<'py> + Default>(
+        &self,
+        steps: usize,
+        state: &[f64],
+    ) -> T {
+        if self.watch.interrupted() {
+            return T::default();
+        }
+        let answer = Python::attach(|py| {
+            py.check_signals()?;
+            let returned = self.object.call1(py, (steps, PyArray1::from_slice(py, state)))?;
+            returned.extract(py).map_err(Into::into)
+        });
+        answer.map_err(|error| self.watch.stop(error)).unwrap_or_default()
     }
 
     fn write(&self, method: &str, from: &[f64], to: &mut [f64]) -> Result<(), StepError> {

@@ -53,6 +53,8 @@ impl<'py> Keywords<'py> {
             residual_tol: self.get("residual_tol")?,
             max_cycles: self.get("max_cycles")?,
             at: self.get("at")?.unwrap_or_default(),
+            until_objective: self.get("until_objective")?,
+            until_residual: self.get("until_residual")?,
             l1_path: self.get("l1_path")?,
             l1_weights: self.vector("l1_weights")?,
             cv: self.get("cv")?,

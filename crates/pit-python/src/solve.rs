@@ -61,6 +61,11 @@ pub(crate) fn solve<'py>(
     let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
     let transfer: Option<Bound<'py, PyAny>> = keywords.get("make_transfer")?;
     let derivatives: Option<Bound<'py, PyAny>> = keywords.get("derivatives")?;
+    let callback = |name| {
+        let function = keywords.get::<Bound<'py, PyAny>>(name)?;
+        PyResult::Ok(function.map(|function| Callbacks::new(function.unbind(), 0, watch)))
+    };
+    let (until, observe) = (callback("until")?, callback("observe")?);
     let shape = RefCell::new(calling.shape.clone());
 
     on_this_thread(watch, || {
@@ -70,10 +75,22 @@ pub(crate) fn solve<'py>(
             MemoryBudget::new(memory, &Node::survey(control.ranks), control.ranks).planned();
         compare_ranks(&*fine, &keywords, (&start, steps), control)
             .map_err(|error| from_solver(py, error))?;
-        let key = request.checkpoint.as_ref().map(|_| key(&*fine, &calling.shape, &start, steps));
+        let key = request.checkpoint.as_ref().map(|_| {
+            let mut key = key(&*fine, &calling.shape, &start, steps);
+            if let Some((observe, &first)) = observe.as_ref().zip(request.at.first()) {
+                add_roughly(&mut key, &observe.ask::<Vec<f64>>(first, &start));
+            }
+            key
+        });
         let checkpoint = key.and_then(|key| request.checkpoint(&key));
         control.checkpoint = checkpoint.as_ref();
         let mut solver = Solver::new(&*fine).settings(settings.memory(memory)).at(&request.at[..]);
+        if let Some(until) = &until {
+            solver = solver.until(|steps, state| until.ask(steps, state));
+        }
+        if let Some(observe) = &observe {
+            solver = solver.observe(|steps, state| observe.ask(steps, state));
+        }
         if let Some(make) = &coarse {
             solver = solver.coarse(|span| {
                 let made = make.call1((span,)).unwrap_or_else(|error| {
@@ -194,7 +211,6 @@ fn compare_ranks(
 /// middle and the last index. Released checkpoints depend on every bit.
 fn key(fine: &dyn Stepper, shape: &[usize], start: &[f64], steps: usize) -> Fingerprint {
     let (mut key, mut state) = (Fingerprint::default(), start.to_vec());
-    let weights = Random::new(0, 0).uniforms(start.len());
     key.text("python").counts(shape);
     for index in [0, steps / 2, steps.saturating_sub(1)].into_iter().take(steps) {
         let mut change = state.clone();
@@ -202,18 +218,27 @@ fn key(fine: &dyn Stepper, shape: &[usize], start: &[f64], steps: usize) -> Fing
             break;
         }
         add_scaled(&mut change, -1.0, &state);
-        let sum = dot(&change, &weights);
-        let rounded = sum.to_bits().wrapping_add(1 << (UNSTABLE_BITS - 1)) >> UNSTABLE_BITS;
-        key.counts(&[if sum.is_normal() { rounded as usize } else { 0 }]);
+        add_roughly(&mut key, &change);
     }
     key
 }
 
+/// Adds the leading bits of a weighted sum of the `values`.
+fn add_roughly(key: &mut Fingerprint, values: &[f64]) {
+    let sum = dot(values, &Random::new(0, 0).uniforms(values.len()));
+    let rounded = sum.to_bits().wrapping_add(1 << (UNSTABLE_BITS - 1)) >> UNSTABLE_BITS;
+    key.counts(&[if sum.is_normal() { rounded as usize } else { 0 }]);
+}
+
 fn fields(py: Python<'_>, report: Report, seconds: f64) -> PyResult<Bound<'_, PyDict>> {
-    let earlier = report.earlier.into_iter().map(|(steps, state)| (steps, state.into_pyarray(py)));
+    let [earlier, observed] = [report.earlier, report.observed].map(|kept| {
+        Vec::from_iter(kept.into_iter().map(|(steps, values)| (steps, values.into_pyarray(py))))
+    });
     let fields = PyDict::new(py);
     fields.set_item("state", report.state.into_pyarray(py))?;
-    fields.set_item("earlier", earlier.collect::<Vec<_>>())?;
+    fields.set_item("earlier", earlier)?;
+    fields.set_item("observed", observed)?;
+    fields.set_item("reached", report.reached)?;
     fields.set_item("status", report.status.to_string())?;
     fields.set_item("route", report.route.to_string())?;
     fields.set_item("notes", report.notes)?;

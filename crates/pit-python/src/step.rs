@@ -30,6 +30,8 @@ pub(crate) struct Calling {
     batched: bool,
     /// `convert(name, returned, shape)` gives a contiguous array of floats, or raises.
     convert: Py<PyAny>,
+    /// `advance(i, u, steps)` takes many fine steps of one state, faster than in turn.
+    advance: Option<Py<PyAny>>,
 }
 
 pub(crate) struct Step<'a> {
@@ -92,7 +94,7 @@ impl<'a> Step<'a> {
         Self { shape, ..self }
     }
 
-    /// A call for each step. The function gets arrays that it may change or keep. A failure leaves the
+    /// A call for each step, or one for all. The function gets arrays that it may change or keep. A failure leaves the
     /// `states` as they were.
     fn call(
         &self,
@@ -104,13 +106,16 @@ impl<'a> Step<'a> {
         let shape = [batched.then_some(stretch.indices.len()).as_slice(), &self.shape].concat();
         let mut indices: Vec<i64> = stretch.indices.iter().map(|&index| index as i64).collect();
         let mut array = ArrayViewD::from_shape(&shape[..], states).map_err(invalid)?.to_pyarray(py);
-        for step in 0..stretch.steps {
+        let advance = self.calling.advance.as_ref().filter(|_| self.name == Self::FINE);
+        for step in 0..if advance.is_some() { stretch.steps.min(1) } else { stretch.steps } {
             // A compiled function would not look for them.
             py.check_signals()?;
             if step > 0 && is_shared(&array)? {
                 array = array.readonly().as_array().to_pyarray(py);
             }
-            let returned = if batched {
+            let returned = if let Some(advance) = advance {
+                advance.bind(py).call1((indices[0], array, stretch.steps))
+            } else if batched {
                 function.call1((PyArray1::from_slice(py, &indices), array))
             } else {
                 function.call1((indices[0], array))

@@ -12,11 +12,11 @@ use super::planted::{pick, signed};
 type Step = Box<dyn Fn(usize, &mut [f64]) + Sync>;
 
 /// An iteration on a few values, or on a block of a longer state.
-struct System {
-    start: Vec<f64>,
-    step: Step,
+pub(super) struct System {
+    pub(super) start: Vec<f64>,
+    pub(super) step: Step,
     /// It is affine and the same at every index, or would pass for that but for a pulse or a wall.
-    seems_affine: bool,
+    pub(super) seems_affine: bool,
 }
 
 fn system(start: Vec<f64>, step: impl Fn(usize, &mut [f64]) + Sync + 'static) -> System {
@@ -43,8 +43,10 @@ const FAMILIES: [Family; 14] = [
     mixed_scales,
 ];
 
+const MIXINGS: [bool; 3] = [false, false, true];
+
 /// Uniform in the logarithm.
-fn between(random: &mut Random, low: f64, high: f64) -> f64 {
+pub(super) fn between(random: &mut Random, low: f64, high: f64) -> f64 {
     low * (high / low).powf(random.uniform())
 }
 
@@ -263,6 +265,11 @@ fn closure(random: &mut Random, steps: f64, families: &[Family], mixings: &[bool
     System { seems_affine, ..system(start, step) }
 }
 
+/// The same from any family.
+pub(super) fn any_closure(random: &mut Random, steps: f64) -> System {
+    closure(random, steps, &FAMILIES, &MIXINGS)
+}
+
 /// The loop's iterates at the ascending `indices`, each with the largest norm so far, until one overflows.
 fn looped(System { start, step, .. }: &System, indices: &[usize]) -> Vec<(Vec<f64>, f64)> {
     let (mut state, mut peak, mut done) = (start.clone(), norm(start), 0);
@@ -278,7 +285,7 @@ fn looped(System { start, step, .. }: &System, indices: &[usize]) -> Vec<(Vec<f6
 }
 
 pub(super) fn agree_with_loop(case: &Case) -> Result<Vec<Bound>> {
-    agree(case, &FAMILIES, &[false, false, true])
+    agree(case, &FAMILIES, &MIXINGS)
 }
 
 fn agree(case: &Case, families: &[Family], mixings: &[bool]) -> Result<Vec<Bound>> {

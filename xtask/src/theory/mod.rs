@@ -2,6 +2,7 @@
 
 mod agreement;
 mod bound;
+mod conditions;
 mod families;
 mod generate;
 mod invariance;
@@ -34,7 +35,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true, cases: 2000 }
 }
 
-const CLAIMS: [Claim; 35] = [
+const CLAIMS: [Claim; 36] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -83,6 +84,7 @@ const CLAIMS: [Claim; 35] = [
         agreement::with_growing_modes(case, agreement::Claim::Smooth)
     }),
     Claim { cases: 5000, ..claim("shortcuts: families of closures", families::agree_with_loop) },
+    claim("shortcuts: a condition stops them with the loop", conditions::stop_with_loop),
     Claim { is_true: false, ..claim("control: lemma with 0.9·L", |case| maps::lemma(case, 0.9)) },
 ];
 

@@ -4,6 +4,7 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   pit iterate obstacle --n 512 --steps 369612
   pit iterate quadratic A.mtx --steps 1048576 --at 1e3,1e5 --out u.npy
+  pit iterate lasso blurred.csv --until-residual 0.05 --at log:20 --plot run.svg
   pit minimize obstacle --dim 2 --n 256 --plot membrane.svg
   pit minimize logistic data.csv --target label --l2 1e-4 --intercept --json
   pit minimize lasso houses.xlsx --target price --categorical town --missing drop

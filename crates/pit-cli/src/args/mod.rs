@@ -1,10 +1,12 @@
 //! The command line.
 
+mod at;
 mod common;
 mod input;
 mod problem;
 mod solve;
 
+pub(crate) use at::At;
 use clap::{ArgAction, Args, Parser, Subcommand};
 use common::{EXAMPLES, count};
 pub(crate) use problem::{BoundArgs, DataArgs, ProblemArgs};
@@ -26,7 +28,8 @@ pub(crate) enum Command {
     /// The N-th iterate of a method, the same one that its loop would give
     #[command(after_help = EXAMPLES)]
     Iterate {
-        /// The number of steps N, such as 100000, 1e5 or 2^20 (required)
+        /// The number of steps N, such as 100000, 1e5 or 2^20. With --until-objective or --until-residual it is a
+        /// cap, and may be left out
         #[arg(long, global = true, value_name = "N", value_parser = count, allow_hyphen_values = true)]
         steps: Option<usize>,
         #[command(flatten)]

@@ -8,6 +8,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{Args, ValueEnum};
 use pit_front::{Goal, Request};
 
+use super::at::{At, at};
 use super::common::{PathWeights, count, limit, path_weights};
 use super::input::DialectArgs;
 use super::problem::ProblemArgs;
@@ -99,6 +100,25 @@ pub(crate) struct SolveArgs {
         allow_hyphen_values = true
     )]
     residual_tol: Option<f64>,
+    /// iterate: stop at the first iterate whose objective is at most X
+    #[arg(
+        long,
+        global = true,
+        help_heading = "Stopping",
+        value_name = "X",
+        allow_hyphen_values = true
+    )]
+    until_objective: Option<f64>,
+    /// iterate: stop at the first iterate with ‖Au − b‖ ≤ X, or ‖Xu − y‖ ≤ X for lasso. With the norm of the noise
+    /// as X, this is the discrepancy principle
+    #[arg(
+        long,
+        global = true,
+        help_heading = "Stopping",
+        value_name = "X",
+        allow_hyphen_values = true
+    )]
+    until_residual: Option<f64>,
     /// Stop after K cycles
     #[arg(long, global = true, help_heading = "Stopping", value_name = "K", value_parser = limit)]
     max_cycles: Option<usize>,
@@ -125,9 +145,10 @@ pub(crate) struct SolveArgs {
     /// lasso and logistic: write the coefficients with their names
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE.csv")]
     pub(crate) coefficients: Option<PathBuf>,
-    /// iterate: also report the iterates after K steps; with --out u.npy they go to u.K.npy
-    #[arg(long, global = true, help_heading = "Output", value_name = "K[,K..]", value_delimiter = ',', value_parser = count)]
-    pub(crate) at: Vec<usize>,
+    /// iterate: also report the iterates after K steps; with --out u.npy they go to u.K.npy. log:K gives K iterates,
+    /// evenly spaced in the logarithm, and every:K one after every K steps
+    #[arg(long, global = true, help_heading = "Output", value_name = "K[,K..]", value_delimiter = ',', value_parser = at)]
+    pub(crate) at: Vec<At>,
     /// minimize: solve for K weights of ‖u‖₁, from the least that gives zero down to --l1, or else to a
     /// thousandth of the first; or for a list of your own. --out gets a row for each: the weight, then u
     #[arg(long, global = true, help_heading = "Output", value_name = "K|X,X..", value_parser = path_weights)]
@@ -136,7 +157,7 @@ pub(crate) struct SolveArgs {
     /// of --l1-path
     #[arg(long, global = true, help_heading = "Output", value_name = "K", value_parser = count)]
     pub(crate) cv: Option<usize>,
-    /// Draw the convergence and the solution
+    /// Draw the convergence, the objective along an iteration, and the solution
     #[arg(long, global = true, help_heading = "Output", value_name = "FILE.svg")]
     pub(crate) plot: Option<PathBuf>,
     /// Print one JSON object, and nothing else, on standard output
@@ -201,7 +222,13 @@ impl SolveArgs {
             tol: self.tol,
             residual_tol: self.residual_tol,
             max_cycles: self.max_cycles,
-            at: self.at.clone(),
+            at: self
+                .at
+                .iter()
+                .filter_map(|at| if let At::Step(step) = at { Some(*step) } else { None })
+                .collect(),
+            until_objective: self.until_objective,
+            until_residual: self.until_residual,
             l1_path,
             l1_weights,
             cv: self.cv,

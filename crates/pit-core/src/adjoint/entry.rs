@@ -142,6 +142,11 @@ impl<'a> AdjointSolver<'a> {
         tape: &RefCell<Tape>,
     ) -> Result<Report, Error> {
         let solver = &self.solver;
+        if solver.queries.until.is_some() {
+            let cause =
+                "derivatives need a fixed number of steps; find it with the condition first";
+            return Err(Error::Invalid(cause.to_owned()));
+        }
         let solve = |settings: &Settings| {
             solver.solve_by(fine, settings, (start.to_vec(), steps), Some(tape))
         };

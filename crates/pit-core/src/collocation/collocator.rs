@@ -11,7 +11,8 @@ use super::length::{CAUTION, CHANGE, Rejection, factor_for_error};
 use super::nodes::{NODES, Nodes, move_along};
 use super::noise::is_noise;
 use super::samples::Path;
-use super::window::{Solved, Window};
+use super::window::{DAMPED, Solved, Window};
+use crate::monitor::{Outputs, Piece};
 use crate::propagator::{
     AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator,
     UNCERTAINTY, Units, is_noisy, measured_noise,
@@ -204,6 +205,7 @@ impl<'a> Collocator<'a> {
         initial: &InitialValue<'_>,
         periods: usize,
         before: Option<&LastWindow>,
+        outputs: &mut Outputs,
     ) -> Result<AcceptedWindow, Rejection> {
         let window = self.window(stepper, initial, periods).ok_or(RejectionCause::Unsolved)?;
         let (start, mut anderson) = (initial.state, Anderson::new());
@@ -225,10 +227,23 @@ impl<'a> Collocator<'a> {
 
         let misfit = window.polish(stepper, start, &moves, &mut state)?;
         let limit = allowed.max(window.rounding(norm(&state))).max(f64::MIN_POSITIVE);
-        let error = misfit.error(survival(stepper, self.jacobian.as_deref(), periods));
+        let surviving = survival(stepper, self.jacobian.as_deref(), periods);
+        let error = misfit.error(surviving);
         let mut factor = factor_for_error(error / limit, RejectionCause::FastChange)?;
 
-        let end = (&state[..], initial.index_after(periods, stepper.properties.period));
+        let period = stepper.properties.period;
+        // Before the second node, a mode that is too fast for the polynomial is still in it.
+        let within = initial.looks(outputs, periods * period).map_or(0.0, |[first, _]| {
+            misfit.error_within(if first < window.nodes.times[1] * period {
+                1.0
+            } else {
+                surviving
+            })
+        });
+        let limit_within = initial.budget.whole(norm(&state).min(norm(start))).max(DAMPED * limit);
+        let most = factor_for_error(within / limit_within, RejectionCause::FastChange)?;
+
+        let end = (&state[..], initial.index_after(periods, period));
         let jacobian = self.last_jacobian(stepper, initial, end, periods)?;
         let ends = self.jacobian.as_deref().zip(jacobian.as_deref()).map(<[_; 2]>::from);
         let path =
@@ -255,12 +270,16 @@ impl<'a> Collocator<'a> {
                 factor = (factor / CAUTION).min(CHANGE);
             }
         }
-        let (record, kind) =
-            (window.record(stepper.properties.period, &moves), SegmentKind::Window(moves));
+        let mut dense =
+            |steps: usize| Ok(steps.is_multiple_of(period).then(|| state_at(steps / period)));
+        let piece = Piece::new(start, initial.index, periods * period).ending_at(&state);
+        initial.scan(outputs, piece.with_dense_output(period, &mut dense))?;
+        outputs.error = within;
+        let (record, kind) = (window.record(period, &moves), SegmentKind::Window(moves));
         let accepted = AcceptedStep { state, periods, kind, error, excursion: None, carried };
         Ok(AcceptedWindow {
             accepted,
-            factor: factor.min(EASY_ITERATIONS / iterations as f64),
+            factor: factor.min(most).min(EASY_ITERATIONS / iterations as f64),
             record,
             jacobian,
         })
@@ -282,6 +301,7 @@ impl Propagator for Collocator<'_> {
         initial: &InitialValue<'_>,
         periods: usize,
         WarmStart { jacobian: place, window: before, multistep: past, .. }: &mut WarmStart,
+        outputs: &mut Outputs,
     ) -> Result<Attempt, Failure> {
         let (shortest, period) =
             (self.shortest / stepper.properties.period, stepper.properties.period);
@@ -309,7 +329,7 @@ impl Propagator for Collocator<'_> {
         let mut pause = 0;
         while periods >= shortest {
             let scaled = |factor: f64| (factor * periods as f64) as usize;
-            match self.trial(stepper, initial, periods, before.as_ref()) {
+            match self.trial(stepper, initial, periods, before.as_ref(), outputs) {
                 Err(Rejection::Halt(halt)) => return Err(halt.into()),
                 Err(Rejection::Kinked(time)) if pause == 0 => {
                     // The loop takes the kink, and the transient that follows it.

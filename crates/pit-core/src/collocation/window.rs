@@ -57,6 +57,11 @@ impl Misfit {
     pub(super) fn error(&self, survival: f64) -> f64 {
         UNMENDED * self.lasting + (SWING + DAMPED * survival) * self.swinging
     }
+
+    /// The same within the window, where the polynomial has a lower order.
+    pub(super) fn error_within(&self, survival: f64) -> f64 {
+        self.lasting + (1.0 + DAMPED * survival) * self.swinging
+    }
 }
 
 /// The norm of the largest of the nodes' vectors, or NaN.

@@ -9,9 +9,11 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use pit_linalg::internal::Arnoldi;
 use serde::{Deserialize, Serialize};
 
+use super::dense::Span;
 use super::expansion::Expansion;
 use super::path::{Path, UNTRUE, step_rounding};
 use super::polynomial::{self, LeapEnd, PIECES, SHRINKING};
+use crate::monitor::{Outputs, Piece};
 use crate::propagator::{
     CountingStepper, Failure, InitialValue, KrylovGoal, Projection, Reach, krylov_leap,
 };
@@ -59,6 +61,13 @@ struct Restarts {
     peak: f64,
     /// The least norm that errors so far are small enough for.
     least_size: f64,
+    outputs: Outputs,
+}
+
+impl Restarts {
+    fn is_over(&self) -> bool {
+        self.left == 0 || self.outputs.reached.is_some()
+    }
 }
 
 /// Differences of a stride of steps, about one state.
@@ -118,8 +127,10 @@ impl Leap<'_> {
         add_scaled(&mut first_move, -1.0, &leap.state);
         leap.first_move = leap.first_move.max(norm(&first_move));
         if leap.left < 2 * stride {
+            let piece = Piece::new(&leap.state, index, stride * stepper.properties.period);
+            initial.scan(&mut leap.outputs, piece.ending_at(&image))?;
             (leap.state, leap.left) = (image, leap.left - stride);
-            return Ok(if leap.left == 0 { Break(()) } else { Continue(()) });
+            return Ok(if leap.is_over() { Break(()) } else { Continue(()) });
         }
         let length = Some(norm(&leap.state).max(norm(&image))).filter(|size| size.is_normal());
         let strides =
@@ -174,6 +185,16 @@ impl Leap<'_> {
         if initial.resolution.is_some() {
             self.test(stepper, &strides, (&reach, &end), &mut projection)?;
         }
+        let span = Span {
+            start: &leap.state,
+            end: &end,
+            index,
+            stride,
+            strides: reach.steps,
+            coordinates: &mut |strides| projection.coordinates(strides),
+            iterate: &|coordinates| strides.moved(&self.arnoldi, coordinates),
+        };
+        span.scan(stepper, initial, &mut leap.outputs)?;
         // Nothing else measures how a step that is only stable lengthens a defect for a while.
         let is_measured = initial.directions.is_some() || stepper.properties.nonexpansive;
         let amplification = if is_measured { 1.0 } else { projection.amplification(reach.steps) };
@@ -187,7 +208,7 @@ impl Leap<'_> {
         stepper.announce(self.periods - leap.left);
         // The controller must hear of errors that a shrinking state has no room for, since they may have shrunk too.
         let is_outgrown = after < leap.least_size && leap.error > 0.5 * initial.budget.whole(after);
-        if leap.left == 0 || is_outgrown || (is_cut && done > 0) {
+        if leap.is_over() || is_outgrown || (is_cut && done > 0) {
             return Ok(Break(()));
         }
         if reach.is_final {
@@ -199,6 +220,9 @@ impl Leap<'_> {
                 gain.max(if is_improving { BEST_GAIN * products as f64 } else { leap.best_gain });
             let calls =
                 leap.left as f64 / (IMPROVING * hoped / (1.0 + overhead.known)).max(WORTHY_GAIN);
+            let steps = leap.left * stepper.properties.period;
+            let looks = initial.monitor.map_or(0, |it| it.count_looks(&leap.outputs, steps));
+            let calls = calls / (1.0 + stepper.cost_model.of_dense_output(looks) / stride as f64);
             stepper.tally.cost += stepper.cost_model.of_eigenvalues(size);
             if let Some(expansion) =
                 Expansion::cheaper_than(calls, (&projection, stride), initial, leap.left)
@@ -240,7 +264,7 @@ impl Leap<'_> {
         let index = self.initial.index + (self.periods - leap.left) * stepper.properties.period;
         let from = InitialValue { state: &leap.state, index, ..*self.initial };
         tracing::trace!(expansion.stride, expansion.spread, "polynomial leap");
-        let mut leapt = polynomial::leap(stepper, &from, leap.left, expansion)?;
+        let mut leapt = polynomial::leap(stepper, &from, leap.left, expansion, &mut leap.outputs)?;
         if leapt.is_none() && expansion.spread < 2.0 {
             // The Krylov space may have held too little of a mode to show it.
             leapt = polynomial::leap(
@@ -248,6 +272,7 @@ impl Leap<'_> {
                 &from,
                 leap.left,
                 Expansion { spread: 2.0, ..expansion },
+                &mut leap.outputs,
             )?;
         }
         leap.may_expand = false;
@@ -255,10 +280,12 @@ impl Leap<'_> {
         let Some(rounding) = end.rounding(&from, covered) else {
             return Ok(Break(()));
         };
+        let piece = Piece::new(&leap.state, index, covered * stepper.properties.period);
+        from.scan(&mut leap.outputs, piece.ending_at(&end.state))?;
         (leap.state, leap.left, leap.stride) = (end.state, leap.left - covered, expansion.stride);
         leap.error += end.error + rounding;
         leap.first_move = leap.first_move.max(end.first_move);
-        Ok(if (1..expansion.stride).contains(&leap.left) { Continue(()) } else { Break(()) })
+        Ok(if leap.left < expansion.stride && !leap.is_over() { Continue(()) } else { Break(()) })
     }
 
     /// Fails unless the step at the `end` of a space's `reach` is the one that the space foretells, and the step is
@@ -327,6 +354,7 @@ pub(super) fn leap(
     initial: &InitialValue<'_>,
     periods: usize,
     stride: &mut usize,
+    outputs: &mut Outputs,
 ) -> Result<Option<(LeapEnd, usize)>, Failure> {
     let first_stride =
         (*stride / LENGTHENING).min(periods / stepper.cost_model.leap_basis().pow(2)).max(1);
@@ -342,12 +370,14 @@ pub(super) fn leap(
         first_move: 0.0,
         peak: 0.0,
         least_size: 0.0,
+        outputs: outputs.clone(),
     };
     let mut leap = Leap { initial, periods, arnoldi: Arnoldi::default() };
     let (ended, ()) = stepper
         .try_run("Arnoldi leap", begun, |restarts, stepper| leap.restart(stepper, restarts))?;
     *stride = ended.stride;
-    let Restarts { state, left, error, first_move, peak, has_failed, .. } = ended;
+    let Restarts { state, left, error, first_move, peak, has_failed, outputs: found, .. } = ended;
+    *outputs = found;
     Ok((left < periods && !has_failed).then_some((
         LeapEnd { state, error, first_move, peak, counts_rounding: true },
         periods - left,

@@ -3,6 +3,7 @@
 //! The recurrence is kept, so that any earlier iterate is another weighted mean of it. It grows stage by stage,
 //! and ends with the first stage in which a value leaves its smooth interval.
 
+use super::dense::scan_at_rest;
 use super::events::Stages;
 use super::history::{History, TOGETHER};
 use super::order::{pack, unpack};
@@ -10,6 +11,7 @@ use super::polynomial::{LeapEnd, MARGIN, PIECES};
 use super::recurrence::ChebyshevRecurrence;
 use super::screen::Screen;
 use crate::kinks::{PiecewiseAffine, SmoothInterval};
+use crate::monitor::{Outputs, Piece};
 use crate::propagator::{ChebyshevSeries, CountingStepper, InitialValue};
 use crate::run::Halt;
 use crate::support::{Scratch, distance, norm};
@@ -42,6 +44,7 @@ impl<'a> Kinks<'a> {
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         steps: usize,
+        outputs: &mut Outputs,
     ) -> Result<(LeapEnd, usize), Halt> {
         let (piecewise, n) = (self.piecewise, initial.state.len());
         let (start, mut moved) = (pack(piecewise.order(), initial.state), Scratch::new(n));
@@ -54,6 +57,9 @@ impl<'a> Kinks<'a> {
         // The recurrence cannot move a value that is held, so one that has just been caught must arrive first.
         let is_arriving = |at: usize| intervals[at].held && next[at] != start[at];
         if first == 0.0 || !first.is_finite() || (0..n).any(is_arriving) {
+            if first == 0.0 {
+                scan_at_rest(initial, steps, outputs)?;
+            }
             let leap_end = LeapEnd::new(unpack(piecewise.order(), &next), 0.0, first);
             return Ok((leap_end, if first == 0.0 { steps } else { 1 }));
         }
@@ -74,18 +80,25 @@ impl<'a> Kinks<'a> {
         let limit = |time: usize| initial.budget.allowed(size, time, PIECES) / speed;
         let time = self.search(stepper, &mut recurrence, &mut screen, steps - 1, &limit)?;
 
-        let series = ChebyshevSeries::new(time, self.spread);
-        let degree = series.degree(limit(time)).min(recurrence.steps);
-        self.history.add_weighted(degree, &|k| series.weight(k, degree), &mut moved);
-        piecewise.finish(&mut moved);
+        // The last step to an iterate is a true one. The number bounds the series' remainder.
+        let iterate = |steps: usize| {
+            let (series, mut moved) = (ChebyshevSeries::new(steps - 1, self.spread), moved.clone());
+            let degree = series.degree(limit(steps - 1)).min(recurrence.steps);
+            self.history.add_weighted(degree, &|k| series.weight(k, degree), &mut moved);
+            piecewise.finish(&mut moved);
+            (unpack(piecewise.order(), &moved), series.remainders[degree])
+        };
+        let (state, remainder) = iterate(time + 1);
+        let mut dense = |steps| Ok(Some(iterate(steps).0));
+        let piece = Piece::new(initial.state, initial.index, time + 1).ending_at(&state);
+        initial.scan(outputs, piece.with_dense_output(1, &mut dense))?;
         let past_kinks =
             (slack * (screen.candidates.len() as f64).sqrt() - 2.0 * f64::EPSILON * size).max(0.0);
         // The recurrence is faster if the matrix has a negative eigenvalue that was too small to be found.
         let latest = distance(&recurrence.now, &recurrence.before)
             / (2 * recurrence.steps.max(1) - 1) as f64;
-        let error =
-            MARGIN * speed.max(latest) * series.remainders[degree] + past_kinks * time as f64;
-        Ok((LeapEnd::new(unpack(piecewise.order(), &moved), error, first), time + 1))
+        let error = MARGIN * speed.max(latest) * remainder + past_kinks * time as f64;
+        Ok((LeapEnd::new(state, error, first), time + 1))
     }
 
     /// Grows the recurrence, to remainders within the `limit`, until it shows the time at which the leap must

@@ -9,6 +9,7 @@ use super::kinks::Kinks;
 use super::polynomial::{self, LeapEnd, TINY};
 use super::rational;
 use super::spectrum::measured_spread;
+use crate::monitor::{Outputs, Piece};
 use crate::propagator::{
     AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator,
     UNCERTAINTY, usable_spread,
@@ -68,20 +69,26 @@ impl<'a> Leaper<'a> {
         initial: &InitialValue<'_>,
         periods: usize,
         spread: f64,
+        outputs: &mut Outputs,
     ) -> Result<Option<(LeapEnd, usize)>, Failure> {
-        if let Some(leap_end) = self.rational(stepper, initial, periods, spread)? {
-            return Ok(Some((leap_end, periods)));
+        if let Some(leapt) = self.monitored_rational(stepper, initial, periods, spread, outputs)? {
+            return Ok(Some(leapt));
         }
         // Only a polynomial in the step itself can be transposed.
         let has_arnoldi = !initial.is_recorded && stepper.cost_model.has_arnoldi_leaps();
         if stepper.properties.trusted || !has_arnoldi {
-            let leapt =
-                polynomial::leap(stepper, initial, periods, Expansion { stride: 1, spread })?;
+            let leapt = polynomial::leap(
+                stepper,
+                initial,
+                periods,
+                Expansion { stride: 1, spread },
+                outputs,
+            )?;
             if leapt.is_some() || !has_arnoldi {
                 return Ok(leapt);
             }
         }
-        arnoldi::leap(stepper, initial, periods, &mut self.stride)
+        arnoldi::leap(stepper, initial, periods, &mut self.stride, outputs)
     }
 
     /// What so many `periods` of a leap to `end` make of a `direction`, and the most that they lengthen it on the way.
@@ -105,15 +112,105 @@ impl<'a> Leaper<'a> {
                 resolution,
                 is_resolution_given: true,
                 budget,
+                monitor: None,
                 ..*initial
             };
-            let Some((leap_end, covered)) = self.affine(stepper, &from, left, spread)? else {
+            let Some((leap_end, covered)) =
+                self.affine(stepper, &from, left, spread, &mut Outputs::default())?
+            else {
                 return Ok(None);
             };
             (state, left, peak) = (leap_end.state, left - covered, peak.max(leap_end.peak));
         }
         let tangent = state.iter().zip(end).map(|(perturbed, plain)| (perturbed - plain) / apart);
         Ok(Some((tangent.collect(), peak / apart)))
+    }
+
+    /// Whether a rational leap is right after so many `periods`, as far as is known.
+    fn serves(&self, stepper: &CountingStepper<'_>, periods: usize, spread: f64) -> bool {
+        match stepper.properties.trusted {
+            true => stepper.properties.nonexpansive && rational::serves(spread, periods),
+            false => self.measured_spread.is_none_or(|spread| rational::serves(spread, periods)),
+        }
+    }
+
+    /// What it costs beside its calls, if it is right and the cheaper kind.
+    fn rational_cost(
+        &self,
+        stepper: &CountingStepper<'_>,
+        periods: usize,
+        spread: f64,
+    ) -> Option<f64> {
+        self.serves(stepper, periods, spread)
+            .then(|| stepper.cost_model.of_rational(self.fine, periods))?
+    }
+
+    /// A rational leap and its periods. Shorter leaps from the same start give the monitor the iterates that are too early
+    /// for this one.
+    fn monitored_rational(
+        &mut self,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
+        mut periods: usize,
+        spread: f64,
+        outputs: &mut Outputs,
+    ) -> Result<Option<(LeapEnd, usize)>, Failure> {
+        let period = stepper.properties.period;
+        if let Some(monitor) = initial.monitor
+            && stepper.cost_model.dense_basis() < rational::POINTS
+        {
+            periods = periods.min(monitor.next_look(outputs, initial.index) / period).max(1);
+        }
+        // The modes that flip their sign must have died out at the earliest iterate that it serves.
+        let (earliest, looks) =
+            (periods / rational::DENSE_RANGE, initial.looks(outputs, periods * period));
+        let shortest = looks.map_or(periods, |[first, _]| earliest.max(first / period));
+        if self.rational_cost(stepper, periods, spread).is_none()
+            || !self.serves(stepper, shortest, spread)
+        {
+            return Ok(None);
+        }
+        let mut found = outputs.clone();
+        if let Some([_, last]) = initial.looks(outputs, earliest * period) {
+            self.scan_by_leaps(stepper, initial, last.div_ceil(period), spread, &mut found)?;
+        }
+        let leap_end = self.rational(stepper, initial, periods, spread, &mut found)?;
+        // A user's step has had its spread measured by now.
+        Ok(leap_end.filter(|_| self.serves(stepper, shortest, spread)).map(|leap_end| {
+            *outputs = found;
+            (leap_end, periods)
+        }))
+    }
+
+    /// Hands the monitor the first so many `periods`, by leaps of any kind, or else by true steps.
+    fn scan_by_leaps(
+        &mut self,
+        stepper: &mut CountingStepper<'_>,
+        initial: &InitialValue<'_>,
+        periods: usize,
+        spread: f64,
+        outputs: &mut Outputs,
+    ) -> Result<(), Failure> {
+        let (mut state, mut done, period) = (initial.state.to_vec(), 0, stepper.properties.period);
+        while done < periods && outputs.reached.is_none() {
+            let (index, left) = (initial.index + done * period, periods - done);
+            let (from, mut found) =
+                (InitialValue { state: &state, index, ..*initial }, outputs.clone());
+            let leapt = match left * period >= self.shortest {
+                true => self.affine(stepper, &from, left, spread, &mut found)?,
+                false => None,
+            };
+            let keeps_digits =
+                |(end, covered): &(LeapEnd, usize)| end.rounding(&from, *covered).is_some();
+            let Some((end, covered)) = leapt.filter(keeps_digits) else {
+                return Ok(initial.scan(outputs, Piece::new(&state, index, left * period))?);
+            };
+            *outputs = found;
+            initial
+                .scan(outputs, Piece::new(&state, index, covered * period).ending_at(&end.state))?;
+            (state, done) = (end.state, done + covered);
+        }
+        Ok(())
     }
 
     /// A rational leap, if the step allows one and that is the cheaper kind.
@@ -123,13 +220,10 @@ impl<'a> Leaper<'a> {
         initial: &InitialValue<'_>,
         periods: usize,
         spread: f64,
+        outputs: &mut Outputs,
     ) -> Result<Option<LeapEnd>, Halt> {
         let (properties, shift) = (stepper.properties, rational::shift(periods));
-        let may_serve = match properties.trusted {
-            true => properties.nonexpansive && rational::serves(spread, periods),
-            false => self.measured_spread.is_none_or(|spread| rational::serves(spread, periods)),
-        };
-        let cost = may_serve.then(|| stepper.cost_model.of_rational(self.fine, periods)).flatten();
+        let cost = self.rational_cost(stepper, periods, spread);
         let Some((cost, resolvent)) = cost.zip(self.fine.resolvent()) else { return Ok(None) };
         stepper.tally.cost += stepper.cost_model.of_time(cost);
         self.factor = self.factor.take().filter(|(length, _)| *length == periods).or_else(|| {
@@ -138,7 +232,7 @@ impl<'a> Leaper<'a> {
         stepper.poll()?;
         let mut cause = UNFIT_RESOLVENT;
         if let Some((_, solve)) = &self.factor
-            && let Some(leap_end) = rational::leap(stepper, initial, periods, solve)?
+            && let Some(leap_end) = rational::leap(stepper, initial, periods, solve, outputs)?
         {
             if properties.trusted || self.measured_spread.is_some() {
                 return Ok(Some(leap_end));
@@ -170,6 +264,7 @@ impl<'a> Leaper<'a> {
         initial: &InitialValue<'_>,
         accepted: &mut AcceptedStep,
         spread: f64,
+        outputs: &mut Outputs,
     ) -> Result<bool, Failure> {
         let Some(direction) = initial.directions else { return Ok(true) };
         // A first leap carries only rounding, which the filters have shown not to grow fast.
@@ -185,7 +280,8 @@ impl<'a> Leaper<'a> {
             return Ok(false);
         };
         // An error that is made late may be at its largest when the leap ends.
-        accepted.error *= (peak / norm(&tangent).max(1.0)).max(1.0);
+        let transient = (peak / norm(&tangent).max(1.0)).max(1.0);
+        (accepted.error, outputs.transient) = (transient * accepted.error, transient - 1.0);
         accepted.carried = Some(Carried::Tangents(tangent, None));
         Ok(true)
     }
@@ -226,6 +322,7 @@ impl Propagator for Leaper<'_> {
         initial: &InitialValue<'_>,
         periods: usize,
         warm_start: &mut WarmStart,
+        outputs: &mut Outputs,
     ) -> Result<Attempt, Failure> {
         // The error that is carried along is √n times larger, since its direction is unknown.
         let times = initial
@@ -248,8 +345,8 @@ impl Propagator for Leaper<'_> {
             self.kinks = Some(Kinks::new(piecewise, spread, history));
         }
         let leapt = match &mut self.kinks {
-            Some(kinks) => Some(kinks.leap(stepper, initial, periods)?),
-            None => self.affine(stepper, initial, periods, spread)?,
+            Some(kinks) => Some(kinks.leap(stepper, initial, periods, outputs)?),
+            None => self.affine(stepper, initial, periods, spread, outputs)?,
         };
         (warm_start.measured_spread, warm_start.stride) = (self.measured_spread, self.stride);
         let Some((end, covered)) = leapt.filter(|(end, _)| norm(&end.state).is_finite()) else {
@@ -275,7 +372,7 @@ impl Propagator for Leaper<'_> {
         // value, so it is that of the largest one.
         let size = initial.directions.map_or(0.0, |_| max_norm(&accepted.state));
         accepted.error += rounding + initial.budget.rounding(f64::EPSILON, covered) * size;
-        let is_carried = self.carry(stepper, initial, &mut accepted, spread)?;
+        let is_carried = self.carry(stepper, initial, &mut accepted, spread, outputs)?;
         warm_start.measured_spread = self.measured_spread;
         if !is_carried {
             return after_runaway(stepper, warm_start, spread, periods);

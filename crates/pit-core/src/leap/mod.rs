@@ -3,6 +3,7 @@
 mod arnoldi;
 mod check;
 mod definition;
+mod dense;
 mod events;
 mod expansion;
 mod history;

@@ -6,10 +6,12 @@ use std::ops::ControlFlow::{Break, Continue};
 use serde::{Deserialize, Serialize};
 
 use super::check::{AffinityCheck, Means};
+use super::dense::{Span, combination, scan_at_rest};
 use super::expansion::Expansion;
 use super::order::{pack, unpack};
 use super::recurrence::ChebyshevRecurrence;
 use crate::kinks::PiecewiseAffine;
+use crate::monitor::Outputs;
 use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue};
 use crate::route::ROUNDING;
 use crate::run::Halt;
@@ -113,6 +115,33 @@ struct PartialSum {
     /// A bound on the recurrence's k-th step, over `2k − 1`.
     speed: f64,
     means: Means,
+    /// The recurrence's displacements, one after another, if an iterate within the leap is looked at.
+    #[serde(default)]
+    displacements: Vec<f64>,
+}
+
+/// The strides that a leap covers of so many, and whether it keeps its recurrence for the monitor. One whose recurrence
+/// would not fit is shortened, but goes at least as far as the next look.
+fn monitored(
+    stepper: &CountingStepper<'_>,
+    initial: &InitialValue<'_>,
+    outputs: &Outputs,
+    (strides, Expansion { stride, spread }): (usize, Expansion),
+) -> (usize, bool) {
+    let spacing = stride * stepper.properties.period;
+    let (Some(monitor), Some(_)) = (initial.monitor, initial.looks(outputs, strides * spacing))
+    else {
+        return (strides, false);
+    };
+    let fits = |strides: &usize| {
+        ChebyshevSeries::highest_degree(*strides, spread) <= stepper.cost_model.dense_basis()
+    };
+    let lengths = std::iter::successors(Some(strides), |length| Some(length - length.div_ceil(8)));
+    let (fitting, next) = (
+        lengths.filter(fits).next().unwrap_or(0),
+        monitor.next_look(outputs, initial.index) / spacing,
+    );
+    (fitting.max(next).clamp(1, strides), fitting >= next.clamp(1, strides))
 }
 
 /// The iterate after the whole strides within so many `periods`, or `None` if the recurrence runs away. If it has
@@ -122,9 +151,11 @@ pub(super) fn leap(
     initial: &InitialValue<'_>,
     periods: usize,
     expansion: Expansion,
+    outputs: &mut Outputs,
 ) -> Result<Option<(LeapEnd, usize)>, Failure> {
     let Expansion { stride, spread } = expansion;
-    let (strides, periods) = (periods / stride, periods - periods % stride);
+    let (strides, is_kept) = monitored(stepper, initial, outputs, (periods / stride, expansion));
+    let periods = strides * stride;
     let (n, piecewise) =
         (initial.state.len(), stepper.fine.piecewise_affine().filter(|_| stride == 1));
     let (order, map) = (
@@ -143,6 +174,7 @@ pub(super) fn leap(
         add_scaled(&mut recurrence.drive, -1.0, &image);
     }
     if first == 0.0 && stepper.properties.trusted {
+        scan_at_rest(initial, periods * stepper.properties.period, outputs)?;
         return Ok(Some((LeapEnd::new(initial.state.to_vec(), 0.0, 0.0), periods)));
     }
     let usual = recurrence.speed() * (first + 16.0 * f64::EPSILON * norm(initial.state));
@@ -153,13 +185,17 @@ pub(super) fn leap(
     let series = ChebyshevSeries::new(strides, spread);
     let (last, speed) = (series.coefficients.len() - 1, MARGIN * recurrence.speed() * first);
     stepper.tally.cost += stepper.cost_model.of_leap_set_up();
-    let begun = PartialSum { periods, recurrence, image, sum, speed, means: check.means(n) };
-    let (PartialSum { mut sum, means, recurrence, .. }, error) =
+    let (means, displacements) = (check.means(n), Vec::new());
+    let begun = PartialSum { periods, recurrence, image, sum, speed, means, displacements };
+    let (PartialSum { mut sum, means, recurrence, displacements, .. }, error) =
         stepper.run("polynomial leap", begun, |partial, stepper| {
-            let PartialSum { recurrence, image, sum, speed, means, .. } = partial;
+            let PartialSum { recurrence, image, sum, speed, means, displacements, .. } = partial;
             check.add(means, recurrence.steps, &recurrence.now, image);
             let k = recurrence.steps + 1;
             recurrence.advance(image, series.coefficients[k], sum);
+            if is_kept {
+                displacements.extend_from_slice(&recurrence.now);
+            }
             stepper.tally.cost += stepper.cost_model.of_recurrence();
             if k.is_multiple_of(LOOK_EVERY) || k == last {
                 let latest = distance(&recurrence.now, &recurrence.before) / (2 * k - 1) as f64;
@@ -189,5 +225,23 @@ pub(super) fn leap(
     let (state, time) = earlier.flatten().unwrap_or((state, periods));
     let allowed = initial.budget.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
     check.judge(stepper, (initial, &means), time, allowed)?;
+    if is_kept && keeps_digits(&state, time) {
+        let start = pack(order, initial.state);
+        let mut coordinates = |strides: usize| {
+            let series = ChebyshevSeries::new(strides, spread);
+            let degree = recurrence.steps.min(series.coefficients.len() - 1);
+            (1..=degree).map(|k| series.weight(k, degree)).collect()
+        };
+        let span = Span {
+            start: initial.state,
+            end: &state,
+            index: initial.index,
+            stride,
+            strides: time / stride,
+            coordinates: &mut coordinates,
+            iterate: &|weights| unpack(order, &combination(&start, weights, &displacements)),
+        };
+        span.scan(stepper, initial, outputs)?;
+    }
     Ok(Some((LeapEnd::new(state, error, first), time)))
 }

@@ -9,9 +9,11 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use serde::{Deserialize, Serialize};
 
+use super::dense::{Span, combination};
 use super::path::step_rounding;
 use super::polynomial::{LeapEnd, PIECES};
 use super::spectrum::next_polynomial;
+use crate::monitor::Outputs;
 use crate::propagator::{CountingStepper, InitialValue};
 use crate::resolvent::Solve;
 use crate::run::Halt;
@@ -20,13 +22,17 @@ use crate::support::{add_scaled, distance, norm};
 /// T/γ. The best value is about 0.7 times the degree.
 const SHIFTS: f64 = 18.0;
 /// The points of interpolation. The coefficients have reached rounding well before the last.
-const POINTS: usize = 56;
+pub(super) const POINTS: usize = 56;
 /// The polynomials of a z in [0, 1] stay below 1.
 const RUNAWAY: f64 = 2.0;
 
 /// By default a step is compared with its resolvent at so many iterates of a leap. Whoever can solve with J knows the
 /// step's matrix, so these look for a mistake in that, and not for narrow features.
 const TESTS: usize = 8;
+
+/// The polynomials of a leap also serve for the iterates from one in this many of its steps on. For earlier ones the
+/// coefficients fall too slowly.
+pub(super) const DENSE_RANGE: usize = 4;
 
 /// Whether the modes that flip their sign have died out after so many `periods`.
 pub(super) fn serves(spread: f64, periods: usize) -> bool {
@@ -77,7 +83,7 @@ struct PartialSum {
     now: Vec<f64>,
     before: Vec<f64>,
     sum: Vec<f64>,
-    /// The polynomials of all degrees, one after another, if the path is to be tested.
+    /// The polynomials of all degrees, one after another, if the path is to be tested or looked at.
     basis: Vec<f64>,
 }
 
@@ -87,13 +93,23 @@ pub(super) fn leap(
     initial: &InitialValue<'_>,
     periods: usize,
     resolvent: &Solve<'_>,
+    outputs: &mut Outputs,
 ) -> Result<Option<LeapEnd>, Halt> {
+    let period = stepper.properties.period;
+    let earliest = initial.looks(outputs, periods * period).map(|[first, _]| first / period);
+    let earliest = earliest.map(|time| coefficients(time, shift(periods)));
     let (mut now, sum) = (initial.state.to_vec(), initial.state.to_vec());
     stepper.step(initial.index, &mut now)?;
     add_scaled(&mut now, -1.0, initial.state);
     let first_move = norm(&now);
     resolvent(&mut now);
     let (coefficients, first) = (coefficients(periods, shift(periods)), norm(&now));
+    // Coefficients at the level of their own rounding say nothing.
+    let noise = 8.0 * f64::EPSILON * periods as f64;
+    let remainder = |coefficients: &[f64], degree: usize| {
+        let rest = coefficients[degree + 1..].iter().map(|it| (it.abs() - noise).max(0.0));
+        RUNAWAY * first * rest.sum::<f64>()
+    };
     let (before, mut solved) = (vec![0.0; now.len()], now.clone());
     let begun = PartialSum { degree: 0, now, before, sum, basis: Vec::new() };
     let (PartialSum { sum, basis, .. }, error) =
@@ -101,18 +117,18 @@ pub(super) fn leap(
             let PartialSum { degree, now, before, sum, basis } = partial;
             stepper.tally.solves += 1;
             add_scaled(sum, coefficients[*degree], now);
-            basis.extend(initial.resolution.iter().flat_map(|_| &*now));
+            if initial.resolution.is_some() || earliest.is_some() {
+                basis.extend_from_slice(now);
+            }
             let latest = norm(now);
             if latest > RUNAWAY * first || latest.is_nan() {
                 return Ok(Break(None));
             }
-            // Coefficients at the level of their own rounding say nothing.
-            let noise = 8.0 * f64::EPSILON * periods as f64;
-            let rest = coefficients[*degree + 1..]
-                .iter()
-                .map(|coefficient| (coefficient.abs() - noise).max(0.0));
-            let error = RUNAWAY * first * rest.sum::<f64>();
-            if error <= initial.budget.allowed(norm(sum), periods, PIECES) {
+            let error = remainder(&coefficients, *degree);
+            let within = earliest.map_or(0.0, |earliest| remainder(&earliest, *degree));
+            if error <= initial.budget.allowed(norm(sum), periods, PIECES)
+                && DENSE_RANGE as f64 * within <= initial.budget.whole(norm(sum))
+            {
                 return Ok(Break(Some(error)));
             }
             solved.copy_from_slice(now);
@@ -123,9 +139,26 @@ pub(super) fn leap(
         })?;
     let Some(error) = error else { return Ok(None) };
     let size = norm(&sum).max(norm(initial.state));
-    let is_true =
-        basis.is_empty() || matches_step(stepper, initial, (periods, resolvent), &basis, size)?;
-    Ok(is_true.then_some(LeapEnd::new(sum, error, first_move)))
+    if initial.resolution.is_some()
+        && !matches_step(stepper, initial, (periods, resolvent), &basis, size)?
+    {
+        return Ok(None);
+    }
+    if let Some(earliest) = earliest {
+        let span = Span {
+            start: initial.state,
+            end: &sum,
+            index: initial.index,
+            stride: 1,
+            strides: periods,
+            coordinates: &mut |time| self::coefficients(time, shift(periods)).to_vec(),
+            iterate: &|weights| combination(initial.state, weights, &basis),
+        };
+        span.scan(stepper, initial, outputs)?;
+        let within = remainder(&earliest, basis.len() / sum.len() - 1);
+        outputs.error = outputs.error.max(DENSE_RANGE as f64 * within);
+    }
+    Ok(Some(LeapEnd::new(sum, error, first_move)))
 }
 
 /// Whether the step along the path of a leap is the affine map that its resolvent Z stands for. The states have about

@@ -4,6 +4,7 @@
 //! So the rest of the trajectory must vouch for it too, the more the less is known about the step.
 
 use super::hierarchy::Hierarchy;
+use super::search::planned_steps;
 use crate::run::{Halt, Run};
 use crate::settings::{Guess, Stop};
 use crate::support::{distance, norm};
@@ -108,8 +109,9 @@ pub(crate) fn watches_changes(run: &Run<'_>) -> bool {
 fn forgets_early_errors(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
     run.properties().dissipative
         && hierarchy.transfers().all(Transfer::loses_only_fast_errors)
-        // Derivatives depend on the whole trajectory.
+        // Derivatives and conditions depend on the whole trajectory.
         && run.tape.is_none()
+        && !run.monitor.has_condition()
 }
 
 /// What may be left at the end of the `residuals`, if no coarse level carries them there. They die fast, but may be
@@ -143,7 +145,7 @@ fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Toler
     let vanishes = is_relative && (decaying || size <= f64::EPSILON.powi(2) * peak);
     // Windows share the tolerance by length.
     let length = sizes.len() * hierarchy.levels[0].coarsening;
-    let share = length as f64 / run.steps as f64;
+    let share = length as f64 / planned_steps(run, length) as f64;
     let whole = if is_relative {
         tolerance * size
     } else {

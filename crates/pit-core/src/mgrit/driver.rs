@@ -5,6 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use super::acceptance::watches_changes;
 use super::hierarchy::{Hierarchy, levels};
 use super::piece::Piece;
+use super::search::longest_window;
 use super::window::{Trouble, Window};
 use crate::control::ControlExt;
 use crate::error::Error;
@@ -38,7 +39,8 @@ pub(crate) fn solve_window<'a>(
     layout: &Layout,
     operators: &'a [Operator<'a>],
 ) -> Result<Outcome, Error> {
-    let (n, intervals) = (run.context.dimension, layout.next_window(run.remaining()));
+    let n = run.context.dimension;
+    let intervals = layout.next_window(longest_window(run, layout.factors[0]));
     let _span = tracing::debug_span!("window", from = run.progress.done, intervals).entered();
     let stretch = (run.settings.first_step + run.progress.done, intervals);
     let mut hierarchy = Hierarchy {

@@ -10,8 +10,10 @@ mod hierarchy;
 mod level;
 mod piece;
 mod relax;
+mod search;
 mod stages;
 mod sweep;
 mod window;
 
 pub(crate) use driver::solve_window;
+pub(crate) use search::first_point;

@@ -33,7 +33,9 @@ impl Window<'_, '_> {
         self.run.progress.work = self.hierarchy.work;
         match acceptance {
             Acceptance::Solved(mut probe) => {
-                if let Some(end) = self.take_last_steps(&mut probe.state)? {
+                if let Some(end) = self.take_last_steps(&mut probe.state)?
+                    && !self.shows_condition(&probe.state, end)?
+                {
                     self.commit(probe, end);
                 }
                 return Ok(true);
@@ -118,7 +120,8 @@ impl Window<'_, '_> {
     pub(super) fn take_last_steps(&mut self, state: &mut Vec<f64>) -> Result<Option<usize>, Halt> {
         let (run, (intervals, coarsening)) = (&mut *self.run, self.hierarchy.fine_shape());
         let end = run.progress.done + intervals * coarsening;
-        let tail = if run.stop() - end < coarsening { run.stop() - end } else { 0 };
+        let has_tail = run.stop() - end < coarsening && !run.monitor.has_condition();
+        let tail = if has_tail { run.stop() - end } else { 0 };
         *state = self.hierarchy.step_on(state, run.settings.first_step + end, tail)?;
         if norm(state).is_finite() {
             return Ok(Some(end + tail));

@@ -151,6 +151,7 @@ impl Setting<'_> {
             // An error that grows only for a while may be at its largest if it is made late. And at the last iterate,
             // those of the window's second half have had no time to die out.
             let passing = (peak - before.max(norm(&error))) / before;
+            window.outputs.transient = window.outputs.transient.max(passing);
             let share = passing + if now == window.end || is_stable { 0.5 } else { 0.0 };
             lengthen(&mut error, &Vec::from_iter(sum.iter().map(|value| share * value)));
             let relative = norm(&error) / self.units.reference;

@@ -1,5 +1,7 @@
 //! One attempt of the multistep method: a window, or a wait for the loop to give it the states that it begins with.
 
+use std::mem::take;
+
 use pit_linalg::internal::Arnoldi;
 
 use super::length::StepBudget;
@@ -7,6 +9,7 @@ use super::setting::Setting;
 use super::stability::{HIGHEST_ORDER, damping_length};
 use super::window::{STATES, Stepping, Window};
 use crate::interpolant::Interpolant;
+use crate::monitor::Outputs;
 use crate::propagator::{
     AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator, Units,
     is_noisy, measured_noise,
@@ -104,13 +107,14 @@ impl<'a> Multistep<'a> {
         setting: &Setting<'_>,
         past: &mut Past,
         periods: usize,
+        outputs: &mut Outputs,
     ) -> Result<Attempt, Failure> {
-        let begun = Window::new(std::mem::take(past), setting.initial, periods);
+        let begun = Window::new(take(past), setting.initial, periods, take(outputs));
         let mut stepping = Stepping::new(setting, self.shortest, &mut self.arnoldi);
         let (mut window, ()) = stepper
             .run("multistep window", begun, |window, stepper| stepping.advance(stepper, window))?;
         drop(stepping);
-        let local = std::mem::take(&mut window.errors).finish();
+        let local = take(&mut window.errors).finish();
         let (own, now) =
             (norm(&setting.units.unscaled(local.sum.clone())), setting.initial.elapsed);
         let mut error = None;
@@ -118,7 +122,8 @@ impl<'a> Multistep<'a> {
             window.past.spending = Some(setting.budget.spending(norm(&local.sum)));
             error = setting.carry(stepper, &mut self.arnoldi, &mut window, local)?;
         }
-        *past = window.past;
+        // Within the window, its errors have had no time to die out.
+        (*past, *outputs) = (window.past, Outputs { error: own, ..window.outputs });
         let Some(error) = error else {
             let cause =
                 window.rejection.filter(|_| window.steps == 0).unwrap_or(RejectionCause::Growth);
@@ -167,6 +172,7 @@ impl Propagator for Multistep<'_> {
         initial: &InitialValue<'_>,
         periods: usize,
         WarmStart { multistep: past, .. }: &mut WarmStart,
+        outputs: &mut Outputs,
     ) -> Result<Attempt, Failure> {
         let now = initial.elapsed;
         if past.states.times.first() != Some(&now) {
@@ -200,6 +206,6 @@ impl Propagator for Multistep<'_> {
         if !stepper.properties.is_stable() {
             setting.renew_probe(stepper, past, length)?;
         }
-        self.window(stepper, &setting, past, periods)
+        self.window(stepper, &setting, past, periods, outputs)
     }
 }

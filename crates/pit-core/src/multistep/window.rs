@@ -15,6 +15,7 @@ use super::setting::Setting;
 use super::stability::HIGHEST_ORDER;
 use crate::collocation::first_crossing_along;
 use crate::interpolant::{Interpolant, Weight};
+use crate::monitor::{Outputs, Piece};
 use crate::propagator::{CountingStepper, InitialValue, noise_margin};
 use crate::resolvent::Solve;
 use crate::route::RejectionCause;
@@ -57,11 +58,17 @@ pub(super) struct Window {
     pub(super) factored: Option<(IndexedState, f64)>,
     /// Why the last step was rejected.
     pub(super) rejection: Option<RejectionCause>,
+    pub(super) outputs: Outputs,
 }
 
 impl Window {
     /// One of at most so many `periods`, after the `past`.
-    pub(super) fn new(past: Past, initial: &InitialValue<'_>, periods: usize) -> Self {
+    pub(super) fn new(
+        past: Past,
+        initial: &InitialValue<'_>,
+        periods: usize,
+        outputs: Outputs,
+    ) -> Self {
         let known = past.states.times.iter().rev().filter(|_| initial.is_recorded);
         let node = |&time: &usize| Node {
             time,
@@ -69,7 +76,7 @@ impl Window {
             order: 0,
         };
         let (nodes, errors) = (known.map(node).collect(), LocalErrors::new(initial.state.len()));
-        Self { past, end: initial.elapsed + periods, errors, nodes, ..Self::default() }
+        Self { past, end: initial.elapsed + periods, errors, nodes, outputs, ..Self::default() }
     }
 }
 
@@ -116,13 +123,15 @@ impl<'a> Stepping<'a> {
             Ok(is_sharp) => {
                 (window.steps, window.past.longest_step) = (window.steps + 1, None);
                 let (now, begin) = (window.past.states.times[0], self.setting.initial.elapsed);
+                self.scan(stepper, window)?;
                 stepper.announce(now - begin);
                 let is_nearly_over = window.end - now <= 3 * choice.length;
                 let is_long = (window.steps >= self.setting.budget.steps_per_radian
                     && !is_nearly_over)
                     || (now >= LONGEST * begin && window.curve.has_moved(now - begin))
                     || window.past.longest_window.is_some_and(|longest| now - begin >= longest);
-                Ok(if is_sharp || is_long || now == window.end { Break(()) } else { Continue(()) })
+                let is_over = now == window.end || window.outputs.reached.is_some();
+                Ok(if is_sharp || is_long || is_over { Break(()) } else { Continue(()) })
             }
             Err(Rejection::EndsWindow) => Ok(Break(())),
             Err(Rejection::TooLong(cause, length)) => {
@@ -131,6 +140,26 @@ impl<'a> Stepping<'a> {
                 Ok(if length == 0 { Break(()) } else { Continue(()) })
             }
         }
+    }
+
+    /// Hands the last step to the monitor.
+    fn scan(&self, stepper: &CountingStepper<'_>, window: &mut Window) -> Result<(), Halt> {
+        let (initial, Past { states, order, .. }) = (self.setting.initial, &window.past);
+        let (begin, period) = (states.times[1], stepper.properties.period);
+        let (index, steps) = (initial.index_at(begin, stepper), (states.times[0] - begin) * period);
+        if initial.monitor.is_none_or(|monitor| {
+            !monitor.has_condition() && monitor.next_look(&window.outputs, index) > steps
+        }) {
+            return Ok(());
+        }
+        let start = states.value(order + 1, begin);
+        let mut dense = |steps: usize| {
+            Ok(steps
+                .is_multiple_of(period)
+                .then(|| states.value(order + 1, begin + steps / period)))
+        };
+        let piece = Piece::new(&start, index, steps).ending_at(&states.differences[0]);
+        initial.scan(&mut window.outputs, piece.with_dense_output(period, &mut dense))
     }
 
     /// Whether the step of this `length` to this `time` needs a response. One in each `resolution` periods does, if

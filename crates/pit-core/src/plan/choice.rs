@@ -2,10 +2,11 @@
 
 use crate::error::Error;
 use crate::leap::LEAPS;
+use crate::monitor::TestSpacing;
 use crate::multistep::COLLOCATION;
-use crate::propagator::Definition;
-use crate::route::{CostModel, Layout, ROUNDING, lay_out};
-use crate::settings::{Algorithm, DEFAULT_TOLERANCE, Settings, Stop};
+use crate::propagator::{Definition, rounding_obstacle};
+use crate::route::{CostModel, Layout, lay_out};
+use crate::settings::{Algorithm, Settings, Stop};
 use crate::stepper::Stepper;
 
 /// `Auto` takes the first that suits the step.
@@ -30,6 +31,22 @@ impl Plan {
         let Self::Mgrit(layout) = self else { return steps };
         steps - steps.saturating_sub(settings.lead_in) % layout.factors[0]
     }
+
+    /// How often it tests a condition. The loop has every iterate at hand, and the cycles have their C-points.
+    pub(crate) fn test_spacing(&self, fine: &dyn Stepper, settings: &Settings) -> TestSpacing {
+        match (settings.resolution, self) {
+            (Some(resolution), _) => TestSpacing::Fixed(resolution),
+            (None, Self::Loop { .. }) => TestSpacing::Fixed(1),
+            (None, Self::Mgrit(layout)) => TestSpacing::Fixed(layout.factors[0]),
+            (None, Self::Propagator(..)) if fine.properties().trusted => TestSpacing::Proportional,
+            (None, Self::Propagator(..)) => TestSpacing::Resolution,
+        }
+    }
+}
+
+/// The steps for which a run with a condition and this `cap` chooses its route. So many repay any shortcut.
+pub fn planned_steps(cap: usize) -> usize {
+    cap.min(1 << 16)
 }
 
 /// What the cost model says of the propagators, and why.
@@ -117,15 +134,7 @@ fn obstacle(
     dimension: usize,
 ) -> Option<&'static str> {
     let states = (definition.states)(fine);
-    // Beyond the default the loop would take too long to be a choice, and a note says what to expect.
-    let rounding = (ROUNDING * steps as f64).min(DEFAULT_TOLERANCE);
-    if settings.tolerance() < rounding {
-        Some(
-            "the tolerance is below the rounding of a shortcut over so many steps (a larger one would help)",
-        )
-    } else if settings.memory.is_some_and(|bytes| bytes / (8 * dimension) < states) {
-        Some("the memory is too small for a shortcut (more would help)")
-    } else {
-        None
-    }
+    let is_short = settings.memory.is_some_and(|bytes| bytes / (8 * dimension) < states);
+    rounding_obstacle(settings, steps)
+        .or(is_short.then_some("the memory is too small for a shortcut (more would help)"))
 }

@@ -4,6 +4,6 @@
 mod choice;
 mod note;
 
-pub use choice::{Advice, advise, asks_for_levels};
+pub use choice::{Advice, advise, asks_for_levels, planned_steps};
 pub(crate) use choice::{Plan, choose, propagator_for};
 pub(crate) use note::{is_declared, note_on_route};

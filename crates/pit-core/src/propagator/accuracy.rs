@@ -3,7 +3,10 @@
 use super::attempt::STRICTEST;
 use super::carry;
 use super::noise::is_noisy;
+use crate::monitor::Outputs;
+use crate::route::ROUNDING;
 use crate::run::{Fallback, Run};
+use crate::settings::{DEFAULT_TOLERANCE, Settings};
 use crate::support::norm;
 
 /// A second pass aims this much lower than the first one's error suggests.
@@ -59,11 +62,19 @@ pub(super) fn reject_nonlinear(run: &mut Run<'_>, excess: f64) {
     start_again(run, 1.0 / excess.sqrt() / MARGIN, NONLINEAR);
 }
 
-/// The largest norm of a carried error, with each value measured in its own tolerance.
-fn share_of_tolerances(run: &Run<'_>) -> f64 {
-    let (state, carried) = (&run.progress.state, &run.progress.propagation.errors.carried);
-    let shares = carried.chunks_exact(state.len()).map(|error| {
-        let values = error.iter().zip(run.settings.allowed_errors(state));
+/// Why no propagator can meet the tolerance over so many `steps`, if that is so.
+pub(crate) fn rounding_obstacle(settings: &Settings, steps: usize) -> Option<&'static str> {
+    // Beyond the default the loop would take too long to be a choice, and a note says what to expect.
+    let rounding = (ROUNDING * steps as f64).min(DEFAULT_TOLERANCE);
+    (settings.tolerance() < rounding).then_some(
+        "the tolerance is below the rounding of a shortcut over so many steps (a larger one would help)",
+    )
+}
+
+/// The largest norm of a carried error, with each value measured in the tolerance that its entry of `sizes` gives it.
+fn share_of_tolerances(run: &Run<'_>, sizes: &[f64]) -> f64 {
+    let shares = run.progress.propagation.errors.carried.chunks_exact(sizes.len()).map(|error| {
+        let values = error.iter().zip(run.settings.allowed_errors(sizes));
         norm(&values.map(|(error, allowed)| error / allowed).collect::<Vec<_>>())
     });
     shares.fold(0.0, f64::max)
@@ -72,14 +83,38 @@ fn share_of_tolerances(run: &Run<'_>) -> f64 {
 /// Whether the run's state is within the tolerance. If not, it is sent back, for a stricter
 /// pass or for the loop.
 pub(crate) fn is_accurate(run: &mut Run<'_>) -> bool {
+    let sizes = run.monitor.sizes(&run.progress.state);
+    is_within(run, &sizes, (1.0, 0.0))
+}
+
+/// The same for what the run's error may be at the `outputs` of the attempt that begins here. It need not have died out.
+pub(super) fn serves_outputs(run: &mut Run<'_>, outputs: &Outputs) -> bool {
+    outputs.smallest.is_empty() || is_within(run, &outputs.smallest, (1.0 + outputs.transient, 0.0))
+}
+
+/// The same for the `outputs` of the attempt that has led here from a state of the sizes `start`. Where the state grows,
+/// the attempt's errors have grown with it.
+pub(super) fn are_accurate(run: &mut Run<'_>, outputs: &Outputs, start: &[f64]) -> bool {
+    let end = run.monitor.sizes(&run.progress.state);
+    let grown = |((&least, &start), &end): ((&f64, &f64), &f64)| match least < start {
+        true => least * (end / start).max(1.0),
+        false => least.max(end),
+    };
+    let sizes: Vec<f64> = outputs.smallest.iter().zip(start).zip(&end).map(grown).collect();
+    sizes.is_empty() || is_within(run, &sizes, (1.0, outputs.error))
+}
+
+/// The same for the run's error times a `factor`, plus an `added` one, in an iterate of these `sizes`.
+fn is_within(run: &mut Run<'_>, sizes: &[f64], (factor, added): (f64, f64)) -> bool {
     let (is_stable, tolerance) = (run.properties().is_stable(), run.settings.tolerance());
     let errors = &run.progress.propagation.errors;
-    let error = if is_stable { errors.sum } else { UNCERTAINTY * carry::size(run) };
+    let own = if is_stable { errors.sum } else { UNCERTAINTY * carry::size(run) };
     let allowed = match run.settings.absolute_tolerance {
-        None => tolerance * norm(&run.progress.state) + f64::EPSILON * errors.peak,
-        Some(_) if is_stable || error == 0.0 => run.settings.least_allowed(&run.progress.state),
-        Some(_) => error / (UNCERTAINTY * share_of_tolerances(run)),
+        None => tolerance * norm(sizes) + f64::EPSILON * errors.peak,
+        Some(_) if is_stable || own == 0.0 => run.settings.least_allowed(sizes),
+        Some(_) => own / (UNCERTAINTY * share_of_tolerances(run, sizes)),
     };
+    let error = factor * own + added;
     let is_second = errors.strictness < 1.0;
     tracing::debug!(error, allowed, is_second, "errors");
     // A bound that is down to rounding says no more than that the state has shrunk.

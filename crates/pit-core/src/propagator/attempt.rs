@@ -1,6 +1,7 @@
 //! One try at covering many steps.
 
 use super::counting::CountingStepper;
+use crate::monitor::{Monitor, Outputs, Piece};
 use crate::route::{ROUNDING, RejectionCause};
 use crate::run::{Halt, SegmentKind, WarmStart};
 use crate::settings::Settings;
@@ -19,13 +20,15 @@ pub(crate) trait Propagator {
     fn directions(&self) -> usize;
 
     /// Tries to cover up to `periods` periods. `warm_start` is kept in checkpoints; anything else that lasts
-    /// from one attempt to the next must be a mere cache.
+    /// from one attempt to the next must be a mere cache. It hands what it covers to the monitor, which fills the
+    /// `outputs`.
     fn attempt(
         &mut self,
         stepper: &mut CountingStepper<'_>,
         initial: &InitialValue<'_>,
         periods: usize,
         warm_start: &mut WarmStart,
+        outputs: &mut Outputs,
     ) -> Result<Attempt, Failure>;
 
     /// Whether it chooses its own lengths within the periods that it is offered, and carries the error by itself.
@@ -55,6 +58,8 @@ pub(crate) struct InitialValue<'a> {
     pub(crate) carried: &'a [f64],
     /// The user's tolerances.
     pub(crate) settings: &'a Settings,
+    /// None for a trajectory that is not the run's.
+    pub(crate) monitor: Option<&'a Monitor<'a>>,
     /// The run is on a tape, for its derivatives.
     pub(crate) is_recorded: bool,
     /// For a user's step: the most periods between two comparisons of the step with the path.
@@ -64,6 +69,15 @@ pub(crate) struct InitialValue<'a> {
 }
 
 impl InitialValue<'_> {
+    /// The fewest and the most steps to an iterate that the monitor looks at, within so many `steps`.
+    pub(crate) fn looks(&self, outputs: &Outputs, steps: usize) -> Option<[usize; 2]> {
+        self.monitor?.looks(outputs, self.index, steps)
+    }
+
+    pub(crate) fn scan(&self, outputs: &mut Outputs, piece: Piece<'_>) -> Result<(), Halt> {
+        self.monitor.map_or(Ok(()), |monitor| monitor.scan(outputs, piece))
+    }
+
     /// The index after so many periods from the start of the run.
     pub(crate) fn index_at(&self, time: usize, stepper: &CountingStepper<'_>) -> usize {
         self.index + time * stepper.properties.period - self.elapsed * stepper.properties.period
@@ -85,7 +99,7 @@ pub(crate) struct ErrorBudget {
     pub(super) largest_size: f64,
     /// Periods in the whole run.
     pub(super) periods: usize,
-    /// The earlier iterates that are asked for. Each ends an attempt.
+    /// The places at which an attempt must end.
     pub(super) stops: usize,
 }
 

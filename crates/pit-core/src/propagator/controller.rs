@@ -10,6 +10,7 @@ use super::counting::CountingStepper;
 use super::{accuracy, carry};
 use crate::control::ControlExt;
 use crate::error::Error;
+use crate::monitor::Piece;
 use crate::observer::Event;
 use crate::route::{CostModel, ROUNDING, StepSizeController};
 use crate::run::{Fallback, Halt, IndexedState, Outcome, Run};
@@ -43,12 +44,22 @@ pub(crate) fn follow(
     }
     let (first, controller) = (run.settings.first_step, &run.progress.propagation.controller);
     let aligned = (first + done.max(controller.loop_until)).next_multiple_of(period) - first;
-    if run.stop().saturating_sub(aligned) < propagator.shortest() {
-        return back_off(run, cost_model, propagator.directions(), run.stop());
+    let end = if run.has_joints { run.stop() } else { run.steps };
+    if end.saturating_sub(aligned) < propagator.shortest() {
+        return back_off(run, cost_model, propagator.directions(), end);
     }
     if aligned > done {
         return back_off(run, cost_model, propagator.directions(), aligned);
     }
+    if run.is_untested() {
+        return run.test_condition();
+    }
+    if let Some(cause) = accuracy::rounding_obstacle(run.settings, horizon(run, propagator)) {
+        run.rewind();
+        run.progress.fall_back(Fallback::Loop, cause);
+        return Ok(Continue(()));
+    }
+    let remaining = end.min(horizon(run, propagator)) - done;
     let wanted = if controller.length == 0 {
         usize::MAX
     } else {
@@ -56,10 +67,9 @@ pub(crate) fn follow(
     };
     let longest = LONG.0.max(LONG.1.saturating_mul(done)).max(propagator.shortest());
     // What would be left for the loop is shared out instead.
-    let left = run.remaining().saturating_sub(wanted.min(longest));
-    let halves =
-        left > 0 && left < propagator.shortest() && run.remaining() >= 2 * propagator.shortest();
-    let length = if halves { run.remaining() / 2 } else { run.remaining() - left };
+    let left = remaining.saturating_sub(wanted.min(longest));
+    let halves = left > 0 && left < propagator.shortest() && remaining >= 2 * propagator.shortest();
+    let length = if halves { remaining / 2 } else { remaining - left };
     match attempt(run, propagator, cost_model, length / period) {
         Ok(()) => {}
         Err(Failure::Halt(halt)) => return run.after_halt(halt),
@@ -68,6 +78,12 @@ pub(crate) fn follow(
         Err(Failure::Unsuited(cause)) => run.progress.fall_back_to_multistep(cause),
     }
     Ok(Continue(()))
+}
+
+/// The run's, unless that leaves the `propagator` no room.
+fn horizon(run: &Run<'_>, propagator: &dyn Propagator) -> usize {
+    let least = run.progress.done.saturating_add(propagator.shortest().saturating_mul(2));
+    run.horizon().max(least).min(run.steps)
 }
 
 /// Changes the run only if the attempt comes to an end, so that a checkpoint can repeat it.
@@ -84,6 +100,9 @@ fn attempt(
     }
     let has_directions = !stepper.properties.is_stable() && !propagator.is_adaptive();
     let error = has_directions.then(|| Perturbations::of(run, propagator.directions()));
+    let (steps, mut outputs) = (horizon(run, propagator), run.outputs());
+    // With a condition, the resolution is about that of a run that ends within this attempt.
+    let resolved = if run.monitor.has_condition() { steps / 2 } else { steps };
     let (progress, period) = (&mut run.progress, stepper.properties.period);
     let (index, errors) = (run.settings.first_step + progress.done, &progress.propagation.errors);
     let peak = errors.peak.max(norm(&progress.state));
@@ -91,28 +110,38 @@ fn attempt(
         state: &progress.state,
         index,
         elapsed: progress.done / period,
-        horizon: (run.steps - progress.done) / period,
+        horizon: (steps - progress.done) / period,
         is_first: progress.propagation.controller.length == 0,
         budget: ErrorBudget {
             tolerance: run.settings.tolerance(),
             strictness: errors.strictness,
             peak,
             largest_size: run.settings.least_allowed(&progress.state) / run.settings.tolerance(),
-            periods: run.steps / period,
-            stops: run.stops.len(),
+            periods: steps / period,
+            stops: if run.has_joints { run.monitor.wanted.len() } else { 0 },
         },
         directions: error.as_ref().map(|perturbations| &perturbations.directions[..]),
         carried: &errors.carried,
         settings: run.settings,
+        monitor: Some(&run.monitor),
         is_recorded: run.tape.is_some(),
         resolution: (!stepper.properties.trusted)
-            .then(|| (run.settings.resolution_for(run.steps) / period).max(1)),
+            .then(|| (run.settings.resolution_for(resolved) / period).max(1)),
         is_resolution_given: run.settings.resolution.is_some(),
     };
     let mut warm_start = progress.propagation.warm_start.clone();
-    let outcome = propagator.attempt(&mut stepper, &initial, periods, &mut warm_start);
+    let outcome =
+        propagator.attempt(&mut stepper, &initial, periods, &mut warm_start, &mut outputs);
+    let outcome = outcome.and_then(|attempt| {
+        // A propagator need not hand over a piece with nothing to look at but its end.
+        if let Ok(AcceptedStep { state, periods, .. }) = &attempt.accepted {
+            let piece = Piece::new(initial.state, index, periods * period).ending_at(state);
+            initial.scan(&mut outputs, piece)?;
+        }
+        Ok(attempt)
+    });
     if !matches!(outcome, Err(Failure::Halt(Halt::Interrupted))) {
-        progress.work.fine += stepper.tally.steps as u64;
+        progress.work.fine += (stepper.tally.steps + std::mem::take(&mut outputs.calls)) as u64;
         progress.work.coarse += stepper.tally.solves as u64;
     }
     let Attempt { accepted, next, pause } = outcome?;
@@ -131,7 +160,17 @@ fn attempt(
     stepper.announce(covered);
     (progress.propagation.warm_start, progress.propagation.errors.peak) = (warm_start, peak);
     match accepted {
-        Ok(accepted) => accept(run, accepted, covered * period, error),
+        Ok(accepted) => {
+            let start = run.monitor.sizes(&run.progress.state);
+            if !accuracy::serves_outputs(run, &outputs) {
+                return Ok(());
+            }
+            accept(run, accepted, covered * period, error);
+            if !accuracy::are_accurate(run, &outputs, &start) {
+                return Ok(());
+            }
+            run.take_over(outputs);
+        }
         Err(cause) => progress.propagation.controller.rejection = Some(cause),
     }
     let (done, controller) = (run.progress.done, &mut run.progress.propagation.controller);
@@ -144,13 +183,13 @@ fn attempt(
     let allowance = if stepper.properties.is_stable() {
         0
     } else {
-        propagator.shortest().saturating_mul(ALLOWANCE.0).min(run.steps / ALLOWANCE.1)
+        propagator.shortest().saturating_mul(ALLOWANCE.0).min(steps / ALLOWANCE.1)
     };
     controller.account(
         (stepper.tally.cost - (covered * period) as f64, allowance),
         is_retry,
         done,
-        run.steps,
+        steps,
     );
     controller.length = next.saturating_mul(period).max(1);
     let would_repeat =
@@ -220,14 +259,14 @@ fn back_off(
     directions: usize,
     end: usize,
 ) -> Result<Outcome, Error> {
-    let done = run.progress.done;
+    let (done, steps) = (run.progress.done, run.horizon());
     if run.progress.bound == 0.0 || run.properties().is_stable() {
         return run.run_loop(end);
     }
     let controller = &run.progress.propagation.controller;
     let inexact = done - run.progress.propagation.exact.as_ref().map_or(0, |exact| exact.index);
-    if !controller.may_follow_error(end - done, inexact, run.steps - done, run.steps) {
-        if StepSizeController::is_early(inexact, run.steps) {
+    if !controller.may_follow_error(end - done, inexact, steps - done, steps) {
+        if StepSizeController::is_early(inexact, steps) {
             // The loop's own iterates have no error to follow. The propagator goes on from those.
             let (controller, strictness) =
                 (controller.clone(), run.progress.propagation.errors.strictness);

@@ -13,7 +13,7 @@ mod noise;
 mod series;
 mod units;
 
-pub(crate) use accuracy::{UNCERTAINTY, is_accurate};
+pub(crate) use accuracy::{UNCERTAINTY, is_accurate, rounding_obstacle};
 pub(crate) use attempt::{AcceptedStep, Attempt, Carried, Failure, InitialValue, Propagator};
 pub(crate) use carry::CURVATURE_SHARE;
 pub(crate) use controller::follow;

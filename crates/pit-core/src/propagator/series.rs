@@ -28,14 +28,18 @@ pub(crate) struct ChebyshevSeries {
 }
 
 impl ChebyshevSeries {
+    /// By Bernstein's inequality, stretched until the recurrence's second solution has died out.
+    pub(crate) fn highest_degree(steps: usize, spread: f64) -> usize {
+        let (stay, third) = (1.0 - 0.5 * spread, NEGLIGIBLE / 3.0);
+        let stretch = if stay > 0.0 { (0.5 / stay).max(1.0) } else { 1.0 };
+        let reach = third + (third * third + NEGLIGIBLE * stretch * spread * steps as f64).sqrt();
+        let last = (reach as usize).min(steps);
+        last + (steps - last) % 2
+    }
+
     pub(crate) fn new(steps: usize, spread: f64) -> Self {
         let (time, side, stay) = (steps as f64, 0.25 * spread, 1.0 - 0.5 * spread);
-        // Bernstein's inequality, stretched until the recurrence's second solution has died out.
-        let stretch = if stay > 0.0 { (0.5 / stay).max(1.0) } else { 1.0 };
-        let third = NEGLIGIBLE / 3.0;
-        let reach = third + (third * third + NEGLIGIBLE * stretch * spread * time).sqrt();
-        let last = (reach as usize).min(steps);
-        let last = last + (steps - last) % 2;
+        let last = Self::highest_degree(steps, spread);
         let [mut coefficients, mut tails, mut remainders] = [(); 3].map(|()| vec![0.0; last + 1]);
         let (mut above, mut here, mut tail, mut remainder) = (0.0, SEED, 0.0, 0.0);
         // The sums ride along for free, since the recurrence waits for its own last result.

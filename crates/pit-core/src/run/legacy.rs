@@ -84,6 +84,6 @@ fn propagation(counts: &[usize], mut vectors: Vec<Vec<f64>>) -> Option<Propagati
         errors: Errors { sum, carried, peak, strictness, moved },
         warm_start,
         earlier,
-        exact: None,
+        ..PropagationState::default()
     })
 }

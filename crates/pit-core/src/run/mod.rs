@@ -1,5 +1,6 @@
 //! What every route works with: the state of a run, the calls of its steppers, and the plain loop.
 
+mod condition;
 mod context;
 mod errors;
 mod history;
@@ -17,5 +18,5 @@ pub(crate) use propagation::{
     DenseJacobian, IndexedState, LastWindow, Modes, Noise, Oscillation, Past, Sizes, Spending,
     WarmStart,
 };
-pub(crate) use state::{Outcome, Run, Wanted};
+pub(crate) use state::{Outcome, Run};
 pub(crate) use tape::{Node, SegmentKind, Stretch, Tape};

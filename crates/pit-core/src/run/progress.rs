@@ -76,15 +76,13 @@ impl Progress {
         (self.propagation.controller, self.propagation.warm_start) = Default::default();
     }
 
-    /// Whether it could be that of a run whose states have so many values.
-    pub(crate) fn fits(&self, dimension: usize) -> bool {
-        let PropagationState { earlier, errors, exact, .. } = &self.propagation;
-        earlier
-            .iter()
-            .chain([&self.state])
-            .chain(exact.iter().map(|exact| &exact.state))
-            .all(|state| state.len() == dimension)
-            && exact.as_ref().is_none_or(|exact| exact.index <= self.done)
+    /// Whether it could be that of a run whose states have so many values, and which `keeps_states` or observations.
+    pub(crate) fn fits(&self, dimension: usize, keeps_states: bool) -> bool {
+        let PropagationState { earlier, errors, exact, tested, reached, .. } = &self.propagation;
+        let mut iterates = [exact, tested, reached].into_iter().flatten();
+        self.state.len() == dimension
+            && earlier.iter().all(|state| !keeps_states || state.len() == dimension)
+            && iterates.all(|it| it.index <= self.done && it.state.len() == dimension)
             && errors.carried.len().is_multiple_of(dimension)
             && self.history.forgiven <= self.history.residuals.len()
     }

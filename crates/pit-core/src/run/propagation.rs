@@ -11,12 +11,20 @@ pub(crate) struct PropagationState {
     pub(crate) controller: StepSizeController,
     pub(crate) errors: Errors,
     pub(crate) warm_start: WarmStart,
-    /// The iterates that were asked for, as far as they are reached.
+    /// The iterates that were asked for, or what was observed of them, as far as they are reached.
     pub(crate) earlier: Vec<Vec<f64>>,
     /// The last of the loop's own iterates before a propagator took over, unless that is the start. Its index counts
     /// from there.
     #[serde(default)]
     pub(crate) exact: Option<IndexedState>,
+    /// The last iterate at which the user's condition was false, and the first at which it holds.
+    #[serde(default)]
+    pub(crate) tested: Option<IndexedState>,
+    #[serde(default)]
+    pub(crate) reached: Option<IndexedState>,
+    /// The C-point after which cycles have seen the condition hold. The loop looks for it from there.
+    #[serde(default)]
+    pub(crate) sighted: Option<usize>,
 }
 
 /// What a propagator has learnt about the step, and hands to its next attempt.

@@ -39,8 +39,17 @@ impl Run<'_> {
         (*done, work.fine) = (counts[0] as usize, counts[1] as u64);
 
         let done = *done;
+        let has_failed =
+            matches!(agreed, Err(Halt::FineFailed(_))) || (agreed.is_ok() && done < end);
+        match has_failed.then(|| self.reaches_before_failure(end)) {
+            Some(Ok(true)) => return Ok(Continue(())),
+            Some(Err(halt)) => return self.after_halt(halt),
+            _ => {}
+        }
         match agreed {
-            Err(Halt::Interrupted) if done == self.steps => Ok(Continue(())),
+            Err(Halt::Interrupted) if done == self.steps && !self.monitor.has_condition() => {
+                Ok(Continue(()))
+            }
             Err(Halt::FineFailed(error)) if !self.rewind() => Err(Error::Step(error)),
             Err(halt) => self.after_halt(halt),
             Ok(()) if done < end => {

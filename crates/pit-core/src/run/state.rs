@@ -10,6 +10,7 @@ use super::tape::{SegmentKind, Tape};
 use crate::checkpoint::{Journal, Section};
 use crate::control::{Control, ControlExt};
 use crate::error::Error;
+use crate::monitor::Monitor;
 use crate::observer::Event;
 use crate::ranks::{Communicator, unlike_step};
 use crate::report::{Report, Route, Status, Trajectory};
@@ -19,13 +20,6 @@ use crate::stepper::Properties;
 /// Whether a run goes on, by whichever route, or ends with this status before its last step.
 pub(crate) type Outcome = ControlFlow<Status>;
 
-/// An earlier iterate that was asked for.
-pub(crate) struct Wanted {
-    pub(crate) steps: usize,
-    /// The route stops here for it: at the iterate itself, or at the C-point before.
-    pub(crate) stop: usize,
-}
-
 pub(crate) struct Run<'a> {
     pub(crate) context: &'a Context<'a>,
     pub(crate) control: Control<'a>,
@@ -33,7 +27,9 @@ pub(crate) struct Run<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) fine: &'a Operator<'a>,
     pub(crate) steps: usize,
-    pub(crate) stops: Vec<Wanted>,
+    pub(crate) monitor: Monitor<'a>,
+    /// The step is smooth only between the iterates that are wanted, so no propagator may pass one.
+    pub(crate) has_joints: bool,
     /// Where its progress is written.
     pub(crate) section: Section<'a>,
     /// The journal, unless the run is only a part of the one that has opened it.
@@ -47,9 +43,9 @@ pub(crate) struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// Where the route stops next. Under another plan it may have gone past the C-point before an iterate.
+    /// Where the loop or the cycles stop next. Under another plan the run may have gone past the C-point before an iterate.
     pub(crate) fn stop(&self) -> usize {
-        let wanted = self.stops.get(self.progress.propagation.earlier.len());
+        let wanted = self.monitor.wanted.get(self.progress.propagation.earlier.len());
         wanted.map_or(self.steps, |wanted| wanted.stop.max(self.progress.done))
     }
 
@@ -68,8 +64,9 @@ impl Run<'_> {
         self.section.write(&self.progress);
     }
 
-    /// Records that the loop goes on from here, and returns how far it may go towards `end` unrecorded.
+    /// Records that the loop goes on from here, and returns how far it may go towards `end` unrecorded and untested.
     pub(crate) fn begin_loop(&self, end: usize) -> usize {
+        let end = end.min(self.stop()).min(self.next_test());
         let Some(mut tape) = self.tape.map(RefCell::borrow_mut) else { return end };
         let done = self.progress.done;
         let open = tape.stretches.last().filter(|last| matches!(last.kind, SegmentKind::Loop));
@@ -91,7 +88,7 @@ impl Run<'_> {
             std::mem::take(&mut self.progress.propagation);
         let start = || IndexedState { index: 0, state: self.trajectory.start.clone() };
         let IndexedState { index, state } = exact.unwrap_or_else(start);
-        earlier.truncate(self.stops.partition_point(|wanted| wanted.stop < index));
+        earlier.truncate(self.monitor.wanted.partition_point(|wanted| wanted.stop < index));
         (self.progress.done, self.progress.state, self.progress.bound) = (index, state, 0.0);
         self.progress.propagation.earlier = earlier;
         self.progress.propagation.warm_start.multistep.modes = warm_start.multistep.modes;
@@ -126,14 +123,27 @@ impl Run<'_> {
         let Progress {
             done, state, bound, cycles, work, residuals, mut notes, propagation, ..
         } = self.progress;
+        let reached = propagation.reached.filter(|_| status == Status::Converged);
+        let has_reached = reached.is_some();
+        let (done, state) = reached.map_or((done, state), |it| (it.index, it.state));
+        if self.monitor.has_condition() && status == Status::Converged && !has_reached {
+            notes.push(format!("the condition has not held within {done} steps"));
+        }
         notes.extend(self.own_journal.and_then(Journal::warning));
         let bounded = nonexpansive && bound.is_finite() && status != Status::Diverged;
-        let kept =
-            self.stops.iter().zip(propagation.earlier).filter(|(wanted, _)| wanted.steps <= done);
+        let wanted = self.monitor.wanted.iter().map(|wanted| wanted.steps);
+        let kept = wanted.zip(propagation.earlier).filter(|(steps, _)| *steps <= done);
+        let kept = kept.map(|(steps, values)| (steps, values.into())).collect();
+        let (earlier, observed) = match self.monitor.queries.observe {
+            Some(_) => (Vec::new(), kept),
+            None => (kept, Vec::new()),
+        };
         Report {
             status,
             route,
-            earlier: kept.map(|(wanted, state)| (wanted.steps, state.into())).collect(),
+            earlier,
+            observed,
+            reached: has_reached,
             state: state.into(),
             steps: done,
             cycles,

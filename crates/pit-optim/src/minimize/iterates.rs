@@ -192,6 +192,8 @@ impl Iterates {
             status,
             route,
             earlier: Vec::new(),
+            curve: Vec::new(),
+            reached: false,
             objective: scaling.objective(&point),
             gradient_norm: prepared.gradient_norm(&point),
             initial_gradient_norm: self.norms[0],

@@ -11,12 +11,13 @@ use super::thresholds::{
 use crate::options::Coarse;
 
 /// The route for `steps` steps of a state with `dimension` values, within what the user has `asked` for.
-/// A run on several ranks, or one that continues cycles from a checkpoint, is `bound` to them.
+/// A run on several ranks, or one that continues cycles from a checkpoint, is `bound` to them. Else cycles are not
+/// taken unless the length `is_known`.
 pub(crate) fn for_iterate(
     chooser: Chooser<'_>,
     asked: &Settings,
     (steps, dimension): (usize, usize),
-    bound: bool,
+    (bound, is_known): (bool, bool),
 ) -> IterateRoute {
     let plain = |algorithm, description: Option<String>| IterateRoute {
         settings: asked.clone().algorithm(algorithm),
@@ -42,7 +43,9 @@ pub(crate) fn for_iterate(
     match advise(chooser.fine, asked, steps, dimension) {
         // The solver will come to the same choice, and say why.
         Advice::Take(..) | Advice::Loop(_) => plain(Algorithm::Auto, None),
-        Advice::Unsuited(_) if is_opaque(chooser) || cycles_pay(chooser, asked, steps) => {
+        Advice::Unsuited(_)
+            if is_known && (is_opaque(chooser) || cycles_pay(chooser, asked, steps)) =>
+        {
             by_cycles(chooser, asked, steps)
         }
         Advice::Unsuited(reason) => {

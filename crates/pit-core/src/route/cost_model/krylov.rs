@@ -34,6 +34,18 @@ impl CostModel {
         (BASIS_MEMORY.0 / state).clamp(BASIS_MEMORY.1, BASIS).min(fitting)
     }
 
+    /// The vectors that a polynomial or rational leap may keep, for the iterates within it.
+    pub(crate) fn dense_basis(&self) -> usize {
+        let state = 8 * self.dimension;
+        let fitting = (self.memory / state).saturating_sub(2 * BESIDE_BASIS);
+        (BASIS_MEMORY.0 / state).max(BASIS_MEMORY.1).min(fitting)
+    }
+
+    /// What each of them costs, for so many `iterates`.
+    pub(crate) fn of_dense_output(&self, iterates: usize) -> f64 {
+        ORTHOGONALISING * (iterates * self.dimension) as f64 / self.step
+    }
+
     pub(crate) fn leap_basis(&self) -> usize {
         let work = self.steps as f64 * self.cheapest_step / FIRST_BASIS;
         let affordable = (2.0 * work / (ORTHOGONALISING * self.dimension as f64)).sqrt();

@@ -1,0 +1,106 @@
+//! Testing the user's condition at the run's own state, and taking over what the monitor has found.
+
+use std::ops::ControlFlow::Continue;
+
+use super::context::Halt;
+use super::propagation::IndexedState;
+use super::state::{Outcome, Run};
+use crate::error::Error;
+use crate::monitor::{Outputs, Piece};
+
+/// A run with a condition does not know its length. It plans for so many times its steps so far, and for the second
+/// figure at first.
+const HORIZON: (usize, usize) = (4, 256);
+
+impl Run<'_> {
+    /// The steps that the run plans for, and shares its tolerance among.
+    pub(crate) fn horizon(&self) -> usize {
+        match self.monitor.has_condition() {
+            true => (HORIZON.0 * self.progress.done).max(HORIZON.1).min(self.steps),
+            false => self.steps,
+        }
+    }
+
+    pub(crate) fn has_reached(&self) -> bool {
+        self.progress.propagation.reached.is_some()
+    }
+
+    /// Where the loop must stop for the next test.
+    pub(crate) fn next_test(&self) -> usize {
+        match &self.progress.propagation.tested {
+            _ if !self.monitor.has_condition() || self.has_reached() => usize::MAX,
+            Some(tested) => self.monitor.next_test(tested.index),
+            None => self.progress.done,
+        }
+    }
+
+    /// Whether there is a condition that has yet to be tested at the run's state.
+    pub(crate) fn is_untested(&self) -> bool {
+        let tested = self.progress.propagation.tested.as_ref();
+        self.next_test() < usize::MAX && tested.is_none_or(|it| it.index < self.progress.done)
+    }
+
+    /// For a search that begins at the run's state.
+    pub(crate) fn outputs(&self) -> Outputs {
+        let propagation = &self.progress.propagation;
+        Outputs {
+            scanned: self.progress.done,
+            next: propagation.earlier.len(),
+            tested: propagation.tested.clone(),
+            ..Outputs::default()
+        }
+    }
+
+    pub(crate) fn take_over(&mut self, outputs: Outputs) {
+        let propagation = &mut self.progress.propagation;
+        propagation.earlier.extend(outputs.kept);
+        (propagation.tested, propagation.reached) = (outputs.tested, outputs.reached);
+        self.progress.work.fine += outputs.calls as u64;
+    }
+
+    /// Tests the condition at the run's state, to which the loop has led from the last test.
+    pub(crate) fn test_condition(&mut self) -> Result<Outcome, Error> {
+        let (mut outputs, done) = (self.outputs(), self.progress.done);
+        let iterate = IndexedState { index: done, state: self.progress.state.clone() };
+        let mut piece = Piece::new(&self.progress.state, self.settings.first_step, done);
+        match self.monitor.test(&mut outputs, &mut piece, iterate) {
+            Ok(()) => self.take_over(outputs),
+            Err(Halt::FineFailed(error)) if !self.rewind() => return Err(Error::Step(error)),
+            Err(halt) => return self.after_halt(halt),
+        }
+        Ok(Continue(()))
+    }
+
+    /// The loop has failed on its way to `end`. A user's own loop would have stopped in time if the condition holds at any
+    /// step since the last test. Returns whether it does.
+    pub(super) fn reaches_before_failure(&mut self, end: usize) -> Result<bool, Halt> {
+        let mut outputs = self.outputs();
+        while let Some(tested) = outputs.tested.clone().filter(|tested| tested.index < end) {
+            let next = match self.monitor.stepped(&mut outputs, tested, 1) {
+                Ok(next) if next.state.iter().all(|value| value.is_finite()) => next,
+                Err(Halt::Interrupted) => return Err(Halt::Interrupted),
+                _ => break,
+            };
+            if self.monitor.holds(&next)? {
+                (self.progress.done, self.progress.state) = (next.index, next.state.clone());
+                self.take_over(Outputs { reached: Some(next), ..outputs });
+                return Ok(true);
+            }
+            outputs.tested = Some(next);
+        }
+        Ok(false)
+    }
+
+    /// Whether the condition gives what it gave when the progress was saved.
+    pub(crate) fn has_same_condition(&self) -> Result<bool, Halt> {
+        let propagation = &self.progress.propagation;
+        for (iterate, expected) in [(&propagation.tested, false), (&propagation.reached, true)] {
+            if let Some(iterate) = iterate
+                && self.monitor.holds(iterate)? != expected
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
