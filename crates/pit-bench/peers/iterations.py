@@ -89,12 +89,17 @@ def richardson_lucy(n: int = 128) -> Case:
     return Case(lambda i, u: u * blur(b / blur(u)), np.full((n, n), b.mean()), 10_000, "smooth")
 
 
-def network(width: int = 128) -> tuple[Callable[[Any], Any], Any]:
-    """The gradient of a tanh network on 200 of scikit-learn's digits, and its first weights."""
+def digits() -> tuple[Any, Any]:
+    """The pixels and the labels of 200 of scikit-learn's digits."""
     from sklearn.datasets import load_digits
 
     X, y = load_digits(return_X_y=True)
-    X, Y = X[:200] / 16 - 0.3, np.eye(10)[y[:200]]
+    return X[:200] / 16 - 0.3, np.eye(10)[y[:200]]
+
+
+def network(width: int = 128) -> tuple[Callable[[Any], Any], Any]:
+    """The gradient of a tanh network on those, and its first weights."""
+    X, Y = digits()
     random, cut = np.random.default_rng(0), 64 * width
 
     def gradient(u: Any) -> Any:

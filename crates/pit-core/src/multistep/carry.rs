@@ -31,8 +31,8 @@ const LEAST_SHARE: f64 = 0.25;
 /// A smaller basis can meet that accuracy and still damp a small mode that grows, window after window. With a dense
 /// Jacobian the products cost no call, and the basis is complete.
 const FEWEST_PRODUCTS: usize = 8;
-/// There it also carries so many errors, since any one may happen to lack the mode that grows.
-const DENSE_ERRORS: usize = 2;
+/// There it also carries a second error, with this weight, since the first may happen to lack the mode that grows.
+const SECOND_ERROR: f64 = 0.5;
 /// So many Ritz values show the outermost eigenvalues, and cost little.
 const RITZ_VALUES: usize = 24;
 /// An error that grows by more factors of e than this has met with more than the last window foretold.
@@ -134,8 +134,11 @@ impl Setting<'_> {
             Linearised { product: &product, forcing: &forcing, arnoldi, fewest_products };
 
         let mut errors = Vec::new();
-        for number in 0..if matrix.is_some() { DENSE_ERRORS } else { 1 } {
-            let mut error = self.with_earlier_error(number, &sum, noise, now);
+        for (number, weight) in
+            [1.0, SECOND_ERROR].into_iter().enumerate().take(1 + usize::from(matrix.is_some()))
+        {
+            let sum = Vec::from_iter(sum.iter().map(|value| weight * value));
+            let mut error = self.with_earlier_error(number, &sum, weight * noise, now);
             let before = norm(&error).max(f64::MIN_POSITIVE);
             let mut peak = linearised.advance(stepper, &mut error, periods)?;
             let growth = (norm(&error) / before).ln();

@@ -48,9 +48,9 @@ fn start_again(run: &mut Run<'_>, factor: f64, cause: &str) {
 /// Whether the carried error has grown so large that no pass could bring it within the tolerance. Then the
 /// loop takes over.
 pub(super) fn is_lost(run: &mut Run<'_>) -> bool {
-    let errors = &run.progress.propagation.errors;
+    let peak = run.progress.propagation.errors.peak.max(norm(&run.progress.state));
     let is_lost = STRICTEST * carry::size(run)
-        > run.settings.tolerance() * errors.peak + run.settings.largest_absolute();
+        > run.settings.tolerance() * peak + run.settings.largest_absolute();
     if is_lost {
         run.progress.fall_back(Fallback::Loop, AMPLIFIES);
     }

@@ -54,12 +54,13 @@ pub(crate) fn follow(
     if run.is_untested() {
         return run.test_condition();
     }
-    if let Some(cause) = accuracy::rounding_obstacle(run.settings, horizon(run, propagator)) {
+    let furthest = run.furthest(propagator.shortest());
+    if let Some(cause) = accuracy::rounding_obstacle(run.settings, furthest) {
         run.rewind();
         run.progress.fall_back(Fallback::Loop, cause);
         return Ok(Continue(()));
     }
-    let remaining = end.min(horizon(run, propagator)) - done;
+    let remaining = end.min(furthest) - done;
     let wanted = if controller.length == 0 {
         usize::MAX
     } else {
@@ -80,12 +81,6 @@ pub(crate) fn follow(
     Ok(Continue(()))
 }
 
-/// The run's, unless that leaves the `propagator` no room.
-fn horizon(run: &Run<'_>, propagator: &dyn Propagator) -> usize {
-    let least = run.progress.done.saturating_add(propagator.shortest().saturating_mul(2));
-    run.horizon().max(least).min(run.steps)
-}
-
 /// Changes the run only if the attempt comes to an end, so that a checkpoint can repeat it.
 fn attempt(
     run: &mut Run<'_>,
@@ -100,9 +95,9 @@ fn attempt(
     }
     let has_directions = !stepper.properties.is_stable() && !propagator.is_adaptive();
     let error = has_directions.then(|| Perturbations::of(run, propagator.directions()));
-    let (steps, mut outputs) = (horizon(run, propagator), run.outputs());
+    let (steps, mut outputs) = (run.horizon(propagator.shortest()), run.outputs());
     // With a condition, the resolution is about that of a run that ends within this attempt.
-    let resolved = if run.monitor.has_condition() { steps / 2 } else { steps };
+    let resolved = if run.monitor.has_condition() { run.furthest(0) / 2 } else { steps };
     let (progress, period) = (&mut run.progress, stepper.properties.period);
     let (index, errors) = (run.settings.first_step + progress.done, &progress.propagation.errors);
     let peak = errors.peak.max(norm(&progress.state));
@@ -259,7 +254,7 @@ fn back_off(
     directions: usize,
     end: usize,
 ) -> Result<Outcome, Error> {
-    let (done, steps) = (run.progress.done, run.horizon());
+    let (done, steps) = (run.progress.done, run.horizon(0));
     if run.progress.bound == 0.0 || run.properties().is_stable() {
         return run.run_loop(end);
     }

@@ -8,17 +8,21 @@ use super::state::{Outcome, Run};
 use crate::error::Error;
 use crate::monitor::{Outputs, Piece};
 
-/// A run with a condition does not know its length. It plans for so many times its steps so far, and for the second
-/// figure at first.
-const HORIZON: (usize, usize) = (4, 256);
+/// A run with a condition does not know its length. One attempt may make it so many times as long, or as long as the
+/// second figure.
+const GROWTH: (usize, usize) = (4, 256);
 
 impl Run<'_> {
-    /// The steps that the run plans for, and shares its tolerance among.
-    pub(crate) fn horizon(&self) -> usize {
-        match self.monitor.has_condition() {
-            true => (HORIZON.0 * self.progress.done).max(HORIZON.1).min(self.steps),
-            false => self.steps,
-        }
+    /// Where the next attempt ends at the latest, if it needs room for so many `steps`.
+    pub(crate) fn furthest(&self, steps: usize) -> usize {
+        let done = self.progress.done;
+        let grown = (GROWTH.0 * done).max(GROWTH.1).max(done.saturating_add(steps));
+        if self.monitor.has_condition() { grown.min(self.steps) } else { self.steps }
+    }
+
+    /// The steps that the run then shares its tolerance among. They leave room for the attempts after it.
+    pub(crate) fn horizon(&self, steps: usize) -> usize {
+        (GROWTH.0 * self.furthest(steps)).min(self.steps)
     }
 
     pub(crate) fn has_reached(&self) -> bool {
