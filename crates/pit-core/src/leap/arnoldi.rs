@@ -159,14 +159,14 @@ impl Leap<'_> {
             allowed: &allowed,
             is_futile: &is_futile,
         };
-        let reach = krylov_leap(
+        let mut reach = krylov_leap(
             stepper,
             &mut self.arnoldi,
             [&leap.state, &first_move],
             &goal,
             &|stepper, vector, product| strides.product(stepper, vector, product),
         )?;
-        let (covered, size) = (reach.steps * stride, self.arnoldi.columns().len());
+        let (mut covered, size) = (reach.steps * stride, self.arnoldi.columns().len());
         let gain = reach.steps as f64 / size as f64;
         tracing::trace!(
             done,
@@ -181,10 +181,7 @@ impl Leap<'_> {
         if covered == 0 {
             return Ok(Break(()));
         }
-        let end = strides.moved(&self.arnoldi, &reach.coordinates);
-        if initial.resolution.is_some() {
-            self.test(stepper, &strides, (&reach, &end), &mut projection)?;
-        }
+        let mut end = strides.moved(&self.arnoldi, &reach.coordinates);
         let span = Span {
             start: &leap.state,
             end: &end,
@@ -195,6 +192,17 @@ impl Leap<'_> {
             iterate: &|coordinates| strides.moved(&self.arnoldi, coordinates),
         };
         span.scan(stepper, initial, &mut leap.outputs)?;
+        if let Some(reached) = &leap.outputs.reached {
+            // What lies beyond need not be affine, nor its errors small.
+            let steps = reached.index + initial.settings.first_step - index;
+            reach.steps = steps.div_ceil(stride * stepper.properties.period);
+            reach.coordinates = projection.coordinates(reach.steps);
+            (covered, end) =
+                (reach.steps * stride, strides.moved(&self.arnoldi, &reach.coordinates));
+        }
+        if initial.resolution.is_some() {
+            self.test(stepper, &strides, (&reach, &end), &mut projection)?;
+        }
         // Nothing else measures how a step that is only stable lengthens a defect for a while.
         let is_measured = initial.directions.is_some() || stepper.properties.nonexpansive;
         let amplification = if is_measured { 1.0 } else { projection.amplification(reach.steps) };
@@ -316,7 +324,8 @@ impl Leap<'_> {
                 return Err(Failure::Unsuited(Some(UNTRUE)));
             }
         }
-        let resolution = self.initial.resolution.unwrap_or(covered);
+        let steps = index - self.initial.index + covered * stepper.properties.period;
+        let resolution = self.initial.resolution_until(steps).unwrap_or(covered);
         let path = Path { start: strides.state, index, periods: covered, resolution };
         path.test(stepper, covered, allowed, reach.coordinates.len(), &mut |times| {
             let rough: Vec<Vec<f64>> =

@@ -147,7 +147,10 @@ impl AffinityCheck {
         last: usize,
         allowed: f64,
     ) -> Result<(), Failure> {
-        let Some(resolution) = initial.resolution else { return Ok(()) };
+        let periods = self.strides * self.stride;
+        let Some(resolution) = initial.resolution_until(periods * stepper.properties.period) else {
+            return Ok(());
+        };
         let rounding = step_rounding(stepper, norm(initial.state) + means.peak);
         for ((sample, mean), image) in self.samples.iter().zip(&means.samples).zip(&means.images) {
             let index = initial.index + sample.time * self.stride * stepper.properties.period;
@@ -159,7 +162,6 @@ impl AffinityCheck {
                 return Err(Failure::Unsuited(Some(UNTRUE)));
             }
         }
-        let periods = self.strides * self.stride;
         let path = Path { start: initial.state, index: initial.index, periods, resolution };
         let state_at = |&time: &usize| {
             let mut state = initial.state.to_vec();

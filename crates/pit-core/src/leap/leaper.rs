@@ -312,6 +312,10 @@ impl Propagator for Leaper<'_> {
         1
     }
 
+    fn stops_early(&self) -> bool {
+        self.fine.piecewise_affine().is_none_or(|piecewise| !piecewise.has_kinks())
+    }
+
     fn take_note(&mut self) -> Option<&'static str> {
         self.note.take()
     }

@@ -16,6 +16,7 @@ mod rational;
 mod recurrence;
 mod screen;
 mod spectrum;
+mod stages;
 mod transposed;
 
 pub(crate) use definition::LEAPS;

@@ -6,10 +6,11 @@ use std::ops::ControlFlow::{Break, Continue};
 use serde::{Deserialize, Serialize};
 
 use super::check::{AffinityCheck, Means};
-use super::dense::{Span, combination, scan_at_rest};
+use super::dense::scan_at_rest;
 use super::expansion::Expansion;
 use super::order::{pack, unpack};
 use super::recurrence::ChebyshevRecurrence;
+use super::stages::{self, KeptRecurrence};
 use crate::kinks::PiecewiseAffine;
 use crate::monitor::Outputs;
 use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue};
@@ -115,33 +116,9 @@ struct PartialSum {
     /// A bound on the recurrence's k-th step, over `2k − 1`.
     speed: f64,
     means: Means,
-    /// The recurrence's displacements, one after another, if an iterate within the leap is looked at.
+    /// If an iterate within the leap is looked at.
     #[serde(default)]
-    displacements: Vec<f64>,
-}
-
-/// The strides that a leap covers of so many, and whether it keeps its recurrence for the monitor. One whose recurrence
-/// would not fit is shortened, but goes at least as far as the next look.
-fn monitored(
-    stepper: &CountingStepper<'_>,
-    initial: &InitialValue<'_>,
-    outputs: &Outputs,
-    (strides, Expansion { stride, spread }): (usize, Expansion),
-) -> (usize, bool) {
-    let spacing = stride * stepper.properties.period;
-    let (Some(monitor), Some(_)) = (initial.monitor, initial.looks(outputs, strides * spacing))
-    else {
-        return (strides, false);
-    };
-    let fits = |strides: &usize| {
-        ChebyshevSeries::highest_degree(*strides, spread) <= stepper.cost_model.dense_basis()
-    };
-    let lengths = std::iter::successors(Some(strides), |length| Some(length - length.div_ceil(8)));
-    let (fitting, next) = (
-        lengths.filter(fits).next().unwrap_or(0),
-        monitor.next_look(outputs, initial.index) / spacing,
-    );
-    (fitting.max(next).clamp(1, strides), fitting >= next.clamp(1, strides))
+    kept: Option<KeptRecurrence>,
 }
 
 /// The iterate after the whole strides within so many `periods`, or `None` if the recurrence runs away. If it has
@@ -154,7 +131,7 @@ pub(super) fn leap(
     outputs: &mut Outputs,
 ) -> Result<Option<(LeapEnd, usize)>, Failure> {
     let Expansion { stride, spread } = expansion;
-    let (strides, is_kept) = monitored(stepper, initial, outputs, (periods / stride, expansion));
+    let (strides, kept) = stages::plan(stepper, initial, outputs, (periods / stride, expansion));
     let periods = strides * stride;
     let (n, piecewise) =
         (initial.state.len(), stepper.fine.piecewise_affine().filter(|_| stride == 1));
@@ -178,23 +155,22 @@ pub(super) fn leap(
         return Ok(Some((LeapEnd::new(initial.state.to_vec(), 0.0, 0.0), periods)));
     }
     let usual = recurrence.speed() * (first + 16.0 * f64::EPSILON * norm(initial.state));
-    // Only a user's claim is tested.
-    let check = initial.resolution.map_or_else(AffinityCheck::default, |resolution| {
-        AffinityCheck::new(strides, resolution, expansion)
-    });
+    let check = match kept {
+        None => check_for(stepper, initial, (strides, expansion)),
+        Some(_) => AffinityCheck::default(),
+    };
     let series = ChebyshevSeries::new(strides, spread);
     let (last, speed) = (series.coefficients.len() - 1, MARGIN * recurrence.speed() * first);
     stepper.tally.cost += stepper.cost_model.of_leap_set_up();
-    let (means, displacements) = (check.means(n), Vec::new());
-    let begun = PartialSum { periods, recurrence, image, sum, speed, means, displacements };
-    let (PartialSum { mut sum, means, recurrence, displacements, .. }, error) =
+    let begun = PartialSum { periods, recurrence, image, sum, speed, means: check.means(n), kept };
+    let (PartialSum { mut sum, means, recurrence, kept, .. }, error) =
         stepper.run("polynomial leap", begun, |partial, stepper| {
-            let PartialSum { recurrence, image, sum, speed, means, displacements, .. } = partial;
+            let PartialSum { recurrence, image, sum, speed, means, kept, .. } = partial;
             check.add(means, recurrence.steps, &recurrence.now, image);
             let k = recurrence.steps + 1;
             recurrence.advance(image, series.coefficients[k], sum);
-            if is_kept {
-                displacements.extend_from_slice(&recurrence.now);
+            if let Some(kept) = kept {
+                kept.displacements.extend_from_slice(&recurrence.now);
             }
             stepper.tally.cost += stepper.cost_model.of_recurrence();
             if k.is_multiple_of(LOOK_EVERY) || k == last {
@@ -207,7 +183,13 @@ pub(super) fn leap(
                 }
                 *speed = speed.max(if latest > usual { GROWING * latest } else { latest });
                 let error = *speed * series.remainders[k];
-                if error <= initial.budget.allowed(norm(sum), periods, PIECES) || k == last {
+                let is_over = match kept {
+                    Some(kept) => {
+                        kept.scan(stepper, initial, (strides, expansion), (*speed, order))?
+                    }
+                    None => error <= initial.budget.allowed(norm(sum), periods, PIECES),
+                };
+                if is_over || k == last {
                     return Ok(Break(Some(error)));
                 }
                 stepper.announce((periods as f64 * k as f64 / last as f64) as usize);
@@ -215,6 +197,11 @@ pub(super) fn leap(
             map.of(stepper, &recurrence.now, image).map(Continue)
         })?;
     let Some(error) = error else { return Ok(None) };
+    if let Some(kept) = kept {
+        check_kept(stepper, initial, (&kept, &recurrence), expansion)?;
+        *outputs = kept.outputs;
+        return Ok(Some((LeapEnd::new(kept.state, kept.error, first), kept.strides * stride)));
+    }
     let (size, tail) = (norm(&sum), series.tails.get(recurrence.steps + 1));
     add_scaled(&mut sum, tail.copied().unwrap_or(0.0), &recurrence.now);
     let state = unpack(order, &sum);
@@ -225,23 +212,41 @@ pub(super) fn leap(
     let (state, time) = earlier.flatten().unwrap_or((state, periods));
     let allowed = initial.budget.allowed(size.max(norm(&state)), periods, PIECES) / periods as f64;
     check.judge(stepper, (initial, &means), time, allowed)?;
-    if is_kept && keeps_digits(&state, time) {
-        let start = pack(order, initial.state);
-        let mut coordinates = |strides: usize| {
-            let series = ChebyshevSeries::new(strides, spread);
-            let degree = recurrence.steps.min(series.coefficients.len() - 1);
-            (1..=degree).map(|k| series.weight(k, degree)).collect()
-        };
-        let span = Span {
-            start: initial.state,
-            end: &state,
-            index: initial.index,
-            stride,
-            strides: time / stride,
-            coordinates: &mut coordinates,
-            iterate: &|weights| unpack(order, &combination(&start, weights, &displacements)),
-        };
-        span.scan(stepper, initial, outputs)?;
-    }
     Ok(Some((LeapEnd::new(state, error, first), time)))
+}
+
+/// Only a user's claim is tested.
+fn check_for(
+    stepper: &CountingStepper<'_>,
+    initial: &InitialValue<'_>,
+    (strides, expansion): (usize, Expansion),
+) -> AffinityCheck {
+    let resolution =
+        initial.resolution_until(strides * expansion.stride * stepper.properties.period);
+    resolution.map_or_else(AffinityCheck::default, |resolution| {
+        AffinityCheck::new(strides, resolution, expansion)
+    })
+}
+
+/// Tests a leap whose length has only now shown, from what is `kept` of its `recurrence`.
+fn check_kept(
+    stepper: &mut CountingStepper<'_>,
+    initial: &InitialValue<'_>,
+    (kept, recurrence): (&KeptRecurrence, &ChebyshevRecurrence),
+    expansion: Expansion,
+) -> Result<(), Failure> {
+    if initial.resolution.is_none() {
+        return Ok(());
+    }
+    let (n, periods) = (initial.state.len(), kept.strides * expansion.stride);
+    let (check, zero) = (check_for(stepper, initial, (kept.strides, expansion)), vec![0.0; n]);
+    let (mut means, mut before, mut now) = (check.means(n), &zero[..], &zero[..]);
+    for (k, next) in kept.displacements.chunks_exact(n).enumerate() {
+        check.add(&mut means, k, now, &recurrence.image_between(k, [before, now, next]));
+        means.peak = means.peak.max(norm(next));
+        (before, now) = (now, next);
+        stepper.poll()?;
+    }
+    let allowed = initial.budget.allowed(norm(&kept.state), periods, PIECES) / periods as f64;
+    check.judge(stepper, (initial, &means), periods, allowed)
 }

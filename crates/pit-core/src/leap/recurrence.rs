@@ -34,6 +34,15 @@ impl ChebyshevRecurrence {
         0.5 * self.gain
     }
 
+    /// The image that has led from the k-th displacement to the next, from those and the one before.
+    pub(super) fn image_between(&self, k: usize, [before, now, next]: [&[f64]; 3]) -> Vec<f64> {
+        let gain = if k == 0 { self.speed() } else { self.gain };
+        let image = |at: usize| {
+            now[at] - self.drive[at] + ((next[at] - now[at]) - (now[at] - before[at])) / gain
+        };
+        (0..now.len()).map(image).collect()
+    }
+
     /// One step, given the `image` of the present displacement. It adds a multiple of the new one to
     /// `sum`, unless that is empty.
     pub(super) fn advance(&mut self, image: &[f64], weight: f64, sum: &mut [f64]) {

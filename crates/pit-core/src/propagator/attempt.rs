@@ -36,6 +36,11 @@ pub(crate) trait Propagator {
         false
     }
 
+    /// Whether an attempt ends soon after a condition holds, for a cost that hardly depends on how far it might have gone.
+    fn stops_early(&self) -> bool {
+        false
+    }
+
     /// What the last attempt has found that the user should know.
     fn take_note(&mut self) -> Option<&'static str> {
         None
@@ -46,6 +51,7 @@ pub(crate) trait Propagator {
 pub(crate) struct InitialValue<'a> {
     pub(crate) state: &'a [f64],
     pub(crate) index: usize,
+    pub(crate) period: usize,
     /// Periods from the start of the run to here, and from here to its end.
     pub(crate) elapsed: usize,
     pub(crate) horizon: usize,
@@ -72,6 +78,14 @@ impl InitialValue<'_> {
     /// The fewest and the most steps to an iterate that the monitor looks at, within so many `steps`.
     pub(crate) fn looks(&self, outputs: &Outputs, steps: usize) -> Option<[usize; 2]> {
         self.monitor?.looks(outputs, self.index, steps)
+    }
+
+    /// The resolution for a path that ends so many `steps` on. With a condition, the default follows the index.
+    pub(crate) fn resolution_until(&self, steps: usize) -> Option<usize> {
+        let follows = !self.is_resolution_given && self.monitor.is_some_and(Monitor::has_condition);
+        let end = self.index - self.settings.first_step + steps;
+        let followed = |_| (self.settings.resolution_for(end) / self.period).max(1);
+        if follows { self.resolution.map(followed) } else { self.resolution }
     }
 
     pub(crate) fn scan(&self, outputs: &mut Outputs, piece: Piece<'_>) -> Result<(), Halt> {

@@ -105,7 +105,7 @@ pub(super) fn nonlinearity(stepper: &mut CountingStepper<'_>, run: &Run<'_>) -> 
     let rounding = noise_margin(run.progress.propagation.warm_start.noise())
         * norm(state).max(norm(&states[..n]));
     let left_out =
-        (distance(&mean, &states[..n]) - rounding) * (run.horizon(0) - run.progress.done) as f64;
+        (distance(&mean, &states[..n]) - rounding) * (run.horizon() - run.progress.done) as f64;
     let allowed = (CURVATURE_SHARE * norm(error)).max(run.settings.tolerance() * errors.peak);
     Ok(if left_out.is_nan() { f64::INFINITY } else { left_out / allowed })
 }

@@ -54,7 +54,7 @@ pub(crate) fn follow(
     if run.is_untested() {
         return run.test_condition();
     }
-    let furthest = run.furthest(propagator.shortest());
+    let furthest = run.furthest(propagator.shortest(), propagator.stops_early());
     if let Some(cause) = accuracy::rounding_obstacle(run.settings, furthest) {
         run.rewind();
         run.progress.fall_back(Fallback::Loop, cause);
@@ -95,15 +95,17 @@ fn attempt(
     }
     let has_directions = !stepper.properties.is_stable() && !propagator.is_adaptive();
     let error = has_directions.then(|| Perturbations::of(run, propagator.directions()));
-    let (steps, mut outputs) = (run.horizon(propagator.shortest()), run.outputs());
+    let steps = run.planned_beyond(run.furthest(propagator.shortest(), propagator.stops_early()));
+    let mut outputs = run.outputs();
     // With a condition, the resolution is about that of a run that ends within this attempt.
-    let resolved = if run.monitor.has_condition() { run.furthest(0) / 2 } else { steps };
+    let resolved = if run.monitor.has_condition() { run.furthest(0, false) / 2 } else { steps };
     let (progress, period) = (&mut run.progress, stepper.properties.period);
     let (index, errors) = (run.settings.first_step + progress.done, &progress.propagation.errors);
     let peak = errors.peak.max(norm(&progress.state));
     let initial = InitialValue {
         state: &progress.state,
         index,
+        period,
         elapsed: progress.done / period,
         horizon: (steps - progress.done) / period,
         is_first: progress.propagation.controller.length == 0,
@@ -254,7 +256,7 @@ fn back_off(
     directions: usize,
     end: usize,
 ) -> Result<Outcome, Error> {
-    let (done, steps) = (run.progress.done, run.horizon(0));
+    let (done, steps) = (run.progress.done, run.horizon());
     if run.progress.bound == 0.0 || run.properties().is_stable() {
         return run.run_loop(end);
     }

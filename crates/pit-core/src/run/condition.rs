@@ -11,18 +11,27 @@ use crate::monitor::{Outputs, Piece};
 /// A run with a condition does not know its length. One attempt may make it so many times as long, or as long as the
 /// second figure.
 const GROWTH: (usize, usize) = (4, 256);
+/// The same for attempts that stop early. Those gain most by being few.
+const LEAP_GROWTH: (usize, usize) = (64, 1 << 18);
+/// The tolerance is shared as if the run were so many times as long as that.
+const ROOM: usize = 2;
 
 impl Run<'_> {
     /// Where the next attempt ends at the latest, if it needs room for so many `steps`.
-    pub(crate) fn furthest(&self, steps: usize) -> usize {
-        let done = self.progress.done;
-        let grown = (GROWTH.0 * done).max(GROWTH.1).max(done.saturating_add(steps));
+    pub(crate) fn furthest(&self, steps: usize, stops_early: bool) -> usize {
+        let (done, growth) = (self.progress.done, if stops_early { LEAP_GROWTH } else { GROWTH });
+        let grown = (growth.0 * done).max(growth.1).max(done.saturating_add(steps));
         if self.monitor.has_condition() { grown.min(self.steps) } else { self.steps }
     }
 
-    /// The steps that the run then shares its tolerance among. They leave room for the attempts after it.
-    pub(crate) fn horizon(&self, steps: usize) -> usize {
-        (GROWTH.0 * self.furthest(steps)).min(self.steps)
+    /// The steps that the run shares its tolerance among, if its next attempt may go this `furthest`.
+    pub(crate) fn planned_beyond(&self, furthest: usize) -> usize {
+        (ROOM * furthest).min(self.steps)
+    }
+
+    /// About the steps that the run will have.
+    pub(crate) fn horizon(&self) -> usize {
+        self.planned_beyond(self.furthest(0, false))
     }
 
     pub(crate) fn has_reached(&self) -> bool {
