@@ -89,7 +89,7 @@ TYPES = {
     "steps must be a whole number, not '9'": lambda: solve(forced, [1], "9"),
     "step must be callable": lambda: solve(None, [1], 9),
     "coarse must be callable": lambda: solve(forced, [1], 9, coarse="implicit"),
-    "u0 must hold real numbers, not complex128": lambda: solve(forced, [1j], 9),
+    "u0 must hold real numbers, not complex128": lambda: solve(forced, [1j], 9, native=False),
     "checkpoint must be a path": lambda: solve(forced, [1], 9, checkpoint=3),
     "comm must be an intracommunicator": lambda: solve(forced, [1], 9, comm=2),
 }

@@ -19,3 +19,10 @@ def test_the_snippets_run(page, tmp_path, monkeypatch):
 
 def test_the_packages_example_is_true():
     assert tuple(doctest.testmod(pitopt)) == (0, 3)
+
+
+@pytest.mark.parametrize("name", ["early_stopping", "training_curve", "ageing"])
+def test_the_examples_run_beside_their_loops(name, tmp_path):
+    printed = python((FOLDER / f"../examples/{name}.py").read_text(), tmp_path / "plot.svg")
+    ours, loops = map(int, re.findall(r"(\d+) calls", printed))
+    assert 5 * ours < loops and "<svg" in (tmp_path / "plot.svg").read_text()

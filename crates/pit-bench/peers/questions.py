@@ -5,6 +5,7 @@ exits with status 3.
 """
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from typing import Any
 
 NOT_INSTALLED = 3
 INDICES = 200
+TRIES = 3
 
 try:
     import numpy as np
@@ -21,6 +23,7 @@ try:
     import pitopt
 
     if sys.argv[1] == "jax":
+        os.environ["JAX_ENABLE_X64"] = str(sys.argv[2] == "float64")
         import jax
 except ImportError as missing:
     print(missing.name)
@@ -29,9 +32,13 @@ except ImportError as missing:
 Condition = Callable[[int, Any], Any]
 
 
-def timed(run: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return run(), time.perf_counter() - began
+def timed(run: Callable[[], Any], tries: int = 1) -> tuple[Any, float]:
+    """The result, and the seconds of the fastest try."""
+    seconds = []
+    for _ in range(tries):
+        began, result = time.perf_counter(), run()
+        seconds.append(time.perf_counter() - began)
+    return result, min(seconds)
 
 
 def error(found: Any, expected: Any) -> float:
@@ -64,16 +71,22 @@ def until(name: str, tol: float) -> dict[str, float]:
     """Beside a loop that tests the condition at every step."""
     case, holds = landweber() if name == "landweber" else (CASES[name](), lambda i, u: u[1] <= 0.85)
 
-    def loop() -> int:
+    def loop() -> tuple[int, Any]:
         u, i = case.start, 0
         while not holds(i, u):
             u, i = case.step(i, u), i + 1
-        return i
+        return i, u
 
-    steps, plain = timed(loop)
+    (steps, expected), plain = timed(loop)
     found, seconds = timed(lambda: solve(case, None, until=holds, tol=tol))
     gains = {"calls": steps / found.fine_steps, "time": plain / seconds}
-    return {"steps": steps, **gains, "off": abs(found.steps - steps)}
+    # Of the two states, the earlier is taken on to the index of the later.
+    (first, u), (last, later) = sorted(
+        [(steps, expected), (found.steps, found.state)], key=lambda it: it[0]
+    )
+    for i in range(first, last):
+        u = case.step(i, u)
+    return {"steps": steps, **gains, "off": last - first, "error": error(u, later)}
 
 
 def at(name: str, tol: float) -> dict[str, float]:
@@ -99,9 +112,8 @@ def at(name: str, tol: float) -> dict[str, float]:
     }
 
 
-def in_jax(precision: str, tol: float) -> dict[str, float]:
-    """`network_descent`, beside `lax.fori_loop`. Both times include compiling."""
-    jax.config.update("jax_enable_x64", precision == "float64")
+def in_jax(_: str, tol: float) -> dict[str, float]:
+    """`network_descent`, beside `lax.fori_loop`. Only pit compiles in every try."""
     (X, Y), flat = (map(jax.numpy.asarray, digits()), network()[1])
     cut, steps = 64 * (len(flat) // 74), CASES["network_descent"]().steps
     layers = {"hidden": flat[:cut].reshape(64, -1), "output": flat[cut:].reshape(-1, 10)}
@@ -117,8 +129,8 @@ def in_jax(precision: str, tol: float) -> dict[str, float]:
     def values(weights: Any) -> Any:
         return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(weights)])
 
-    expected, plain = timed(lambda: values(jax.lax.fori_loop(0, steps, step, start)))
-    found, seconds = timed(lambda: pitopt.solve(step, start, steps, smooth=True, tol=tol))
+    expected, plain = timed(lambda: values(jax.lax.fori_loop(0, steps, step, start)), TRIES)
+    found, seconds = timed(lambda: pitopt.solve(step, start, steps, smooth=True, tol=tol), TRIES)
     gains = {"calls": steps / (found.fine_steps + found.coarse_steps), "time": plain / seconds}
     return {"loop": plain, **gains, "error": error(values(found.state), expected)}
 

@@ -200,3 +200,8 @@ fn python() -> Command {
 }
 
 pub(crate) const NO_DATA: &str = "skipped: not in PIT_DATA";
+
+/// A figure in the `report` of a script.
+pub(crate) fn number(report: &Value, name: &str) -> Result<f64> {
+    report[name].as_f64().with_context(|| format!("the report has no {name}"))
+}

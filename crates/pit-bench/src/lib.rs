@@ -19,6 +19,7 @@ mod mpirun;
 mod own_loops;
 mod paper_case;
 mod python;
+mod questions;
 mod ranks;
 mod routes;
 mod table;
@@ -44,8 +45,9 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 14] = [
+pub const SECTIONS: [&str; 15] = [
     "own-loops",
+    "questions",
     "derivatives",
     "iterate",
     "closures",
@@ -63,8 +65,9 @@ pub const SECTIONS: [&str; 14] = [
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 14] = [
+    let sections: [fn(&Bench) -> Result<String>; 15] = [
         own_loops::run,
+        questions::run,
         derivatives::run,
         routes::run,
         closures::run,

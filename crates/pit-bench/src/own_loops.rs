@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-use crate::command::Bench;
+use crate::command::{Bench, number};
 use crate::table::{Table, seconds, times};
 
 /// A case of `peers/iterations.py`, its tolerances, and its targets in calls.
@@ -26,10 +26,6 @@ const GAINING: [Row; 10] = [
 
 /// These show the time that is lost where no route gains, and the memory.
 const LIMITS: [&str; 4] = ["total_variation", "wave", "million_affine", "million_smooth"];
-
-fn number(report: &Value, name: &str) -> Result<f64> {
-    report[name].as_f64().with_context(|| format!("the report has no {name}"))
-}
 
 /// For each of the `runs`: the loop's calls and time over theirs, and their error.
 fn cells(report: &Value, runs: &[Value]) -> Result<[String; 3]> {

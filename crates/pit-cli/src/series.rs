@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pit_front::Goal;
 use pit_optim::{Options, Solution};
 
@@ -19,10 +19,17 @@ impl Series {
     /// points only if they are to be written.
     pub(crate) fn ask(
         args: &SolveArgs,
-        steps: usize,
+        steps: Option<usize>,
         options: &mut Options,
         goal: &mut Goal,
     ) -> Result<Self> {
+        let Some(steps) = steps else {
+            ensure!(
+                args.at.is_empty(),
+                "--at gives earlier iterates, which are for `iterate`; use `pit iterate`"
+            );
+            return Ok(Self(Vec::new()));
+        };
         let (is_cap, mut series) = (args.request().has_condition(), Vec::new());
         for &at in &args.at {
             let candidates = at.candidates(steps, is_cap)?;

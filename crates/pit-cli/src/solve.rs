@@ -34,7 +34,7 @@ pub(crate) fn run(
     world.check_alike(|key| _ = key.text(&format!("{steps:?} {request:?}")))?;
     let mut goal = world.together(args.goal(steps))?;
     let mut options = request.options(steps.is_none(), world.size())?;
-    let series = Series::ask(args, steps.unwrap_or(0), &mut options, &mut goal)?;
+    let series = Series::ask(args, steps, &mut options, &mut goal)?;
     let node = Node::survey(world.ranks());
     start_threads(args, world, &node)?;
     world.together(if first { check_outputs(args, &options.at) } else { Ok(()) })?;

@@ -37,7 +37,6 @@ mod leap;
 mod linearisation;
 mod mgrit;
 pub mod model;
-mod monitor;
 mod multistep;
 mod observer;
 mod plan;

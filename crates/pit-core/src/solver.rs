@@ -10,14 +10,13 @@ use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
 use crate::key::{Task, add_settings, is_saved};
-use crate::monitor::{Monitor, Queries, Wanted};
 use crate::plan::{
     Advice, Plan, advise, asks_for_levels, choose, is_declared, note_on_route, planned_steps,
     propagator_for,
 };
 use crate::report::{Report, Trajectory};
 use crate::route;
-use crate::run::{Context, Operator, Progress, Run, Tape};
+use crate::run::{Context, Monitor, Operator, Progress, Queries, Run, Tape, Wanted};
 use crate::settings::{Algorithm, Form, Guess, MOST_STEPS, Relaxation, Settings};
 use crate::stepper::Stepper;
 use crate::transfer::Transfer;

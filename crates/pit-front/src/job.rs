@@ -64,7 +64,7 @@ impl<'a> Job<'a> {
                 summed_up(&path)
             }
             &Goal::Iterate(Iterates { steps, thresholds, plotted: ref wanted }) => {
-                let condition = thresholds.condition(instance)?;
+                let condition = thresholds.condition(problem, instance.residual)?;
                 let built =
                     on_all_ranks(Iteration::for_steps(problem, start, &options, steps), control)?;
                 let (built, _) = iteration.insert((built, clock.elapsed().as_secs_f64()));

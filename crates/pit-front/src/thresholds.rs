@@ -3,8 +3,6 @@
 use pit_core::support::norm;
 use pit_optim::{Error, Problem};
 
-use crate::instance::Instance;
-
 /// The run stops as soon as one of them is met.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Thresholds {
@@ -43,19 +41,20 @@ impl Thresholds {
         self.objective.or(self.residual).is_none()
     }
 
-    /// Whether one is met at a point of the `instance`.
-    pub(crate) fn condition(
+    /// Whether one is met at a point of the `problem`, which may have a `residual`.
+    pub(crate) fn condition<'a>(
         self,
-        instance: &Instance,
-    ) -> Result<impl Fn(usize, &[f64]) -> bool, Error> {
-        if self.residual.is_some() && instance.residual.is_none() {
+        problem: &'a Problem<'_>,
+        residual: Option<Residual>,
+    ) -> Result<impl Fn(usize, &[f64]) -> bool + 'a, Error> {
+        if self.residual.is_some() && residual.is_none() {
             return Err(Error::Invalid(
                 "--until-residual is for laplace, quadratic, and lasso with squares as its loss; use \
                  --until-objective"
                     .to_owned(),
             ));
         }
-        let (problem, residual) = (&instance.problem, instance.residual.zip(self.residual));
+        let residual = residual.zip(self.residual);
         Ok(move |_, point: &[f64]| {
             self.objective.is_some_and(|most| problem.objective(point) <= most)
                 || residual.is_some_and(|(residual, most)| residual.at(problem, point) <= most)

@@ -12,6 +12,7 @@ mod ranks;
 mod routes;
 #[cfg(feature = "mpi")]
 mod slurm;
+mod thresholds;
 
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};

@@ -12,13 +12,12 @@ use super::nodes::{NODES, Nodes, move_along};
 use super::noise::is_noise;
 use super::samples::Path;
 use super::window::{DAMPED, Solved, Window};
-use crate::monitor::{Outputs, Piece};
 use crate::propagator::{
     AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator,
     UNCERTAINTY, Units, is_noisy, measured_noise,
 };
 use crate::route::{Correction, CostModel, ROUNDING, RejectionCause};
-use crate::run::{Halt, IndexedState, LastWindow, Past, SegmentKind, WarmStart};
+use crate::run::{Halt, IndexedState, LastWindow, Outputs, Past, Piece, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::norm;
 

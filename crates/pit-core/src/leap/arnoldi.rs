@@ -10,15 +10,15 @@ use pit_linalg::internal::Arnoldi;
 use serde::{Deserialize, Serialize};
 
 use super::dense::Span;
+use super::end::{LeapEnd, PIECES, SHRINKING, rounding};
 use super::expansion::Expansion;
 use super::path::{Path, UNTRUE, step_rounding};
-use super::polynomial::{self, LeapEnd, PIECES, SHRINKING};
-use crate::monitor::{Outputs, Piece};
+use super::polynomial;
 use crate::propagator::{
     CountingStepper, Failure, InitialValue, KrylovGoal, Projection, Reach, krylov_leap,
 };
 use crate::route::LEAST_GAIN;
-use crate::run::Halt;
+use crate::run::{Halt, Monitor, Outputs, Piece};
 use crate::support::{add_scaled, distance, norm};
 
 /// The stride is halved for good once a space covers less than this share of the most steps for each call so far.
@@ -137,7 +137,7 @@ impl Leap<'_> {
             Strides { state: &leap.state, image, index, stride, length: length.unwrap_or(1.0) };
         let before = norm(&leap.state);
         let allowed = |steps: usize, size: f64| {
-            polynomial::rounding(initial, [before, size], steps * stride)
+            rounding(initial, [before, size], steps * stride)
                 .map(|_| initial.budget.allowed(size, steps * stride, PIECES))
         };
         let products = stepper.cost_model.leap_basis();
@@ -207,7 +207,7 @@ impl Leap<'_> {
         let is_measured = initial.directions.is_some() || stepper.properties.nonexpansive;
         let amplification = if is_measured { 1.0 } else { projection.amplification(reach.steps) };
         let (is_cut, after) = (reach.is_final && reach.steps < goal.steps, norm(&end));
-        leap.error += polynomial::rounding(initial, [before, after], covered)
+        leap.error += rounding(initial, [before, after], covered)
             .unwrap_or(f64::EPSILON * covered as f64 * before);
         (leap.state, leap.left) = (end, leap.left - covered);
         leap.error += amplification * reach.error;
@@ -255,7 +255,11 @@ impl Leap<'_> {
         } else if is_free(&self.arnoldi) || is_needed {
             // A last space that is far from full gains little.
             let most = LENGTHENING.max(1 << (overhead.known as usize).max(1).ilog2());
-            let factor = (leap.left / covered / 3).clamp(1, most);
+            // Under a condition, any space may be the last.
+            let is_open = initial.monitor.is_some_and(Monitor::has_condition);
+            let left =
+                if is_open { leap.left.min(initial.elapsed + done + covered) } else { leap.left };
+            let factor = (left / covered / 3).clamp(1, most);
             leap.stride = (factor * stride).min(leap.longest_stride);
         }
         leap.best_gain = leap.best_gain.max(gain);

@@ -3,9 +3,8 @@
 //! Where those are for a stride of several steps, an iterate in between is interpolated. One call of the step shows
 //! whether that is right, since a polynomial's error is steepest beside a node.
 
-use crate::monitor::{Outputs, Piece};
 use crate::propagator::{CountingStepper, InitialValue};
-use crate::run::Halt;
+use crate::run::{Halt, Outputs, Piece};
 use crate::support::{add_scaled, distance, norm};
 
 /// The nodes of that interpolation. More would gain little on an even grid.

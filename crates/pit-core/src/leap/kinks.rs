@@ -4,16 +4,16 @@
 //! and ends with the first stage in which a value leaves its smooth interval.
 
 use super::dense::scan_at_rest;
+use super::end::{LeapEnd, PIECES};
 use super::events::Stages;
 use super::history::{History, TOGETHER};
 use super::order::{pack, unpack};
-use super::polynomial::{LeapEnd, MARGIN, PIECES};
+use super::polynomial::MARGIN;
 use super::recurrence::ChebyshevRecurrence;
 use super::screen::Screen;
 use crate::kinks::{PiecewiseAffine, SmoothInterval};
-use crate::monitor::{Outputs, Piece};
 use crate::propagator::{ChebyshevSeries, CountingStepper, InitialValue};
-use crate::run::Halt;
+use crate::run::{Halt, Outputs, Piece};
 use crate::support::{Scratch, distance, norm};
 
 /// The search for a kink may take this much work for each value of the recurrence, and for each of its steps.

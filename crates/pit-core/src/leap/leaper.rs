@@ -3,20 +3,20 @@
 use pit_linalg::internal::max_norm;
 
 use super::arnoldi;
+use super::end::{LeapEnd, TINY};
 use super::expansion::Expansion;
 use super::history::History;
 use super::kinks::Kinks;
-use super::polynomial::{self, LeapEnd, TINY};
+use super::polynomial;
 use super::rational;
 use super::spectrum::measured_spread;
-use crate::monitor::{Outputs, Piece};
 use crate::propagator::{
     AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator,
     UNCERTAINTY, usable_spread,
 };
 use crate::resolvent::Solve;
 use crate::route::{CostModel, RejectionCause};
-use crate::run::{Halt, SegmentKind, WarmStart};
+use crate::run::{Halt, Outputs, Piece, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::{add_scaled, norm};
 

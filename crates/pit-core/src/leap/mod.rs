@@ -4,6 +4,7 @@ mod arnoldi;
 mod check;
 mod definition;
 mod dense;
+mod end;
 mod events;
 mod expansion;
 mod history;

@@ -7,15 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use super::check::{AffinityCheck, Means};
 use super::dense::scan_at_rest;
+use super::end::{LeapEnd, PIECES, rounding};
 use super::expansion::Expansion;
 use super::order::{pack, unpack};
 use super::recurrence::ChebyshevRecurrence;
 use super::stages::{self, KeptRecurrence};
 use crate::kinks::PiecewiseAffine;
-use crate::monitor::Outputs;
 use crate::propagator::{ChebyshevSeries, CountingStepper, Failure, InitialValue};
-use crate::route::ROUNDING;
-use crate::run::Halt;
+use crate::run::{Halt, Outputs};
 use crate::support::{Scratch, add_scaled, distance, norm};
 
 /// The recurrence is looked at after this many steps.
@@ -26,53 +25,6 @@ const RUNAWAY: f64 = 100.0;
 const GROWING: f64 = 10.0;
 /// The bound on the remainder is sharp for a null vector. This covers an eigenvalue just beyond.
 pub(super) const MARGIN: f64 = 2.0;
-/// A state that shrinks by more than this keeps rounding errors that the loop would not have made.
-pub(super) const SHRINKING: f64 = 4.0;
-/// Below this norm a state has lost its digits to underflow anyway.
-pub(super) const TINY: f64 = 1e-290;
-/// About the most leaps in a run.
-pub(super) const PIECES: f64 = 1024.0;
-
-/// Where a leap ends.
-pub(super) struct LeapEnd {
-    pub(super) state: Vec<f64>,
-    /// A bound on its error without rounding.
-    pub(super) error: f64,
-    /// How far the first step moves.
-    pub(super) first_move: f64,
-    /// The largest norm of a state on the way, where that can be far above those of the ends. Else zero.
-    pub(super) peak: f64,
-    /// The error includes the [`rounding`] of each of its pieces.
-    pub(super) counts_rounding: bool,
-}
-
-impl LeapEnd {
-    pub(super) fn new(state: Vec<f64>, error: f64, first_move: f64) -> Self {
-        Self { state, error, first_move, peak: 0.0, counts_rounding: false }
-    }
-
-    /// Its rounding beyond that, after so many `periods`, or `None` if that is too much.
-    pub(super) fn rounding(&self, initial: &InitialValue<'_>, periods: usize) -> Option<f64> {
-        if self.counts_rounding {
-            return Some(0.0);
-        }
-        rounding(initial, [initial.state, &self.state].map(norm), periods)
-    }
-}
-
-/// The rounding that a leap over so many `periods` between states of these norms has beyond the loop's, or `None` if
-/// that is too much. It comes from the larger states on the way.
-pub(super) fn rounding(
-    initial: &InitialValue<'_>,
-    [before, after]: [f64; 2],
-    periods: usize,
-) -> Option<f64> {
-    if before <= (SHRINKING * after).max(TINY) || periods <= 1 {
-        return Some(0.0);
-    }
-    Some((ROUNDING * periods as f64).max(f64::EPSILON) * before)
-        .filter(|&rounding| rounding <= initial.budget.whole(after))
-}
 
 /// The step, seen from the leap's start.
 enum Image<'a> {

@@ -10,13 +10,12 @@ use std::ops::ControlFlow::{Break, Continue};
 use serde::{Deserialize, Serialize};
 
 use super::dense::{Span, combination};
+use super::end::{LeapEnd, PIECES};
 use super::path::step_rounding;
-use super::polynomial::{LeapEnd, PIECES};
 use super::spectrum::next_polynomial;
-use crate::monitor::Outputs;
 use crate::propagator::{CountingStepper, InitialValue};
 use crate::resolvent::Solve;
-use crate::run::Halt;
+use crate::run::{Halt, Outputs};
 use crate::support::{add_scaled, distance, norm};
 
 /// T/γ. The best value is about 0.7 times the degree.

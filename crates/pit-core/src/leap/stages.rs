@@ -5,12 +5,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::dense::{Span, combination};
+use super::end::{PIECES, rounding};
 use super::expansion::Expansion;
 use super::order::{pack, unpack};
-use super::polynomial::{PIECES, rounding};
-use crate::monitor::Outputs;
 use crate::propagator::{ChebyshevSeries, CountingStepper, InitialValue};
-use crate::run::Halt;
+use crate::run::{Halt, Outputs};
 use crate::support::norm;
 
 /// A stage adds one in this many of the strides so far, and at least the second figure. A leap then takes at most 6% more

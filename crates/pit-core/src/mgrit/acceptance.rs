@@ -4,7 +4,6 @@
 //! So the rest of the trajectory must vouch for it too, the more the less is known about the step.
 
 use super::hierarchy::Hierarchy;
-use super::search::planned_steps;
 use crate::run::{Halt, Run};
 use crate::settings::{Guess, Stop};
 use crate::support::{distance, norm};
@@ -134,6 +133,15 @@ fn is_settled_by_probe(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
         && run.settings.guess == Guess::Coarse
         && hierarchy.transfers().next().is_none()
         && forgets_early_errors(run, hierarchy)
+}
+
+/// The steps among which the tolerance is shared, in a window of this `length`. Under a condition the windows double, and
+/// this leaves room for sixteen of them.
+fn planned_steps(run: &Run<'_>, length: usize) -> usize {
+    match run.monitor.has_condition() {
+        true => run.steps.min(8 * (run.progress.done + length)),
+        false => run.steps,
+    }
 }
 
 fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Tolerances {

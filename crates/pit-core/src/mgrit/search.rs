@@ -2,16 +2,13 @@
 //! shows it is solved again up to the C-point before, whose accuracy only then is controlled, and the loop goes on from there.
 
 use super::window::Window;
-use crate::monitor::Piece;
 use crate::route::Layout;
-use crate::run::{Halt, Run};
+use crate::run::{Halt, Piece, Run};
 
 /// The first window has so many intervals, which fill the lanes of a few threads.
 const FIRST_INTERVALS: usize = 64;
 /// The loop looks through so many intervals, before the cycles go on.
 const SEARCHED_INTERVALS: usize = 2;
-/// The tolerance is shared as if the run were so many times as long. That leaves room for sixteen windows.
-const PLANNED: usize = 8;
 
 /// Where the next window can begin.
 pub(crate) fn first_point(run: &Run<'_>, layout: &Layout) -> usize {
@@ -30,14 +27,6 @@ pub(super) fn longest_window(run: &Run<'_>, coarsening: usize) -> usize {
         _ => usize::MAX,
     };
     longest.min(run.remaining())
-}
-
-/// The steps among which the tolerance is shared, in a window of this `length`.
-pub(super) fn planned_steps(run: &Run<'_>, length: usize) -> usize {
-    match run.monitor.has_condition() {
-        true => run.steps.min(PLANNED * (run.progress.done + length)),
-        false => run.steps,
-    }
 }
 
 impl Window<'_, '_> {

@@ -9,13 +9,12 @@ use super::setting::Setting;
 use super::stability::{HIGHEST_ORDER, damping_length};
 use super::window::{STATES, Stepping, Window};
 use crate::interpolant::Interpolant;
-use crate::monitor::Outputs;
 use crate::propagator::{
     AcceptedStep, Attempt, Carried, CountingStepper, Failure, InitialValue, Propagator, Units,
     is_noisy, measured_noise,
 };
 use crate::route::{CostModel, RejectionCause};
-use crate::run::{Noise, Past, SegmentKind, WarmStart};
+use crate::run::{Noise, Outputs, Past, SegmentKind, WarmStart};
 use crate::stepper::Stepper;
 use crate::support::norm;
 

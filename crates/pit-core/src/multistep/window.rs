@@ -15,11 +15,10 @@ use super::setting::Setting;
 use super::stability::HIGHEST_ORDER;
 use crate::collocation::first_crossing_along;
 use crate::interpolant::{Interpolant, Weight};
-use crate::monitor::{Outputs, Piece};
 use crate::propagator::{CountingStepper, InitialValue, noise_margin};
 use crate::resolvent::Solve;
 use crate::route::RejectionCause;
-use crate::run::{Halt, IndexedState, Node, Past};
+use crate::run::{Halt, IndexedState, Node, Outputs, Past, Piece};
 use crate::support::{add_scaled, norm};
 
 /// The states that are kept: those of the highest order's prediction, and one more for its error.
@@ -147,9 +146,7 @@ impl<'a> Stepping<'a> {
         let (initial, Past { states, order, .. }) = (self.setting.initial, &window.past);
         let (begin, period) = (states.times[1], stepper.properties.period);
         let (index, steps) = (initial.index_at(begin, stepper), (states.times[0] - begin) * period);
-        if initial.monitor.is_none_or(|monitor| {
-            !monitor.has_condition() && monitor.next_look(&window.outputs, index) > steps
-        }) {
+        if initial.looks(&window.outputs, index - initial.index + steps + 1).is_none() {
             return Ok(());
         }
         let start = states.value(order + 1, begin);

@@ -2,10 +2,10 @@
 
 use crate::error::Error;
 use crate::leap::LEAPS;
-use crate::monitor::TestSpacing;
 use crate::multistep::COLLOCATION;
 use crate::propagator::{Definition, rounding_obstacle};
 use crate::route::{CostModel, Layout, lay_out};
+use crate::run::TestSpacing;
 use crate::settings::{Algorithm, Settings, Stop};
 use crate::stepper::Stepper;
 

@@ -3,9 +3,8 @@
 use super::attempt::STRICTEST;
 use super::carry;
 use super::noise::is_noisy;
-use crate::monitor::Outputs;
 use crate::route::ROUNDING;
-use crate::run::{Fallback, Run};
+use crate::run::{Fallback, Outputs, Run};
 use crate::settings::{DEFAULT_TOLERANCE, Settings};
 use crate::support::norm;
 

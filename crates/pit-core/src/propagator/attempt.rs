@@ -1,9 +1,8 @@
 //! One try at covering many steps.
 
 use super::counting::CountingStepper;
-use crate::monitor::{Monitor, Outputs, Piece};
 use crate::route::{ROUNDING, RejectionCause};
-use crate::run::{Halt, SegmentKind, WarmStart};
+use crate::run::{Halt, Monitor, Outputs, Piece, SegmentKind, WarmStart};
 use crate::settings::Settings;
 
 /// The share of the tolerance that the local errors of a run may add up to.

@@ -10,10 +10,9 @@ use super::counting::CountingStepper;
 use super::{accuracy, carry};
 use crate::control::ControlExt;
 use crate::error::Error;
-use crate::monitor::Piece;
 use crate::observer::Event;
 use crate::route::{CostModel, ROUNDING, StepSizeController};
-use crate::run::{Fallback, Halt, IndexedState, Outcome, Run};
+use crate::run::{Fallback, Halt, IndexedState, Outcome, Piece, Run};
 use crate::support::norm;
 
 /// How far rounding can part a leap from the loop in one step, relative to the state. The summands of

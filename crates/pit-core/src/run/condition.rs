@@ -3,10 +3,11 @@
 use std::ops::ControlFlow::Continue;
 
 use super::context::Halt;
+use super::outputs::Outputs;
+use super::piece::Piece;
 use super::propagation::IndexedState;
 use super::state::{Outcome, Run};
 use crate::error::Error;
-use crate::monitor::{Outputs, Piece};
 
 /// A run with a condition does not know its length. One attempt may make it so many times as long, or as long as the
 /// second figure.

@@ -4,13 +4,13 @@ use std::cell::RefCell;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::context::{Context, Halt, Operator};
+use super::monitor::Monitor;
 use super::progress::{Fallback, Progress};
 use super::propagation::{IndexedState, PropagationState};
 use super::tape::{SegmentKind, Tape};
 use crate::checkpoint::{Journal, Section};
 use crate::control::{Control, ControlExt};
 use crate::error::Error;
-use crate::monitor::Monitor;
 use crate::observer::Event;
 use crate::ranks::{Communicator, unlike_step};
 use crate::report::{Report, Route, Status, Trajectory};

@@ -8,6 +8,7 @@ mod large;
 mod outcomes;
 mod peers;
 mod properties;
+mod queries;
 mod ranks;
 mod relays;
 mod resolvents;

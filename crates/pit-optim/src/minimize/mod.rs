@@ -110,7 +110,7 @@ fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
     let restart = !options.follows_method();
     let fault = if !(options.tolerance > 0.0 && options.tolerance.is_finite()) {
         format!("the tolerance must be a positive number, not {}", options.tolerance)
-    } else if !options.at.is_empty()
+    } else if !(options.at.is_empty() && options.curve.is_empty())
         || matches!(options.settings.algorithm, Algorithm::Leap | Algorithm::Collocation)
     {
         "leaps, collocation and earlier iterates are for `iterate`, not for `minimize`".to_owned()

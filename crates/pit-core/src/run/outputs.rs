@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::run::IndexedState;
+use super::propagation::IndexedState;
 
 /// Indices count from the start of the run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,6 +1,6 @@
 //! A piece of the path, with the iterates that are known on it.
 
-use crate::run::Halt;
+use super::context::Halt;
 
 /// Gives the iterate so many steps into a piece, if it can.
 type DenseOutput<'a> = dyn FnMut(usize) -> Result<Option<Vec<f64>>, Halt> + 'a;

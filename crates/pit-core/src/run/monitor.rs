@@ -1,10 +1,14 @@
-//! Searching a piece of the path for what the user has asked.
+//! The monitor answers what a user asks of a run on its way: earlier iterates, or a function's values there, and the
+//! first index at which a condition holds. Each route hands it the pieces that it has covered, with their dense output.
+//! The condition is located on that by bisection (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I,
+//! 1993, section II.6).
 
+use super::context::{Context, Halt, Operator};
 use super::outputs::Outputs;
 use super::piece::Piece;
+use super::propagation::IndexedState;
 use super::queries::{Queries, TestSpacing, Wanted};
 use crate::ranks::Communicator;
-use crate::run::{Context, Halt, IndexedState, Operator};
 use crate::settings::Settings;
 use crate::support::norm;
 
@@ -108,8 +112,10 @@ impl Monitor<'_> {
 
     /// What is kept of an iterate that was wanted.
     pub(crate) fn observed(&self, iterate: &IndexedState) -> Result<Vec<f64>, Halt> {
-        let Some(observe) = &self.queries.observe else { return Ok(iterate.state.clone()) };
-        let values = observe(iterate.index, &iterate.state);
+        let values = match &self.queries.observe {
+            Some(observe) => observe(iterate.index, &iterate.state),
+            None => iterate.state.clone(),
+        };
         self.context.agree(self.ranks)?;
         Ok(values)
     }
