@@ -9,7 +9,7 @@ use pit_optim::{Options, Solution};
 use crate::args::{At, SolveArgs};
 
 /// The iterates that a plot shows by default, which are enough for a smooth curve.
-const PLOTTED: usize = 100;
+const PLOTTED: usize = 40;
 
 /// Each part of `--at`, with the iterates that the run finds for it.
 pub(crate) struct Series(Vec<(At, Vec<usize>)>);

@@ -3,14 +3,20 @@
 //! Where those are for a stride of several steps, an iterate in between is interpolated. One call of the step shows
 //! whether that is right, since a polynomial's error is steepest beside a node.
 
+use rayon::prelude::*;
+
 use crate::propagator::{CountingStepper, InitialValue};
 use crate::run::{Halt, Outputs, Piece};
-use crate::support::{add_scaled, distance, norm};
+use crate::support::{add_scaled, distance, norm, vectorize};
 
 /// The nodes of that interpolation. More would gain little on an even grid.
 const NODES: usize = 8;
 /// Up to so many true steps cost no more than it does.
 const FEW_STEPS: usize = 2;
+/// Values of a sum that stay in the first-level cache while the vectors are added up.
+const PIECE: usize = 2048;
+/// From this many values on, threads share a sum.
+const THREADED: usize = 1 << 18;
 
 /// So many `strides` from the `start` at this `index`.
 pub(super) struct Span<'a> {
@@ -81,10 +87,22 @@ impl Span<'_> {
 /// Adds the combination with these `weights` of the `vectors`, which lie one after another, to a copy of `start`.
 pub(super) fn combination(start: &[f64], weights: &[f64], vectors: &[f64]) -> Vec<f64> {
     let mut sum = vec![0.0; start.len()];
-    for (&weight, vector) in weights.iter().zip(vectors.chunks_exact(start.len())) {
-        add_scaled(&mut sum, weight, vector);
+    let add_piece = |(number, sum): (usize, &mut [f64])| {
+        vectorize(
+            #[inline(always)]
+            || {
+                for (&weight, vector) in weights.iter().zip(vectors.chunks_exact(start.len())) {
+                    add_scaled(sum, weight, &vector[number * PIECE..]);
+                }
+                add_scaled(sum, 1.0, &start[number * PIECE..]);
+            },
+        );
+    };
+    if vectors.len() < THREADED {
+        sum.chunks_mut(PIECE).enumerate().for_each(add_piece);
+    } else {
+        sum.par_chunks_mut(PIECE).enumerate().for_each(add_piece);
     }
-    add_scaled(&mut sum, 1.0, start);
     sum
 }
 

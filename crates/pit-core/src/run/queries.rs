@@ -3,9 +3,9 @@
 use crate::checkpoint::{Checkpoint, Fingerprint, keyed};
 use crate::settings::default_resolution;
 
-/// A built-in method's condition is tested so many times while the index doubles. Its steps are so cheap that more tests
-/// would cost as much as the loop.
-const TRUSTED_TESTS: usize = 64;
+/// A built-in method's condition is tested after each one in this many of the steps so far. Its steps are so cheap that
+/// more tests would cost as much as the loop.
+const TRUSTED_TESTS: usize = 32;
 
 type Function<'a, T> = Box<dyn Fn(usize, &[f64]) -> T + 'a>;
 
