@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Floats
 from ._states import Layout
+
+
+def _compiling(lowered: Any) -> Future[Any]:
+    """Compiles in the background, while the next function is traced."""
+    pool = ThreadPoolExecutor(1)
+    compiling = pool.submit(lowered.compile)
+    pool.shutdown(wait=False)
+    return compiling
 
 
 class Compiled:
@@ -24,7 +33,7 @@ class Compiled:
         self.most_steps: int = np.iinfo(jax.dtypes.canonicalize_dtype(np.int64)).max
         self._start = start.astype(self._dtype)
         # The count is an argument, so that one compilation serves for every stretch.
-        self._advance = jax.jit(self._stretch).lower(0, self._start, 1).compile()
+        self._advance = _compiling(jax.jit(self._stretch).lower(0, self._start, 1))
 
     def _vector(self, leaves: list[Any]) -> Any:
         pairs = zip(self._layout.leaves, leaves, strict=True)
@@ -50,20 +59,36 @@ class Compiled:
             return vector.astype(self._dtype)
 
     def advance(self, first: int, vector: Floats, steps: int) -> Floats:
-        return np.asarray(self._advance(first, self._given(vector), steps), dtype=np.float64)
+        return np.asarray(
+            self._advance.result()(first, self._given(vector), steps), dtype=np.float64
+        )
 
     def products(self) -> Callable[[int, Floats, Floats], Floats]:
-        """Raises if the step has no forward derivative."""
+        """Raises if the step has no forward derivative.
+
+        `jax.linearize` is `jax.jvp` in two parts, and the first serves all products at a state.
+        """
         jax, layout = self._jax, self._layout
 
-        def product(index: Any, vector: Any, along: Any) -> Any:
+        def linearised(index: Any, vector: Any) -> Any:
             def step(vector: Any) -> Any:
                 return self._vector(self._stepped(index, layout.split(vector)))
 
-            return jax.jvp(step, (vector,), (along,))[1]
+            return jax.linearize(step, vector)[1]
 
-        compiled = jax.jit(product).lower(0, self._start, self._start).compile()
-        return lambda index, vector, along: np.asarray(
-            compiled(min(index, self.most_steps), self._given(vector), self._given(along)),
-            dtype=np.float64,
-        )
+        first = jax.jit(linearised).lower(0, self._start)
+        shapes, structure = jax.tree.flatten(first.out_info)
+        second = jax.jit(lambda arrays, along: structure.unflatten(arrays)(along))
+        both = _compiling(first), _compiling(second.lower(shapes, self._start))
+        linearise, apply = (compiling.result() for compiling in both)
+        place: tuple[int, Any] = (-1, None)
+        arrays: list[Any] = []
+
+        def product(index: int, vector: Floats, along: Floats) -> Floats:
+            nonlocal place, arrays
+            index, given = min(index, self.most_steps), self._given(vector)
+            if index != place[0] or not np.array_equal(given, place[1]):
+                place, arrays = (index, given), jax.tree.leaves(linearise(index, given))
+            return np.asarray(apply(arrays, self._given(along)), dtype=np.float64)
+
+        return product

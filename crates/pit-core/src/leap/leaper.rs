@@ -145,8 +145,8 @@ impl<'a> Leaper<'a> {
             .then(|| stepper.cost_model.of_rational(self.fine, periods))?
     }
 
-    /// A rational leap and its periods. Shorter leaps from the same start give the monitor the iterates that are too early
-    /// for this one.
+    /// A rational leap and its periods. A shorter leap from the same start, or else true steps, give the monitor the iterates
+    /// that are too early for this one.
     fn monitored_rational(
         &mut self,
         stepper: &mut CountingStepper<'_>,
@@ -172,7 +172,26 @@ impl<'a> Leaper<'a> {
         }
         let mut found = outputs.clone();
         if let Some([_, last]) = initial.looks(outputs, earliest * period) {
-            self.scan_by_leaps(stepper, initial, last.div_ceil(period), spread, &mut found)?;
+            let early = last.div_ceil(period);
+            let mut leapt = None;
+            if early * period >= self.shortest {
+                leapt = self.affine(stepper, initial, early, spread, &mut found)?;
+            }
+            let mut piece = Piece::new(initial.state, initial.index, early * period);
+            match &leapt {
+                Some((end, covered))
+                    if *covered < early
+                        || found.reached.is_some()
+                        || end.rounding(initial, early).is_none() =>
+                {
+                    // What has ended that leap would end this one too.
+                    *outputs = found;
+                    return Ok(leapt);
+                }
+                Some((end, _)) => piece = piece.ending_at(&end.state),
+                None => found = outputs.clone(),
+            }
+            initial.scan(&mut found, piece)?;
         }
         let leap_end = self.rational(stepper, initial, periods, spread, &mut found)?;
         // A user's step has had its spread measured by now.
@@ -180,37 +199,6 @@ impl<'a> Leaper<'a> {
             *outputs = found;
             (leap_end, periods)
         }))
-    }
-
-    /// Hands the monitor the first so many `periods`, by leaps of any kind, or else by true steps.
-    fn scan_by_leaps(
-        &mut self,
-        stepper: &mut CountingStepper<'_>,
-        initial: &InitialValue<'_>,
-        periods: usize,
-        spread: f64,
-        outputs: &mut Outputs,
-    ) -> Result<(), Failure> {
-        let (mut state, mut done, period) = (initial.state.to_vec(), 0, stepper.properties.period);
-        while done < periods && outputs.reached.is_none() {
-            let (index, left) = (initial.index + done * period, periods - done);
-            let (from, mut found) =
-                (InitialValue { state: &state, index, ..*initial }, outputs.clone());
-            let leapt = match left * period >= self.shortest {
-                true => self.affine(stepper, &from, left, spread, &mut found)?,
-                false => None,
-            };
-            let keeps_digits =
-                |(end, covered): &(LeapEnd, usize)| end.rounding(&from, *covered).is_some();
-            let Some((end, covered)) = leapt.filter(keeps_digits) else {
-                return Ok(initial.scan(outputs, Piece::new(&state, index, left * period))?);
-            };
-            *outputs = found;
-            initial
-                .scan(outputs, Piece::new(&state, index, covered * period).ending_at(&end.state))?;
-            (state, done) = (end.state, done + covered);
-        }
-        Ok(())
     }
 
     /// A rational leap, if the step allows one and that is the cheaper kind.

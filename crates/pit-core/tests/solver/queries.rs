@@ -89,6 +89,21 @@ fn every_route_stops_at_the_loops_index() {
 }
 
 #[test]
+fn a_state_that_dies_out_is_followed_with_few_calls() {
+    let factor = 1.0 - 1e-5_f64;
+    let step = Declared::affine(|_: usize, u: &mut [f64]| u.iter_mut().for_each(|u| *u *= factor));
+    let solve =
+        |shift: f64| Some(move |r: &mut [f64]| r.iter_mut().for_each(|r| *r /= 1.0 + 1e-5 * shift));
+    let steps: [&dyn Stepper; 2] = [&step, &step.clone().with_resolvent(solve)];
+    for step in steps {
+        let report =
+            Solver::new(step).until(|_, u| u[0] < 1e-12).solve(&[1.0; 9], usize::MAX).unwrap();
+        assert_eq!(report.steps, (1e-12_f64.ln() / factor.ln()).ceil() as usize);
+        assert!(20 * (report.fine_steps + report.coarse_steps) < report.steps as u64, "{report:?}");
+    }
+}
+
+#[test]
 fn earlier_iterates_take_few_calls_and_are_as_accurate_as_the_last() {
     let steps = 40_000;
     let at: Vec<usize> =
