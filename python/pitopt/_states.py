@@ -73,8 +73,7 @@ class Leaf:
             return sys.modules["jax"].numpy.asarray(array)
         if array.ndim or isinstance(self.like, np.ndarray):
             return array
-        # A number by itself becomes NumPy's, which is a Python number and has a shape too.
-        return array.item() if self.library == "python" and self.place else array[()]
+        return array.item() if self.library == "python" else array[()]
 
     def parts(self, name: str, array: Any, batch: tuple[int, ...] = ()) -> list[Any]:
         """The real vectors of an `array` of NumPy or JAX that `name` has given for this leaf."""

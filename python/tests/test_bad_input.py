@@ -128,7 +128,7 @@ MODEL = "X y l1 l2 intercept weights lower upper"
 CALLS = [
     (
         solve,
-        {"step": forced, "u0": [1], "steps": 70},
+        {"step": forced, "u0": [1], "steps": 70, "native": False},
         f"step u0 steps batched smooth affine {RUNS}",
     ),
     (iterate, {"problem": GRID, "steps": 70}, f"problem steps start step_size threads {RUNS}"),
