@@ -354,6 +354,11 @@ mod tests {
     }
 
     #[test]
+    fn a_spell_of_growth_is_seen_behind_a_large_change_of_the_jacobian() {
+        assert_agrees(85_833);
+    }
+
+    #[test]
     fn a_peak_of_growth_within_a_window_is_seen() {
         assert_agrees_when_mixed(ridge, 612);
     }

@@ -30,6 +30,9 @@ pub(super) const GROWTH: (f64, f64) = (0.02, 2.0);
 const EXTRAPOLATED: f64 = 4.0;
 /// Between those, it counts if it is more than this share of the change that was foretold.
 const UNEVEN: f64 = 0.1;
+/// It also counts if it is so many times the usual one, which rises by at most the second factor in a step. A mode that
+/// the probe has little of may hide behind the foretold change, but not behind that.
+const SUDDEN: (f64, f64) = (16.0, 1.5);
 /// Extrapolating a cubic amplifies the noise of its values by up to about this factor.
 pub(super) const NOISE_IN_RESPONSE: f64 = 40.0;
 
@@ -94,6 +97,17 @@ pub(super) struct Bend {
     pub(super) is_sharp: bool,
     /// It should have ended before this step, since the Jacobian has come back from a peak that matters.
     pub(super) has_passed_peak: bool,
+}
+
+impl Bend {
+    /// Makes it sharp if its prediction error, over a step of this `length`, is far above the `usual` one. Returns what is
+    /// usual after it.
+    pub(super) fn compare(&mut self, usual: Option<f64>, length: usize) -> f64 {
+        let error = (self.prediction_error * length as f64).max(GROWTH.0 / SUDDEN.0);
+        let usual = usual.unwrap_or(error);
+        self.is_sharp |= error > SUDDEN.0 * usual;
+        error.min(SUDDEN.1 * usual)
+    }
 }
 
 impl ResponseCurve {

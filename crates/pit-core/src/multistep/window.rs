@@ -230,9 +230,11 @@ impl<'a> Stepping<'a> {
         let (mut states, mut responses) = (past.states.clone(), past.responses.clone());
         states.push(time, state, STATES);
         let apart = |one: &[f64], other: &[f64], times| self.apart(one, other, times);
-        let mut bend = Bend::default();
+        let (mut bend, mut usual) = (Bend::default(), past.usual_prediction_error);
         if !response.is_empty() {
             bend = curve.follow(&responses, &response, time - 1, apart);
+            usual = (responses.len() == RESPONSES)
+                .then(|| bend.compare(usual, time - 1 - responses.times[0]));
             responses.push(time - 1, response, RESPONSES);
         }
         let Bend { prediction_error, is_sharp, has_passed_peak } = bend;
@@ -269,6 +271,7 @@ impl<'a> Stepping<'a> {
         }
         (window.past.states, window.past.responses) = (states, responses);
         (window.past.defect, window.curve) = (usual_defect, curve);
+        window.past.usual_prediction_error = usual;
         (window.last, window.past.order) = (point, order);
         Ok(Ok(is_sharp))
     }

@@ -63,6 +63,9 @@ pub(crate) struct Past {
     /// A fixed perturbation of the state, and what it has changed the step's move by at the latest nodes.
     pub(crate) probe: Vec<f64>,
     pub(crate) responses: Interpolant,
+    /// About how far the latest responses were from their predictions, times the steps' lengths.
+    #[serde(default)]
+    pub(crate) usual_prediction_error: Option<f64>,
     /// The Jacobian of a short state at the last window's end.
     pub(crate) jacobian: Option<DenseJacobian>,
     pub(crate) spending: Option<Spending>,
