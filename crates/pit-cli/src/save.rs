@@ -12,9 +12,6 @@ use crate::args::{ProblemArgs, SolveArgs};
 use crate::coefficients::Coefficients;
 use crate::{figure, output};
 
-/// The files of earlier iterates that are tried before the solve.
-const CHECKED: usize = 1000;
-
 /// Finds before the solve whatever would keep its results from being written, with the iterates `at` these steps.
 pub(crate) fn check_outputs(args: &SolveArgs, at: &[usize]) -> Result<()> {
     args.out.as_ref().map(io::check_output).transpose()?;
@@ -44,8 +41,7 @@ pub(crate) fn check_outputs(args: &SolveArgs, at: &[usize]) -> Result<()> {
     let counts: BTreeSet<usize> = at.iter().copied().collect();
     let earlier: Vec<PathBuf> =
         args.out.iter().flat_map(|out| counts.iter().map(|&steps| numbered(out, steps))).collect();
-    // A long series would take as long to check as to write.
-    earlier.iter().take(CHECKED).try_for_each(io::check_output)?;
+    earlier.iter().try_for_each(io::check_output)?;
     for path in [&args.out, &args.plot, &args.coefficients, &args.checkpoint]
         .into_iter()
         .flatten()

@@ -83,7 +83,7 @@ pub(crate) fn drive<'a>(
     };
     run.control.save(run.own_journal.is_some());
     let progress = &run.progress;
-    let steps = progress.propagation.reached.as_ref().map_or(run.steps, |reached| reached.index);
+    let steps = run.last_index();
     let was_outdone = propagator.is_some()
         && status == Status::Converged
         && progress.fallback != Fallback::Loop
@@ -106,10 +106,8 @@ fn announce_shares(run: &Run<'_>, plan: &Plan) {
 /// At a stop: ends the run, or keeps the earlier iterate that was asked for. Every rank takes the steps
 /// from the stop to it alike.
 fn arrive(run: &mut Run<'_>) -> Result<Outcome, Error> {
-    let propagation = &run.progress.propagation;
-    let last = propagation.reached.as_ref().map_or(run.steps, |reached| reached.index);
-    let wanted = run.monitor.wanted.get(propagation.earlier.len());
-    let Some(wanted) = wanted.filter(|wanted| wanted.steps <= last) else {
+    let wanted = run.monitor.wanted.get(run.progress.propagation.earlier.len());
+    let Some(wanted) = wanted.filter(|wanted| wanted.steps <= run.last_index()) else {
         return Ok(Break(Status::Converged));
     };
     let (steps, first) =

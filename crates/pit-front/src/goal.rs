@@ -28,7 +28,7 @@ pub struct Iterates {
     /// With thresholds they are a cap.
     pub(crate) steps: usize,
     pub(crate) thresholds: Thresholds,
-    /// The steps after which a plot would show the objective, where that costs next to nothing.
+    /// The steps after which a plot shows the objective, unless the run takes cycles.
     pub plotted: Vec<usize>,
 }
 

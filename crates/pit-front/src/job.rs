@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use pit_core::internal::ControlExt;
 use pit_core::{Algorithm, Batch, Communicator, Control, Status};
-use pit_optim::internal::{add_free_curve, is_result};
+use pit_optim::internal::{add_curve_unless_cycles, is_result};
 use pit_optim::{
     CurvePoint, Iteration, Options, PathPoint, Sensitivity, Smooth, Solution, differentiate,
     l1_path, l1_path_at, minimize,
@@ -69,7 +69,13 @@ impl<'a> Job<'a> {
                     on_all_ranks(Iteration::for_steps(problem, start, &options, steps), control)?;
                 let (built, _) = iteration.insert((built, clock.elapsed().as_secs_f64()));
                 if !wanted.is_empty() {
-                    add_free_curve(built, start, (steps, !thresholds.is_empty()), wanted, control)?;
+                    add_curve_unless_cycles(
+                        built,
+                        start,
+                        (steps, !thresholds.is_empty()),
+                        wanted,
+                        control,
+                    )?;
                 }
                 let mut solution = match thresholds.is_empty() {
                     true => built.iterate(start, steps, control)?,

@@ -1,6 +1,6 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
-pub use crate::iterate::add_free_curve;
+pub use crate::iterate::add_curve_unless_cycles;
 pub use crate::minimize::Interruptions;
 pub use crate::path::screened_path;
 pub use crate::request::Request;

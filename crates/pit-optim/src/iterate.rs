@@ -211,7 +211,7 @@ impl<'a> Iteration<'a> {
 
 /// Gives the `iteration` this `curve`, unless it would take cycles for its run of so many `steps`, whose windows the
 /// curve would cut.
-pub fn add_free_curve(
+pub fn add_curve_unless_cycles(
     iteration: &mut Iteration<'_>,
     start: &[f64],
     steps: (usize, bool),

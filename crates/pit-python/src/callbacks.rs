@@ -1,5 +1,5 @@
-//! Conditions, observations, transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The package wraps the user's
-//! functions in objects whose methods take and give flat arrays of the right lengths.
+//! Conditions, observations, transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The
+//! package wraps the user's functions in objects that take and give flat arrays of the right lengths.
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pit_problems::support::add_scaled;

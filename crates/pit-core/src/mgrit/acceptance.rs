@@ -137,7 +137,7 @@ fn is_settled_by_probe(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
 
 /// The steps among which the tolerance is shared, in a window of this `length`. Under a condition the windows double, and
 /// this leaves room for sixteen of them.
-fn planned_steps(run: &Run<'_>, length: usize) -> usize {
+fn sharing_steps(run: &Run<'_>, length: usize) -> usize {
     match run.monitor.has_condition() {
         true => run.steps.min(8 * (run.progress.done + length)),
         false => run.steps,
@@ -153,7 +153,7 @@ fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Toler
     let vanishes = is_relative && (decaying || size <= f64::EPSILON.powi(2) * peak);
     // Windows share the tolerance by length.
     let length = sizes.len() * hierarchy.levels[0].coarsening;
-    let share = length as f64 / planned_steps(run, length) as f64;
+    let share = length as f64 / sharing_steps(run, length) as f64;
     let whole = if is_relative {
         tolerance * size
     } else {

@@ -13,15 +13,15 @@ const SEARCHED_INTERVALS: usize = 2;
 /// Where the next window can begin.
 pub(crate) fn first_point(run: &Run<'_>, layout: &Layout) -> usize {
     let (done, lead_in, coarsening) = (run.progress.done, run.settings.lead_in, layout.factors[0]);
-    let sighted = run.progress.propagation.sighted.filter(|&point| point <= done);
-    let least = sighted.map_or(0, |point| point + SEARCHED_INTERVALS * coarsening).max(done);
+    let bracket_start = run.progress.propagation.bracket_start.filter(|&point| point <= done);
+    let least = bracket_start.map_or(0, |point| point + SEARCHED_INTERVALS * coarsening).max(done);
     lead_in + least.saturating_sub(lead_in).next_multiple_of(coarsening)
 }
 
 /// The most steps that it may cover, with this `coarsening`.
 pub(super) fn longest_window(run: &Run<'_>, coarsening: usize) -> usize {
     let done = run.progress.done;
-    let longest = match run.progress.propagation.sighted {
+    let longest = match run.progress.propagation.bracket_start {
         Some(point) if point > done => point - done,
         _ if run.monitor.has_condition() => done.max(FIRST_INTERVALS * coarsening),
         _ => usize::MAX,
@@ -51,7 +51,7 @@ impl Window<'_, '_> {
             return Ok(false);
         };
         let intervals = (reached.index - 1 - done) / coarsening;
-        run.progress.propagation.sighted = Some(done + intervals * coarsening);
+        run.progress.propagation.bracket_start = Some(done + intervals * coarsening);
         (run.progress.history, run.progress.work) = (Default::default(), self.hierarchy.work);
         Ok(true)
     }

@@ -39,6 +39,11 @@ impl Run<'_> {
         self.progress.propagation.reached.is_some()
     }
 
+    /// The index of the run's result: the first at which the condition holds, or else the last.
+    pub(crate) fn last_index(&self) -> usize {
+        self.progress.propagation.reached.as_ref().map_or(self.steps, |reached| reached.index)
+    }
+
     /// Where the loop must stop for the next test.
     pub(crate) fn next_test(&self) -> usize {
         match &self.progress.propagation.tested {

@@ -1,7 +1,7 @@
 //! The monitor answers what a user asks of a run on its way: earlier iterates, or a function's values there, and the
 //! first index at which a condition holds. Each route hands it the pieces that it has covered, with their dense output.
 //! The condition is located on that by bisection (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I,
-//! 1993, section II.6).
+//! 1993, section II.6). To **look** at an iterate is to keep it, to observe it, or to test the condition on it.
 
 use super::context::{Context, Halt, Operator};
 use super::outputs::Outputs;

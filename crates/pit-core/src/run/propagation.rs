@@ -24,7 +24,7 @@ pub(crate) struct PropagationState {
     pub(crate) reached: Option<IndexedState>,
     /// The C-point after which cycles have seen the condition hold. The loop looks for it from there.
     #[serde(default)]
-    pub(crate) sighted: Option<usize>,
+    pub(crate) bracket_start: Option<usize>,
 }
 
 /// What a propagator has learnt about the step, and hands to its next attempt.
