@@ -1,8 +1,9 @@
 """Parallel-in-iteration optimization: the N-th iterate of any iteration, and fast minimisers.
 
-`solve` takes your own step. `iterate` and `minimize` take a `Quadratic`, `LeastSquares`,
-`Logistic`, `Obstacle` or `Laplace`. `gradient` differentiates a loss on the iterates of either.
-`scipy_method` serves `scipy.optimize.minimize`, and `pitopt.sklearn` has estimators.
+`solve` takes your own step, and `fixed_point` finds its limit. `iterate` and `minimize` take a
+`Quadratic`, `LeastSquares`, `Logistic`, `Obstacle` or `Laplace`. `gradient` differentiates a loss on
+the iterates of either. `scipy_method` serves `scipy.optimize.minimize`, and `pitopt.sklearn` has
+estimators.
 
 >>> import pitopt
 >>> result = pitopt.solve(lambda i, u: u + 1e-6 * (1 - u), [0.0], steps=10**6, affine=True)
@@ -18,6 +19,7 @@ from ._native import VERSION
 __version__: str = VERSION
 __all__ = [
     "ConvergenceWarning",
+    "FixedPoint",
     "Gradient",
     "Laplace",
     "LeastSquares",
@@ -28,6 +30,7 @@ __all__ = [
     "Quadratic",
     "Result",
     "Solution",
+    "fixed_point",
     "gradient",
     "iterate",
     "minimize",
@@ -36,18 +39,21 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from ._fixed_point import fixed_point
     from ._gradient import gradient
     from ._jobs import iterate, minimize
     from ._problems import Laplace, LeastSquares, Logistic, Obstacle, Problem, Quadratic
-    from ._results import ConvergenceWarning, Gradient, PathPoint, Result, Solution
+    from ._results import ConvergenceWarning, FixedPoint, Gradient, PathPoint, Result, Solution
     from ._scipy import scipy_method
     from ._solve import solve
 else:
+    _MODULES = "._results", "._solve", "._fixed_point", "._problems", "._jobs", "._gradient", "._scipy"
+
     # The `pit` command imports this package too, and must not wait for NumPy.
     def __getattr__(name: str) -> object:
         if name == "sklearn":
             return importlib.import_module(".sklearn", __name__)
-        for module in ("._results", "._solve", "._problems", "._jobs", "._gradient", "._scipy"):
+        for module in _MODULES:
             found = name in __all__ and vars(importlib.import_module(module, __name__)).get(name)
             if found:
                 globals()[name] = found

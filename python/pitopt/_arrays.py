@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -89,10 +90,24 @@ def finite(name: str, value: Any) -> Floats:
     return array
 
 
+Reader = Callable[[str, Any, tuple[int, ...]], Floats]
+
+
 def tolerances(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
     """One for all values, or an array of this `shape`."""
     entries = finite(name, value)
     refuse_any(name, entries, entries < 0, "0 or more")
+    return _broadcast(name, entries, shape)
+
+
+def limits(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """The same for bounds, which may be infinite."""
+    entries = floats(name, value)
+    refuse_any(name, entries, np.isnan(entries), "a number")
+    return _broadcast(name, entries, shape)
+
+
+def _broadcast(name: str, entries: Floats, shape: tuple[int, ...]) -> Floats:
     try:
         return np.array(np.broadcast_to(entries, shape if entries.ndim else ()), order="C")
     except ValueError:

@@ -39,8 +39,9 @@ class ArrayForm:
         """The user's state for one of the solver's."""
         return vector.reshape(self.shape)
 
-    def tolerances(self, atol: Any) -> Floats:
-        return _arrays.tolerances("atol", atol, self.shape)
+    def entries(self, name: str, value: Any, read: _arrays.Reader) -> Floats:
+        """One entry for all values of a state, or one for each."""
+        return read(name, value, self.shape).ravel()
 
     def wrapped(self, name: str, function: Function) -> Function:
         """For a `function` of an index and of states, which returns a state."""
@@ -81,8 +82,8 @@ class NativeForm(ArrayForm):
     def state(self, vector: Floats) -> Any:
         return self._layout.state(vector)
 
-    def tolerances(self, atol: Any) -> Floats:
-        return self._layout.tolerances(atol)
+    def entries(self, name: str, value: Any, read: _arrays.Reader) -> Floats:
+        return self._layout.entries(name, value, read)
 
     def wrapped(self, name: str, function: Function) -> Function:
         def on_vectors(index: Any, *vectors: Floats) -> Floats:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _jobs, _options, _solve
+from . import _fixed_point, _jobs, _options, _solve
 from ._arrays import Floats
 from ._callbacks import Derivatives
+from ._fixed_point import LimitOptions
 from ._options import ProblemOptions, SolveOptions
 from ._problems import Problem
 from ._results import Gradient, warn_unless_converged
@@ -56,12 +58,25 @@ def gradient(
     progress: bool = False,
     **options: Unpack[SolveOptions],
 ) -> Gradient: ...
-def gradient(iteration: Problem | Step, /, *arguments: Any, **keywords: Any) -> Gradient:
+@overload
+def gradient(
+    step: Callable[[Floats], ArrayLike],
+    /,
+    u0: ArrayLike,
+    *,
+    adjoint: Callable[[Floats, Floats], Any],
+    loss: Loss,
+    parameters: int = 0,
+    **options: Unpack[LimitOptions],
+) -> Gradient: ...
+def gradient(iteration: Problem | Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Gradient:
     """The derivatives of a loss on the iterates, by the start and by the step's parameters.
 
     ``gradient(problem, steps, loss=...)`` goes with `iterate`, and gives the derivatives by l1, l2
-    and the step size. ``gradient(step, u0, steps, adjoint=..., loss=...)`` goes with `solve`. Both
-    take the keywords of those, but for `checkpoint`.
+    and the step size. ``gradient(step, u0, steps, adjoint=..., loss=...)`` goes with `solve`.
+    Without `steps` it goes with `fixed_point`: the loss is then that of the limit, and neither
+    ``step(u)`` nor ``adjoint(u, v)`` takes an index. Each takes the keywords of the function that it
+    goes with, but for `checkpoint`.
 
     Parameters
     ----------
@@ -90,6 +105,8 @@ def gradient(iteration: Problem | Step, /, *arguments: Any, **keywords: Any) -> 
     """
     if isinstance(iteration, Problem):
         found = _of_problem(iteration, *arguments, **keywords)
+    elif len(arguments) < 2 and "steps" not in keywords:
+        found = _of_limit(iteration, *arguments, **keywords)
     else:
         found = _of_step(iteration, *arguments, **keywords)
     warn_unless_converged(found.status, found.notes)
@@ -157,5 +174,31 @@ def _of_step(
     )
 
 
+def _of_limit(
+    step: Callable[..., Any],
+    u0: ArrayLike,
+    *,
+    adjoint: Callable[..., Any],
+    loss: Loss,
+    parameters: int = 0,
+    **options: Any,
+) -> Gradient:
+    pull_back = _options.function("adjoint", adjoint)
+
+    def derivatives(shape: tuple[int, ...]) -> Derivatives:
+        return Derivatives(
+            shape,
+            _options.function("loss", loss),
+            adjoint=lambda _, state, costate: pull_back(state, costate),
+            parameters=_options.count("parameters", parameters, most=2**27),
+        )
+
+    run, (value, by_parameters, calls) = _fixed_point.run(step, u0, options, derivatives)
+    start = np.full(run.state.shape, 0.0 if run.converged else np.nan)
+    return Gradient(
+        value=value, start=start, parameters=by_parameters, adjoint_steps=calls, run=run
+    )
+
+
 # A missing argument is then blamed on the function that the user has called.
-_of_problem.__qualname__ = _of_step.__qualname__ = "gradient"
+_of_problem.__qualname__ = _of_step.__qualname__ = _of_limit.__qualname__ = "gradient"

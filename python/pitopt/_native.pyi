@@ -63,6 +63,13 @@ def run(
     problem: Problem, steps: int | None, keywords: dict[str, Any], watch: Watch, comm: object
 ) -> tuple[str, list[NDArray[np.float64]], tuple[Any, ...] | None]: ...
 def shares_threads() -> bool: ...
+def fixed_point(
+    step: Callable[..., object],
+    start: NDArray[np.float64],
+    calling: object,
+    keywords: dict[str, Any],
+    watch: Watch,
+) -> dict[str, Any]: ...
 def solve(
     step: Callable[..., object],
     start: NDArray[np.float64],

@@ -38,6 +38,11 @@ def _shown(array: Any) -> str:
     return f"{' '.join(text.split())}, of shape {array.shape}"
 
 
+def _table(title: str, rows: list[tuple[str, object]]) -> str:
+    lines = [f"  {name + ': ':<11}{value}" for name, value in rows]
+    return "\n".join([f"pitopt.{title}", *lines])
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class _Run:
     status: str
@@ -85,8 +90,7 @@ class _Run:
             *([("earlier", f"{len(self.earlier)} kept")] if self.earlier else []),
             *(("note", note) for note in self.notes),
         ]
-        lines = [f"  {name + ': ':<11}{value}" for name, value in rows]
-        return "\n".join([f"pitopt.{title or type(self).__name__}", *lines])
+        return _table(title or type(self).__name__, rows)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -129,6 +133,51 @@ class Result(_Run):
 
     def __repr__(self) -> str:
         return self._described([("state", _shown(self.state))])
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class FixedPoint:
+    """What `fixed_point` has found.
+
+    Attributes
+    ----------
+    state : ndarray
+        The limit, in the shape of the start, or of its kind if that is native. Without a limit, it
+        is the search's last point or the loop's last finite iterate.
+    status : str
+        "converged" if `state` is within the tolerance of a fixed point that does not repel the
+        loop. Else "stalled" for noise, a cycle or chaos, "diverged" for a drift or overflow, or
+        "max_steps".
+    error : float
+        An estimate of the relative distance from the fixed point, or infinity if none was found.
+    notes : list of str
+        The cause of any other status than "converged", and whether the limit is not isolated.
+    fine_steps : int
+        Calls of the step, those of all checks included.
+    seconds : float
+        The time that it took.
+    """
+
+    state: Any
+    status: str
+    error: float
+    notes: list[str]
+    fine_steps: int
+    seconds: float
+
+    @property
+    def converged(self) -> bool:
+        """Whether the status is "converged"."""
+        return self.status == "converged"
+
+    def _described(self, rows: list[tuple[str, object]], title: str) -> str:
+        work = "work", f"{self.fine_steps} steps, {self.seconds:.3g} s"
+        notes = [("note", note) for note in self.notes]
+        return _table(title, [("status", self.status), *rows, work, *notes])
+
+    def __repr__(self) -> str:
+        rows: list[tuple[str, object]] = [("state", _shown(self.state))]
+        return self._described([*rows, ("error", f"{self.error:.1e}")], "FixedPoint")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -215,7 +264,7 @@ class Gradient:
     l1, l2, step_size : float or None
         For a built-in problem, its derivatives by these. Each holds the other two fixed, and there
         is none by an l1 of zero.
-    run : Result or Solution
+    run : Result, Solution or FixedPoint
         The run itself, with the last iterate. Its status, notes and seconds cover the adjoint too.
     adjoint_steps : int
         Calls of the adjoint.
@@ -227,7 +276,7 @@ class Gradient:
     l1: float | None = None
     l2: float | None = None
     step_size: float | None = None
-    run: Result | Solution
+    run: Result | Solution | FixedPoint
     adjoint_steps: int
 
     @property
@@ -251,3 +300,4 @@ class Gradient:
 
 # Pickles name the public module, so that they outlast this one.
 Result.__module__ = PathPoint.__module__ = Solution.__module__ = Gradient.__module__ = "pitopt"
+FixedPoint.__module__ = "pitopt"

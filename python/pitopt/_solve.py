@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from . import _callbacks, _native, _options, _queries, _runs
+from . import _arrays, _callbacks, _native, _options, _queries, _runs
 from ._arrays import Floats
 from ._forms import ArrayForm, NativeForm, form_of
 from ._options import SolveOptions
@@ -180,7 +180,7 @@ def _step_extras(
     """What the compiled code gets of `atol`, `jvp` and `resolvent`."""
     given: dict[str, Any] = {}
     if flags["atol"] is not None:
-        given["atol"] = form.tolerances(flags["atol"]).ravel()
+        given["atol"] = form.entries("atol", flags["atol"], _arrays.tolerances)
     for name in ("jvp", "resolvent"):
         if flags.get(name) is not None and not (facts["affine"] or facts["smooth"]):
             raise ValueError(f"{name} needs smooth=True or affine=True")

@@ -238,11 +238,11 @@ class Layout:
             _arrays.refuse_any(f"u0{leaf.place}", array, ~np.isfinite(array), "finite")
         return self.vector("u0", u0)
 
-    def tolerances(self, atol: Any) -> Floats:
+    def entries(self, name: str, given: Any, read: _arrays.Reader) -> Floats:
         """An entry for each value, from a number or a tree like the state."""
         entries = []
-        values = self.leaves_of("atol", atol, broadcast=True)
+        values = self.leaves_of(name, given, broadcast=True)
         for leaf, value in zip(self.leaves, values, strict=True):
-            own = _arrays.tolerances(f"atol{leaf.place}", to_numpy(value), leaf.shape)
+            own = read(f"{name}{leaf.place}", to_numpy(value), leaf.shape)
             entries += [np.broadcast_to(own, leaf.shape).ravel()] * (1 + (leaf.dtype.kind == "c"))
         return np.concatenate(entries)

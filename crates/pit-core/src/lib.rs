@@ -11,6 +11,8 @@
 //! # Ok::<(), pit_core::Error>(())
 //! ```
 //!
+//! [`Solver::fixed_point`] finds the limit of the loop, and needs no N.
+//!
 //! Coarse levels may have smaller states, through a [`Transfer`]. An [`AdjointSolver`] gives the
 //! derivatives of a function of the trajectory.
 //!
@@ -28,6 +30,7 @@ mod declared;
 mod derivative;
 mod drive;
 mod error;
+mod fixed_point;
 #[doc(hidden)]
 pub mod internal;
 mod interpolant;
@@ -53,13 +56,14 @@ mod stepper;
 pub mod support;
 mod transfer;
 
-pub use adjoint::{AdjointSolver, Derivatives};
+pub use adjoint::{AdjointSolver, Derivatives, LimitDerivatives};
 pub use checkpoint::{Checkpoint, Fingerprint};
 pub use coarse::Chebyshev;
 pub use control::Control;
 pub use declared::Declared;
 pub use derivative::{Adjoint, AffineMap, AffinePieces, Loss, Replay};
 pub use error::{Error, StepError};
+pub use fixed_point::{FixedPoint, FixedPointOptions};
 pub use kinks::{EventFunctions, PiecewiseAffine, SmoothInterval};
 pub use linearisation::JacobianProducts;
 #[cfg(feature = "mpi")]

@@ -23,6 +23,8 @@ pub enum Status {
     Unbounded,
     /// An [`Observer`](crate::Observer) asked to stop.
     Interrupted,
+    /// The limit on calls of the step came first, in a search for a fixed point.
+    MaxSteps,
 }
 
 impl fmt::Display for Status {
@@ -34,6 +36,7 @@ impl fmt::Display for Status {
             Self::Diverged => "diverged",
             Self::Unbounded => "unbounded",
             Self::Interrupted => "interrupted",
+            Self::MaxSteps => "max_steps",
         })
     }
 }
@@ -61,6 +64,8 @@ pub enum Route {
     WorkingSet,
     /// Such cycles, whose coarse level is one step of infinite length.
     Newton,
+    /// The search of [`Solver::fixed_point`](crate::Solver::fixed_point), on a method's own step.
+    FixedPoint,
 }
 
 impl fmt::Display for Route {
@@ -75,6 +80,7 @@ impl fmt::Display for Route {
             Self::Multigrid => "multigrid",
             Self::WorkingSet => "working-set",
             Self::Newton => "newton",
+            Self::FixedPoint => "fixed-point",
         })
     }
 }

@@ -270,7 +270,7 @@ impl<'a> Solver<'a> {
         Journal::open(checkpoint, identity, former, self.control.communicator()).map(Some)
     }
 
-    fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
+    pub(crate) fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
         self.settings.validate(steps)?;
         self.fine.properties().validate("the step")?;
         let is_propagator = propagator_for(self.settings.algorithm).is_some();

@@ -7,8 +7,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::simd::vectorize;
-use crate::vector::{add_scaled, dot, norm};
+use crate::basis::{add_combinations, normalise, orthogonalise};
+use crate::vector::{add_scaled, norm};
 
 /// A pass has found nothing if the older vectors hold less than this share of a product. That is above the error of a
 /// finite difference, and too little to slow convergence.
@@ -20,8 +20,6 @@ const SHORT: usize = 256;
 /// A product is orthogonalised again if what is left of it is less than this share of what the older vectors have taken
 /// (Daniel, Gragg, Kaufman and Stewart, Math. Comp. 30, 1976), or than the second share of what all have.
 const CANCELLED: (f64, f64) = (0.5, 1e-3);
-/// Values of a few sums that stay in the cache while the vectors are added up.
-const PIECE: usize = 2048;
 
 /// The basis and the Hessenberg matrix.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -116,51 +114,6 @@ impl Arnoldi {
 
     /// The same for several, for which the basis is read once.
     pub fn add_combinations(&self, combinations: &mut [(&[f64], &mut [f64])]) {
-        let dimension = self.vectors[0].len();
-        vectorize(
-            #[inline(always)]
-            || {
-                for first in (0..dimension).step_by(PIECE) {
-                    let piece = first..dimension.min(first + PIECE);
-                    for (number, vector) in self.vectors.iter().enumerate() {
-                        for (coordinates, sum) in combinations.iter_mut() {
-                            if let Some(&coordinate) = coordinates.get(number) {
-                                add_scaled(
-                                    &mut sum[piece.clone()],
-                                    coordinate,
-                                    &vector[piece.clone()],
-                                );
-                            }
-                        }
-                    }
-                }
-            },
-        );
+        add_combinations(&self.vectors, combinations);
     }
-}
-
-/// Takes each of the `vectors` out of `product`, the latest first, and adds how much that was to its share.
-fn orthogonalise(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
-    vectorize(
-        #[inline(always)]
-        || {
-            for (vector, share) in vectors.iter().zip(shares).rev() {
-                let found = dot(vector, product);
-                add_scaled(product, -found, vector);
-                *share += found;
-            }
-        },
-    );
-}
-
-/// Returns the norm that it had. A vector without one becomes zero.
-fn normalise(vector: &mut [f64]) -> f64 {
-    let size = norm(vector);
-    if size.is_normal() {
-        let inverse = 1.0 / size;
-        vector.iter_mut().for_each(|value| *value *= inverse);
-    } else {
-        vector.fill(0.0);
-    }
-    size
 }

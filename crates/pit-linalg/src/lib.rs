@@ -6,6 +6,7 @@
 //! The features `openblas-system` and `openblas-static` move dense factors and eigenvalues to LAPACK.
 
 mod arnoldi;
+mod basis;
 mod conjugate_gradients;
 mod costs;
 mod csr;

@@ -35,6 +35,9 @@ pub enum Strategy {
     /// coarsening, is given, and the method's own loop for any method but [`Method::Gradient`].
     #[default]
     Auto,
+    /// The limit of the method's own step, by [`Solver::fixed_point`](pit_core::Solver::fixed_point). It serves any
+    /// method that does not sample. Nesterov's default schedule is held at a momentum of about 0.9.
+    FixedPoint,
 }
 
 /// Options of [`iterate`](crate::iterate) and [`minimize`](crate::minimize).
@@ -126,9 +129,9 @@ impl Options {
         Self { tolerance, ..self }
     }
 
-    /// Whether `minimize` must follow the method's own iterates.
+    /// Whether `minimize` must take the method's own steps.
     pub(crate) fn follows_method(&self) -> bool {
-        self.strategy == Strategy::Windows
+        matches!(self.strategy, Strategy::Windows | Strategy::FixedPoint)
     }
 
     /// What tells this iteration from others on the same problem.

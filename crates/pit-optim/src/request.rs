@@ -21,6 +21,7 @@ const SOLVERS: Choices<Option<SolverKind>> = &[
     ("parareal", Some(SolverKind::AllAtOnce(Algorithm::Parareal))),
     ("sequential", Some(SolverKind::Sequential)),
     ("restart", Some(SolverKind::Cycle(Strategy::Restart))),
+    ("fixed-point", Some(SolverKind::FixedPoint)),
 ];
 const RELAXATIONS: Choices<Relaxation> = &[("f", Relaxation::F), ("fcf", Relaxation::Fcf)];
 const CYCLES: Choices<Cycle> = &[("v", Cycle::V), ("f", Cycle::F)];
@@ -106,6 +107,7 @@ impl Request {
                 (Strategy::Windows, algorithm)
             }
             SolverKind::Sequential => (Strategy::Windows, Algorithm::Sequential),
+            SolverKind::FixedPoint => (Strategy::FixedPoint, Algorithm::Sequential),
             SolverKind::Cycle(strategy) => (strategy, Algorithm::Mgrit),
         };
         if let Some(tolerance) = self.residual_tol {
@@ -150,6 +152,9 @@ impl Request {
     ) -> Result<(), Error> {
         let fault = if !minimizing && matches!(solver, SolverKind::Cycle(_)) {
             "--solver restart finds a minimiser, not an iterate; use it with `pit minimize`"
+                .to_owned()
+        } else if solver == SolverKind::FixedPoint && (!minimizing || self.names_levels(true)) {
+            "--solver fixed-point is for `pit minimize`, and has no hierarchy and no --residual-tol"
                 .to_owned()
         } else if matches!(solver, SolverKind::Propagator(_))
             && (minimizing || self.names_levels(false))

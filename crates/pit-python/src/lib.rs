@@ -6,6 +6,7 @@
 mod callbacks;
 mod cross_validation;
 mod errors;
+mod fixed_point;
 mod function;
 mod job;
 mod keywords;
@@ -27,6 +28,8 @@ mod native {
     use crate::cross_validation::cross_validate;
     #[pymodule_export]
     use crate::errors::RankError;
+    #[pymodule_export]
+    use crate::fixed_point::fixed_point;
     #[pymodule_export]
     use crate::function::minimize_function;
     #[pymodule_export]

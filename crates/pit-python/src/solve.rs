@@ -209,7 +209,7 @@ fn compare_ranks(
 
 /// A checkpoint's key. A function's data cannot be seen, so it is known by what it does at the first, the
 /// middle and the last index. Released checkpoints depend on every bit.
-fn key(fine: &dyn Stepper, shape: &[usize], start: &[f64], steps: usize) -> Fingerprint {
+pub(crate) fn key(fine: &dyn Stepper, shape: &[usize], start: &[f64], steps: usize) -> Fingerprint {
     let (mut key, mut state) = (Fingerprint::default(), start.to_vec());
     key.text("python").counts(shape);
     for index in [0, steps / 2, steps.saturating_sub(1)].into_iter().take(steps) {

@@ -46,6 +46,8 @@ pub(crate) struct Step<'a> {
     batches: AtomicUsize,
     /// The most that their indices have spanned, rounded up to a power of two.
     widest: AtomicUsize,
+    /// The calls that it has made again after an exception, of which the solver knows nothing.
+    pub(crate) repeats: AtomicUsize,
 }
 
 /// Why a call gave no states.
@@ -86,7 +88,8 @@ impl<'a> Step<'a> {
         watch: &'a Watch,
     ) -> Self {
         let (function, shape) = (function.unbind(), calling.shape.clone());
-        Self { function, name, calling, shape, watch, batches: 0.into(), widest: 0.into() }
+        let [batches, widest, repeats] = Default::default();
+        Self { function, name, calling, shape, watch, batches, widest, repeats }
     }
 
     /// The same for the smaller states of a coarse level.
@@ -195,6 +198,7 @@ impl<'a> Step<'a> {
     ) -> PyResult<bool> {
         let dimension = states.len() / stretch.indices.len();
         for (indices, state) in stretch.indices.chunks(1).zip(states.chunks_mut(dimension)) {
+            self.repeats.fetch_add(1, Relaxed);
             match self.call(py, Stretch { indices, ..stretch }, state) {
                 Ok(()) => {}
                 Err(Failure::Raised(_)) => return Ok(true),

@@ -19,7 +19,7 @@ pub(crate) struct SolveArgs {
     #[command(subcommand)]
     pub(crate) problem: ProblemArgs,
 
-    /// The route [default: auto, the fastest]. leap and collocation are for iterate, and restart for minimize
+    /// The route [default: auto, the fastest]. leap and collocation are for iterate, and restart and fixed-point for minimize
     #[arg(long, global = true, help_heading = "Method", value_parser = values_of("solver"))]
     solver: Option<String>,
     /// The iteration [default: gradient]

@@ -67,9 +67,9 @@ pub struct Derivatives {
 /// # Ok::<(), pit_core::Error>(())
 /// ```
 pub struct AdjointSolver<'a> {
-    solver: Solver<'a>,
-    adjoint: &'a dyn Adjoint,
-    parameters: usize,
+    pub(super) solver: Solver<'a>,
+    pub(super) adjoint: &'a dyn Adjoint,
+    pub(super) parameters: usize,
 }
 
 impl<'a> AdjointSolver<'a> {

@@ -4,8 +4,10 @@
 mod backward;
 mod eligible;
 mod entry;
+mod limit;
 mod states;
 mod ties;
 mod unwind;
 
 pub use entry::{AdjointSolver, Derivatives};
+pub use limit::LimitDerivatives;

@@ -20,6 +20,8 @@ pub(crate) use controller::follow;
 pub(crate) use counting::CountingStepper;
 pub(crate) use definition::Definition;
 pub(crate) use krylov::{KrylovGoal, Product, Projection, Reach, krylov_leap};
-pub(crate) use noise::{ROUNDINGS, is_noisy, measured_noise, noise_margin};
+pub(crate) use noise::{
+    NOISE_LINE, ROUNDINGS, deviation_along, is_noisy, measured_noise, noise_margin,
+};
 pub(crate) use series::{ChebyshevSeries, usable_spread};
 pub(crate) use units::Units;

@@ -15,7 +15,7 @@ const MARGIN: f64 = 8.0;
 const PLACES: [f64; 5] = [0.0, 0.214, 0.457, 0.791, 1.0];
 /// The line's length, relative to each value. It spans a thousand roundings in single precision, and its fourth power is
 /// less than one in double precision.
-const LENGTH: f64 = 1e-4;
+pub(crate) const NOISE_LINE: f64 = 1e-4;
 
 /// Whether `noise` is more than the rounding of double precision.
 pub(crate) fn is_noisy(noise: f64) -> bool {
@@ -35,19 +35,32 @@ pub(crate) fn measured_noise(
     units: &Units,
 ) -> Result<Noise, Halt> {
     let &InitialValue { state, index, elapsed, .. } = initial;
+    let mut direction = Random::new(7, index as u64).probe(state.len());
+    direction.iter_mut().zip(state).for_each(|(along, value)| *along *= NOISE_LINE * value);
+    let change = |moved: &[f64]| stepper.change(index, moved);
+    let deviation = deviation_along(change, state, &direction, &units.natural)?;
+    let size = deviation / (state.len() as f64).sqrt();
+    Ok(Noise { size: size.max(0.5 * f64::EPSILON), time: elapsed })
+}
+
+/// The norm of the noise of `change`, on the line from `state` along this `direction`. Values count in their `scales`,
+/// if there are any.
+pub(crate) fn deviation_along<E>(
+    mut change: impl FnMut(&[f64]) -> Result<Vec<f64>, E>,
+    state: &[f64],
+    direction: &[f64],
+    scales: &[f64],
+) -> Result<f64, E> {
     let weights = PLACES.map(|place| {
         let others = PLACES.iter().filter(|&&other| other != place);
         others.map(|other| 1.0 / (place - other)).product::<f64>()
     });
-    let mut direction = Random::new(7, index as u64).probe(state.len());
-    direction.iter_mut().zip(state).for_each(|(along, value)| *along *= LENGTH * value);
     let mut difference = vec![0.0; state.len()];
     for (place, weight) in PLACES.into_iter().zip(weights) {
         let mut moved = state.to_vec();
-        add_scaled(&mut moved, place, &direction);
-        add_scaled(&mut difference, weight, &stepper.change(index, &moved)?);
+        add_scaled(&mut moved, place, direction);
+        add_scaled(&mut difference, weight, &change(&moved)?);
     }
-    difference.iter_mut().zip(&units.natural).for_each(|(value, scale)| *value /= scale);
-    let size = norm(&difference) / norm(&weights) / (state.len() as f64).sqrt();
-    Ok(Noise { size: size.max(0.5 * f64::EPSILON), time: elapsed })
+    difference.iter_mut().zip(scales).for_each(|(value, scale)| *value /= scale);
+    Ok(norm(&difference) / norm(&weights))
 }

@@ -6,7 +6,7 @@
 use super::attempt::InitialValue;
 use super::counting::CountingStepper;
 use crate::run::{Halt, Sizes};
-use crate::settings::LEAST_SIZE;
+use crate::settings::{LEAST_SIZE, Settings};
 use crate::support::{Random, norm};
 
 /// A value may have a unit of its own if it stays below this share of the common scale.
@@ -35,10 +35,21 @@ impl Units {
         initial: &InitialValue<'_>,
         sizes: &mut Sizes,
     ) -> Result<Self, Halt> {
-        let (state, settings) = (initial.state, initial.settings);
+        let change = |state: &[f64]| stepper.change(initial.index, state);
+        Self::at(change, initial.state, initial.elapsed, initial.settings, sizes)
+    }
+
+    /// The same for the `state` after so many `elapsed` steps. `change(u)` gives Φ(u) − u.
+    pub(crate) fn at<E>(
+        change: impl FnMut(&[f64]) -> Result<Vec<f64>, E>,
+        state: &[f64],
+        elapsed: usize,
+        settings: &Settings,
+        sizes: &mut Sizes,
+    ) -> Result<Self, E> {
         let root = (state.len() as f64).sqrt();
         let common = (norm(state) / root).max(LEAST_SIZE);
-        update(stepper, initial, common, sizes)?;
+        update(change, state, elapsed, common, sizes)?;
         let scale = |(&peak, &is_apart): (&f64, &bool)| if is_apart { peak } else { common };
         let natural: Vec<f64> = sizes.peaks.iter().zip(&sizes.is_apart).map(scale).collect();
         let (mut scales, mut reference, mut size) = (natural.clone(), root, root);
@@ -77,18 +88,18 @@ impl Units {
 
 /// A small value is not set apart if it is on its way up, like the tail of a front, or if it follows the large ones, like a
 /// difference of two of them.
-fn update(
-    stepper: &mut CountingStepper<'_>,
-    initial: &InitialValue<'_>,
+fn update<E>(
+    mut change: impl FnMut(&[f64]) -> Result<Vec<f64>, E>,
+    state: &[f64],
+    elapsed: usize,
     common: f64,
     sizes: &mut Sizes,
-) -> Result<(), Halt> {
-    let (state, limit) = (initial.state, SMALL * common);
+) -> Result<(), E> {
+    let limit = SMALL * common;
     sizes.peaks.resize(state.len(), 0.0);
     sizes.is_apart.resize(state.len(), false);
     // The growth since the last look is continued for twice the run so far.
-    let looks =
-        2.0 * initial.elapsed as f64 / initial.elapsed.saturating_sub(sizes.time).max(1) as f64;
+    let looks = 2.0 * elapsed as f64 / elapsed.saturating_sub(sizes.time).max(1) as f64;
     let mut candidates = Vec::new();
     for (at, (peak, is_apart)) in sizes.peaks.iter_mut().zip(&mut sizes.is_apart).enumerate() {
         let before = std::mem::replace(peak, peak.max(state[at].abs()));
@@ -100,7 +111,7 @@ fn update(
             candidates.push(at);
         }
     }
-    sizes.time = initial.elapsed;
+    sizes.time = elapsed;
     // Among many values of one unit, a few are small by chance.
     if (candidates.len() as f64) < CHANCE * SMALL * state.len() as f64 {
         candidates.retain(|&at| sizes.peaks[at] * (state.len() as f64) < SMALL * common);
@@ -115,8 +126,7 @@ fn update(
         *value +=
             if is_apart { 0.0 } else { (NUDGE * common * (1.0 + 0.5 * share)).copysign(*value) };
     }
-    let [plain, nudged] =
-        [stepper.change(initial.index, state)?, stepper.change(initial.index, &nudged)?];
+    let [plain, nudged] = [change(state)?, change(&nudged)?];
     for at in candidates {
         sizes.peaks[at] = sizes.peaks[at].max((nudged[at] - plain[at]).abs() / NUDGE);
         sizes.is_apart[at] = sizes.peaks[at] < limit;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::newton::origin;
 use super::scaling::Scaling;
+use crate::options::Strategy;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
 use crate::solution::Solution;
@@ -184,8 +185,11 @@ impl Iterates {
         // Windows that had no coarse level, or lost it, were the loop's.
         let was_loop =
             prepared.options.follows_method() && self.cycles > 0 && self.coarsening.is_empty();
-        let route =
-            if was_loop { Route::Sequential } else { self.level(first).route(&prepared.options) };
+        let route = match prepared.options.strategy {
+            Strategy::FixedPoint => Route::FixedPoint,
+            _ if was_loop => Route::Sequential,
+            _ => self.level(first).route(&prepared.options),
+        };
         let mut point = if status == Status::Converged { self.state } else { self.best };
         point.truncate(self.previous.len());
         Solution {

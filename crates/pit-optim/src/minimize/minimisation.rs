@@ -96,7 +96,7 @@ impl<'a> Minimisation<'a> {
             key.text("minimize").values(&self.start).values(&[options.tolerance]),
             &options.settings,
         );
-        let strategy = if options.follows_method() { Strategy::Windows } else { Strategy::Restart };
+        let strategy = if options.follows_method() { options.strategy } else { Strategy::Restart };
         key.counts(&[strategy as usize]);
         key
     }

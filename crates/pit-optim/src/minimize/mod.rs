@@ -6,6 +6,7 @@ mod advice;
 mod collinear;
 mod convexity;
 mod fista;
+mod fixed_point;
 mod iterates;
 mod legacy;
 mod lipschitz;
@@ -108,6 +109,7 @@ pub(crate) fn find_minimiser(
 fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
     options.settings.validate(0)?;
     let restart = !options.follows_method();
+    let is_search = options.strategy == Strategy::FixedPoint;
     let fault = if !(options.tolerance > 0.0 && options.tolerance.is_finite()) {
         format!("the tolerance must be a positive number, not {}", options.tolerance)
     } else if !(options.at.is_empty() && options.curve.is_empty())
@@ -120,10 +122,13 @@ fn check(options: &Options, control: &Control<'_>) -> Result<(), Error> {
         "the restart solver needs a step with no memory and no sampling, so only the gradient method; \
          use the sequential or the MGRIT solver"
             .to_owned()
-    } else if (restart || options.settings.algorithm == Algorithm::Sequential)
+    } else if is_search && options.method.definition().traits().sampled {
+        "a step that samples has no fixed point; use another method, or the sequential solver"
+            .to_owned()
+    } else if (restart || is_search || options.settings.algorithm == Algorithm::Sequential)
         && control.ranks.is_some_and(|ranks| ranks.size() > 1)
     {
-        "the restart and sequential solvers cannot use several ranks; use the MGRIT solver, or one process"
+        "the fixed-point, restart and sequential solvers cannot use several ranks; use the MGRIT solver, or one process"
             .to_owned()
     } else {
         return Ok(());

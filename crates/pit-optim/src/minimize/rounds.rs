@@ -7,6 +7,7 @@ use pit_core::internal::{ControlExt, Section, is_stopping};
 use pit_core::{Control, Error, Event, Status};
 
 use super::abort::Abort;
+use super::fixed_point::fixed_point_round;
 use super::iterates::Iterates;
 use super::lipschitz::larger_lipschitz;
 use super::multilevel::{FaceCycle, column_round, face_round};
@@ -40,6 +41,7 @@ enum Engine<'a> {
     Columns,
     Windows,
     AdaptiveFista,
+    FixedPoint,
 }
 
 impl<'a> Engine<'a> {
@@ -52,6 +54,7 @@ impl<'a> Engine<'a> {
             }
             MinimizeRoute::Windows => Self::Windows,
             MinimizeRoute::AdaptiveFista => Self::AdaptiveFista,
+            MinimizeRoute::FixedPoint => Self::FixedPoint,
         }
     }
 }
@@ -135,6 +138,7 @@ impl Rounds<'_> {
                         Engine::Columns => column_round(scaling, options, control, &mut next),
                         Engine::Windows => window(prepared, control, &mut next),
                         Engine::AdaptiveFista => fista_window(prepared, control, &mut next),
+                        Engine::FixedPoint => fixed_point_round(prepared, control, &mut next),
                     }
                 }
             };

@@ -9,7 +9,7 @@ use super::thresholds::{
     SHORTEST_LOOP_WINDOW, SHORTEST_MGRIT_WINDOW,
 };
 use crate::coarse::Scheme;
-use crate::options::{Coarse, Options};
+use crate::options::{Coarse, Options, Strategy};
 use crate::step::Setup;
 
 /// What takes the rounds of a minimisation.
@@ -19,6 +19,8 @@ pub(crate) enum MinimizeRoute {
     Windows,
     /// The loop of FISTA, with adaptive restarts.
     AdaptiveFista,
+    /// The search for the fixed point of the method's step.
+    FixedPoint,
 }
 
 /// The levels of the restart cycle.
@@ -43,6 +45,8 @@ pub(crate) fn for_minimize(setup: &Setup<'_>, options: &Options) -> (MinimizeRou
         let description =
             format!("the restart cycle on up to {} levels, with {steps}", plan.most_levels);
         return (MinimizeRoute::Restart(plan), description);
+    } else if options.strategy == Strategy::FixedPoint {
+        (MinimizeRoute::FixedPoint, "the search for a fixed point, because it was asked for")
     } else if options.settings.algorithm != Algorithm::Sequential {
         (
             MinimizeRoute::Windows,

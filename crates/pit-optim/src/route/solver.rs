@@ -14,6 +14,7 @@ pub(crate) enum SolverKind {
     Sequential,
     /// The multilevel cycle of `minimize`.
     Cycle(Strategy),
+    FixedPoint,
 }
 
 /// A user who has said anything about `levels` means MGRIT or the restart cycle, even if it was the default.

@@ -1,0 +1,204 @@
+//! The entry point for fixed points.
+
+use std::ops::ControlFlow::Break;
+
+use ndarray::AsArray;
+
+use super::ending::{Cause, ESCAPED, FixedPoint, NOT_ISOLATED};
+use super::history::{LEAST_VECTORS, MOST_VECTORS};
+use super::map::{Halt, Map};
+use super::options::FixedPointOptions;
+use super::phases::{Run, Task};
+use crate::checkpoint::{Fingerprint, Journal, Section};
+use crate::control::ControlExt;
+use crate::error::Error;
+use crate::key::add_settings;
+use crate::observer::Event;
+use crate::resumable::run_resumable;
+use crate::settings::{Settings, Stop};
+use crate::solver::Solver;
+
+/// The states that a run holds beside its basis, at most.
+const OTHER_STATES: usize = 18;
+/// The windows of the path get the basis's memory, or these bytes if that is more and the limit allows it.
+const PATH_MEMORY: usize = 1 << 26;
+/// Their errors add up, so each has this share of the tolerance.
+const PATH_SHARE: f64 = 0.1;
+
+impl Solver<'_> {
+    /// Finds the limit of the loop from `start`, in far fewer calls than the loop would take. Nothing need be declared,
+    /// and the step may have kinks. It is always given the same index, or those of one period.
+    ///
+    /// Of the [`Settings`] it reads the tolerances and the memory. A [condition](Self::until) is tested at each point of
+    /// the search, with the calls so far.
+    ///
+    /// ```
+    /// use pit_core::{Solver, Status};
+    ///
+    /// // The loop needs 80,000 steps. It leaves the fixed point 0, which repels.
+    /// let step = |_: usize, u: &mut [f64]| u[0] += 1e-4 * u[0] * (2.0 - u[0] * u[0]);
+    /// let found = Solver::new(&step).fixed_point(&[0.01])?;
+    /// assert!(found.status == Status::Converged && found.fine_steps < 100);
+    /// assert!((found.state[0] - 2.0_f64.sqrt()).abs() < 1e-8);
+    /// # Ok::<(), pit_core::Error>(())
+    /// ```
+    pub fn fixed_point<'s>(&self, start: impl AsArray<'s, f64>) -> Result<FixedPoint, Error> {
+        self.fixed_point_with(start, &FixedPointOptions::default())
+    }
+
+    /// As [`fixed_point`](Self::fixed_point), with an objective, bounds or other `options`.
+    pub fn fixed_point_with<'s>(
+        &self,
+        start: impl AsArray<'s, f64>,
+        options: &FixedPointOptions<'_>,
+    ) -> Result<FixedPoint, Error> {
+        let start = start.into();
+        self.find_limit(start.as_standard_layout().as_slice().unwrap_or_default(), options, false)
+    }
+
+    /// The same. If it `is_exhaustive`, the search goes on to the step's noise.
+    #[tracing::instrument(name = "fixed point", skip_all)]
+    pub(crate) fn find_limit(
+        &self,
+        start: &[f64],
+        options: &FixedPointOptions<'_>,
+        is_exhaustive: bool,
+    ) -> Result<FixedPoint, Error> {
+        self.check_for_limit(start, options)?;
+        let memory = self.control.memory(self.settings.memory);
+        let vectors = basis_vectors(start.len(), memory)?;
+        let journal = self.control.checkpoint.map(|checkpoint| {
+            let key = key(start, &self.settings, options);
+            Journal::new(checkpoint, &key, memory, self.control.communicator())
+        });
+        let journal = journal.transpose()?;
+        Section::first(journal.as_ref(), "fixed point");
+        let control = self.control.journal(journal.as_ref().or(self.control.journal));
+        let map = &Map {
+            step: self.fine,
+            first_index: self.settings.first_step,
+            period: self.fine.properties().period.max(1),
+            bounds: options.bounds.as_ref(),
+            observer: control.observer,
+            calls: 0.into(),
+            max_calls: options.max_steps,
+        };
+        let path_memory =
+            (8 * start.len() * vectors).max(PATH_MEMORY).min(memory.unwrap_or(usize::MAX));
+        let task = Task {
+            map,
+            start,
+            settings: &self.settings,
+            path_settings: path_settings(&self.settings, path_memory),
+            options,
+            until: self.queries.until.as_deref(),
+            control,
+            is_exhaustive,
+        };
+        let mut found = drive(&task, Run::new(vectors.min(start.len())))?;
+        if journal.is_some() {
+            control.save(true);
+        }
+        found.notes.extend(journal.and_then(|journal| journal.warning()));
+        Ok(found)
+    }
+
+    fn check_for_limit(&self, start: &[f64], options: &FixedPointOptions<'_>) -> Result<(), Error> {
+        self.check(start, 0)?;
+        let fault = if self.control.communicator().size() > 1 {
+            Some("the search for a fixed point cannot use several ranks".to_owned())
+        } else if matches!(self.settings.stop, Stop::Residual(_)) {
+            Some("a fixed point is held to a tolerance for its error, not its residual".to_owned())
+        } else {
+            options.bounds.as_ref().and_then(|bounds| bounds.fault(start))
+        };
+        fault.map_or(Ok(()), |fault| Err(Error::Invalid(fault)))
+    }
+}
+
+fn basis_vectors(dimension: usize, memory: Option<usize>) -> Result<usize, Error> {
+    let Some(memory) = memory else { return Ok(MOST_VECTORS) };
+    let vectors = (memory / (8 * dimension)).saturating_sub(OTHER_STATES);
+    if vectors >= LEAST_VECTORS {
+        return Ok(vectors.min(MOST_VECTORS));
+    }
+    let needed = 8 * dimension * (OTHER_STATES + LEAST_VECTORS);
+    Err(Error::Invalid(format!(
+        "a fixed point of {dimension} values needs {needed} bytes of memory, but {memory} are allowed"
+    )))
+}
+
+/// All but the limits on calls and memory, so that those can be raised.
+fn key(start: &[f64], settings: &Settings, options: &FixedPointOptions<'_>) -> Fingerprint {
+    let mut key = Fingerprint::default();
+    add_settings(key.text("fixed point").values(start), settings);
+    key.counts(&[options.follow.into(), options.objective.is_some().into()]);
+    if let Some(bounds) = &options.bounds {
+        key.values(&bounds.lower).values(&bounds.upper);
+    }
+    key
+}
+
+fn path_settings(settings: &Settings, memory: usize) -> Settings {
+    let stop = Stop::Error(PATH_SHARE * settings.tolerance());
+    Settings::default().stop(stop).memory(memory)
+}
+
+/// Takes the `run` to its end. One that is cut short keeps its last state, so that it can be taken up again.
+fn drive(task: &Task<'_>, run: Run) -> Result<FixedPoint, Error> {
+    let mut cut_short = None;
+    let ended = run_resumable(task.control, "search", run, |run| {
+        task.map.set_calls(run.calls);
+        let flow = run.advance(task);
+        run.calls = task.map.calls();
+        let is_last = flow.is_err() || task.control.is_interrupted();
+        if is_last {
+            let is_out_of_calls = matches!(flow, Err(Halt::MaxSteps));
+            let cause = if is_out_of_calls { Cause::MaxSteps } else { Cause::Interrupted };
+            cut_short = Some(result(task, run, cause));
+        }
+        match flow {
+            // What a stopped run's objective or condition has said must not be kept.
+            Ok(_) if is_last && (task.options.objective.is_some() || task.until.is_some()) => {
+                Ok(Break(Cause::Interrupted))
+            }
+            flow => flow,
+        }
+    });
+    let found = match ended {
+        Ok(Some((run, cause))) => result(task, &run, cause),
+        Err(Halt::Failed(error)) => return Err(error),
+        Ok(None) | Err(_) => {
+            cut_short.unwrap_or_else(|| result(task, &Run::new(0), Cause::Interrupted))
+        }
+    };
+    if task.control.is_interrupted() {
+        task.control.emit(&Event::Stopping);
+    }
+    Ok(found)
+}
+
+fn result(task: &Task<'_>, run: &Run, cause: Cause) -> FixedPoint {
+    let limit = run.limit.as_ref().filter(|_| cause != Cause::Reached);
+    let state = limit.map_or(run.last_point(task.start), |limit| &limit.state);
+    let error = limit.map_or(f64::INFINITY, |limit| {
+        if limit.error > 0.0 { limit.error / run.scales.norm(state) } else { 0.0 }
+    });
+    let stability = limit.map(|limit| limit.stability);
+    let mut notes = Vec::from_iter(cause.note(error));
+    if run.escapes > 0 {
+        notes.push(ESCAPED.to_owned());
+    }
+    if !task.options.follow && stability.is_some_and(|it| !it.is_isolated) {
+        notes.push(NOT_ISOLATED.to_owned());
+    }
+    FixedPoint {
+        status: cause.status(),
+        state: state.to_vec().into(),
+        error,
+        reached: cause == Cause::Reached,
+        fine_steps: run.calls,
+        notes,
+        stability,
+    }
+}

@@ -1,0 +1,346 @@
+//! The search for a fixed point: Anderson's method (J. ACM 12, 1965) with a finite horizon.
+//!
+//! Anderson's step has infinite length, so it heads for any fixed point. The one here stands for T steps of the loop, like
+//! the coarse step of Araújo, Krzysik and De Sterck, or pseudo-transient continuation (Kelley and Keyes, SIAM J. Numer.
+//! Anal. 35, 1998). T doubles, but stays short of the time in which a mode of the model grows. So what repels the loop
+//! repels the search too.
+
+use faer::c64;
+use serde::{Deserialize, Serialize};
+
+use super::anchors::{Anchors, PROGRESS};
+use super::history::History;
+use super::map::{Halt, Map, if_defined};
+use super::options::Objective;
+use super::scales::Scales;
+use super::secant::SecantModel;
+use crate::propagator::ROUNDINGS;
+use crate::settings::MOST_STEPS;
+use crate::support::{add_scaled, norm};
+
+// These were chosen on the loops of `cargo xtask bench --only limits`, where none is critical within a factor of two.
+
+/// The first horizon, and the least after a failure.
+const LEAST_HORIZON: f64 = 4.0;
+/// The horizon grows only while a move covers more than its inverse times this. A longer one would only multiply rounding
+/// along a continuum of fixed points. A check must not wander there at all, and has the second number.
+pub(super) const HORIZON_PER_STRIDE: (f64, f64) = (100.0, 10.0);
+/// The horizon times the fastest growth stays below this. Backward Euler turns a mode round at 1.
+const MOST_GROWTH: f64 = 0.5;
+/// Below this, that product counts as no growth.
+const NO_GROWTH: f64 = 0.05;
+/// A move is at most this share of the state, or of the way so far.
+const REACH: f64 = 0.3;
+/// Growth may decide between two limits if a move is more than this share of both.
+const DECISIVE: f64 = 1e-2;
+/// Then so many long steps are of second order, and rest on only so many pairs.
+const CAREFUL_STEPS: usize = 2;
+const CAREFUL_PAIRS: usize = 5;
+/// A trial fails if it multiplies the residual by more than this, and the horizon is then divided by the second number.
+const REJECTED: (f64, f64) = (3.0, 4.0);
+/// The older half of the model is discarded if a residual is so many times what it has predicted.
+const MISPREDICTED: f64 = 2.0;
+/// The Ritz values of a model of rank k serve for k² over this many trials, so that they cost no more than the rest.
+const RITZ_PERIOD: usize = 100;
+/// A search near the noise has got as far as it can after so many trials without progress, or an eighth of all.
+pub(super) const STAGNANT: usize = 24;
+/// Near the noise means within this factor of it, or the square of that once the search is out of patience.
+const NEAR_NOISE: f64 = 64.0;
+/// A search may make at least so many trials without progress. ADMM needs about half of them.
+pub(super) const PATIENCE: usize = 300;
+/// The condition number is taken from anchors whose residual was at most this many times the present one.
+const RECENT: f64 = 1e4;
+/// A drift adds at least this share of the way so far in one move. A logarithm adds 3%.
+const DRIFTING: f64 = 1e-3;
+/// A state has run away once it is this many times its start, or 1. No range of physical quantities is as wide.
+const RUNAWAY: f64 = 1e40;
+
+/// What a search works with.
+#[derive(Clone, Copy)]
+pub(super) struct Frame<'a> {
+    pub(super) map: &'a Map<'a>,
+    pub(super) scales: &'a Scales,
+    pub(super) objective: Option<&'a Objective<'a>>,
+    /// The loop's start, or the point that is checked.
+    pub(super) origin: &'a [f64],
+    /// The image of a point that is checked. Its residual is taken from all others, which makes it an exact fixed point.
+    pub(super) origin_image: Option<&'a [f64]>,
+}
+
+impl Frame<'_> {
+    fn residual(&self, point: &[f64], image: &[f64]) -> Vec<f64> {
+        let mut residual = Vec::from_iter(image.iter().zip(point).map(|(to, from)| to - from));
+        self.take_offset(&mut residual);
+        self.scales.scaled(residual)
+    }
+
+    fn take_offset(&self, vector: &mut [f64]) {
+        let ends = self.origin_image.unwrap_or_default().iter().zip(self.origin);
+        vector.iter_mut().zip(ends).for_each(|(value, (to, from))| *value -= to - from);
+    }
+}
+
+/// How a search can fail.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Failure {
+    /// It has made no progress for long, or a plain step has failed.
+    Lost,
+    /// It keeps moving at a horizon that no loop could run for.
+    Drift,
+    Growth,
+}
+
+/// A long step, in coordinates.
+struct Proposal {
+    change: Vec<f64>,
+    /// The norm of the residual that the model expects.
+    residual: f64,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Search {
+    pub(super) point: Vec<f64>,
+    pub(super) image: Vec<f64>,
+    /// The calls of Φ between the two. The search treats them as one step.
+    pub(super) power: usize,
+    /// The norms of their difference, of the point, and of its difference from the origin.
+    pub(super) residual: f64,
+    pub(super) size: f64,
+    pub(super) distance: f64,
+    /// The norm of the first image.
+    first_size: f64,
+    /// The objective at the image.
+    value: f64,
+    pub(super) horizon: f64,
+    /// The steps of the loop that the last move was as long as.
+    stride: f64,
+    /// The model's Ritz values, as real and imaginary parts, and the trials for which they have served.
+    ritz_values: Vec<(f64, f64)>,
+    pub(super) ritz_age: usize,
+    careful_steps: usize,
+    is_plain_due: bool,
+    pub(super) trials: usize,
+    /// The trial at which the residual last fell, or the distance grew, well beyond these records.
+    last_progress: usize,
+    least_residual: f64,
+    largest_distance: f64,
+    pub(super) anchors: Anchors,
+}
+
+impl Search {
+    /// `None` if the step fails at this `point`.
+    pub(super) fn begin(
+        frame: Frame<'_>,
+        history: &mut History,
+        point: Vec<f64>,
+        power: usize,
+        horizon: f64,
+    ) -> Result<Option<Self>, Halt> {
+        let Some(image) = if_defined(frame.map.image(&point, power))? else { return Ok(None) };
+        let horizon = horizon.max(LEAST_HORIZON);
+        let mut search = Self { power, horizon, least_residual: f64::INFINITY, ..Self::default() };
+        search.value = frame.objective.map_or(0.0, |objective| objective(&image));
+        search.first_size = frame.scales.norm(&image);
+        (search.point, search.image) = (point, image);
+        search.resume(frame, history);
+        search.measure(frame, history);
+        Ok(Some(search))
+    }
+
+    /// Takes the `history` back from another search.
+    pub(super) fn resume(&self, frame: Frame<'_>, history: &mut History) {
+        history.move_to(frame.residual(&self.point, &self.image));
+    }
+
+    /// Makes one trial. It is false if the search cannot go on, because a plain step has failed.
+    pub(super) fn advance(
+        &mut self,
+        frame: Frame<'_>,
+        history: &mut History,
+    ) -> Result<bool, Halt> {
+        if self.careful_steps > 0 {
+            history.truncate(CAREFUL_PAIRS);
+        }
+        let model = history.model();
+        let proposal = self.propose(frame, &model, history.residual());
+        let (trial, change) = self.trial(frame, history, proposal.as_ref());
+        let image = if_defined(frame.map.image(&trial, self.power))?;
+        self.trials += 1;
+        self.stride = norm(&change) / self.residual;
+        let residual = image.as_ref().map(|image| frame.residual(&trial, image));
+        let size = residual.as_deref().map_or(f64::INFINITY, norm);
+        let noise = frame.scales.margin() * self.size;
+        if proposal.is_some() && size > REJECTED.0 * self.residual + noise {
+            self.shorten();
+            history.clear();
+            self.resume(frame, history);
+            return Ok(true);
+        }
+        let Some((image, residual)) = image.zip(residual) else { return Ok(false) };
+        if proposal.as_ref().is_some_and(|it| size > MISPREDICTED * it.residual + noise) {
+            history.truncate(model.rank() / 2);
+        }
+        let value = frame.objective.map_or(0.0, |objective| objective(&image));
+        let slack = ROUNDINGS * frame.scales.noise * self.value.abs();
+        let is_accepted = proposal.is_none() || value <= self.value + slack;
+        history.add(change, residual, is_accepted);
+        self.is_plain_due = !is_accepted || (proposal.is_some() && self.careful_steps > 0);
+        if !is_accepted {
+            return Ok(true);
+        }
+        let is_waiting = proposal.is_none() && self.careful_steps > 0;
+        let longest = frame.origin_image.map_or(HORIZON_PER_STRIDE.0, |_| HORIZON_PER_STRIDE.1);
+        if !is_waiting && self.horizon < longest * self.stride.max(1.0) {
+            self.horizon = (2.0 * self.horizon).min(f64::EPSILON.recip());
+        }
+        (self.point, self.image, self.value) = (trial, image, value);
+        self.measure(frame, history);
+        Ok(true)
+    }
+
+    /// The longest step that the model allows, or `None` for a plain one.
+    fn propose(
+        &mut self,
+        frame: Frame<'_>,
+        model: &SecantModel,
+        residual: &[f64],
+    ) -> Option<Proposal> {
+        self.ritz_age += 1;
+        if self.ritz_age * RITZ_PERIOD >= model.rank().pow(2) {
+            self.renew_ritz_values(model);
+        }
+        let growth = self.growth();
+        let mut horizon = self.horizon.min(MOST_GROWTH / growth);
+        let is_decisive = horizon * self.residual > DECISIVE * self.size.min(self.distance);
+        if self.is_growing() && is_decisive && frame.origin_image.is_none() {
+            // A plain step gives the model the Jacobian at this very point.
+            self.is_plain_due |= self.careful_steps == 0 && self.stride > 1.0;
+            self.careful_steps = CAREFUL_STEPS + 1;
+        }
+        self.horizon = horizon.max(LEAST_HORIZON);
+        if model.rank() == 0 || self.is_plain_due {
+            return None;
+        }
+        self.careful_steps = self.careful_steps.saturating_sub(1);
+        let reach = match frame.origin_image {
+            None => REACH * self.size.max(self.distance),
+            // A check may come all the way back, or double its distance.
+            Some(_) => 2.0 * self.distance,
+        };
+        // Twice the move of half the horizon is the implicit midpoint rule.
+        let halves = if self.careful_steps > 0 { 2.0 } else { 1.0 };
+        while horizon > 1.0 {
+            let step = model.implicit_step(residual, horizon / halves);
+            let mut expected = residual.to_vec();
+            add_scaled(&mut expected, halves, &step.residual);
+            // A plain step follows in the model, which brings in a new direction.
+            let mut change = expected.clone();
+            add_scaled(&mut change, halves, &step.state);
+            if norm(&change) <= reach.max(LEAST_HORIZON * self.residual) {
+                return Some(Proposal { change, residual: norm(&expected) });
+            }
+            horizon /= 2.0;
+            self.horizon = horizon.max(LEAST_HORIZON);
+        }
+        None
+    }
+
+    /// The next point, and the move to it in coordinates.
+    fn trial(
+        &self,
+        frame: Frame<'_>,
+        history: &mut History,
+        proposal: Option<&Proposal>,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let Some(Proposal { change, .. }) = proposal else {
+            let mut trial = self.image.clone();
+            frame.take_offset(&mut trial);
+            return (trial, history.residual().to_vec());
+        };
+        let mut trial = frame.scales.unscaled(history.vector(change));
+        add_scaled(&mut trial, 1.0, &self.point);
+        if frame.map.bounds.is_some_and(|bounds| bounds.hold_back(&mut trial, &self.image)) {
+            let change = history.coordinates(frame.scales.difference(&trial, &self.point));
+            return (trial, change);
+        }
+        (trial, change.clone())
+    }
+
+    fn shorten(&mut self) {
+        self.horizon = (self.horizon.min(self.stride) / REJECTED.1).max(LEAST_HORIZON);
+    }
+
+    fn measure(&mut self, frame: Frame<'_>, history: &History) {
+        self.residual = norm(history.residual());
+        self.size = frame.scales.norm(&self.point);
+        self.distance = frame.scales.distance(&self.point, frame.origin);
+        self.anchors.record(&self.point, self.residual, frame.scales);
+        if PROGRESS * self.residual < self.least_residual {
+            (self.least_residual, self.last_progress) = (self.residual, self.trials);
+        }
+        if self.distance > PROGRESS * self.largest_distance {
+            (self.largest_distance, self.last_progress) = (self.distance, self.trials);
+        }
+    }
+
+    pub(super) fn renew_ritz_values(&mut self, model: &SecantModel) {
+        self.ritz_values = model.ritz_values().iter().map(|value| (value.re, value.im)).collect();
+        self.ritz_age = 0;
+    }
+
+    pub(super) fn ritz_values(&self) -> impl Iterator<Item = c64> {
+        self.ritz_values.iter().map(|&(real, imaginary)| c64::new(real, imaginary))
+    }
+
+    fn growth(&self) -> f64 {
+        self.ritz_values().map(|value| value.re).fold(f64::MIN_POSITIVE, f64::max)
+    }
+
+    /// Whether a mode of the model grows within the horizon.
+    pub(super) fn is_growing(&self) -> bool {
+        self.growth() * self.horizon > NO_GROWTH
+    }
+
+    /// The trials since the last progress.
+    pub(super) fn stagnation(&self) -> usize {
+        self.trials - self.last_progress
+    }
+
+    /// The noise of the residual.
+    pub(super) fn floor(&self, scales: &Scales) -> f64 {
+        scales.noise * self.size * (self.power as f64).sqrt()
+    }
+
+    /// Whether the residual is no more than noise could explain.
+    pub(super) fn is_within_noise(&self, scales: &Scales) -> bool {
+        self.residual <= scales.margin() * self.size
+    }
+
+    /// Whether noise keeps the residual from falling further.
+    pub(super) fn has_bottomed_out(&self, scales: &Scales) -> bool {
+        let factor = match self.stagnation() {
+            PATIENCE.. => NEAR_NOISE * NEAR_NOISE,
+            trials if trials >= STAGNANT.max(self.trials / 8) => NEAR_NOISE,
+            _ => 2.0,
+        };
+        self.residual <= factor * self.floor(scales)
+    }
+
+    /// The condition number that the last few digits have shown.
+    pub(super) fn condition(&self, scales: &Scales) -> f64 {
+        let floor = self.floor(scales);
+        self.anchors.condition(&self.point, floor..=RECENT * self.residual.max(floor), scales)
+    }
+
+    /// Whether it has failed, if it may go so many trials without progress.
+    pub(super) fn failure(&self, patience: usize) -> Option<Failure> {
+        let is_moving = self.stride * self.residual > DRIFTING * self.distance;
+        if self.size > RUNAWAY * self.first_size.max(1.0) {
+            Some(Failure::Growth)
+        } else if is_moving && 2.0 * self.stride >= MOST_STEPS as f64 {
+            Some(Failure::Drift)
+        } else {
+            (self.stagnation() > patience.max(2 * self.last_progress)).then_some(Failure::Lost)
+        }
+    }
+}
