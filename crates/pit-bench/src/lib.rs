@@ -12,6 +12,7 @@ mod files;
 mod growth;
 mod inputs;
 mod kernels;
+mod limits;
 mod loops;
 mod measure;
 mod minimizers;
@@ -45,8 +46,9 @@ pub use table::Table;
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 15] = [
+pub const SECTIONS: [&str; 16] = [
     "own-loops",
+    "limits",
     "questions",
     "derivatives",
     "iterate",
@@ -65,8 +67,9 @@ pub const SECTIONS: [&str; 15] = [
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 15] = [
+    let sections: [fn(&Bench) -> Result<String>; 16] = [
         own_loops::run,
+        limits::run,
         questions::run,
         derivatives::run,
         routes::run,

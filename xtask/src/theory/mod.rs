@@ -6,6 +6,7 @@ mod conditions;
 mod families;
 mod generate;
 mod invariance;
+mod limits;
 mod maps;
 mod model;
 mod planted;
@@ -35,7 +36,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true, cases: 2000 }
 }
 
-const CLAIMS: [Claim; 36] = [
+const CLAIMS: [Claim; 38] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -85,6 +86,8 @@ const CLAIMS: [Claim; 36] = [
     }),
     Claim { cases: 5000, ..claim("shortcuts: families of closures", families::agree_with_loop) },
     claim("shortcuts: a condition stops them with the loop", conditions::stop_with_loop),
+    claim("limits: the point that is found attracts", limits::attracts),
+    claim("limits: following gives the loop's own", limits::is_the_loops_own),
     Claim { is_true: false, ..claim("control: lemma with 0.9·L", |case| maps::lemma(case, 0.9)) },
 ];
 

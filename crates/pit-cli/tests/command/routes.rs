@@ -3,6 +3,19 @@
 use super::*;
 
 #[test]
+fn the_search_for_a_fixed_point_refuses_what_has_none() {
+    let desk = Desk::new();
+    for (words, cause) in [
+        ("iterate laplace --n 9 --steps 5", "is for `pit minimize`"),
+        ("minimize laplace --n 9 --coarsen 4", "no hierarchy"),
+        ("minimize logistic data --method sgd", "samples"),
+    ] {
+        let output = desk.run(&format!("{words} --solver fixed-point"));
+        assert!(!output.status.success() && stderr(&output).contains(cause), "{}", stderr(&output));
+    }
+}
+
+#[test]
 fn the_report_names_the_route() {
     let desk = Desk::new();
     let routes = [
@@ -25,6 +38,12 @@ fn the_report_names_the_route() {
         ("minimize obstacle --n 99 --solver auto", "multigrid"),
         ("minimize obstacle --n 99 --max-cycles 50", "multigrid"),
         ("minimize obstacle --n 99 --solver restart", "restart"),
+        ("minimize obstacle --n 99 --solver fixed-point", "fixed-point"),
+        (
+            "minimize logistic data --method nesterov --restart-every 8 --solver fixed-point",
+            "fixed-point",
+        ),
+        ("minimize lasso data --l1 1e-3 --method admm --solver fixed-point", "fixed-point"),
         ("minimize obstacle --n 99 --cycle v", "restart"),
         ("minimize obstacle --n 99 --coarse implicit", "restart"),
         ("minimize obstacle --n 99 --residual-tol 1e-6", "restart"),

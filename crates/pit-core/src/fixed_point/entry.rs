@@ -1,6 +1,6 @@
 //! The entry point for fixed points.
 
-use std::ops::ControlFlow::Break;
+use std::ops::ControlFlow::Continue;
 
 use ndarray::AsArray;
 
@@ -24,6 +24,9 @@ const OTHER_STATES: usize = 18;
 const PATH_MEMORY: usize = 1 << 26;
 /// Their errors add up, so each has this share of the tolerance.
 const PATH_SHARE: f64 = 0.1;
+/// With a checkpoint, a run on up to so many values copies itself before each trial, so that an interruption loses only
+/// that. A larger one goes back to its last save.
+const UNDONE: usize = 1 << 14;
 
 impl Solver<'_> {
     /// Finds the limit of the loop from `start`, in far fewer calls than the loop would take. Nothing need be declared,
@@ -148,21 +151,28 @@ fn path_settings(settings: &Settings, memory: usize) -> Settings {
 fn drive(task: &Task<'_>, run: Run) -> Result<FixedPoint, Error> {
     let mut cut_short = None;
     let ended = run_resumable(task.control, "search", run, |run| {
+        // A window of the path saves itself.
+        let is_undone = task.control.journal.is_some() && !run.is_on_path();
+        let before = (is_undone && task.start.len() <= UNDONE).then(|| run.clone());
         task.map.set_calls(run.calls);
         let flow = run.advance(task);
         run.calls = task.map.calls();
-        let is_last = flow.is_err() || task.control.is_interrupted();
-        if is_last {
-            let is_out_of_calls = matches!(flow, Err(Halt::MaxSteps));
-            let cause = if is_out_of_calls { Cause::MaxSteps } else { Cause::Interrupted };
-            cut_short = Some(result(task, run, cause));
-        }
-        match flow {
-            // What a stopped run's objective or condition has said must not be kept.
-            Ok(_) if is_last && (task.options.objective.is_some() || task.until.is_some()) => {
-                Ok(Break(Cause::Interrupted))
+        if !task.control.is_interrupted() {
+            if matches!(flow, Err(Halt::MaxSteps)) {
+                cut_short = Some(result(task, run, Cause::MaxSteps));
             }
-            flow => flow,
+            return flow;
+        }
+        cut_short = Some(result(task, run, Cause::Interrupted));
+        // A stopped run's objective or condition may have said anything.
+        let is_whole = flow.is_ok() && task.options.objective.is_none() && task.until.is_none();
+        match before {
+            _ if is_whole => flow,
+            Some(before) => {
+                *run = before;
+                Ok(Continue(()))
+            }
+            None => Err(Halt::Interrupted),
         }
     });
     let found = match ended {

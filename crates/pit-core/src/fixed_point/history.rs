@@ -41,6 +41,10 @@ impl History {
         &self.residual
     }
 
+    pub(super) fn latest(&self) -> Option<&Pair> {
+        self.pairs.first()
+    }
+
     pub(super) fn clear(&mut self) {
         *self = Self::new(self.capacity);
     }

@@ -13,12 +13,14 @@ mod history;
 mod limit;
 mod map;
 mod options;
+mod oscillations;
 mod path;
 mod phases;
 mod scales;
 mod search;
 mod secant;
 mod stability;
+mod subject;
 
 pub use ending::FixedPoint;
 pub use options::FixedPointOptions;

@@ -13,7 +13,8 @@ use super::options::FixedPointOptions;
 use super::path::{Path, Route};
 use super::scales::{OUTDATED, Scales};
 use super::search::{Failure, Frame, PATIENCE, STAGNANT, Search};
-use super::stability::{Check, Finding, Stability, Subject};
+use super::stability::{Check, Finding, Stability};
+use super::subject::Subject;
 use crate::control::{Control, ControlExt};
 use crate::settings::{DEFAULT_TOLERANCE, Settings};
 use crate::support::{distance, norm};
@@ -144,6 +145,10 @@ impl Run {
     /// The best that is known without a limit: the search's point, or else the loop's iterate.
     pub(super) fn last_point<'a>(&'a self, start: &'a [f64]) -> &'a [f64] {
         self.search.as_ref().map_or(self.path.iterate(start), |search| &search.image)
+    }
+
+    pub(super) fn is_on_path(&self) -> bool {
+        matches!(self.phase, Phase::Path(_))
     }
 
     /// Does one piece of work.
@@ -285,7 +290,7 @@ impl Run {
         if !self.attempt.is_finishing {
             allowed = allowed.max(task.settings.tolerance() * search.size);
         }
-        let is_early = search.trials < LEAST_TRIALS || search.is_growing();
+        let is_early = search.trials < LEAST_TRIALS || search.is_growing() || search.is_held_back();
         if !has_bottomed_out && (is_early || SAFETY * search.residual > allowed) {
             return Ok(None);
         }

@@ -186,6 +186,7 @@ impl Search {
         history.add(change, residual, is_accepted);
         self.is_plain_due = !is_accepted || (proposal.is_some() && self.careful_steps > 0);
         if !is_accepted {
+            self.shorten();
             return Ok(true);
         }
         let is_waiting = proposal.is_none() && self.careful_steps > 0;
@@ -299,6 +300,11 @@ impl Search {
     /// Whether a mode of the model grows within the horizon.
     pub(super) fn is_growing(&self) -> bool {
         self.growth() * self.horizon > NO_GROWTH
+    }
+
+    /// Whether a longer horizon would have made the last move longer.
+    pub(super) fn is_held_back(&self) -> bool {
+        LEAST_HORIZON * self.stride > self.horizon
     }
 
     /// The trials since the last progress.

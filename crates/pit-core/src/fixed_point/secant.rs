@@ -20,6 +20,15 @@ pub(super) struct Pair {
     pub(super) residual: Vec<f64>,
 }
 
+impl Pair {
+    /// How much the step lengthens the move, as a share of the change.
+    pub(super) fn stretching(&self) -> f64 {
+        let (length, change) = (norm(&self.state), norm(&self.residual));
+        let direction = Vec::from_iter(self.state.iter().map(|value| value / length));
+        dot(&direction, &self.residual) / change + 0.5 * change / length
+    }
+}
+
 /// An eigenvalue μ of the model, which stands for an eigenvalue 1 + μ of the step's Jacobian.
 pub(super) struct RitzPair {
     pub(super) value: c64,

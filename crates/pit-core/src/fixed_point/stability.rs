@@ -1,19 +1,16 @@
 //! The check of a fixed point. A second search begins at a random point beside it, so every mode has a share in the
 //! difference. A mode that grows takes that search away, and one that is neutral leaves it at rest somewhere else. If it
 //! comes back, its ratios of distance to residual estimate the condition number.
-//!
-//! An implicit step damps an oscillation even where the loop does not, so those are looked for in the Ritz values.
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use faer::c64;
 use serde::{Deserialize, Serialize};
 
-use super::history::{History, LEAST_VECTORS};
-use super::map::{Halt, NoImage, if_defined};
+use super::history::History;
+use super::map::{Halt, if_defined};
+use super::oscillations::{Oscillation, Oscillations};
 use super::search::{Frame, HORIZON_PER_STRIDE, Search};
-use super::secant::RitzPair;
-use crate::support::{Random, add_scaled, norm};
+use super::subject::{Direction, Subject};
 
 /// The search has come back once its distance is this share of what a single mode had at first. A mode that stays is
 /// overlooked with about that probability, and never if it belongs to a single value.
@@ -30,12 +27,6 @@ const BEYOND: f64 = 4.0;
 /// many times the margin of the noise.
 const CURVED: f64 = 0.05;
 const RESOLVED: f64 = 1e5;
-/// Ritz values are right to this many times the relative perturbation.
-const RITZ_ERROR: f64 = 4.0;
-/// A Ritz pair has converged if its defect is below this share of its growth, or the second share of its size.
-const CONVERGED: (f64, f64) = (0.1, 1e-3);
-/// A mode alternates if the step multiplies it by less than this.
-const ALTERNATING: f64 = -0.9;
 
 /// What is known about a fixed point that does not repel.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -58,59 +49,6 @@ pub(super) enum Finding {
     Unknown,
 }
 
-/// Where a perturbation points. Each is tried if the step has failed on the one before.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-enum Direction {
-    /// Each value moves towards the start, since the other side may be cut off by a bound.
-    Inwards,
-    /// Each value shrinks by a share of itself, which keeps its sign.
-    Shrinking,
-    /// The whole state moves towards the start, which keeps every convex constraint.
-    ToStart,
-}
-
-/// What a check is about.
-#[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
-    /// That of the search which has found the point.
-    pub(super) frame: Frame<'a>,
-    pub(super) found: &'a Search,
-}
-
-impl<'a> Subject<'a> {
-    fn beside(self) -> Frame<'a> {
-        let Search { point, image, .. } = self.found;
-        Frame { objective: None, origin: point, origin_image: Some(image), ..self.frame }
-    }
-
-    /// A point at about this `length` from the one that was found.
-    fn perturbed(self, direction: Direction, length: f64) -> Vec<f64> {
-        let (Frame { scales, origin: start, .. }, point) = (self.frame, &self.found.point);
-        let mut shift = Random::new(11, 0).probe(point.len());
-        let each = length / (point.len() as f64).sqrt();
-        for (at, shift) in shift.iter_mut().enumerate() {
-            let (way, unit) = (start[at] - point[at], scales.of(at));
-            let side = if way.abs() > each * unit { way } else { point[at] };
-            *shift = match direction {
-                Direction::Inwards => (*shift * unit).copysign(if side < 0.0 { -1.0 } else { 1.0 }),
-                Direction::Shrinking => -shift.abs() * point[at],
-                Direction::ToStart => way,
-            };
-        }
-        let size = scales.norm(&shift).max(f64::MIN_POSITIVE);
-        shift.iter_mut().for_each(|shift| *shift = *shift / size * length);
-        self.shifted(shift)
-    }
-
-    fn shifted(self, mut shift: Vec<f64>) -> Vec<f64> {
-        if let Some(bounds) = self.frame.map.bounds {
-            bounds.turn_inwards(&self.found.point, &mut shift);
-        }
-        add_scaled(&mut shift, 1.0, &self.found.point);
-        shift
-    }
-}
-
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Check {
     search: Option<Search>,
@@ -121,7 +59,7 @@ pub(super) struct Check {
     late: u64,
     /// For the step that the searches take, which may be several calls.
     condition: f64,
-    is_damped: bool,
+    oscillations: Oscillations,
     /// The distance at which a larger perturbation has come to rest.
     first_rest: Option<f64>,
 }
@@ -130,8 +68,8 @@ impl Check {
     /// For a point that took so many `calls`, up to the count `now`.
     pub(super) fn new(length: f64, calls: u64, now: u64) -> Self {
         let (direction, late) = (Direction::Inwards, now + calls / SEARCH_PER_CHECK);
-        let (search, first_rest) = (None, None);
-        Self { search, direction, length, late, condition: 1.0, is_damped: true, first_rest }
+        let (search, first_rest, oscillations) = (None, None, Oscillations::new(calls));
+        Self { search, direction, length, late, condition: 1.0, oscillations, first_rest }
     }
 
     /// Makes one trial.
@@ -179,11 +117,11 @@ impl Check {
         if is_back || is_at_rest {
             search.renew_ritz_values(&history.model());
         }
-        if search.ritz_age == 0 {
-            let finding = if_defined(self.examine_oscillations(subject, &search, history))?;
-            if let Some(finding) = finding.flatten() {
-                return Ok(Break(finding));
-            }
+        let watched = self.oscillations.watch(subject, &search, history, self.length);
+        match if_defined(watched)?.flatten() {
+            Some(Oscillation::Grows) => return Ok(Break(Finding::Repels)),
+            Some(Oscillation::Alternates) => return Ok(Break(Finding::Alternates)),
+            None => {}
         }
         if is_at_rest && !is_back && (is_neutral() || search.distance > BEYOND * self.length) {
             return self.rest(subject, search, history);
@@ -258,89 +196,24 @@ impl Check {
         }
         let above_noise = frame.scales.margin() * search.size..=f64::INFINITY;
         self.condition = search.anchors.condition(&search.point, above_noise, frame.scales);
-        self.is_damped &= !is_cycle;
+        self.oscillations.is_damped &= !is_cycle;
         Ok(Break(self.stable(subject, history, false)))
     }
 
-    /// The last test: a step that has shortened no difference at all does not converge.
     fn stable(
         &mut self,
         subject: Subject<'_>,
         history: &mut History,
         is_isolated: bool,
     ) -> Finding {
-        let error = RITZ_ERROR * subject.frame.scales.perturbation();
-        if let Some((_, most)) = history.model().stretching().filter(|(least, _)| *least > -error) {
-            if most > error {
-                return Finding::Repels;
-            }
-            self.is_damped = false;
+        if self.oscillations.conclude(subject, history) == Some(Oscillation::Grows) {
+            return Finding::Repels;
         }
         let condition = self.condition * subject.found.power as f64;
-        Finding::Stable(Stability { condition, is_isolated, is_damped: self.is_damped })
+        Finding::Stable(Stability {
+            condition,
+            is_isolated,
+            is_damped: self.oscillations.is_damped,
+        })
     }
-
-    /// Looks for an oscillating mode on or outside the unit circle.
-    fn examine_oscillations(
-        &mut self,
-        subject: Subject<'_>,
-        search: &Search,
-        history: &mut History,
-    ) -> Result<Option<Finding>, NoImage> {
-        let error = RITZ_ERROR * subject.frame.scales.perturbation();
-        let is_suspect = |value: c64| {
-            let is_oscillating = value.im > error * error || (value.im == 0.0 && value.re < -1.0);
-            is_oscillating && excess(value) > -error * value.norm()
-        };
-        let worst = |history: &mut History| {
-            let pairs = history.model().ritz_pairs(is_suspect).into_iter().filter(has_converged);
-            pairs.max_by(|a, b| excess(a.value).total_cmp(&excess(b.value)))
-        };
-        let suspect = search.ritz_values().any(is_suspect).then(|| worst(history)).flatten();
-        let is_news =
-            |pair: &RitzPair| self.is_damped || excess(pair.value) > error * pair.value.norm();
-        // The model's pairs may be nearly parallel, which magnifies their errors. So new ones must confirm it.
-        if let Some(suspect) = suspect.filter(is_news)
-            && let Some(pair) = worst(&mut self.measured_along(subject, history, &suspect)?)
-        {
-            if excess(pair.value) > error * pair.value.norm() {
-                return Ok(Some(Finding::Repels));
-            }
-            self.is_damped = false;
-        }
-        let is_alternating = search.ritz_values().any(|value| 1.0 + value.re < ALTERNATING);
-        Ok((is_alternating && search.power == 1).then_some(Finding::Alternates))
-    }
-
-    /// A history of new calls along the vector of a Ritz `pair`.
-    fn measured_along(
-        &self,
-        subject: Subject<'_>,
-        history: &History,
-        pair: &RitzPair,
-    ) -> Result<History, NoImage> {
-        let (Frame { map, scales, .. }, found) = (subject.frame, subject.found);
-        let mut measured = History::new(LEAST_VECTORS + 1);
-        measured.move_to(vec![0.0; found.point.len()]);
-        for part in pair.vector.iter().filter(|part| norm(part) > 0.0) {
-            let factor = self.length / norm(part);
-            let part = Vec::from_iter(part.iter().map(|value| value * factor));
-            let point = subject.shifted(scales.unscaled(history.vector(&part)));
-            let moved = scales.difference(&point, &found.point);
-            let mut change = scales.difference(&map.image(&point, found.power)?, &found.image);
-            add_scaled(&mut change, -1.0, &moved);
-            let moved = measured.coordinates(moved);
-            measured.add(moved, change, false);
-        }
-        Ok(measured)
-    }
-}
-
-/// How far outside the unit circle the step's eigenvalue lies, for this Ritz `value`.
-fn excess(value: c64) -> f64 {
-    (2.0 * value.re + value.norm_sqr()) / (1.0 + (1.0 + value.re).hypot(value.im))
-}
-
-fn has_converged(pair: &RitzPair) -> bool {
-    pair.defect <= (CONVERGED.0 * excess(pair.value)).max(CONVERGED.1 * pair.value.norm())
 }

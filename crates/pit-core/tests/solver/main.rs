@@ -5,6 +5,7 @@ mod checkpoints;
 mod deceptions;
 mod features;
 mod large;
+mod limits;
 mod outcomes;
 mod peers;
 mod properties;
