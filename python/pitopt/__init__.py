@@ -47,7 +47,15 @@ if TYPE_CHECKING:
     from ._scipy import scipy_method
     from ._solve import solve
 else:
-    _MODULES = "._results", "._solve", "._fixed_point", "._problems", "._jobs", "._gradient", "._scipy"
+    _MODULES = (
+        "._results",
+        "._solve",
+        "._fixed_point",
+        "._problems",
+        "._jobs",
+        "._gradient",
+        "._scipy",
+    )
 
     # The `pit` command imports this package too, and must not wait for NumPy.
     def __getattr__(name: str) -> object:

@@ -69,7 +69,9 @@ def gradient(
     parameters: int = 0,
     **options: Unpack[LimitOptions],
 ) -> Gradient: ...
-def gradient(iteration: Problem | Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Gradient:
+def gradient(
+    iteration: Problem | Callable[..., Any], /, *arguments: Any, **keywords: Any
+) -> Gradient:
     """The derivatives of a loss on the iterates, by the start and by the step's parameters.
 
     ``gradient(problem, steps, loss=...)`` goes with `iterate`, and gives the derivatives by l1, l2

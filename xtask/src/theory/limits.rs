@@ -74,6 +74,8 @@ fn competition(random: &mut Random, n: usize, rate: f64) -> Loop {
     }
     let start = (0..n).map(|_| between(random, 1e-6, 1.0)).collect();
     let step = move |u: &mut [f64]| {
+        // Subnormal numbers would take most of the time.
+        u.iter_mut().filter(|u| (0.0..1e-150).contains(*u)).for_each(|u| *u = 0.0);
         let crowding = product(&matrix, u);
         u.iter_mut()
             .zip(crowding)

@@ -196,7 +196,8 @@ fn result(task: &Task<'_>, run: &Run, cause: Cause) -> FixedPoint {
     });
     let stability = limit.map(|limit| limit.stability);
     let mut notes = Vec::from_iter(cause.note(error));
-    if run.escapes > 0 {
+    // A check can also slide away along a curved continuum.
+    if run.escapes > 0 && stability.is_none_or(|it| it.is_isolated) {
         notes.push(ESCAPED.to_owned());
     }
     if !task.options.follow && stability.is_some_and(|it| !it.is_isolated) {

@@ -8,9 +8,9 @@ use super::stability::Stability;
 use crate::support::add_scaled;
 
 /// Where on the way from the limit to the loop's iterate the step is sampled. Even places could meet a symmetry.
-const PLACES: [f64; 2] = [0.38, 0.71];
-/// The step is linear there if its curvature moves the limit by less than this share of the way. Kantorovich's theorem
-/// allows about a quarter, but the condition number is an estimate.
+const PLACES: [f64; 3] = [0.71, 0.38, 0.07];
+/// The step is linear there if its curvature moves the limit by less than this share of the way, and the residual by
+/// less than this share of itself. Kantorovich's theorem allows about a quarter, but the condition number is an estimate.
 const LINEAR: f64 = 0.05;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -35,14 +35,16 @@ impl Limit {
         iterate: &[f64],
         residual: &[f64],
     ) -> Result<bool, Halt> {
-        let curvature = LINEAR * scales.distance(iterate, &self.state) + self.error;
-        let allowed = curvature / self.stability.condition + scales.margin() * scales.norm(iterate);
+        let condition = self.stability.condition;
+        let slowest = scales.distance(iterate, &self.state) / condition;
+        let curvature = LINEAR * slowest.min(scales.norm(residual));
+        let slack = self.error / condition + scales.margin() * scales.norm(iterate);
         for place in PLACES {
             let ends = self.state.iter().zip(iterate);
             let point = Vec::from_iter(ends.map(|(from, to)| from + place * (to - from)));
             let Some(mut defect) = if_defined(map.residual(&point))? else { return Ok(false) };
             add_scaled(&mut defect, -place, residual);
-            if scales.norm(&defect) > allowed {
+            if scales.norm(&defect) > place * curvature + slack {
                 return Ok(false);
             }
         }

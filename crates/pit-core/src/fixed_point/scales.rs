@@ -122,7 +122,11 @@ impl Scales {
     fn noise_without_kinks(&self, map: &Map<'_>, state: &[f64]) -> Result<f64, NoImage> {
         let mut length = NOISE_LINE;
         let mut noise = self.noise_along(map, state, length)?;
-        while is_noisy(noise) && SCATTER * SPANNED * noise < length {
+        while is_noisy(noise) {
+            if SCATTER * SPANNED * noise >= length {
+                // No line can be much shorter. But one further out has the same noise, and not the same kink.
+                return Ok(noise.min(SCATTER * self.noise_along(map, state, SCATTER * length)?));
+            }
             length = (length / SHORTER).max(SPANNED * noise);
             let again = self.noise_along(map, state, length)?;
             if SCATTER * again >= noise {

@@ -16,7 +16,7 @@ use super::scales::Scales;
 use super::secant::SecantModel;
 use crate::propagator::ROUNDINGS;
 use crate::settings::MOST_STEPS;
-use crate::support::{add_scaled, norm};
+use crate::support::{add_scaled, dot, norm};
 
 // These were chosen on the loops of `cargo xtask bench --only limits`, where none is critical within a factor of two.
 
@@ -38,6 +38,8 @@ const CAREFUL_STEPS: usize = 2;
 const CAREFUL_PAIRS: usize = 5;
 /// A trial fails if it multiplies the residual by more than this, and the horizon is then divided by the second number.
 const REJECTED: (f64, f64) = (3.0, 4.0);
+/// So it is if the new residual points back along the move, by this share of the old one, as in Wolfe's second condition.
+const OVERSHOT: f64 = 0.5;
 /// The older half of the model is discarded if a residual is so many times what it has predicted.
 const MISPREDICTED: f64 = 2.0;
 /// The Ritz values of a model of rank k serve for k² over this many trials, so that they cost no more than the rest.
@@ -183,15 +185,19 @@ impl Search {
         let value = frame.objective.map_or(0.0, |objective| objective(&image));
         let slack = ROUNDINGS * frame.scales.noise * self.value.abs();
         let is_accepted = proposal.is_none() || value <= self.value + slack;
-        history.add(change, residual, is_accepted);
+        history.add(change.clone(), residual, is_accepted);
         self.is_plain_due = !is_accepted || (proposal.is_some() && self.careful_steps > 0);
         if !is_accepted {
             self.shorten();
             return Ok(true);
         }
+        let backwards = -dot(&change, history.residual());
+        let has_overshot = backwards > OVERSHOT * norm(&change) * self.residual;
         let is_waiting = proposal.is_none() && self.careful_steps > 0;
         let longest = frame.origin_image.map_or(HORIZON_PER_STRIDE.0, |_| HORIZON_PER_STRIDE.1);
-        if !is_waiting && self.horizon < longest * self.stride.max(1.0) {
+        if has_overshot && self.is_held_back() {
+            self.shorten();
+        } else if !is_waiting && self.horizon < longest * self.stride.max(1.0) {
             self.horizon = (2.0 * self.horizon).min(f64::EPSILON.recip());
         }
         (self.point, self.image, self.value) = (trial, image, value);

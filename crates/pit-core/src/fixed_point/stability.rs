@@ -15,9 +15,10 @@ use super::subject::{Direction, Subject};
 /// The search has come back once its distance is this share of what a single mode had at first. A mode that stays is
 /// overlooked with about that probability, and never if it belongs to a single value.
 const RETURNED: f64 = 1e-4;
-/// This share will do once the check has taken a third of the calls that the point took.
+/// This share will do once the check has taken a third of the calls that the point took, and more than a short state needs.
 const RETURNED_LATE: f64 = 1e-2;
 const SEARCH_PER_CHECK: u64 = 3;
+const LEAST_CALLS: u64 = 30;
 /// A mode counts as neutral if it is slower than 1 in so many steps, and so many times slower than all others.
 const NEUTRAL: (f64, f64) = (1e6, 100.0);
 /// A rest beyond so many times the perturbation may be another fixed point. A perturbation that is smaller by the square
@@ -67,7 +68,8 @@ pub(super) struct Check {
 impl Check {
     /// For a point that took so many `calls`, up to the count `now`.
     pub(super) fn new(length: f64, calls: u64, now: u64) -> Self {
-        let (direction, late) = (Direction::Inwards, now + calls / SEARCH_PER_CHECK);
+        let (direction, late) =
+            (Direction::Inwards, now + (calls / SEARCH_PER_CHECK).max(LEAST_CALLS));
         let (search, first_rest, oscillations) = (None, None, Oscillations::new(calls));
         Self { search, direction, length, late, condition: 1.0, oscillations, first_rest }
     }
@@ -182,7 +184,7 @@ impl Check {
             Some(first) => BEYOND * distance < first,
             None if distance <= BEYOND * self.length => true,
             None => {
-                self.first_rest = Some(distance);
+                (self.first_rest, self.condition) = (Some(distance), 1.0);
                 self.length /= BEYOND * BEYOND;
                 return Ok(Continue(()));
             }

@@ -212,23 +212,22 @@ fn a_trial_may_fail_but_the_loops_own_step_may_not() {
 
 #[test]
 fn an_objective_never_rises() {
-    let valley = |u: &[f64]| (1.0 - u[0]).powi(2) + 100.0 * (u[1] - u[0] * u[0]).powi(2);
-    let step = |_: usize, u: &mut [f64]| {
-        let bend = u[1] - u[0] * u[0];
-        u[0] -= 5e-4 * (2.0 * (u[0] - 1.0) - 400.0 * u[0] * bend);
-        u[1] -= 5e-4 * 200.0 * bend;
+    // The slope is nearly constant up to the minimum, so a long step overshoots.
+    let height = |u: &[f64]| (u[0] - 50.0).hypot(1.0);
+    let step = |_: usize, u: &mut [f64]| u[0] -= 1e-3 * (u[0] - 50.0) / height(u);
+    let has_risen = |options: FixedPointOptions<'_>| {
+        let values = std::sync::Mutex::new(Vec::new());
+        let watch = |event: &Event<'_>| {
+            if let Event::Cycled { point: Some(point), .. } = event {
+                values.lock().unwrap().push(height(point));
+            }
+        };
+        let solver = Solver::new(&step).control(Control::default().observer(&watch));
+        assert_limit(&solver.fixed_point_with(&[100.0], &options).unwrap(), &[50.0], 200);
+        values.lock().unwrap().windows(2).any(|pair| pair[1] > pair[0] * (1.0 + 1e-12))
     };
-    let values = std::sync::Mutex::new(Vec::new());
-    let watch = |event: &Event<'_>| {
-        if let Event::Cycled { point: Some(point), .. } = event {
-            values.lock().unwrap().push(valley(point));
-        }
-    };
-    let solver = Solver::new(&step).control(Control::default().observer(&watch));
-    let options = FixedPointOptions::default().objective(valley);
-    assert_limit(&solver.fixed_point_with(&[-1.2, 1.0], &options).unwrap(), &[1.0; 2], 1000);
-    let values = values.lock().unwrap();
-    assert!(values.len() > 10 && values.windows(2).all(|pair| pair[1] <= pair[0] * (1.0 + 1e-12)));
+    assert!(has_risen(FixedPointOptions::default()));
+    assert!(!has_risen(FixedPointOptions::default().objective(height)));
 }
 
 #[test]
