@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import sys
 
 import pytest
 
@@ -9,7 +10,7 @@ import pitopt
 from helpers import FOLDER, python
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/limits.md"])
 def test_the_snippets_run(page, tmp_path, monkeypatch):
     snippets = re.findall(r"```python\n(.*?)```", (FOLDER / "../.." / page).read_text(), re.DOTALL)
     assert snippets
@@ -19,6 +20,7 @@ def test_the_snippets_run(page, tmp_path, monkeypatch):
 
 def test_the_packages_example_is_true():
     assert tuple(doctest.testmod(pitopt)) == (0, 3)
+    assert tuple(doctest.testmod(sys.modules[pitopt.fixed_point.__module__])) == (0, 3)
 
 
 @pytest.mark.parametrize("name", ["early_stopping", "training_curve", "ageing"])

@@ -42,7 +42,7 @@ def loop(step: Step, u: Any) -> tuple[Any, int, float, float]:
     while True:
         for _ in range(STRETCH):
             u = step(u)
-        moves.append(norm(u - looks[-1][0]))
+        moves.append(float(norm(u - looks[-1][0])))
         looks.append((u, time.perf_counter() - began))
         # What is left of a geometric series.
         left = moves[-1] / max(1 - moves[-1] / moves[-2], 1e-4)

@@ -40,6 +40,7 @@ pub use table::Table;
 #[cfg(doctest)]
 #[doc = include_str!("../../../README.md")]
 #[doc = include_str!("../../../docs/guide.md")]
+#[doc = include_str!("../../../docs/limits.md")]
 #[doc = include_str!("../../../docs/methods.md")]
 #[doc = include_str!("../../../docs/clusters.md")]
 #[doc = include_str!("../../../docs/derivatives.md")]

@@ -9,6 +9,7 @@ use crate::coarse::{CoarseLevel, Makers};
 use crate::control::{Control, ControlExt};
 use crate::drive::drive;
 use crate::error::{Error, StepError};
+use crate::fixed_point::{FixedPoint, FixedPointOptions, LimitSolver, Window};
 use crate::key::{Task, add_settings, is_saved};
 use crate::plan::{
     Advice, Plan, advise, asks_for_levels, choose, is_declared, note_on_route, planned_steps,
@@ -21,7 +22,7 @@ use crate::settings::{Algorithm, Form, Guess, MOST_STEPS, Relaxation, Settings};
 use crate::stepper::Stepper;
 use crate::transfer::Transfer;
 
-/// Finds the N-th iterate of a [`Stepper`].
+/// Finds the N-th iterate of a [`Stepper`], or its [limit](Self::fixed_point).
 ///
 /// ```
 /// use pit_core::{Settings, Solver};
@@ -151,7 +152,58 @@ impl<'a> Solver<'a> {
         self.solve_by(self.fine, &self.settings, (start.into().to_vec(), steps), None)
     }
 
-    /// The same with another view of the `fine` step, other `settings`, and a `tape` to record on.
+    /// Finds the limit of the loop from `start`, in far fewer calls than the loop would take. Nothing need be declared,
+    /// and the step may have kinks. It is always given the same index, or those of one period.
+    ///
+    /// Of the [`Settings`] it reads the tolerances and the memory. A [condition](Self::until) is tested at each point of
+    /// the search, with the calls so far.
+    ///
+    /// ```
+    /// use pit_core::{Solver, Status};
+    ///
+    /// // The loop needs about 70,000 steps. It leaves the fixed point 0, which repels.
+    /// let step = |_: usize, u: &mut [f64]| u[0] += 1e-4 * u[0] * (2.0 - u[0] * u[0]);
+    /// let found = Solver::new(&step).fixed_point(&[0.01])?;
+    /// assert!(found.status == Status::Converged && found.fine_steps < 100);
+    /// assert!((found.state[0] - 2.0_f64.sqrt()).abs() < 1e-8);
+    /// # Ok::<(), pit_core::Error>(())
+    /// ```
+    pub fn fixed_point<'s>(&self, start: impl AsArray<'s, f64>) -> Result<FixedPoint, Error> {
+        self.fixed_point_with(start, &FixedPointOptions::default())
+    }
+
+    /// As [`fixed_point`](Self::fixed_point), with a merit function, bounds or other `options`.
+    pub fn fixed_point_with<'s>(
+        &self,
+        start: impl AsArray<'s, f64>,
+        options: &FixedPointOptions<'_>,
+    ) -> Result<FixedPoint, Error> {
+        let start = start.into();
+        self.find_limit(start.as_standard_layout().as_slice().unwrap_or_default(), options, false)
+    }
+
+    /// The same. If it `is_exhaustive`, the search goes on to the step's noise.
+    pub(crate) fn find_limit(
+        &self,
+        start: &[f64],
+        options: &FixedPointOptions<'_>,
+        is_exhaustive: bool,
+    ) -> Result<FixedPoint, Error> {
+        self.check(start, 0)?;
+        let solver = LimitSolver {
+            fine: self.fine,
+            settings: &self.settings,
+            control: self.control,
+            until: self.queries.until.as_deref(),
+            solve_window: |Window { step, settings, control, start, steps, at, observe }| {
+                let solver = Solver::new(step).settings(settings).control(control);
+                solver.at(at).observe(|_, state| observe(state)).solve(start, steps)
+            },
+        };
+        solver.solve(start, options, is_exhaustive)
+    }
+
+    /// As [`solve`](Self::solve), with another view of the `fine` step, other `settings`, and a `tape` to record on.
     #[tracing::instrument(name = "solve", skip_all, fields(steps = steps))]
     pub(crate) fn solve_by(
         &self,
@@ -270,7 +322,7 @@ impl<'a> Solver<'a> {
         Journal::open(checkpoint, identity, former, self.control.communicator()).map(Some)
     }
 
-    pub(crate) fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
+    fn check(&self, start: &[f64], steps: usize) -> Result<(), Error> {
         self.settings.validate(steps)?;
         self.fine.properties().validate("the step")?;
         let is_propagator = propagator_for(self.settings.algorithm).is_some();

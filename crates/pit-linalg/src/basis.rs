@@ -1,14 +1,17 @@
-//! Work on a list of long vectors: modified Gram-Schmidt, and linear combinations.
+//! Work on a list of long vectors: Gram-Schmidt, and linear combinations.
 
 use crate::simd::vectorize;
 use crate::vector::{add_scaled, dot, norm};
 
 /// Values of a few sums that stay in the cache while the vectors are added up.
 const PIECE: usize = 2048;
+/// Two vectors of this length fit into a second-level cache.
+const CACHED: usize = 1 << 15;
 /// Values of one sum that stay in the registers.
 const BLOCK: usize = 32;
 
-/// Takes each of the `vectors` out of `product`, the latest first, and adds how much that was to its share.
+/// Takes each of the `vectors` out of `product`, the latest first, and adds how much that was to its share. That is
+/// modified Gram-Schmidt.
 pub fn orthogonalise(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
     vectorize(
         #[inline(always)]
@@ -20,6 +23,30 @@ pub fn orthogonalise(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f6
             }
         },
     );
+}
+
+/// The same twice over, which leaves only rounding of the `vectors` in the `product`, however little else it has.
+pub fn orthogonalise_twice(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
+    for _ in 0..2 {
+        if product.len() <= CACHED {
+            orthogonalise(product, vectors, shares);
+            continue;
+        }
+        // Classical Gram-Schmidt is as good after two passes (Giraud, Langou and Rozložník, 2005), and can go by pieces.
+        let mut excess = vec![0.0; vectors.len()];
+        vectorize(
+            #[inline(always)]
+            || {
+                for (number, piece) in product.chunks(PIECE).enumerate() {
+                    for (excess, vector) in excess.iter_mut().zip(vectors) {
+                        *excess -= dot(&vector[number * PIECE..][..piece.len()], piece);
+                    }
+                }
+            },
+        );
+        add_combinations(vectors, &mut [(&excess, product)]);
+        add_scaled(shares, -1.0, &excess);
+    }
 }
 
 /// Returns the norm that it had. A vector without one becomes zero.
@@ -77,4 +104,30 @@ pub fn recombine(vectors: &mut Vec<Vec<f64>>, combinations: &[Vec<f64>]) {
         },
     );
     vectors.truncate(combinations.len());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    #[test]
+    fn nearly_parallel_vectors_give_an_orthonormal_basis_that_holds_them() {
+        for dimension in [100, CACHED + 77] {
+            let (mut random, mut basis) = (Random::new(0, 0), Vec::<Vec<f64>>::new());
+            let mut given = random.probe(dimension);
+            for count in 0..6 {
+                add_scaled(&mut given, 1e-9, &random.probe(dimension));
+                let (mut vector, mut shares) = (given.clone(), vec![0.0; count]);
+                orthogonalise_twice(&mut vector, &basis, &mut shares);
+                shares.push(normalise(&mut vector));
+                assert!(basis.iter().all(|earlier| dot(earlier, &vector).abs() < 1e-13));
+                basis.push(vector);
+                let mut combined = basis.clone();
+                recombine(&mut combined, &[shares]);
+                add_scaled(&mut combined[0], -1.0, &given);
+                assert!(norm(&combined[0]) < 1e-14 * norm(&given));
+            }
+        }
+    }
 }

@@ -41,7 +41,7 @@ pub(crate) fn fixed_point<'py>(
         options = options.max_steps(most);
     }
     if let Some(objective) = &objective {
-        options = options.objective(|state| objective.ask(0, state));
+        options = options.merit(|state| objective.ask(0, state));
     }
     if let Some((lower, upper)) = keywords.vector("lower")?.zip(keywords.vector("upper")?) {
         options = options.bounds(lower, upper);

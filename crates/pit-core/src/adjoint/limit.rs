@@ -1,5 +1,5 @@
 //! The derivatives of a loss at the loop's limit, by the fixed point of the adjoint (Christianson, Optim. Methods Softw. 3,
-//! 1994). With B the step's Jacobian there and g the loss's gradient, the costate λ is the limit of `λ ← Bᵀλ + g`.
+//! 1994). With B the step's Jacobian there and g the loss's derivative, the costate λ is the limit of `λ ← Bᵀλ + g`.
 
 use ndarray::{Array1, AsArray};
 
@@ -103,16 +103,16 @@ impl AdjointSolver<'_> {
     ) -> Result<(), Error> {
         let Self { ref solver, adjoint, parameters } = *self;
         let (state, index) = (found.limit.state.to_vec(), solver.settings.first_step);
-        let mut gradient = vec![0.0; state.len()];
-        let value = loss.last.as_ref().map_or(0.0, |term| term(&state, &mut gradient));
-        if !(value + norm(&gradient)).is_finite() {
+        let mut by_state = vec![0.0; state.len()];
+        let value = loss.last.as_ref().map_or(0.0, |term| term(&state, &mut by_state));
+        if !(value + norm(&by_state)).is_finite() {
             found.status = Status::Diverged;
             found.notes.push("the loss or its derivatives overflow or are NaN".to_owned());
             return Ok(());
         }
         let step = |_: usize, costate: &mut [f64]| {
             adjoint.pull_back(index, &state, costate, &mut vec![0.0; parameters])?;
-            add_scaled(costate, 1.0, &gradient);
+            add_scaled(costate, 1.0, &by_state);
             Ok::<_, StepError>(())
         };
         // A matrix and its transpose have the same eigenvalues and condition number, so no further check is needed.
@@ -121,7 +121,7 @@ impl AdjointSolver<'_> {
         let Settings { stop, memory, .. } = solver.settings;
         let backward =
             Solver::new(&step).settings(Settings { stop, memory, ..Settings::default() });
-        let costate = backward.control(solver.control).fixed_point_with(&gradient, &options)?;
+        let costate = backward.control(solver.control).fixed_point_with(&by_state, &options)?;
         (found.status, found.adjoint_steps) = (costate.status, costate.fine_steps);
         if costate.status == Status::Diverged && !stability.is_isolated {
             found.notes.push(DEPENDS_ON_PATH.to_owned());

@@ -1,22 +1,21 @@
-//! The entry point for fixed points.
+//! From what a solver has been given to its result.
 
 use std::ops::ControlFlow::Continue;
-
-use ndarray::AsArray;
 
 use super::ending::{Cause, ESCAPED, FixedPoint, NOT_ISOLATED};
 use super::history::{LEAST_VECTORS, MOST_VECTORS};
 use super::map::{Halt, Map};
 use super::options::FixedPointOptions;
-use super::phases::{Run, Task};
+use super::path::SolveWindow;
+use super::phases::{Condition, Run, Task};
 use crate::checkpoint::{Fingerprint, Journal, Section};
-use crate::control::ControlExt;
+use crate::control::{Control, ControlExt};
 use crate::error::Error;
 use crate::key::add_settings;
 use crate::observer::Event;
 use crate::resumable::run_resumable;
 use crate::settings::{Settings, Stop};
-use crate::solver::Solver;
+use crate::stepper::Stepper;
 
 /// The states that a run holds beside its basis, at most.
 const OTHER_STATES: usize = 18;
@@ -28,50 +27,29 @@ const PATH_SHARE: f64 = 0.1;
 /// that. A larger one goes back to its last save.
 const UNDONE: usize = 1 << 14;
 
-impl Solver<'_> {
-    /// Finds the limit of the loop from `start`, in far fewer calls than the loop would take. Nothing need be declared,
-    /// and the step may have kinks. It is always given the same index, or those of one period.
-    ///
-    /// Of the [`Settings`] it reads the tolerances and the memory. A [condition](Self::until) is tested at each point of
-    /// the search, with the calls so far.
-    ///
-    /// ```
-    /// use pit_core::{Solver, Status};
-    ///
-    /// // The loop needs 80,000 steps. It leaves the fixed point 0, which repels.
-    /// let step = |_: usize, u: &mut [f64]| u[0] += 1e-4 * u[0] * (2.0 - u[0] * u[0]);
-    /// let found = Solver::new(&step).fixed_point(&[0.01])?;
-    /// assert!(found.status == Status::Converged && found.fine_steps < 100);
-    /// assert!((found.state[0] - 2.0_f64.sqrt()).abs() < 1e-8);
-    /// # Ok::<(), pit_core::Error>(())
-    /// ```
-    pub fn fixed_point<'s>(&self, start: impl AsArray<'s, f64>) -> Result<FixedPoint, Error> {
-        self.fixed_point_with(start, &FixedPointOptions::default())
-    }
+/// What a solver has been given.
+pub(crate) struct LimitSolver<'a> {
+    pub(crate) fine: &'a dyn Stepper,
+    pub(crate) settings: &'a Settings,
+    pub(crate) control: Control<'a>,
+    pub(crate) until: Option<&'a Condition<'a>>,
+    pub(crate) solve_window: SolveWindow,
+}
 
-    /// As [`fixed_point`](Self::fixed_point), with an objective, bounds or other `options`.
-    pub fn fixed_point_with<'s>(
-        &self,
-        start: impl AsArray<'s, f64>,
-        options: &FixedPointOptions<'_>,
-    ) -> Result<FixedPoint, Error> {
-        let start = start.into();
-        self.find_limit(start.as_standard_layout().as_slice().unwrap_or_default(), options, false)
-    }
-
-    /// The same. If it `is_exhaustive`, the search goes on to the step's noise.
+impl LimitSolver<'_> {
+    /// The limit from `start`. If the run `is_exhaustive`, the search goes on to the step's noise.
     #[tracing::instrument(name = "fixed point", skip_all)]
-    pub(crate) fn find_limit(
+    pub(crate) fn solve(
         &self,
         start: &[f64],
         options: &FixedPointOptions<'_>,
         is_exhaustive: bool,
     ) -> Result<FixedPoint, Error> {
-        self.check_for_limit(start, options)?;
+        self.check(start, options)?;
         let memory = self.control.memory(self.settings.memory);
         let vectors = basis_vectors(start.len(), memory)?;
         let journal = self.control.checkpoint.map(|checkpoint| {
-            let key = key(start, &self.settings, options);
+            let key = key(start, self.settings, options);
             Journal::new(checkpoint, &key, memory, self.control.communicator())
         });
         let journal = journal.transpose()?;
@@ -91,10 +69,11 @@ impl Solver<'_> {
         let task = Task {
             map,
             start,
-            settings: &self.settings,
-            path_settings: path_settings(&self.settings, path_memory),
+            settings: self.settings,
+            path_settings: path_settings(self.settings, path_memory),
             options,
-            until: self.queries.until.as_deref(),
+            until: self.until,
+            solve_window: self.solve_window,
             control,
             is_exhaustive,
         };
@@ -106,8 +85,7 @@ impl Solver<'_> {
         Ok(found)
     }
 
-    fn check_for_limit(&self, start: &[f64], options: &FixedPointOptions<'_>) -> Result<(), Error> {
-        self.check(start, 0)?;
+    fn check(&self, start: &[f64], options: &FixedPointOptions<'_>) -> Result<(), Error> {
         let fault = if self.control.communicator().size() > 1 {
             Some("the search for a fixed point cannot use several ranks".to_owned())
         } else if matches!(self.settings.stop, Stop::Residual(_)) {
@@ -135,7 +113,7 @@ fn basis_vectors(dimension: usize, memory: Option<usize>) -> Result<usize, Error
 fn key(start: &[f64], settings: &Settings, options: &FixedPointOptions<'_>) -> Fingerprint {
     let mut key = Fingerprint::default();
     add_settings(key.text("fixed point").values(start), settings);
-    key.counts(&[options.follow.into(), options.objective.is_some().into()]);
+    key.counts(&[options.follow.into(), options.merit.is_some().into()]);
     if let Some(bounds) = &options.bounds {
         key.values(&bounds.lower).values(&bounds.upper);
     }
@@ -164,8 +142,8 @@ fn drive(task: &Task<'_>, run: Run) -> Result<FixedPoint, Error> {
             return flow;
         }
         cut_short = Some(result(task, run, Cause::Interrupted));
-        // A stopped run's objective or condition may have said anything.
-        let is_whole = flow.is_ok() && task.options.objective.is_none() && task.until.is_none();
+        // A stopped run's merit function or condition may have said anything.
+        let is_whole = flow.is_ok() && task.options.merit.is_none() && task.until.is_none();
         match before {
             _ if is_whole => flow,
             Some(before) => {

@@ -2,7 +2,7 @@
 //! grows linearly with the basis. A full basis restarts with the latest pairs and the slowest modes, as in Morgan's GMRES
 //! with deflated restarting (SIAM J. Sci. Comput. 24, 2002).
 
-use pit_linalg::internal::{add_combinations, normalise, orthogonalise, recombine};
+use pit_linalg::internal::{add_combinations, normalise, orthogonalise_twice, recombine};
 use serde::{Deserialize, Serialize};
 
 use super::secant::{Pair, SecantModel};
@@ -126,9 +126,7 @@ impl History {
 fn extend(basis: &mut Vec<Vec<f64>>, mut vector: Vec<f64>, capacity: usize) -> Vec<f64> {
     let mut coordinates = vec![0.0; capacity];
     // Successive residuals are nearly parallel, so one pass would not do.
-    for _ in 0..2 {
-        orthogonalise(&mut vector, basis, &mut coordinates);
-    }
+    orthogonalise_twice(&mut vector, basis, &mut coordinates);
     let left = normalise(&mut vector);
     if left.is_normal() && left > NEGLIGIBLE * norm(&coordinates) && basis.len() < capacity {
         coordinates[basis.len()] = left;

@@ -23,5 +23,7 @@ mod stability;
 mod subject;
 
 pub use ending::FixedPoint;
+pub(crate) use entry::LimitSolver;
 pub use options::FixedPointOptions;
+pub(crate) use path::Window;
 pub(crate) use stability::Stability;

@@ -1,12 +1,11 @@
 //! What a search for a fixed point takes beside the [`Settings`](crate::Settings).
 
 use super::bounds::Bounds;
+use super::search::Merit;
 use super::stability::Stability;
 
-/// The default limit on calls. Every loop without a limit that we have tried is recognised in a fiftieth of them.
+/// The default limit on calls. Every loop without a limit that we have tried was recognised within 25,000.
 const MAX_STEPS: u64 = 1_000_000;
-
-pub(super) type Objective<'a> = dyn Fn(&[f64]) -> f64 + 'a;
 
 /// The options of [`Solver::fixed_point_with`](crate::Solver::fixed_point_with).
 ///
@@ -15,7 +14,7 @@ pub(super) type Objective<'a> = dyn Fn(&[f64]) -> f64 + 'a;
 ///
 /// // The loop ends at the odd multiple of π that is next to its start.
 /// let step = |_: usize, u: &mut [f64]| u[0] += 1e-3 * u[0].sin();
-/// let options = FixedPointOptions::default().follow(true).objective(|u| u[0].cos());
+/// let options = FixedPointOptions::default().follow(true).merit(|u| u[0].cos());
 /// let found = Solver::new(&step).fixed_point_with(&[63.0], &options)?;
 /// assert!((found.state[0] / std::f64::consts::PI - 21.0).abs() < 1e-6);
 /// # Ok::<(), pit_core::Error>(())
@@ -23,7 +22,7 @@ pub(super) type Objective<'a> = dyn Fn(&[f64]) -> f64 + 'a;
 pub struct FixedPointOptions<'a> {
     pub(super) follow: bool,
     pub(crate) max_steps: u64,
-    pub(super) objective: Option<Box<Objective<'a>>>,
+    pub(super) merit: Option<Box<Merit<'a>>>,
     pub(super) bounds: Option<Bounds>,
     /// What is known of the fixed point beforehand, which spares its check.
     pub(crate) stability: Option<Stability>,
@@ -31,7 +30,7 @@ pub struct FixedPointOptions<'a> {
 
 impl Default for FixedPointOptions<'_> {
     fn default() -> Self {
-        Self { follow: false, max_steps: MAX_STEPS, objective: None, bounds: None, stability: None }
+        Self { follow: false, max_steps: MAX_STEPS, merit: None, bounds: None, stability: None }
     }
 }
 
@@ -49,10 +48,10 @@ impl<'a> FixedPointOptions<'a> {
         Self { max_steps, ..self }
     }
 
-    /// Gives a function that the loop never raises. A long step that raises it, or makes it NaN, is not taken.
+    /// Gives a merit function: one that the loop never raises. A long step that raises it, or makes it NaN, is not taken.
     #[must_use]
-    pub fn objective(self, objective: impl Fn(&[f64]) -> f64 + 'a) -> Self {
-        Self { objective: Some(Box::new(objective)), ..self }
+    pub fn merit(self, merit: impl Fn(&[f64]) -> f64 + 'a) -> Self {
+        Self { merit: Some(Box::new(merit)), ..self }
     }
 
     /// Gives bounds that the loop keeps, which may be infinite. The step is never called outside them. One entry serves

@@ -7,9 +7,10 @@ use super::ending::Cause;
 use super::map::{Halt, Map, if_defined};
 use super::scales::Scales;
 use crate::control::Control;
+use crate::error::Error;
 use crate::report::{Report, Status};
 use crate::settings::{MOST_STEPS, Settings};
-use crate::solver::Solver;
+use crate::stepper::Stepper;
 use crate::support::{Random, add_scaled, distance, norm};
 
 /// Fewer steps are not worth a search from their end.
@@ -36,6 +37,19 @@ const CLOSED: f64 = 1e-6;
 const SEPARATION: (f64, f64) = (1e-7, 1e-3);
 const SEPARATING_STEPS: usize = 1536;
 
+/// A run of so many steps, which keeps what `observe` gives `at` some of them.
+pub(crate) struct Window<'a> {
+    pub(crate) step: &'a dyn Stepper,
+    pub(crate) settings: Settings,
+    pub(crate) control: Control<'a>,
+    pub(crate) start: &'a [f64],
+    pub(crate) steps: usize,
+    pub(crate) at: Vec<usize>,
+    pub(crate) observe: &'a dyn Fn(&[f64]) -> Vec<f64>,
+}
+
+pub(super) type SolveWindow = fn(Window<'_>) -> Result<Report, Error>;
+
 /// What a window is solved with.
 #[derive(Clone, Copy)]
 pub(super) struct Route<'a> {
@@ -43,6 +57,7 @@ pub(super) struct Route<'a> {
     pub(super) scales: &'a Scales,
     pub(super) settings: &'a Settings,
     pub(super) control: Control<'a>,
+    pub(super) solve_window: SolveWindow,
 }
 
 impl Route<'_> {
@@ -56,8 +71,9 @@ impl Route<'_> {
         let resolution = Some(steps / COMPARISONS);
         let settings = Settings { first_step, resolution, ..self.settings.clone() };
         let (map, before) = (self.map, self.map.calls());
-        let solver = Solver::new(map).settings(settings).control(self.control);
-        let solved = solver.at(at).observe(|_, it| sketch(it, self.scales)).solve(state, steps);
+        let (control, observe) = (self.control, &|it: &[f64]| sketch(it, self.scales));
+        let window = Window { step: map, settings, control, start: state, steps, at, observe };
+        let solved = (self.solve_window)(window);
         let report = solved.map_err(|error| map.halt().unwrap_or(Halt::Failed(error)))?;
         // A resumed run has made some of the calls in another process.
         map.set_calls(map.calls().max(before + report.fine_steps * map.period as u64));

@@ -10,12 +10,13 @@ use super::history::{History, MOST_VECTORS};
 use super::limit::Limit;
 use super::map::{Halt, Map, if_defined};
 use super::options::FixedPointOptions;
-use super::path::{Path, Route};
+use super::path::{Path, Route, SolveWindow};
 use super::scales::{OUTDATED, Scales};
 use super::search::{Failure, Frame, PATIENCE, STAGNANT, Search};
 use super::stability::{Check, Finding, Stability};
 use super::subject::Subject;
 use crate::control::{Control, ControlExt};
+use crate::propagator::is_noisy;
 use crate::settings::{DEFAULT_TOLERANCE, Settings};
 use crate::support::{distance, norm};
 
@@ -25,8 +26,8 @@ const SAFETY: f64 = 2.0;
 const LEAST_TRIALS: usize = 3;
 /// A check holds for points within so many times its perturbation.
 const CHECKED: f64 = 10.0;
-/// A long state takes so many calls between two trials, once its model has held for three full bases. The search's
-/// own work is then no more than that of a sparse product, and such a run needs hardly more calls.
+/// A long state takes so many calls between two trials, once its model has held for three full bases. On PageRank
+/// that halves the time, and takes no more calls.
 const POWER: usize = 4;
 const LONG_STATE: usize = 1024;
 const LONG_STREAK: usize = 3 * MOST_VECTORS;
@@ -39,7 +40,7 @@ const RESTING_WINDOWS: usize = 6;
 /// The loop is bound for another point if it is this many times further from a limit than its residual explains.
 const ELSEWHERE: f64 = 10.0;
 
-type Condition<'a> = dyn Fn(usize, &[f64]) -> bool + 'a;
+pub(super) type Condition<'a> = dyn Fn(usize, &[f64]) -> bool + 'a;
 
 /// What does not change in a run.
 pub(super) struct Task<'a> {
@@ -48,6 +49,7 @@ pub(super) struct Task<'a> {
     pub(super) settings: &'a Settings,
     /// Those for the windows of the path.
     pub(super) path_settings: Settings,
+    pub(super) solve_window: SolveWindow,
     pub(super) options: &'a FixedPointOptions<'a>,
     pub(super) until: Option<&'a Condition<'a>>,
     pub(super) control: Control<'a>,
@@ -57,12 +59,18 @@ pub(super) struct Task<'a> {
 
 impl Task<'_> {
     fn frame<'a>(&'a self, scales: &'a Scales) -> Frame<'a> {
-        let objective = self.options.objective.as_deref();
-        Frame { map: self.map, scales, objective, origin: self.start, origin_image: None }
+        let merit = self.options.merit.as_deref();
+        Frame { map: self.map, scales, merit, origin: self.start, origin_image: None }
     }
 
     fn route<'a>(&'a self, scales: &'a Scales) -> Route<'a> {
-        Route { map: self.map, scales, settings: &self.path_settings, control: self.control }
+        Route {
+            map: self.map,
+            scales,
+            settings: &self.path_settings,
+            control: self.control,
+            solve_window: self.solve_window,
+        }
     }
 }
 
@@ -71,7 +79,7 @@ enum Phase {
     #[default]
     Begin,
     Search,
-    Check(Check),
+    Check(Box<Check>),
     /// Until the count of calls is this, so that the path and the searches share them evenly.
     Path(u64),
 }
@@ -265,7 +273,7 @@ impl Run {
         Ok(is_due.then(|| (self.found().image.clone(), POWER)))
     }
 
-    /// The norm of the error that a fixed point may be off by, if it is perturbed.
+    /// The distance from the search's point at which its check begins.
     fn perturbation(&self, task: &Task<'_>) -> f64 {
         let share = self.scales.perturbation();
         let near_zero = self.attempt.size_near_zero.unwrap_or(0.0);
@@ -312,7 +320,8 @@ impl Run {
         let Some(stability) = stability else {
             self.scales.measure_noise(task.map, &point)?;
             let (now, began) = (task.map.calls(), self.attempt.began);
-            self.phase = Phase::Check(Check::new(self.perturbation(task), now - began, now));
+            self.phase =
+                Phase::Check(Box::new(Check::new(self.perturbation(task), now - began, now)));
             return GO_ON.map(Some);
         };
         if !was_finishing {
@@ -430,7 +439,11 @@ impl Run {
         residual: f64,
     ) -> Result<Option<Cause>, Halt> {
         let is_repelled = self.setback == Some(Setback::Repelled);
-        let cause = if is_repelled || self.escapes > 0 { Cause::Repels } else { Cause::Unchecked };
+        let cause = match self.scales.noise {
+            noise if is_noisy(noise) => Cause::Noise(noise),
+            _ if is_repelled || self.escapes > 0 => Cause::Repels,
+            _ => Cause::Unchecked,
+        };
         let at_rest = (is_resting && self.setback.is_some()).then_some(cause);
         // The last search may have been about another point than the one at which the loop rests.
         let is_stuck = at_rest.is_some() && self.attempt.began_at_rest;

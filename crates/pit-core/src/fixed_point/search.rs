@@ -11,14 +11,13 @@ use serde::{Deserialize, Serialize};
 use super::anchors::{Anchors, PROGRESS};
 use super::history::History;
 use super::map::{Halt, Map, if_defined};
-use super::options::Objective;
 use super::scales::Scales;
 use super::secant::SecantModel;
 use crate::propagator::ROUNDINGS;
 use crate::settings::MOST_STEPS;
 use crate::support::{add_scaled, dot, norm};
 
-// These were chosen on the loops of `cargo xtask bench --only limits`, where none is critical within a factor of two.
+// Unless they name a source, these were chosen on loops like those of `cargo xtask bench --only limits`.
 
 /// The first horizon, and the least after a failure.
 const LEAST_HORIZON: f64 = 4.0;
@@ -48,7 +47,7 @@ const RITZ_PERIOD: usize = 100;
 pub(super) const STAGNANT: usize = 24;
 /// Near the noise means within this factor of it, or the square of that once the search is out of patience.
 const NEAR_NOISE: f64 = 64.0;
-/// A search may make at least so many trials without progress. ADMM needs about half of them.
+/// A search may make at least so many trials without progress. A step with kinks may need many to find its last piece.
 pub(super) const PATIENCE: usize = 300;
 /// The condition number is taken from anchors whose residual was at most this many times the present one.
 const RECENT: f64 = 1e4;
@@ -57,12 +56,14 @@ const DRIFTING: f64 = 1e-3;
 /// A state has run away once it is this many times its start, or 1. No range of physical quantities is as wide.
 const RUNAWAY: f64 = 1e40;
 
+pub(super) type Merit<'a> = dyn Fn(&[f64]) -> f64 + 'a;
+
 /// What a search works with.
 #[derive(Clone, Copy)]
 pub(super) struct Frame<'a> {
     pub(super) map: &'a Map<'a>,
     pub(super) scales: &'a Scales,
-    pub(super) objective: Option<&'a Objective<'a>>,
+    pub(super) merit: Option<&'a Merit<'a>>,
     /// The loop's start, or the point that is checked.
     pub(super) origin: &'a [f64],
     /// The image of a point that is checked. Its residual is taken from all others, which makes it an exact fixed point.
@@ -111,7 +112,7 @@ pub(super) struct Search {
     pub(super) distance: f64,
     /// The norm of the first image.
     first_size: f64,
-    /// The objective at the image.
+    /// The merit function at the image.
     value: f64,
     pub(super) horizon: f64,
     /// The steps of the loop that the last move was as long as.
@@ -141,7 +142,7 @@ impl Search {
         let Some(image) = if_defined(frame.map.image(&point, power))? else { return Ok(None) };
         let horizon = horizon.max(LEAST_HORIZON);
         let mut search = Self { power, horizon, least_residual: f64::INFINITY, ..Self::default() };
-        search.value = frame.objective.map_or(0.0, |objective| objective(&image));
+        search.value = frame.merit.map_or(0.0, |merit| merit(&image));
         search.first_size = frame.scales.norm(&image);
         (search.point, search.image) = (point, image);
         search.resume(frame, history);
@@ -182,7 +183,7 @@ impl Search {
         if proposal.as_ref().is_some_and(|it| size > MISPREDICTED * it.residual + noise) {
             history.truncate(model.rank() / 2);
         }
-        let value = frame.objective.map_or(0.0, |objective| objective(&image));
+        let value = frame.merit.map_or(0.0, |merit| merit(&image));
         let slack = ROUNDINGS * frame.scales.noise * self.value.abs();
         let is_accepted = proposal.is_none() || value <= self.value + slack;
         history.add(change.clone(), residual, is_accepted);
@@ -341,7 +342,9 @@ impl Search {
     /// The condition number that the last few digits have shown.
     pub(super) fn condition(&self, scales: &Scales) -> f64 {
         let floor = self.floor(scales);
-        self.anchors.condition(&self.point, floor..=RECENT * self.residual.max(floor), scales)
+        // Near the noise, a search may wander along a continuum.
+        let residuals = NEAR_NOISE * floor..=RECENT * self.residual.max(floor);
+        self.anchors.condition(&self.point, residuals, scales)
     }
 
     /// Whether it has failed, if it may go so many trials without progress.

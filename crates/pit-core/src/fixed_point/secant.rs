@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::support::{add_scaled, dot, norm, vectorize};
 
 /// A pair is dropped if less than this share of its move is new beside the later ones. What is left of it would mostly
-/// be the step's curvature. On the benchmark's loops, 1e-8 takes 7% more calls.
+/// be the step's curvature. On seventeen loops, 1e-8 took 7% more calls.
 const INDEPENDENT: f64 = 1e-5;
 /// A column of the least-squares problem is left out if less than this share of it is new, which is rounding.
 const RANK: f64 = 1e-13;

@@ -27,7 +27,7 @@ pub(super) struct Subject<'a> {
 impl<'a> Subject<'a> {
     pub(super) fn beside(self) -> Frame<'a> {
         let Search { point, image, .. } = self.found;
-        Frame { objective: None, origin: point, origin_image: Some(image), ..self.frame }
+        Frame { merit: None, origin: point, origin_image: Some(image), ..self.frame }
     }
 
     /// A point at about this `length` from the one that was found.

@@ -211,7 +211,7 @@ fn a_trial_may_fail_but_the_loops_own_step_may_not() {
 }
 
 #[test]
-fn an_objective_never_rises() {
+fn a_merit_function_never_rises() {
     // The slope is nearly constant up to the minimum, so a long step overshoots.
     let height = |u: &[f64]| (u[0] - 50.0).hypot(1.0);
     let step = |_: usize, u: &mut [f64]| u[0] -= 1e-3 * (u[0] - 50.0) / height(u);
@@ -227,7 +227,7 @@ fn an_objective_never_rises() {
         values.lock().unwrap().windows(2).any(|pair| pair[1] > pair[0] * (1.0 + 1e-12))
     };
     assert!(has_risen(FixedPointOptions::default()));
-    assert!(!has_risen(FixedPointOptions::default().objective(height)));
+    assert!(!has_risen(FixedPointOptions::default().merit(height)));
 }
 
 #[test]
