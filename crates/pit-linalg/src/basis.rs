@@ -12,7 +12,7 @@ const BLOCK: usize = 32;
 
 /// Takes each of the `vectors` out of `product`, the latest first, and adds how much that was to its share. That is
 /// modified Gram-Schmidt.
-pub fn orthogonalise(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
+pub(crate) fn orthogonalise(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
     vectorize(
         #[inline(always)]
         || {

@@ -1,9 +1,7 @@
 //! What the other crates of the workspace need of this one. It may change in any release.
 
 pub use crate::arnoldi::Arnoldi;
-pub use crate::basis::{
-    add_combinations, normalise, orthogonalise, orthogonalise_twice, recombine,
-};
+pub use crate::basis::{add_combinations, normalise, orthogonalise_twice, recombine};
 pub use crate::conjugate_gradients::ConjugateGradients;
 pub use crate::costs::{THREAD_PART, THREADED_STEP};
 pub use crate::csr::Csr;

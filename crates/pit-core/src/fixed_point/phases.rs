@@ -27,8 +27,8 @@ const LEAST_TRIALS: usize = 3;
 /// A check holds for points within so many times its perturbation.
 const CHECKED: f64 = 10.0;
 /// A long state takes so many calls between two trials, once its model has held for three full bases. On PageRank
-/// that halves the time, and takes no more calls.
-const POWER: usize = 4;
+/// that halves the time, and takes about as many calls.
+const POWER: usize = 6;
 const LONG_STATE: usize = 1024;
 const LONG_STREAK: usize = 3 * MOST_VECTORS;
 /// After so many fixed points that repel, only the loop's path is trusted.

@@ -215,7 +215,8 @@ impl Search {
     ) -> Option<Proposal> {
         self.ritz_age += 1;
         if self.ritz_age * RITZ_PERIOD >= model.rank().pow(2) {
-            self.renew_ritz_values(model);
+            // Only a check needs the modes that do not grow.
+            self.renew_ritz_values(model, frame.origin_image.is_none().then_some(0.0));
         }
         let growth = self.growth();
         let mut horizon = self.horizon.min(MOST_GROWTH / growth);
@@ -291,8 +292,9 @@ impl Search {
         }
     }
 
-    pub(super) fn renew_ritz_values(&mut self, model: &SecantModel) {
-        self.ritz_values = model.ritz_values().iter().map(|value| (value.re, value.im)).collect();
+    pub(super) fn renew_ritz_values(&mut self, model: &SecantModel, threshold: Option<f64>) {
+        self.ritz_values =
+            model.ritz_values(threshold).iter().map(|value| (value.re, value.im)).collect();
         self.ritz_age = 0;
     }
 

@@ -2,7 +2,7 @@
 //! and their products W = JU, from differences of recent calls. All vectors are coordinates in the history's basis.
 
 use faer::{Mat, Side, c64};
-use pit_linalg::internal::{add_combinations, normalise, orthogonalise};
+use pit_linalg::internal::{add_combinations, normalise};
 use serde::{Deserialize, Serialize};
 
 use crate::support::{add_scaled, dot, norm, vectorize};
@@ -38,7 +38,6 @@ pub(super) struct RitzPair {
     pub(super) defect: f64,
 }
 
-#[derive(Default)]
 pub(super) struct SecantModel {
     directions: Vec<Vec<f64>>,
     products: Vec<Vec<f64>>,
@@ -47,24 +46,26 @@ pub(super) struct SecantModel {
 impl SecantModel {
     /// From `pairs` that begin with the latest. Drops those that later ones have made redundant.
     pub(super) fn new(pairs: &mut Vec<Pair>) -> Self {
-        let mut model = Self::default();
-        pairs.retain(|pair| model.extend(pair.clone()));
-        model
-    }
-
-    fn extend(&mut self, Pair { mut state, mut residual }: Pair) -> bool {
-        let (length, mut shares) = (norm(&state), vec![0.0; self.rank()]);
-        orthogonalise(&mut state, &self.directions, &mut shares);
-        let left = normalise(&mut state);
-        if !left.is_normal() || left <= INDEPENDENT * length {
-            return false;
-        }
-        shares.iter_mut().for_each(|share| *share = -*share);
-        add_combinations(&self.products, &mut [(&shares, &mut residual)]);
-        residual.iter_mut().for_each(|value| *value /= left);
-        self.directions.push(state);
-        self.products.push(residual);
-        true
+        let mut directions = Vec::from_iter(pairs.iter().map(|pair| pair.state.clone()));
+        let triangle = factorise(&mut directions, INDEPENDENT);
+        let mut products = Vec::from_iter(pairs.iter().map(|pair| pair.residual.clone()));
+        vectorize(
+            #[inline(always)]
+            || {
+                for (at, row) in triangle.iter().enumerate().filter(|(_, row)| !row.is_empty()) {
+                    let (product, later) = products[at..].split_at_mut(1);
+                    let inverse = 1.0 / row[0];
+                    product[0].iter_mut().for_each(|value| *value *= inverse);
+                    for (later, share) in later.iter_mut().zip(&row[1..]) {
+                        add_scaled(later, -share, &product[0]);
+                    }
+                }
+            },
+        );
+        keep_independent(pairs, &triangle);
+        keep_independent(&mut directions, &triangle);
+        keep_independent(&mut products, &triangle);
+        Self { directions, products }
     }
 
     pub(super) fn rank(&self) -> usize {
@@ -84,27 +85,18 @@ impl SecantModel {
     /// The step of backward Euler from a point with this `residual` r, which stands for T steps of the loop. Its move x
     /// solves `x = T(r + Jx)`, as well as the directions allow. T is the `horizon`, and ∞ gives Anderson's method.
     pub(super) fn implicit_step(&self, residual: &[f64], horizon: f64) -> Pair {
-        let (mut basis, mut triangle) = (Vec::new(), Vec::new());
-        for (direction, product) in self.directions.iter().zip(&self.products) {
-            let mut column = Vec::from_iter(direction.iter().map(|value| value / horizon));
-            add_scaled(&mut column, -1.0, product);
-            let (length, mut shares) = (norm(&column), vec![0.0; basis.len()]);
-            orthogonalise(&mut column, &basis, &mut shares);
-            let mut left = normalise(&mut column);
-            if left <= RANK * length {
-                column.fill(0.0);
-                left = f64::INFINITY;
-            }
-            shares.push(left);
-            basis.push(column);
-            triangle.push(shares);
+        let mut columns = self.directions.clone();
+        for (column, product) in columns.iter_mut().zip(&self.products) {
+            let inverse = 1.0 / horizon;
+            column.iter_mut().zip(product).for_each(|(it, product)| *it = *it * inverse - product);
         }
-        let mut weights = vec![0.0; basis.len()];
-        orthogonalise(&mut residual.to_vec(), &basis, &mut weights);
-        for (last, column) in triangle.iter().enumerate().rev() {
-            weights[last] /= column[last];
-            let weight = weights[last];
-            add_scaled(&mut weights[..last], -weight, column);
+        columns.push(residual.to_vec());
+        let triangle = factorise(&mut columns, RANK);
+        let mut weights = vec![0.0; self.rank()];
+        for (at, row) in triangle[..self.rank()].iter().enumerate().rev() {
+            if let [diagonal, later @ .., right] = &row[..] {
+                weights[at] = (right - dot(later, &weights[at + 1..])) / diagonal;
+            }
         }
         self.combination(&weights)
     }
@@ -114,9 +106,11 @@ impl SecantModel {
         products_of(&self.directions, &self.products)
     }
 
-    /// Estimates of the eigenvalues of J.
-    pub(super) fn ritz_values(&self) -> Vec<c64> {
+    /// Estimates of the eigenvalues of J. With a `threshold`, there are none if a far cheaper test shows that all their real
+    /// parts are below it.
+    pub(super) fn ritz_values(&self, threshold: Option<f64>) -> Vec<c64> {
         let projection = Some(self.projection()).filter(|it| self.rank() > 0 && it.is_all_finite());
+        let projection = projection.filter(|it| !threshold.is_some_and(|most| is_below(it, most)));
         projection.and_then(|it| it.eigenvalues().ok()).unwrap_or_default()
     }
 
@@ -163,6 +157,46 @@ impl SecantModel {
         let columns = svd.V().col_iter().rev().take(count);
         columns.map(|column| self.combination(&Vec::from_iter(column.iter().copied()))).collect()
     }
+}
+
+/// Makes the `columns` orthonormal by modified Gram-Schmidt, and returns the rows of the triangular factor from its diagonal
+/// on. The row is empty for a column of which less than the share `least` is new. Each column is taken out of all later ones
+/// at once, since short sums that wait for each other would take most of the time.
+fn factorise(columns: &mut [Vec<f64>], least: f64) -> Vec<Vec<f64>> {
+    let lengths = Vec::from_iter(columns.iter().map(|column| norm(column)));
+    let mut rows = vec![Vec::new(); columns.len()];
+    vectorize(
+        #[inline(always)]
+        || {
+            for (at, row) in rows.iter_mut().enumerate() {
+                let (column, later) = columns[at..].split_at_mut(1);
+                let left = normalise(&mut column[0]);
+                if !left.is_normal() || left <= least * lengths[at] {
+                    continue;
+                }
+                *row = vec![left; later.len() + 1];
+                for (share, later) in row[1..].iter_mut().zip(&*later) {
+                    *share = dot(&column[0], later);
+                }
+                for (share, later) in row[1..].iter().zip(later) {
+                    add_scaled(later, -share, &column[0]);
+                }
+            }
+        },
+    );
+    rows
+}
+
+fn keep_independent<T>(items: &mut Vec<T>, triangle: &[Vec<f64>]) {
+    let mut rows = triangle.iter();
+    items.retain(|_| rows.next().is_some_and(|row| !row.is_empty()));
+}
+
+/// Whether the symmetric part of a `matrix` has only eigenvalues below `most`. So have the real parts of its own (Bendixson).
+fn is_below(matrix: &Mat<f64>, most: f64) -> bool {
+    let diagonal = |i, j| if i == j { most } else { 0.0 };
+    let entry = |i, j| diagonal(i, j) - 0.5 * (matrix[(i, j)] + matrix[(j, i)]);
+    Mat::from_fn(matrix.nrows(), matrix.nrows(), entry).llt(Side::Lower).is_ok()
 }
 
 fn products_of(left: &[Vec<f64>], right: &[Vec<f64>]) -> Mat<f64> {

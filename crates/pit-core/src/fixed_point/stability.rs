@@ -117,7 +117,7 @@ impl Check {
         let share = if frame.map.calls() < self.late { RETURNED } else { RETURNED_LATE };
         let is_back = search.distance <= share * self.length / (found.point.len() as f64).sqrt();
         if is_back || is_at_rest {
-            search.renew_ritz_values(&history.model());
+            search.renew_ritz_values(&history.model(), None);
         }
         let watched = self.oscillations.watch(subject, &search, history, self.length);
         match if_defined(watched)?.flatten() {
