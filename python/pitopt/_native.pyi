@@ -12,6 +12,7 @@ __all__ = [
     "Watch",
     "command",
     "cross_validate",
+    "fixed_point",
     "minimize_function",
     "run",
     "shares_threads",
