@@ -42,12 +42,6 @@ def test_a_scalar_nested_complex_or_single_state_stays_as_it_is():
     assert single.state.dtype == np.float32 and np.allclose(single.state, DOTTIE, 1e-3)
 
 
-def test_a_step_in_jax_is_served():
-    jnp = pytest.importorskip("jax.numpy")
-    found = pitopt.fixed_point(lambda u: {"w": jnp.cos(u["w"])}, {"w": jnp.zeros(3)})
-    assert found.converged and np.allclose(found.state["w"], DOTTIE, 1e-3)
-
-
 def test_weights_on_the_simplex_meet_the_conditions_of_optimality():
     x = np.random.default_rng(0).normal([-3.0, 2.0], size=(100, 2)).ravel()
     likelihoods = np.exp(-0.5 * np.subtract.outer(x, np.linspace(-6, 6, 13)) ** 2)

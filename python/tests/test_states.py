@@ -165,3 +165,9 @@ def test_numpy_is_the_only_package_that_is_imported():
 def test_a_faulty_state_is_named(start, step, kind, message):
     with pytest.raises(kind, match=message):
         pitopt.solve(step or (lambda i, u: u), start, 3)
+
+
+def test_the_limit_of_a_step_in_jax_is_found():
+    jnp = pytest.importorskip("jax.numpy")
+    found = pitopt.fixed_point(lambda u: {"w": jnp.cos(u["w"])}, {"w": jnp.zeros(3)})
+    assert found.converged and np.allclose(found.state["w"], 0.7390851, 1e-3)
