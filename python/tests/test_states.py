@@ -167,7 +167,8 @@ def test_a_faulty_state_is_named(start, step, kind, message):
         pitopt.solve(step or (lambda i, u: u), start, 3)
 
 
-def test_the_limit_of_a_step_in_jax_is_found():
-    jnp = pytest.importorskip("jax.numpy")
-    found = pitopt.fixed_point(lambda u: {"w": jnp.cos(u["w"])}, {"w": jnp.zeros(3)})
+def test_the_limit_of_a_native_step_is_found(library):
+    start = {"w": library.asarray(np.zeros(3, np.float32))}
+    found = pitopt.fixed_point(lambda u: {"w": library.cos(u["w"])}, start, native=True)
     assert found.converged and np.allclose(found.state["w"], 0.7390851, 1e-3)
+    assert type(found.state["w"]) is type(start["w"])

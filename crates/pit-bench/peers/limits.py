@@ -28,7 +28,7 @@ try:
     from numpy.linalg import norm
     from scipy import optimize
 
-    import pitopt
+    from pitopt import fixed_point
 except ImportError as missing:
     print(missing.name)
     sys.exit(NOT_INSTALLED)
@@ -113,7 +113,7 @@ def by_peer(name: str, step: Step, start: Any, residual: float) -> tuple[Any, in
 
 
 def by_pitopt(name: str, step: Step, start: Any, _: float) -> tuple[Any, int]:
-    found = pitopt.fixed_point(step, start, follow=name == "follow")
+    found = fixed_point(step, start, follow=name == "follow")
     return found.state if found.converged else None, found.fine_steps
 
 

@@ -72,7 +72,7 @@ impl History {
     /// The model for the next trial, for which there is then room.
     pub(super) fn model(&mut self) -> SecantModel {
         self.make_room();
-        SecantModel::new(&mut self.pairs)
+        SecantModel::new(&mut self.pairs, self.basis.len())
     }
 
     /// Records a trial at the end of this `state` move, which had this `residual`.
@@ -110,7 +110,7 @@ impl History {
     fn restart(&mut self, latest: usize) {
         let room = self.capacity.saturating_sub(3) / 2;
         let slow = (self.capacity / VECTORS_PER_SLOW).min(room.saturating_sub(latest));
-        let slowest = SecantModel::new(&mut self.pairs).slowest(slow);
+        let slowest = SecantModel::new(&mut self.pairs, self.basis.len()).slowest(slow);
         self.pairs.truncate(latest);
         self.pairs.extend(slowest);
         let mut combinations = Vec::new();

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::anchors::sketch;
+use super::earlier_points::sketch;
 use super::ending::Cause;
 use super::map::{Halt, Map, if_defined};
 use super::scales::Scales;
@@ -15,6 +15,11 @@ use crate::support::{Random, add_scaled, distance, norm};
 
 /// Fewer steps are not worth a search from their end.
 const FIRST_WINDOW: usize = 64;
+/// Collocation leaves a window with a kink to the loop. So one that is longer than so many times all calls before it is
+/// given up after so many times the calls of the last, and the next is so many times shorter.
+const AHEAD: u64 = 2;
+const COSTLIER: u64 = 4;
+const SHORTENING: usize = 4;
 /// The iterates of a window that are looked at. The range of a sine is then right to a thousandth.
 const SAMPLES: usize = 256;
 /// Leaps and collocation compare the step with their path so many times in a window.
@@ -27,14 +32,16 @@ const STEADY_WINDOWS: usize = 2;
 /// An oscillation that does not close may still die out, unless it keeps this share of its extent.
 const UNDAMPED: f64 = 0.998;
 /// A path grows exponentially if its extent is so many times the window's before, and this many times its start, or 1.
-const EXPLODING: (f64, f64) = (10.0, 1e6);
+const EXPLODING: f64 = 10.0;
+const EXPLODED: f64 = 1e6;
 /// A path that moves on has an extent of at least this share of the window's before. A logarithm keeps it constant.
 const MOVING_ON: f64 = 0.9;
 /// The longest period that is looked for, and the share of the extent within which the loop must come back.
 const LONGEST_PERIOD: usize = 1024;
 const CLOSED: f64 = 1e-6;
 /// Chaos takes two iterates from the first share of the extent apart to the second, within a window or so many steps.
-const SEPARATION: (f64, f64) = (1e-7, 1e-3);
+const FIRST_SEPARATION: f64 = 1e-7;
+const LAST_SEPARATION: f64 = 1e-3;
 const SEPARATING_STEPS: usize = 1536;
 
 /// A run of so many steps, which keeps what `observe` gives `at` some of them.
@@ -79,6 +86,27 @@ impl Route<'_> {
         map.set_calls(map.calls().max(before + report.fine_steps * map.period as u64));
         if report.status == Status::Interrupted { Err(Halt::Interrupted) } else { Ok(report) }
     }
+
+    /// The same, unless the window is long and takes more than `most_calls`.
+    fn solve_if_cheap(
+        self,
+        state: &[f64],
+        (first_step, steps): (usize, usize),
+        at: Vec<usize>,
+        most_calls: u64,
+    ) -> Result<Option<Report>, Halt> {
+        let (before, period) = (self.map.calls(), self.map.period as u64);
+        let max_calls = before + most_calls;
+        let is_short = steps <= FIRST_WINDOW || steps as u64 * period <= AHEAD * before;
+        if is_short || max_calls >= self.map.max_calls {
+            return self.solve(state, (first_step, steps), at).map(Some);
+        }
+        let map = &Map { calls: before.into(), max_calls, ..*self.map };
+        let solved = Route { map, ..self }.solve(state, (first_step, steps), at);
+        let is_given_up = matches!(solved, Err(Halt::MaxSteps)) || map.calls() > max_calls;
+        self.map.set_calls(if is_given_up { max_calls } else { map.calls() });
+        if is_given_up { Ok(None) } else { solved.map(Some) }
+    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -86,6 +114,10 @@ pub(super) struct Path {
     /// The iterate after so many steps. It is empty at the start.
     state: Vec<f64>,
     pub(super) steps: usize,
+    /// The length of the next window, while that must be less than `steps`.
+    shortened: Option<usize>,
+    /// Those of the last window.
+    calls: u64,
     /// The diagonal of the box around the last window, and the one before.
     extents: [f64; 2],
     pub(super) is_turning: bool,
@@ -103,15 +135,27 @@ impl Path {
         route: Route<'_>,
         start: &[f64],
     ) -> Result<Option<Cause>, Halt> {
-        let window = self.steps.max(FIRST_WINDOW);
+        let window = self.shortened.unwrap_or(self.steps).max(FIRST_WINDOW);
         if self.steps + window > MOST_STEPS {
             return Ok(Some(if self.is_moving_on() { Cause::Drift } else { Cause::MaxSteps }));
         }
         // Even samples could meet a cycle always at the same place.
         let (spacing, mut random) = ((window / SAMPLES).max(1), Random::new(12, window as u64));
         let at = (0..window).step_by(spacing).map(|first| first + 1 + random.below(spacing));
-        let report = route.solve(self.iterate(start), (self.steps, window), at.collect())?;
+        let solved = route.solve_if_cheap(
+            self.iterate(start),
+            (self.steps, window),
+            at.collect(),
+            COSTLIER * self.calls,
+        )?;
+        let Some(report) = solved else {
+            self.shortened = Some(window / SHORTENING);
+            return Ok(None);
+        };
         self.steps += report.steps;
+        self.calls = report.fine_steps * route.map.period as u64;
+        let was_shortened = self.shortened.is_some();
+        self.shortened = self.shortened.map(|_| 2 * window).filter(|&next| next < self.steps);
         let is_finite = report.state.iter().all(|value| value.is_finite());
         if is_finite {
             self.state = report.state.to_vec();
@@ -121,6 +165,11 @@ impl Path {
         }
         if let Some(bounds) = route.map.bounds {
             bounds.project(&mut self.state);
+        }
+        // Only windows that double can be compared.
+        if was_shortened {
+            self.steady_windows = 0;
+            return Ok(None);
         }
         let samples = Vec::from_iter(report.observed.into_iter().map(|(_, it)| it.to_vec()));
         let length: f64 = samples.windows(2).map(|pair| distance(&pair[0], &pair[1])).sum();
@@ -143,7 +192,7 @@ impl Path {
 
     /// Whether it has grown exponentially, far beyond a start of this `size`.
     pub(super) fn is_exploding(&self, size: f64) -> bool {
-        self.extents[0] > (EXPLODING.0 * self.extents[1]).max(EXPLODING.1 * size.max(1.0))
+        self.extents[0] > (EXPLODING * self.extents[1]).max(EXPLODED * size.max(1.0))
     }
 
     /// What kind of motion a recurrent path is, unless it may yet die out.
@@ -159,14 +208,15 @@ impl Path {
         }
         // The chord to a later iterate keeps the constraints that the loop keeps.
         let share =
-            SEPARATION.0 * extent / scales.distance(&later, &self.state).max(CLOSED * extent);
+            FIRST_SEPARATION * extent / scales.distance(&later, &self.state).max(CLOSED * extent);
         let mut twin = Vec::from_iter(self.state.iter().map(|value| (1.0 - share) * value));
         add_scaled(&mut twin, share, &later);
         let end = |state: &[f64]| {
             let steps = (self.steps / 2).max(SEPARATING_STEPS);
             route.solve(state, (0, steps), Vec::new()).map(|report| report.state.to_vec())
         };
-        let is_chaotic = scales.distance(&end(&self.state)?, &end(&twin)?) > SEPARATION.1 * extent;
+        let is_chaotic =
+            scales.distance(&end(&self.state)?, &end(&twin)?) > LAST_SEPARATION * extent;
         let is_undamped = extent >= UNDAMPED * self.extents[1];
         Ok(if is_chaotic { Some(Cause::Chaos) } else { is_undamped.then_some(Cause::Cycle(None)) })
     }

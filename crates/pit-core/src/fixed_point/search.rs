@@ -8,7 +8,7 @@
 use faer::c64;
 use serde::{Deserialize, Serialize};
 
-use super::anchors::{Anchors, PROGRESS};
+use super::earlier_points::{EarlierPoints, PROGRESS};
 use super::history::History;
 use super::map::{Halt, Map, if_defined};
 use super::scales::Scales;
@@ -21,9 +21,11 @@ use crate::support::{add_scaled, dot, norm};
 
 /// The first horizon, and the least after a failure.
 const LEAST_HORIZON: f64 = 4.0;
-/// The horizon grows only while a move covers more than its inverse times this. A longer one would only multiply rounding
-/// along a continuum of fixed points. A check must not wander there at all, and has the second number.
-pub(super) const HORIZON_PER_STRIDE: (f64, f64) = (100.0, 10.0);
+/// The horizon stops growing at this many times the effective one, which is the move over the residual. Beyond that it would
+/// hardly lengthen the move, but it would multiply rounding along a continuum of fixed points.
+pub(super) const SPARE_HORIZON: f64 = 100.0;
+/// A check must not wander along a continuum at all.
+pub(super) const SPARE_HORIZON_OF_CHECK: f64 = 10.0;
 /// The horizon times the fastest growth stays below this. Backward Euler turns a mode round at 1.
 const MOST_GROWTH: f64 = 0.5;
 /// Below this, that product counts as no growth.
@@ -33,23 +35,27 @@ const REACH: f64 = 0.3;
 /// Growth may decide between two limits if a move is more than this share of both.
 const DECISIVE: f64 = 1e-2;
 /// Then so many long steps are of second order, and rest on only so many pairs.
-const CAREFUL_STEPS: usize = 2;
-const CAREFUL_PAIRS: usize = 5;
-/// A trial fails if it multiplies the residual by more than this, and the horizon is then divided by the second number.
-const REJECTED: (f64, f64) = (3.0, 4.0);
+const SECOND_ORDER_STEPS: usize = 2;
+const SECOND_ORDER_PAIRS: usize = 5;
+/// A trial fails if it multiplies the residual by more than this.
+const REJECTED: f64 = 3.0;
+/// The horizon is then divided by this.
+const SHORTENING: f64 = 4.0;
 /// So it is if the new residual points back along the move, by this share of the old one, as in Wolfe's second condition.
 const OVERSHOT: f64 = 0.5;
 /// The older half of the model is discarded if a residual is so many times what it has predicted.
 const MISPREDICTED: f64 = 2.0;
-/// The Ritz values of a model of rank k serve for k² over this many trials, so that they cost no more than the rest.
-const RITZ_PERIOD: usize = 100;
+/// The Ritz values of a model of rank k serve for k² over this many trials, so that they cost less than the rest.
+const RITZ_PERIOD: usize = 40;
+/// A check must see every oscillation, so it renews them more often.
+const RITZ_PERIOD_OF_CHECK: usize = 100;
 /// A search near the noise has got as far as it can after so many trials without progress, or an eighth of all.
 pub(super) const STAGNANT: usize = 24;
 /// Near the noise means within this factor of it, or the square of that once the search is out of patience.
 const NEAR_NOISE: f64 = 64.0;
 /// A search may make at least so many trials without progress. A step with kinks may need many to find its last piece.
 pub(super) const PATIENCE: usize = 300;
-/// The condition number is taken from anchors whose residual was at most this many times the present one.
+/// The condition number is taken from earlier points whose residual was at most this many times the present one.
 const RECENT: f64 = 1e4;
 /// A drift adds at least this share of the way so far in one move. A logarithm adds 3%.
 const DRIFTING: f64 = 1e-3;
@@ -71,6 +77,10 @@ pub(super) struct Frame<'a> {
 }
 
 impl Frame<'_> {
+    fn is_check(&self) -> bool {
+        self.origin_image.is_some()
+    }
+
     fn residual(&self, point: &[f64], image: &[f64]) -> Vec<f64> {
         let mut residual = Vec::from_iter(image.iter().zip(point).map(|(to, from)| to - from));
         self.take_offset(&mut residual);
@@ -116,18 +126,21 @@ pub(super) struct Search {
     value: f64,
     pub(super) horizon: f64,
     /// The steps of the loop that the last move was as long as.
-    stride: f64,
+    effective_horizon: f64,
     /// The model's Ritz values, as real and imaginary parts, and the trials for which they have served.
     ritz_values: Vec<(f64, f64)>,
     pub(super) ritz_age: usize,
-    careful_steps: usize,
+    second_order_steps: usize,
     is_plain_due: bool,
     pub(super) trials: usize,
     /// The trial at which the residual last fell, or the distance grew, well beyond these records.
     last_progress: usize,
     least_residual: f64,
     largest_distance: f64,
-    pub(super) anchors: Anchors,
+    /// The least residual of all, and its trial. Noise sets such records ever more rarely, and a slow search does not.
+    record: f64,
+    last_record: usize,
+    pub(super) earlier: EarlierPoints,
 }
 
 impl Search {
@@ -161,19 +174,19 @@ impl Search {
         frame: Frame<'_>,
         history: &mut History,
     ) -> Result<bool, Halt> {
-        if self.careful_steps > 0 {
-            history.truncate(CAREFUL_PAIRS);
+        if self.second_order_steps > 0 {
+            history.truncate(SECOND_ORDER_PAIRS);
         }
         let model = history.model();
         let proposal = self.propose(frame, &model, history.residual());
         let (trial, change) = self.trial(frame, history, proposal.as_ref());
         let image = if_defined(frame.map.image(&trial, self.power))?;
         self.trials += 1;
-        self.stride = norm(&change) / self.residual;
+        self.effective_horizon = norm(&change) / self.residual;
         let residual = image.as_ref().map(|image| frame.residual(&trial, image));
         let size = residual.as_deref().map_or(f64::INFINITY, norm);
         let noise = frame.scales.margin() * self.size;
-        if proposal.is_some() && size > REJECTED.0 * self.residual + noise {
+        if proposal.is_some() && size > REJECTED * self.residual + noise {
             self.shorten();
             history.clear();
             self.resume(frame, history);
@@ -187,23 +200,33 @@ impl Search {
         let slack = ROUNDINGS * frame.scales.noise * self.value.abs();
         let is_accepted = proposal.is_none() || value <= self.value + slack;
         history.add(change.clone(), residual, is_accepted);
-        self.is_plain_due = !is_accepted || (proposal.is_some() && self.careful_steps > 0);
+        self.is_plain_due = !is_accepted || (proposal.is_some() && self.second_order_steps > 0);
         if !is_accepted {
             self.shorten();
             return Ok(true);
         }
-        let backwards = -dot(&change, history.residual());
-        let has_overshot = backwards > OVERSHOT * norm(&change) * self.residual;
-        let is_waiting = proposal.is_none() && self.careful_steps > 0;
-        let longest = frame.origin_image.map_or(HORIZON_PER_STRIDE.0, |_| HORIZON_PER_STRIDE.1);
-        if has_overshot && self.is_held_back() {
-            self.shorten();
-        } else if !is_waiting && self.horizon < longest * self.stride.max(1.0) {
-            self.horizon = (2.0 * self.horizon).min(f64::EPSILON.recip());
-        }
+        let is_waiting = proposal.is_none() && self.second_order_steps > 0;
+        self.adapt_horizon(frame, &change, history.residual(), is_waiting);
         (self.point, self.image, self.value) = (trial, image, value);
         self.measure(frame, history);
         Ok(true)
+    }
+
+    /// After a `change` that has led to this `residual`. The horizon `is_waiting` in the plain step between two long ones.
+    fn adapt_horizon(
+        &mut self,
+        frame: Frame<'_>,
+        change: &[f64],
+        residual: &[f64],
+        is_waiting: bool,
+    ) {
+        let has_overshot = -dot(change, residual) > OVERSHOT * norm(change) * self.residual;
+        let spare = if frame.is_check() { SPARE_HORIZON_OF_CHECK } else { SPARE_HORIZON };
+        if has_overshot && self.is_held_back() {
+            self.shorten();
+        } else if !is_waiting && self.horizon < spare * self.effective_horizon.max(1.0) {
+            self.horizon = (2.0 * self.horizon).min(f64::EPSILON.recip());
+        }
     }
 
     /// The longest step that the model allows, or `None` for a plain one.
@@ -214,30 +237,32 @@ impl Search {
         residual: &[f64],
     ) -> Option<Proposal> {
         self.ritz_age += 1;
-        if self.ritz_age * RITZ_PERIOD >= model.rank().pow(2) {
+        let period = if frame.is_check() { RITZ_PERIOD_OF_CHECK } else { RITZ_PERIOD };
+        if self.ritz_age * period >= model.rank().pow(2) {
             // Only a check needs the modes that do not grow.
-            self.renew_ritz_values(model, frame.origin_image.is_none().then_some(0.0));
+            self.renew_ritz_values(model, (!frame.is_check()).then_some(0.0));
         }
         let growth = self.growth();
         let mut horizon = self.horizon.min(MOST_GROWTH / growth);
         let is_decisive = horizon * self.residual > DECISIVE * self.size.min(self.distance);
-        if self.is_growing() && is_decisive && frame.origin_image.is_none() {
+        if self.is_growing() && is_decisive && !frame.is_check() {
             // A plain step gives the model the Jacobian at this very point.
-            self.is_plain_due |= self.careful_steps == 0 && self.stride > 1.0;
-            self.careful_steps = CAREFUL_STEPS + 1;
+            self.is_plain_due |= self.second_order_steps == 0 && self.effective_horizon > 1.0;
+            self.second_order_steps = SECOND_ORDER_STEPS + 1;
         }
         self.horizon = horizon.max(LEAST_HORIZON);
         if model.rank() == 0 || self.is_plain_due {
             return None;
         }
-        self.careful_steps = self.careful_steps.saturating_sub(1);
-        let reach = match frame.origin_image {
-            None => REACH * self.size.max(self.distance),
-            // A check may come all the way back, or double its distance.
-            Some(_) => 2.0 * self.distance,
+        self.second_order_steps = self.second_order_steps.saturating_sub(1);
+        // A check may come all the way back, or double its distance.
+        let reach = if frame.is_check() {
+            2.0 * self.distance
+        } else {
+            REACH * self.size.max(self.distance)
         };
         // Twice the move of half the horizon is the implicit midpoint rule.
-        let halves = if self.careful_steps > 0 { 2.0 } else { 1.0 };
+        let halves = if self.second_order_steps > 0 { 2.0 } else { 1.0 };
         while horizon > 1.0 {
             let step = model.implicit_step(residual, horizon / halves);
             let mut expected = residual.to_vec();
@@ -276,14 +301,24 @@ impl Search {
     }
 
     fn shorten(&mut self) {
-        self.horizon = (self.horizon.min(self.stride) / REJECTED.1).max(LEAST_HORIZON);
+        self.horizon = (self.horizon.min(self.effective_horizon) / SHORTENING).max(LEAST_HORIZON);
     }
 
     fn measure(&mut self, frame: Frame<'_>, history: &History) {
         self.residual = norm(history.residual());
         self.size = frame.scales.norm(&self.point);
         self.distance = frame.scales.distance(&self.point, frame.origin);
-        self.anchors.record(&self.point, self.residual, frame.scales);
+        tracing::trace!(
+            self.residual,
+            self.distance,
+            self.horizon,
+            check = frame.is_check(),
+            "trial"
+        );
+        self.earlier.record(&self.point, self.residual, frame.scales);
+        if self.trials == 0 || self.residual < self.record {
+            (self.record, self.last_record) = (self.residual, self.trials);
+        }
         if PROGRESS * self.residual < self.least_residual {
             (self.least_residual, self.last_progress) = (self.residual, self.trials);
         }
@@ -313,7 +348,7 @@ impl Search {
 
     /// Whether a longer horizon would have made the last move longer.
     pub(super) fn is_held_back(&self) -> bool {
-        LEAST_HORIZON * self.stride > self.horizon
+        LEAST_HORIZON * self.effective_horizon > self.horizon
     }
 
     /// The trials since the last progress.
@@ -332,8 +367,9 @@ impl Search {
     }
 
     /// Whether noise keeps the residual from falling further.
-    pub(super) fn has_bottomed_out(&self, scales: &Scales) -> bool {
+    pub(super) fn is_at_noise_floor(&self, scales: &Scales) -> bool {
         let factor = match self.stagnation() {
+            _ if self.trials - self.last_record < STAGNANT / 2 => 2.0,
             PATIENCE.. => NEAR_NOISE * NEAR_NOISE,
             trials if trials >= STAGNANT.max(self.trials / 8) => NEAR_NOISE,
             _ => 2.0,
@@ -346,15 +382,15 @@ impl Search {
         let floor = self.floor(scales);
         // Near the noise, a search may wander along a continuum.
         let residuals = NEAR_NOISE * floor..=RECENT * self.residual.max(floor);
-        self.anchors.condition(&self.point, residuals, scales)
+        self.earlier.condition(&self.point, residuals, scales)
     }
 
     /// Whether it has failed, if it may go so many trials without progress.
     pub(super) fn failure(&self, patience: usize) -> Option<Failure> {
-        let is_moving = self.stride * self.residual > DRIFTING * self.distance;
+        let is_moving = self.effective_horizon * self.residual > DRIFTING * self.distance;
         if self.size > RUNAWAY * self.first_size.max(1.0) {
             Some(Failure::Growth)
-        } else if is_moving && 2.0 * self.stride >= MOST_STEPS as f64 {
+        } else if is_moving && 2.0 * self.effective_horizon >= MOST_STEPS as f64 {
             Some(Failure::Drift)
         } else {
             (self.stagnation() > patience.max(2 * self.last_progress)).then_some(Failure::Lost)

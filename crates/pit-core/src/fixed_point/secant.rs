@@ -41,14 +41,20 @@ pub(super) struct RitzPair {
 pub(super) struct SecantModel {
     directions: Vec<Vec<f64>>,
     products: Vec<Vec<f64>>,
+    /// The length of all other coordinates. Those above end where the basis does.
+    capacity: usize,
 }
 
 impl SecantModel {
-    /// From `pairs` that begin with the latest. Drops those that later ones have made redundant.
-    pub(super) fn new(pairs: &mut Vec<Pair>) -> Self {
-        let mut directions = Vec::from_iter(pairs.iter().map(|pair| pair.state.clone()));
+    /// From `pairs` that begin with the latest, in a basis of so many `vectors`. Drops those that later ones have made
+    /// redundant.
+    pub(super) fn new(pairs: &mut Vec<Pair>, vectors: usize) -> Self {
+        let capacity = pairs.first().map_or(0, |pair| pair.state.len());
+        // Sums go by eights.
+        let used = vectors.next_multiple_of(8).min(capacity);
+        let mut directions = Vec::from_iter(pairs.iter().map(|pair| pair.state[..used].to_vec()));
         let triangle = factorise(&mut directions, INDEPENDENT);
-        let mut products = Vec::from_iter(pairs.iter().map(|pair| pair.residual.clone()));
+        let mut products = Vec::from_iter(pairs.iter().map(|pair| pair.residual[..used].to_vec()));
         vectorize(
             #[inline(always)]
             || {
@@ -65,7 +71,7 @@ impl SecantModel {
         keep_independent(pairs, &triangle);
         keep_independent(&mut directions, &triangle);
         keep_independent(&mut products, &triangle);
-        Self { directions, products }
+        Self { directions, products, capacity }
     }
 
     pub(super) fn rank(&self) -> usize {
@@ -75,7 +81,7 @@ impl SecantModel {
     /// The pair (Uy, Wy) for the `weights` y.
     fn combination(&self, weights: &[f64]) -> Pair {
         let [state, residual] = [&self.directions, &self.products].map(|vectors| {
-            let mut sum = vec![0.0; vectors[0].len()];
+            let mut sum = vec![0.0; self.capacity];
             add_combinations(vectors, &mut [(weights, &mut sum)]);
             sum
         });
@@ -90,7 +96,7 @@ impl SecantModel {
             let inverse = 1.0 / horizon;
             column.iter_mut().zip(product).for_each(|(it, product)| *it = *it * inverse - product);
         }
-        columns.push(residual.to_vec());
+        columns.push(residual[..self.directions[0].len()].to_vec());
         let triangle = factorise(&mut columns, RANK);
         let mut weights = vec![0.0; self.rank()];
         for (at, row) in triangle[..self.rank()].iter().enumerate().rev() {
@@ -135,7 +141,7 @@ impl SecantModel {
 
     /// The least and the most by which the step lengthens a direction, as a share of the longest product. `None` if it
     /// changes none.
-    pub(super) fn stretching(&self) -> Option<(f64, f64)> {
+    pub(super) fn range_of_stretching(&self) -> Option<(f64, f64)> {
         let longest = self.products.iter().map(|it| norm(it)).fold(0.0, f64::max);
         if !longest.is_normal() {
             return None;

@@ -6,11 +6,11 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use serde::{Deserialize, Serialize};
 
+use super::candidate::{Candidate, Direction};
 use super::history::History;
 use super::map::{Halt, if_defined};
 use super::oscillations::{Oscillation, Oscillations};
-use super::search::{Frame, HORIZON_PER_STRIDE, Search};
-use super::subject::{Direction, Subject};
+use super::search::{Frame, SPARE_HORIZON, SPARE_HORIZON_OF_CHECK, Search};
 
 /// The search has come back once its distance is this share of what a single mode had at first. A mode that stays is
 /// overlooked with about that probability, and never if it belongs to a single value.
@@ -20,7 +20,11 @@ const RETURNED_LATE: f64 = 1e-2;
 const SEARCH_PER_CHECK: u64 = 3;
 const LEAST_CALLS: u64 = 30;
 /// A mode counts as neutral if it is slower than 1 in so many steps, and so many times slower than all others.
-const NEUTRAL: (f64, f64) = (1e6, 100.0);
+const NEUTRAL_STEPS: f64 = 1e6;
+const NEUTRAL_GAP: f64 = 100.0;
+/// The check takes the point's residual from the step. On a curved continuum that turns a neutral mode into a slow one,
+/// which shows in so many trials without progress.
+const SLIDING: usize = 8;
 /// A rest beyond so many times the perturbation may be another fixed point. A perturbation that is smaller by the square
 /// of this tells: it ends at the same one, but nearer on a continuum.
 const BEYOND: f64 = 4.0;
@@ -44,8 +48,10 @@ pub(super) enum Finding {
     /// The point repels, and the search has left it for this one.
     Escaped(Vec<f64>),
     Repels,
-    /// A mode is near −1. Only two steps at once can tell on which side, since they take it near 1.
+    /// See [`Oscillation::Alternates`].
     Alternates,
+    /// A mode is so slow that the point's own residual may explain it.
+    Premature,
     /// The step fails beside the point, or the search is lost.
     Unknown,
 }
@@ -77,20 +83,20 @@ impl Check {
     /// Makes one trial.
     pub(super) fn advance(
         &mut self,
-        subject: Subject<'_>,
+        candidate: Candidate<'_>,
         history: &mut History,
         patience: usize,
     ) -> Result<ControlFlow<Finding>, Halt> {
-        let (frame, found) = (subject.beside(), subject.found);
+        let (frame, found) = (candidate.beside(), candidate.found);
         let search = match self.search.take() {
             Some(mut search) => search.advance(frame, history)?.then_some(search),
             None => {
                 history.keep_slowest();
-                let point = subject.perturbed(self.direction, self.length);
-                let horizon = found.horizon * HORIZON_PER_STRIDE.1 / HORIZON_PER_STRIDE.0;
+                let point = candidate.perturbed(self.direction, self.length);
+                let horizon = found.horizon * SPARE_HORIZON_OF_CHECK / SPARE_HORIZON;
                 let search = Search::begin(frame, history, point, found.power, horizon)?;
                 let search = search.filter(|search| search.distance > 0.0);
-                if search.as_ref().map_or(Ok(false), |it| self.is_too_far(subject, it))? {
+                if search.as_ref().map_or(Ok(false), |it| self.is_too_far(candidate, it))? {
                     self.length /= BEYOND * BEYOND;
                     return Ok(Continue(()));
                 }
@@ -111,25 +117,32 @@ impl Check {
         }
         let ratio = search.distance / search.residual.max(search.floor(frame.scales));
         self.condition = self.condition.max(ratio);
-        let is_neutral = || ratio >= NEUTRAL.0.max(NEUTRAL.1 * found.condition(frame.scales));
-        let is_at_rest = search.has_bottomed_out(frame.scales)
+        let is_neutral = || ratio >= NEUTRAL_STEPS.max(NEUTRAL_GAP * found.condition(frame.scales));
+        if search.stagnation() >= SLIDING
+            && is_neutral()
+            && !found.is_at_noise_floor(frame.scales)
+            && !found.is_within_noise(frame.scales)
+        {
+            return Ok(Break(Finding::Premature));
+        }
+        let is_at_rest = search.is_at_noise_floor(frame.scales)
             || (search.is_within_noise(frame.scales) && is_neutral());
         let share = if frame.map.calls() < self.late { RETURNED } else { RETURNED_LATE };
         let is_back = search.distance <= share * self.length / (found.point.len() as f64).sqrt();
         if is_back || is_at_rest {
             search.renew_ritz_values(&history.model(), None);
         }
-        let watched = self.oscillations.watch(subject, &search, history, self.length);
+        let watched = self.oscillations.watch(candidate, &search, history, self.length);
         match if_defined(watched)?.flatten() {
             Some(Oscillation::Grows) => return Ok(Break(Finding::Repels)),
             Some(Oscillation::Alternates) => return Ok(Break(Finding::Alternates)),
             None => {}
         }
         if is_at_rest && !is_back && (is_neutral() || search.distance > BEYOND * self.length) {
-            return self.rest(subject, search, history);
+            return self.rest(candidate, search, history);
         }
         if is_at_rest || (is_back && !search.is_growing()) {
-            return Ok(Break(self.stable(subject, history, true)));
+            return Ok(Break(self.stable(candidate, history, true)));
         }
         self.search = Some(search);
         Ok(Continue(()))
@@ -137,8 +150,8 @@ impl Check {
 
     /// Whether the step curves between the fixed point and the `first` one beside it, and a nearer one could serve. The
     /// size of a state says little about that if its values have a large offset.
-    fn is_too_far(&self, subject: Subject<'_>, first: &Search) -> Result<bool, Halt> {
-        let (Frame { map, scales, .. }, found) = (subject.frame, subject.found);
+    fn is_too_far(&self, candidate: Candidate<'_>, first: &Search) -> Result<bool, Halt> {
+        let (Frame { map, scales, .. }, found) = (candidate.frame, candidate.found);
         let noise = scales.margin() * first.size;
         if self.length < RESOLVED * noise {
             return Ok(false);
@@ -167,20 +180,22 @@ impl Check {
     /// The `search` has come to rest at another point.
     fn rest(
         &mut self,
-        subject: Subject<'_>,
+        candidate: Candidate<'_>,
         search: Search,
         history: &mut History,
     ) -> Result<ControlFlow<Finding>, Halt> {
-        let (frame, distance) = (subject.beside(), search.distance);
+        let (frame, distance) = (candidate.beside(), search.distance);
         // A fixed point of several steps may be part of a cycle.
         let is_cycle = search.power > 1 && {
             let image = if_defined(frame.map.image(&search.image, 1))?;
             let change = image.map(|image| frame.scales.distance(&image, &search.image));
-            change.is_none_or(|change| change > RETURNED_LATE * distance + subject.found.residual)
+            change.is_none_or(|change| change > RETURNED_LATE * distance + candidate.found.residual)
         };
         let is_continuum = match self.first_rest {
             // A limit of zero has no scale by which another point could count as near.
-            _ if subject.found.size == 0.0 && !is_cycle && subject.found.distance > 0.0 => false,
+            _ if candidate.found.size == 0.0 && !is_cycle && candidate.found.distance > 0.0 => {
+                false
+            }
             Some(first) => BEYOND * distance < first,
             None if distance <= BEYOND * self.length => true,
             None => {
@@ -197,21 +212,21 @@ impl Check {
             }));
         }
         let above_noise = frame.scales.margin() * search.size..=f64::INFINITY;
-        self.condition = search.anchors.condition(&search.point, above_noise, frame.scales);
+        self.condition = search.earlier.condition(&search.point, above_noise, frame.scales);
         self.oscillations.is_damped &= !is_cycle;
-        Ok(Break(self.stable(subject, history, false)))
+        Ok(Break(self.stable(candidate, history, false)))
     }
 
     fn stable(
         &mut self,
-        subject: Subject<'_>,
+        candidate: Candidate<'_>,
         history: &mut History,
         is_isolated: bool,
     ) -> Finding {
-        if self.oscillations.conclude(subject, history) == Some(Oscillation::Grows) {
+        if self.oscillations.conclude(candidate, history) == Some(Oscillation::Grows) {
             return Finding::Repels;
         }
-        let condition = self.condition * subject.found.power as f64;
+        let condition = self.condition * candidate.found.power as f64;
         Finding::Stable(Stability {
             condition,
             is_isolated,

@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use pit_core::support::{Random, distance, norm};
 use pit_core::{
     AdjointSolver, Checkpoint, Control, Declared, Error, Event, Fingerprint, FixedPoint,
-    FixedPointOptions, Loss, Observer, Settings, Solver, Status, Stop,
+    FixedPointOptions, Loss, Settings, Solver, Status, Stop,
 };
+
+use super::Countdown;
 
 fn search_with(
     step: impl Fn(&mut [f64]) + Sync,
@@ -129,6 +131,33 @@ fn a_continuum_is_named_and_following_gives_the_loops_own_point() {
     let own = following(step, &[4.0, 1.0]);
     assert_limit(&own, &[2.0, 0.5], 5000);
     assert!(own.notes.is_empty());
+}
+
+/// Gradient descent on (xy − 1)², behind an offset.
+#[test]
+fn the_check_does_not_slide_along_a_curve_of_fixed_points() {
+    let mut random = Random::new(0, 0);
+    for _ in 0..300 {
+        let step = |u: &mut [f64]| {
+            let (x, y) = (u[0] + 1e3, u[1] + 1e3);
+            u[0] -= 0.05 * (x * y - 1.0) * y;
+            u[1] -= 0.05 * (x * y - 1.0) * x;
+        };
+        let found = search(step, &[random.uniform() - 1e3, random.uniform() - 1e3]);
+        let product = (found.state[0] + 1e3) * (found.state[1] + 1e3);
+        assert!(found.status == Status::Converged && (product - 1.0).abs() < 1e-4, "{found:?}");
+        assert!(found.fine_steps < 300 && found.notes[0].contains("not isolated"), "{found:?}");
+    }
+}
+
+/// The first value creeps at a constant speed for five million steps, and the others follow it.
+#[test]
+fn following_gets_past_a_kink_that_the_loop_meets_late() {
+    let step = |u: &mut [f64]| {
+        u[0] += (0.01 * (1.0 - u[0])).min(2e-7);
+        (1..u.len()).for_each(|at| u[at] += 0.5 / at as f64 * (u[0] - u[at]));
+    };
+    assert_limit(&following(step, &[0.0; 40]), &[1.0; 40], 1_000_000);
 }
 
 #[test]
@@ -276,16 +305,6 @@ fn calls_and_memory_can_be_limited() {
     for states in [23, 30] {
         let solver = Solver::new(&step).settings(Settings::default().memory(states * 8 * 200));
         assert_limit(&solver.fixed_point(&[0.0; 200]).unwrap(), &[1.0; 200], 8000);
-    }
-}
-
-struct Countdown(AtomicU64, u64);
-
-impl Observer for Countdown {
-    fn observe(&self, _: &Event<'_>) {}
-
-    fn interrupted(&self) -> bool {
-        self.0.load(Relaxed) >= self.1
     }
 }
 

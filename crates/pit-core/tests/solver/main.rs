@@ -17,7 +17,9 @@ mod shortcuts;
 mod speedups;
 mod transfers;
 
-use pit_core::{Properties, Report, Settings, Solver, StepError, Stepper};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use pit_core::{Event, Observer, Properties, Report, Settings, Solver, StepError, Stepper};
 
 const START: [f64; 3] = [1.0, -0.5, 0.25];
 
@@ -47,6 +49,17 @@ impl Stepper for Decay {
         let mut properties = Properties::default();
         (properties.affine, properties.nonexpansive) = (!self.nonlinear, true);
         properties
+    }
+}
+
+/// Interrupts once its count has come to its limit.
+struct Countdown(AtomicU64, u64);
+
+impl Observer for Countdown {
+    fn observe(&self, _: &Event<'_>) {}
+
+    fn interrupted(&self) -> bool {
+        self.0.load(Relaxed) >= self.1
     }
 }
 

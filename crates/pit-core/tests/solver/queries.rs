@@ -1,11 +1,10 @@
 //! Conditions, earlier iterates and observations, on every route.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use pit_core::support::{distance, norm};
 use pit_core::{
-    AdjointSolver, Algorithm, Checkpoint, Control, Declared, Event, Fingerprint, Loss, Observer,
-    Route, Status,
+    AdjointSolver, Algorithm, Checkpoint, Control, Declared, Fingerprint, Loss, Route, Status,
 };
 
 use super::large::{drift, react, wave};
@@ -196,17 +195,6 @@ fn ranks_stop_at_the_same_index() {
     assert!(alone.0 == 20_011 && on_ranks(3, solve).iter().all(|found| *found == alone));
 }
 
-/// Interrupts after so many tests of the condition.
-struct Countdown(AtomicUsize, usize);
-
-impl Observer for Countdown {
-    fn observe(&self, _: &Event<'_>) {}
-
-    fn interrupted(&self) -> bool {
-        self.0.load(Relaxed) >= self.1
-    }
-}
-
 #[test]
 fn an_interrupted_search_resumes_to_the_same_bits() {
     for (step, start, algorithm, route) in shortcuts().into_iter().chain(others()) {
@@ -214,7 +202,7 @@ fn an_interrupted_search_resumes_to_the_same_bits() {
             (from_index(&*step, &start, 9001).0, tempfile::tempdir().unwrap());
         let checkpoint =
             Checkpoint::new(folder.path().join("run"), &Fingerprint::default()).resume(true);
-        let run = |most: usize, is_saved: bool| {
+        let run = |most: u64, is_saved: bool| {
             let tests = Countdown(0.into(), most);
             let mut control = Control::default().observer(&tests);
             control.checkpoint = is_saved.then_some(&checkpoint);
@@ -227,12 +215,12 @@ fn an_interrupted_search_resumes_to_the_same_bits() {
             };
             (solver.until(counted).solve(&start, usize::MAX).unwrap(), tests.0.load(Relaxed))
         };
-        let (whole, tests) = run(usize::MAX, false);
+        let (whole, tests) = run(u64::MAX, false);
         for most in [tests / 3, tests / 4] {
             assert_eq!(run(most, true).0.status, Status::Interrupted, "{route}");
         }
         for _ in 0..2 {
-            let (resumed, _) = run(usize::MAX, true);
+            let (resumed, _) = run(u64::MAX, true);
             assert_eq!((resumed.steps, &resumed.state), (9001, &whole.state), "{route}");
             assert!(
                 resumed.reached && resumed.observed == whole.observed && whole.observed.len() == 3

@@ -18,13 +18,13 @@ pub(super) enum Direction {
 
 /// What a check is about.
 #[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
+pub(super) struct Candidate<'a> {
     /// That of the search which has found the point.
     pub(super) frame: Frame<'a>,
     pub(super) found: &'a Search,
 }
 
-impl<'a> Subject<'a> {
+impl<'a> Candidate<'a> {
     pub(super) fn beside(self) -> Frame<'a> {
         let Search { point, image, .. } = self.found;
         Frame { merit: None, origin: point, origin_image: Some(image), ..self.frame }

@@ -28,24 +28,24 @@ pub(super) fn sketch(state: &[f64], scales: &Scales) -> Vec<f64> {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Anchor {
+struct EarlierPoint {
     sketch: Vec<f64>,
     residual: f64,
 }
 
 /// Earlier points of a search, with falling residuals.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Anchors(Vec<Anchor>);
+pub(super) struct EarlierPoints(Vec<EarlierPoint>);
 
-impl Anchors {
+impl EarlierPoints {
     pub(super) fn record(&mut self, point: &[f64], residual: f64, scales: &Scales) {
-        self.0.retain(|anchor| residual <= RELAPSE * anchor.residual);
+        self.0.retain(|earlier| residual <= RELAPSE * earlier.residual);
         if self.0.last().is_none_or(|last| PROGRESS * residual < last.residual) {
-            self.0.push(Anchor { sketch: sketch(point, scales), residual });
+            self.0.push(EarlierPoint { sketch: sketch(point, scales), residual });
         }
     }
 
-    /// The condition number at `point`, from the anchors whose residuals lie in this range.
+    /// The condition number at `point`, from the earlier ones whose residuals lie in this range.
     pub(super) fn condition(
         &self,
         point: &[f64],
@@ -53,7 +53,7 @@ impl Anchors {
         scales: &Scales,
     ) -> f64 {
         let here = sketch(point, scales);
-        let near = self.0.iter().filter(|anchor| residuals.contains(&anchor.residual));
-        near.map(|anchor| distance(&anchor.sketch, &here) / anchor.residual).fold(1.0, f64::max)
+        let near = self.0.iter().filter(|earlier| residuals.contains(&earlier.residual));
+        near.map(|earlier| distance(&earlier.sketch, &here) / earlier.residual).fold(1.0, f64::max)
     }
 }
