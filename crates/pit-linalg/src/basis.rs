@@ -1,12 +1,13 @@
 //! Work on a list of long vectors: Gram-Schmidt, and linear combinations.
 
+use crate::scratch::Scratch;
 use crate::simd::vectorize;
 use crate::vector::{add_scaled, dot, norm};
 
 /// Values of a few sums that stay in the cache while the vectors are added up.
 const PIECE: usize = 2048;
-/// Two vectors of this length fit into a second-level cache.
-const CACHED: usize = 1 << 15;
+/// Five vectors of this length fit into a second-level cache.
+const CACHED: usize = 1 << 14;
 /// Values of one sum that stay in the registers.
 const BLOCK: usize = 32;
 
@@ -27,26 +28,51 @@ pub(crate) fn orthogonalise(product: &mut [f64], vectors: &[Vec<f64>], shares: &
 
 /// The same twice over, which leaves only rounding of the `vectors` in the `product`, however little else it has.
 pub fn orthogonalise_twice(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
-    for _ in 0..2 {
-        if product.len() <= CACHED {
-            orthogonalise(product, vectors, shares);
-            continue;
-        }
-        // Classical Gram-Schmidt is as good after two passes (Giraud, Langou and Rozložník, 2005), and can go by pieces.
-        let mut excess = vec![0.0; vectors.len()];
-        vectorize(
-            #[inline(always)]
-            || {
-                for (number, piece) in product.chunks(PIECE).enumerate() {
-                    for (excess, vector) in excess.iter_mut().zip(vectors) {
-                        *excess -= dot(&vector[number * PIECE..][..piece.len()], piece);
-                    }
-                }
-            },
-        );
-        add_combinations(vectors, &mut [(&excess, product)]);
-        add_scaled(shares, -1.0, &excess);
+    // A group is read twice, so it should stay in the cache. For the same reason the passes go in opposite directions.
+    let group = if product.len() <= CACHED { 4 } else { vectors.len().max(1) };
+    let firsts = (0..vectors.len()).step_by(group);
+    for first in firsts.clone().rev().chain(firsts) {
+        let vectors = &vectors[first..vectors.len().min(first + group)];
+        take_out(product, vectors, &mut shares[first..]);
     }
+}
+
+/// Classical Gram-Schmidt, which is as good after two passes (Giraud, Langou and Rozložník, 2005). Its sums need not wait
+/// for each other.
+fn take_out(product: &mut [f64], vectors: &[Vec<f64>], shares: &mut [f64]) {
+    let mut excess = Scratch::zeros(vectors.len());
+    vectorize(
+        #[inline(always)]
+        || {
+            for (number, piece) in product.chunks(PIECE).enumerate() {
+                for (excess, vectors) in excess.chunks_mut(4).zip(vectors.chunks(4)) {
+                    let sums = four_dots(pieces(vectors, number * PIECE, piece.len()), piece);
+                    add_scaled(excess, -1.0, &sums);
+                }
+            }
+        },
+    );
+    add_combinations(vectors, &mut [(&excess, product)]);
+    add_scaled(shares, -1.0, &excess);
+}
+
+/// So many values from the `first` on, of each of up to four `vectors`. The last stands in for any that are missing.
+#[inline(always)]
+fn pieces(vectors: &[Vec<f64>], first: usize, count: usize) -> [&[f64]; 4] {
+    [0, 1, 2, 3].map(|at| &vectors[at.min(vectors.len() - 1)][first..][..count])
+}
+
+#[inline(always)]
+fn four_dots(four: [&[f64]; 4], other: &[f64]) -> [f64; 4] {
+    let (blocks, rest) = other.as_chunks::<8>();
+    let [a, b, c, d] = four.map(|vector| vector.as_chunks::<8>().0);
+    let mut sums = [[0.0; 8]; 4];
+    for ((((block, a), b), c), d) in blocks.iter().zip(a).zip(b).zip(c).zip(d) {
+        for (sums, values) in sums.iter_mut().zip([a, b, c, d]) {
+            (0..8).for_each(|lane| sums[lane] += values[lane] * block[lane]);
+        }
+    }
+    [0, 1, 2, 3].map(|at| sums[at].iter().sum::<f64>() + dot(&four[at][8 * blocks.len()..], rest))
 }
 
 /// Returns the norm that it had. A vector without one becomes zero.
@@ -68,17 +94,33 @@ pub fn add_combinations(vectors: &[Vec<f64>], combinations: &mut [(&[f64], &mut 
         #[inline(always)]
         || {
             for first in (0..dimension).step_by(PIECE) {
-                let piece = first..dimension.min(first + PIECE);
-                for (number, vector) in vectors.iter().enumerate() {
+                let count = PIECE.min(dimension - first);
+                // A sum is loaded and stored once for four vectors.
+                for (number, vectors) in vectors.chunks(4).enumerate() {
+                    let four = pieces(vectors, first, count);
                     for (coordinates, sum) in combinations.iter_mut() {
-                        if let Some(&coordinate) = coordinates.get(number) {
-                            add_scaled(&mut sum[piece.clone()], coordinate, &vector[piece.clone()]);
-                        }
+                        let given = coordinates.get(4 * number..).unwrap_or_default();
+                        add_four(
+                            &mut sum[first..][..count],
+                            four,
+                            &given[..given.len().min(vectors.len())],
+                        );
                     }
                 }
             }
         },
     );
+}
+
+#[inline(always)]
+fn add_four(sum: &mut [f64], four: [&[f64]; 4], coordinates: &[f64]) {
+    let &[p, q, r, s] = coordinates else {
+        return coordinates.iter().zip(four).for_each(|(&by, vector)| add_scaled(sum, by, vector));
+    };
+    let [a, b, c, d] = four;
+    for ((((sum, a), b), c), d) in sum.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+        *sum = *sum + p * a + q * b + r * c + s * d;
+    }
 }
 
 /// Replaces the `vectors` by fewer `combinations` of them, in their own memory.

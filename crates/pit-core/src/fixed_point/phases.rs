@@ -23,11 +23,11 @@ const SAFETY: f64 = 2.0;
 const LEAST_TRIALS: usize = 3;
 /// A check holds for points within so many times its perturbation.
 const CHECKED: f64 = 10.0;
-/// A long state takes so many calls between two trials, once its model has held for three full bases. On PageRank
+/// A long state takes so many calls between two trials, once its model has held for a full basis. On PageRank
 /// that halves the time, and takes about as many calls.
-const POWER: usize = 6;
+const POWER: usize = 7;
 const LONG_STATE: usize = 1024;
-const LONG_STREAK: usize = 3 * MOST_VECTORS;
+const LONG_STREAK: usize = MOST_VECTORS;
 /// After so many fixed points that repel, only the loop's path is trusted.
 const MOST_ESCAPES: usize = 8;
 

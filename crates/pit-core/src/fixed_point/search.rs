@@ -369,7 +369,7 @@ impl Search {
     /// Whether noise keeps the residual from falling further.
     pub(super) fn is_at_noise_floor(&self, scales: &Scales) -> bool {
         let factor = match self.stagnation() {
-            _ if self.trials - self.last_record < STAGNANT / 2 => 2.0,
+            PATIENCE.. if self.trials - self.last_record < STAGNANT / 2 => NEAR_NOISE,
             PATIENCE.. => NEAR_NOISE * NEAR_NOISE,
             trials if trials >= STAGNANT.max(self.trials / 8) => NEAR_NOISE,
             _ => 2.0,
