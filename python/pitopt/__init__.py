@@ -2,8 +2,8 @@
 
 `solve` takes your own step, and `fixed_point` finds its limit. `iterate` and `minimize` take a
 `Quadratic`, `LeastSquares`, `Logistic`, `Obstacle` or `Laplace`. `gradient` differentiates a loss on
-the iterates of either. `scipy_method` serves `scipy.optimize.minimize`, and `pitopt.sklearn` has
-estimators.
+the iterates of either. `scipy_method` serves `scipy.optimize.minimize`, `pitopt.prox` has further
+terms, and `pitopt.sklearn` estimators.
 
 >>> import pitopt
 >>> result = pitopt.solve(lambda i, u: u + 1e-6 * (1 - u), [0.0], steps=10**6, affine=True)
@@ -39,6 +39,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from . import prox as prox
     from ._fixed_point import fixed_point
     from ._gradient import gradient
     from ._jobs import iterate, minimize
@@ -59,8 +60,8 @@ else:
 
     # The `pit` command imports this package too, and must not wait for NumPy.
     def __getattr__(name: str) -> object:
-        if name == "sklearn":
-            return importlib.import_module(".sklearn", __name__)
+        if name in ("prox", "sklearn"):
+            return importlib.import_module(f".{name}", __name__)
         for module in _MODULES:
             found = name in __all__ and vars(importlib.import_module(module, __name__)).get(name)
             if found:

@@ -163,3 +163,40 @@ def matrix(name: str, value: Any) -> _native.Matrix:
         return _native.Matrix(rows.shape[1], starts, columns, values)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def sides(name: str, value: Any) -> Floats:
+    """A flat copy of any number of bounds."""
+    array = floats(name, value)
+    refuse_any(name, array, np.isnan(array), "a number or infinite")
+    return array.flatten()
+
+
+def returned(name: str, value: Any, length: int) -> Floats:
+    """What a function of the user's has given, which must be so many values."""
+    array = floats(f"the result of {name}", value)
+    if array.size != length:
+        raise ValueError(f"{name} must return {length} values, but its shape is {array.shape}")
+    return np.ascontiguousarray(array).reshape(length)
+
+
+class Operator:
+    """A `LinearOperator` of SciPy's, as the compiled code calls it."""
+
+    def __init__(self, name: str, operator: Any, is_symmetric: bool) -> None:
+        self._name, self._operator, self._is_symmetric = name, operator, is_symmetric
+        self.shape = tuple(map(int, operator.shape))
+
+    def multiply(self, _: float, vector: Floats) -> Floats:
+        return returned(f"{self._name}.matvec", self._operator.matvec(vector), self.shape[0])
+
+    def multiply_transposed(self, _: float, vector: Floats) -> Floats:
+        if self._is_symmetric:
+            return self.multiply(0.0, vector)
+        return returned(f"{self._name}.rmatvec", self._operator.rmatvec(vector), self.shape[1])
+
+
+def operand(name: str, value: Any, is_symmetric: bool = False) -> _native.Matrix | Operator:
+    """A copy of a matrix, or an operator as it is."""
+    is_operator = hasattr(value, "matvec") and hasattr(value, "shape")
+    return Operator(name, value, is_symmetric) if is_operator else matrix(name, value)

@@ -42,9 +42,9 @@ def iterate(
         The ranks that share the steps, by MGRIT. Each makes the same call, and gets the result.
     progress : bool
         Draw a bar on standard error.
-    start : "zero", "random" or array_like
-        Where to begin; at zero by default.
-    method : {"gradient", "nesterov", "heavy-ball", "admm", "sgd"}
+    start : "zero", "random", array_like or Solution
+        Where to begin; at zero by default. `minimize` takes a solution's multipliers too.
+    method : {"gradient", "nesterov", "heavy-ball", "admm", "sgd", "pdhg"}
         The iteration, with `step_size`, `momentum`, `restart_every`, `batch` and `seed`.
     tol : float, default 1e-8
         The relative error of the result.
@@ -141,6 +141,10 @@ def run_with_loss(
         if loss and _has_threshold(keywords):
             raise ValueError("gradient needs a fixed number of steps; find it with `iterate` first")
         start = keywords.get("start", "zero")
+        if isinstance(start, Solution):
+            if steps is None and start.converged:
+                keywords["multipliers"] = start.multipliers
+            start = start.x
         named = start if isinstance(start, str) else None
         if named is None:
             start = keywords["start"] = problem._point("start", start)
@@ -153,8 +157,8 @@ def run_with_loss(
     given.update(start=None if named else start, random_start=named == "random", loss=loss)
     sweep = None if steps is None or _has_threshold(keywords) else steps // ranks.size
     with ranks.duplicate() as own, watching(visible, sweep) as watch:
-        report, points, derivatives = _native.run(problem._built, steps, given, watch, own)
-    solution = _solution(json.loads(report), points)
+        report, dual, points, derivatives = _native.run(problem._built, steps, given, watch, own)
+    solution = _solution(json.loads(report), dual, points)
     if steps is not None:
         again = _options.for_earlier_iterate(keywords)
         solution._again = lambda steps: iterate(problem, steps, **again).x
@@ -168,7 +172,7 @@ def allowed_threads() -> int | None:
     return min(int(limit), os.cpu_count() or 1) if limit.isdecimal() and int(limit) else None
 
 
-def _solution(report: dict[str, Any], points: list[Floats]) -> Solution:
+def _solution(report: dict[str, Any], dual: tuple[Any, ...], points: list[Floats]) -> Solution:
     """From the command's JSON, where a number that is not finite is null."""
 
     def filled(fields: dict[str, Any]) -> dict[str, Any]:
@@ -181,5 +185,7 @@ def _solution(report: dict[str, Any], points: list[Floats]) -> Solution:
         for own, point in zip(report.pop("path"), others, strict=False)
     ]
     report["residuals"] = [math.nan if own is None else own for own in report["residuals"]]
-    error_bound = report.pop("error_bound")
-    return Solution(x=x, earlier=earlier, path=path, error_bound=error_bound, **filled(report))
+    optional = "error_bound", "gap", "primal_residual", "dual_residual"
+    own = {name: report.pop(name) for name in optional}
+    own.update(zip(("multipliers", "bound_multipliers", "ray"), dual, strict=True))
+    return Solution(x=x, earlier=earlier, path=path, **(filled(report) | own))

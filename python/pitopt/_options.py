@@ -6,10 +6,13 @@ import difflib
 import numbers
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from ._results import Solution
 
 _LARGEST_COUNT = 2**40
 _MOST_THREADS = 1024
@@ -39,7 +42,7 @@ class SolveOptions(TypedDict, total=False):
 class ProblemOptions(SolveOptions, total=False):
     """What a run on a built-in problem takes."""
 
-    start: str | ArrayLike | None
+    start: str | ArrayLike | Solution | None
     method: str | None
     step_size: float | None
     momentum: float | None

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+import traceback
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _native, _options
+from . import _arrays, _native, _options, _rows
 from ._arrays import Floats
+from .prox import Term
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class Problem:
@@ -18,19 +23,15 @@ class Problem:
 
     def _define(self, kind: str, blame: str, **parts: Any) -> None:
         """All `parts` are checked, but for the one to `blame` if the crates refuse them."""
-        lower, upper = parts.get("lower"), parts.get("upper")
-        if lower is not None and upper is not None:
-            # Only a list reaches an intercept.
-            common = max(lower.size, upper.size) if 1 in (lower.size, upper.size) else None
-            shared = common or min(lower.size, upper.size)
-            if common and kind != "Quadratic":
-                shared = min(shared, parts["X"].shape[1])
-            low, high = np.broadcast_arrays(lower[:shared], upper[:shared])
-            _arrays.refuse_any("lower", low, low > high, "at most upper")
+        _check_order(kind, parts)
         try:
             self.__setstate__((kind, parts))
         except ValueError as error:
-            raise ValueError(f"{blame}: {error}") from None
+            # What the user's own function has raised keeps its traceback and its text.
+            if len(traceback.extract_tb(error.__traceback__)) > 2:
+                raise
+            is_its_own = not {"constraints", "composite", "prox"} & parts.keys()
+            raise ValueError(f"{blame}: {error}" if is_its_own else error) from None
 
     def __getstate__(self) -> tuple[str, dict[str, Any]]:
         return self._kind, self._parts
@@ -39,6 +40,43 @@ class Problem:
         self._kind: str = state[0]
         self._parts: dict[str, Any] = state[1]
         self._built = _native.Problem(*state)
+
+    def replace(
+        self,
+        *,
+        b: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        constraint_lower: ArrayLike | None = None,
+        constraint_upper: ArrayLike | None = None,
+    ) -> Self:
+        """The problem with these vectors in place of its own. The two share their factors.
+
+        `b` is for a `Quadratic`, and `y` for `LeastSquares`. The last two are the sides of all
+        rows of `constraints`. Give `minimize` the last solution as its `start`.
+        """
+        kind, parts = self._kind, dict(self._parts)
+        if kind not in ("Quadratic", "LeastSquares", "Logistic"):
+            raise TypeError(f"{kind} has no vectors to replace")
+        rows, columns = parts["A" if kind == "Quadratic" else "X"].shape
+        for name, values, owner in (("b", b, "Quadratic"), ("y", y, "LeastSquares")):
+            if values is not None and kind != owner:
+                raise TypeError(f"{name} is for {owner}, not for {kind}")
+            if values is not None:
+                parts[name] = _arrays.vector(name, values, rows, "row")
+        if lower is not None or upper is not None:
+            lengths = (columns, columns + parts.get("intercept", False), self.unknowns)
+            given = _bounds(lower, upper, lengths, "unknown")
+            parts |= {name: side for name, side in given.items() if side is not None}
+            _check_order(kind, parts)
+        if constraint_lower is not None or constraint_upper is not None:
+            blocks = parts.get("constraints", [])
+            parts["constraints"] = _rows.with_sides(blocks, constraint_lower, constraint_upper)
+        other = object.__new__(type(self))
+        other._kind, other._parts = kind, parts
+        other._built = _native.Problem(kind, parts, self._built)
+        return other
 
     @property
     def unknowns(self) -> int:
@@ -53,13 +91,30 @@ class Problem:
     def __repr__(self) -> str:
         shown = []
         for name, part in self._parts.items():
-            if isinstance(part, _native.Matrix):
+            if isinstance(part, (_native.Matrix, _arrays.Operator)):
                 shown.append(f"{name}=<{part.shape[0]} x {part.shape[1]}>")
             elif isinstance(part, np.ndarray):
                 shown.append(f"{name}={part[0]}" if part.size == 1 else f"{name}=<{part.size}>")
+            elif name in ("constraints", "composite"):
+                shown.append(f"{name}=<{sum(block['K'].shape[0] for block in part)} rows>")
+            elif name == "prox":
+                shown.append(f"{name}=<{part['kind']}>")
             elif part and not isinstance(part, list):
                 shown.append(f"{name}={part!r}")
         return f"pitopt.{self._kind}({', '.join(shown)})"
+
+
+def _check_order(kind: str, parts: dict[str, Any]) -> None:
+    lower, upper = parts.get("lower"), parts.get("upper")
+    if lower is None or upper is None:
+        return
+    # Only a list reaches an intercept.
+    common = max(lower.size, upper.size) if 1 in (lower.size, upper.size) else None
+    shared = common or min(lower.size, upper.size)
+    if common and kind != "Quadratic":
+        shared = min(shared, parts["X"].shape[1])
+    low, high = np.broadcast_arrays(lower[:shared], upper[:shared])
+    _arrays.refuse_any("lower", low, low > high, "at most upper")
 
 
 def _bounds(lower: Any, upper: Any, lengths: tuple[int, ...], each: str) -> dict[str, Any]:
@@ -78,7 +133,7 @@ class Quadratic(Problem):
 
     Parameters
     ----------
-    A : array_like or sparse matrix
+    A : array_like, sparse matrix or LinearOperator
         Symmetric and positive semidefinite.
     b : array_like, optional
         Ones by default. It may be given as `rhs`, as to the command.
@@ -86,6 +141,12 @@ class Quadratic(Problem):
         One bound for all unknowns, or one for each.
     l1 : float
         The weight of the 1-norm.
+    constraints : scipy.optimize.LinearConstraint or (K, lower, upper), or a list of those
+        ``lower <= K @ u <= upper``. K is an array, a sparse matrix or a LinearOperator.
+    composite : (K, term), or a list of those
+        Adds ``term(K @ u)``, for a term of `pitopt.prox`.
+    prox : term of `pitopt.prox`, optional
+        Adds ``term(u)``, in place of bounds and `l1`.
     """
 
     __module__ = "pitopt"
@@ -99,8 +160,11 @@ class Quadratic(Problem):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         l1: float = 0.0,
+        constraints: Any = None,
+        composite: Any = None,
+        prox: Term | None = None,
     ) -> None:
-        matrix = _arrays.matrix("A", A)
+        matrix = _arrays.operand("A", A, is_symmetric=True)
         size, columns = matrix.shape
         if size != columns:
             raise ValueError(f"A must be square, but its shape is {matrix.shape}")
@@ -114,6 +178,7 @@ class Quadratic(Problem):
             b=None if b is None else _arrays.vector(name, b, size, "row of A"),
             l1=_options.weight("l1", l1),
             **_bounds(lower, upper, (size,), "row of A"),
+            **_rows.parts(constraints, composite, prox),
         )
 
 
@@ -121,7 +186,7 @@ def _linear_model(
     X: Any, l1: Any, l2: Any, intercept: Any, weights: Any, standardize: Any = False
 ) -> dict[str, Any]:
     """All parts of a regression but its targets and its bounds."""
-    features, intercept = _arrays.matrix("X", X), _options.flag("intercept", intercept)
+    features, intercept = _arrays.operand("X", X), _options.flag("intercept", intercept)
     rows, columns = features.shape
     if rows == 0 or columns + intercept == 0:
         raise ValueError(f"X is empty: its shape is {features.shape}")
@@ -158,7 +223,7 @@ class LeastSquares(Problem):
 
     Parameters
     ----------
-    X : array_like, data frame or sparse matrix
+    X : array_like, data frame, sparse matrix or LinearOperator
         A row for each sample.
     y : array_like
         A number for each row.
@@ -174,7 +239,9 @@ class LeastSquares(Problem):
         Huber's loss in place of squares: a residual beyond this counts only linearly.
     standardize : bool
         Divide each column by its standard deviation, so that one penalty suits all. Results,
-        starts and bounds stay in your own units.
+        starts, bounds and constraints stay in your own units.
+    constraints, composite, prox
+        As for `Quadratic`. K may leave out the intercept.
     """
 
     __module__ = "pitopt"
@@ -192,8 +259,12 @@ class LeastSquares(Problem):
         upper: ArrayLike | None = None,
         huber: float | None = None,
         standardize: bool = False,
+        constraints: Any = None,
+        composite: Any = None,
+        prox: Term | None = None,
     ) -> None:
         parts = _linear_model(X, l1, l2, intercept, weights, standardize)
+        parts |= _rows.parts(constraints, composite, prox)
         parts |= _model_bounds(parts, lower, upper)
         parts["y"] = _arrays.vector("y", y, parts["X"].shape[0], "row of X")
         parts["huber"] = None if huber is None else _options.positive("huber", huber)
@@ -239,8 +310,12 @@ class Logistic(Problem):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         standardize: bool = False,
+        constraints: Any = None,
+        composite: Any = None,
+        prox: Term | None = None,
     ) -> None:
         parts = _linear_model(X, l1, l2, intercept, weights, standardize)
+        parts |= _rows.parts(constraints, composite, prox)
         parts |= _labels(y, parts["X"].shape[0])
         count = len(_classes(parts))
         parts |= _model_bounds(parts, lower, upper, count if count > 2 else 1)

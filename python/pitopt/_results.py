@@ -201,9 +201,19 @@ class Solution(_Run):
         The iterate or the minimiser, as a vector. An intercept comes last, and for an obstacle
         it is the membrane.
     objective, gradient_norm : float
-        f + g there, and the norm of the generalised gradient.
+        The objective there, and the norm of the generalised gradient.
+    multipliers, bound_multipliers : ndarray
+        One for each row of `constraints` and `composite`, and with those one for each unknown.
+        ``gradient + K.T @ multipliers + bound_multipliers`` is zero at a minimiser.
+    gap : float or None
+        The duality gap of a minimiser, which bounds the objective's error.
+    primal_residual, dual_residual : float or None
+        The largest violation of a constraint, and the largest slope that the gap does not cover,
+        each as a share of its row's size.
+    ray : ndarray or None
+        What proves the status "unbounded" or "infeasible".
     status : str
-        "converged", "max_cycles", "stalled", "diverged" or "unbounded".
+        "converged", "max_cycles", "stalled", "diverged", "unbounded" or "infeasible".
     route : str
         What ran, such as "leap" or "working-set".
     notes : list of str
@@ -229,6 +239,16 @@ class Solution(_Run):
     error_bound: float | None
     path: list[PathPoint]
     cv: dict[str, Any] | None = None
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    bound_multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    gap: float | None = None
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+    ray: Floats | None = None
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # The first pickles have none.
+        vars(self).update({"multipliers": np.zeros(0), "bound_multipliers": np.zeros(0), **fields})
 
     def at(self, steps: int) -> Floats:
         """The iterate after so many steps. One that `at=` has not kept takes another run."""
@@ -241,6 +261,8 @@ class Solution(_Run):
             ("objective", f"{self.objective:.12g}"),
             ("gradient", f"{self.gradient_norm:.2e}, from {self.initial_gradient_norm:.2e}"),
         ]
+        if self.gap is not None:
+            rows.append(("gap", f"{self.gap:.2e}"))
         if self.path:
             ends = f"from {self.path[0].l1:.3g} to {self.path[-1].l1:.3g}"
             rows.append(("path", f"{len(self.path)} weights, {ends}"))

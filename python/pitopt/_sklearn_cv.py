@@ -116,5 +116,5 @@ class CrossValidatedFit:
         model.mse_path_ = np.squeeze(errors)
         fit = solution.x.astype(X.dtype)
         model.coef_, model.intercept_ = fit[: X.shape[1]], fit[-1] if model.fit_intercept else 0.0
-        model.n_iter_ = max(solution.cycles, 1)
+        model.n_iter_, model.dual_gap_ = max(solution.cycles, 1), shared.dual_gap(solution)
         return self

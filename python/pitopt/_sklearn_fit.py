@@ -80,3 +80,8 @@ def minimize(estimator: Any, problem: Problem, start: Floats | None = None) -> S
     if not solution.converged:
         warn(solution.status, solution.notes)
     return solution
+
+
+def dual_gap(solution: Solution) -> float:
+    """Without a penalty there is none, and scikit-learn gives the gradient's square."""
+    return solution.gradient_norm**2 if solution.gap is None else solution.gap

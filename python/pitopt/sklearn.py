@@ -56,13 +56,15 @@ class _LeastSquaresFit:
         earlier = shared.earlier_fit(own, (len(targets), features))
         starts = None if earlier is None else np.column_stack(earlier)
         matrix = _arrays.matrix("X", X)
-        fits, cycles = np.zeros((len(targets), features + 1)), []
+        fits, cycles, gaps = np.zeros((len(targets), features + 1)), [], []
         for number, target in enumerate(targets):
             problem = shared.least_squares(own, (matrix, target, weights), own.alpha, own.l1_ratio)
             start = None if starts is None else starts[number, : problem.unknowns]
             solution = shared.minimize(own, problem, start)
             fits[number, : problem.unknowns] = solution.x
             cycles.append(max(solution.cycles, 1))
+            gaps.append(shared.dual_gap(solution))
+        own.dual_gap_ = np.array(gaps) if gaps[1:] else np.float64(*gaps)
         coefficients, intercepts = fits[:, :-1].astype(X.dtype), fits[:, -1].astype(X.dtype)
         own.coef_, own.n_iter_ = (coefficients, cycles) if cycles[1:] else (*coefficients, *cycles)
         own.intercept_ = 0.0
@@ -186,6 +188,7 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
         fits *= scales
         self.coef_, self.intercept_ = fits[:, :-1].astype(dtype), fits[:, -1].astype(dtype)
         self.n_iter_ = np.array([max(solution.cycles, min(self.max_iter, 1))], dtype=np.int32)
+        self.dual_gap_ = shared.dual_gap(solution)
 
     def _weights(self, classes: NDArray[Any], labels: NDArray[np.intp], weights: Floats) -> Floats:
         if self.class_weight is None:

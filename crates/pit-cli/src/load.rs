@@ -1,11 +1,12 @@
 //! Reading the files that the arguments name.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use pit_front::{Builder, Goal, Instance, LossKind, MemoryBudget, Regression, Start};
+use pit_front::{Builder, Goal, Instance, LossKind, MemoryBudget, Regression, Rows, Start};
 use pit_problems::io::{Dialect, Reading};
-use pit_problems::{Grid, Penalties};
+use pit_problems::{Grid, Penalties, prox};
 
 use crate::args::{BoundArgs, DataArgs, ProblemArgs, SolveArgs};
 use crate::output;
@@ -59,7 +60,7 @@ impl<'a> Loader<'a> {
                 let rhs = rhs.map(|file| self.vector(file, unknowns, None)).transpose()?;
                 let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
                 let [lower, upper] = self.bounds(bounds, &[unknowns])?;
-                quadratic.constrained(lower, upper, goal.l1(*l1))?
+                self.with_constraints(quadratic.constrained(lower, upper, goal.l1(*l1))?, bounds, needs_key)?
             }
             ProblemArgs::Lasso { data, huber } => {
                 let loss = huber.map_or(LossKind::Squares, LossKind::Huber);
@@ -97,26 +98,40 @@ impl<'a> Loader<'a> {
             Some(grid) => self.dialect.read_field(path, grid.side())?,
             None => self.dialect.read_vector(path, &[unknowns])?,
         };
-        sized(self.kept(read), path, unknowns)
+        sized(self.kept(read), path, unknowns, "unknowns")
     }
 
     /// The lower and the upper bounds. A file has one of these `lengths`, of which the last is that of u.
     fn bounds(&mut self, args: &BoundArgs, lengths: &[usize]) -> Result<[Option<Vec<f64>>; 2]> {
-        let mut read = |text: &str| {
-            let Ok(value) = text.parse::<f64>() else {
-                let values = self.kept(self.dialect.read_bounds(text, lengths)?);
-                let expected =
-                    lengths.iter().find(|&&length| length == values.len()).or(lengths.last());
-                let expected = expected.copied().unwrap_or_default();
-                return sized(values, Path::new(text), expected);
-            };
-            ensure!(!value.is_nan(), "a bound cannot be NaN");
-            Ok(vec![value])
-        };
+        let mut read = |text: &str| self.side(text, lengths, "unknowns");
         Ok([
             args.lower.as_deref().map(&mut read).transpose().context("--lower")?,
             args.upper.as_deref().map(&mut read).transpose().context("--upper")?,
         ])
+    }
+
+    /// A number, or a file with one of these `lengths`. The last is the number of the `things` that are bounded.
+    fn side(&mut self, text: &str, lengths: &[usize], things: &str) -> Result<Vec<f64>> {
+        let Ok(value) = text.parse::<f64>() else {
+            let values = self.kept(self.dialect.read_bounds(text, lengths)?);
+            let expected = lengths.iter().find(|&&length| length == values.len()).or(lengths.last());
+            return sized(values, Path::new(text), expected.copied().unwrap_or_default(), things);
+        };
+        ensure!(!value.is_nan(), "a bound cannot be NaN");
+        Ok(vec![value])
+    }
+
+    fn with_constraints(&mut self, instance: Instance, args: &BoundArgs, needs_key: bool) -> Result<Instance> {
+        let Some(path) = &args.constraints else { return Ok(instance) };
+        let (lower, upper) = (args.constraint_lower.as_deref(), args.constraint_upper.as_deref());
+        ensure!(lower.or(upper).is_some(), "--constraints needs --constraint-lower, --constraint-upper or both");
+        let matrix = self.kept(self.dialect.read_matrix(path).context("--constraints")?);
+        let mut read = |text: &str| self.side(text, &[matrix.shape().0], "constraints");
+        let lower = read(lower.unwrap_or("-inf")).context("--constraint-lower")?;
+        let upper = read(upper.unwrap_or("inf")).context("--constraint-upper")?;
+        let in_file = || path.display().to_string();
+        let term = Arc::new(prox::bounds(&lower, &upper).with_context(in_file)?);
+        instance.with_rows(Rows { matrix: Arc::new(matrix), term }, needs_key).with_context(in_file)
     }
 
     fn regression(
@@ -134,19 +149,19 @@ impl<'a> Loader<'a> {
             Penalties::default().l1(goal.l1(data.l1)).l2(data.l2).intercept(data.intercept);
         let standardize = data.standardize;
         let mut regression =
-            Regression { data: dataset, loss, penalties, standardize, bounds: [None, None] };
+            Regression { data: dataset, operator: None, loss, penalties, standardize, bounds: [None, None] };
         regression.bounds = self.bounds(&data.bounds, &regression.lengths_of_bounds())?;
         let instance = builder.regression(&regression)?;
         self.regression = self.args.cv.map(|_| regression);
-        Ok(instance)
+        self.with_constraints(instance, &data.bounds, builder.needs_key)
     }
 }
 
-fn sized(values: Vec<f64>, path: &Path, unknowns: usize) -> Result<Vec<f64>> {
+fn sized(values: Vec<f64>, path: &Path, count: usize, things: &str) -> Result<Vec<f64>> {
     let (name, found) = (path.display(), values.len());
     ensure!(
-        found == unknowns,
-        "{name}: sizes disagree: it has {found} values, but the problem has {unknowns} unknowns"
+        found == count,
+        "{name}: sizes disagree: it has {found} values, but the problem has {count} {things}"
     );
     Ok(values)
 }

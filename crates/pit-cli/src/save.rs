@@ -27,13 +27,11 @@ pub(crate) fn check_outputs(args: &SolveArgs, at: &[usize]) -> Result<()> {
         ProblemArgs::Laplace { .. } => Vec::new(),
         ProblemArgs::Obstacle { shape, .. } => shape.iter().map(PathBuf::as_path).collect(),
         ProblemArgs::Lasso { data, .. } | ProblemArgs::Logistic(data) => {
-            let others =
-                data.columns.weights.iter().chain(&data.bounds.lower).chain(&data.bounds.upper);
-            others.map(Path::new).chain([data.file.as_path()]).collect()
+            let weights = data.columns.weights.iter().map(Path::new);
+            weights.chain(data.bounds.paths()).chain([data.file.as_path()]).collect()
         }
         ProblemArgs::Quadratic { matrix, rhs, bounds, .. } => {
-            let bounds = bounds.lower.iter().chain(&bounds.upper).map(Path::new);
-            rhs.iter().chain([matrix]).map(PathBuf::as_path).chain(bounds).collect()
+            rhs.iter().chain([matrix]).map(PathBuf::as_path).chain(bounds.paths()).collect()
         }
     };
     let resolved = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();

@@ -25,6 +25,8 @@ pub enum Status {
     Interrupted,
     /// The limit on calls of the step came first, in a search for a fixed point.
     MaxSteps,
+    /// No point meets the problem's constraints. A [`Solver`](crate::Solver) itself never says this.
+    Infeasible,
 }
 
 impl fmt::Display for Status {
@@ -37,6 +39,7 @@ impl fmt::Display for Status {
             Self::Unbounded => "unbounded",
             Self::Interrupted => "interrupted",
             Self::MaxSteps => "max_steps",
+            Self::Infeasible => "infeasible",
         })
     }
 }
@@ -66,6 +69,14 @@ pub enum Route {
     Newton,
     /// The search of [`Solver::fixed_point`](crate::Solver::fixed_point), on a method's own step.
     FixedPoint,
+    /// Solves on one guess after another of the constraints that hold with equality.
+    ActiveSet,
+    /// The interior point method of the Clarabel crate.
+    InteriorPoint,
+    /// Primal-dual steps whose lengths change.
+    PrimalDual,
+    /// The method of multipliers.
+    Multipliers,
 }
 
 impl fmt::Display for Route {
@@ -81,6 +92,10 @@ impl fmt::Display for Route {
             Self::WorkingSet => "working-set",
             Self::Newton => "newton",
             Self::FixedPoint => "fixed-point",
+            Self::ActiveSet => "active-set",
+            Self::InteriorPoint => "interior-point",
+            Self::PrimalDual => "primal-dual",
+            Self::Multipliers => "multipliers",
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 use pit_core::Fingerprint;
+use pit_linalg::LinearMap;
 use pit_linalg::internal::Csr;
 
 use crate::error::Error;
@@ -123,6 +124,24 @@ pub trait MatrixExt {
 
     /// The same, without a copy.
     fn into_csr(self) -> Csr;
+}
+
+impl LinearMap for Matrix {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn multiply(&self, vector: &[f64], product: &mut [f64]) {
+        self.0.apply(vector, product);
+    }
+
+    fn multiply_transposed(&self, vector: &[f64], product: &mut [f64]) {
+        self.0.apply_transposed(vector, product);
+    }
+
+    fn append_row(&self, row: usize, entries: &mut Vec<(usize, f64)>) -> bool {
+        self.0.append_row(row, entries)
+    }
 }
 
 impl MatrixExt for Matrix {

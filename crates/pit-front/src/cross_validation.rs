@@ -168,7 +168,7 @@ fn fold_errors(
 
 fn on_rows(regression: &Regression, rows: &[usize]) -> Regression {
     let data = regression.data.on_rows(rows);
-    Regression { data, bounds: regression.bounds.clone(), ..*regression }
+    Regression { data, bounds: regression.bounds.clone(), operator: None, ..*regression }
 }
 
 /// The weighted mean of the [measure](LossKind::measure) on the `test` rows, for a `point` in the user's units.

@@ -1,17 +1,20 @@
 //! The built-in problems, with all that a front end says about them.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use ndarray::Array1;
-use pit_core::Fingerprint;
+use pit_core::{Fingerprint, Status};
 use pit_core::support::{Random, add_scaled};
 use pit_data::internal::{DatasetExt, in_file};
 use pit_data::{Error, Matrix};
-use pit_optim::{Problem, Solution, prox};
-use pit_problems::{Grid, Laplace, Obstacle, ObstacleForm, Penalties, Quadratic};
+use pit_optim::internal::keep_factors;
+use pit_optim::{LinearMap, Problem, Proximable, Solution, prox};
+use pit_problems::{Grid, Laplace, Obstacle, ObstacleForm, Penalties, Quadratic, matrix_free};
 
 use crate::memory::MemoryBudget;
 use crate::regression::{Layout, LossKind, Regression};
+use crate::rows::{InUnits, Rows, fingerprint_map, fingerprint_term};
 use crate::thresholds::Residual;
 
 /// The forms of the obstacle problem, by name. The first is the default.
@@ -19,7 +22,7 @@ pub const OBSTACLE_FORMS: [&str; 3] = ["penalty", "indicator", "minimal-surface"
 
 /// A problem that is ready to run.
 pub struct Instance {
-    /// f + g.
+    /// f, g and h.
     pub problem: Problem<'static>,
     /// What reports and plots call it.
     pub title: String,
@@ -81,6 +84,40 @@ impl Instance {
         Ok(Self { problem: self.problem.plus(term)?, ..self })
     }
 
+    /// Adds a term h(Ku). It is worth a fingerprint if the run `needs_key`.
+    pub fn with_rows(mut self, Rows { mut matrix, term }: Rows, needs_key: bool) -> Result<Self, Error> {
+        let ((rows, columns), unknowns) = (matrix.shape(), self.problem.dimension());
+        if let Some(layout) = &self.layout
+            && (columns == unknowns || (columns == layout.features && layout.classes.is_empty()))
+        {
+            matrix = Arc::new(InUnits { map: matrix, scales: layout.to_problem(&vec![1.0; unknowns]) });
+        }
+        self.problem = self.problem.composed(matrix.clone(), term.clone())?;
+        if needs_key {
+            fingerprint_map(&*matrix, self.key.text("rows"));
+            fingerprint_term(&*term, rows, &mut self.key);
+        }
+        Ok(self)
+    }
+
+    /// Makes this `term` the problem's g.
+    pub fn with_prox(mut self, term: Arc<dyn Proximable>, needs_key: bool) -> Result<Self, Error> {
+        if self.problem.proximable().is_some() || self.layout.as_ref().is_some_and(Layout::is_standardized) {
+            let cause = "prox does not go with l1, bounds or standardize; give it as a composite term, with K = I";
+            return Err(Error::Invalid(cause.to_owned()));
+        }
+        self.problem = self.problem.plus(term.clone())?;
+        if needs_key {
+            fingerprint_term(&*term, self.problem.dimension(), self.key.text("prox"));
+        }
+        Ok(self)
+    }
+
+    /// Gives it the factors of an `earlier` instance with the same matrices.
+    pub fn keep_factors_of(&mut self, earlier: &Self) {
+        keep_factors(&mut self.problem, &earlier.problem);
+    }
+
     /// What the file calls the unknown `at`, after its class if there are several models.
     pub fn name_of(&self, at: usize) -> String {
         let Some(layout) = &self.layout else { return (at + 1).to_string() };
@@ -99,9 +136,13 @@ impl Instance {
         let earlier = solution.earlier.iter_mut().map(|earlier| &mut earlier.point);
         for point in earlier.chain([&mut solution.point]).filter_map(Array1::as_slice_mut) {
             layout.to_user(point);
-            if is_minimiser {
+            if is_minimiser && self.problem.rows() == 0 && self.problem.proximable().is_none_or(|it| it.separable().is_some()) {
                 layout.centre(point, self.has_penalty);
             }
+        }
+        solution.bound_multipliers = layout.to_problem(&solution.bound_multipliers.to_vec()).into();
+        if let Some(ray) = solution.ray.as_mut().filter(|_| solution.status == Status::Unbounded) {
+            *ray /= &Array1::from(layout.to_problem(&vec![1.0; ray.len()]));
         }
     }
 
@@ -185,6 +226,18 @@ impl Builder<'_> {
         })
     }
 
+    /// The same for a matrix that is known by its products.
+    pub fn quadratic_of_operator(&self, matrix: Arc<dyn LinearMap>, rhs: Option<Vec<f64>>) -> Result<Instance, Error> {
+        let unknowns = matrix.shape().0;
+        let (memory, rhs) = (self.budget.after_problem(unknowns, 0)?, rhs.unwrap_or_else(|| vec![1.0; unknowns]));
+        let mut key = Fingerprint::default();
+        if self.needs_key {
+            fingerprint_map(&*matrix, key.text("operator").values(&rhs));
+        }
+        let instance = Instance::new(matrix_free::quadratic(matrix, rhs)?, self.title("quadratic"), key, memory);
+        Ok(Instance { residual: Some(Residual::OfQuadratic), ..instance })
+    }
+
     /// A regression of any kind.
     pub fn regression(&self, regression: &Regression) -> Result<Instance, Error> {
         let Regression { data, loss, penalties: Penalties { l1, l2, intercept, .. }, .. } =
@@ -199,6 +252,9 @@ impl Builder<'_> {
         let mut key = Fingerprint::default();
         if self.needs_key {
             data.fingerprint(key.text(kind).values(&[*l1, *l2]).counts(&[(*intercept).into()]));
+        }
+        if let Some(operator) = regression.operator.as_ref().filter(|_| self.needs_key) {
+            fingerprint_map(&**operator, &mut key);
         }
         if let LossKind::Huber(delta) = loss {
             key.values(&[*delta]);

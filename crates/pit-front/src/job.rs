@@ -140,6 +140,7 @@ impl<'a> Job<'a> {
             (all.gradient_norm, all.initial_gradient_norm) =
                 (best.gradient_norm, best.initial_gradient_norm);
             all.residuals.clone_from(&best.residuals);
+            (all.gap, all.dual_residual) = (best.gap, best.dual_residual);
             all.notes.extend(curve.note());
         }
         self.seconds += clock.elapsed().as_secs_f64();

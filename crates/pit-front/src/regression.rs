@@ -1,9 +1,11 @@
 //! A regression as the user has stated it, and its unknowns as the user knows them.
 
+use std::sync::Arc;
+
 use pit_data::internal::{ColumnNames, DatasetExt, MatrixExt};
 use pit_data::{Dataset, Error, Matrix};
-use pit_optim::Problem;
-use pit_problems::{Penalties, huber, lasso, logistic, multinomial};
+use pit_optim::{LinearMap, Problem};
+use pit_problems::{Penalties, huber, lasso, logistic, matrix_free, multinomial};
 
 /// Beyond so many labels, a target in which most rows differ is no list of classes. scikit-learn warns from here on.
 const FEW_CLASSES: usize = 20;
@@ -37,6 +39,8 @@ impl LossKind {
 pub struct Regression {
     /// The rows, in the user's units.
     pub data: Dataset,
+    /// The features, if they are known only by their products. Those of the `data` then have only their shape.
+    pub operator: Option<Arc<dyn LinearMap>>,
     /// The loss on each.
     pub loss: LossKind,
     /// The weights, and whether there is an intercept.
@@ -99,6 +103,7 @@ impl Regression {
         });
         let (data, penalties) = (scaled.as_ref().unwrap_or(&self.data), self.penalties);
         let (problem, kind) = match self.loss {
+            _ if self.operator.is_some() => self.matrix_free()?,
             LossKind::Squares => (lasso(data, penalties)?, "lasso"),
             LossKind::Huber(delta) => (huber(data, delta, penalties)?, "huber"),
             LossKind::Logistic if classes.is_empty() => (logistic(data, penalties)?, "logistic"),
@@ -109,6 +114,18 @@ impl Regression {
         let mut layout = Layout { names, features, each, classes, scales, bounds: None };
         layout.bounds = layout.full_bounds(&self.bounds)?;
         Ok((problem, kind, layout))
+    }
+
+    fn matrix_free(&self) -> Result<(Problem<'static>, &'static str), Error> {
+        let refusal = || Error::Invalid("standardize needs the entries of X, not an operator".to_owned());
+        let features = self.operator.clone().filter(|_| !self.standardize).ok_or_else(refusal)?;
+        let mut data = matrix_free::Data::new(features, self.data.targets.clone());
+        data.weights.clone_from(&self.data.weights);
+        Ok(match self.loss {
+            LossKind::Squares => (matrix_free::lasso(data, self.penalties)?, "lasso"),
+            LossKind::Huber(delta) => (matrix_free::huber(data, delta, self.penalties)?, "huber"),
+            LossKind::Logistic | LossKind::Multinomial => (matrix_free::logistic(data, self.penalties)?, "logistic"),
+        })
     }
 }
 

@@ -1,5 +1,7 @@
 //! The report on a run.
 
+use std::mem::take;
+
 use pit_core::Status;
 use pit_optim::{CurvePoint, EarlierIterate, PathPoint, Solution};
 use serde::Serialize;
@@ -23,6 +25,12 @@ pub struct Summary {
     cycles: usize,
     residuals: Vec<f64>,
     error_bound: Option<f64>,
+    gap: Option<f64>,
+    primal_residual: Option<f64>,
+    dual_residual: Option<f64>,
+    multipliers: Vec<f64>,
+    bound_multipliers: Vec<f64>,
+    ray: Option<Vec<f64>>,
     steps: usize,
     reached: bool,
     fine_steps: u64,
@@ -101,6 +109,12 @@ impl Summary {
             cycles: solution.cycles,
             residuals: solution.residuals.clone(),
             error_bound: solution.error_bound,
+            gap: solution.gap,
+            primal_residual: solution.primal_residual,
+            dual_residual: solution.dual_residual,
+            multipliers: solution.multipliers.to_vec(),
+            bound_multipliers: solution.bound_multipliers.to_vec(),
+            ray: solution.ray.as_ref().map(|ray| ray.to_vec()),
             steps: solution.steps,
             reached: solution.reached,
             fine_steps: solution.fine_steps,
@@ -111,6 +125,11 @@ impl Summary {
             notes: [&instance.notes[..], &solution.notes].concat(),
             problem: format!("{}, {} unknowns", instance.title, solution.point.len()),
         }
+    }
+
+    /// Takes out the multipliers, those of the bounds, and any ray, which are slow to read as text.
+    pub fn take_vectors(&mut self) -> (Vec<f64>, Vec<f64>, Option<Vec<f64>>) {
+        (take(&mut self.multipliers), take(&mut self.bound_multipliers), self.ray.take())
     }
 
     pub(crate) fn with_curve(self, cv: Option<ErrorCurve>) -> Self {
@@ -145,6 +164,12 @@ impl Summary {
             row("problem", self.problem.clone());
             row("objective", format!("{objective:.12e}"));
             row("gradient", format!("{norm:.2e}, from {initial:.2e}"));
+            if let Some(gap) = self.gap {
+                row("gap", format!("{gap:.2e}"));
+            }
+            if let Some(share) = self.primal_residual.filter(|_| !self.multipliers.is_empty()) {
+                row("violation", format!("{share:.2e} of a row's size, over {} rows", self.multipliers.len()));
+            }
             let cause = if self.reached { ", the first to meet the threshold" } else { "" };
             row("steps", format!("{} of size {step_size:.4e}{cause}", self.steps));
             row("route", self.route.clone().unwrap_or_default());

@@ -8,6 +8,7 @@ pub use crate::csr::Csr;
 pub use crate::dense::*;
 pub use crate::gmres::{GmresSolution, gmres};
 pub use crate::lanczos::{MOST_LANCZOS_STEPS, Spectrum, lanczos};
+pub use crate::linear_map::{check_transpose, entries_of};
 pub use crate::parts::{each_part, sum_parts};
 pub use crate::scratch::keeping_all_scratch;
 pub use crate::simd::instruction_set;

@@ -16,6 +16,7 @@ mod gmres;
 #[doc(hidden)]
 pub mod internal;
 mod lanczos;
+mod linear_map;
 mod operator;
 mod parts;
 mod random;
@@ -26,6 +27,7 @@ mod vector;
 
 pub use curvature::{Costs, Curvature, Factor, FactorError, Modes};
 pub use lanczos::spectral_radius;
+pub use linear_map::LinearMap;
 pub use operator::{LinearOperator, Preconditioned};
 pub use random::Random;
 pub use scratch::Scratch;

@@ -5,4 +5,4 @@ pub use crate::minimize::Interruptions;
 pub use crate::path::screened_path;
 pub use crate::request::Request;
 pub use crate::solution::is_result;
-pub use crate::terms::{Confined, Segment, segment};
+pub use crate::terms::{Confined, Segment, keep_factors, segment};

@@ -123,8 +123,8 @@ impl<'a> Iteration<'a> {
         let kept = BTreeSet::from_iter(options.at.iter().copied());
         if !options.curve.is_empty() {
             solver = solver.observe(move |steps, state| {
-                let point = if kept.contains(&steps) { &state[..n] } else { &[] };
-                [&self.measures(&state[..n]), point].concat()
+                let point = if kept.contains(&steps) { state } else { &[] };
+                [&self.measures(state), point].concat()
             });
         }
         let mut report = solver.solve(&state, steps)?;
@@ -132,9 +132,10 @@ impl<'a> Iteration<'a> {
         Ok(self.solution(start, report))
     }
 
-    /// The objective and ‖G‖.
-    fn measures(&self, point: &[f64]) -> [f64; 2] {
-        [self.0.setup.problem.objective(point), self.gradient_norm(point)]
+    /// The objective and ‖G‖ at the iterate of a `state`.
+    fn measures(&self, state: &[f64]) -> [f64; 2] {
+        let problem = self.0.setup.problem;
+        [problem.objective(&state[..problem.dimension()]), self.gradient_norm(state)]
     }
 
     pub(crate) fn check(
@@ -159,8 +160,8 @@ impl<'a> Iteration<'a> {
                 "the matrix is indefinite, so the iterates may grow without limit".to_owned(),
             );
         }
-        let point: Vec<f64> = report.state.iter().take(start.len()).copied().collect();
-        let [objective, gradient_norm] = self.measures(&point);
+        let state = report.state.to_vec();
+        let [objective, gradient_norm] = self.measures(&state);
         if report.status == Status::Converged && (objective.is_nan() || !gradient_norm.is_finite())
         {
             report.status = Status::Diverged;
@@ -177,14 +178,14 @@ impl<'a> Iteration<'a> {
                 gradient_norm: values[1],
             })
             .collect();
-        // A point that was observed follows those two values.
+        // A state that was observed follows those two values.
         let points =
             report.observed.into_iter().map(|(steps, values)| (steps, values.slice_move(s![2..])));
         let points = points.filter(|(_, point)| !point.is_empty());
         let earlier = report.earlier.into_iter().chain(points).map(|(steps, state)| {
-            let point: Vec<f64> = state.into_iter().take(start.len()).collect();
-            let [objective, gradient_norm] = self.measures(&point);
-            EarlierIterate { steps, point: point.into(), objective, gradient_norm }
+            let state = state.to_vec();
+            let [objective, gradient_norm] = self.measures(&state);
+            EarlierIterate { steps, point: state[..start.len()].to_vec().into(), objective, gradient_norm }
         });
         Solution {
             status: report.status,
@@ -195,7 +196,7 @@ impl<'a> Iteration<'a> {
             objective,
             gradient_norm,
             initial_gradient_norm: self.gradient_norm(start),
-            point: point.into(),
+            point: state[..start.len()].to_vec().into(),
             cycles: report.cycles,
             residuals: report.residuals,
             error_bound: report.error_bound,
@@ -205,6 +206,8 @@ impl<'a> Iteration<'a> {
             step_size: setup.step_size,
             coarsening: report.coarsening,
             notes: report.notes,
+            multipliers: setup.problem.composite.users_multipliers(&self.0.multipliers(&state)).into(),
+            ..Solution::empty()
         }
     }
 }

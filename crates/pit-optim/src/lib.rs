@@ -1,6 +1,6 @@
-//! First-order methods for `min f(u) + g(u)`, parallel in the iteration.
+//! First-order methods for `min f(u) + g(u) + h(Ku)`, parallel in the iteration.
 //!
-//! A [`Problem`] is a [`Smooth`] term f and a [`Proximable`] term g. [`iterate`] finds the N-th
+//! A [`Problem`] is a [`Smooth`] term f and [`Proximable`] terms g and h, where K is a [`LinearMap`]. [`iterate`] finds the N-th
 //! iterate of a [`Method`] by the fastest route; [`minimize`] finds a minimiser when N is unknown.
 //!
 //! ```
@@ -21,15 +21,20 @@
 //! All public items of [`pit_core`] are here too, so this is the only dependency that a program needs.
 //! The feature `mpi` turns on the one of `pit_core`.
 
+mod certificate;
 mod coarse;
+mod constrained;
 #[doc(hidden)]
 pub mod internal;
 mod iterate;
 mod methods;
+mod minimiser;
 mod minimize;
+mod newton;
 mod options;
 mod path;
 mod prepared;
+mod program;
 mod request;
 mod route;
 mod sensitivity;
@@ -40,7 +45,7 @@ mod terms;
 
 pub use iterate::{Iteration, iterate};
 pub use methods::{Method, Sampling};
-pub use minimize::minimize;
+pub use minimiser::minimize;
 pub use options::{Coarse, Options, Strategy};
 pub use path::{PathEnd, PathPoint, l1_path, l1_path_at};
 pub use pit_core::{self, *};
@@ -48,6 +53,6 @@ pub use sensitivity::{Sensitivity, differentiate};
 pub use solution::{CurvePoint, EarlierIterate, Solution};
 pub use step::Momentum;
 pub use terms::{
-    Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, Modes, Problem, Proximable,
+    Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, LinearMap, Modes, Problem, Proximable,
     Samples, Smooth, SmoothFn, prox, spectral_radius, vector_width, vectorize,
 };

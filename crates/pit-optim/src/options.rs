@@ -63,6 +63,8 @@ pub struct Options {
     /// For `minimize`: the objective's relative error, and the reduction of ‖G‖ where rounding allows
     /// it. The default is 1e-8.
     pub tolerance: f64,
+    /// For `minimize`: the [multipliers](crate::Solution::multipliers) to begin with, or none for zeros.
+    pub multipliers: Vec<f64>,
 }
 
 impl Default for Options {
@@ -76,6 +78,7 @@ impl Default for Options {
             curve: Vec::new(),
             strategy: Strategy::default(),
             tolerance: 1e-8,
+            multipliers: Vec::new(),
         }
     }
 }
@@ -127,6 +130,12 @@ impl Options {
     #[must_use]
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
+    }
+
+    /// Sets [`multipliers`](field@Self::multipliers).
+    #[must_use]
+    pub fn multipliers(self, multipliers: impl Into<Vec<f64>>) -> Self {
+        Self { multipliers: multipliers.into(), ..self }
     }
 
     /// Whether `minimize` must take the method's own steps.

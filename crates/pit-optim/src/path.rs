@@ -3,7 +3,8 @@
 use ndarray::AsArray;
 use pit_core::{Control, Error};
 
-use crate::minimize::{Screening, centred_gradient, minimize};
+use crate::minimiser::minimize;
+use crate::minimize::{Screening, centred_gradient};
 use crate::options::Options;
 use crate::solution::{Solution, is_result};
 use crate::terms::Problem;
@@ -184,6 +185,7 @@ fn checked_pieces<'a>(
         |pieces: &&Separable| (0..problem.dimension()).any(|at| pieces.piece(at).has_kink());
     let fault = match problem.separable().filter(has_l1) {
         None => "a path needs a problem with an l1 term",
+        _ if problem.rows() > 0 => "a path is for a problem with no constraints but bounds",
         _ if count == 0 => "a path needs at least 1 weight, not 0",
         _ if control.checkpoint.is_some() => "a path cannot be saved in a checkpoint",
         Some(pieces) => return Ok(pieces),

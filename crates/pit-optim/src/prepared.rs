@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use pit_core::internal::{ControlExt, is_saved, planned_steps};
-use pit_core::support::norm;
 use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper, Transfer};
 
-use crate::coarse::{self, CoarseFactory, FindMinimiser, SecondHalf};
-use crate::methods::{FineStep, checked_step_size};
+use crate::coarse::{self, CoarseFactory, FindMinimiser, RepeatedChebyshev, SecondHalf};
+use crate::methods::{FineStep, Method, checked_step_size};
 use crate::options::{Coarse, Options};
 use crate::route::{self, Chooser, IterateRoute};
 use crate::step::{CurvatureCache, Setup};
@@ -31,7 +30,13 @@ impl<'a> Prepared<'a> {
         horizon: usize,
         find_minimiser: FindMinimiser,
     ) -> Result<Self, Error> {
-        let method = options.method.definition();
+        let has_rows = problem.rows() > 0;
+        let method = if has_rows && options.method == Method::Gradient { Method::Pdhg } else { options.method };
+        let method = method.definition();
+        if has_rows && !method.traits().composite {
+            let name = options.method.names()[0];
+            return Err(Error::Invalid(format!("the method {name} does not serve a term h(Ku), such as constraints; use pdhg or admm")));
+        }
         let step_size = checked_step_size(&*method, options.step_size, problem, spectrum.radius)?;
         tracing::info!(lipschitz = spectrum.radius, step_size);
         let limit = route::factor_limit(options);
@@ -60,7 +65,10 @@ impl<'a> Prepared<'a> {
     /// The method's state when it is at rest at `start`.
     pub(crate) fn state(&self, start: &[f64]) -> Vec<f64> {
         match self.fine.second_half() {
-            None => start.to_vec(),
+            None => {
+                let zeros = self.fine.length_with_rows().saturating_sub(start.len());
+                [start, &vec![0.0; zeros]].concat()
+            }
             Some(SecondHalf::Same) => start.repeat(2),
             Some(SecondHalf::Zero) => [start, &vec![0.0; start.len()]].concat(),
         }
@@ -71,6 +79,9 @@ impl<'a> Prepared<'a> {
         span: usize,
         control: Control<'_>,
     ) -> Result<Box<dyn Stepper + '_>, StepError> {
+        if self.setup.problem.rows() > 0 {
+            return Ok(Box::new(RepeatedChebyshev::new(&*self.fine, span)));
+        }
         let minimiser =
             || (self.find_minimiser)(self.setup.problem, self.options.settings.memory, control);
         self.factory.build(
@@ -89,8 +100,14 @@ impl<'a> Prepared<'a> {
 
     /// ‖G‖ at the iterate of `state`.
     pub(crate) fn gradient_norm(&self, state: &[f64]) -> f64 {
+        let (problem, point) = (self.setup.problem, &state[..self.setup.problem.dimension()]);
+        problem.gradient_norm(point, &self.multipliers(state), self.step_size())
+    }
+
+    /// Those of the scaled rows in a `state`. They are zero if it is only a point.
+    pub(crate) fn multipliers(&self, state: &[f64]) -> Vec<f64> {
         let problem = self.setup.problem;
-        norm(&problem.generalised(&state[..problem.dimension()], self.step_size()))
+        if state.len() > problem.dimension() { self.fine.multipliers(state) } else { vec![0.0; problem.rows()] }
     }
 
     /// The route that suits `steps` steps from `state` best. They are only a cap if the run `has_condition`.

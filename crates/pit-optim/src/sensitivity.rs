@@ -90,6 +90,8 @@ fn check(
         format!("the loss has {} unknowns, but the problem has {}", loss.dimension(), start.len())
     } else if !options.method.definition().traits().plain {
         format!("derivatives are for the gradient method, not for {}", options.method.names()[0])
+    } else if problem.rows() > 0 {
+        "derivatives are for a problem with no constraints but bounds".to_owned()
     } else if !problem.is_separable() {
         "derivatives need a g that is made of bounds and l1".to_owned()
     } else if !problem.is_quadratic() && problem.smooth().hessian(start).is_none() {

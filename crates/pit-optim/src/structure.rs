@@ -7,5 +7,5 @@ pub use pit_linalg::{LinearOperator, Preconditioned};
 
 pub use crate::terms::{
     Centring, Coarsening, Coupling, Interpolation, LinearModel, Linearisation, MatrixTerm, Mesh,
-    Multilevel, Refit, RefitLimits, Units, Unpenalised,
+    Multilevel, QuadraticForm, Refit, RefitLimits, Units, Unpenalised,
 };

@@ -46,3 +46,7 @@ pub(crate) const GRAM_SPEED: f64 = 12.0;
 /// Data with this many times the entries of its Gram matrix is factored so cheaply that one pass of
 /// coordinate descent between two corrections is enough.
 pub(crate) const TALL: usize = 8;
+
+/// Huber's loss is nearly linear if its threshold is below this share of most residuals. An interior point method is then
+/// faster than Newton steps, each of which gets only a few rows right.
+pub(crate) const NEARLY_LINEAR: f64 = 1e-3;

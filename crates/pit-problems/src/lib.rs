@@ -20,6 +20,7 @@
 mod costs;
 mod grid;
 mod kernel;
+pub mod matrix_free;
 mod quadratic;
 mod regression;
 

@@ -34,7 +34,7 @@ pub(crate) fn cross_validate<'py>(
     };
     let folds: Vec<Fold> = folds.iter().map(fold).collect();
     let (regression, observer) =
-        (problem.definition.regression(1.0).map_err(invalid)?, watch.0.clone());
+        (problem.definition.to_validate().map_err(invalid)?, watch.0.clone());
     let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
     let found = Workers { threads, detachable: true }.run(py, &watch.0, move || {
         let (budget, control) =

@@ -14,13 +14,16 @@ use crate::errors::{from_solver, invalid};
 use crate::keywords::Keywords;
 use crate::problem::BuiltProblem;
 use crate::ranks::Ranks;
-use crate::threads::Workers;
+use crate::threads::{Workers, survey};
 use crate::watch::SharedWatch;
 
 /// The loss, its derivatives by l1, l2, the step size and the start, and the calls of the adjoint.
 type Derivatives<'py> = (f64, Option<f64>, f64, f64, Bound<'py, PyArray1<f64>>, u64);
-/// The command's JSON, the result followed by those of `at` or of the path, and any derivatives.
-type Found<'py> = (String, Vec<Bound<'py, PyArray1<f64>>>, Option<Derivatives<'py>>);
+type Array<'py> = Bound<'py, PyArray1<f64>>;
+/// The multipliers of the rows and of the bounds, and any ray.
+type Dual<'py> = (Array<'py>, Array<'py>, Option<Array<'py>>);
+/// The command's JSON without those, the result followed by those of `at` or of the path, and any derivatives.
+type Found<'py> = (String, Dual<'py>, Vec<Array<'py>>, Option<Derivatives<'py>>);
 
 /// Takes so many `steps`, or minimises if there is no count. A `loss` among the keywords is differentiated.
 #[pyfunction]
@@ -44,20 +47,28 @@ pub(crate) fn run<'py>(
         let has_start = !matches!(start, Start::Zero);
         let goal = Goal::new(steps, problem.definition.l1, has_start, &request).map_err(invalid)?;
         let options = request.options(steps.is_none(), size).map_err(invalid)?;
+        let options = options.multipliers(keywords.vector("multipliers")?.unwrap_or_default());
         Ok((request, memory, start, goal, options))
     };
     let (request, memory, start, goal, options) = Ranks::together(ranks.as_ref(), read())?;
     let is_plain = (size, memory, request.seed) == (1, None, 0)
         && !goal.is_path()
+        && !problem.definition.calls_back()
         && request.checkpoint.is_none();
 
-    let node = Node::survey(ranks.as_ref().map(Ranks::as_communicator));
-    let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
+    let node = if is_plain { survey().0 } else { Arc::new(Node::survey(ranks.as_ref().map(Ranks::as_communicator))) };
+    // The user's functions never run side by side.
+    let calls_back = problem.definition.calls_back();
+    let threads = if calls_back { 1 } else { keywords.get("threads")?.unwrap_or_else(|| node.threads()) };
     let loss: Option<Bound<'py, PyAny>> = keywords.get("loss")?;
     let other =
-        loss.as_ref().and_then(|loss| Some(loss.cast::<BuiltProblem>().ok()?.get().plain.clone()));
+        loss.as_ref().and_then(|loss| Some(loss.cast::<BuiltProblem>().ok()?.get()));
+    if other.is_some_and(|other| other.definition.calls_back()) {
+        return Err(invalid("a problem with an operator or a prox of your own cannot be a loss"));
+    }
+    let other = other.map(|other| other.plain.clone());
     let function = loss.filter(|_| other.is_none()).map(Bound::unbind);
-    let workers = Workers { threads, detachable: ranks.is_none() && function.is_none() };
+    let workers = Workers { threads, detachable: ranks.is_none() && function.is_none() && !calls_back };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
     let observer = watch.0.clone();
     let found = workers.run(py, &watch.0, move || -> Result<_, Error> {
@@ -68,7 +79,7 @@ pub(crate) fn run<'py>(
         if let Some(budget) = budget {
             let builder =
                 Builder { budget, needs_key: request.checkpoint.is_some() || size > 1, file: None };
-            let built = definition.build(builder, &goal, request.seed);
+            let built = definition.build(builder, &goal, request.seed, &observer);
             let failure =
                 first_failure(control.ranks, built.as_ref().err().map(ToString::to_string));
             if let Some(message) = failure {
@@ -82,7 +93,7 @@ pub(crate) fn run<'py>(
         let function = function.map(|function| Callbacks::new(function, unknowns, &observer));
         let loss = function.as_ref().map(|callbacks| callbacks as &dyn Smooth);
         let regression =
-            request.cv.map(|_| definition.regression(1.0)).transpose().map_err(refusal)?;
+            request.cv.map(|_| definition.to_validate()).transpose().map_err(refusal)?;
         let folds = regression
             .as_ref()
             .zip(request.cv)
@@ -107,7 +118,9 @@ pub(crate) fn run<'py>(
             derivatives,
         ))
     })?;
-    let (summary, points, derivatives) = found.map_err(|error| from_solver(py, error))?;
+    let (mut summary, points, derivatives) = found.map_err(|error| from_solver(py, error))?;
+    let (multipliers, of_bounds, ray) = summary.take_vectors();
+    let dual = (multipliers.into_pyarray(py), of_bounds.into_pyarray(py), ray.map(|ray| ray.into_pyarray(py)));
     let points = points.into_iter().map(|point| point.into_pyarray(py)).collect();
     let derivatives = derivatives.map(|found| {
         (
@@ -119,5 +132,5 @@ pub(crate) fn run<'py>(
             found.adjoint_steps,
         )
     });
-    Ok((serde_json::to_string(&summary).map_err(invalid)?, points, derivatives))
+    Ok((serde_json::to_string(&summary).map_err(invalid)?, dual, points, derivatives))
 }

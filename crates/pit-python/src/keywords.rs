@@ -27,6 +27,11 @@ impl<'py> Keywords<'py> {
         Ok(self.get::<PyReadonlyArray1<'py, f64>>(name)?.map(|array| array.as_array().to_vec()))
     }
 
+    /// A list of dictionaries, which is empty if it is absent.
+    pub(crate) fn list(&self, name: &str) -> PyResult<Vec<Self>> {
+        Ok(self.get::<Vec<Bound<'py, PyDict>>>(name)?.into_iter().flatten().map(Self).collect())
+    }
+
     /// In bytes.
     pub(crate) fn memory(&self) -> PyResult<Option<usize>> {
         let Some(text) = self.get::<String>("memory")? else { return Ok(None) };

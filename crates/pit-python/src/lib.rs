@@ -11,6 +11,7 @@ mod function;
 mod job;
 mod keywords;
 mod matrix;
+mod operators;
 mod problem;
 mod ranks;
 mod solve;

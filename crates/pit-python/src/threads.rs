@@ -1,9 +1,10 @@
 //! Where work runs. Nothing uses rayon's global pool, whose threads a forked child would wait for in vain.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc;
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
+use pit_front::{MemoryBudget, Node};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
@@ -15,6 +16,8 @@ use crate::watch::Watch;
 const POLL: Duration = Duration::from_millis(40);
 /// How long work that cannot look up, such as a factorisation, may take to notice one.
 const GRACE: Duration = Duration::from_millis(400);
+/// How long a survey of the machine is kept.
+const FRESH: Duration = Duration::from_millis(100);
 /// As much as the command's main thread has.
 const STACK: usize = 8 << 20;
 
@@ -38,6 +41,24 @@ pub(crate) fn on_this_thread<T>(watch: &Watch, work: impl FnOnce() -> PyResult<T
     }
     let outcome = guarded(work);
     watch.check().and(outcome)
+}
+
+/// This process's share of its machine, and its default memory. Reading them takes longer than a small solve, so they are
+/// kept for a moment.
+pub(crate) fn survey() -> (Arc<Node>, MemoryBudget) {
+    type Survey = (u32, Instant, Arc<Node>, MemoryBudget);
+    static LAST: Mutex<Option<Survey>> = Mutex::new(None);
+    // A forked child may find the lock held for ever.
+    let last = LAST.try_lock().ok().and_then(|last| last.clone());
+    if let Some((_, _, node, budget)) = last.filter(|it| it.0 == std::process::id() && it.1.elapsed() < FRESH) {
+        return (node, budget);
+    }
+    let node = Arc::new(Node::survey(None));
+    let budget = MemoryBudget::new(None, &node, None);
+    if let Ok(mut last) = LAST.try_lock() {
+        *last = Some((std::process::id(), Instant::now(), node.clone(), budget));
+    }
+    (node, budget)
 }
 
 /// Threads for one piece of work.

@@ -1,6 +1,6 @@
 //! The arguments that describe a problem.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
 use pit_front::OBSTACLE_FORMS;
@@ -99,4 +99,21 @@ pub(crate) struct BoundArgs {
     /// The upper bound
     #[arg(long, value_name = "X|FILE", allow_hyphen_values = true)]
     pub(crate) upper: Option<String>,
+    /// The matrix K of the constraints lower ≤ Ku ≤ upper, with a row for each
+    #[arg(long, value_name = "FILE")]
+    pub(crate) constraints: Option<PathBuf>,
+    /// Their lower side: one for all rows, or a file with one for each
+    #[arg(long, value_name = "X|FILE", allow_hyphen_values = true, requires = "constraints")]
+    pub(crate) constraint_lower: Option<String>,
+    /// Their upper side. Equal sides give an equality
+    #[arg(long, value_name = "X|FILE", allow_hyphen_values = true, requires = "constraints")]
+    pub(crate) constraint_upper: Option<String>,
+}
+
+impl BoundArgs {
+    /// Those of its values that may name files.
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
+        let sides = [&self.lower, &self.upper, &self.constraint_lower, &self.constraint_upper];
+        sides.into_iter().flatten().map(Path::new).chain(self.constraints.as_deref())
+    }
 }

@@ -1,15 +1,18 @@
 //! ADMM in scaled form on `f(x) + g(u)` subject to `x = u` (Boyd, Parikh, Chu, Peleato and
-//! Eckstein, 2011), with the penalty `‖x − u‖²/(2s)`.
+//! Eckstein, 2011), with the penalty `‖x − u‖²/(2s)`. A term h(z) comes with `Kx = z`, and the penalty
+//! `‖Kx − z‖²/(2s‖K‖²)`.
 
 use std::sync::Arc;
 
 use pit_core::support::{Scratch, add_scaled, distance, norm};
 use pit_core::{Batch, Error, Properties, StepError, Stepper};
+use pit_linalg::internal::{Ldlt, QuasiDefinite, entries_of};
 
-use super::definition::{Definition, FineStep, Motion};
+use super::definition::{Definition, FineStep, Motion, Traits};
 use crate::coarse::{SecondHalf, StabilityFunction};
+use crate::program::{explicit_rows, quadratic_form, saddle_matrix};
 use crate::step::{QuadraticModel, Setup};
-use crate::terms::{Factor, FactorError};
+use crate::terms::{Factor, FactorError, Proximable};
 
 pub(super) struct Admm;
 
@@ -18,11 +21,18 @@ impl Definition for Admm {
         &["admm"]
     }
 
+    fn traits(&self) -> Traits {
+        Traits { composite: true, ..Traits::default() }
+    }
+
     fn step_limit(&self) -> f64 {
         f64::INFINITY
     }
 
     fn build<'a>(&self, setup: Arc<Setup<'a>>) -> Result<Box<dyn FineStep + 'a>, Error> {
+        if !setup.problem.composite.is_empty() {
+            return Ok(Box::new(AdmmWithRows::new(setup)));
+        }
         Ok(Box::new(AdmmStep::new(setup)?))
     }
 }
@@ -48,28 +58,6 @@ impl<'a> AdmmStep<'a> {
         };
         Ok(Self { setup, direct })
     }
-
-    /// `prox_{sf}` to rounding, by Nesterov's method on a problem with condition number 1 + sL.
-    fn iterative_prox(&self, point: &mut [f64]) {
-        let (smooth, step_size) = (self.setup.problem.smooth(), self.setup.step_size);
-        let condition = 1.0 + step_size * self.setup.spectrum.radius;
-        let beta = (condition.sqrt() - 1.0) / (condition.sqrt() + 1.0);
-        let (target, mut ahead) = (Scratch::copy_of(point), Scratch::copy_of(point));
-        let mut next = Scratch::new(point.len());
-        for _ in 0..(40.0 * condition.sqrt()).min(1e6) as usize {
-            smooth.gradient(&ahead, &mut next);
-            for ((next, ahead), target) in next.iter_mut().zip(&*ahead).zip(&*target) {
-                *next = ahead - (ahead - target + step_size * *next) / condition;
-            }
-            let moved = distance(&next, &ahead);
-            for ((ahead, now), next) in ahead.iter_mut().zip(&mut *point).zip(&*next) {
-                (*ahead, *now) = (next + beta * (next - *now), *next);
-            }
-            if moved.is_nan() || moved <= f64::EPSILON * norm(point) {
-                break;
-            }
-        }
-    }
 }
 
 impl Stepper for AdmmStep<'_> {
@@ -88,7 +76,10 @@ impl Stepper for AdmmStep<'_> {
             }
             match &self.direct {
                 Some((model, factor)) => model.prox(&**factor, step_size, &mut smoothed),
-                None => smoothed.chunks_exact_mut(n).for_each(|x| self.iterative_prox(x)),
+                None => smoothed.chunks_exact_mut(n).for_each(|x| iterative_prox(x, step_size * self.setup.spectrum.radius, |at, slope| {
+problem.smooth().gradient(at, slope);
+slope.iter_mut().for_each(|it| *it *= step_size);
+})),
             }
             for (x, state) in smoothed.chunks_exact(n).zip(batch.states.chunks_exact_mut(2 * n)) {
                 let (iterate, multiplier) = state.split_at_mut(n);
@@ -131,3 +122,113 @@ impl FineStep for AdmmStep<'_> {
         Motion::Flow(StabilityFunction::IMPLICIT_STEP.repeated(span))
     }
 }
+
+/// The state is (u, y, t). The prox of h takes t to z, and the rest of t is the scaled multiplier of the rows.
+struct AdmmWithRows<'a> {
+    setup: Arc<Setup<'a>>,
+    /// ‖K‖².
+    squared_norm: f64,
+    /// The factor of `[I + sP, Kᵀ; K, −‖K‖²]` and the gradient at the origin, for a quadratic with such a factor.
+    direct: Option<(Ldlt, Vec<f64>)>,
+}
+
+impl<'a> AdmmWithRows<'a> {
+    fn new(setup: Arc<Setup<'a>>) -> Self {
+        let (problem, unknowns) = (setup.problem, setup.problem.dimension());
+        let squared_norm = problem.composite.squared_norm(unknowns);
+        let direct = || {
+            let form = quadratic_form(problem).filter(|form| form.equations.is_none() && form.weights.is_empty())?;
+            let (hessian, rows) = (entries_of(&*form.hessian).ok()??, explicit_rows(problem, unknowns)?);
+            let all = Vec::from_iter(0..unknowns + rows.rows());
+            let matrix = QuasiDefinite::new(saddle_matrix(&hessian, &rows, &all, setup.step_size, (1.0, squared_norm)), false)?;
+            let factor = setup.has_room_for(8 * matrix.entries()).then(|| matrix.factor(squared_norm.min(1.0)))??;
+            Some((factor, form.linear))
+        };
+        Self { direct: direct(), setup, squared_norm }
+    }
+
+    /// That of the prox of h.
+    fn length(&self) -> f64 {
+        self.setup.step_size * self.squared_norm
+    }
+
+    /// Replaces `aims`, which are those of x and of Kx, by the x that is best for f and both penalties, and anything.
+    fn solve(&self, aims: &mut [f64]) {
+        let Setup { problem, step_size, spectrum, .. } = *self.setup;
+        if let Some((factor, linear)) = &self.direct {
+            add_scaled(aims, -step_size, linear);
+            return factor.solve(aims);
+        }
+        let (point, aims) = aims.split_at_mut(problem.dimension());
+        iterative_prox(point, step_size * spectrum.radius + 1.0, |at, slope| {
+            let mut pulls = problem.composite.image(at);
+            pulls.iter_mut().zip(&*aims).for_each(|(image, aim)| *image = (*image - aim) / self.length());
+            slope.iter_mut().zip(&*problem.lagrangian_gradient(at, &pulls)).for_each(|(to, from)| *to = step_size * from);
+        });
+    }
+}
+
+impl Stepper for AdmmWithRows<'_> {
+    fn step(&self, _index: usize, state: &mut [f64]) -> Result<(), StepError> {
+        let (problem, unknowns) = (self.setup.problem, self.setup.problem.dimension());
+        let (iterate, rest) = state.split_at_mut(unknowns);
+        let (multiplier, shifted) = rest.split_at_mut(unknowns);
+        let mut aims = Scratch::new(unknowns + shifted.len());
+        let (point, of_rows) = aims.split_at_mut(unknowns);
+        point.copy_from_slice(iterate);
+        add_scaled(point, -1.0, multiplier);
+        of_rows.copy_from_slice(shifted);
+        problem.composite.prox(self.length(), of_rows);
+        add_scaled(shifted, -1.0, of_rows);
+        add_scaled(of_rows, -1.0, shifted);
+        self.solve(&mut aims);
+        let point = &aims[..unknowns];
+        add_scaled(shifted, 1.0, &problem.composite.image(point));
+        add_scaled(multiplier, 1.0, point);
+        iterate.copy_from_slice(multiplier);
+        problem.prox(self.setup.step_size, iterate);
+        add_scaled(multiplier, -1.0, iterate);
+        Ok(())
+    }
+
+    fn properties(&self) -> Properties {
+        self.setup.properties_with_rows()
+    }
+}
+
+impl FineStep for AdmmWithRows<'_> {
+    fn length_with_rows(&self) -> usize {
+        2 * self.setup.problem.dimension() + self.setup.problem.rows()
+    }
+
+    fn multipliers(&self, state: &[f64]) -> Vec<f64> {
+        let mut shifted = state[2 * self.setup.problem.dimension()..].to_vec();
+        self.setup.problem.composite.to_multipliers(self.length(), &mut shifted);
+        shifted
+    }
+
+    fn motion(&self, span: usize) -> Motion {
+        Motion::Flow(StabilityFunction::IMPLICIT_STEP.repeated(span))
+    }
+}
+
+/// The prox of a function with this `gradient` and its Lipschitz constant, to rounding, by Nesterov's method.
+fn iterative_prox(point: &mut [f64], lipschitz: f64, gradient: impl Fn(&[f64], &mut [f64])) {
+    let condition = 1.0 + lipschitz;
+        let beta = (condition.sqrt() - 1.0) / (condition.sqrt() + 1.0);
+        let (target, mut ahead) = (Scratch::copy_of(point), Scratch::copy_of(point));
+        let mut next = Scratch::new(point.len());
+        for _ in 0..(40.0 * condition.sqrt()).min(1e6) as usize {
+            gradient(&ahead, &mut next);
+            for ((next, ahead), target) in next.iter_mut().zip(&*ahead).zip(&*target) {
+                *next = ahead - (ahead - target + *next) / condition;
+            }
+            let moved = distance(&next, &ahead);
+            for ((ahead, now), next) in ahead.iter_mut().zip(&mut *point).zip(&*next) {
+                (*ahead, *now) = (next + beta * (next - *now), *next);
+            }
+            if moved.is_nan() || moved <= f64::EPSILON * norm(point) {
+                break;
+            }
+        }
+    }

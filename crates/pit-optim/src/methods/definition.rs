@@ -44,6 +44,8 @@ pub(crate) struct Traits {
     pub(crate) sampled: bool,
     /// It is FISTA, which gains from adaptive restarts where only the minimiser matters.
     pub(crate) fista: bool,
+    /// It serves a term h(Ku).
+    pub(crate) composite: bool,
 }
 
 /// A method on a problem. Its state is the iterate, followed by whatever else it remembers.
@@ -51,6 +53,16 @@ pub(crate) trait FineStep: Stepper {
     /// What a state's second half is when the method is at rest, if it has one.
     fn second_half(&self) -> Option<SecondHalf> {
         None
+    }
+
+    /// For a problem with a term h: the length of a state, whose other parts begin at zero.
+    fn length_with_rows(&self) -> usize {
+        0
+    }
+
+    /// The multipliers of the rows that a `state` holds.
+    fn multipliers(&self, _state: &[f64]) -> Vec<f64> {
+        Vec::new()
     }
 
     /// What `span` steps do to the smooth components, which a coarse step must imitate.

@@ -6,10 +6,12 @@ mod definition;
 mod gradient;
 mod heavy_ball;
 mod nesterov;
+mod pdhg;
 mod sgd;
 mod step_size;
 
 pub(crate) use definition::{FineStep, Motion};
+pub(crate) use pdhg::primal_dual_step;
 pub use sgd::Sampling;
 pub(crate) use step_size::checked_step_size;
 
@@ -64,10 +66,14 @@ methods! {
     nesterov::Nesterov(momentum: Momentum),
     /// Polyak's heavy ball: `u' = prox_{sg}(u − s∇f(u) + β(u − u_previous))`.
     heavy_ball::HeavyBall(momentum: Momentum),
-    /// ADMM: `x = prox_{sf}(u − y)`, `u' = prox_{sg}(x + y)`, `y' = y + x − u'`, from y = 0.
+    /// ADMM: `x = prox_{sf}(u − y)`, `u' = prox_{sg}(x + y)`, `y' = y + x − u'`, from y = 0. With a term h,
+    /// Kx is split off from x in the same way.
     admm::Admm,
     /// Proximal gradient on a minibatch.
     sgd::Sgd(sampling: Sampling),
+    /// The primal-dual method: `u' = prox_{sg}(u − s(∇f(u) + Kᵀy))`, `y' = prox_{σh*}(y + σK(2u' − u))`, from y = 0 and
+    /// with `σ = (1/s − L/2)/‖K‖²`. With no h it is the gradient method, and with one the gradient method is this.
+    pdhg::Pdhg,
 }
 
 /// What a front end can set of a method.

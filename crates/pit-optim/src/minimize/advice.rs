@@ -2,7 +2,7 @@
 
 use pit_core::Status;
 
-use super::newton::LocalModel;
+use crate::certificate::LocalModel;
 use super::scaling::Scaling;
 use crate::options::Options;
 

@@ -4,9 +4,10 @@
 //! they show signs of that, the loss is fitted again with a decomposition of the data itself.
 
 use pit_core::internal::is_stopping;
-use pit_core::{Control, Status};
+use pit_core::Control;
 
-use super::newton::origin;
+use crate::certificate::{self, Ending};
+use crate::newton::origin;
 use crate::options::Options;
 use crate::route;
 use crate::terms::{Problem, Refit, RefitLimits};
@@ -18,8 +19,6 @@ const AIM: f64 = 1e-2;
 /// Huge coefficients that cancel cannot be written down to the tolerance. A fit still counts as converged if
 /// that costs at most this share of the objective, which is far below the sampling error of any data.
 const UNWRITABLE: f64 = 5e-4;
-/// A fit that leaves less than this share of the objective at the origin is exact, to half the digits.
-const EXACT_FIT: f64 = f64::EPSILON;
 
 /// The user's `problem` fitted again from `point`, if it is a loss whose free columns are nearly dependent.
 pub(super) fn refit(
@@ -38,16 +37,12 @@ pub(super) fn refit(
 }
 
 /// How a run ends at the point of a `refit`, and what the user should know.
-pub(super) fn outcome(
-    problem: &Problem<'_>,
-    refit: &Refit,
-    tolerance: f64,
-) -> (Status, Option<String>) {
+pub(super) fn outcome(problem: &Problem<'_>, refit: &Refit, tolerance: f64) -> (Ending, Option<String>) {
     let Refit { objective, gap, columns, .. } = refit;
-    let share = gap / objective;
-    if share <= tolerance || *objective <= EXACT_FIT * problem.objective(&origin(problem)) {
-        return (Status::Converged, None);
+    if let Some(proof) = certificate::of_refit(refit, problem.objective(&origin(problem)), tolerance) {
+        return (Ending::Proved(proof), None);
     }
+    let share = gap / objective;
     let effect = if share.is_finite() {
         format!("rounding keeps the objective a relative {share:.0e} above its least value")
     } else {
@@ -57,5 +52,5 @@ pub(super) fn outcome(
         "the columns {columns} are nearly dependent, so {effect}; centre them, use their differences, leave \
          one out, or add a small l2 term"
     );
-    (if share <= UNWRITABLE { Status::Converged } else { Status::Stalled }, Some(note))
+    (certificate::of_refit(refit, 0.0, UNWRITABLE).map_or(Ending::Stalled, Ending::Proved), Some(note))
 }

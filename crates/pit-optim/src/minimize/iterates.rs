@@ -5,8 +5,9 @@ use std::mem::take;
 use pit_core::{Route, Status};
 use serde::{Deserialize, Serialize};
 
-use super::newton::origin;
+use crate::newton::origin;
 use super::scaling::Scaling;
+use crate::certificate::{Ending, Proof};
 use crate::options::Strategy;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
@@ -55,6 +56,9 @@ pub(super) struct Iterates {
     /// The FISTA steps that the restart cycle took when it was last stuck.
     pub(super) fista_steps: usize,
     pub(super) notes: Vec<String>,
+    /// That of the last round's point, if the round was Newton's.
+    #[serde(default)]
+    pub(super) proof: Option<Proof>,
 }
 
 impl Iterates {
@@ -180,7 +184,7 @@ impl Iterates {
         scaling: &Scaling<'_>,
         prepared: &Prepared<'_>,
         first: CoarseLevel,
-        status: Status,
+        ending: Ending,
     ) -> Solution {
         // Windows that had no coarse level, or lost it, were the loop's.
         let was_loop =
@@ -190,28 +194,25 @@ impl Iterates {
             _ if was_loop => Route::Sequential,
             _ => self.level(first).route(&prepared.options),
         };
-        let mut point = if status == Status::Converged { self.state } else { self.best };
+        let mut point = if ending.status() == Status::Converged { self.state } else { self.best };
         point.truncate(self.previous.len());
-        Solution {
-            status,
+        let solution = Solution {
             route,
-            earlier: Vec::new(),
-            curve: Vec::new(),
-            reached: false,
             objective: scaling.objective(&point),
             gradient_norm: prepared.gradient_norm(&point),
             initial_gradient_norm: self.norms[0],
             point: point.into(),
             cycles: self.cycles,
             residuals: self.norms,
-            error_bound: None,
             steps: self.steps,
             fine_steps: self.fine_steps as u64,
             coarse_steps: self.coarse_steps as u64,
             step_size: prepared.step_size(),
             coarsening: self.coarsening,
             notes: self.notes,
-        }
+            ..Solution::empty()
+        };
+        solution.ended(ending)
     }
 
     /// Whether saved iterates have the shape of these `fresh` ones.

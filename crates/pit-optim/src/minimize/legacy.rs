@@ -32,6 +32,7 @@ pub(super) fn migrate(Record { integers, vectors, notes, .. }: Record) -> Option
         last_drop,
         lipschitz,
         notes,
+        proof: None,
     };
     // One flag served the restart cycle and the other levels.
     if iterates.depth == 0 {

@@ -1,7 +1,7 @@
 //! One minimisation, from its start to its solution.
 
 use pit_core::internal::{ControlExt, Journal, Section, add_settings};
-use pit_core::{Control, Error, Fingerprint, Status};
+use pit_core::{Control, Error, Fingerprint};
 use pit_linalg::internal::keeping_all_scratch;
 
 use super::iterates::Iterates;
@@ -10,6 +10,7 @@ use super::rounds::Rounds;
 use super::scaling::Scaling;
 use super::schedule::TestSchedule;
 use super::termination::StoppingTest;
+use crate::certificate::{Ending, of_negative_curvature};
 use crate::coarse::FindMinimiser;
 use crate::options::{Options, Strategy};
 use crate::prepared::Prepared;
@@ -103,9 +104,9 @@ impl<'a> Minimisation<'a> {
 
     /// Ends at the start, for the reason in `note`.
     pub(super) fn unbounded(self, note: String) -> Solution {
-        let mut iterates = Iterates::new(&self.prepared, &self.start, self.initial);
-        iterates.notes.push(note);
-        iterates.into_solution(&self.scaling, &self.prepared, self.level, Status::Unbounded)
+        let iterates = Iterates::new(&self.prepared, &self.start, self.initial);
+        let ending = Ending::Proved(of_negative_curvature(self.scaling.user, note));
+        iterates.into_solution(&self.scaling, &self.prepared, self.level, ending)
     }
 
     pub(super) fn solve(self, control: Control<'_>) -> Result<Solution, Error> {
@@ -150,10 +151,10 @@ impl<'a> Minimisation<'a> {
                     self.find_minimiser,
                 )?;
             }
-            if let Some(status) = rounds.run(&prepared)? {
+            if let Some(ending) = rounds.run(&prepared)? {
                 return Ok(rounds.into_solution(
                     &prepared,
-                    status,
+                    ending,
                     journal.as_ref().and_then(Journal::warning),
                 ));
             }

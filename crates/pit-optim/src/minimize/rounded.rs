@@ -7,15 +7,12 @@ use pit_core::{Control, Error, Status};
 use super::abort::Interruptions;
 use super::convexity::{self, Defect};
 use super::minimisation::Minimisation;
-use super::newton::{DRIFT, INDEFINITE, LocalModel, UNBOUNDED};
+use crate::certificate::{Ending, INDEFINITE, LocalModel, is_held_back, of_raised_diagonal};
 use crate::options::Options;
 use crate::solution::Solution;
-use crate::terms::Problem;
 
 /// A defect below this share of the diagonal is double precision's own, and needs no note.
 const UNREMARKABLE: f64 = 1e-12;
-/// A slope this many times the defect is more than the rounding of the data explains.
-const BEYOND_ROUNDING: f64 = 100.0;
 /// A defect that has proved too small is tried again this many times as large.
 const RETRY: f64 = 8.0;
 
@@ -57,7 +54,6 @@ pub(super) fn solve(
     let zeros = vec![0.0; point.len()];
     let origin = LocalModel::at(problem, zeros.clone());
     if solution.status == Status::Converged && is_held_back(problem, &origin, &point, share) {
-        // A point that only the raised diagonal holds moves in as far as that is raised further.
         let mut plain = Options::default();
         (plain.settings.memory, plain.settings.max_cycles) =
             (options.settings.memory, options.settings.max_cycles);
@@ -67,25 +63,10 @@ pub(super) fn solve(
             solve_raised(16.0 * share, zeros, &plain, Control::default().observer(&interruptions))?;
         if matches!(nearer.status, Status::Interrupted | Status::MaxCycles) {
             solution.status = nearer.status;
-        } else if 16.0 * origin.diagonal_energy(&nearer.point.to_vec())
-            < origin.diagonal_energy(&point)
-        {
-            solution.status = Status::Unbounded;
-            solution.notes.push(UNBOUNDED.to_owned());
+        } else if let Some(proof) = of_raised_diagonal(&origin, &point, &nearer.point.to_vec()) {
+            solution = solution.ended(Ending::Proved(proof));
         }
     }
     Ok(solution)
 }
 
-/// Whether raising the diagonal by `share` holds `point` back by more than rounding, where no bound would.
-fn is_held_back(problem: &Problem<'_>, origin: &LocalModel<'_>, point: &[f64], share: f64) -> bool {
-    let open_part = |(at, &value): (usize, &f64)| {
-        let end =
-            problem.piece(at).map(|piece| if value > 0.0 { piece.upper } else { piece.lower });
-        if end.is_some_and(f64::is_infinite) { value } else { 0.0 }
-    };
-    let ray: Vec<f64> = point.iter().enumerate().map(open_part).collect();
-
-    let loads: f64 = origin.rows.loads.iter().zip(&ray).map(|(load, part)| load * part.abs()).sum();
-    share * origin.diagonal_energy(&ray) > DRIFT.max(BEYOND_ROUNDING * share) * loads
-}

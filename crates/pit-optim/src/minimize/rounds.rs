@@ -15,6 +15,7 @@ use super::restart::RestartCycle;
 use super::scaling::Scaling;
 use super::termination::{StoppingTest, Termination};
 use super::windows::{fista_window, window};
+use crate::certificate::Ending;
 use crate::options::Options;
 use crate::prepared::Prepared;
 use crate::route::{self, CoarseLevel, MinimizeRoute};
@@ -79,7 +80,7 @@ fn restart_setup<'a>(
 
 impl Rounds<'_> {
     /// Goes on to the end, or until L has proved too small and the steppers must be built again.
-    pub(super) fn run(&mut self, prepared: &Prepared<'_>) -> Result<Option<Status>, Error> {
+    pub(super) fn run(&mut self, prepared: &Prepared<'_>) -> Result<Option<Ending>, Error> {
         let control = self.control;
         let (scaling, options, first) = (self.scaling, self.options, self.first);
         let restart_setup = LazyCell::new(|| restart_setup(scaling, prepared, first));
@@ -103,19 +104,19 @@ impl Rounds<'_> {
         }
         let mut engine = engine_for(level)?;
         let mut next = Iterates::default();
-        let status = loop {
+        let ending = loop {
             let round = match self.test.termination(prepared, &self.iterates) {
-                Termination::End { status, note, point } => {
+                Termination::End { ending, note, point } => {
                     self.save(true);
                     self.iterates.notes.extend(note);
                     if let Some(point) = point {
                         self.iterates.end_at(point);
                     }
-                    break status;
+                    break ending;
                 }
-                Termination::Step(minimiser) => {
+                Termination::Step(minimiser, proof) => {
                     self.iterates.copy_into(&mut next);
-                    next.state = minimiser;
+                    (next.state, next.proof) = (minimiser, Some(proof));
                     next.cycles += 1;
                     Ok(())
                 }
@@ -149,7 +150,7 @@ impl Rounds<'_> {
                 Err(Abort::Interrupted) => {
                     control.emit(&Event::Stopping);
                     control.save(true);
-                    break Status::Interrupted;
+                    break Ending::Interrupted;
                 }
             };
             if self.raises_lipschitz(prepared, &next, diverged) {
@@ -157,25 +158,25 @@ impl Rounds<'_> {
             }
             if diverged {
                 self.iterates.notes.push("the iterates overflowed or became NaN".to_owned());
-                break Status::Diverged;
+                break Ending::Diverged;
             }
             swap(&mut self.iterates, &mut next);
             let done = &self.iterates;
             control.emit_cycled(done.cycles, done.gradient_norm(), Some(done.point()));
             self.save(false);
         };
-        Ok(Some(status))
+        Ok(Some(ending))
     }
 
     pub(super) fn into_solution(
         mut self,
         prepared: &Prepared<'_>,
-        status: Status,
+        ending: Ending,
         warning: Option<String>,
     ) -> Solution {
-        let runaways = self.test.runaways().filter(|_| status != Status::Unbounded);
+        let runaways = self.test.runaways().filter(|_| ending.status() != Status::Unbounded);
         self.iterates.notes.extend(runaways.into_iter().chain(warning));
-        self.iterates.into_solution(self.scaling, prepared, self.first, status)
+        self.iterates.into_solution(self.scaling, prepared, self.first, ending)
     }
 
     /// Raises L if the round that led to `next` shows it too small.

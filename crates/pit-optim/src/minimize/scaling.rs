@@ -5,7 +5,7 @@ use pit_core::Error;
 use crate::step::CurvatureCache;
 use crate::terms::{Problem, Units};
 
-pub(super) struct Scaling<'a> {
+pub(crate) struct Scaling<'a> {
     pub(super) user: &'a Problem<'a>,
     /// Absent if the user's unknowns serve, or if g or f cannot be rescaled.
     balanced: Option<(Problem<'static>, Units)>,
@@ -15,7 +15,7 @@ pub(super) struct Scaling<'a> {
 
 impl<'a> Scaling<'a> {
     /// `cache` is the user's.
-    pub(super) fn new(user: &'a Problem<'a>, cache: CurvatureCache) -> Result<Self, Error> {
+    pub(crate) fn new(user: &'a Problem<'a>, cache: CurvatureCache) -> Result<Self, Error> {
         let matrix = user.matrix().filter(|_| user.is_separable());
         let Some((smooth, units)) =
             matrix.and_then(|matrix| matrix.balanced(&|at| user.is_unpenalised(at)))
@@ -29,7 +29,7 @@ impl<'a> Scaling<'a> {
         Ok(Self { user, balanced: Some((problem, units)), cache: CurvatureCache::default() })
     }
 
-    pub(super) fn problem(&self) -> &Problem<'a> {
+    pub(crate) fn problem(&self) -> &Problem<'a> {
         self.balanced.as_ref().map_or(self.user, |(problem, _)| problem)
     }
 
@@ -37,12 +37,16 @@ impl<'a> Scaling<'a> {
         self.balanced.as_ref().map(|(_, units)| units)
     }
 
-    pub(super) fn to_balanced(&self, point: &[f64]) -> Vec<f64> {
+    pub(crate) fn to_balanced(&self, point: &[f64]) -> Vec<f64> {
         self.units().map_or_else(|| point.to_vec(), |units| units.to_balanced(point))
     }
 
-    pub(super) fn to_user(&self, point: &[f64]) -> Vec<f64> {
+    pub(crate) fn to_user(&self, point: &[f64]) -> Vec<f64> {
         self.units().map_or_else(|| point.to_vec(), |units| units.to_user(point))
+    }
+
+    pub(super) fn direction_to_user(&self, direction: &[f64]) -> Vec<f64> {
+        self.units().map_or_else(|| direction.to_vec(), |units| units.direction_to_user(direction))
     }
 
     /// Runs `work` on a `point` of the user's, which is balanced meanwhile.

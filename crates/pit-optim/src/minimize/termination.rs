@@ -1,18 +1,17 @@
 //! Whether a minimisation is over, and how.
 //!
-//! There is one test. Newton's method runs from the point until it converges, and the point is right if
-//! neither the objective nor any unknown has changed on the way. The size of ‖G‖ proves nothing; it
-//! only says when the test is worth its cost.
+//! Newton's method runs from the point until it has a certificate, which holds for the point too if neither the objective
+//! nor any unknown has changed on the way. The size of ‖G‖ proves nothing; it only says when the test is worth its cost.
 
 use std::cmp::Ordering::Less;
 
 use pit_core::internal::is_stopping;
-use pit_core::support::{add_scaled, norm};
-use pit_core::{Control, Status};
+use pit_core::Control;
 
 use super::iterates::Iterates;
 use super::multilevel::WorkingSet;
-use super::newton::{self, Accuracy, Budget, Factors, LocalModel, Outcome};
+use crate::certificate::{self, Accuracy, Ending, LocalModel, Proof};
+use crate::newton::{self, Budget, Factors, Outcome};
 use super::scaling::Scaling;
 use super::schedule::{TestSchedule, Triggers, larger_budget};
 use super::ties;
@@ -27,22 +26,21 @@ use crate::terms::Problem;
 const FINEST: f64 = 64.0 * f64::EPSILON;
 /// Newton's method converges to this tolerance or the user's, whichever is finer.
 const REFERENCE: f64 = 1e-8;
-/// An error is in unknowns that the problem leaves open if its energy is this share of the gap, or this
-/// many times what raising the diagonal gave it.
-const DIED_OUT: f64 = 1e-3;
-const ABOUT_AS_MUCH: f64 = 8.0;
 
 pub(super) enum Termination {
     /// The run ends, at this point if it is not the current one.
-    End { status: Status, note: Option<String>, point: Option<Vec<f64>> },
+    End { ending: Ending, note: Option<String>, point: Option<Vec<f64>> },
     /// The run goes on, from this point if it is not the current one.
     GoOn(Option<Vec<f64>>),
     /// The cycle's last step leads to this minimiser.
-    Step(Vec<f64>),
+    Step(Vec<f64>, Proof),
 }
 
-fn end(status: Status, note: Option<String>) -> Termination {
-    Termination::End { status, note, point: None }
+/// The problem at a minimiser, and the proof that it is one.
+type Minimiser<'a> = (Box<LocalModel<'a>>, Proof);
+
+fn end(ending: Ending, note: Option<String>) -> Termination {
+    Termination::End { ending, note, point: None }
 }
 
 pub(super) struct StoppingTest<'a> {
@@ -82,17 +80,23 @@ impl<'a> StoppingTest<'a> {
         iterates: &Iterates,
     ) -> Termination {
         let user = self.scaling.user;
-        if let Some(cause) = user.no_minimiser(iterates.point()) {
-            return end(Status::Unbounded, Some(cause));
+        if let Some(proof) = certificate::of_separation(user, iterates.point()) {
+            return end(Ending::Proved(proof), None);
         }
         let idle = iterates.is_idle(self.scaling, self.schedule.first);
         let triggers = self.schedule.triggers(prepared, iterates, idle);
         if iterates.has_converged() {
-            return self.accept(triggers, None);
+            // An early checkpoint has no proof.
+            return match &iterates.proof {
+                Some(proof) => self.accept(triggers, None, proof.clone()),
+                None => self.test(iterates, triggers),
+            };
         }
         let convexity = user.mesh().map(|mesh| mesh.least_curvature(iterates.point()));
-        if triggers.reached && convexity.is_some_and(|least| self.is_certain(iterates, least)) {
-            return end(Status::Converged, None);
+        let accuracy = Accuracy::of(self.options.tolerance);
+        let by_gap = |least| certificate::of_least_curvature(user, iterates.point(), least, accuracy);
+        if let Some(proof) = convexity.filter(|_| triggers.reached).and_then(by_gap) {
+            return end(Ending::Proved(proof), None);
         }
         let due = if convexity.is_some() {
             triggers.overdue
@@ -107,17 +111,17 @@ impl<'a> StoppingTest<'a> {
         } else {
             Termination::GoOn(self.better_start(iterates))
         };
-        let (status, cause) = match termination {
-            Termination::GoOn(_) | Termination::Step(_) if triggers.spent => {
+        let (ending, cause) = match termination {
+            Termination::GoOn(_) | Termination::Step(..) if triggers.spent => {
                 let (cycles, steps) = (iterates.cycles, iterates.steps);
-                (Status::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
+                (Ending::MaxCycles, format!("stopped after {cycles} cycles and {steps} steps"))
             }
             Termination::GoOn(None) if triggers.stuck => {
-                (Status::Stalled, "the iterates have stopped improving".to_owned())
+                (Ending::Stalled, "the iterates have stopped improving".to_owned())
             }
             termination => return termination,
         };
-        self.give_up(status, &cause, iterates)
+        self.give_up(ending, &cause, iterates)
     }
 
     /// The cycle would spend many rounds on undoing a start that is far from the data.
@@ -127,18 +131,6 @@ impl<'a> StoppingTest<'a> {
         (begins
             && newton::fits_worse_than_none(problem, &self.scaling.to_balanced(iterates.point())))
         .then(|| self.scaling.to_user(&newton::origin(problem)))
-    }
-
-    /// Where a term knows its least curvature μ, Newton's step is at most `‖subgradient‖/μ` long and
-    /// gains at most `‖subgradient‖²/2μ`, so it need not be taken.
-    fn is_certain(&self, iterates: &Iterates, least_curvature: f64) -> bool {
-        let (problem, point) = (self.scaling.user, iterates.point());
-        let Some(slope) = problem.least_subgradient(point).map(|slopes| norm(&slopes)) else {
-            return false;
-        };
-        let (accuracy, distance) = (Accuracy::of(self.options.tolerance), slope / least_curvature);
-        distance <= accuracy.unknown * norm(point)
-            && 0.5 * slope * distance <= accuracy.objective * problem.objective(point).abs()
     }
 
     /// The test of a working set, and once its cycles are idle or over, all else that may end the run.
@@ -152,18 +144,21 @@ impl<'a> StoppingTest<'a> {
         let fall = found.as_ref().map_or(0.0, |found| -self.scaling.change(point, found));
         let is_level = fall <= accuracy.objective * self.scaling.objective(point);
         match ties::minimiser_near(self.scaling, self.options, self.control, point, is_level) {
-            Some(point) => self.accept(triggers, Some(point)),
+            Some((point, proof)) => self.accept(triggers, Some(point), proof),
             None if was_whole => termination,
             None => self.test(iterates, triggers),
         }
     }
 
     /// A point that separates the data still classifies it, so the default solver returns that.
-    fn unbounded(&self, cause: String, found: &[f64]) -> Termination {
+    fn unbounded(&self, mut proof: Proof, found: &[f64]) -> Termination {
+        if let Some(ray) = &mut proof.ray {
+            *ray = self.scaling.direction_to_user(ray);
+        }
         let point = Some(self.scaling.to_user(found)).filter(|point| {
             !self.options.follows_method() && self.scaling.user.no_minimiser(point).is_some()
         });
-        Termination::End { status: Status::Unbounded, note: Some(cause), point }
+        Termination::End { ending: Ending::Proved(proof), note: None, point }
     }
 
     fn reference(&self) -> Accuracy {
@@ -181,7 +176,7 @@ impl<'a> StoppingTest<'a> {
         let (found, minimiser) =
             match newton::descend(problem, &mut factors, &part, self.reference(), &mut budget) {
                 Outcome::Unbounded(..) => return None,
-                Outcome::Converged(found, minimiser) => (found, Some(minimiser)),
+                Outcome::Converged(found, last, proof) => (found, Some((last, proof))),
                 Outcome::Unfinished(found) => (found, None),
             };
         let theirs = set.placed_in(&point, &found);
@@ -191,7 +186,7 @@ impl<'a> StoppingTest<'a> {
             return Some(termination);
         }
         let minimiser =
-            minimiser.filter(|_| ties::is_stationary(whole, &theirs, |at| !set.has(at)));
+            minimiser.filter(|_| certificate::is_stationary(whole, &theirs, |at| !set.has(at)));
         if minimiser.is_none() && problem.change(&part, &found).partial_cmp(&0.0) != Some(Less) {
             return Some(Termination::GoOn(None));
         }
@@ -205,8 +200,8 @@ impl<'a> StoppingTest<'a> {
         let reference = self.reference();
         let (found, minimiser) =
             match newton::descend(problem, &mut self.factors, &point, reference, &mut budget) {
-                Outcome::Unbounded(cause, found) => return self.unbounded(cause, &found),
-                Outcome::Converged(found, minimiser) => (found, Some(minimiser)),
+                Outcome::Unbounded(proof, found) => return self.unbounded(proof, &found),
+                Outcome::Converged(found, last, proof) => (found, Some((last, proof))),
                 Outcome::Unfinished(found) => (found, None),
             };
         if let Some(termination) =
@@ -234,7 +229,7 @@ impl<'a> StoppingTest<'a> {
         }
         // Convergence to a point whose digits cancel counts only once the way from the origin has had its chance.
         let cancels =
-            |model: &LocalModel<'_>| !restarts && model.has_lost_digits(problem, reference);
+            |(model, _): &Minimiser<'_>| !restarts && model.has_lost_digits(problem, reference);
         if minimiser.as_ref().is_some_and(cancels)
             && let Some(budget) = larger_budget(iterates, triggers.budget, false, true)
         {
@@ -249,10 +244,10 @@ impl<'a> StoppingTest<'a> {
         }
         let settled = triggers.stuck || will_stall || found == point;
         if let Some(minimiser) = minimiser.filter(|_| triggers.reached || settled) {
-            let cleared = cleared(&point, &minimiser);
-            if self.is_right(problem, &cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
+            let cleared = cleared(&point, &minimiser.0);
+            if let Some(proof) = self.proof_beside(problem, &cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
                 let moved = (cleared != point).then(|| self.scaling.to_user(&cleared));
-                return self.accept(triggers, moved);
+                return self.accept(triggers, moved, proof);
             }
         }
         if will_stall {
@@ -260,7 +255,7 @@ impl<'a> StoppingTest<'a> {
                 "the objective can still fall by {:.2e} or more, which this method would not reach",
                 -change
             );
-            return self.give_up(Status::Stalled, &cause, iterates);
+            return self.give_up(Ending::Stalled, &cause, iterates);
         }
         Termination::GoOn(None)
     }
@@ -285,13 +280,13 @@ impl<'a> StoppingTest<'a> {
         if is_stopping(self.control) {
             return Some(Termination::GoOn(None));
         }
-        let (status, note) = collinear::outcome(user, &refit, self.options.tolerance);
+        let (ending, note) = collinear::outcome(user, &refit, self.options.tolerance);
         if !self.options.follows_method() {
-            return Some(Termination::End { status, note, point: Some(refit.point) });
+            return Some(Termination::End { ending, note, point: Some(refit.point) });
         }
         // A method's own steps would never move along such columns. Where that loses nothing, the usual test decides.
         let fall = self.scaling.problem().objective(whole) - refit.objective;
-        if status == Status::Converged && fall <= self.options.tolerance * refit.objective {
+        if matches!(ending, Ending::Proved(_)) && fall <= self.options.tolerance * refit.objective {
             return None;
         }
         let cause = format!(
@@ -303,7 +298,7 @@ impl<'a> StoppingTest<'a> {
         let is_over =
             triggers.reached || triggers.stuck || self.schedule.is_out_of_reach(iterates, fall);
         Some(if is_over {
-            self.give_up(Status::Stalled, &cause, iterates)
+            self.give_up(Ending::Stalled, &cause, iterates)
         } else {
             Termination::GoOn(None)
         })
@@ -316,7 +311,7 @@ impl<'a> StoppingTest<'a> {
         problem: &Problem<'_>,
         [point, found]: [&[f64]; 2],
         theirs: Vec<f64>,
-        minimiser: Option<&LocalModel<'_>>,
+        minimiser: Option<&Minimiser<'_>>,
         triggers: Triggers,
     ) -> Termination {
         let Some(minimiser) = minimiser else { return Termination::GoOn(Some(theirs)) };
@@ -324,50 +319,38 @@ impl<'a> StoppingTest<'a> {
         if !triggers.spent {
             accuracy.unknown = accuracy.objective;
         }
-        let keeps = found == point
-            || (triggers.reached && self.is_right(problem, point, minimiser, accuracy));
-        if keeps { self.accept(triggers, None) } else { Termination::Step(theirs) }
+        if found == point {
+            return self.accept(triggers, None, minimiser.1.clone());
+        }
+        match triggers.reached.then(|| self.proof_beside(problem, point, minimiser, accuracy)).flatten() {
+            Some(proof) => self.accept(triggers, None, proof),
+            None => Termination::Step(theirs, minimiser.1.clone()),
+        }
     }
 
-    fn is_right(
-        &self,
-        problem: &Problem<'_>,
-        point: &[f64],
-        minimiser: &LocalModel<'_>,
-        accuracy: Accuracy,
-    ) -> bool {
-        let mut error = point.to_vec();
-        add_scaled(&mut error, -1.0, &minimiser.point);
-        let gap = minimiser.height_of(problem, point).max(minimiser.rounding_at(problem, point));
-        let is_undetermined = || {
-            // Towards a limit at infinity the curvature dies out. And a curvature that is about what
-            // was added to the diagonal comes from the data's rounding.
-            let limit = if self.runaways.is_some() { DIED_OUT * gap } else { 0.0 };
-            let added = ABOUT_AS_MUCH * self.raised * minimiser.diagonal_energy(&error);
-            minimiser.energy(&error) < limit + added
-        };
-        let may_be = self.runaways.is_some() || self.raised > 0.0;
-        minimiser.is_level(gap, accuracy)
-            && (minimiser.is_short(&error, accuracy) || (may_be && is_undetermined()))
+    /// The proof for a `point` beside a `minimiser`.
+    fn proof_beside(&self, problem: &Problem<'_>, point: &[f64], minimiser: &Minimiser<'_>, accuracy: Accuracy) -> Option<Proof> {
+        let open = (self.runaways.is_some(), self.raised);
+        certificate::of_neighbour(problem, point, (&minimiser.0, &minimiser.1), open, accuracy)
     }
 
     /// The point is right. If ‖G‖ is above the user's target, it is rounding that keeps it there.
-    fn accept(&self, triggers: Triggers, point: Option<Vec<f64>>) -> Termination {
+    fn accept(&self, triggers: Triggers, point: Option<Vec<f64>>, proof: Proof) -> Termination {
         let tolerance = self.options.tolerance;
         if triggers.reached || tolerance >= FINEST {
-            return Termination::End { status: Status::Converged, note: None, point };
+            return Termination::End { ending: Ending::Proved(proof), note: None, point };
         }
         let note = format!("rounding keeps the gradient above a tolerance of {tolerance:e}");
-        end(Status::Stalled, Some(note))
+        end(Ending::Stalled, Some(note))
     }
 
-    fn give_up(&self, status: Status, cause: &str, iterates: &Iterates) -> Termination {
+    fn give_up(&self, ending: Ending, cause: &str, iterates: &Iterates) -> Termination {
         // A test that was interrupted has shown nothing. The next round ends the run.
         if is_stopping(self.control) {
             return Termination::GoOn(None);
         }
-        let advice = advice::after_failure(self.scaling, self.options, status, iterates.point());
-        end(status, Some(format!("{cause}; {advice}")))
+        let advice = advice::after_failure(self.scaling, self.options, ending.status(), iterates.point());
+        end(ending, Some(format!("{cause}; {advice}")))
     }
 }
 

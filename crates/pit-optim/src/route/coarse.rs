@@ -28,6 +28,9 @@ impl Chooser<'_> {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let (problem, is_plain) =
             (self.setup.problem, self.options.method.definition().traits().plain);
+        if problem.rows() > 0 && self.options.coarse.is_some_and(|it| it != Coarse::Chebyshev) {
+            return Err(Error::Invalid("with a term h(Ku), only the Chebyshev coarse step serves".to_owned()));
+        }
         if self.options.coarse == Some(Coarse::Spatial)
             && !(is_plain && problem.mesh().is_some() && problem.is_separable())
         {
@@ -87,6 +90,9 @@ impl Chooser<'_> {
         let setup = self.setup;
         if let Some(coarse) = self.options.coarse {
             return (coarse, "they were asked for");
+        }
+        if setup.problem.rows() > 0 {
+            return (Coarse::Chebyshev, "there are multipliers");
         }
         let Some(cost) = self.implicit_cost() else {
             return (Coarse::Chebyshev, "the Hessian is unknown, or too expensive to factor");

@@ -85,7 +85,7 @@ fn is_modal_sweep_expensive(chooser: Chooser<'_>, steps: usize) -> bool {
 /// share out of the memory.
 fn suit_flow(chooser: Chooser<'_>, coarse: Coarse, settings: &mut Settings, steps: usize) {
     let problem = chooser.setup.problem;
-    let constrained = problem.proximable().is_some();
+    let constrained = problem.proximable().is_some() || problem.rows() > 0;
     if matches!(coarse, Coarse::Implicit | Coarse::Sdirk) {
         let factor = chooser.setup.curvature().map_or(0, |curvature| curvature.costs().bytes);
         let factors = factor.saturating_mul(FACTORS_AT_ONCE).min(factor_memory(chooser.options));

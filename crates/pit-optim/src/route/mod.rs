@@ -6,6 +6,7 @@
 
 mod auto;
 mod coarse;
+mod constrained;
 mod factors;
 mod iterate;
 mod level;
@@ -15,6 +16,7 @@ mod thresholds;
 
 pub(crate) use auto::for_iterate;
 pub(crate) use coarse::Chooser;
+pub(crate) use constrained::ProgramPolicy;
 pub(crate) use factors::{FactorCost, NewtonPolicy, factor_limit, factor_memory};
 pub(crate) use iterate::{IterateRoute, by_cycles};
 pub(crate) use level::{CoarseLevel, resolved};

@@ -122,3 +122,26 @@ pub(super) const SOLVE_BY_SPACES: f64 = 400.0;
 pub(super) const MOST_ORDERED: usize = 200_000;
 /// A factor that costs fewer iterations than this is formed at once.
 pub(crate) const FEWEST_ITERATIONS: f64 = 4.0;
+
+// Problems with a term h, and nearly linear ones.
+
+/// The active set method gets so many rounds from a cold start, which is about half the time of an interior point method.
+pub(super) const COLD_ROUNDS: usize = 12;
+/// A Hessian with this share of its entries is dense.
+pub(super) const DENSE_HESSIAN: f64 = 0.1;
+/// A dense program with fewer unknowns is factored in less time than a few sweeps take.
+pub(super) const FEWEST_SWEPT: usize = 100;
+/// Its rows are few if it has this many unknowns for each.
+pub(super) const UNKNOWNS_PER_ROW: usize = 10;
+/// Below this many entries, no factor can be too large or too slow.
+pub(super) const SMALL_PROGRAM: usize = 20_000;
+/// The copies that a solver holds of each entry of a factor, in bytes.
+pub(super) const BYTES_PER_ENTRY: usize = 24;
+/// The iterations of an interior point method, and the solves in each with those of its refinement.
+pub(super) const INTERIOR_ITERATIONS: f64 = 15.0;
+pub(super) const INTERIOR_SOLVES: f64 = 12.0;
+/// Primal-dual steps come first if f has at least this share of L as its curvature, in a problem with so many rows.
+pub(super) const WELL_CONDITIONED: f64 = 0.05;
+pub(super) const FEWEST_STEPPED: usize = 2000;
+/// An l1 weight below this share of the largest slope at the origin makes a wide fit nearly a linear program.
+pub(super) const TINY_L1: f64 = 1e-5;

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pit_core::Properties;
+
 use super::factors::{CurvatureCache, FactorLimit};
 use super::gradient::ProximalGradient;
 use crate::terms::{Curvature, Problem, Spectrum};
@@ -36,6 +38,19 @@ impl<'a> Setup<'a> {
     /// The same, if a whole factor is within the limit.
     pub(crate) fn factorable(&self) -> Option<&Arc<dyn Curvature>> {
         self.curvature().filter(|curvature| self.limit.allows(curvature.costs()))
+    }
+
+    /// Those of a method's step on a problem with a term h. It contracts in a norm of its own.
+    pub(crate) fn properties_with_rows(&self) -> Properties {
+        let mut properties = Properties::default();
+        (properties.autonomous, properties.stable) = (true, !self.spectrum.is_indefinite());
+        properties.trusted = self.problem.is_trusted();
+        properties
+    }
+
+    /// Whether a factor of so many `bytes` is within the limit.
+    pub(crate) fn has_room_for(&self, bytes: usize) -> bool {
+        bytes <= self.limit.bytes
     }
 
     /// Whether g can take part in implicit solves.

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use pit_core::{Error, EventFunctions};
 use pit_linalg::{Curvature, LinearOperator};
 
+use super::form::QuadraticForm;
 use super::kernel::Kernel;
-use super::prox::{Proximable, Separable};
+use super::prox::{Conic, Proximable, Separable};
 use super::smooth::{Facts, LinearModel, MatrixTerm, Mesh, Multilevel, Samples, Smooth};
 
 macro_rules! forward_smooth {
@@ -71,6 +72,14 @@ macro_rules! forward_smooth {
             fn linear_model(&self) -> Option<&dyn LinearModel> {
                 T::linear_model(self)
             }
+
+            fn quadratic_form(&self) -> Option<QuadraticForm<'_>> {
+                T::quadratic_form(self)
+            }
+
+            fn with_rhs(&self, rhs: &[f64]) -> Option<Box<dyn Smooth>> {
+                T::with_rhs(self, rhs)
+            }
         }
     )*};
 }
@@ -92,6 +101,10 @@ macro_rules! forward_proximable {
 
             fn separable(&self) -> Option<&Separable> {
                 T::separable(self)
+            }
+
+            fn conic(&self) -> Option<Conic> {
+                T::conic(self)
             }
         }
     )*};

@@ -1,35 +1,44 @@
-//! The objective f + g.
+//! The objective f(u) + g(u) + h(Ku).
 
 use ndarray::Array1;
 use pit_core::Error;
-use pit_core::support::{Scratch, add_scaled, dot};
+use pit_core::support::{Scratch, add_scaled, distance, dot, norm};
+use pit_linalg::LinearMap;
 
+use super::composite::Composite;
+use super::kept::Kept;
 use super::linearisation::Linearisation;
-use super::prox::{Piece, Proximable, Separable};
+use super::prox::{Piece, Proximable, Separable, bounds, value_near};
 use super::smooth::{Hessian, MatrixTerm, Mesh, Multilevel, Smooth};
 
-/// The objective `f(u) + g(u)`.
+/// The objective `f(u) + g(u) + h(Ku)`.
 pub struct Problem<'a> {
     smooth: Box<dyn Smooth + 'a>,
     proximable: Option<Box<dyn Proximable + 'a>>,
+    pub(crate) composite: Composite<'a>,
+    pub(crate) kept: Kept,
 }
 
 impl<'a> Problem<'a> {
-    /// The problem with g = 0.
+    /// The problem with g = 0 and h = 0.
     pub fn new(smooth: impl Smooth + 'a) -> Self {
-        Self { smooth: Box::new(smooth), proximable: None }
+        Self::of(Box::new(smooth), None)
     }
 
-    /// Another f with this problem's g.
-    pub(crate) fn with_smooth(&self, smooth: Box<dyn Smooth>) -> Problem<'_> {
+    fn of(smooth: Box<dyn Smooth + 'a>, proximable: Option<Box<dyn Proximable + 'a>>) -> Self {
+        Self { smooth, proximable, composite: Composite::default(), kept: Kept::default() }
+    }
+
+    /// Another f with this problem's g, and no h.
+    pub(crate) fn with_smooth<'b>(&'b self, smooth: Box<dyn Smooth + 'b>) -> Problem<'b> {
         let proximable = self.proximable().map(|term| Box::new(term) as _);
-        Problem { smooth, proximable }
+        Problem::of(smooth, proximable)
     }
 
-    /// The same f with another g.
+    /// The same f with another g, and no h.
     pub(crate) fn with_pieces(&self, pieces: Separable) -> Problem<'_> {
         let proximable = (!pieces.is_zero()).then(|| Box::new(pieces) as _);
-        Problem { smooth: Box::new(self.smooth()), proximable }
+        Problem::of(Box::new(self.smooth()), proximable)
     }
 
     /// Adds bounds or l1 to those that g has already, as a regression's may.
@@ -49,7 +58,57 @@ impl<'a> Problem<'a> {
         if term.separable().is_some_and(Separable::is_zero) {
             return Ok(self);
         }
-        Ok(Self { proximable: Some(Box::new(term)), ..self })
+        Ok(Self { proximable: Some(Box::new(term)), kept: Kept::default(), ..self })
+    }
+
+    /// Adds `term(matrix · u)` to h(Ku). The rows of K are those of all such matrices, in their order.
+    pub fn composed(mut self, matrix: impl LinearMap + 'a, term: impl Proximable + 'a) -> Result<Self, Error> {
+        self.composite.push(Box::new(matrix), Box::new(term), self.smooth.dimension())?;
+        Ok(Self { kept: Kept::default(), ..self })
+    }
+
+    /// Adds the constraints `lower ≤ matrix · u ≤ upper`. A single value stands for all rows, and equal sides give an
+    /// equality.
+    pub fn subject_to(self, matrix: impl LinearMap + 'a, lower: &[f64], upper: &[f64]) -> Result<Self, Error> {
+        self.composed(matrix, bounds(lower, upper)?)
+    }
+
+    /// Replaces the right-hand side b of a quadratic, or the targets of a regression. This and the next two keep the
+    /// problem's factors for its next [`minimize`](crate::minimize).
+    pub fn replace_rhs(&mut self, rhs: &[f64]) -> Result<(), Error> {
+        if let Some(at) = rhs.iter().position(|value| !value.is_finite()) {
+            return Err(Error::Invalid(format!("entry {} of the right-hand side is {}", at + 1, rhs[at])));
+        }
+        let refusal = || Error::Invalid(format!("f has no right-hand side of {} values", rhs.len()));
+        self.smooth = self.smooth.with_rhs(rhs).ok_or_else(refusal)?;
+        self.kept.is_reused = true;
+        Ok(())
+    }
+
+    /// Replaces the bounds on u.
+    pub fn replace_bounds(&mut self, lower: &[f64], upper: &[f64]) -> Result<(), Error> {
+        let (count, sides) = (self.dimension(), bounds(lower, upper)?);
+        sides.check(count)?;
+        let refusal = || Error::Invalid("g is not made of bounds and l1".to_owned());
+        let old = self.pieces().ok_or_else(refusal)?;
+        let piece = |at| Piece { below: old.piece(at).below, above: old.piece(at).above, ..sides.piece(at) };
+        let pieces = Separable::from_fn(count, piece);
+        self.proximable = (!pieces.is_zero()).then(|| Box::new(pieces) as _);
+        self.kept.is_reused = true;
+        Ok(())
+    }
+
+    /// Replaces the two sides of all rows of K whose terms are [`Separable`], such as those of
+    /// [`subject_to`](Self::subject_to).
+    pub fn replace_sides(&mut self, lower: &[f64], upper: &[f64]) -> Result<(), Error> {
+        self.composite.replace_sides(&bounds(lower, upper)?)?;
+        self.kept.is_reused = true;
+        Ok(())
+    }
+
+    /// The number of rows of K.
+    pub fn rows(&self) -> usize {
+        self.composite.rows()
     }
 
     /// The number of unknowns.
@@ -67,19 +126,42 @@ impl<'a> Problem<'a> {
         self.proximable.as_deref()
     }
 
-    /// f + g at `point`, which must have [`dimension`](Self::dimension) values.
+    /// The objective at `point`, which must have [`dimension`](Self::dimension) values. Rounding alone can violate a
+    /// constraint on Ku, so h is taken at the nearest point at which it is finite.
     pub fn objective(&self, point: &[f64]) -> f64 {
-        self.smooth.value(point) + self.proximable().map_or(0.0, |term| term.value(point))
+        let value = self.smooth.value(point) + self.proximable().map_or(0.0, |term| term.value(point));
+        if self.composite.is_empty() {
+            return value;
+        }
+        let mut image = self.composite.image(point);
+        self.composite.project(&mut image);
+        value + value_near(&self.composite, &image)
     }
 
-    /// The generalised gradient `G(u) = (u − prox_{sg}(u − s∇f(u)))/s`, zero at a minimiser.
+    /// The generalised gradient `G(u) = (u − prox_{sg}(u − s∇f(u)))/s`, zero at a minimiser of f + g.
     pub fn generalised_gradient(&self, point: &[f64], step_size: f64) -> Array1<f64> {
         self.generalised(point, step_size).to_vec().into()
     }
 
     /// The same in work space.
     pub(crate) fn generalised(&self, point: &[f64], step_size: f64) -> Scratch {
-        let mut gradient = self.passing_gradient(point);
+        self.generalised_for(point, self.passing_gradient(point), step_size)
+    }
+
+    /// ‖G‖. With a term h, that has `∇f + Kᵀy` in place of ∇f, and also what a step would change of the `multipliers` y.
+    pub(crate) fn gradient_norm(&self, point: &[f64], multipliers: &[f64], step_size: f64) -> f64 {
+        if self.composite.is_empty() {
+            return norm(&self.generalised(point, step_size));
+        }
+        let mut next = self.composite.image(point);
+        add_scaled(&mut next, step_size, multipliers);
+        self.composite.to_multipliers(step_size, &mut next);
+        let of_point = self.generalised_for(point, self.lagrangian_gradient(point, multipliers), step_size);
+        norm(&of_point).hypot(distance(&next, multipliers))
+    }
+
+    /// The generalised gradient with this `gradient` in place of ∇f.
+    fn generalised_for(&self, point: &[f64], mut gradient: Scratch, step_size: f64) -> Scratch {
         if let Some(pieces) = self.separable() {
             for (at, (slope, &value)) in gradient.iter_mut().zip(point).enumerate() {
                 *slope = pieces.piece(at).generalised_gradient(value, *slope, step_size);
@@ -100,6 +182,13 @@ impl<'a> Problem<'a> {
     fn passing_gradient(&self, point: &[f64]) -> Scratch {
         let mut gradient = Scratch::zeros(point.len());
         self.smooth.gradient(point, &mut gradient);
+        gradient
+    }
+
+    /// `∇f + Kᵀy`.
+    pub(crate) fn lagrangian_gradient(&self, point: &[f64], multipliers: &[f64]) -> Scratch {
+        let mut gradient = self.passing_gradient(point);
+        self.composite.add_transposed(multipliers, &mut gradient);
         gradient
     }
 
@@ -198,8 +287,7 @@ impl<'a> Problem<'a> {
     pub(crate) fn least_subgradient(&self, point: &[f64]) -> Option<Scratch> {
         let (pieces, mut slopes) = (self.pieces()?, self.passing_gradient(point));
         for (at, slope) in slopes.iter_mut().enumerate() {
-            let segment = pieces.piece(at).segment(point[at], *slope);
-            *slope = segment.map_or(0.0, |segment| *slope + segment.slope);
+            *slope = pieces.piece(at).least_slope(point[at], *slope);
         }
         Some(slopes)
     }
@@ -215,9 +303,9 @@ impl<'a> Problem<'a> {
         self.smooth.facts().hessian == Hessian::Constant
     }
 
-    /// Whether the gradient is affine and there is no g.
+    /// Whether the gradient is affine, and there is no g and no h.
     pub(crate) fn is_linear(&self) -> bool {
-        self.is_quadratic() && self.proximable.is_none()
+        self.is_quadratic() && self.proximable.is_none() && self.composite.is_empty()
     }
 
     /// g at `to` less g at `from`.
@@ -268,4 +356,9 @@ impl<'a> Problem<'a> {
         };
         Err(Error::Invalid(fault))
     }
+}
+
+/// Gives a `problem` the factors of an `earlier` one, whose matrices must be the same.
+pub fn keep_factors(problem: &mut Problem<'_>, earlier: &Problem<'_>) {
+    problem.kept = earlier.kept.reused();
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use pit_core::EventFunctions;
 use pit_linalg::{Curvature, LinearOperator, Preconditioned};
 
+use super::form::QuadraticForm;
 use super::kernel::Kernel;
 use super::levels::{Coarsening, Coupling, Interpolation};
 use super::linearisation::Linearisation;
@@ -85,6 +86,16 @@ pub trait Smooth: Send + Sync {
 
     /// What it knows of its columns, if it is a loss on the predictions of a linear model.
     fn linear_model(&self) -> Option<&dyn LinearModel> {
+        None
+    }
+
+    /// The term as a quadratic program, with which `minimize` can use active sets and an interior point method.
+    fn quadratic_form(&self) -> Option<QuadraticForm<'_>> {
+        None
+    }
+
+    /// The term with the same matrices and another right-hand side, if it has one of this length.
+    fn with_rhs(&self, _rhs: &[f64]) -> Option<Box<dyn Smooth>> {
         None
     }
 }
@@ -215,6 +226,16 @@ pub trait Mesh {
 pub trait LinearModel {
     /// Whether the unknown `at` is one that a weight of ‖u‖² leaves alone.
     fn is_intercept(&self, at: usize) -> bool;
+
+    /// The weight of `u²/2` for the unknown `at`, without which the term is still convex and never negative.
+    fn ridge(&self, _at: usize) -> f64 {
+        0.0
+    }
+
+    /// Whether the loss is linear on nearly all rows at `point`, as Huber's is with a small δ.
+    fn is_nearly_linear(&self, _point: &[f64]) -> bool {
+        false
+    }
 
     /// The lowest point near `point` of the loss plus these `pieces`, if the columns that are free there are
     /// nearly dependent.

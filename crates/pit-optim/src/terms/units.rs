@@ -59,10 +59,16 @@ impl Units {
         }
         point
     }
+
+    /// The same for the difference of two points.
+    pub(crate) fn direction_to_user(&self, direction: &[f64]) -> Vec<f64> {
+        let intercepts = self.intercepts.iter().map(|it| Centring { target: 0.0, ..it.clone() });
+        Self::new(self.scales.clone(), intercepts.collect()).to_user(direction)
+    }
 }
 
 /// The power of two that is nearest to a positive `value` in the logarithm.
-fn nearest_power(value: f64) -> f64 {
+pub(crate) fn nearest_power(value: f64) -> f64 {
     /// The bits of the exponent in IEEE 754.
     const EXPONENT: u64 = 0x7ff << 52;
     f64::from_bits((std::f64::consts::SQRT_2 * value.min(1e307)).to_bits() & EXPONENT)

@@ -1,5 +1,6 @@
 //! The quadratic of a user's matrix.
 
+pub(crate) mod operator;
 mod storage;
 mod symmetry;
 mod term;

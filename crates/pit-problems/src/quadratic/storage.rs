@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use pit_core::support::dot;
 use pit_linalg::internal::{Csr, Symmetric, divide_by_diagonal};
+use pit_optim::LinearMap;
 use pit_optim::structure::{LinearOperator, Preconditioned};
 
 use crate::costs::{DENSE_SHARE, SMALLEST_DENSE};
 
+#[derive(Clone)]
 pub(super) enum Storage {
     Sparse(Arc<Csr>),
     Dense(Arc<Symmetric>),
@@ -67,6 +69,28 @@ impl Storage {
             Self::Sparse(matrix) => matrix.apply(vector, product),
             Self::Dense(matrix) => matrix.apply(vector, product),
         }
+    }
+}
+
+impl LinearMap for Storage {
+    fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Sparse(matrix) => matrix.shape(),
+            Self::Dense(matrix) => (matrix.size(), matrix.size()),
+        }
+    }
+
+    fn multiply(&self, vector: &[f64], product: &mut [f64]) {
+        self.apply(vector, product);
+    }
+
+    fn multiply_transposed(&self, vector: &[f64], product: &mut [f64]) {
+        self.apply(vector, product);
+    }
+
+    fn append_row(&self, row: usize, entries: &mut Vec<(usize, f64)>) -> bool {
+        self.visit_row(row, |at, value| entries.push((at, value)));
+        true
     }
 }
 

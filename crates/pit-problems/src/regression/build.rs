@@ -88,6 +88,11 @@ pub(super) fn classification(
     loss: impl Loss,
     penalties: Penalties,
 ) -> Result<Problem<'static>, Error> {
+    build(data, loss, signs(data, name)?, true, penalties)
+}
+
+/// 1 for each row with the larger of two labels, and else −1.
+pub(super) fn signs(data: &Dataset, name: &str) -> Result<Vec<f64>, Error> {
     let labels = data.labels()?;
     if labels.len() != 2 && !labels.is_empty() {
         let shown: Vec<String> = labels.iter().take(5).map(|&label| data.label(label)).collect();
@@ -104,7 +109,7 @@ pub(super) fn classification(
     }
     let signs =
         data.targets.iter().map(|&label| if Some(&label) == labels.last() { 1.0 } else { -1.0 });
-    build(data, loss, signs.collect(), true, penalties)
+    Ok(signs.collect())
 }
 
 fn build(

@@ -4,6 +4,7 @@ use pit_core::support::{Scratch, add_scaled, dot};
 use pit_linalg::internal::Csr;
 use pit_optim::structure::Unpenalised;
 
+#[derive(Clone)]
 pub(super) struct Design {
     pub(super) rows: Csr,
     /// The transpose.

@@ -26,6 +26,11 @@ pub(super) trait Loss: Copy + Send + Sync + 'static {
         Vec::new()
     }
 
+    /// The margin up to which it is half the square, if it is linear beyond.
+    fn threshold(self) -> Option<f64> {
+        Self::QUADRATIC.then_some(f64::INFINITY)
+    }
+
     /// The slope for kernels, with no call or branch in the way of vectorisation.
     #[inline(always)]
     fn lane_slope(self, _: Fused, margin: f64) -> f64 {

@@ -6,9 +6,9 @@ use pit_core::support::{Scratch, dot};
 use pit_core::{EventFunctions, SmoothInterval};
 use pit_data::internal::ColumnNames;
 use pit_linalg::internal::Csr;
-use pit_optim::prox::Separable;
+use pit_optim::prox::{self, Separable};
 use pit_optim::structure::{
-    Coarsening, LinearModel, Linearisation, MatrixTerm, Multilevel, Preconditioned, Refit,
+    Coarsening, LinearModel, Linearisation, MatrixTerm, Multilevel, Preconditioned, QuadraticForm, Refit,
     RefitLimits, Units, Unpenalised,
 };
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
@@ -19,8 +19,8 @@ use super::hessian::WeightedGram;
 use super::kernel::RegressionKernel;
 use super::loss::Loss;
 use super::refit::Refitting;
-use super::{balance, rows, separation};
-use crate::costs::TALL;
+use super::{balance, form, rows, separation};
+use crate::costs::{NEARLY_LINEAR, TALL};
 use crate::kernel::SparseKernel;
 
 /// The mean loss plus the l2 term.
@@ -160,6 +160,18 @@ impl<L: Loss> Smooth for Regression<L> {
     fn linear_model(&self) -> Option<&dyn LinearModel> {
         Some(self)
     }
+
+    fn quadratic_form(&self) -> Option<QuadraticForm<'_>> {
+        Some(form::of(&self.design, &self.steepest, self.loss.threshold()?))
+    }
+
+    fn with_rhs(&self, rhs: &[f64]) -> Option<Box<dyn Smooth>> {
+        (!self.design.signed && rhs.len() == self.count()).then(|| {
+            let design = Arc::new(Design { offsets: rhs.to_vec(), ..Design::clone(&self.design) });
+            let (names, steepest, leverages) = (self.names.clone(), self.steepest.clone(), self.leverages.clone());
+            Box::new(Self { design, loss: self.loss, names, steepest, leverages }) as _
+        })
+    }
 }
 
 impl<L: Loss> MatrixTerm for Regression<L> {
@@ -216,6 +228,23 @@ impl<L: Loss> Multilevel for Regression<L> {
 impl<L: Loss> LinearModel for Regression<L> {
     fn is_intercept(&self, at: usize) -> bool {
         self.design.is_added_intercept(at)
+    }
+
+    fn ridge(&self, at: usize) -> f64 {
+        self.design.ridge[at]
+    }
+
+    /// The margins of a least-squares fit stand in for those of the minimiser. A few sweeps come near enough to it.
+    fn is_nearly_linear(&self, point: &[f64]) -> bool {
+        let Some(threshold) = self.loss.threshold().filter(|it| it.is_finite()) else { return false };
+        let is_mostly_linear = |point: &[f64]| {
+            let within = self.design.margins(point).iter().filter(|it| NEARLY_LINEAR * it.abs() <= threshold).count();
+            2 * within < self.count()
+        };
+        is_mostly_linear(point) && {
+            let mut fitted = point.to_vec();
+            prox::l1(&[0.0]).is_ok_and(|free| self.sweep(&mut fitted, &free, 4)) && is_mostly_linear(&fitted)
+        }
     }
 
     fn refit(&self, point: &[f64], pieces: &Separable, limits: &RefitLimits<'_>) -> Option<Refit> {

@@ -6,7 +6,7 @@ use super::cycle::FaceCycle;
 use super::working_set::WorkingSet;
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
-use crate::minimize::newton::origin;
+use crate::newton::origin;
 use crate::minimize::scaling::Scaling;
 use crate::options::Options;
 use crate::step::CurvatureCache;

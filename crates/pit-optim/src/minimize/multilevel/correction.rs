@@ -6,7 +6,7 @@ use pit_core::support::{dot, norm};
 use pit_linalg::internal::{ConjugateGradients, sum_parts};
 
 use crate::minimize::abort::{Abort, poll};
-use crate::minimize::newton::{Factored, Factors};
+use crate::newton::{Factored, Factors};
 use crate::route::{CYCLES_BEFORE_FACTOR, FEWEST_ITERATIONS};
 use crate::terms::prox::Face;
 use crate::terms::{Coarsening, Hessian, Multilevel, Preconditioned, Problem};

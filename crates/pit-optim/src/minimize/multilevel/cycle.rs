@@ -14,7 +14,7 @@ use super::pivoting::{MOST_STOPS, follow_stops};
 use super::release::{Released, released};
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
-use crate::minimize::newton::Factors;
+use crate::newton::Factors;
 use crate::options::Options;
 use crate::step::CurvatureCache;
 use crate::terms::prox::Face;

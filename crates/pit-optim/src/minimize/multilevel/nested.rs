@@ -6,7 +6,7 @@ use pit_core::Error;
 use super::cycle::FaceCycle;
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
-use crate::minimize::newton::origin;
+use crate::newton::origin;
 use crate::minimize::scaling::Scaling;
 use crate::step::CurvatureCache;
 use crate::terms::{Mesh, Problem};

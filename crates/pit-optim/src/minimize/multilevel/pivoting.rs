@@ -4,7 +4,7 @@
 
 use pit_core::support::add_scaled;
 
-use crate::minimize::newton::Factored;
+use crate::newton::Factored;
 use crate::terms::prox::Face;
 
 /// Each stop also costs a pass for each earlier one. Beyond this many, a new factor is cheaper.

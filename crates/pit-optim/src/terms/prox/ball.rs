@@ -3,6 +3,7 @@
 use pit_core::Error;
 use pit_core::support::norm;
 
+use super::conic::Conic;
 use super::proximable::Proximable;
 use super::sets::{ROUNDING, indicator, nonnegative};
 
@@ -29,5 +30,9 @@ impl Proximable for Ball {
         if length > self.radius {
             point.iter_mut().for_each(|value| *value *= self.radius / length);
         }
+    }
+
+    fn conic(&self) -> Option<Conic> {
+        Some(Conic::Ball { radius: self.radius })
     }
 }

@@ -83,6 +83,28 @@ impl Piece {
         self.below + self.above > 0.0
     }
 
+    pub(crate) fn has_bound(&self) -> bool {
+        self.lower.is_finite() || self.upper.is_finite()
+    }
+
+    /// The nearest `slope` with which a linear function plus the piece is bounded below.
+    pub(crate) fn bounded_slope(&self, slope: f64) -> f64 {
+        let least = if self.upper == f64::INFINITY { -self.above } else { f64::NEG_INFINITY };
+        let most = if self.lower == f64::NEG_INFINITY { self.below } else { f64::INFINITY };
+        clamp(slope, least, most)
+    }
+
+    /// The most by which the piece, plus a parabola with this `slope` and `curvature` at a feasible `value`, can fall from
+    /// there. Without curvature the slope must be a [bounded](Self::bounded_slope) one.
+    pub(crate) fn largest_fall(&self, value: f64, slope: f64, curvature: f64) -> f64 {
+        let fall = |to: f64| -(slope + 0.5 * curvature * (to - value)) * (to - value) - self.change(value, to);
+        if curvature > 0.0 {
+            return fall(self.scaled(curvature.recip()).prox(value - slope / curvature)).max(0.0);
+        }
+        let corners = [self.lower, self.project(0.0), self.upper];
+        corners.into_iter().filter(|corner| corner.is_finite()).map(fall).fold(0.0, f64::max)
+    }
+
     /// The arguments around `value` on which the proximal map is affine. At a kink it is the side on which
     /// the result moves.
     #[inline]
@@ -165,6 +187,12 @@ impl Piece {
             false if value > self.lower => slope + self.side(value > 0.0).slope,
             _ => f64::NEG_INFINITY,
         }
+    }
+
+    /// The shortest subgradient of the piece at a feasible `value`, plus a function with this `slope`.
+    #[inline]
+    pub(crate) fn least_slope(&self, value: f64, slope: f64) -> f64 {
+        self.segment(value, slope).map_or(0.0, |segment| slope + segment.slope)
     }
 
     /// The larger of the two pushes, which is positive unless `value` is optimal.

@@ -3,6 +3,7 @@
 use pit_core::Error;
 use pit_core::support::vectorize;
 
+use super::conic::Conic;
 use super::separable::Separable;
 use super::sets::indicator;
 
@@ -23,6 +24,16 @@ pub trait Proximable: Send + Sync {
     fn separable(&self) -> Option<&Separable> {
         None
     }
+
+    /// The term as one that an interior point method knows. A problem with constraints is then solved by that.
+    fn conic(&self) -> Option<Conic> {
+        None
+    }
+}
+
+/// The `term` at a point that its prox has given. A projection may end just outside its set, which counts as inside.
+pub(crate) fn value_near(term: &dyn Proximable, point: &[f64]) -> f64 {
+    Some(term.value(point)).filter(|value| !value.is_infinite()).unwrap_or(0.0)
 }
 
 impl Proximable for Separable {

@@ -2,6 +2,7 @@
 
 use pit_core::Error;
 
+use super::conic::Conic;
 use super::proximable::Proximable;
 use super::sets::{ROUNDING, indicator, nonnegative};
 
@@ -40,5 +41,9 @@ impl Proximable for Simplex {
         point
             .iter_mut()
             .for_each(|value| *value = if *value < level { 0.0 } else { *value - level });
+    }
+
+    fn conic(&self) -> Option<Conic> {
+        Some(Conic::Simplex { total: self.total })
     }
 }

@@ -9,17 +9,23 @@ use crate::regression::loss::Loss;
 /// Huber regression, plus the penalties. The loss on a residual r is `r²/2` for `|r| ≤ delta` and
 /// `delta (|r| − delta/2)` beyond, averaged over the rows. `delta` is in the unit of the targets.
 pub fn huber(data: &Dataset, delta: f64, penalties: Penalties) -> Result<Problem<'static>, Error> {
+    regression(data, Huber::new(delta)?, penalties)
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Huber {
+    delta: f64,
+}
+
+impl Huber {
+pub(crate) fn new(delta: f64) -> Result<Self, Error> {
     if !(delta > 0.0 && delta.is_finite()) {
         return Err(Error::Invalid(format!(
             "the Huber threshold δ must be a positive number, not {delta}"
         )));
     }
-    regression(data, Huber { delta }, penalties)
+Ok(Self { delta })
 }
-
-#[derive(Clone, Copy)]
-struct Huber {
-    delta: f64,
 }
 
 impl Loss for Huber {
@@ -42,6 +48,10 @@ impl Loss for Huber {
     /// The parabola that touches the loss at the residual and at its mirror image, and lies above it.
     fn model(self, residual: f64) -> (f64, f64) {
         (self.slope(residual), self.delta / residual.abs().max(self.delta))
+    }
+
+    fn threshold(self) -> Option<f64> {
+        Some(self.delta)
     }
 
     fn kinks(self) -> Vec<f64> {

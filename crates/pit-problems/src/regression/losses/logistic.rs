@@ -13,7 +13,7 @@ pub fn logistic(data: &Dataset, penalties: Penalties) -> Result<Problem<'static>
 }
 
 #[derive(Clone, Copy)]
-struct Logistic;
+pub(crate) struct Logistic;
 
 impl Loss for Logistic {
     const DECAYS: bool = true;

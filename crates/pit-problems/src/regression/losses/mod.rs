@@ -7,3 +7,4 @@ mod squares;
 pub use huber::huber;
 pub use logistic::logistic;
 pub use squares::lasso;
+pub(super) use {huber::Huber, logistic::Logistic, squares::Squares};

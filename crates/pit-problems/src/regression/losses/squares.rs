@@ -12,7 +12,7 @@ pub fn lasso(data: &Dataset, penalties: Penalties) -> Result<Problem<'static>, E
 }
 
 #[derive(Clone, Copy)]
-struct Squares;
+pub(crate) struct Squares;
 
 impl Loss for Squares {
     const QUADRATIC: bool = true;

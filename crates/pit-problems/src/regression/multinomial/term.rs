@@ -212,6 +212,11 @@ impl LinearModel for Multinomial {
             places.contains(&at) && design.is_added_intercept(at - places.start)
         })
     }
+
+    fn ridge(&self, at: usize) -> f64 {
+        let model = self.models.iter().find(|(_, places)| places.contains(&at));
+        model.map_or(0.0, |(design, places)| design.ridge[at - places.start])
+    }
 }
 
 impl pit_optim::Samples for Multinomial {

@@ -1,10 +1,10 @@
 //! Small helpers on vectors.
 
 /// `Σ weight |part|`.
-pub(super) fn magnitude(weights: &[f64], direction: &[f64]) -> f64 {
+pub(crate) fn magnitude(weights: &[f64], direction: &[f64]) -> f64 {
     weights.iter().zip(direction).map(|(weight, part)| weight * part.abs()).sum()
 }
 
-pub(super) fn is_finite(values: &[f64]) -> bool {
+pub(crate) fn is_finite(values: &[f64]) -> bool {
     values.iter().all(|value| value.is_finite())
 }

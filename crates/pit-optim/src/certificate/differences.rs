@@ -72,12 +72,12 @@ pub(super) struct Differences<'a> {
 }
 
 /// The expensive part of a measurement, which also serves at points nearby.
-pub(super) struct Scales {
+pub(crate) struct Scales {
     increments: Vec<f64>,
     diagonal: Vec<f64>,
 }
 
-pub(super) enum ScaleSource {
+pub(crate) enum ScaleSource {
     Known(Scales),
     /// The scales are searched for, by a caller who has this many gradients in all.
     Search(f64),

@@ -4,14 +4,12 @@
 use pit_core::support::dot;
 
 use super::budget::Budget;
-use super::vectors::is_finite;
+use crate::certificate::{ENDLESS, is_finite};
 use crate::terms::Problem;
 use crate::terms::prox::Face;
 
 /// A line search ends where this share of the slope is left.
 const FLATTENED: f64 = 0.25;
-/// A point this far out has left every scale of the problem behind, and its squares overflow soon.
-pub(super) const ENDLESS: f64 = 1e150;
 /// This only bounds a search that makes no progress. Bisection alone uses up the digits of a length in 53.
 const MOST_TRIALS: usize = 100;
 /// Trials along the path that bends at the ends of the segments.

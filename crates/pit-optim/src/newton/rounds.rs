@@ -7,16 +7,17 @@ use pit_core::support::dot;
 use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
-use super::differences::ScaleSource;
+use crate::certificate::ScaleSource;
 use super::equations::{Direction, Equations, Preconditioner};
 use super::face::{ChosenFace, choose_face};
 use super::factors::Factors;
-use super::local::{Accuracy, LocalModel};
-use super::outcome::{INDEFINITE, Outcome, UNBOUNDED};
-use super::rays::{has_run_off, held_back, is_open, linear_ray, with_natural_length};
+use crate::certificate::{Accuracy, LocalModel};
+use super::outcome::Outcome;
+use crate::certificate::{NewtonStep, Proof, has_run_off, of_open_ray};
+use super::rays::{held_back, linear_ray, with_natural_length};
 use super::search::Search;
 use super::start::origin;
-use super::vectors::is_finite;
+use crate::certificate::is_finite;
 use crate::route::{CYCLES_BEFORE_FACTOR, FactorCost};
 use crate::terms::Problem;
 use crate::terms::prox::Face;
@@ -26,12 +27,11 @@ const ROUND: f64 = 6.0;
 /// What is left of an unknown after a step this much larger is taken for zero. If it was not, the next
 /// step finds it from there.
 const CANCELLED: f64 = 1e-6;
-/// Unknowns whose multipliers vanish can be caught and freed in turn, by steps that change nothing.
+/// The method is at rest after so many rounds that change nothing. Unknowns whose multipliers vanish can be caught and freed
+/// in turn, and differences at the level of rounding can go round in circles.
 const MOST_QUIET_ROUNDS: usize = 8;
 /// At a minimiser the objective falls by no more than its last digits, which is far below this share of the tolerance.
 const CLEARLY: f64 = 1e-3;
-/// Over so many rounds the residual shrinks at least this much, even at a minimiser with no curvature.
-const SHRUNK: f64 = 1e-2;
 
 /// What the search for a direction begins with, and what it changes.
 #[derive(Clone, Serialize, Deserialize)]
@@ -77,15 +77,12 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         let (problem, start) = (self.problem, local.point.clone());
         let (first_objective, whole_budget) = (local.objective, budget.gradients);
         let mut first_size = local.diagonal_energy(&start);
-        // Short steps in a row; rounds in a row with only rounding to remove; and whether the last step
-        // changed the face.
+        // Short steps in a row; rounds in a row that have changed nothing; and whether the last step changed the face.
         let (mut quiet, mut idle, mut caught) = (0, 0, false);
-        // The residual in the first of those short steps.
-        let mut first_residual = 0.0;
         loop {
             budget.spend(ROUND + local.cost());
-            if let Some(cause) = has_run_off(problem, &local, &start, first_objective) {
-                return Outcome::Unbounded(cause, local.point);
+            if let Some(proof) = has_run_off(problem, &local, &start, first_objective) {
+                return Outcome::Unbounded(proof, local.point);
             }
             if !(local.objective.is_finite() && is_finite(&local.gradient)) {
                 return Outcome::Unfinished(start);
@@ -103,29 +100,22 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             {
                 direction = self.kept_direction(&local, &face, quiet > 0, budget);
             }
-            let gain = 0.5 * dot(&face.residual, &direction.step);
-            let short = direction.solved
-                && local.is_short(&direction.step, self.accuracy)
-                && local.is_level(gain, self.accuracy);
-            tracing::debug!(objective = local.objective, gain, short, left = budget.gradients);
+            let (residual, is_solved) = (&face.residual[..], direction.solved);
+            let newton = NewtonStep { local: &local, residual, step: &direction.step, is_solved, is_complete };
+            let short = newton.is_short(self.accuracy);
+            tracing::debug!(objective = local.objective, short, left = budget.gradients);
             let mut point = if short && face.reach(&local.point, &direction.step) >= 1.0 {
                 face.moved(&local.point, 1.0, &direction.step)
             } else {
                 match self.advance(&local, &face, &direction, budget) {
                     Ok(point) => held_back(problem, &local, point),
-                    Err(cause) => return Outcome::Unbounded(cause.to_owned(), local.point),
+                    Err(proof) => return Outcome::Unbounded(proof, local.point),
                 }
             };
-            if local.is_adrift(problem, &point, self.accuracy)
-                && (self.is_inner || !local.has_real_slope(&face.residual, &point))
-            {
-                let has_converged = is_complete && local.has_only_noise(&face.residual);
-                let point = local.point.clone();
-                return if has_converged {
-                    Outcome::Converged(point, local)
-                } else {
-                    Outcome::Unfinished(point)
-                };
+            let is_adrift = local.is_adrift(problem, &point, self.accuracy)
+                && (self.is_inner || !local.has_real_slope(residual, &point));
+            if is_adrift {
+                point.clone_from(&local.point);
             }
             // Steps only tend to a minimiser at the origin, beside which none is short. Where the term
             // is linear any point has no energy, so the objective must agree.
@@ -139,51 +129,30 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             quiet = if short && is_complete { quiet + 1 } else { 0 };
             // The second short step shows that the first has pushed no unknown off its bound, and hidden no
             // slope along a null space. A definite linear system has neither.
-            let last_digit = Accuracy::of(f64::EPSILON);
-            let spent = local.is_level(gain, last_digit);
-            let needed = if self.factors.is_definite() { 1 } else { 2 };
-            let confirmed = quiet >= needed && !caught && spent;
-            // Short steps that leave the residual as it is come from a Hessian that was measured wrong.
-            let largest = local.scaled_size(&face.residual);
-            first_residual = if quiet <= 1 { largest } else { first_residual };
-            let is_working = || {
-                local.is_exact()
-                    || largest <= SHRUNK * first_residual
-                    || local.has_only_noise(&face.residual)
-            };
-            let has_converged = (quiet > 0 && unmoved) || confirmed || quiet >= MOST_QUIET_ROUNDS;
-            if has_converged
-                && local.is_balanced(&face.residual, self.accuracy)
-                && (confirmed || unmoved || is_working())
-            {
+            let (last_digit, needed) = (Accuracy::of(f64::EPSILON), if self.factors.is_definite() { 1 } else { 2 });
+            let is_confirmed = unmoved || (quiet >= needed && !caught && newton.is_level(last_digit));
+            if let Some(proof) = newton.proof(self.accuracy).filter(|_| is_confirmed && !is_adrift) {
                 let Some(lower) = self.downhill(&local, &face, &point, budget) else {
-                    return Outcome::Converged(point, local);
+                    return Outcome::Converged(point, Box::new(local), proof);
                 };
-                (local, quiet) =
-                    (LocalModel::with(problem, lower, ScaleSource::Search(whole_budget)), 0);
+                (local, quiet) = (LocalModel::with(problem, lower, ScaleSource::Search(whole_budget)), 0);
                 if budget.spend(0.0) {
                     continue;
                 }
                 return Outcome::Unfinished(local.point);
             }
-            // Differences taken at the level of rounding can go round in circles.
-            let is_idle = spent
-                && !local.is_exact()
-                && local.has_only_noise(&face.residual)
-                && local.is_level(-problem.change(&local.point, &point), last_digit);
-            idle = if is_idle { idle + usize::from(is_complete) } else { 0 };
+            // An exact Hessian's long step may be right, however little it gains.
+            let is_idle = (short || (!local.is_exact() && newton.is_level(last_digit)))
+                && newton.proof_at_rest().is_some()
+                && (short || local.is_level(-problem.change(&local.point, &point), last_digit));
+            idle = if is_idle { idle + 1 } else if is_complete { 0 } else { idle };
             // Where the curvature jumps, as at Huber's δ, a flat direction can meet a wall at once.
-            let has_search_failed = unmoved
-                && local.is_exact()
-                && !problem.is_quadratic()
-                && is_complete
-                && !direction.cut_short
-                && local.has_only_noise(&face.residual)
-                && local.is_level(gain, self.accuracy);
-            if idle >= MOST_QUIET_ROUNDS || (has_search_failed && budget.spend(0.0)) {
-                return Outcome::Converged(point, local);
+            let is_walled = unmoved && !problem.is_quadratic() && local.is_exact() && !direction.cut_short;
+            let is_at_rest = is_adrift || idle >= MOST_QUIET_ROUNDS || (is_walled && newton.is_level(self.accuracy) && budget.spend(0.0));
+            if let Some(proof) = is_at_rest.then(|| newton.proof_at_rest()).flatten() {
+                return Outcome::Converged(point, Box::new(local), proof);
             }
-            if (unmoved && (has_converged || caught == was_caught)) || !budget.spend(0.0) {
+            if is_adrift || (unmoved && (quiet > 0 || caught == was_caught)) || !budget.spend(0.0) {
                 return Outcome::Unfinished(point);
             }
             let scales = local.scales_for(&point).filter(|_| short && quiet < MOST_QUIET_ROUNDS);
@@ -326,21 +295,17 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         direction
     }
 
-    /// The next point, or else why the objective falls for ever.
+    /// The next point, or else the proof that the objective falls for ever.
     fn advance(
         &self,
         local: &LocalModel<'_>,
         face: &Face<'_>,
         direction: &Direction,
         budget: &mut Budget<'_>,
-    ) -> Result<Vec<f64>, &'static str> {
+    ) -> Result<Vec<f64>, Proof> {
         let problem = self.problem;
-        let bounded = problem.smooth().facts().well_posed || !self.quadratic;
-        if let Some(ray) =
-            direction.ray.as_ref().filter(|ray| !bounded && is_open(local, face, ray))
-        {
-            let is_flat = local.energy(ray) >= -local.least_energy(ray);
-            return Err(if is_flat { UNBOUNDED } else { INDEFINITE });
+        if let Some(proof) = direction.ray.as_ref().and_then(|ray| of_open_ray(problem, local, face, ray)) {
+            return Err(proof);
         }
         let (start, gradient) = (&local.point, &local.gradient);
         let search = Search { problem, face, point: start, gradient, residual: &face.residual };

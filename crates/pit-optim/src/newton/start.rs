@@ -2,10 +2,10 @@
 //! may stand in for a start that would spoil the answer.
 
 use super::budget::Budget;
-use super::differences::ScaleSource;
-use super::local::{Accuracy, LocalModel};
+use crate::certificate::ScaleSource;
+use crate::certificate::{Accuracy, LocalModel};
 use super::outcome::Outcome;
-use super::vectors::magnitude;
+use crate::certificate::magnitude;
 use crate::terms::Problem;
 
 /// A point whose summands of the objective are this much larger than their sum has lost half its digits.
@@ -44,7 +44,7 @@ pub(super) fn from_the_better<'a>(
     let serves = match &outcome {
         Outcome::Unfinished(point) if reserve > 0.0 => problem.objective(point) <= level,
         _ if local.is_exact() => true,
-        Outcome::Converged(point, _) | Outcome::Unfinished(point) => {
+        Outcome::Converged(point, ..) | Outcome::Unfinished(point) => {
             problem.objective(point) <= level
         }
         Outcome::Unbounded(..) => false,
@@ -55,7 +55,7 @@ pub(super) fn from_the_better<'a>(
     let is_open = matches!(outcome, Outcome::Unfinished(_));
     match descend(local, budget) {
         // The way from the origin may yet lead to a minimiser whose objective has its digits.
-        Outcome::Converged(point, last) if is_open && last.has_lost_digits(problem, accuracy) => {
+        Outcome::Converged(point, last, _) if is_open && last.has_lost_digits(problem, accuracy) => {
             Outcome::Unfinished(point)
         }
         outcome => outcome,

@@ -1,6 +1,6 @@
 //! The face on which a round of Newton's method works.
 
-use super::local::LocalModel;
+use crate::certificate::LocalModel;
 use crate::terms::Problem;
 use crate::terms::prox::{Face, Separable};
 

@@ -25,8 +25,8 @@ const NEARBY: Accuracy = Accuracy { objective: 1e-8, unknown: 1e-5 };
 
 pub(crate) struct LocalModel<'a> {
     pub(crate) point: Vec<f64>,
-    pub(super) gradient: Vec<f64>,
-    pub(super) objective: f64,
+    pub(crate) gradient: Vec<f64>,
+    pub(crate) objective: f64,
     pub(crate) rows: Linearisation<'a>,
     /// Absent if the term knows its own rows.
     differences: Option<Rc<Differences<'a>>>,
@@ -52,13 +52,13 @@ impl<'a> LocalModel<'a> {
     }
 
     /// The scales of the finite differences, if there are any and `point` is near enough to keep them.
-    pub(super) fn scales_for(&self, point: &[f64]) -> Option<ScaleSource> {
+    pub(crate) fn scales_for(&self, point: &[f64]) -> Option<ScaleSource> {
         let differences = self.differences.as_ref()?;
         let near = |at: usize| self.is_short_at(at, point[at] - self.point[at], NEARBY);
         (0..point.len()).all(near).then(|| ScaleSource::Known(differences.scales()))
     }
 
-    pub(super) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: ScaleSource) -> Self {
+    pub(crate) fn with(problem: &'a Problem<'a>, point: Vec<f64>, scales: ScaleSource) -> Self {
         let (gradient, objective) = (problem.gradient(&point), problem.objective(&point));
         let (mut rows, differences) = match problem.linearisation(&point) {
             Some(rows) => (rows, None),
@@ -79,22 +79,22 @@ impl<'a> LocalModel<'a> {
     }
 
     /// The gradients that it took to set this up.
-    pub(super) fn cost(&self) -> f64 {
+    pub(crate) fn cost(&self) -> f64 {
         self.differences.as_ref().map_or(4.0, |differences| differences.cost as f64)
     }
 
     /// Whether the term told its rows itself.
-    pub(super) fn is_exact(&self) -> bool {
+    pub(crate) fn is_exact(&self) -> bool {
         self.differences.is_none()
     }
 
     /// How much of the objective's slope along `direction` may be the rounding of single rows.
-    pub(super) fn rounding_along(&self, direction: &[f64]) -> f64 {
+    pub(crate) fn rounding_along(&self, direction: &[f64]) -> f64 {
         magnitude(&self.rows.rounding, direction)
     }
 
     /// The same from samples, where the rows had to be measured.
-    pub(super) fn measured_error_along(&self, direction: &[f64]) -> f64 {
+    pub(crate) fn measured_error_along(&self, direction: &[f64]) -> f64 {
         self.differences.as_ref().map_or(0.0, |differences| differences.error_along(direction))
     }
 
@@ -103,14 +103,8 @@ impl<'a> LocalModel<'a> {
         self.rows.diagonal.iter().zip(direction).map(|(entry, part)| entry * part * part).sum()
     }
 
-    /// The largest entry of the `residual`, in the units in which the Hessian has a unit diagonal.
-    pub(super) fn scaled_size(&self, residual: &[f64]) -> f64 {
-        let rows = residual.iter().zip(&self.rows.diagonal).filter(|(_, entry)| entry.is_normal());
-        rows.map(|(value, entry)| value.abs() / entry.sqrt()).fold(0.0, f64::max)
-    }
-
     /// The least `dᵀHd` that can be told from zero.
-    pub(super) fn least_energy(&self, direction: &[f64]) -> f64 {
+    pub(crate) fn least_energy(&self, direction: &[f64]) -> f64 {
         match &self.differences {
             Some(differences) => differences.error_of_energy(direction),
             None => self.rows.resolution * self.diagonal_energy(direction),
@@ -125,7 +119,7 @@ impl<'a> LocalModel<'a> {
 
     /// Whether a move of the unknown at `at` is small beside the summands of its own row. That holds or
     /// fails whatever the units, and lets an unknown be zero by cancellation.
-    pub(super) fn is_short_at(&self, at: usize, length: f64, accuracy: Accuracy) -> bool {
+    pub(crate) fn is_short_at(&self, at: usize, length: f64, accuracy: Accuracy) -> bool {
         let Linearisation { diagonal, sizes, loads, .. } = &self.rows;
         let allowed = accuracy.unknown * sizes[at] + accuracy.objective * loads[at];
         length.abs() <= accuracy.unknown * self.point[at].abs()
@@ -143,7 +137,7 @@ impl<'a> LocalModel<'a> {
     }
 
     /// Whether each entry of the `residual` is about the rounding of its row.
-    pub(super) fn has_only_noise(&self, residual: &[f64]) -> bool {
+    pub(crate) fn has_only_noise(&self, residual: &[f64]) -> bool {
         self.are_within(residual, NOISE_MARGIN * f64::EPSILON)
     }
 
@@ -177,7 +171,7 @@ impl<'a> LocalModel<'a> {
 
     /// Whether a step to `other` has gone so far along a null space that the objective loses its digits, and has fallen
     /// by no more than its rounding there.
-    pub(super) fn is_adrift(
+    pub(crate) fn is_adrift(
         &self,
         problem: &Problem<'_>,
         other: &[f64],
@@ -189,7 +183,7 @@ impl<'a> LocalModel<'a> {
     }
 
     /// Whether the slope that the `residual` has towards `other` is more than the noise of differences.
-    pub(super) fn has_real_slope(&self, residual: &[f64], other: &[f64]) -> bool {
+    pub(crate) fn has_real_slope(&self, residual: &[f64], other: &[f64]) -> bool {
         let step: Vec<f64> = other.iter().zip(&self.point).map(|(new, old)| new - old).collect();
         dot(residual, &step)
             > NOISE_MARGIN * (self.measured_error_along(&step) + self.rounding_along(&step))

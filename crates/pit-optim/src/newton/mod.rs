@@ -1,34 +1,29 @@
-//! Newton's method with an active set and a projected search (Bertsekas, SIAM J. Control Optim. 20, 1982), run until it
-//! converges.
-//!
-//! Its step is the same in any units, with any offsets and after any start, and it is the distance to
-//! the minimiser up to second order. So every solver's point is compared with its limit.
+//! Newton's method with an active set and a projected search (Bertsekas, SIAM J. Control Optim. 20, 1982), run until one of
+//! its steps has a certificate. Every solver's point is compared with its limit.
 
 mod budget;
-mod differences;
 mod envelope;
 mod equations;
 mod face;
 mod factors;
-mod local;
 mod outcome;
 mod rays;
 mod rounds;
 mod search;
 mod start;
-mod vectors;
 
 pub(crate) use budget::Budget;
+pub(crate) use envelope::Envelope;
 pub(crate) use factors::{Factored, Factors};
-pub(crate) use local::{Accuracy, DRIFT, LocalModel};
-pub(crate) use outcome::{INDEFINITE, Outcome, UNBOUNDED};
+pub(crate) use outcome::Outcome;
 pub(crate) use start::{fits_worse_than_none, origin};
 
+use crate::certificate::Accuracy;
 use crate::terms::Problem;
 use rounds::Newton;
 
 /// Minimises `problem`, to which the `factors` belong, from `start`.
-pub(super) fn descend<'a>(
+pub(crate) fn descend<'a>(
     problem: &'a Problem<'a>,
     factors: &mut Factors<'_>,
     start: &[f64],
