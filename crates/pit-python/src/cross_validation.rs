@@ -36,7 +36,7 @@ pub(crate) fn cross_validate<'py>(
     let (regression, observer) =
         (problem.definition.to_validate().map_err(invalid)?, watch.0.clone());
     let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
-    let found = Workers { threads, detachable: true }.run(py, &watch.0, move || {
+    let found = Workers { threads, is_small: false, detachable: true }.run(py, &watch.0, move || {
         let (budget, control) =
             (MemoryBudget::new(None, &node, None), Control::default().observer(&*observer));
         pit_front::cross_validate(&regression, &folds, &candidates, budget, &options, control)

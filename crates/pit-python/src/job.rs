@@ -68,7 +68,8 @@ pub(crate) fn run<'py>(
     }
     let other = other.map(|other| other.plain.clone());
     let function = loss.filter(|_| other.is_none()).map(Bound::unbind);
-    let workers = Workers { threads, detachable: ranks.is_none() && function.is_none() && !calls_back };
+    let is_small = is_plain && steps.is_none() && request.solver.is_none() && problem.definition.is_small();
+    let workers = Workers { threads, is_small, detachable: ranks.is_none() && function.is_none() && !calls_back };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
     let observer = watch.0.clone();
     let found = workers.run(py, &watch.0, move || -> Result<_, Error> {

@@ -14,6 +14,9 @@ use crate::operators::{Operand, Term};
 use crate::threads::{Workers, survey};
 use crate::watch::Watch;
 
+/// No product with so few entries is shared among threads, and a factor of them takes a fraction of a second.
+const SMALL: usize = 30_000;
+
 /// All that defines a problem, apart from the run.
 pub(crate) struct Definition {
     smooth: SmoothTerm,
@@ -126,6 +129,16 @@ impl Definition {
         is_operator || self.prox.iter().any(Term::calls_back) || self.rows.iter().any(|(matrix, term)| matrix.calls_back() || term.calls_back())
     }
 
+    /// Whether it is a quadratic with few entries.
+    pub(crate) fn is_small(&self) -> bool {
+        let SmoothTerm::Quadratic { matrix, .. } = &self.smooth else { return false };
+        let entries = |operand: &Operand| match operand {
+            Operand::Matrix(matrix) => matrix.nonzeros() + matrix.shape().0,
+            Operand::Operator(..) => SMALL,
+        };
+        !self.calls_back() && entries(matrix) + self.rows.iter().map(|(matrix, _)| entries(matrix)).sum::<usize>() < SMALL
+    }
+
     /// The regression that cross-validation deals into folds.
     pub(crate) fn to_validate(&self) -> Result<Regression, Error> {
         if self.calls_back() || self.prox.is_some() || !self.rows.is_empty() {
@@ -202,7 +215,7 @@ impl BuiltProblem {
     fn new(py: Python<'_>, kind: &str, parts: Bound<'_, PyDict>, earlier: Option<&Self>) -> PyResult<Self> {
         let definition = Arc::new(Definition::new(kind, &Keywords(parts))?);
         let (watch, earlier) = (Arc::new(Watch::default()), earlier.map(|it| it.plain.clone()));
-        let workers = Workers { threads: 1, detachable: !definition.calls_back() };
+        let workers = Workers { threads: 1, detachable: !definition.calls_back(), is_small: definition.is_small() };
         let built = workers.run(py, &watch.clone(), move || {
             let builder = Builder { budget: survey().1, needs_key: false, file: None };
             let mut plain = definition.build(builder, &Goal::Minimiser, 0, &watch)?;

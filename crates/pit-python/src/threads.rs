@@ -10,10 +10,8 @@ use pyo3::prelude::*;
 use rayon::{ThreadPoolBuildError, ThreadPoolBuilder};
 
 use crate::errors::{from_panic, guarded};
-use crate::watch::Watch;
+use crate::watch::{POLL, Watch};
 
-/// How often the waiting thread looks for signals.
-const POLL: Duration = Duration::from_millis(40);
 /// How long work that cannot look up, such as a factorisation, may take to notice one.
 const GRACE: Duration = Duration::from_millis(400);
 /// How long a survey of the machine is kept.
@@ -68,6 +66,8 @@ pub(crate) struct Workers {
     pub(crate) threads: usize,
     /// The work may be left to end by itself. It must then never call Python, which may be gone.
     pub(crate) detachable: bool,
+    /// It is so small that starting threads could take longer, so it runs on this one.
+    pub(crate) is_small: bool,
 }
 
 impl Workers {
@@ -78,6 +78,10 @@ impl Workers {
         watch: &Watch,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> PyResult<T> {
+        if self.is_small && !shares_threads() {
+            watch.poll_signals();
+            return on_this_thread(watch, || Ok(py.detach(work)));
+        }
         let pool = ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK).build();
         let (pool, (sender, mut receiver)) = (pool.map_err(no_threads)?, mpsc::channel());
         pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(work)))));

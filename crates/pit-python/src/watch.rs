@@ -1,15 +1,21 @@
 //! What a run shares with the Python around it: its progress, and the exception that ends it.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use pit_problems::{Event, Observer, StepError};
 use pyo3::prelude::*;
+
+/// How often a run looks for signals.
+pub(crate) const POLL: Duration = Duration::from_millis(40);
 
 #[derive(Default)]
 pub(crate) struct Watch {
     stopped: AtomicBool,
     state: Mutex<State>,
+    /// For a run on the caller's own thread: when it began, and the polls for signals that it has made since.
+    polling: OnceLock<(Instant, AtomicU32)>,
 }
 
 #[derive(Default)]
@@ -27,6 +33,11 @@ struct State {
 impl Watch {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// From now on, the solver's own polls look for signals too.
+    pub(crate) fn poll_signals(&self) {
+        self.polling.get_or_init(|| (Instant::now(), 0.into()));
     }
 
     /// Ends the run as an interruption does, which keeps its checkpoint good. The first `error` is raised.
@@ -69,6 +80,12 @@ impl Observer for Watch {
     }
 
     fn interrupted(&self) -> bool {
+        if let Some((began, polls)) = self.polling.get() {
+            let due = (began.elapsed().as_millis() / POLL.as_millis()) as u32;
+            if polls.swap(due, SeqCst) < due {
+                Python::attach(|py| py.check_signals()).unwrap_or_else(|signal| self.stop(signal));
+            }
+        }
         self.stopped.load(SeqCst)
     }
 }

@@ -16,7 +16,9 @@ use crate::terms::{Problem, Proximable};
 
 /// A row counts as at least this share of the largest, in balanced units. A row whose entries all vanish has no other scale.
 pub(super) const LEAST_SHARE: f64 = 1e-4;
-/// The gap's rounding, as a share of its summands. A solve leaves about so much in each residual.
+/// An objective that is zero by cancellation has no relative gap. Its gap may be this share of the parts that cancel.
+const CANCELLED: f64 = 1e-12;
+/// What a solve leaves in each residual, as a share of its summands.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// A subgradient is taken from a prox that moves the point by this many times its size. That changes the given one by
 /// little, and costs two digits.
@@ -120,6 +122,10 @@ impl Optimality {
             found.add_rows(problem, point, scales);
         }
         found.add_unknowns(problem, point, scales, tolerance);
+        let is_open = found.gap > tolerance * found.objective.abs() && found.primal_residual <= tolerance;
+        if is_open && !problem.composite.is_empty() && scales.convexity.is_empty() {
+            found.allow_for_zero(problem, point);
+        }
         found
     }
 
@@ -138,6 +144,7 @@ impl Optimality {
                 self.gap += pieces.piece(at).largest_fall(value, -*multiplier, 0.0);
             }
         }
+        self.rounding += CANCELLED * magnitude(&self.multipliers, &nearest);
         let sizes = scales.of_rows(problem, point);
         for (row, size) in sizes.iter().enumerate() {
             let violation = (image[row] - nearest[row]).abs();
@@ -161,7 +168,6 @@ impl Optimality {
             self.gap += shrink_loss(problem, point, &mut slopes, curvature);
         }
         let sizes = LazyCell::new(|| slope_sizes(problem, point, &self.multipliers, scales));
-        let needs_sizes = !problem.composite.is_empty() && scales.convexity.is_empty();
         for (at, (&slope, &value)) in slopes.iter().zip(point).enumerate() {
             let (piece, curvature) = (piece(at), curvature(at));
             let bounded = if curvature > 0.0 { slope } else { piece.bounded_slope(slope) };
@@ -176,8 +182,23 @@ impl Optimality {
                 self.dual_residual = larger(self.dual_residual, share(residual, sizes[at]));
             }
         }
-        let summands = if needs_sizes { magnitude(&sizes, point) } else { self.objective.abs() };
-        self.rounding = ROUNDING * summands;
+        self.rounding += CANCELLED * magnitude(&self.multipliers_of_g, point);
+    }
+
+    /// An objective of zero has no relative gap either. Such a point must be right to the rounding of f. But not all of that
+    /// may count, since a point far out in a null space has as much rounding as it likes.
+    fn allow_for_zero(&mut self, problem: &Problem<'_>, point: &[f64]) {
+        let rows = problem.linearisation(point).unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
+        let (summands, loads) = (magnitude(&rows.sizes, point), magnitude(&rows.loads, point));
+        self.rounding += CANCELLED * dot(&problem.gradient(point), point).abs();
+        if problem.smooth().linear_model().is_some() {
+            // A loss is never negative, and its rounding is that of its residuals, squared.
+            if self.objective <= CANCELLED.powi(2) * summands {
+                (self.gap, self.rounding, self.dual_residual) = (self.objective, self.objective, 0.0);
+            }
+        } else if loads == 0.0 {
+            self.rounding += ROUNDING * summands;
+        }
     }
 
     /// The largest of the two residuals and the relative gap.

@@ -10,7 +10,7 @@ use pit_linalg::internal::max_norm;
 use super::obstruction;
 use super::run::Run;
 use crate::certificate::{Ending, Proof};
-use crate::program::{AIM, ActiveSet, Claim, Coordinates, MOST_ITERATIONS, PrimalDual, Program, guessed_size, interior_point, largest_bound, polished, quadratic_form};
+use crate::program::{AIM, ActiveSet, Attempt, Claim, Coordinates, MOST_ITERATIONS, PrimalDual, Program, guessed_size, interior_point, largest_bound, polished, quadratic_form};
 
 pub(crate) const CREDIT: &str = "solved with Clarabel, the interior point method of Goulart and Chen";
 
@@ -85,7 +85,7 @@ fn by_sweeps(run: &mut Run<'_>, program: &Program, start: PrimalDual) -> Option<
 /// Each run tells the next one the size of the unknowns.
 fn by_interior_point(run: &mut Run<'_>, program: &Program) -> Option<Proof> {
     let (mut size, mut aim) = (guessed_size(program), AIM * run.options.tolerance.min(LOOSEST));
-    let mut is_examined = false;
+    let (mut slope, mut is_examined) = (None, false);
     for attempt in 0..ATTEMPTS {
         if run.cycles_left(1) == 0 || run.control.is_interrupted() {
             return None;
@@ -94,7 +94,8 @@ fn by_interior_point(run: &mut Run<'_>, program: &Program) -> Option<Proof> {
             run.take(Route::InteriorPoint, "the problem is a program with explicit matrices");
             run.progress.notes.push(CREDIT.to_owned());
         }
-        let (found, claim, iterations) = interior_point(program, size, (aim, run.cycles_left(MOST_ITERATIONS)), run.control)?;
+        let asked = Attempt { size, slope, aim, most_iterations: run.cycles_left(MOST_ITERATIONS), refines: attempt > 0 };
+        let (found, claim, iterations) = interior_point(program, asked, run.control)?;
         run.progress.cycles += iterations;
         if claim == Claim::Minimiser {
             let exact = polished(program, &found, run.control);
@@ -110,6 +111,7 @@ fn by_interior_point(run: &mut Run<'_>, program: &Program) -> Option<Proof> {
         }
         let seen = if claim == Claim::Minimiser { max_norm(&found.point) } else { largest_bound(program) };
         let next = if seen.is_normal() && attempt == 0 { seen } else { SMALLER * size };
+        slope = Some(program.slope_size(&found)).filter(|it| it.is_normal() && attempt == 0 && claim == Claim::Minimiser);
         (size, aim) = (next, FURTHER * aim);
     }
     None

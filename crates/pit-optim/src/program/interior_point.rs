@@ -15,11 +15,14 @@ use pit_linalg::internal::Csr;
 
 use super::active_set::polished;
 use super::scaled::{PrimalDual, Program};
-use super::sizes::{guessed_size, typical};
+use super::sizes::{guessed_size, has_only_residuals, typical};
 use super::statement::{Cone, ConeKind};
 
 /// The method aims at this share of a tolerance, at which the gap bounds the unknowns as `minimize` promises.
 pub(crate) const AIM: f64 = 1e-2;
+/// At this aim the face mostly shows, and beyond the next the method seldom gets.
+const FACE: f64 = 1e-8;
+const FINEST: f64 = 1e-12;
 /// Clarabel's own default.
 pub(crate) const MOST_ITERATIONS: usize = 200;
 /// The method's unit of length, as a share of the unknowns' size. It is the best on the programs of Maros and Mészáros,
@@ -153,26 +156,37 @@ fn transpose_of(matrix: Csr) -> CscMatrix<f64> {
     CscMatrix::new(matrix.width, matrix.rows(), matrix.starts, rows, matrix.values)
 }
 
-/// Runs to this relative `aim`, or for at `most` so many iterations, and returns their number too. It takes the unknowns to
-/// have about this `size`. `None` after an interruption.
-pub(crate) fn interior_point(
-    program: &Program,
-    size: f64,
-    (aim, most): (f64, usize),
-    control: Control<'_>,
-) -> Option<(PrimalDual, Claim, usize)> {
+/// What one run of the method is told.
+#[derive(Clone, Copy)]
+pub(crate) struct Attempt {
+    /// About that of the unknowns.
+    pub(crate) size: f64,
+    /// That of the slopes, if it is known.
+    pub(crate) slope: Option<f64>,
+    /// The relative gap and residuals at which it ends.
+    pub(crate) aim: f64,
+    pub(crate) most_iterations: usize,
+    /// Iterative refinement takes a quarter of the time, and few programs need it.
+    pub(crate) refines: bool,
+}
+
+/// Returns the number of iterations too. `None` after an interruption.
+pub(crate) fn interior_point(program: &Program, attempt: Attempt, control: Control<'_>) -> Option<(PrimalDual, Claim, usize)> {
+    let Attempt { size, slope, aim, most_iterations, refines } = attempt;
     let form = ConicForm::new(program, UNIT * size);
-    let curved = if program.density() > 0.0 { form.unit } else { 0.0 };
-    let slope = typical(form.linear.iter().copied()).unwrap_or(0.0).max(curved);
-    let slope_unit = if slope.is_normal() { slope } else { 1.0 };
+    // The Hessian's diagonal is about 1, so slopes are as large as the unknowns, unless those with curvature can vanish.
+    let least = if has_only_residuals(program) { 0.0 } else { form.unit };
+    let guessed = || typical(form.linear.iter().copied()).map_or(form.unit, |slope| slope.max(least));
+    let slope_unit = slope.map_or_else(guessed, |slope| UNIT * slope);
     let own = BEYOND_AIM * aim;
     let settings = DefaultSettings {
         verbose: false,
-        max_iter: most.try_into().unwrap_or(u32::MAX),
+        max_iter: most_iterations.try_into().unwrap_or(u32::MAX),
         tol_gap_abs: own,
         tol_gap_rel: own,
         tol_feas: aim,
         presolve_enable: false,
+iterative_refinement_enable: refines,
         equilibrate_enable: false,
         ..DefaultSettings::default()
     };
@@ -222,9 +236,14 @@ pub(crate) fn interior_point(
     (!control.is_interrupted()).then_some((PrimalDual { point, multipliers }, claim, found.iterations as usize))
 }
 
-/// The best solution that one run and the active set method give, in the statement's units, and the iterations.
+/// The best solution that two runs and the active set method give, in the statement's units, and the iterations.
 pub(crate) fn solved(program: &Program, control: Control<'_>) -> Option<(PrimalDual, usize)> {
-    let (found, claim, iterations) = interior_point(program, guessed_size(program), (AIM * AIM * 1e-8, MOST_ITERATIONS), control)?;
-    let exact = polished(program, &found, control);
-    (claim == Claim::Minimiser).then(|| (program.unscaled(&exact.unwrap_or(found)), iterations))
+    let mut attempt = Attempt { size: guessed_size(program), slope: None, aim: FACE, most_iterations: MOST_ITERATIONS, refines: false };
+    let (found, _, first) = interior_point(program, attempt, control)?;
+    if let Some(exact) = polished(program, &found, control) {
+        return Some((program.unscaled(&exact), first));
+    }
+    (attempt.aim, attempt.refines) = (FINEST, true);
+    let (found, claim, second) = interior_point(program, attempt, control)?;
+    (claim == Claim::Minimiser).then(|| (program.unscaled(&polished(program, &found, control).unwrap_or(found)), first + second))
 }

@@ -12,7 +12,7 @@ mod statement;
 
 pub(crate) use active_set::{ActiveSet, polished};
 pub(crate) use coordinates::Coordinates;
-pub(crate) use interior_point::{AIM, Claim, MOST_ITERATIONS, interior_point, solved};
+pub(crate) use interior_point::{AIM, Attempt, Claim, MOST_ITERATIONS, interior_point, solved};
 pub(crate) use matrices::saddle_matrix;
 pub(crate) use scaled::{PrimalDual, Program};
 pub(crate) use sizes::{guessed_size, largest_bound};

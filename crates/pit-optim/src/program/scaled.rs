@@ -116,7 +116,7 @@ impl Program {
     }
 
     /// The size of the slopes that meet `at` a point.
-    pub(super) fn slope_size(&self, at: &PrimalDual) -> f64 {
+    pub(crate) fn slope_size(&self, at: &PrimalDual) -> f64 {
         let curved = at.point.iter().enumerate().map(|(j, value)| (self.matrices.hessian.get(j, j) * value).abs());
         curved.fold(max_norm(&self.linear).max(max_norm(&at.multipliers)), f64::max)
     }
