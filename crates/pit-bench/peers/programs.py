@@ -26,7 +26,7 @@ try:
     from scipy import io, sparse
 
     from pitopt import LeastSquares, Quadratic, iterate, minimize
-    from pitopt.prox import GroupL1
+    from pitopt.prox import L1, GroupL1
 except ImportError as missing:
     print(missing.name)
     sys.exit(NOT_INSTALLED)
@@ -128,14 +128,13 @@ def standard(path: str) -> dict[str, Any]:
     low[low < -1e19], high[high > 1e19], n = -np.inf, np.inf, len(q)
     program = Program(P, q, A[:-n], low[:-n], high[:-n], low[-n:], high[-n:])
     found, seconds = timed(lambda: minimize(ours(program)))
-    return {
-        "pitopt": seconds,
-        "piqp": timed(by_piqp(program))[1],
-        "clarabel": timed(by_clarabel(program))[1],
-        "converged": found.converged,
-        "objective": program.objective(found.x),
-        "violation": program.violation(found.x),
-    }
+    report = {"pitopt": seconds, "converged": found.converged, "excess": np.inf}
+    for name, prepare in {"piqp": by_piqp, "clarabel": by_clarabel}.items():
+        x, report[name] = timed(prepare(program))
+        theirs = program.objective(x)
+        excess = (program.objective(found.x) - theirs) / max(abs(theirs), 1)
+        report["excess"] = min(report["excess"], abs(excess))
+    return {**report, "violation": program.violation(found.x)}
 
 
 def collection(folder: str) -> dict[str, Any]:
@@ -271,6 +270,32 @@ def wide(path: str) -> dict[str, Any]:
     program = Program(P, q, sparse.bmat(blocks, format="csr"), *sides, *bounds)
     report = beside_clarabel(LeastSquares(X, y, l1=weight), program)
     return {**report, "excess": 1 - (1 - report["excess"]) * weight}
+
+
+def cycles() -> list[list[Any]]:
+    """Those of two-level MGRIT, for m = 16 and 64 with N = 1024 and 4096. None if it fell back."""
+    random = np.random.default_rng(0)
+    loadings = 0.3 * random.normal(size=(60, 5))
+    risk = loadings @ loadings.T + np.diag(random.uniform(0.01, 0.1, 60))
+    signal = random.normal(size=4).repeat(100) + random.normal(0, 0.3, 400)
+    jumps = sparse.diags([-1.0, 1.0], [0, 1], shape=(399, 400)), L1(10)
+    budget = np.ones(60), 1, 1
+    problems = {
+        "a portfolio": Quadratic(risk, random.uniform(0, 0.02, 60), lower=0, constraints=budget),
+        "total variation": Quadratic(sparse.eye(400), signal, composite=jumps),
+    }
+
+    def count(problem: Quadratic, method: str, factor: int, steps: int) -> int | None:
+        found = iterate(problem, steps, method=method, solver="mgrit", coarsen=factor, levels=2)
+        loop = iterate(problem, steps, method=method, solver="sequential")
+        assert np.linalg.norm(found.x - loop.x) <= ACCURACY * np.linalg.norm(loop.x)
+        return found.cycles if found.route == "mgrit" else None
+
+    return [
+        [name, method, *(count(problem, method, m, N) for m in (16, 64) for N in (1024, 4096))]
+        for name, problem in problems.items()
+        for method in ("pdhg", "admm")
+    ]
 
 
 if __name__ == "__main__":

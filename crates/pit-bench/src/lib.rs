@@ -19,6 +19,7 @@ mod minimizers;
 mod mpirun;
 mod own_loops;
 mod paper_case;
+mod programs;
 mod python;
 mod questions;
 mod ranks;
@@ -41,13 +42,14 @@ pub use table::Table;
 #[doc = include_str!("../../../README.md")]
 #[doc = include_str!("../../../docs/guide.md")]
 #[doc = include_str!("../../../docs/limits.md")]
+#[doc = include_str!("../../../docs/constraints.md")]
 #[doc = include_str!("../../../docs/methods.md")]
 #[doc = include_str!("../../../docs/clusters.md")]
 #[doc = include_str!("../../../docs/derivatives.md")]
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 16] = [
+pub const SECTIONS: [&str; 17] = [
     "own-loops",
     "limits",
     "questions",
@@ -59,6 +61,7 @@ pub const SECTIONS: [&str; 16] = [
     "xbraid",
     "pymgrit",
     "minimize",
+    "constraints",
     "growth",
     "cluster",
     "ranks",
@@ -68,7 +71,7 @@ pub const SECTIONS: [&str; 16] = [
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 16] = [
+    let sections: [fn(&Bench) -> Result<String>; 17] = [
         own_loops::run,
         limits::run,
         questions::run,
@@ -80,6 +83,7 @@ pub fn run(only: &[String], folder: &Path) -> Result<()> {
         time_parallel::xbraid,
         time_parallel::pymgrit,
         minimizers::run,
+        programs::run,
         growth::run,
         cluster::run,
         ranks::run,

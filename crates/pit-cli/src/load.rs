@@ -60,7 +60,11 @@ impl<'a> Loader<'a> {
                 let rhs = rhs.map(|file| self.vector(file, unknowns, None)).transpose()?;
                 let quadratic = builder(Some(path)).quadratic(matrix, rhs)?;
                 let [lower, upper] = self.bounds(bounds, &[unknowns])?;
-                self.with_constraints(quadratic.constrained(lower, upper, goal.l1(*l1))?, bounds, needs_key)?
+                self.with_constraints(
+                    quadratic.constrained(lower, upper, goal.l1(*l1))?,
+                    bounds,
+                    needs_key,
+                )?
             }
             ProblemArgs::Lasso { data, huber } => {
                 let loss = huber.map_or(LossKind::Squares, LossKind::Huber);
@@ -114,17 +118,26 @@ impl<'a> Loader<'a> {
     fn side(&mut self, text: &str, lengths: &[usize], things: &str) -> Result<Vec<f64>> {
         let Ok(value) = text.parse::<f64>() else {
             let values = self.kept(self.dialect.read_bounds(text, lengths)?);
-            let expected = lengths.iter().find(|&&length| length == values.len()).or(lengths.last());
+            let expected =
+                lengths.iter().find(|&&length| length == values.len()).or(lengths.last());
             return sized(values, Path::new(text), expected.copied().unwrap_or_default(), things);
         };
         ensure!(!value.is_nan(), "a bound cannot be NaN");
         Ok(vec![value])
     }
 
-    fn with_constraints(&mut self, instance: Instance, args: &BoundArgs, needs_key: bool) -> Result<Instance> {
+    fn with_constraints(
+        &mut self,
+        instance: Instance,
+        args: &BoundArgs,
+        needs_key: bool,
+    ) -> Result<Instance> {
         let Some(path) = &args.constraints else { return Ok(instance) };
         let (lower, upper) = (args.constraint_lower.as_deref(), args.constraint_upper.as_deref());
-        ensure!(lower.or(upper).is_some(), "--constraints needs --constraint-lower, --constraint-upper or both");
+        ensure!(
+            lower.or(upper).is_some(),
+            "--constraints needs --constraint-lower, --constraint-upper or both"
+        );
         let matrix = self.kept(self.dialect.read_matrix(path).context("--constraints")?);
         let mut read = |text: &str| self.side(text, &[matrix.shape().0], "constraints");
         let lower = read(lower.unwrap_or("-inf")).context("--constraint-lower")?;
@@ -148,8 +161,14 @@ impl<'a> Loader<'a> {
         let penalties =
             Penalties::default().l1(goal.l1(data.l1)).l2(data.l2).intercept(data.intercept);
         let standardize = data.standardize;
-        let mut regression =
-            Regression { data: dataset, operator: None, loss, penalties, standardize, bounds: [None, None] };
+        let mut regression = Regression {
+            data: dataset,
+            operator: None,
+            loss,
+            penalties,
+            standardize,
+            bounds: [None, None],
+        };
         regression.bounds = self.bounds(&data.bounds, &regression.lengths_of_bounds())?;
         let instance = builder.regression(&regression)?;
         self.regression = self.args.cv.map(|_| regression);

@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ndarray::Array1;
-use pit_core::{Fingerprint, Status};
 use pit_core::support::{Random, add_scaled};
+use pit_core::{Fingerprint, Status};
 use pit_data::internal::{DatasetExt, in_file};
 use pit_data::{Error, Matrix};
 use pit_optim::internal::keep_factors;
@@ -85,12 +85,17 @@ impl Instance {
     }
 
     /// Adds a term h(Ku). It is worth a fingerprint if the run `needs_key`.
-    pub fn with_rows(mut self, Rows { mut matrix, term }: Rows, needs_key: bool) -> Result<Self, Error> {
+    pub fn with_rows(
+        mut self,
+        Rows { mut matrix, term }: Rows,
+        needs_key: bool,
+    ) -> Result<Self, Error> {
         let ((rows, columns), unknowns) = (matrix.shape(), self.problem.dimension());
         if let Some(layout) = &self.layout
             && (columns == unknowns || (columns == layout.features && layout.classes.is_empty()))
         {
-            matrix = Arc::new(InUnits { map: matrix, scales: layout.to_problem(&vec![1.0; unknowns]) });
+            matrix =
+                Arc::new(InUnits { map: matrix, scales: layout.to_problem(&vec![1.0; unknowns]) });
         }
         self.problem = self.problem.composed(matrix.clone(), term.clone())?;
         if needs_key {
@@ -102,7 +107,9 @@ impl Instance {
 
     /// Makes this `term` the problem's g.
     pub fn with_prox(mut self, term: Arc<dyn Proximable>, needs_key: bool) -> Result<Self, Error> {
-        if self.problem.proximable().is_some() || self.layout.as_ref().is_some_and(Layout::is_standardized) {
+        if self.problem.proximable().is_some()
+            || self.layout.as_ref().is_some_and(Layout::is_standardized)
+        {
             let cause = "prox does not go with l1, bounds or standardize; give it as a composite term, with K = I";
             return Err(Error::Invalid(cause.to_owned()));
         }
@@ -136,7 +143,10 @@ impl Instance {
         let earlier = solution.earlier.iter_mut().map(|earlier| &mut earlier.point);
         for point in earlier.chain([&mut solution.point]).filter_map(Array1::as_slice_mut) {
             layout.to_user(point);
-            if is_minimiser && self.problem.rows() == 0 && self.problem.proximable().is_none_or(|it| it.separable().is_some()) {
+            if is_minimiser
+                && self.problem.rows() == 0
+                && self.problem.proximable().is_none_or(|it| it.separable().is_some())
+            {
                 layout.centre(point, self.has_penalty);
             }
         }
@@ -227,14 +237,24 @@ impl Builder<'_> {
     }
 
     /// The same for a matrix that is known by its products.
-    pub fn quadratic_of_operator(&self, matrix: Arc<dyn LinearMap>, rhs: Option<Vec<f64>>) -> Result<Instance, Error> {
+    pub fn quadratic_of_operator(
+        &self,
+        matrix: Arc<dyn LinearMap>,
+        rhs: Option<Vec<f64>>,
+    ) -> Result<Instance, Error> {
         let unknowns = matrix.shape().0;
-        let (memory, rhs) = (self.budget.after_problem(unknowns, 0)?, rhs.unwrap_or_else(|| vec![1.0; unknowns]));
+        let (memory, rhs) =
+            (self.budget.after_problem(unknowns, 0)?, rhs.unwrap_or_else(|| vec![1.0; unknowns]));
         let mut key = Fingerprint::default();
         if self.needs_key {
             fingerprint_map(&*matrix, key.text("operator").values(&rhs));
         }
-        let instance = Instance::new(matrix_free::quadratic(matrix, rhs)?, self.title("quadratic"), key, memory);
+        let instance = Instance::new(
+            matrix_free::quadratic(matrix, rhs)?,
+            self.title("quadratic"),
+            key,
+            memory,
+        );
         Ok(Instance { residual: Some(Residual::OfQuadratic), ..instance })
     }
 

@@ -117,14 +117,17 @@ impl Regression {
     }
 
     fn matrix_free(&self) -> Result<(Problem<'static>, &'static str), Error> {
-        let refusal = || Error::Invalid("standardize needs the entries of X, not an operator".to_owned());
+        let refusal =
+            || Error::Invalid("standardize needs the entries of X, not an operator".to_owned());
         let features = self.operator.clone().filter(|_| !self.standardize).ok_or_else(refusal)?;
         let mut data = matrix_free::Data::new(features, self.data.targets.clone());
         data.weights.clone_from(&self.data.weights);
         Ok(match self.loss {
             LossKind::Squares => (matrix_free::lasso(data, self.penalties)?, "lasso"),
             LossKind::Huber(delta) => (matrix_free::huber(data, delta, self.penalties)?, "huber"),
-            LossKind::Logistic | LossKind::Multinomial => (matrix_free::logistic(data, self.penalties)?, "logistic"),
+            LossKind::Logistic | LossKind::Multinomial => {
+                (matrix_free::logistic(data, self.penalties)?, "logistic")
+            }
         })
     }
 }

@@ -30,7 +30,9 @@ pub(crate) fn fingerprint_map(map: &dyn LinearMap, key: &mut Fingerprint) {
     let mut product = vec![0.0; rows];
     map.multiply(&Random::new(0, 0).probe(columns), &mut product);
     // The last bits of a user's products may depend on the machine.
-    key.values(&Vec::from_iter(product.iter().map(|value| f64::from_bits(value.to_bits() >> 24 << 24))));
+    key.values(&Vec::from_iter(
+        product.iter().map(|value| f64::from_bits(value.to_bits() >> 24 << 24)),
+    ));
 }
 
 /// Tells terms on so many `values` apart: by their pieces or cones, or else by their prox of a random vector.

@@ -168,7 +168,10 @@ impl Summary {
                 row("gap", format!("{gap:.2e}"));
             }
             if let Some(share) = self.primal_residual.filter(|_| !self.multipliers.is_empty()) {
-                row("violation", format!("{share:.2e} of a row's size, over {} rows", self.multipliers.len()));
+                row(
+                    "violation",
+                    format!("{share:.2e} of a row's size, over {} rows", self.multipliers.len()),
+                );
             }
             let cause = if self.reached { ", the first to meet the threshold" } else { "" };
             row("steps", format!("{} of size {step_size:.4e}{cause}", self.steps));

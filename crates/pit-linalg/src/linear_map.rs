@@ -80,8 +80,13 @@ pub fn entries_of(map: &dyn LinearMap) -> Result<Option<Csr>, String> {
         if !map.append_row(row, &mut entries) {
             return by_products(map).map(finite).transpose();
         }
-        if !entries.is_sorted_by(|a, b| a.0 < b.0) || entries.last().is_some_and(|it| it.0 >= columns) {
-            return Err(format!("the columns of its row {} do not ascend within its shape", row + 1));
+        if !entries.is_sorted_by(|a, b| a.0 < b.0)
+            || entries.last().is_some_and(|it| it.0 >= columns)
+        {
+            return Err(format!(
+                "the columns of its row {} do not ascend within its shape",
+                row + 1
+            ));
         }
         matrix.push_row(entries.iter().copied());
     }

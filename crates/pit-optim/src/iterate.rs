@@ -185,7 +185,12 @@ impl<'a> Iteration<'a> {
         let earlier = report.earlier.into_iter().chain(points).map(|(steps, state)| {
             let state = state.to_vec();
             let [objective, gradient_norm] = self.measures(&state);
-            EarlierIterate { steps, point: state[..start.len()].to_vec().into(), objective, gradient_norm }
+            EarlierIterate {
+                steps,
+                point: state[..start.len()].to_vec().into(),
+                objective,
+                gradient_norm,
+            }
         });
         Solution {
             status: report.status,
@@ -206,7 +211,11 @@ impl<'a> Iteration<'a> {
             step_size: setup.step_size,
             coarsening: report.coarsening,
             notes: report.notes,
-            multipliers: setup.problem.composite.users_multipliers(&self.0.multipliers(&state)).into(),
+            multipliers: setup
+                .problem
+                .composite
+                .users_multipliers(&self.0.multipliers(&state))
+                .into(),
             ..Solution::empty()
         }
     }

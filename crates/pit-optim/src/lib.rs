@@ -53,6 +53,6 @@ pub use sensitivity::{Sensitivity, differentiate};
 pub use solution::{CurvePoint, EarlierIterate, Solution};
 pub use step::Momentum;
 pub use terms::{
-    Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, LinearMap, Modes, Problem, Proximable,
-    Samples, Smooth, SmoothFn, prox, spectral_radius, vector_width, vectorize,
+    Costs, Curvature, Factor, FactorError, Facts, Hessian, Kernel, LinearMap, Modes, Problem,
+    Proximable, Samples, Smooth, SmoothFn, prox, spectral_radius, vector_width, vectorize,
 };

@@ -47,9 +47,13 @@ pub fn minimize<'s>(
     if !problem.composite.is_empty() {
         return constrained::minimize(problem, &start, options, control);
     }
-    let mut solution = if let Some(solution) = constrained::by_kept_factors(problem, &start, options, control)? {
+    let mut solution = if let Some(solution) =
+        constrained::by_kept_factors(problem, &start, options, control)?
+    {
         solution
-    } else if let Some((near, iterations)) = constrained::nearly_linear(problem, &start, options, control)? {
+    } else if let Some((near, iterations)) =
+        constrained::nearly_linear(problem, &start, options, control)?
+    {
         let mut solution = without_h(problem, &near, options, control)?;
         (solution.route, solution.cycles) = (Route::InteriorPoint, solution.cycles + iterations);
         solution.notes.push(constrained::CREDIT.to_owned());
@@ -90,7 +94,11 @@ fn check(problem: &Problem<'_>, options: &Options, control: &Control<'_>) -> Res
     {
         "leaps, collocation and earlier iterates are for `iterate`, not for `minimize`".to_owned()
     } else if ![0, problem.rows()].contains(&options.multipliers.len()) {
-        format!("there are {} multipliers for the {} rows of K", options.multipliers.len(), problem.rows())
+        format!(
+            "there are {} multipliers for the {} rows of K",
+            options.multipliers.len(),
+            problem.rows()
+        )
     } else if let Some(at) = options.multipliers.iter().position(|value| !value.is_finite()) {
         format!("multiplier {} is {}", at + 1, options.multipliers[at])
     } else if options.strategy == Strategy::Restart && problem.rows() > 0 {

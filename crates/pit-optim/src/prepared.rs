@@ -31,11 +31,17 @@ impl<'a> Prepared<'a> {
         find_minimiser: FindMinimiser,
     ) -> Result<Self, Error> {
         let has_rows = problem.rows() > 0;
-        let method = if has_rows && options.method == Method::Gradient { Method::Pdhg } else { options.method };
+        let method = if has_rows && options.method == Method::Gradient {
+            Method::Pdhg
+        } else {
+            options.method
+        };
         let method = method.definition();
         if has_rows && !method.traits().composite {
             let name = options.method.names()[0];
-            return Err(Error::Invalid(format!("the method {name} does not serve a term h(Ku), such as constraints; use pdhg or admm")));
+            return Err(Error::Invalid(format!(
+                "the method {name} does not serve a term h(Ku), such as constraints; use pdhg or admm"
+            )));
         }
         let step_size = checked_step_size(&*method, options.step_size, problem, spectrum.radius)?;
         tracing::info!(lipschitz = spectrum.radius, step_size);
@@ -107,7 +113,11 @@ impl<'a> Prepared<'a> {
     /// Those of the scaled rows in a `state`. They are zero if it is only a point.
     pub(crate) fn multipliers(&self, state: &[f64]) -> Vec<f64> {
         let problem = self.setup.problem;
-        if state.len() > problem.dimension() { self.fine.multipliers(state) } else { vec![0.0; problem.rows()] }
+        if state.len() > problem.dimension() {
+            self.fine.multipliers(state)
+        } else {
+            vec![0.0; problem.rows()]
+        }
     }
 
     /// The route that suits `steps` steps from `state` best. They are only a cap if the run `has_condition`.

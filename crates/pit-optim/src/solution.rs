@@ -107,8 +107,10 @@ impl Solution {
     }
 
     pub(crate) fn add_optimality(&mut self, found: &Optimality, tolerance: f64) {
-        self.gap = Some(found.gap).filter(|gap| gap.is_finite() && found.dual_residual <= tolerance.max(DRIFT));
-        (self.primal_residual, self.dual_residual) = (Some(found.primal_residual), Some(found.dual_residual));
+        self.gap = Some(found.gap)
+            .filter(|gap| gap.is_finite() && found.dual_residual <= tolerance.max(DRIFT));
+        (self.primal_residual, self.dual_residual) =
+            (Some(found.primal_residual), Some(found.dual_residual));
     }
 }
 

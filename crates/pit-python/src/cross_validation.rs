@@ -36,11 +36,12 @@ pub(crate) fn cross_validate<'py>(
     let (regression, observer) =
         (problem.definition.to_validate().map_err(invalid)?, watch.0.clone());
     let threads = keywords.get("threads")?.unwrap_or_else(|| node.threads());
-    let found = Workers { threads, is_small: false, detachable: true }.run(py, &watch.0, move || {
-        let (budget, control) =
-            (MemoryBudget::new(None, &node, None), Control::default().observer(&*observer));
-        pit_front::cross_validate(&regression, &folds, &candidates, budget, &options, control)
-    })?;
+    let found =
+        Workers { threads, is_small: false, detachable: true }.run(py, &watch.0, move || {
+            let (budget, control) =
+                (MemoryBudget::new(None, &node, None), Control::default().observer(&*observer));
+            pit_front::cross_validate(&regression, &folds, &candidates, budget, &options, control)
+        })?;
     let folds = found.map_err(|error| from_solver(py, error))?.into_iter();
     Ok(folds
         .map(|fold| (fold.errors, fold.failure.map(|(status, cause)| (status.to_string(), cause))))

@@ -56,20 +56,29 @@ pub(crate) fn run<'py>(
         && !problem.definition.calls_back()
         && request.checkpoint.is_none();
 
-    let node = if is_plain { survey().0 } else { Arc::new(Node::survey(ranks.as_ref().map(Ranks::as_communicator))) };
+    let node = if is_plain {
+        survey().0
+    } else {
+        Arc::new(Node::survey(ranks.as_ref().map(Ranks::as_communicator)))
+    };
     // The user's functions never run side by side.
     let calls_back = problem.definition.calls_back();
-    let threads = if calls_back { 1 } else { keywords.get("threads")?.unwrap_or_else(|| node.threads()) };
+    let threads =
+        if calls_back { 1 } else { keywords.get("threads")?.unwrap_or_else(|| node.threads()) };
     let loss: Option<Bound<'py, PyAny>> = keywords.get("loss")?;
-    let other =
-        loss.as_ref().and_then(|loss| Some(loss.cast::<BuiltProblem>().ok()?.get()));
+    let other = loss.as_ref().and_then(|loss| Some(loss.cast::<BuiltProblem>().ok()?.get()));
     if other.is_some_and(|other| other.definition.calls_back()) {
         return Err(invalid("a problem with an operator or a prox of your own cannot be a loss"));
     }
     let other = other.map(|other| other.plain.clone());
     let function = loss.filter(|_| other.is_none()).map(Bound::unbind);
-    let is_small = is_plain && steps.is_none() && request.solver.is_none() && problem.definition.is_small();
-    let workers = Workers { threads, is_small, detachable: ranks.is_none() && function.is_none() && !calls_back };
+    let is_small =
+        is_plain && steps.is_none() && request.solver.is_none() && problem.definition.is_small();
+    let workers = Workers {
+        threads,
+        is_small,
+        detachable: ranks.is_none() && function.is_none() && !calls_back,
+    };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
     let observer = watch.0.clone();
     let found = workers.run(py, &watch.0, move || -> Result<_, Error> {
@@ -121,7 +130,11 @@ pub(crate) fn run<'py>(
     })?;
     let (mut summary, points, derivatives) = found.map_err(|error| from_solver(py, error))?;
     let (multipliers, of_bounds, ray) = summary.take_vectors();
-    let dual = (multipliers.into_pyarray(py), of_bounds.into_pyarray(py), ray.map(|ray| ray.into_pyarray(py)));
+    let dual = (
+        multipliers.into_pyarray(py),
+        of_bounds.into_pyarray(py),
+        ray.map(|ray| ray.into_pyarray(py)),
+    );
     let points = points.into_iter().map(|point| point.into_pyarray(py)).collect();
     let derivatives = derivatives.map(|found| {
         (

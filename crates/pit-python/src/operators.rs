@@ -24,11 +24,14 @@ impl Methods {
     /// An exception stops the run, and gives NaN.
     fn call(&self, method: &str, number: f64, given: &[f64], result: &mut [f64]) {
         let call = |py: Python<'_>| -> PyResult<()> {
-            let returned = self.object.call_method1(py, method, (number, PyArray1::from_slice(py, given)))?;
+            let returned =
+                self.object.call_method1(py, method, (number, PyArray1::from_slice(py, given)))?;
             result.copy_from_slice(returned.extract::<PyReadonlyArray1<'_, f64>>(py)?.as_slice()?);
             Ok(())
         };
-        if self.watch.interrupted() || Python::attach(call).map_err(|error| self.watch.stop(error)).is_err() {
+        if self.watch.interrupted()
+            || Python::attach(call).map_err(|error| self.watch.stop(error)).is_err()
+        {
             result.fill(f64::NAN);
         }
     }
@@ -84,7 +87,9 @@ impl Operand {
     pub(crate) fn map(&self, watch: &Arc<Watch>) -> Arc<dyn LinearMap> {
         match self {
             Self::Matrix(matrix) => matrix.clone(),
-            Self::Operator(object, shape) => Arc::new(Products(Methods { object: object.clone(), watch: watch.clone() }, *shape)),
+            Self::Operator(object, shape) => {
+                Arc::new(Products(Methods { object: object.clone(), watch: watch.clone() }, *shape))
+            }
         }
     }
 

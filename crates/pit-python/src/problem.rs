@@ -79,7 +79,9 @@ impl LinearModel {
     fn dataset(&self) -> Result<Dataset, Error> {
         let features = match &self.features {
             Operand::Matrix(matrix) => Matrix::clone(matrix),
-            &Operand::Operator(_, (rows, columns)) => Matrix::from_entries(rows, columns, Vec::new())?,
+            &Operand::Operator(_, (rows, columns)) => {
+                Matrix::from_entries(rows, columns, Vec::new())?
+            }
         };
         let mut data = Dataset::new(features, self.targets.clone());
         data.weights.clone_from(&self.weights);
@@ -103,19 +105,28 @@ impl Definition {
                 penalty: parts.get("penalty")?,
                 shape: parts.vector("shape")?,
             },
-            "Quadratic" => SmoothTerm::Quadratic { matrix: Operand::new(parts, "A")?, rhs: parts.vector("b")? },
+            "Quadratic" => {
+                SmoothTerm::Quadratic { matrix: Operand::new(parts, "A")?, rhs: parts.vector("b")? }
+            }
             "LeastSquares" => {
                 let loss = parts.get("huber")?.map_or(LossKind::Squares, LossKind::Huber);
                 SmoothTerm::Regression(LinearModel::new(loss, parts)?)
             }
             "Logistic" => SmoothTerm::Regression(LinearModel::new(LossKind::Logistic, parts)?),
-            "Multinomial" => SmoothTerm::Regression(LinearModel::new(LossKind::Multinomial, parts)?),
+            "Multinomial" => {
+                SmoothTerm::Regression(LinearModel::new(LossKind::Multinomial, parts)?)
+            }
             _ => return Err(invalid(format!("there is no problem {kind:?}"))),
         };
         let (lower, upper) = (parts.vector("lower")?, parts.vector("upper")?);
-        let block = |block: Keywords<'_>| Ok((Operand::new(&block, "K")?, Term::new(block.required("term")?)?));
+        let block = |block: Keywords<'_>| {
+            Ok((Operand::new(&block, "K")?, Term::new(block.required("term")?)?))
+        };
         let blocks = parts.list("constraints")?.into_iter().chain(parts.list("composite")?);
-        let (prox, rows) = (parts.get("prox")?.map(Term::new).transpose()?, blocks.map(block).collect::<PyResult<_>>()?);
+        let (prox, rows) = (
+            parts.get("prox")?.map(Term::new).transpose()?,
+            blocks.map(block).collect::<PyResult<_>>()?,
+        );
         Ok(Self { smooth, l1: parts.get("l1")?, lower, upper, prox, rows })
     }
 
@@ -126,7 +137,9 @@ impl Definition {
             SmoothTerm::Regression(model) => model.features.calls_back(),
             _ => false,
         };
-        is_operator || self.prox.iter().any(Term::calls_back) || self.rows.iter().any(|(matrix, term)| matrix.calls_back() || term.calls_back())
+        is_operator
+            || self.prox.iter().any(Term::calls_back)
+            || self.rows.iter().any(|(matrix, term)| matrix.calls_back() || term.calls_back())
     }
 
     /// Whether it is a quadratic with few entries.
@@ -136,13 +149,17 @@ impl Definition {
             Operand::Matrix(matrix) => matrix.nonzeros() + matrix.shape().0,
             Operand::Operator(..) => SMALL,
         };
-        !self.calls_back() && entries(matrix) + self.rows.iter().map(|(matrix, _)| entries(matrix)).sum::<usize>() < SMALL
+        !self.calls_back()
+            && entries(matrix) + self.rows.iter().map(|(matrix, _)| entries(matrix)).sum::<usize>()
+                < SMALL
     }
 
     /// The regression that cross-validation deals into folds.
     pub(crate) fn to_validate(&self) -> Result<Regression, Error> {
         if self.calls_back() || self.prox.is_some() || !self.rows.is_empty() {
-            return Err(Error::Invalid("cv is for a matrix X, with no terms but l1, l2 and bounds".to_owned()));
+            return Err(Error::Invalid(
+                "cv is for a matrix X, with no terms but l1, l2 and bounds".to_owned(),
+            ));
         }
         self.regression(1.0, &Arc::default())
     }
@@ -181,8 +198,12 @@ impl Definition {
             }
             SmoothTerm::Quadratic { matrix, rhs } => {
                 let quadratic = match matrix {
-                    Operand::Matrix(matrix) => builder.quadratic(Matrix::clone(matrix), rhs.clone()),
-                    Operand::Operator(..) => builder.quadratic_of_operator(matrix.map(watch), rhs.clone()),
+                    Operand::Matrix(matrix) => {
+                        builder.quadratic(Matrix::clone(matrix), rhs.clone())
+                    }
+                    Operand::Operator(..) => {
+                        builder.quadratic_of_operator(matrix.map(watch), rhs.clone())
+                    }
                 };
                 quadratic?.constrained(lower, upper, l1)
             }
@@ -212,10 +233,19 @@ impl BuiltProblem {
     /// It takes the factors of any `earlier` problem, which has the same matrices.
     #[new]
     #[pyo3(signature = (kind, parts, earlier=None))]
-    fn new(py: Python<'_>, kind: &str, parts: Bound<'_, PyDict>, earlier: Option<&Self>) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        kind: &str,
+        parts: Bound<'_, PyDict>,
+        earlier: Option<&Self>,
+    ) -> PyResult<Self> {
         let definition = Arc::new(Definition::new(kind, &Keywords(parts))?);
         let (watch, earlier) = (Arc::new(Watch::default()), earlier.map(|it| it.plain.clone()));
-        let workers = Workers { threads: 1, detachable: !definition.calls_back(), is_small: definition.is_small() };
+        let workers = Workers {
+            threads: 1,
+            detachable: !definition.calls_back(),
+            is_small: definition.is_small(),
+        };
         let built = workers.run(py, &watch.clone(), move || {
             let builder = Builder { budget: survey().1, needs_key: false, file: None };
             let mut plain = definition.build(builder, &Goal::Minimiser, 0, &watch)?;

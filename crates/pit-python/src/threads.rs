@@ -48,7 +48,9 @@ pub(crate) fn survey() -> (Arc<Node>, MemoryBudget) {
     static LAST: Mutex<Option<Survey>> = Mutex::new(None);
     // A forked child may find the lock held for ever.
     let last = LAST.try_lock().ok().and_then(|last| last.clone());
-    if let Some((_, _, node, budget)) = last.filter(|it| it.0 == std::process::id() && it.1.elapsed() < FRESH) {
+    if let Some((_, _, node, budget)) =
+        last.filter(|it| it.0 == std::process::id() && it.1.elapsed() < FRESH)
+    {
         return (node, budget);
     }
     let node = Arc::new(Node::survey(None));

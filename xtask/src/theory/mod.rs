@@ -2,6 +2,7 @@
 
 mod agreement;
 mod bound;
+mod certificates;
 mod conditions;
 mod families;
 mod generate;
@@ -36,7 +37,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true, cases: 2000 }
 }
 
-const CLAIMS: [Claim; 38] = [
+const CLAIMS: [Claim; 43] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -88,6 +89,11 @@ const CLAIMS: [Claim; 38] = [
     claim("shortcuts: a condition stops them with the loop", conditions::stop_with_loop),
     claim("limits: the point that is found attracts", limits::attracts),
     claim("limits: following gives the loop's own", limits::is_the_loops_own),
+    claim("certificates: of a program", certificates::of_a_program),
+    claim("certificates: of closures", certificates::of_closures),
+    claim("certificates: of a contradiction", certificates::of_a_contradiction),
+    claim("certificates: of an endless fall", certificates::of_an_endless_fall),
+    Claim { cases: 300, ..claim("certificates: of a fit", certificates::of_a_fit) },
     Claim { is_true: false, ..claim("control: lemma with 0.9·L", |case| maps::lemma(case, 0.9)) },
 ];
 

@@ -40,9 +40,14 @@ impl QuasiDefinite {
         let starts = Vec::from_iter(lower.starts.iter().map(|&start| start as u32));
         let mut symbolic = None;
         if (lower.values.len() as f64) < DENSE * 0.5 * (size as f64).powi(2) {
-            let pattern = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &lower.columns);
-            let ordering = if is_ordered { SymmetricOrdering::Identity } else { SymmetricOrdering::Amd };
-            symbolic = Some(factorize_symbolic_cholesky(pattern, Side::Upper, ordering, Default::default()).ok()?);
+            let pattern =
+                SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &lower.columns);
+            let ordering =
+                if is_ordered { SymmetricOrdering::Identity } else { SymmetricOrdering::Amd };
+            symbolic = Some(
+                factorize_symbolic_cholesky(pattern, Side::Upper, ordering, Default::default())
+                    .ok()?,
+            );
         }
         Some(Self { lower, starts, symbolic })
     }
@@ -74,16 +79,32 @@ impl QuasiDefinite {
         let Some(symbolic) = symbolic else {
             let mut matrix = Mat::zeros(size, size);
             lower.entries().for_each(|(row, column, value)| matrix[(row, column)] = value);
-            let mut buffer = MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, choices));
+            let mut buffer =
+                MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, choices));
             let stack = MemStack::new(&mut buffer);
-            factor::cholesky_in_place(matrix.as_mut(), regularisation, Par::Seq, stack, choices).ok()?;
+            factor::cholesky_in_place(matrix.as_mut(), regularisation, Par::Seq, stack, choices)
+                .ok()?;
             return Some(Ldlt(Storage::Dense(matrix)));
         };
-        let pattern = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &lower.columns);
-        let mut buffer = MemBuffer::try_new(symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, choices)).ok()?;
-        let (matrix, stack) = (SparseColMatRef::new(pattern, &lower.values), MemStack::new(&mut buffer));
+        let pattern =
+            SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &lower.columns);
+        let mut buffer =
+            MemBuffer::try_new(symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, choices))
+                .ok()?;
+        let (matrix, stack) =
+            (SparseColMatRef::new(pattern, &lower.values), MemStack::new(&mut buffer));
         let mut values = vec![0.0; symbolic.len_val()];
-        symbolic.factorize_numeric_ldlt(&mut values, matrix, Side::Upper, regularisation, Par::Seq, stack, choices).ok()?;
+        symbolic
+            .factorize_numeric_ldlt(
+                &mut values,
+                matrix,
+                Side::Upper,
+                regularisation,
+                Par::Seq,
+                stack,
+                choices,
+            )
+            .ok()?;
         Some(Ldlt(Storage::Sparse(Box::new(symbolic), values)))
     }
 }
@@ -99,9 +120,15 @@ impl Ldlt {
                 solve::solve_in_place(matrix.as_ref(), matrix.diagonal(), vector, Par::Seq, stack);
             }
             Storage::Sparse(symbolic, values) => {
-                let mut buffer = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+                let mut buffer =
+                    MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
                 let factor = LdltRef::new(symbolic, values);
-                factor.solve_in_place_with_conj(Conj::No, vector, Par::Seq, MemStack::new(&mut buffer));
+                factor.solve_in_place_with_conj(
+                    Conj::No,
+                    vector,
+                    Par::Seq,
+                    MemStack::new(&mut buffer),
+                );
             }
         }
     }
@@ -115,12 +142,17 @@ mod tests {
     #[test]
     fn dense_and_sparse_factors_solve_alike() {
         for half in [1, 40] {
-            let entries = (0..half).flat_map(|k| [(k, k, 2.0), (half + k, k, 1.0), (half + k, half + k, -3.0)]);
-            let matrix = QuasiDefinite::new(Csr::from_entries(2 * half, 2 * half, entries.collect()), false).unwrap();
+            let entries = (0..half)
+                .flat_map(|k| [(k, k, 2.0), (half + k, k, 1.0), (half + k, half + k, -3.0)]);
+            let matrix =
+                QuasiDefinite::new(Csr::from_entries(2 * half, 2 * half, entries.collect()), false)
+                    .unwrap();
             assert_eq!(matrix.symbolic.is_some(), half > 1);
             let mut vector = [vec![4.0; half], vec![-5.0; half]].concat();
             matrix.factor(1e-9).unwrap().solve(&mut vector);
-            assert!((0..half).all(|k| (vector[k] - 1.0).abs() + (vector[half + k] - 2.0).abs() < 1e-14));
+            assert!(
+                (0..half).all(|k| (vector[k] - 1.0).abs() + (vector[half + k] - 2.0).abs() < 1e-14)
+            );
         }
     }
 }

@@ -32,7 +32,12 @@ pub(crate) fn of_separation(problem: &Problem<'_>, point: &[f64]) -> Option<Proo
 }
 
 /// If a quadratic falls along a `ray` with no curvature, and nothing on the `face` stops that.
-pub(crate) fn of_open_ray(problem: &Problem<'_>, local: &LocalModel<'_>, face: &Face<'_>, ray: &[f64]) -> Option<Proof> {
+pub(crate) fn of_open_ray(
+    problem: &Problem<'_>,
+    local: &LocalModel<'_>,
+    face: &Face<'_>,
+    ray: &[f64],
+) -> Option<Proof> {
     let may_fall = problem.is_exact_quadratic() && !problem.smooth().facts().well_posed;
     (may_fall && is_open(local, face, ray)).then(|| {
         let is_flat = local.energy(ray) >= -local.least_energy(ray);
@@ -52,12 +57,17 @@ fn is_open(local: &LocalModel<'_>, face: &Face<'_>, ray: &[f64]) -> bool {
 /// For a quadratic whose factorisation has failed, with this `note`. Conjugate gradients look for the ray.
 pub(crate) fn of_negative_curvature(problem: &Problem<'_>, note: String) -> Proof {
     let rows = LocalModel::at(problem, vec![0.0; problem.dimension()]).rows;
-    let scales = Vec::from_iter(rows.diagonal.iter().map(|it| if it.is_normal() { it.abs() } else { 1.0 }));
+    let scales =
+        Vec::from_iter(rows.diagonal.iter().map(|it| if it.is_normal() { it.abs() } else { 1.0 }));
     let signs = Random::new(0, 4).probe(scales.len());
-    let mut method = ConjugateGradients::new(signs.iter().zip(&scales).map(|(sign, it)| sign * it.sqrt()).collect());
+    let mut method = ConjugateGradients::new(
+        signs.iter().zip(&scales).map(|(sign, it)| sign * it.sqrt()).collect(),
+    );
     for _ in 0..MOST_ITERATIONS {
-        let slope = method.turn(|from, to| (0..to.len()).for_each(|at| to[at] = from[at] / scales[at]));
-        let curvature = method.curvature(|vector, product| rows.hessian.apply(vector, product), 0.0);
+        let slope =
+            method.turn(|from, to| (0..to.len()).for_each(|at| to[at] = from[at] / scales[at]));
+        let curvature =
+            method.curvature(|vector, product| rows.hessian.apply(vector, product), 0.0);
         if curvature < 0.0 {
             return Proof::unbounded(note, Some(method.search));
         }
@@ -80,7 +90,12 @@ pub(crate) fn has_run_off(
     if let Some(proof) = of_separation(problem, point) {
         return Some(proof);
     }
-    let proof = || Proof::unbounded(UNBOUNDED, Some(point.iter().zip(start).map(|(end, start)| end - start).collect()));
+    let proof = || {
+        Proof::unbounded(
+            UNBOUNDED,
+            Some(point.iter().zip(start).map(|(end, start)| end - start).collect()),
+        )
+    };
     if (problem.is_quadratic() && local.is_exact()) || problem.smooth().facts().well_posed {
         return None;
     }
@@ -121,7 +136,12 @@ pub(crate) fn has_run_off(
 }
 
 /// Whether raising the diagonal by `share` holds `point` back by more than rounding, where no bound would.
-pub(crate) fn is_held_back(problem: &Problem<'_>, origin: &LocalModel<'_>, point: &[f64], share: f64) -> bool {
+pub(crate) fn is_held_back(
+    problem: &Problem<'_>,
+    origin: &LocalModel<'_>,
+    point: &[f64],
+    share: f64,
+) -> bool {
     let open_part = |(at, &value): (usize, &f64)| {
         let end =
             problem.piece(at).map(|piece| if value > 0.0 { piece.upper } else { piece.lower });
@@ -134,7 +154,11 @@ pub(crate) fn is_held_back(problem: &Problem<'_>, origin: &LocalModel<'_>, point
 }
 
 /// A `point` that only a raised diagonal holds moves in as far as that is raised further. It is `nearer` with 16 times as much.
-pub(crate) fn of_raised_diagonal(origin: &LocalModel<'_>, point: &[f64], nearer: &[f64]) -> Option<Proof> {
+pub(crate) fn of_raised_diagonal(
+    origin: &LocalModel<'_>,
+    point: &[f64],
+    nearer: &[f64],
+) -> Option<Proof> {
     let has_moved_in = 16.0 * origin.diagonal_energy(nearer) < origin.diagonal_energy(point);
     has_moved_in.then(|| Proof::unbounded(UNBOUNDED, Some(point.to_vec())))
 }

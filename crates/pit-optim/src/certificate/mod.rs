@@ -15,7 +15,10 @@ mod rays;
 mod stationarity;
 mod vectors;
 
-pub(crate) use descent::{ENDLESS, INDEFINITE, NEARER, has_run_off, is_held_back, of_negative_curvature, of_open_ray, of_raised_diagonal, of_separation};
+pub(crate) use descent::{
+    ENDLESS, INDEFINITE, NEARER, has_run_off, is_held_back, of_negative_curvature, of_open_ray,
+    of_raised_diagonal, of_separation,
+};
 pub(crate) use differences::ScaleSource;
 pub(crate) use local::{Accuracy, DRIFT, LocalModel};
 pub(crate) use optimality::{Optimality, Scales, strong_convexity};
@@ -23,6 +26,7 @@ pub(crate) use proof::{Ending, Proof};
 pub(crate) use proximal::{SCALE_STEP, of_proximal_steps};
 pub(crate) use rays::{of_contradiction, of_recession};
 pub(crate) use stationarity::{
-    NewtonStep, is_stationary, of_exact_fit, of_least_curvature, of_neighbour, of_refit, of_stationary_loss,
+    NewtonStep, is_stationary, of_exact_fit, of_least_curvature, of_neighbour, of_refit,
+    of_stationary_loss,
 };
 pub(crate) use vectors::{is_finite, magnitude};

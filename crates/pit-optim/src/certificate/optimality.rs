@@ -42,15 +42,20 @@ impl Scales {
 
     /// The size of the summands of each row of `Ku`.
     pub(super) fn of_rows(&self, problem: &Problem<'_>, point: &[f64]) -> Vec<f64> {
-        let largest = (0..point.len()).map(|at| (point[at] / self.unit(at)).abs()).fold(0.0, f64::max);
+        let largest =
+            (0..point.len()).map(|at| (point[at] / self.unit(at)).abs()).fold(0.0, f64::max);
         let size = |at: usize| point[at].abs() + LEAST_SHARE * largest * self.unit(at);
         problem.composite.row_sizes(&Vec::from_iter((0..point.len()).map(size)))
     }
 
     /// Raises the `sizes` of the slopes in the same way.
     pub(super) fn of_slopes(&self, mut sizes: Vec<f64>) -> Vec<f64> {
-        let largest = sizes.iter().enumerate().map(|(at, size)| size * self.unit(at)).fold(0.0, f64::max);
-        sizes.iter_mut().enumerate().for_each(|(at, size)| *size += LEAST_SHARE * largest / self.unit(at));
+        let largest =
+            sizes.iter().enumerate().map(|(at, size)| size * self.unit(at)).fold(0.0, f64::max);
+        sizes
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, size)| *size += LEAST_SHARE * largest / self.unit(at));
         sizes
     }
 }
@@ -60,12 +65,16 @@ pub(crate) fn strong_convexity(problem: &Problem<'_>) -> Option<Vec<f64>> {
     if let Some(least) = problem.least_eigenvalue() {
         return Some(vec![least; problem.dimension()]);
     }
-    let form = problem.smooth().quadratic_form().filter(|form| form.weights.is_empty() && form.equations.is_none())?;
+    let form = problem
+        .smooth()
+        .quadratic_form()
+        .filter(|form| form.weights.is_empty() && form.equations.is_none())?;
     let mut entries = Vec::new();
     let excess = |row: usize| {
         entries.clear();
         form.hessian.append_row(row, &mut entries);
-        let excess: f64 = entries.iter().map(|&(at, value)| if at == row { value } else { -value.abs() }).sum();
+        let excess: f64 =
+            entries.iter().map(|&(at, value)| if at == row { value } else { -value.abs() }).sum();
         (excess > 0.0).then_some(excess)
     };
     (0..problem.dimension()).map(excess).collect()
@@ -100,7 +109,10 @@ fn height_above_tangent(term: &dyn Proximable, point: &[f64], slope: &mut [f64])
     add_scaled(&mut shifted, length, slope);
     let mut near = shifted.clone();
     term.prox(length, &mut near);
-    slope.iter_mut().zip(shifted.iter().zip(&near)).for_each(|(slope, (from, to))| *slope = (from - to) / length);
+    slope
+        .iter_mut()
+        .zip(shifted.iter().zip(&near))
+        .for_each(|(slope, (from, to))| *slope = (from - to) / length);
     let height = value_near(term, point) - value_near(term, &near);
     add_scaled(&mut near, -1.0, point);
     larger(height + dot(slope, &near), 0.0)
@@ -108,7 +120,13 @@ fn height_above_tangent(term: &dyn Proximable, point: &[f64], slope: &mut [f64])
 
 impl Optimality {
     /// At a `point` in the domain of g. A slope within the `tolerance` of its size may count as a residual.
-    pub(crate) fn at(problem: &Problem<'_>, point: &[f64], multipliers: &[f64], scales: &Scales, tolerance: f64) -> Self {
+    pub(crate) fn at(
+        problem: &Problem<'_>,
+        point: &[f64],
+        multipliers: &[f64],
+        scales: &Scales,
+        tolerance: f64,
+    ) -> Self {
         let mut found = Self {
             objective: problem.objective(point),
             multipliers: multipliers.to_vec(),
@@ -122,7 +140,8 @@ impl Optimality {
             found.add_rows(problem, point, scales);
         }
         found.add_unknowns(problem, point, scales, tolerance);
-        let is_open = found.gap > tolerance * found.objective.abs() && found.primal_residual <= tolerance;
+        let is_open =
+            found.gap > tolerance * found.objective.abs() && found.primal_residual <= tolerance;
         if is_open && !problem.composite.is_empty() && scales.convexity.is_empty() {
             found.allow_for_zero(problem, point);
         }
@@ -134,7 +153,8 @@ impl Optimality {
         let mut nearest = image.to_vec();
         composite.project(&mut nearest);
         for block in &composite.blocks {
-            let (values, multipliers) = (&nearest[block.rows.clone()], &mut self.multipliers[block.rows.clone()]);
+            let (values, multipliers) =
+                (&nearest[block.rows.clone()], &mut self.multipliers[block.rows.clone()]);
             let Some(pieces) = block.separable() else {
                 self.gap += height_above_tangent(block, values, multipliers);
                 continue;
@@ -144,26 +164,38 @@ impl Optimality {
                 self.gap += pieces.piece(at).largest_fall(value, -*multiplier, 0.0);
             }
         }
-        self.rounding += CANCELLED * magnitude(&self.multipliers, &nearest);
         let sizes = scales.of_rows(problem, point);
         for (row, size) in sizes.iter().enumerate() {
             let violation = (image[row] - nearest[row]).abs();
             self.gap += self.multipliers[row].abs() * violation;
-            self.primal_residual = larger(self.primal_residual, share(violation, size + nearest[row].abs()));
+            self.primal_residual =
+                larger(self.primal_residual, share(violation, size + nearest[row].abs()));
         }
     }
 
-    fn add_unknowns(&mut self, problem: &Problem<'_>, point: &[f64], scales: &Scales, tolerance: f64) {
+    fn add_unknowns(
+        &mut self,
+        problem: &Problem<'_>,
+        point: &[f64],
+        scales: &Scales,
+        tolerance: f64,
+    ) {
         let mut slopes = problem.lagrangian_gradient(point, &self.multipliers);
         let piece = |at: usize| problem.piece(at).unwrap_or(Piece::FREE);
-        self.multipliers_of_g = (0..point.len()).map(|at| piece(at).least_slope(point[at], slopes[at]) - slopes[at]).collect();
+        let has_rows = !problem.composite.is_empty();
         if let Some(term) = problem.proximable().filter(|_| !problem.is_separable()) {
             self.multipliers_of_g = slopes.iter().map(|slope| -slope).collect();
             self.gap += height_above_tangent(term, point, &mut self.multipliers_of_g);
             add_scaled(&mut slopes, 1.0, &self.multipliers_of_g);
         }
         let model = problem.smooth().linear_model();
-        let curvature = |at: usize| scales.convexity.get(at).copied().unwrap_or_else(|| model.map_or(0.0, |it| it.ridge(at)));
+        let curvature = |at: usize| {
+            scales
+                .convexity
+                .get(at)
+                .copied()
+                .unwrap_or_else(|| model.map_or(0.0, |it| it.ridge(at)))
+        };
         if model.is_some() && problem.composite.is_empty() && problem.is_separable() {
             self.gap += shrink_loss(problem, point, &mut slopes, curvature);
         }
@@ -171,30 +203,43 @@ impl Optimality {
         for (at, (&slope, &value)) in slopes.iter().zip(point).enumerate() {
             let (piece, curvature) = (piece(at), curvature(at));
             let bounded = if curvature > 0.0 { slope } else { piece.bounded_slope(slope) };
-            let (mut fall, mut residual) = (piece.largest_fall(value, bounded, curvature), slope - bounded);
+            let (mut fall, mut residual) =
+                (piece.largest_fall(value, bounded, curvature), slope - bounded);
             // Even rounding would fall a long way to a far bound.
             let least = piece.least_slope(value, slope);
-            if curvature == 0.0 && fall > 2.0 * (least * value).abs() && least.abs() <= tolerance * sizes[at] {
+            let may_be_small = curvature == 0.0
+                && (fall > 2.0 * (least * value).abs() || (has_rows && least != 0.0));
+            let is_small = may_be_small && least.abs() <= tolerance * sizes[at];
+            if is_small {
                 (fall, residual) = (0.0, least);
+            }
+            if has_rows && problem.is_separable() {
+                self.multipliers_of_g.push(if is_small || curvature > 0.0 {
+                    least - slope
+                } else {
+                    -bounded
+                });
             }
             self.gap += fall + (residual * value).abs();
             if residual != 0.0 {
                 self.dual_residual = larger(self.dual_residual, share(residual, sizes[at]));
             }
         }
-        self.rounding += CANCELLED * magnitude(&self.multipliers_of_g, point);
     }
 
     /// An objective of zero has no relative gap either. Such a point must be right to the rounding of f. But not all of that
     /// may count, since a point far out in a null space has as much rounding as it likes.
     fn allow_for_zero(&mut self, problem: &Problem<'_>, point: &[f64]) {
-        let rows = problem.linearisation(point).unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
+        let rows = problem
+            .linearisation(point)
+            .unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
         let (summands, loads) = (magnitude(&rows.sizes, point), magnitude(&rows.loads, point));
         self.rounding += CANCELLED * dot(&problem.gradient(point), point).abs();
         if problem.smooth().linear_model().is_some() {
             // A loss is never negative, and its rounding is that of its residuals, squared.
             if self.objective <= CANCELLED.powi(2) * summands {
-                (self.gap, self.rounding, self.dual_residual) = (self.objective, self.objective, 0.0);
+                (self.gap, self.rounding, self.dual_residual) =
+                    (self.objective, self.objective, 0.0);
             }
         } else if loads == 0.0 {
             self.rounding += ROUNDING * summands;
@@ -214,11 +259,18 @@ impl Optimality {
 }
 
 /// The size of the summands of each entry of `∇f + Kᵀy`.
-fn slope_sizes(problem: &Problem<'_>, point: &[f64], multipliers: &[f64], scales: &Scales) -> Vec<f64> {
+fn slope_sizes(
+    problem: &Problem<'_>,
+    point: &[f64],
+    multipliers: &[f64],
+    scales: &Scales,
+) -> Vec<f64> {
     let mut sizes = match scales.slope {
         Some(size) => vec![size; point.len()],
         None => {
-            let rows = problem.linearisation(point).unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
+            let rows = problem
+                .linearisation(point)
+                .unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
             rows.sizes.iter().zip(&rows.loads).map(|(size, load)| size + load).collect()
         }
     };
@@ -228,11 +280,22 @@ fn slope_sizes(problem: &Problem<'_>, point: &[f64], multipliers: &[f64], scales
 
 /// A loss is never negative, so it also lies above any share of its tangent. This takes the largest share whose `slopes` l1
 /// can hold, and returns what that costs.
-fn shrink_loss(problem: &Problem<'_>, point: &[f64], slopes: &mut [f64], ridge: impl Fn(usize) -> f64) -> f64 {
-    let held = |(at, &slope): (usize, &f64)| problem.piece(at).map_or(1.0, |piece| piece.bounded_slope(slope) / slope);
+fn shrink_loss(
+    problem: &Problem<'_>,
+    point: &[f64],
+    slopes: &mut [f64],
+    ridge: impl Fn(usize) -> f64,
+) -> f64 {
+    let held = |(at, &slope): (usize, &f64)| {
+        problem.piece(at).map_or(1.0, |piece| piece.bounded_slope(slope) / slope)
+    };
     let shares = slopes.iter().enumerate().filter(|(at, _)| ridge(*at) == 0.0).map(held);
     // The margin keeps the products within the weights.
-    let Some(share) = shares.filter(|share| 0.0 < *share && *share < 1.0).reduce(f64::min).map(|it| it * (1.0 - 2.0 * f64::EPSILON)) else {
+    let Some(share) = shares
+        .filter(|share| 0.0 < *share && *share < 1.0)
+        .reduce(f64::min)
+        .map(|it| it * (1.0 - 2.0 * f64::EPSILON))
+    else {
         return 0.0;
     };
     for (at, slope) in slopes.iter_mut().enumerate() {

@@ -13,8 +13,15 @@ pub(crate) const SCALE_STEP: f64 = 1e3;
 
 /// The `proof` for f plus the envelope of g holds for f + g, if no proximal gradient step moves the point. The `accuracies`
 /// are for the unknowns with curvature, and for those without.
-pub(crate) fn of_proximal_steps(term: &dyn Proximable, local: &LocalModel<'_>, proof: Proof, accuracies: [Accuracy; 2]) -> Option<Proof> {
-    (is_stationary_at_every_scale(term, local, accuracies[0]) && is_stationary_where_linear(term, local, accuracies[1])).then_some(proof)
+pub(crate) fn of_proximal_steps(
+    term: &dyn Proximable,
+    local: &LocalModel<'_>,
+    proof: Proof,
+    accuracies: [Accuracy; 2],
+) -> Option<Proof> {
+    (is_stationary_at_every_scale(term, local, accuracies[0])
+        && is_stationary_where_linear(term, local, accuracies[1]))
+    .then_some(proof)
 }
 
 /// One length cannot suit unknowns of very different scales. But a minimiser is a fixed point of the

@@ -33,7 +33,11 @@ impl Sum {
 /// The largest `direction · z` over the domain of a `term`, which is near a `point`.
 fn support(term: &dyn Proximable, point: &[f64], direction: &[f64]) -> f64 {
     let mut far = point.to_vec();
-    add_scaled(&mut far, FAR * norm(point).max(1.0) / norm(direction).max(f64::MIN_POSITIVE), direction);
+    add_scaled(
+        &mut far,
+        FAR * norm(point).max(1.0) / norm(direction).max(f64::MIN_POSITIVE),
+        direction,
+    );
     if term.value(&far).is_infinite() {
         term.prox(f64::MIN_POSITIVE, &mut far);
     }
@@ -47,9 +51,17 @@ fn end(piece: Piece, direction: f64) -> f64 {
 
 /// If `yᵀz < yᵀKu` for all z in the domain of h and all u in that of g, the two domains do not meet. The `ray` is y, and the
 /// `point` one that comes near to meeting both. They must be apart by more than the `tolerance` that a violation may have.
-pub(crate) fn of_contradiction(problem: &Problem<'_>, point: &[f64], ray: &[f64], scales: &Scales, tolerance: f64) -> Option<Proof> {
+pub(crate) fn of_contradiction(
+    problem: &Problem<'_>,
+    point: &[f64],
+    ray: &[f64],
+    scales: &Scales,
+    tolerance: f64,
+) -> Option<Proof> {
     let (composite, largest) = (&problem.composite, max_norm(ray));
-    let mut ray = Vec::from_iter(ray.iter().map(|part| if part.abs() > DRIFT * largest { part / largest } else { 0.0 }));
+    let mut ray = Vec::from_iter(
+        ray.iter().map(|part| if part.abs() > DRIFT * largest { part / largest } else { 0.0 }),
+    );
     let (image, mut sum) = (composite.image(point), Sum::default());
     for block in &composite.blocks {
         let part = &mut ray[block.rows.clone()];
@@ -92,14 +104,24 @@ fn contradiction(ray: &[f64], has_bounds: bool) -> String {
     let mut names = Vec::from_iter(rows.iter().map(|row| (row + 1).to_string()));
     names.extend((others > 0).then(|| format!("{others} more")));
     let last = names.pop().unwrap_or_default();
-    let list = if names.is_empty() { format!("row {last}") } else { format!("rows {} and {last}", names.join(", ")) };
+    let list = if names.is_empty() {
+        format!("row {last}")
+    } else {
+        format!("rows {} and {last}", names.join(", "))
+    };
     let within = if has_bounds { " within the bounds on the unknowns" } else { "" };
     format!("the constraints are infeasible: no point{within} meets {list}, counted from 1")
 }
 
 /// Adds the cost of a `term` for each unit of a `direction`, far out from a `point`. False if the direction leaves its
 /// domain by more than the rounding of values with these `sizes`.
-fn add_recession(term: &dyn Proximable, point: &[f64], direction: &[f64], sizes: &[f64], rate: &mut Sum) -> bool {
+fn add_recession(
+    term: &dyn Proximable,
+    point: &[f64],
+    direction: &[f64],
+    sizes: &[f64],
+    rate: &mut Sum,
+) -> bool {
     let Some(pieces) = term.separable() else {
         let length = FAR * norm(point).max(1.0) / norm(sizes).max(f64::MIN_POSITIVE);
         let mut far = point.to_vec();
@@ -119,12 +141,25 @@ fn add_recession(term: &dyn Proximable, point: &[f64], direction: &[f64], sizes:
 
 /// If the objective falls for ever along a `ray` from a feasible `point`, and no constraint ends that. A term f that is not
 /// quadratic needs the proof that it `falls` there itself.
-pub(crate) fn of_recession(problem: &Problem<'_>, point: &[f64], ray: &[f64], scales: &Scales, falls: Option<&Proof>) -> Option<Proof> {
+pub(crate) fn of_recession(
+    problem: &Problem<'_>,
+    point: &[f64],
+    ray: &[f64],
+    scales: &Scales,
+    falls: Option<&Proof>,
+) -> Option<Proof> {
     let (composite, mut rate) = (&problem.composite, Sum::default());
     let largest = (0..ray.len()).map(|at| (ray[at] / scales.unit(at)).abs()).fold(0.0, f64::max);
     let sizes = Vec::from_iter((0..ray.len()).map(|at| largest * scales.unit(at)));
-    let mut is_open = problem.proximable().is_none_or(|term| add_recession(term, point, ray, &sizes, &mut rate));
-    let (image, turn, sizes) = (composite.image(point), composite.image(ray), scales.of_rows(problem, ray));
+    let ray = &Vec::from_iter(
+        ray.iter()
+            .zip(&sizes)
+            .map(|(&part, size)| if part.abs() > 0.01 * DRIFT * size { part } else { 0.0 }),
+    );
+    let mut is_open =
+        problem.proximable().is_none_or(|term| add_recession(term, point, ray, &sizes, &mut rate));
+    let (image, turn, sizes) =
+        (composite.image(point), composite.image(ray), scales.of_rows(problem, ray));
     for block in &composite.blocks {
         let rows = || block.rows.clone();
         is_open &= add_recession(block, &image[rows()], &turn[rows()], &sizes[rows()], &mut rate);
@@ -132,8 +167,11 @@ pub(crate) fn of_recession(problem: &Problem<'_>, point: &[f64], ray: &[f64], sc
     let is_falling = falls.is_some() || {
         let along = LocalModel::at(problem, ray.to_vec());
         let slope = dot(&problem.gradient(&vec![0.0; ray.len()]), ray);
-        let is_flat = along.energy(ray) <= (ray.len() as f64 * f64::EPSILON) * magnitude(&along.rows.sizes, ray);
-        problem.is_quadratic() && is_flat && slope + rate.total < -DRIFT * (magnitude(&along.rows.loads, ray) + rate.size)
+        let is_flat = along.energy(ray)
+            <= (ray.len() as f64 * f64::EPSILON) * magnitude(&along.rows.sizes, ray);
+        problem.is_quadratic()
+            && is_flat
+            && slope + rate.total < -DRIFT * (magnitude(&along.rows.loads, ray) + rate.size)
     };
     (is_open && is_falling).then(|| Proof::unbounded(UNBOUNDED, Some(ray.to_vec())))
 }

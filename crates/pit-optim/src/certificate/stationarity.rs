@@ -44,7 +44,11 @@ impl NewtonStep<'_> {
 
     /// If the step is short, and the residuals are small beside their rows.
     pub(crate) fn proof(&self, accuracy: Accuracy) -> Option<Proof> {
-        Proof::minimiser_if(self.is_complete && self.is_short(accuracy) && self.local.is_balanced(self.residual, accuracy))
+        Proof::minimiser_if(
+            self.is_complete
+                && self.is_short(accuracy)
+                && self.local.is_balanced(self.residual, accuracy),
+        )
     }
 
     /// For a point from which Newton's method has found no way down: if its residuals are only rounding.
@@ -92,29 +96,44 @@ pub(crate) fn of_neighbour(
         // Towards a limit at infinity the curvature dies out. And a curvature that is about what
         // was added to the diagonal comes from the data's rounding.
         let limit = if has_runaways { DIED_OUT * gap } else { 0.0 };
-        minimiser.energy(&error) < limit + ABOUT_AS_MUCH * raised * minimiser.diagonal_energy(&error)
+        minimiser.energy(&error)
+            < limit + ABOUT_AS_MUCH * raised * minimiser.diagonal_energy(&error)
     };
-    let is_near = || minimiser.is_short(&error, accuracy) || ((has_runaways || raised > 0.0) && is_undetermined());
+    let is_near = || {
+        minimiser.is_short(&error, accuracy)
+            || ((has_runaways || raised > 0.0) && is_undetermined())
+    };
     (minimiser.is_level(gap, accuracy) && is_near()).then(|| proof.clone())
 }
 
 /// Where a term knows its least curvature μ, the gap is at most `‖subgradient‖²/2μ` and the distance `‖subgradient‖/μ`.
-pub(crate) fn of_least_curvature(problem: &Problem<'_>, point: &[f64], least: f64, accuracy: Accuracy) -> Option<Proof> {
+pub(crate) fn of_least_curvature(
+    problem: &Problem<'_>,
+    point: &[f64],
+    least: f64,
+    accuracy: Accuracy,
+) -> Option<Proof> {
     let slope = norm(&problem.least_subgradient(point)?);
     let distance = slope / least;
     Proof::minimiser_if(
-        distance <= accuracy.unknown * norm(point) && 0.5 * slope * distance <= accuracy.objective * problem.objective(point).abs(),
+        distance <= accuracy.unknown * norm(point)
+            && 0.5 * slope * distance <= accuracy.objective * problem.objective(point).abs(),
     )
 }
 
 /// A loss is never negative, so its value bounds its gap. It must be rounding, also beside the objective `at_origin`.
 pub(crate) fn of_exact_fit(problem: &Problem<'_>, point: &[f64], at_origin: f64) -> Option<Proof> {
     let objective = problem.objective(point);
-    Proof::minimiser_if(objective <= EXACT_FIT * at_origin && LocalModel::at(problem, point.to_vec()).is_level(objective, Accuracy::of(0.0)))
+    Proof::minimiser_if(
+        objective <= EXACT_FIT * at_origin
+            && LocalModel::at(problem, point.to_vec()).is_level(objective, Accuracy::of(0.0)),
+    )
 }
 
 /// A loss has found its own gap, by a decomposition of its data. One that leaves only the rounding of the objective
 /// `at_origin` is exact to half the digits.
 pub(crate) fn of_refit(refit: &Refit, at_origin: f64, tolerance: f64) -> Option<Proof> {
-    Proof::minimiser_if(refit.gap / refit.objective <= tolerance || refit.objective <= f64::EPSILON * at_origin)
+    Proof::minimiser_if(
+        refit.gap / refit.objective <= tolerance || refit.objective <= f64::EPSILON * at_origin,
+    )
 }

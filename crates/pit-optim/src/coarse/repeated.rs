@@ -39,7 +39,11 @@ impl<'a> RepeatedChebyshev<'a> {
     }
 
     fn chebyshev(&self) -> Chebyshev<'_> {
-        Chebyshev::with_length(&self.repeated, self.span, self.span as f64 / self.repeated.times as f64)
+        Chebyshev::with_length(
+            &self.repeated,
+            self.span,
+            self.span as f64 / self.repeated.times as f64,
+        )
     }
 }
 

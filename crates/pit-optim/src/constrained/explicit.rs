@@ -10,9 +10,13 @@ use pit_linalg::internal::max_norm;
 use super::obstruction;
 use super::run::Run;
 use crate::certificate::{Ending, Proof};
-use crate::program::{AIM, ActiveSet, Attempt, Claim, Coordinates, MOST_ITERATIONS, PrimalDual, Program, guessed_size, interior_point, largest_bound, polished, quadratic_form};
+use crate::program::{
+    AIM, ActiveSet, Attempt, Claim, Coordinates, MOST_ITERATIONS, PrimalDual, Program,
+    guessed_size, interior_point, largest_bound, polished, quadratic_form,
+};
 
-pub(crate) const CREDIT: &str = "solved with Clarabel, the interior point method of Goulart and Chen";
+pub(crate) const CREDIT: &str =
+    "solved with Clarabel, the interior point method of Goulart and Chen";
 
 /// The interior point method must come this near for the face to show.
 const LOOSEST: f64 = 1e-7;
@@ -37,7 +41,8 @@ pub(super) fn solve(run: &mut Run<'_>) -> Option<Ending> {
     let is_warm = !run.options.multipliers.is_empty();
     let mut proof = None;
     if fits && (is_warm || !run.policy.sweeps(program)) {
-        proof = by_active_set(run, program, start.clone(), run.policy.first_rounds(program, is_warm));
+        proof =
+            by_active_set(run, program, start.clone(), run.policy.first_rounds(program, is_warm));
     }
     if proof.is_none() && run.policy.sweeps(program) {
         proof = by_sweeps(run, program, start);
@@ -48,7 +53,12 @@ pub(super) fn solve(run: &mut Run<'_>) -> Option<Ending> {
     proof.map(Ending::Proved).or_else(|| run.forced_ending())
 }
 
-pub(super) fn by_active_set(run: &mut Run<'_>, program: &Program, start: PrimalDual, rounds: usize) -> Option<Proof> {
+pub(super) fn by_active_set(
+    run: &mut Run<'_>,
+    program: &Program,
+    start: PrimalDual,
+    rounds: usize,
+) -> Option<Proof> {
     if run.cycles_left(rounds) == 0 {
         return None;
     }
@@ -74,7 +84,8 @@ fn by_sweeps(run: &mut Run<'_>, program: &Program, start: PrimalDual) -> Option<
         sweeps = run.progress.steps / 2;
         let size = ActiveSet::new(program, descent.current.clone(), false).size();
         if factor(size) <= FACTOR_SPEED * descent.work / ROUNDS_AFTER_SWEEPS as f64
-            && let Some(proof) = by_active_set(run, program, descent.current.clone(), ROUNDS_AFTER_SWEEPS)
+            && let Some(proof) =
+                by_active_set(run, program, descent.current.clone(), ROUNDS_AFTER_SWEEPS)
         {
             return Some(proof);
         }
@@ -94,24 +105,36 @@ fn by_interior_point(run: &mut Run<'_>, program: &Program) -> Option<Proof> {
             run.take(Route::InteriorPoint, "the problem is a program with explicit matrices");
             run.progress.notes.push(CREDIT.to_owned());
         }
-        let asked = Attempt { size, slope, aim, most_iterations: run.cycles_left(MOST_ITERATIONS), refines: attempt > 0 };
+        let asked = Attempt {
+            size,
+            slope,
+            aim,
+            most_iterations: run.cycles_left(MOST_ITERATIONS),
+            refines: attempt > 0,
+        };
         let (found, claim, iterations) = interior_point(program, asked, run.control)?;
         run.progress.cycles += iterations;
         if claim == Claim::Minimiser {
             let exact = polished(program, &found, run.control);
             let mut candidates = exact.iter().chain([&found]);
-            if let Some(proof) = candidates.find_map(|candidate| run.judge(program.unscaled(candidate))) {
+            if let Some(proof) =
+                candidates.find_map(|candidate| run.judge(program.unscaled(candidate)))
+            {
                 return Some(proof);
             }
         }
-        if (attempt == 1 || claim != Claim::Minimiser) && run.cycles_left(1) > 0 && !replace(&mut is_examined, true)
+        if (attempt == 1 || claim != Claim::Minimiser)
+            && run.cycles_left(1) > 0
+            && !replace(&mut is_examined, true)
             && let Some(proof) = obstruction::find(run)
         {
             return Some(proof);
         }
-        let seen = if claim == Claim::Minimiser { max_norm(&found.point) } else { largest_bound(program) };
+        let seen =
+            if claim == Claim::Minimiser { max_norm(&found.point) } else { largest_bound(program) };
         let next = if seen.is_normal() && attempt == 0 { seen } else { SMALLER * size };
-        slope = Some(program.slope_size(&found)).filter(|it| it.is_normal() && attempt == 0 && claim == Claim::Minimiser);
+        slope = Some(program.slope_size(&found))
+            .filter(|it| it.is_normal() && attempt == 0 && claim == Claim::Minimiser);
         (size, aim) = (next, FURTHER * aim);
     }
     None

@@ -1,6 +1,7 @@
 //! Minimising f(u) + g(u) + h(Ku). Each route proposes points with multipliers, and `certificate/` judges them.
 
 mod explicit;
+mod lagrangian;
 mod method;
 mod multipliers;
 mod obstruction;
@@ -20,10 +21,18 @@ use run::Run;
 pub(crate) use unconstrained::{by_kept_factors, nearly_linear};
 
 /// For options that are resolved and checked.
-pub(crate) fn minimize(problem: &Problem<'_>, start: &[f64], options: &Options, control: Control<'_>) -> Result<Solution, Error> {
+pub(crate) fn minimize(
+    problem: &Problem<'_>,
+    start: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Solution, Error> {
     let open = |file| {
         let mut key = options.fingerprint(options.step_size.unwrap_or(0.0));
-        key.text("constrained").values(start).values(&options.multipliers).values(&[options.tolerance]);
+        key.text("constrained")
+            .values(start)
+            .values(&options.multipliers)
+            .values(&[options.tolerance]);
         add_settings(key.counts(&[options.strategy as usize]), &options.settings);
         Journal::new(file, &key, options.settings.memory, control.communicator())
     };
@@ -31,7 +40,8 @@ pub(crate) fn minimize(problem: &Problem<'_>, start: &[f64], options: &Options, 
     Section::first(journal.as_ref(), "constrained");
     let control = control.journal(journal.as_ref());
     let mut run = Run::new(problem, start, options, control)?;
-    let ending = if options.follows_method() { method::solve(&mut run)? } else { by_default(&mut run)? };
+    let ending =
+        if options.follows_method() { method::solve(&mut run)? } else { by_default(&mut run)? };
     if matches!(ending, Ending::Interrupted) {
         control.emit(&Event::Stopping);
     }

@@ -7,13 +7,15 @@ use pit_core::support::{add_scaled, distance, norm};
 use pit_core::{Error, Route};
 use serde::{Deserialize, Serialize};
 
+use super::lagrangian::Lagrangian;
 use super::obstruction::least_violation;
 use super::run::Run;
-use crate::certificate::{Accuracy, Ending, Proof, of_contradiction, of_recession};
-use crate::newton::{self, Budget, Envelope, Factors, Outcome};
+use crate::certificate::{Accuracy, Ending, LocalModel, Proof, of_contradiction, of_recession};
+use crate::newton::{self, Budget, FINEST, Factors, Outcome, REFERENCE};
+use crate::options::Options;
 use crate::program::PrimalDual;
 use crate::step::CurvatureCache;
-use crate::terms::Problem;
+use crate::terms::{Proximable, SmoothFn};
 
 /// The penalty begins at this many times L, and grows by the same factor after a round that has not cut the violation to the
 /// share `ENOUGH` (Bertsekas, Constrained Optimization and Lagrange Multiplier Methods, 1982).
@@ -49,8 +51,19 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Ending, Error> {
     }
     let (problem, current) = (run.problem, run.progress.best.clone());
     let length = first_length(run) * problem.composite.squared_norm_bound(problem.dimension());
-    let state = State { current, length, shortest: length / STIFFEST, violation: f64::INFINITY, budget: FIRST_BUDGET, idle_rounds: 0, is_examined: false };
-    Ok(run.repeat("multipliers", state, |run, state| Ok(round(run, state).map_break(Some)))?.unwrap_or(Ending::Stalled))
+    let (length, shortest) = (length.max(soft_length(run)), length / STIFFEST);
+    let state = State {
+        current,
+        length,
+        shortest,
+        violation: f64::INFINITY,
+        budget: FIRST_BUDGET,
+        idle_rounds: 0,
+        is_examined: false,
+    };
+    Ok(run
+        .repeat("multipliers", state, |run, state| Ok(round(run, state).map_break(Some)))?
+        .unwrap_or(Ending::Stalled))
 }
 
 /// A linear f has no L, so its slope over the size of the start and of the sides stands in.
@@ -64,24 +77,36 @@ fn first_length(run: &Run<'_>) -> f64 {
     if curvature.is_normal() { (STIFFENING * curvature).recip() } else { 1.0 }
 }
 
-fn round(run: &mut Run<'_>, state: &mut State) -> ControlFlow<Ending> {
+/// A prox that shows no pieces is differenced, and under a stiff penalty the differences straddle its kink. So there the penalty
+/// begins by the unknown with the least curvature.
+fn soft_length(run: &Run<'_>) -> f64 {
     let (problem, composite) = (run.problem, &run.problem.composite);
-    let multipliers = state.current.multipliers.clone();
-    let envelope = Envelope { smooth: problem.smooth(), term: composite, rows: Some(composite), length: state.length, multipliers };
-    let inner = problem.with_smooth(Box::new(&envelope));
-    let mut factors = Factors::new(&inner, CurvatureCache::default(), run.options);
+    if composite.blocks.iter().all(|block| block.separable().is_some()) {
+        return 0.0;
+    }
+    let mut squares = vec![0.0; problem.dimension()];
+    composite.add_diagonal(&vec![1.0; problem.rows()], &mut squares);
+    let curvatures = LocalModel::at(problem, run.progress.best.point.clone()).rows.diagonal;
+    let lengths =
+        squares.iter().zip(curvatures).map(|(square, curvature)| square / (STIFFENING * curvature));
+    lengths.filter(|length| length.is_normal()).fold(0.0, f64::max)
+}
+
+fn round(run: &mut Run<'_>, state: &mut State) -> ControlFlow<Ending> {
+    let lagrangian = Lagrangian {
+        problem: run.problem,
+        length: state.length,
+        multipliers: &state.current.multipliers,
+    };
     let mut budget = Budget { gradients: state.budget, control: run.control };
-    let accuracy = Accuracy::of(run.options.tolerance.clamp(1e-14, 1e-8));
-    let outcome = newton::descend(&inner, &mut factors, &state.current.point, accuracy, &mut budget);
+    let outcome = minimise(&lagrangian, &state.current.point, run.options, &mut budget);
     run.progress.cycles += 1;
     run.progress.fine_steps += (state.budget - budget.gradients).max(0.0) as u64;
     let (point, is_solved) = match outcome {
-        Outcome::Converged(point, ..) => (point, true),
-        Outcome::Unfinished(point) => (point, false),
-        Outcome::Unbounded(proof, _) => return Break(after_endless_fall(run, &proof)),
+        Ok(found) => found,
+        Err(proof) => return Break(after_endless_fall(run, &proof)),
     };
-    let (mut multipliers, near) = envelope.split(&point);
-    multipliers.iter_mut().zip(near).for_each(|(shifted, near)| *shifted = (*shifted - near) / state.length);
+    let multipliers = lagrangian.next_multipliers(&point);
     let (candidate, before) = (PrimalDual { point, multipliers }, run.progress.error);
     run.record(&candidate);
     // Residuals that are small where Newton's method has not converged say little of an ill-conditioned f.
@@ -106,7 +131,11 @@ fn round(run: &mut Run<'_>, state: &mut State) -> ControlFlow<Ending> {
         state.length = (state.length / STIFFENING).max(state.shortest);
     }
     (state.current, state.violation) = (candidate, violation);
-    if state.idle_rounds >= PATIENCE { Break(run.stalled("the multipliers have stopped improving")) } else { Continue(()) }
+    if state.idle_rounds >= PATIENCE {
+        Break(run.stalled("the multipliers have stopped improving"))
+    } else {
+        Continue(())
+    }
 }
 
 /// If the constraints contradict each other, the multipliers run off along the ray that proves it.
@@ -117,7 +146,16 @@ fn contradiction(run: &mut Run<'_>, state: &mut State, candidate: &PrimalDual) -
     let (result, proof) = least_violation(run).unwrap_or_else(|| {
         let mut ray = candidate.multipliers.clone();
         add_scaled(&mut ray, -1.0, &state.current.multipliers);
-        (candidate.clone(), of_contradiction(run.problem, &candidate.point, &ray, &run.scales, run.options.tolerance))
+        (
+            candidate.clone(),
+            of_contradiction(
+                run.problem,
+                &candidate.point,
+                &ray,
+                &run.scales,
+                run.options.tolerance,
+            ),
+        )
     });
     state.is_examined = run.measure(&result).primal_residual <= run.options.tolerance;
     proof.inspect(|_| run.end_at(result))
@@ -125,10 +163,13 @@ fn contradiction(run: &mut Run<'_>, state: &mut State, candidate: &PrimalDual) -
 
 /// The augmented Lagrangian has no minimiser. Then the problem has none either, and is unbounded if it is feasible.
 fn after_endless_fall(run: &mut Run<'_>, falls: &Proof) -> Ending {
-    let (found, contradiction) = least_violation(run).unwrap_or_else(|| (nearest_feasible(run), None));
+    let (found, contradiction) =
+        least_violation(run).unwrap_or_else(|| (nearest_feasible(run), None));
     let is_feasible = run.measure(&found).primal_residual <= run.options.tolerance;
     let ray = falls.ray.as_ref().filter(|_| is_feasible);
-    match contradiction.or_else(|| of_recession(run.problem, &found.point, ray?, &run.scales, Some(falls))) {
+    match contradiction
+        .or_else(|| of_recession(run.problem, &found.point, ray?, &run.scales, Some(falls)))
+    {
         Some(proof) => {
             run.end_at(found);
             Ending::Proved(proof)
@@ -137,16 +178,42 @@ fn after_endless_fall(run: &mut Run<'_>, falls: &Proof) -> Ending {
     }
 }
 
-/// A point that meets the constraints if any does, by the same rounds with no f.
+/// A point that meets the constraints if any does, by a round with no f.
 fn nearest_feasible(run: &Run<'_>) -> PrimalDual {
-    let (composite, multipliers) = (&run.problem.composite, vec![0.0; run.problem.rows()]);
-    let zero = crate::terms::SmoothFn::new(run.problem.dimension(), |_| 0.0, |_, gradient| gradient.fill(0.0));
-    let envelope = Envelope { smooth: &zero, term: composite, rows: Some(composite), length: f64::EPSILON.powi(2), multipliers: multipliers.clone() };
-    let inner: Problem<'_> = run.problem.with_smooth(Box::new(&envelope));
-    let mut factors = Factors::new(&inner, CurvatureCache::default(), run.options);
-    let mut budget = Budget { gradients: LARGEST_BUDGET, control: run.control };
-    let point = match newton::descend(&inner, &mut factors, &run.progress.best.point, Accuracy::of(1e-8), &mut budget) {
-        Outcome::Converged(point, ..) | Outcome::Unfinished(point) | Outcome::Unbounded(_, point) => point,
-    };
+    let multipliers = vec![0.0; run.problem.rows()];
+    let zero = SmoothFn::new(run.problem.dimension(), |_| 0.0, |_, gradient| gradient.fill(0.0));
+    let problem = &run.problem.with_smooth_and_h(Box::new(zero));
+    let (start, mut budget) =
+        (&run.progress.best.point, Budget { gradients: LARGEST_BUDGET, control: run.control });
+    // So short a prox only projects.
+    let lagrangian =
+        Lagrangian { problem, length: f64::EPSILON.powi(2), multipliers: &multipliers };
+    let point = minimise(&lagrangian, start, run.options, &mut budget)
+        .map_or_else(|_| start.clone(), |found| found.0);
     PrimalDual { point, multipliers }
+}
+
+/// The lowest point of a `lagrangian` plus g, and whether it is proved or has stopped falling. Else the proof that there is none.
+fn minimise(
+    lagrangian: &Lagrangian<'_>,
+    start: &[f64],
+    options: &Options,
+    budget: &mut Budget<'_>,
+) -> Result<(Vec<f64>, bool), Proof> {
+    let inner = lagrangian.problem.with_smooth(Box::new(lagrangian));
+    let mut factors = Factors::new(&inner, CurvatureCache::default(), options);
+    match newton::descend(
+        &inner,
+        &mut factors,
+        start,
+        Accuracy::of(options.tolerance.clamp(FINEST, REFERENCE)),
+        budget,
+    ) {
+        Outcome::Converged(point, ..) => Ok((point, true)),
+        Outcome::Unfinished(point) => {
+            let is_level = -inner.change(start, &point) <= FINEST * inner.objective(&point).abs();
+            Ok((point, is_level))
+        }
+        Outcome::Unbounded(proof, _) => Err(proof),
+    }
 }

@@ -14,7 +14,15 @@ pub(super) fn least_violation(run: &Run<'_>) -> Option<(PrimalDual, Option<Proof
     run.problem.make_feasible(f64::MIN_POSITIVE, &mut found.point);
     let ray = std::mem::replace(&mut found.multipliers, vec![0.0; run.problem.rows()]);
     let is_violated = run.measure(&found).primal_residual > run.options.tolerance;
-    let proof = is_violated.then(|| of_contradiction(run.problem, &found.point, &ray[..run.problem.rows()], &run.scales, run.options.tolerance));
+    let proof = is_violated.then(|| {
+        of_contradiction(
+            run.problem,
+            &found.point,
+            &ray[..run.problem.rows()],
+            &run.scales,
+            run.options.tolerance,
+        )
+    });
     Some((found, proof.flatten()))
 }
 
@@ -23,9 +31,17 @@ pub(super) fn find(run: &mut Run<'_>) -> Option<Proof> {
     let (found, contradiction) = least_violation(run)?;
     let proof = contradiction.or_else(|| {
         let is_feasible = run.measure(&found).primal_residual <= run.options.tolerance;
-        let form = quadratic_form(run.problem).filter(|form| is_feasible && form.weights.is_empty())?;
-        let program = Program::new(Statement::of(run.problem, &form)?.of_steepest_ray(&run.scales.units));
-        of_recession(run.problem, &found.point, &solved(&program, run.control)?.0.point, &run.scales, None)
+        let form =
+            quadratic_form(run.problem).filter(|form| is_feasible && form.weights.is_empty())?;
+        let program =
+            Program::new(Statement::of(run.problem, &form)?.of_steepest_ray(&run.scales.units));
+        of_recession(
+            run.problem,
+            &found.point,
+            &solved(&program, run.control)?.0.point,
+            &run.scales,
+            None,
+        )
     })?;
     run.end_at(found);
     Some(proof)

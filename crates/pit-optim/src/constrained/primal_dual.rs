@@ -9,6 +9,7 @@ use super::run::Run;
 use crate::certificate::{Ending, strong_convexity};
 use crate::methods::primal_dual_step;
 use crate::program::{Program, quadratic_form};
+use crate::terms::estimate_spectrum;
 
 /// The inverse of the step size begins at the first number times L, and grows by the second times the least curvature in
 /// each step. The first allows the relaxation. The second was the best on total variation, and is flat from 0.5 to 1.
@@ -31,10 +32,14 @@ const WORK_PER_VALUE: f64 = 6.0;
 
 /// `None` if the route does not suit the problem, or would take longer than another.
 pub(super) fn solve(run: &mut Run<'_>) -> Result<Option<Ending>, Error> {
-    let (problem, lipschitz, mut least) = (run.problem, run.lipschitz, 0.0);
+    let (problem, mut lipschitz, mut least) = (run.problem, run.lipschitz, 0.0);
     let ratio = || {
         run.scales.convexity = strong_convexity(problem).unwrap_or_default();
         least = run.scales.convexity.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        // A bound on L can be far too large.
+        if least > 0.0 && least < lipschitz {
+            lipschitz = estimate_spectrum(problem.smooth(), &run.progress.best.point).radius;
+        }
         least / lipschitz
     };
     if !run.policy.steps(problem, ratio) {
@@ -44,34 +49,48 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Option<Ending>, Error> {
     let squared_norm = problem.composite.squared_norm_bound(problem.dimension());
     let work = WORK_PER_VALUE * (problem.dimension() + problem.rows()) as f64;
     let mut affordable = None;
-    run.repeat("primal-dual steps", (run.progress.best.clone(), FIRST_STEPS), |run, (relaxed, steps)| {
-        let mut next = relaxed.clone();
-        for step in run.progress.steps..run.progress.steps + *steps {
-            let stiffening = STIFFENING * least * (step + 1) as f64;
-            let sizes = ((FIRST_STIFFNESS * lipschitz + stiffening).recip(), stiffening / squared_norm);
-            next.point.copy_from_slice(&relaxed.point);
-            next.multipliers.copy_from_slice(&relaxed.multipliers);
-            primal_dual_step(problem, sizes, &mut next.point, &mut next.multipliers);
-            for (old, new) in [(&mut relaxed.point, &next.point), (&mut relaxed.multipliers, &next.multipliers)] {
-                old.iter_mut().zip(new).for_each(|(old, new)| *old += RELAXATION * (new - *old));
+    run.repeat(
+        "primal-dual steps",
+        (run.progress.best.clone(), FIRST_STEPS),
+        |run, (relaxed, steps)| {
+            let mut next = relaxed.clone();
+            for step in run.progress.steps..run.progress.steps + *steps {
+                let stiffening = STIFFENING * least * (step + 1) as f64;
+                let sizes =
+                    ((FIRST_STIFFNESS * lipschitz + stiffening).recip(), stiffening / squared_norm);
+                next.point.copy_from_slice(&relaxed.point);
+                next.multipliers.copy_from_slice(&relaxed.multipliers);
+                primal_dual_step(problem, sizes, &mut next.point, &mut next.multipliers);
+                for (old, new) in [
+                    (&mut relaxed.point, &next.point),
+                    (&mut relaxed.multipliers, &next.multipliers),
+                ] {
+                    old.iter_mut()
+                        .zip(new)
+                        .for_each(|(old, new)| *old += RELAXATION * (new - *old));
+                }
             }
-        }
-        let progress = &mut run.progress;
-        (progress.steps, progress.cycles) = (progress.steps + *steps, progress.cycles + 1);
-        progress.fine_steps += *steps as u64;
-        run.record(&next);
-        if let Some(proof) = run.judge(next) {
-            return Ok(Break(Some(Ending::Proved(proof))));
-        }
-        let done = run.progress.steps as f64;
-        let left = done * ((run.progress.error / run.options.tolerance).powf(ORDER.recip()) - 1.0);
-        *steps = ((0.6 * left).min(done).min(LONGEST_ROUND / work) as usize).max(FEWEST_STEPS);
-        let of_program = || {
-            let program = Program::of(problem, &quadratic_form(problem)?).filter(|it| run.policy.fits(it))?;
-            Some(run.policy.interior_point_work(&program) / work)
-        };
-        let is_cheap = done + left <= CHEAP_STEPS || done < 4.0 * FIRST_STEPS as f64;
-        let pays = is_cheap || left.max(done) <= *affordable.get_or_insert_with(|| of_program().unwrap_or(MOST_STEPS));
-        Ok(if pays { Continue(()) } else { Break(None) })
-    })
+            let progress = &mut run.progress;
+            (progress.steps, progress.cycles) = (progress.steps + *steps, progress.cycles + 1);
+            progress.fine_steps += *steps as u64;
+            run.record(&next);
+            if let Some(proof) = run.judge(next) {
+                return Ok(Break(Some(Ending::Proved(proof))));
+            }
+            let done = run.progress.steps as f64;
+            let left =
+                done * ((run.progress.error / run.options.tolerance).powf(ORDER.recip()) - 1.0);
+            *steps = ((0.6 * left).min(done).min(LONGEST_ROUND / work) as usize).max(FEWEST_STEPS);
+            let of_program = || {
+                let program = Program::of(problem, &quadratic_form(problem)?)
+                    .filter(|it| run.policy.fits(it))?;
+                Some(run.policy.interior_point_work(&program) / work)
+            };
+            let is_cheap = done + left <= CHEAP_STEPS || done < 4.0 * FIRST_STEPS as f64;
+            let pays = is_cheap
+                || left.max(done)
+                    <= *affordable.get_or_insert_with(|| of_program().unwrap_or(MOST_STEPS));
+            Ok(if pays { Continue(()) } else { Break(None) })
+        },
+    )
 }

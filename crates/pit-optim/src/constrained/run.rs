@@ -50,7 +50,12 @@ pub(super) struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    pub(super) fn new(problem: &'a Problem<'a>, start: &[f64], options: &'a Options, control: Control<'a>) -> Result<Self, Error> {
+    pub(super) fn new(
+        problem: &'a Problem<'a>,
+        start: &[f64],
+        options: &'a Options,
+        control: Control<'a>,
+    ) -> Result<Self, Error> {
         let lipschitz = match problem.multilevel() {
             Some(term) => bounded_spectrum(term.lipschitz_bound(), problem.smooth(), start),
             None => estimate_spectrum(problem.smooth(), start),
@@ -59,22 +64,42 @@ impl<'a> Run<'a> {
         let step_size = if lipschitz.recip().is_normal() { lipschitz.recip() } else { 1.0 };
         let mut best = PrimalDual { point: start.to_vec(), multipliers: vec![0.0; problem.rows()] };
         let given = options.multipliers.iter().zip(&problem.composite.scales);
-        best.multipliers.iter_mut().zip(given).for_each(|(own, (given, scale))| *own = given / scale);
+        best.multipliers
+            .iter_mut()
+            .zip(given)
+            .for_each(|(own, (given, scale))| *own = given / scale);
         problem.make_feasible(f64::MIN_POSITIVE, &mut best.point);
         let norm = problem.gradient_norm(&best.point, &best.multipliers, step_size);
         if !norm.is_finite() && !control.is_interrupted() {
             return Err(Error::Invalid(format!("at the start the gradient's norm is {norm:e}")));
         }
-        let mut progress = Progress { best, error: f64::INFINITY, norms: vec![norm], ..Progress::default() };
-        let defect = problem.kept.defect.get().map_or_else(|| lack_of_convexity(problem, options, control), |it| Ok(*it))?;
+        let mut progress =
+            Progress { best, error: f64::INFINITY, norms: vec![norm], ..Progress::default() };
+        let defect = problem
+            .kept
+            .defect
+            .get()
+            .map_or_else(|| lack_of_convexity(problem, options, control), |it| Ok(*it))?;
         if !control.is_interrupted() {
             problem.kept.defect.get_or_init(|| defect);
         }
         progress.notes.extend((defect > UNREMARKABLE).then(|| {
             format!("the matrix is semidefinite only to the precision it was saved in, with an eigenvalue of about {:.1e} times its diagonal; it was taken as convex", -defect)
         }));
-        let (policy, scales, route) = (ProgramPolicy::new(options), Scales::default(), Route::Multipliers);
-        Ok(Self { problem, options, control, policy, scales, lipschitz, step_size, route, progress, found: None })
+        let (policy, scales, route) =
+            (ProgramPolicy::new(options), Scales::default(), Route::Multipliers);
+        Ok(Self {
+            problem,
+            options,
+            control,
+            policy,
+            scales,
+            lipschitz,
+            step_size,
+            route,
+            progress,
+            found: None,
+        })
     }
 
     pub(super) fn take(&mut self, route: Route, reason: &str) {
@@ -83,12 +108,19 @@ impl<'a> Run<'a> {
     }
 
     pub(super) fn measure(&self, at: &PrimalDual) -> Optimality {
-        Optimality::at(self.problem, &at.point, &at.multipliers, &self.scales, self.options.tolerance)
+        Optimality::at(
+            self.problem,
+            &at.point,
+            &at.multipliers,
+            &self.scales,
+            self.options.tolerance,
+        )
     }
 
     /// Records ‖G‖ at a `candidate`, and returns it.
     pub(super) fn record(&mut self, candidate: &PrimalDual) -> f64 {
-        let norm = self.problem.gradient_norm(&candidate.point, &candidate.multipliers, self.step_size);
+        let norm =
+            self.problem.gradient_norm(&candidate.point, &candidate.multipliers, self.step_size);
         self.progress.norms.push(norm);
         self.control.emit_cycled(self.progress.cycles, norm, Some(&candidate.point));
         norm
@@ -104,7 +136,13 @@ impl<'a> Run<'a> {
         candidate.multipliers.truncate(self.problem.rows());
         self.problem.make_feasible(f64::MIN_POSITIVE, &mut candidate.point);
         let found = self.measure(&candidate);
-        tracing::debug!(found.objective, found.gap, found.primal_residual, found.dual_residual, "judged");
+        tracing::debug!(
+            found.objective,
+            found.gap,
+            found.primal_residual,
+            found.dual_residual,
+            "judged"
+        );
         if !found.objective.is_finite() || found.error() > self.progress.error {
             return None;
         }
@@ -121,7 +159,10 @@ impl<'a> Run<'a> {
 
     /// The cycles that the user still allows, up to `most`.
     pub(super) fn cycles_left(&self, most: usize) -> usize {
-        self.options.settings.max_cycles.map_or(most, |allowed| allowed.saturating_sub(self.progress.cycles).min(most))
+        self.options
+            .settings
+            .max_cycles
+            .map_or(most, |allowed| allowed.saturating_sub(self.progress.cycles).min(most))
     }
 
     /// How the run ends, if it may not go on.
@@ -130,7 +171,9 @@ impl<'a> Run<'a> {
             return Some(Ending::Interrupted);
         }
         (self.cycles_left(1) == 0).then(|| {
-            self.progress.notes.push(format!("stopped after {} cycles; allow more", self.progress.cycles));
+            self.progress
+                .notes
+                .push(format!("stopped after {} cycles; allow more", self.progress.cycles));
             Ending::MaxCycles
         })
     }
@@ -143,23 +186,24 @@ impl<'a> Run<'a> {
         mut round: impl FnMut(&mut Self, &mut S) -> Result<ControlFlow<Option<Ending>>, Error>,
     ) -> Result<Option<Ending>, Error> {
         let (control, mut has_run) = (self.control, false);
-        let ended = run_resumable(control, name, (self.progress.clone(), state), |(progress, state)| {
-            if !std::mem::replace(&mut has_run, true) {
-                (self.progress, self.found) = (progress.clone(), None);
-            }
-            // A limit that is raised later must find the run unfinished.
-            if self.cycles_left(1) == 0 {
-                return Err(None);
-            }
-            let mut next = state.clone();
-            let flow = round(self, &mut next).map_err(Some)?;
-            if is_stopping(control) {
-                (self.progress, self.found) = (progress.clone(), None);
-                return Ok(Continue(()));
-            }
-            (*progress, *state) = (self.progress.clone(), next);
-            Ok(flow)
-        });
+        let ended =
+            run_resumable(control, name, (self.progress.clone(), state), |(progress, state)| {
+                if !std::mem::replace(&mut has_run, true) {
+                    (self.progress, self.found) = (progress.clone(), None);
+                }
+                // A limit that is raised later must find the run unfinished.
+                if self.cycles_left(1) == 0 {
+                    return Err(None);
+                }
+                let mut next = state.clone();
+                let flow = round(self, &mut next).map_err(Some)?;
+                if is_stopping(control) {
+                    (self.progress, self.found) = (progress.clone(), None);
+                    return Ok(Continue(()));
+                }
+                (*progress, *state) = (self.progress.clone(), next);
+                Ok(flow)
+            });
         match ended {
             Ok(Some(((progress, _), ending))) => {
                 self.progress = progress;
@@ -174,14 +218,30 @@ impl<'a> Run<'a> {
     /// The ending of a run that can do no better, for this `cause`.
     pub(super) fn stalled(&mut self, cause: &str) -> Ending {
         let error = self.progress.error;
-        let left = if error.is_finite() { format!(", with a relative gap or residual of {error:.1e}") } else { String::new() };
-        self.progress.notes.push(format!("{cause}{left}; a larger tolerance, or a problem that is better scaled, would help"));
+        let left = if error.is_finite() {
+            format!(", with a relative gap or residual of {error:.1e}")
+        } else {
+            String::new()
+        };
+        self.progress.notes.push(format!(
+            "{cause}{left}; a larger tolerance, or a problem that is better scaled, would help"
+        ));
         Ending::Stalled
     }
 
     pub(super) fn into_solution(mut self, ending: Ending) -> Solution {
         let found = self.found.take().unwrap_or_else(|| self.measure(&self.progress.best));
-        let Progress { best: PrimalDual { point, .. }, mut norms, cycles, steps, fine_steps, coarse_steps, coarsening, notes, .. } = self.progress;
+        let Progress {
+            best: PrimalDual { point, .. },
+            mut norms,
+            cycles,
+            steps,
+            fine_steps,
+            coarse_steps,
+            coarsening,
+            notes,
+            ..
+        } = self.progress;
         let gradient_norm = self.problem.gradient_norm(&point, &found.multipliers, self.step_size);
         if norms.len() == 1 && cycles > 0 {
             norms.push(gradient_norm);

@@ -17,9 +17,21 @@ use crate::terms::Problem;
 const KEPT_FACTOR: f64 = 2000.0;
 
 /// The solution of a quadratic whose vectors have been replaced, if the active set method finds it in a few rounds.
-pub(crate) fn by_kept_factors(problem: &Problem<'_>, start: &[f64], options: &Options, control: Control<'_>) -> Result<Option<Solution>, Error> {
-    let serves = problem.kept.is_reused && problem.is_quadratic() && problem.is_separable() && options.strategy == Strategy::Auto && control.checkpoint.is_none();
-    let form = serves.then(|| problem.smooth().quadratic_form()).flatten().filter(|form| form.weights.is_empty());
+pub(crate) fn by_kept_factors(
+    problem: &Problem<'_>,
+    start: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Option<Solution>, Error> {
+    let serves = problem.kept.is_reused
+        && problem.is_quadratic()
+        && problem.is_separable()
+        && options.strategy == Strategy::Auto
+        && control.checkpoint.is_none();
+    let form = serves
+        .then(|| problem.smooth().quadratic_form())
+        .flatten()
+        .filter(|form| form.weights.is_empty());
     let Some(program) = form.and_then(|form| Program::of(problem, &form)) else { return Ok(None) };
     // A matrix that is not convex has its own ending in the usual route.
     let Ok(mut run) = Run::new(problem, start, options, control) else { return Ok(None) };
@@ -27,13 +39,19 @@ pub(crate) fn by_kept_factors(problem: &Problem<'_>, start: &[f64], options: &Op
         return Ok(None);
     }
     run.scales.units.clone_from(&program.matrices.units);
-    let (centre, rounds) = (program.scaled(&run.progress.best), run.policy.first_rounds(&program, true));
+    let (centre, rounds) =
+        (program.scaled(&run.progress.best), run.policy.first_rounds(&program, true));
     let proof = by_active_set(&mut run, &program, centre, rounds);
     Ok(proof.map(|proof| run.into_solution(Ending::Proved(proof))))
 }
 
 /// For a loss on data that is nearly a linear program: a start that leaves only the test, and the iterations that it took.
-pub(crate) fn nearly_linear(problem: &Problem<'_>, start: &[f64], options: &Options, control: Control<'_>) -> Result<Option<(Vec<f64>, usize)>, Error> {
+pub(crate) fn nearly_linear(
+    problem: &Problem<'_>,
+    start: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Option<(Vec<f64>, usize)>, Error> {
     let policy = ProgramPolicy::new(options);
     if options.strategy != Strategy::Auto || !policy.is_nearly_linear(problem, start) {
         return Ok(None);
@@ -42,6 +60,8 @@ pub(crate) fn nearly_linear(problem: &Problem<'_>, start: &[f64], options: &Opti
     // The problem's kept matrices would outlive the run.
     let balanced = scaling.problem().with_smooth(Box::new(scaling.problem().smooth()));
     let program = balanced.smooth().quadratic_form().and_then(|form| Program::of(&balanced, &form));
-    let found = program.filter(|program| policy.fits(program)).and_then(|program| solved(&program, control));
+    let found = program
+        .filter(|program| policy.fits(program))
+        .and_then(|program| solved(&program, control));
     Ok(found.map(|(found, iterations)| (scaling.to_user(&found.point[..start.len()]), iterations)))
 }

@@ -76,10 +76,12 @@ impl Stepper for AdmmStep<'_> {
             }
             match &self.direct {
                 Some((model, factor)) => model.prox(&**factor, step_size, &mut smoothed),
-                None => smoothed.chunks_exact_mut(n).for_each(|x| iterative_prox(x, step_size * self.setup.spectrum.radius, |at, slope| {
-problem.smooth().gradient(at, slope);
-slope.iter_mut().for_each(|it| *it *= step_size);
-})),
+                None => smoothed.chunks_exact_mut(n).for_each(|x| {
+                    iterative_prox(x, step_size * self.setup.spectrum.radius, |at, slope| {
+                        problem.smooth().gradient(at, slope);
+                        slope.iter_mut().for_each(|it| *it *= step_size);
+                    })
+                }),
             }
             for (x, state) in smoothed.chunks_exact(n).zip(batch.states.chunks_exact_mut(2 * n)) {
                 let (iterate, multiplier) = state.split_at_mut(n);
@@ -137,11 +139,18 @@ impl<'a> AdmmWithRows<'a> {
         let (problem, unknowns) = (setup.problem, setup.problem.dimension());
         let squared_norm = problem.composite.squared_norm(unknowns);
         let direct = || {
-            let form = quadratic_form(problem).filter(|form| form.equations.is_none() && form.weights.is_empty())?;
-            let (hessian, rows) = (entries_of(&*form.hessian).ok()??, explicit_rows(problem, unknowns)?);
+            let form = quadratic_form(problem)
+                .filter(|form| form.equations.is_none() && form.weights.is_empty())?;
+            let (hessian, rows) =
+                (entries_of(&*form.hessian).ok()??, explicit_rows(problem, unknowns)?);
             let all = Vec::from_iter(0..unknowns + rows.rows());
-            let matrix = QuasiDefinite::new(saddle_matrix(&hessian, &rows, &all, setup.step_size, (1.0, squared_norm)), false)?;
-            let factor = setup.has_room_for(8 * matrix.entries()).then(|| matrix.factor(squared_norm.min(1.0)))??;
+            let matrix = QuasiDefinite::new(
+                saddle_matrix(&hessian, &rows, &all, setup.step_size, (1.0, squared_norm)),
+                false,
+            )?;
+            let factor = setup
+                .has_room_for(8 * matrix.entries())
+                .then(|| matrix.factor(squared_norm.min(1.0)))??;
             Some((factor, form.linear))
         };
         Self { direct: direct(), setup, squared_norm }
@@ -162,8 +171,14 @@ impl<'a> AdmmWithRows<'a> {
         let (point, aims) = aims.split_at_mut(problem.dimension());
         iterative_prox(point, step_size * spectrum.radius + 1.0, |at, slope| {
             let mut pulls = problem.composite.image(at);
-            pulls.iter_mut().zip(&*aims).for_each(|(image, aim)| *image = (*image - aim) / self.length());
-            slope.iter_mut().zip(&*problem.lagrangian_gradient(at, &pulls)).for_each(|(to, from)| *to = step_size * from);
+            pulls
+                .iter_mut()
+                .zip(&*aims)
+                .for_each(|(image, aim)| *image = (*image - aim) / self.length());
+            slope
+                .iter_mut()
+                .zip(&*problem.lagrangian_gradient(at, &pulls))
+                .for_each(|(to, from)| *to = step_size * from);
         });
     }
 }
@@ -215,20 +230,20 @@ impl FineStep for AdmmWithRows<'_> {
 /// The prox of a function with this `gradient` and its Lipschitz constant, to rounding, by Nesterov's method.
 fn iterative_prox(point: &mut [f64], lipschitz: f64, gradient: impl Fn(&[f64], &mut [f64])) {
     let condition = 1.0 + lipschitz;
-        let beta = (condition.sqrt() - 1.0) / (condition.sqrt() + 1.0);
-        let (target, mut ahead) = (Scratch::copy_of(point), Scratch::copy_of(point));
-        let mut next = Scratch::new(point.len());
-        for _ in 0..(40.0 * condition.sqrt()).min(1e6) as usize {
-            gradient(&ahead, &mut next);
-            for ((next, ahead), target) in next.iter_mut().zip(&*ahead).zip(&*target) {
-                *next = ahead - (ahead - target + *next) / condition;
-            }
-            let moved = distance(&next, &ahead);
-            for ((ahead, now), next) in ahead.iter_mut().zip(&mut *point).zip(&*next) {
-                (*ahead, *now) = (next + beta * (next - *now), *next);
-            }
-            if moved.is_nan() || moved <= f64::EPSILON * norm(point) {
-                break;
-            }
+    let beta = (condition.sqrt() - 1.0) / (condition.sqrt() + 1.0);
+    let (target, mut ahead) = (Scratch::copy_of(point), Scratch::copy_of(point));
+    let mut next = Scratch::new(point.len());
+    for _ in 0..(40.0 * condition.sqrt()).min(1e6) as usize {
+        gradient(&ahead, &mut next);
+        for ((next, ahead), target) in next.iter_mut().zip(&*ahead).zip(&*target) {
+            *next = ahead - (ahead - target + *next) / condition;
+        }
+        let moved = distance(&next, &ahead);
+        for ((ahead, now), next) in ahead.iter_mut().zip(&mut *point).zip(&*next) {
+            (*ahead, *now) = (next + beta * (next - *now), *next);
+        }
+        if moved.is_nan() || moved <= f64::EPSILON * norm(point) {
+            break;
         }
     }
+}

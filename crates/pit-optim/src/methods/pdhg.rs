@@ -28,13 +28,19 @@ impl Definition for Pdhg {
         if problem.composite.is_empty() {
             return Gradient.build(setup);
         }
-        let dual_step = (step_size.recip() - 0.5 * spectrum.radius) / problem.composite.squared_norm(problem.dimension());
+        let dual_step = (step_size.recip() - 0.5 * spectrum.radius)
+            / problem.composite.squared_norm(problem.dimension());
         Ok(Box::new(PdhgStep { setup, dual_step, unit: (dual_step / step_size).sqrt() }))
     }
 }
 
 /// One step on the `point` u and the `multipliers` y, with these step sizes for the two.
-pub(crate) fn primal_dual_step(problem: &Problem<'_>, (step_size, dual_step): (f64, f64), point: &mut [f64], multipliers: &mut [f64]) {
+pub(crate) fn primal_dual_step(
+    problem: &Problem<'_>,
+    (step_size, dual_step): (f64, f64),
+    point: &mut [f64],
+    multipliers: &mut [f64],
+) {
     let mut reflected = Scratch::copy_of(point);
     add_scaled(point, -step_size, &problem.lagrangian_gradient(&reflected, multipliers));
     problem.prox(step_size, point);

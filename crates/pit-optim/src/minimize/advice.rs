@@ -2,8 +2,8 @@
 
 use pit_core::Status;
 
-use crate::certificate::LocalModel;
 use super::scaling::Scaling;
+use crate::certificate::LocalModel;
 use crate::options::Options;
 
 /// A ratio of scales whose square alone costs gradient descent millions of steps.

@@ -3,8 +3,8 @@
 //! Newton's equations hold the Gram matrix, which has no digit left from a condition number of 10⁸ on. Where
 //! they show signs of that, the loss is fitted again with a decomposition of the data itself.
 
-use pit_core::internal::is_stopping;
 use pit_core::Control;
+use pit_core::internal::is_stopping;
 
 use crate::certificate::{self, Ending};
 use crate::newton::origin;
@@ -37,9 +37,15 @@ pub(super) fn refit(
 }
 
 /// How a run ends at the point of a `refit`, and what the user should know.
-pub(super) fn outcome(problem: &Problem<'_>, refit: &Refit, tolerance: f64) -> (Ending, Option<String>) {
+pub(super) fn outcome(
+    problem: &Problem<'_>,
+    refit: &Refit,
+    tolerance: f64,
+) -> (Ending, Option<String>) {
     let Refit { objective, gap, columns, .. } = refit;
-    if let Some(proof) = certificate::of_refit(refit, problem.objective(&origin(problem)), tolerance) {
+    if let Some(proof) =
+        certificate::of_refit(refit, problem.objective(&origin(problem)), tolerance)
+    {
         return (Ending::Proved(proof), None);
     }
     let share = gap / objective;
@@ -52,5 +58,8 @@ pub(super) fn outcome(problem: &Problem<'_>, refit: &Refit, tolerance: f64) -> (
         "the columns {columns} are nearly dependent, so {effect}; centre them, use their differences, leave \
          one out, or add a small l2 term"
     );
-    (certificate::of_refit(refit, 0.0, UNWRITABLE).map_or(Ending::Stalled, Ending::Proved), Some(note))
+    (
+        certificate::of_refit(refit, 0.0, UNWRITABLE).map_or(Ending::Stalled, Ending::Proved),
+        Some(note),
+    )
 }

@@ -5,9 +5,9 @@ use std::mem::take;
 use pit_core::{Route, Status};
 use serde::{Deserialize, Serialize};
 
-use crate::newton::origin;
 use super::scaling::Scaling;
 use crate::certificate::{Ending, Proof};
+use crate::newton::origin;
 use crate::options::Strategy;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;

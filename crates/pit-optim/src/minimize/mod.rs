@@ -37,7 +37,12 @@ pub(crate) use scaling::{Scaling, centred_gradient};
 pub(crate) use screening::Screening;
 
 /// A minimiser of a `problem` with no h, for options that are resolved and checked.
-pub(crate) fn without_h(problem: &Problem<'_>, start: &[f64], options: &Options, control: Control<'_>) -> Result<Solution, Error> {
+pub(crate) fn without_h(
+    problem: &Problem<'_>,
+    start: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Solution, Error> {
     let prepare = || {
         let mut minimisation = Minimisation::new(problem, start.to_vec(), options, find_minimiser)?;
         if control.checkpoint.is_some() {
@@ -79,7 +84,11 @@ pub(crate) fn find_minimiser(
 }
 
 /// By how much a quadratic f lacks convexity, as a share of its diagonal. It is an error unless rounded entries explain it.
-pub(crate) fn lack_of_convexity(problem: &Problem<'_>, options: &Options, control: Control<'_>) -> Result<f64, Error> {
+pub(crate) fn lack_of_convexity(
+    problem: &Problem<'_>,
+    options: &Options,
+    control: Control<'_>,
+) -> Result<f64, Error> {
     if !problem.is_quadratic() || problem.smooth().facts().well_posed {
         return Ok(0.0);
     }

@@ -5,27 +5,22 @@
 
 use std::cmp::Ordering::Less;
 
-use pit_core::internal::is_stopping;
 use pit_core::Control;
+use pit_core::internal::is_stopping;
 
 use super::iterates::Iterates;
 use super::multilevel::WorkingSet;
-use crate::certificate::{self, Accuracy, Ending, LocalModel, Proof};
-use crate::newton::{self, Budget, Factors, Outcome};
 use super::scaling::Scaling;
 use super::schedule::{TestSchedule, Triggers, larger_budget};
 use super::ties;
 use super::{advice, collinear};
+use crate::certificate::{self, Accuracy, Ending, LocalModel, Proof};
+use crate::newton::{self, Budget, FINEST, Factors, Outcome, REFERENCE};
 use crate::options::Options;
 use crate::prepared::Prepared;
 use crate::route::CoarseLevel;
 use crate::step::CurvatureCache;
 use crate::terms::Problem;
-
-/// A tolerance below this asks for more than rounding allows.
-const FINEST: f64 = 64.0 * f64::EPSILON;
-/// Newton's method converges to this tolerance or the user's, whichever is finer.
-const REFERENCE: f64 = 1e-8;
 
 pub(super) enum Termination {
     /// The run ends, at this point if it is not the current one.
@@ -94,7 +89,8 @@ impl<'a> StoppingTest<'a> {
         }
         let convexity = user.mesh().map(|mesh| mesh.least_curvature(iterates.point()));
         let accuracy = Accuracy::of(self.options.tolerance);
-        let by_gap = |least| certificate::of_least_curvature(user, iterates.point(), least, accuracy);
+        let by_gap =
+            |least| certificate::of_least_curvature(user, iterates.point(), least, accuracy);
         if let Some(proof) = convexity.filter(|_| triggers.reached).and_then(by_gap) {
             return end(Ending::Proved(proof), None);
         }
@@ -245,7 +241,12 @@ impl<'a> StoppingTest<'a> {
         let settled = triggers.stuck || will_stall || found == point;
         if let Some(minimiser) = minimiser.filter(|_| triggers.reached || settled) {
             let cleared = cleared(&point, &minimiser.0);
-            if let Some(proof) = self.proof_beside(problem, &cleared, &minimiser, Accuracy::of(self.options.tolerance)) {
+            if let Some(proof) = self.proof_beside(
+                problem,
+                &cleared,
+                &minimiser,
+                Accuracy::of(self.options.tolerance),
+            ) {
                 let moved = (cleared != point).then(|| self.scaling.to_user(&cleared));
                 return self.accept(triggers, moved, proof);
             }
@@ -322,14 +323,24 @@ impl<'a> StoppingTest<'a> {
         if found == point {
             return self.accept(triggers, None, minimiser.1.clone());
         }
-        match triggers.reached.then(|| self.proof_beside(problem, point, minimiser, accuracy)).flatten() {
+        match triggers
+            .reached
+            .then(|| self.proof_beside(problem, point, minimiser, accuracy))
+            .flatten()
+        {
             Some(proof) => self.accept(triggers, None, proof),
             None => Termination::Step(theirs, minimiser.1.clone()),
         }
     }
 
     /// The proof for a `point` beside a `minimiser`.
-    fn proof_beside(&self, problem: &Problem<'_>, point: &[f64], minimiser: &Minimiser<'_>, accuracy: Accuracy) -> Option<Proof> {
+    fn proof_beside(
+        &self,
+        problem: &Problem<'_>,
+        point: &[f64],
+        minimiser: &Minimiser<'_>,
+        accuracy: Accuracy,
+    ) -> Option<Proof> {
         let open = (self.runaways.is_some(), self.raised);
         certificate::of_neighbour(problem, point, (&minimiser.0, &minimiser.1), open, accuracy)
     }
@@ -349,7 +360,8 @@ impl<'a> StoppingTest<'a> {
         if is_stopping(self.control) {
             return Termination::GoOn(None);
         }
-        let advice = advice::after_failure(self.scaling, self.options, ending.status(), iterates.point());
+        let advice =
+            advice::after_failure(self.scaling, self.options, ending.status(), iterates.point());
         end(ending, Some(format!("{cause}; {advice}")))
     }
 }

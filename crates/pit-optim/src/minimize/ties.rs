@@ -41,4 +41,3 @@ pub(super) fn minimiser_near(
     }
     None
 }
-

@@ -6,16 +6,16 @@
 use pit_core::support::{add_scaled, distance};
 
 use super::budget::Budget;
-use crate::certificate::ScaleSource;
 use super::factors::Factors;
-use crate::certificate::{Accuracy, LocalModel};
 use super::outcome::Outcome;
 use super::rounds::Newton;
+use crate::certificate::ScaleSource;
+use crate::certificate::{Accuracy, LocalModel};
+use crate::certificate::{SCALE_STEP, of_proximal_steps};
 use crate::options::Options;
 use crate::step::CurvatureCache;
-use crate::certificate::{SCALE_STEP, of_proximal_steps};
 use crate::terms::prox::{Proximable, value_near};
-use crate::terms::{Composite, Problem, Smooth};
+use crate::terms::{Problem, Smooth};
 
 /// The prox's length, over the largest curvature. The multipliers' error shrinks by about this share
 /// in a round, and rounding grows by its inverse.
@@ -25,20 +25,17 @@ const VISIBLE: f64 = 1e-9;
 /// The finest accuracy that rounds which converge linearly are held to: some thousand roundings.
 const LAST_DIGITS: f64 = 1e-12;
 
-/// f plus the envelope of a `term`, which is the augmented Lagrangian.
-pub(crate) struct Envelope<'a> {
-    pub(crate) smooth: &'a dyn Smooth,
-    pub(crate) term: &'a dyn Proximable,
-    /// The K of a term h(Ku), or none for g(u).
-    pub(crate) rows: Option<&'a Composite<'a>>,
-    pub(crate) length: f64,
-    pub(crate) multipliers: Vec<f64>,
+struct Envelope<'a> {
+    smooth: &'a dyn Smooth,
+    term: &'a dyn Proximable,
+    length: f64,
+    multipliers: Vec<f64>,
 }
 
 impl Envelope<'_> {
     /// The shifted point and its prox.
-    pub(crate) fn split(&self, point: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let mut shifted = self.rows.map_or_else(|| point.to_vec(), |rows| rows.image(point).to_vec());
+    fn split(&self, point: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let mut shifted = point.to_vec();
         add_scaled(&mut shifted, self.length, &self.multipliers);
         let mut near = shifted.clone();
         self.term.prox(self.length, &mut near);
@@ -58,12 +55,10 @@ impl Smooth for Envelope<'_> {
     }
 
     fn gradient(&self, point: &[f64], gradient: &mut [f64]) {
-        let (mut slopes, near) = self.split(point);
-        slopes.iter_mut().zip(near).for_each(|(shifted, near)| *shifted = (*shifted - near) / self.length);
+        let (shifted, near) = self.split(point);
         self.smooth.gradient(point, gradient);
-        match self.rows {
-            Some(rows) => rows.add_transposed(&slopes, gradient),
-            None => add_scaled(gradient, 1.0, &slopes),
+        for ((slope, shifted), near) in gradient.iter_mut().zip(shifted).zip(near) {
+            *slope += (shifted - near) / self.length;
         }
     }
 }
@@ -89,23 +84,24 @@ pub(crate) fn descend<'a>(
     let (mut point, mut feasible) = (local.point.clone(), local.point.clone());
     let (mut scales, whole_budget) = (None, budget.gradients);
     loop {
-        let envelope = Envelope { smooth: problem.smooth(), term, rows: None, length, multipliers };
+        let envelope = Envelope { smooth: problem.smooth(), term, length, multipliers };
         let smoothed = Problem::new(&envelope);
         let mut factors = Factors::new(&smoothed, CurvatureCache::default(), &Options::default());
         let source = scales.take().unwrap_or(ScaleSource::Search(whole_budget));
         let start = LocalModel::with(&smoothed, point, source);
         let proof;
-        (point, proof) = match Newton::new(&smoothed, &mut factors, accuracy).inner().run(start, budget) {
-            Outcome::Converged(point, last, proof) => {
-                scales = last.scales_for(&point);
-                (point, proof)
-            }
-            Outcome::Unfinished(point) => return Outcome::Unfinished(envelope.split(&point).1),
-            Outcome::Unbounded(proof, _) if resolves_all => {
-                return Outcome::Unbounded(proof, feasible);
-            }
-            Outcome::Unbounded(..) => return Outcome::Unfinished(feasible),
-        };
+        (point, proof) =
+            match Newton::new(&smoothed, &mut factors, accuracy).inner().run(start, budget) {
+                Outcome::Converged(point, last, proof) => {
+                    scales = last.scales_for(&point);
+                    (point, proof)
+                }
+                Outcome::Unfinished(point) => return Outcome::Unfinished(envelope.split(&point).1),
+                Outcome::Unbounded(proof, _) if resolves_all => {
+                    return Outcome::Unbounded(proof, feasible);
+                }
+                Outcome::Unbounded(..) => return Outcome::Unfinished(feasible),
+            };
         let (shifted, near) = envelope.split(&point);
         let known = local.scales_for(&near);
         local = LocalModel::with(problem, near, known.unwrap_or(ScaleSource::Search(0.0)));
@@ -131,4 +127,3 @@ pub(crate) fn descend<'a>(
         feasible.clone_from(&local.point);
     }
 }
-

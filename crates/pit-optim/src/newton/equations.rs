@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
 use super::factors::Factored;
-use crate::certificate::{Accuracy, DRIFT, LocalModel};
 use crate::certificate::magnitude;
+use crate::certificate::{Accuracy, DRIFT, LocalModel};
 use crate::terms::Preconditioned;
 use crate::terms::prox::Face;
 

@@ -13,7 +13,6 @@ mod search;
 mod start;
 
 pub(crate) use budget::Budget;
-pub(crate) use envelope::Envelope;
 pub(crate) use factors::{Factored, Factors};
 pub(crate) use outcome::Outcome;
 pub(crate) use start::{fits_worse_than_none, origin};
@@ -21,6 +20,11 @@ pub(crate) use start::{fits_worse_than_none, origin};
 use crate::certificate::Accuracy;
 use crate::terms::Problem;
 use rounds::Newton;
+
+/// A tolerance below this asks for more than rounding allows.
+pub(crate) const FINEST: f64 = 64.0 * f64::EPSILON;
+/// Newton's method converges to this tolerance or the user's, whichever is finer.
+pub(crate) const REFERENCE: f64 = 1e-8;
 
 /// Minimises `problem`, to which the `factors` belong, from `start`.
 pub(crate) fn descend<'a>(

@@ -7,17 +7,17 @@ use pit_core::support::dot;
 use serde::{Deserialize, Serialize};
 
 use super::budget::Budget;
-use crate::certificate::ScaleSource;
 use super::equations::{Direction, Equations, Preconditioner};
 use super::face::{ChosenFace, choose_face};
 use super::factors::Factors;
-use crate::certificate::{Accuracy, LocalModel};
 use super::outcome::Outcome;
-use crate::certificate::{NewtonStep, Proof, has_run_off, of_open_ray};
 use super::rays::{held_back, linear_ray, with_natural_length};
 use super::search::Search;
 use super::start::origin;
+use crate::certificate::ScaleSource;
 use crate::certificate::is_finite;
+use crate::certificate::{Accuracy, LocalModel};
+use crate::certificate::{NewtonStep, Proof, has_run_off, of_open_ray};
 use crate::route::{CYCLES_BEFORE_FACTOR, FactorCost};
 use crate::terms::Problem;
 use crate::terms::prox::Face;
@@ -101,7 +101,13 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
                 direction = self.kept_direction(&local, &face, quiet > 0, budget);
             }
             let (residual, is_solved) = (&face.residual[..], direction.solved);
-            let newton = NewtonStep { local: &local, residual, step: &direction.step, is_solved, is_complete };
+            let newton = NewtonStep {
+                local: &local,
+                residual,
+                step: &direction.step,
+                is_solved,
+                is_complete,
+            };
             let short = newton.is_short(self.accuracy);
             tracing::debug!(objective = local.objective, short, left = budget.gradients);
             let mut point = if short && face.reach(&local.point, &direction.step) >= 1.0 {
@@ -129,13 +135,17 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             quiet = if short && is_complete { quiet + 1 } else { 0 };
             // The second short step shows that the first has pushed no unknown off its bound, and hidden no
             // slope along a null space. A definite linear system has neither.
-            let (last_digit, needed) = (Accuracy::of(f64::EPSILON), if self.factors.is_definite() { 1 } else { 2 });
-            let is_confirmed = unmoved || (quiet >= needed && !caught && newton.is_level(last_digit));
-            if let Some(proof) = newton.proof(self.accuracy).filter(|_| is_confirmed && !is_adrift) {
+            let (last_digit, needed) =
+                (Accuracy::of(f64::EPSILON), if self.factors.is_definite() { 1 } else { 2 });
+            let is_confirmed =
+                unmoved || (quiet >= needed && !caught && newton.is_level(last_digit));
+            if let Some(proof) = newton.proof(self.accuracy).filter(|_| is_confirmed && !is_adrift)
+            {
                 let Some(lower) = self.downhill(&local, &face, &point, budget) else {
                     return Outcome::Converged(point, Box::new(local), proof);
                 };
-                (local, quiet) = (LocalModel::with(problem, lower, ScaleSource::Search(whole_budget)), 0);
+                (local, quiet) =
+                    (LocalModel::with(problem, lower, ScaleSource::Search(whole_budget)), 0);
                 if budget.spend(0.0) {
                     continue;
                 }
@@ -145,10 +155,19 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
             let is_idle = (short || (!local.is_exact() && newton.is_level(last_digit)))
                 && newton.proof_at_rest().is_some()
                 && (short || local.is_level(-problem.change(&local.point, &point), last_digit));
-            idle = if is_idle { idle + 1 } else if is_complete { 0 } else { idle };
+            idle = if is_idle {
+                idle + 1
+            } else if is_complete {
+                0
+            } else {
+                idle
+            };
             // Where the curvature jumps, as at Huber's δ, a flat direction can meet a wall at once.
-            let is_walled = unmoved && !problem.is_quadratic() && local.is_exact() && !direction.cut_short;
-            let is_at_rest = is_adrift || idle >= MOST_QUIET_ROUNDS || (is_walled && newton.is_level(self.accuracy) && budget.spend(0.0));
+            let is_walled =
+                unmoved && !problem.is_quadratic() && local.is_exact() && !direction.cut_short;
+            let is_at_rest = is_adrift
+                || idle >= MOST_QUIET_ROUNDS
+                || (is_walled && newton.is_level(self.accuracy) && budget.spend(0.0));
             if let Some(proof) = is_at_rest.then(|| newton.proof_at_rest()).flatten() {
                 return Outcome::Converged(point, Box::new(local), proof);
             }
@@ -304,7 +323,9 @@ impl<'a, 'b, 'f> Newton<'a, 'b, 'f> {
         budget: &mut Budget<'_>,
     ) -> Result<Vec<f64>, Proof> {
         let problem = self.problem;
-        if let Some(proof) = direction.ray.as_ref().and_then(|ray| of_open_ray(problem, local, face, ray)) {
+        if let Some(proof) =
+            direction.ray.as_ref().and_then(|ray| of_open_ray(problem, local, face, ray))
+        {
             return Err(proof);
         }
         let (start, gradient) = (&local.point, &local.gradient);

@@ -2,10 +2,10 @@
 //! may stand in for a start that would spoil the answer.
 
 use super::budget::Budget;
-use crate::certificate::ScaleSource;
-use crate::certificate::{Accuracy, LocalModel};
 use super::outcome::Outcome;
+use crate::certificate::ScaleSource;
 use crate::certificate::magnitude;
+use crate::certificate::{Accuracy, LocalModel};
 use crate::terms::Problem;
 
 /// A point whose summands of the objective are this much larger than their sum has lost half its digits.
@@ -55,7 +55,9 @@ pub(super) fn from_the_better<'a>(
     let is_open = matches!(outcome, Outcome::Unfinished(_));
     match descend(local, budget) {
         // The way from the origin may yet lead to a minimiser whose objective has its digits.
-        Outcome::Converged(point, last, _) if is_open && last.has_lost_digits(problem, accuracy) => {
+        Outcome::Converged(point, last, _)
+            if is_open && last.has_lost_digits(problem, accuracy) =>
+        {
             Outcome::Unfinished(point)
         }
         outcome => outcome,

@@ -50,12 +50,17 @@ impl<'a> ActiveSet<'a> {
     /// On the face that a proximal step from the `centre` leads to. It `shares_order` if many rounds are likely.
     pub(crate) fn new(program: &'a Program, centre: PrimalDual, shares_order: bool) -> Self {
         let balance = program.balance(&centre);
-        let mut method = Self { program, centre, face: Vec::new(), balance, shift: 0, shares_order, rounds: 0 };
+        let mut method =
+            Self { program, centre, face: Vec::new(), balance, shift: 0, shares_order, rounds: 0 };
         let Evaluation { values, slopes } = method.evaluate(&method.centre);
         let place = |(at, piece): (usize, &Piece)| {
             let (short, moved) = (piece.scaled(balance.recip()), values[at] - slopes[at] / balance);
             let next = short.prox(moved);
-            if short.is_held(moved) { Place::Held(next) } else { Place::On(piece.side(next > 0.0 || (next == 0.0 && piece.upper > 0.0))) }
+            if short.is_held(moved) {
+                Place::Held(next)
+            } else {
+                Place::On(piece.side(next > 0.0 || (next == 0.0 && piece.upper > 0.0)))
+            }
         };
         method.face = program.pieces.iter().enumerate().map(place).collect();
         method
@@ -69,7 +74,11 @@ impl<'a> ActiveSet<'a> {
     /// The unknowns that are free, and the rows that are held.
     fn included(&self) -> Vec<bool> {
         let unknowns = self.program.unknowns();
-        self.face.iter().enumerate().map(|(at, place)| matches!(place, Place::On(_)) == (at < unknowns)).collect()
+        self.face
+            .iter()
+            .enumerate()
+            .map(|(at, place)| matches!(place, Place::On(_)) == (at < unknowns))
+            .collect()
     }
 
     fn evaluate(&self, at: &PrimalDual) -> Evaluation {
@@ -105,7 +114,12 @@ impl<'a> ActiveSet<'a> {
     fn solve_on_face(&self) -> Option<(PrimalDual, Evaluation, bool)> {
         let (unknowns, balance) = (self.program.unknowns(), self.balance);
         let shift = *SHIFTS.get(self.shift)?;
-        let key = FactorKey { included: self.included(), balance, shift, shares_order: self.shares_order };
+        let key = FactorKey {
+            included: self.included(),
+            balance,
+            shift,
+            shares_order: self.shares_order,
+        };
         let (factored, mut found) = (self.program.matrices.factor(key)?, self.centre.clone());
         for (at, place) in self.face.iter().enumerate() {
             match (place, at.checked_sub(unknowns)) {
@@ -146,7 +160,11 @@ impl<'a> ActiveSet<'a> {
     }
 
     /// Holds what has left its segment, and frees what is pushed off its place. Returns how many those are.
-    fn change_face(&mut self, found: &PrimalDual, Evaluation { values, slopes }: &Evaluation) -> usize {
+    fn change_face(
+        &mut self,
+        found: &PrimalDual,
+        Evaluation { values, slopes }: &Evaluation,
+    ) -> usize {
         let noise = NOISE * self.size_of(found);
         let mut changes = 0;
         for (at, (place, piece)) in self.face.iter_mut().zip(&self.program.pieces).enumerate() {
@@ -177,7 +195,8 @@ impl<'a> ActiveSet<'a> {
                 }
                 (&Place::Held(value), Some(row)) => {
                     let multiplier = &mut found.multipliers[row];
-                    let kept = if multiplier.abs() <= self.balance * noise { 0.0 } else { *multiplier };
+                    let kept =
+                        if multiplier.abs() <= self.balance * noise { 0.0 } else { *multiplier };
                     *multiplier = kept + piece.least_slope(value, -kept);
                 }
                 _ => {}
@@ -187,6 +206,11 @@ impl<'a> ActiveSet<'a> {
 }
 
 /// The exact solution beside one that was `found` inside the constraints.
-pub(crate) fn polished(program: &Program, found: &PrimalDual, control: Control<'_>) -> Option<PrimalDual> {
-    (!program.has_cones()).then(|| ActiveSet::new(program, found.clone(), false).solve(POLISHING_ROUNDS, control))?
+pub(crate) fn polished(
+    program: &Program,
+    found: &PrimalDual,
+    control: Control<'_>,
+) -> Option<PrimalDual> {
+    (!program.has_cones())
+        .then(|| ActiveSet::new(program, found.clone(), false).solve(POLISHING_ROUNDS, control))?
 }

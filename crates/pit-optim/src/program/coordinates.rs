@@ -31,14 +31,33 @@ const PENALTY: f64 = 10.0;
 impl<'a> Coordinates<'a> {
     pub(crate) fn new(program: &'a Program, current: PrimalDual) -> Self {
         let (hessian, rows) = (&program.matrices.hessian, &program.matrices.rows);
-        let penalty = |row| PENALTY / rows.row(row).map(|(_, value)| value * value).sum::<f64>().max(1.0);
-        let (penalties, columns) = (Vec::from_iter((0..rows.rows()).map(penalty)), rows.transposed());
-        let curvature = |at: usize| hessian.get(at, at) + columns.row(at).map(|(row, value)| penalties[row] * value * value).sum::<f64>();
+        let penalty =
+            |row| PENALTY / rows.row(row).map(|(_, value)| value * value).sum::<f64>().max(1.0);
+        let (penalties, columns) =
+            (Vec::from_iter((0..rows.rows()).map(penalty)), rows.transposed());
+        let curvature = |at: usize| {
+            hessian.get(at, at)
+                + columns.row(at).map(|(row, value)| penalties[row] * value * value).sum::<f64>()
+        };
         let curvatures = (0..program.unknowns()).map(curvature).collect();
-        let gradient = program.gradient(&PrimalDual { point: current.point.clone(), multipliers: vec![0.0; rows.rows()] });
+        let gradient = program.gradient(&PrimalDual {
+            point: current.point.clone(),
+            multipliers: vec![0.0; rows.rows()],
+        });
         let image = (0..rows.rows()).map(|row| rows.row_times(row, &current.point)).collect();
         let (order, random) = ((0..program.unknowns()).collect(), Random::new(0, 6));
-        Self { program, columns, penalties, curvatures, current, gradient, image, order, random, work: 0.0 }
+        Self {
+            program,
+            columns,
+            penalties,
+            curvatures,
+            current,
+            gradient,
+            image,
+            order,
+            random,
+            work: 0.0,
+        }
     }
 
     pub(crate) fn sweep(&mut self) {
@@ -46,14 +65,21 @@ impl<'a> Coordinates<'a> {
         let PrimalDual { point, multipliers } = &mut self.current;
         let aim = |row: usize| {
             let length = self.penalties[row].recip();
-            self.program.pieces[unknowns + row].scaled(length).prox(self.image[row] + length * multipliers[row])
+            self.program.pieces[unknowns + row]
+                .scaled(length)
+                .prox(self.image[row] + length * multipliers[row])
         };
         let aims = Vec::from_iter((0..multipliers.len()).map(aim));
         for place in 0..unknowns {
             self.order.swap(place, place + self.random.below(unknowns - place));
             let at = self.order[place];
-            let pull = |(row, value): (usize, f64)| value * (multipliers[row] + self.penalties[row] * (self.image[row] - aims[row]));
-            let (slope, length) = (self.gradient[at] + self.columns.row(at).map(pull).sum::<f64>(), self.curvatures[at].recip());
+            let pull = |(row, value): (usize, f64)| {
+                value * (multipliers[row] + self.penalties[row] * (self.image[row] - aims[row]))
+            };
+            let (slope, length) = (
+                self.gradient[at] + self.columns.row(at).map(pull).sum::<f64>(),
+                self.curvatures[at].recip(),
+            );
             let new = self.program.pieces[at].scaled(length).prox(point[at] - length * slope);
             if new != point[at] && new.is_finite() {
                 hessian.add_row(at, new - point[at], &mut self.gradient);

@@ -63,7 +63,16 @@ impl<'a> ConicForm<'a> {
     fn new(program: &'a Program, unit: f64) -> Self {
         let (linear, slopes) = (program.linear.clone(), vec![0.0; program.rows()]);
         let rows = Csr::with_room(0, program.matrices.rows.values.len());
-        let mut form = Self { program, unit, linear, rows, sides: Vec::new(), cones: Vec::new(), parts: Vec::new(), slopes };
+        let mut form = Self {
+            program,
+            unit,
+            linear,
+            rows,
+            sides: Vec::new(),
+            cones: Vec::new(),
+            parts: Vec::new(),
+            slopes,
+        };
         let pieces = || program.pieces.iter().enumerate();
         for (at, piece) in pieces().filter(|(_, piece)| piece.lower == piece.upper) {
             form.push(at, 1.0, None, piece.upper);
@@ -101,7 +110,8 @@ impl<'a> ConicForm<'a> {
         if let Some(row) = at.checked_sub(self.program.unknowns()) {
             self.parts.push((self.sides.len(), row, multiple));
             let entries = self.program.matrices.rows.row(row);
-            self.rows.push_row(entries.map(|(column, value)| (column, multiple * value)).chain(last));
+            self.rows
+                .push_row(entries.map(|(column, value)| (column, multiple * value)).chain(last));
         } else {
             self.rows.push_row([(at, multiple)].into_iter().chain(last));
         }
@@ -139,15 +149,31 @@ impl<'a> ConicForm<'a> {
     }
 
     /// With an objective that is divided by `slope_unit` times the unit.
-    fn solver(&self, slope_unit: f64, settings: DefaultSettings<f64>) -> Option<DefaultSolver<f64>> {
+    fn solver(
+        &self,
+        slope_unit: f64,
+        settings: DefaultSettings<f64>,
+    ) -> Option<DefaultSolver<f64>> {
         let (hessian, size) = (&self.program.matrices.hessian, self.linear.len());
         let mut lower = Csr::with_room(size, hessian.values.len() / 2 + size);
         for row in 0..size {
             let entries = (row < hessian.rows()).then(|| hessian.row(row)).into_iter().flatten();
-            lower.push_row(entries.take_while(|entry| entry.0 <= row).map(|(at, value)| (at, value * self.unit / slope_unit)));
+            lower.push_row(
+                entries
+                    .take_while(|entry| entry.0 <= row)
+                    .map(|(at, value)| (at, value * self.unit / slope_unit)),
+            );
         }
         let linear = Vec::from_iter(self.linear.iter().map(|value| value / slope_unit));
-        DefaultSolver::new(&transpose_of(lower), &linear, &transpose_of(self.rows.transposed()), &self.sides, &self.cones, settings).ok()
+        DefaultSolver::new(
+            &transpose_of(lower),
+            &linear,
+            &transpose_of(self.rows.transposed()),
+            &self.sides,
+            &self.cones,
+            settings,
+        )
+        .ok()
     }
 }
 
@@ -171,12 +197,17 @@ pub(crate) struct Attempt {
 }
 
 /// Returns the number of iterations too. `None` after an interruption.
-pub(crate) fn interior_point(program: &Program, attempt: Attempt, control: Control<'_>) -> Option<(PrimalDual, Claim, usize)> {
+pub(crate) fn interior_point(
+    program: &Program,
+    attempt: Attempt,
+    control: Control<'_>,
+) -> Option<(PrimalDual, Claim, usize)> {
     let Attempt { size, slope, aim, most_iterations, refines } = attempt;
     let form = ConicForm::new(program, UNIT * size);
     // The Hessian's diagonal is about 1, so slopes are as large as the unknowns, unless those with curvature can vanish.
     let least = if has_only_residuals(program) { 0.0 } else { form.unit };
-    let guessed = || typical(form.linear.iter().copied()).map_or(form.unit, |slope| slope.max(least));
+    let guessed =
+        || typical(form.linear.iter().copied()).map_or(form.unit, |slope| slope.max(least));
     let slope_unit = slope.map_or_else(guessed, |slope| UNIT * slope);
     let own = BEYOND_AIM * aim;
     let settings = DefaultSettings {
@@ -186,7 +217,7 @@ pub(crate) fn interior_point(program: &Program, attempt: Attempt, control: Contr
         tol_gap_rel: own,
         tol_feas: aim,
         presolve_enable: false,
-iterative_refinement_enable: refines,
+        iterative_refinement_enable: refines,
         equilibrate_enable: false,
         ..DefaultSettings::default()
     };
@@ -196,7 +227,8 @@ iterative_refinement_enable: refines,
     solver.set_termination_callback(move |info: &DefaultInfo<f64>| {
         let residual = info.res_primal.max(info.res_dual);
         _ = sender.send((info.iterations as usize, residual.max(info.gap_rel)));
-        let is_accurate = residual <= aim && info.gap_abs <= aim * info.cost_primal.abs() && info.ktratio <= 1.0;
+        let is_accurate =
+            residual <= aim && info.gap_abs <= aim * info.cost_primal.abs() && info.ktratio <= 1.0;
         is_accurate || is_stopped.load(Relaxed)
     });
     let mut solve = || {
@@ -225,7 +257,9 @@ iterative_refinement_enable: refines,
     }
     let found = &solver.solution;
     let mut multipliers = form.slopes;
-    form.parts.iter().for_each(|&(at, row, multiple)| multipliers[row] += multiple * slope_unit * found.z[at]);
+    form.parts
+        .iter()
+        .for_each(|&(at, row, multiple)| multipliers[row] += multiple * slope_unit * found.z[at]);
     let point = found.x[..program.unknowns()].iter().map(|value| form.unit * value).collect();
     let claim = match found.status {
         SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Claim::Infeasible,
@@ -233,17 +267,29 @@ iterative_refinement_enable: refines,
         _ => Claim::Minimiser,
     };
     tracing::debug!(status = ?found.status, found.iterations, found.r_prim, found.r_dual, "interior point");
-    (!control.is_interrupted()).then_some((PrimalDual { point, multipliers }, claim, found.iterations as usize))
+    (!control.is_interrupted()).then_some((
+        PrimalDual { point, multipliers },
+        claim,
+        found.iterations as usize,
+    ))
 }
 
 /// The best solution that two runs and the active set method give, in the statement's units, and the iterations.
 pub(crate) fn solved(program: &Program, control: Control<'_>) -> Option<(PrimalDual, usize)> {
-    let mut attempt = Attempt { size: guessed_size(program), slope: None, aim: FACE, most_iterations: MOST_ITERATIONS, refines: false };
+    let mut attempt = Attempt {
+        size: guessed_size(program),
+        slope: None,
+        aim: FACE,
+        most_iterations: MOST_ITERATIONS,
+        refines: false,
+    };
     let (found, _, first) = interior_point(program, attempt, control)?;
     if let Some(exact) = polished(program, &found, control) {
         return Some((program.unscaled(&exact), first));
     }
     (attempt.aim, attempt.refines) = (FINEST, true);
     let (found, claim, second) = interior_point(program, attempt, control)?;
-    (claim == Claim::Minimiser).then(|| (program.unscaled(&polished(program, &found, control).unwrap_or(found)), first + second))
+    (claim == Claim::Minimiser).then(|| {
+        (program.unscaled(&polished(program, &found, control).unwrap_or(found)), first + second)
+    })
 }

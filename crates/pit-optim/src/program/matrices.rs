@@ -53,7 +53,13 @@ pub(super) struct FaceFactor {
 }
 
 /// The lower triangle of `[weight · P + shifts.0, Kᵀ; K, −shifts.1]` on these `members`, in their order.
-pub(crate) fn saddle_matrix(hessian: &Csr, rows: &Csr, members: &[usize], weight: f64, shifts: (f64, f64)) -> Csr {
+pub(crate) fn saddle_matrix(
+    hessian: &Csr,
+    rows: &Csr,
+    members: &[usize],
+    weight: f64,
+    shifts: (f64, f64),
+) -> Csr {
     let unknowns = hessian.rows();
     let mut places = vec![usize::MAX; unknowns + rows.rows()];
     members.iter().enumerate().for_each(|(place, &member)| places[member] = place);
@@ -78,9 +84,13 @@ pub(crate) fn saddle_matrix(hessian: &Csr, rows: &Csr, members: &[usize], weight
 impl Matrices {
     /// If it `folds`, a row with one entry and no cost becomes a bound.
     pub(super) fn new(Statement { hessian, rows, vectors }: Statement, folds: bool) -> Self {
-        let mut is_folded = Vec::from_iter((0..rows.rows()).map(|row| folds && rows.length(row) == 1 && !vectors.row_pieces[row].has_kink()));
+        let mut is_folded = Vec::from_iter(
+            (0..rows.rows())
+                .map(|row| folds && rows.length(row) == 1 && !vectors.row_pieces[row].has_kink()),
+        );
         vectors.cones.iter().flat_map(|cone| &cone.rows).for_each(|&row| is_folded[row] = false);
-        let (folded, sources): (Vec<usize>, Vec<usize>) = (0..rows.rows()).partition(|&row| is_folded[row]);
+        let (folded, sources): (Vec<usize>, Vec<usize>) =
+            (0..rows.rows()).partition(|&row| is_folded[row]);
         let singleton = |row: usize| {
             let (column, value) = rows.row(row).next().unwrap_or_default();
             Singleton { row, column, value }
@@ -115,7 +125,10 @@ impl Matrices {
     fn order(&self) -> Option<&(Vec<usize>, usize)> {
         let analyse = || {
             let all = Vec::from_iter(0..self.size());
-            let matrix = QuasiDefinite::new(saddle_matrix(&self.hessian, &self.rows, &all, 1.0, (1.0, 1.0)), false)?;
+            let matrix = QuasiDefinite::new(
+                saddle_matrix(&self.hessian, &self.rows, &all, 1.0, (1.0, 1.0)),
+                false,
+            )?;
             Some((matrix.order(), matrix.entries()))
         };
         self.order.get_or_init(analyse).as_ref()
@@ -132,9 +145,16 @@ impl Matrices {
         if let Some((_, factor)) = last().as_ref().filter(|(known, _)| *known == key) {
             return Some(factor.clone());
         }
-        let mut members = if key.shares_order { self.order()?.0.clone() } else { (0..self.size()).collect() };
+        let mut members =
+            if key.shares_order { self.order()?.0.clone() } else { (0..self.size()).collect() };
         members.retain(|&member| key.included[member]);
-        let matrix = saddle_matrix(&self.hessian, &self.rows, &members, key.balance.recip(), (key.shift, key.shift));
+        let matrix = saddle_matrix(
+            &self.hessian,
+            &self.rows,
+            &members,
+            key.balance.recip(),
+            (key.shift, key.shift),
+        );
         let factor = QuasiDefinite::new(matrix, key.shares_order)?.factor(key.shift)?;
         let factor = Arc::new(FaceFactor { members, factor });
         *last() = Some((key, factor.clone()));
@@ -145,14 +165,23 @@ impl Matrices {
 /// The scales of the unknowns, of the rows and of the objective.
 fn equilibrate(hessian: &Csr, rows: &Csr) -> (Vec<f64>, Vec<f64>, f64) {
     let diagonal = Vec::from_iter((0..hessian.rows()).map(|at| hessian.get(at, at)));
-    let (mut units, mut row_scales, mut objective_scale) = (vec![1.0; diagonal.len()], vec![1.0; rows.rows()], 1.0);
+    let (mut units, mut row_scales, mut objective_scale) =
+        (vec![1.0; diagonal.len()], vec![1.0; rows.rows()], 1.0);
     for _ in 0..MOST_PASSES {
         // The geometric mean of the Hessian's diagonal becomes 1.
-        let curvatures = || diagonal.iter().zip(&units).map(|(entry, unit)| entry * unit * unit).filter(|it| *it > 0.0);
+        let curvatures = || {
+            diagonal
+                .iter()
+                .zip(&units)
+                .map(|(entry, unit)| entry * unit * unit)
+                .filter(|it| *it > 0.0)
+        };
         let mean = curvatures().map(f64::ln).sum::<f64>() / curvatures().count().max(1) as f64;
         objective_scale = nearest_power((-mean).exp());
         // No entry of a semidefinite matrix exceeds its diagonal ones, so these stand for all.
-        let mut columns = Vec::from_iter(diagonal.iter().zip(&units).map(|(entry, unit)| objective_scale * entry * unit * unit));
+        let mut columns = Vec::from_iter(
+            diagonal.iter().zip(&units).map(|(entry, unit)| objective_scale * entry * unit * unit),
+        );
         let mut largest = vec![0.0_f64; rows.rows()];
         for (row, largest) in largest.iter_mut().enumerate() {
             for (at, value) in rows.row(row) {
@@ -161,7 +190,8 @@ fn equilibrate(hessian: &Csr, rows: &Csr) -> (Vec<f64>, Vec<f64>, f64) {
             }
         }
         let mut is_balanced = true;
-        for (scale, size) in units.iter_mut().zip(columns).chain(row_scales.iter_mut().zip(largest)) {
+        for (scale, size) in units.iter_mut().zip(columns).chain(row_scales.iter_mut().zip(largest))
+        {
             if size.is_normal() {
                 is_balanced &= (1.0 / BALANCED..=BALANCED).contains(&size);
                 *scale /= nearest_power(size.abs().sqrt());
@@ -177,7 +207,8 @@ fn equilibrate(hessian: &Csr, rows: &Csr) -> (Vec<f64>, Vec<f64>, f64) {
 /// The rows of a cone must be scaled alike.
 fn share_scales(vectors: &Vectors, sources: &[usize], scales: &mut [f64]) {
     for cone in &vectors.cones {
-        let places = Vec::from_iter(cone.rows.iter().map(|row| sources.partition_point(|it| it < row)));
+        let places =
+            Vec::from_iter(cone.rows.iter().map(|row| sources.partition_point(|it| it < row)));
         let least = places.iter().map(|&at| scales[at]).fold(f64::INFINITY, f64::min);
         places.iter().for_each(|&at| scales[at] = least);
     }

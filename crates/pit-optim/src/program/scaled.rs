@@ -35,7 +35,9 @@ impl Program {
     /// That of a `problem`, with the matrices that it has kept. `None` as for [`Statement::of`].
     pub(crate) fn of(problem: &Problem<'_>, form: &QuadraticForm<'_>) -> Option<Self> {
         let vectors = Vectors::of(problem, form)?;
-        let matrices = problem.kept.get_or_init(|| Some(Arc::new(Matrices::new(Statement::of(problem, form)?, true))))?;
+        let matrices = problem
+            .kept
+            .get_or_init(|| Some(Arc::new(Matrices::new(Statement::of(problem, form)?, true))))?;
         let program = Self::with(Option::clone(&matrices)?, vectors);
         // Bounds that contradict each other must stay rows, which can be violated.
         if program.pieces.iter().all(|piece| piece.lower <= piece.upper) {
@@ -55,7 +57,8 @@ impl Program {
         let mut bounding = vec![[None; 2]; pieces.len()];
         for (number, &Singleton { row, column, value }) in singletons.iter().enumerate() {
             let ends = [row_pieces[row].lower / value, row_pieces[row].upper / value];
-            let (lower, upper, piece) = (ends[0].min(ends[1]), ends[0].max(ends[1]), &mut pieces[column]);
+            let (lower, upper, piece) =
+                (ends[0].min(ends[1]), ends[0].max(ends[1]), &mut pieces[column]);
             if lower > piece.lower {
                 (piece.lower, bounding[column][0]) = (lower, Some(number));
             }
@@ -70,7 +73,12 @@ impl Program {
         };
         linear.iter_mut().zip(units).for_each(|(value, unit)| *value *= objective_scale * unit);
         pieces.iter_mut().zip(units).for_each(|(piece, &unit)| *piece = in_unit(*piece, unit));
-        pieces.extend(sources.iter().zip(row_scales).map(|(&row, scale)| in_unit(row_pieces[row], scale.recip())));
+        pieces.extend(
+            sources
+                .iter()
+                .zip(row_scales)
+                .map(|(&row, scale)| in_unit(row_pieces[row], scale.recip())),
+        );
         for Cone { rows, kind } in &mut cones {
             rows.iter_mut().for_each(|row| *row = sources.partition_point(|it| it < row));
             let scale = row_scales[rows[0]];
@@ -101,7 +109,8 @@ impl Program {
 
     /// Whether each unknown has curvature, or else no bound and no kink.
     pub(crate) fn is_curved(&self) -> bool {
-        (0..self.unknowns()).all(|at| self.pieces[at] == Piece::FREE || self.matrices.hessian.get(at, at) > 0.0)
+        (0..self.unknowns())
+            .all(|at| self.pieces[at] == Piece::FREE || self.matrices.hessian.get(at, at) > 0.0)
     }
 
     /// `Px + q + Kᵀy`.
@@ -117,7 +126,11 @@ impl Program {
 
     /// The size of the slopes that meet `at` a point.
     pub(crate) fn slope_size(&self, at: &PrimalDual) -> f64 {
-        let curved = at.point.iter().enumerate().map(|(j, value)| (self.matrices.hessian.get(j, j) * value).abs());
+        let curved = at
+            .point
+            .iter()
+            .enumerate()
+            .map(|(j, value)| (self.matrices.hessian.get(j, j) * value).abs());
         curved.fold(max_norm(&self.linear).max(max_norm(&at.multipliers)), f64::max)
     }
 
@@ -132,7 +145,9 @@ impl Program {
         let Matrices { units, row_scales, objective_scale, sources, .. } = &*self.matrices;
         let entry = |values: &[f64], at: usize| values.get(at).copied().unwrap_or(0.0);
         let value = |at: usize| self.pieces[at].project(entry(&given.point, at) / units[at]);
-        let multiplier = |(&row, scale): (&usize, &f64)| entry(&given.multipliers, row) * objective_scale / scale;
+        let multiplier = |(&row, scale): (&usize, &f64)| {
+            entry(&given.multipliers, row) * objective_scale / scale
+        };
         PrimalDual {
             point: (0..units.len()).map(value).collect(),
             multipliers: sources.iter().zip(row_scales).map(multiplier).collect(),
@@ -141,7 +156,8 @@ impl Program {
 
     /// The way back. A row that has become a bound gets what presses on that.
     pub(crate) fn unscaled(&self, found: &PrimalDual) -> PrimalDual {
-        let Matrices { units, row_scales, objective_scale, sources, singletons, .. } = &*self.matrices;
+        let Matrices { units, row_scales, objective_scale, sources, singletons, .. } =
+            &*self.matrices;
         let mut multipliers = vec![0.0; sources.len() + singletons.len()];
         for ((&row, scale), value) in sources.iter().zip(row_scales).zip(&found.multipliers) {
             multipliers[row] = value * scale / objective_scale;
@@ -149,9 +165,12 @@ impl Program {
         if !singletons.is_empty() {
             let noise = NOISE * self.slope_size(found);
             for (at, slope) in self.gradient(found).into_iter().enumerate() {
-                let unbounded = Piece { lower: f64::NEG_INFINITY, upper: f64::INFINITY, ..self.pieces[at] };
+                let unbounded =
+                    Piece { lower: f64::NEG_INFINITY, upper: f64::INFINITY, ..self.pieces[at] };
                 let pressure = -unbounded.least_slope(found.point[at], slope);
-                if let Some(number) = self.bounding[at][usize::from(pressure > 0.0)].filter(|_| pressure.abs() > noise) {
+                if let Some(number) = self.bounding[at][usize::from(pressure > 0.0)]
+                    .filter(|_| pressure.abs() > noise)
+                {
                     let Singleton { row, value, .. } = singletons[number];
                     multipliers[row] = pressure / (objective_scale * units[at] * value);
                 }

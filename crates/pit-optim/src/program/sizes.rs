@@ -19,7 +19,12 @@ fn bounds(program: &Program) -> impl Iterator<Item = f64> {
         ConeKind::Norm(_) => None,
         ConeKind::Ball(size) | ConeKind::Sum(size) => Some(size),
     });
-    program.pieces.iter().flat_map(|piece| [piece.lower, piece.upper]).chain(of_cones).filter(|bound| bound.is_finite())
+    program
+        .pieces
+        .iter()
+        .flat_map(|piece| [piece.lower, piece.upper])
+        .chain(of_cones)
+        .filter(|bound| bound.is_finite())
 }
 
 /// The magnitudes of the bounds, but for any that are far beyond the others, as when 1e10 stands for none.
@@ -36,7 +41,9 @@ fn tight_bounds(program: &Program) -> Vec<f64> {
 /// What the constraints demand, or else what the objective suggests and they allow.
 pub(crate) fn guessed_size(program: &Program) -> f64 {
     let demanded = program.pieces.iter().map(|piece| piece.project(0.0).abs()).fold(0.0, f64::max);
-    let suggested = typical((0..program.unknowns()).map(|at| program.linear[at] / program.matrices.hessian.get(at, at)));
+    let suggested = typical(
+        (0..program.unknowns()).map(|at| program.linear[at] / program.matrices.hessian.get(at, at)),
+    );
     let sizes = [typical(tight_bounds(program).into_iter()), suggested].into_iter().flatten();
     let free = sizes.filter(|size| size.is_finite()).reduce(f64::min).unwrap_or(0.0);
     Some(demanded.max(free)).filter(|size| size.is_normal()).unwrap_or(1.0)
@@ -49,5 +56,6 @@ pub(crate) fn largest_bound(program: &Program) -> f64 {
 /// Whether the unknowns with curvature are free, and at most half of all, like the residuals of a fit.
 pub(super) fn has_only_residuals(program: &Program) -> bool {
     let mut curved = (0..program.unknowns()).filter(|&at| program.matrices.hessian.length(at) > 0);
-    2 * curved.clone().count() <= program.unknowns() && curved.all(|at| program.pieces[at] == Piece::FREE)
+    2 * curved.clone().count() <= program.unknowns()
+        && curved.all(|at| program.pieces[at] == Piece::FREE)
 }

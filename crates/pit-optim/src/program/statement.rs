@@ -100,20 +100,33 @@ fn without_huge_bounds(piece: Piece, scale: f64) -> Piece {
 impl Vectors {
     /// `None` if g or h shows only its prox.
     pub(super) fn of(problem: &Problem<'_>, form: &QuadraticForm<'_>) -> Option<Self> {
-        let own = (0..problem.dimension()).map(|at| without_huge_bounds(problem.piece(at).unwrap_or(Piece::FREE), 1.0));
-        let further = form.weights.iter().map(|&weight| Piece { below: weight, above: weight, ..Piece::FREE });
-        let mut vectors = Self { linear: form.linear.clone(), pieces: own.chain(further).collect(), ..Self::default() };
+        let own = (0..problem.dimension())
+            .map(|at| without_huge_bounds(problem.piece(at).unwrap_or(Piece::FREE), 1.0));
+        let further = form.weights.iter().map(|&weight| Piece {
+            below: weight,
+            above: weight,
+            ..Piece::FREE
+        });
+        let mut vectors = Self {
+            linear: form.linear.clone(),
+            pieces: own.chain(further).collect(),
+            ..Self::default()
+        };
         for block in &problem.composite.blocks {
             let scales = problem.composite.scales[block.rows.clone()].iter().enumerate();
             match block.separable() {
-                Some(pieces) => vectors.row_pieces.extend(scales.map(|(at, &scale)| without_huge_bounds(pieces.piece(at), scale))),
+                Some(pieces) => vectors.row_pieces.extend(
+                    scales.map(|(at, &scale)| without_huge_bounds(pieces.piece(at), scale)),
+                ),
                 None => vectors.add_cones(block.conic()?, block.rows.len()),
             }
         }
         if !problem.is_separable() {
             vectors.add_cones(problem.proximable()?.conic()?, problem.dimension());
         }
-        vectors.row_pieces.extend(form.equations.iter().flat_map(|(_, sides)| sides.iter().copied().map(fixed)));
+        vectors
+            .row_pieces
+            .extend(form.equations.iter().flat_map(|(_, sides)| sides.iter().copied().map(fixed)));
         Some(vectors)
     }
 
@@ -122,9 +135,12 @@ impl Vectors {
         let (first, mut piece) = (self.row_pieces.len(), Piece::FREE);
         let all = |kind| Cone { rows: (first..first + count).collect(), kind };
         match conic {
-            Conic::Norms { weight, groups } => self.cones.extend(groups.into_iter().filter(|it| weight > 0.0 && !it.is_empty()).map(|group| {
-                Cone { rows: group.into_iter().map(|at| first + at).collect(), kind: ConeKind::Norm(weight) }
-            })),
+            Conic::Norms { weight, groups } => self.cones.extend(
+                groups.into_iter().filter(|it| weight > 0.0 && !it.is_empty()).map(|group| Cone {
+                    rows: group.into_iter().map(|at| first + at).collect(),
+                    kind: ConeKind::Norm(weight),
+                }),
+            ),
             Conic::Ball { radius } => self.cones.push(all(ConeKind::Ball(radius))),
             Conic::Simplex { total } => {
                 piece.lower = 0.0;
@@ -159,11 +175,19 @@ impl Statement {
         for row in 0..given.rows() {
             rows.push_row(given.row(row).chain((row < shifted).then_some((unknowns + row, -1.0))));
         }
-        vectors.pieces.iter_mut().chain(&mut vectors.row_pieces).for_each(|piece| *piece = piece.scaled(0.0));
+        vectors
+            .pieces
+            .iter_mut()
+            .chain(&mut vectors.row_pieces)
+            .for_each(|piece| *piece = piece.scaled(0.0));
         vectors.cones.retain(|cone| !matches!(cone.kind, ConeKind::Norm(_)));
         vectors.pieces.resize(unknowns + shifted, Piece::FREE);
         vectors.linear.resize(unknowns + shifted, 0.0);
-        Some(Self { hessian: diagonal(unknowns + shifted, |at| f64::from(at >= unknowns)), rows, vectors })
+        Some(Self {
+            hessian: diagonal(unknowns + shifted, |at| f64::from(at >= unknowns)),
+            rows,
+            vectors,
+        })
     }
 
     /// The steepest direction along which the objective falls for ever, in unknowns of these `units`. It is zero if there is

@@ -44,7 +44,9 @@ pub(crate) fn for_iterate(
         // The solver will come to the same choice, and say why.
         Advice::Take(..) | Advice::Loop(_) => plain(Algorithm::Auto, None),
         Advice::Unsuited(_)
-            if is_known && chooser.setup.problem.rows() == 0 && (is_opaque(chooser) || cycles_pay(chooser, asked, steps)) =>
+            if is_known
+                && chooser.setup.problem.rows() == 0
+                && (is_opaque(chooser) || cycles_pay(chooser, asked, steps)) =>
         {
             by_cycles(chooser, asked, steps)
         }

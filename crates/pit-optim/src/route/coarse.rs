@@ -29,7 +29,9 @@ impl Chooser<'_> {
         let (problem, is_plain) =
             (self.setup.problem, self.options.method.definition().traits().plain);
         if problem.rows() > 0 && self.options.coarse.is_some_and(|it| it != Coarse::Chebyshev) {
-            return Err(Error::Invalid("with a term h(Ku), only the Chebyshev coarse step serves".to_owned()));
+            return Err(Error::Invalid(
+                "with a term h(Ku), only the Chebyshev coarse step serves".to_owned(),
+            ));
         }
         if self.options.coarse == Some(Coarse::Spatial)
             && !(is_plain && problem.mesh().is_some() && problem.is_separable())

@@ -58,11 +58,15 @@ impl<'a> Composite<'a> {
         unknowns: usize,
     ) -> Result<(), Error> {
         let (count, columns) = map.shape();
-        let refusal = |cause: String| Error::Invalid(format!("the matrix K does not serve: {cause}"));
+        let refusal =
+            |cause: String| Error::Invalid(format!("the matrix K does not serve: {cause}"));
         if columns != unknowns {
-            return Err(refusal(format!("it has {columns} columns, but the problem has {unknowns} unknowns")));
+            return Err(refusal(format!(
+                "it has {columns} columns, but the problem has {unknowns} unknowns"
+            )));
         }
-        term.check(count).map_err(|error| Error::Invalid(format!("for the {count} rows of K, {error}")))?;
+        term.check(count)
+            .map_err(|error| Error::Invalid(format!("for the {count} rows of K, {error}")))?;
         if count == 0 {
             return Ok(());
         }
@@ -84,7 +88,8 @@ impl<'a> Composite<'a> {
                 (Map::Products(map), vec![scale; count])
             }
         };
-        let term = term.separable().map(|pieces| in_rows(pieces, &scales)).unwrap_or(Term::Other(term));
+        let term =
+            term.separable().map(|pieces| in_rows(pieces, &scales)).unwrap_or(Term::Other(term));
         let first = self.rows();
         self.blocks.push(Block { rows: first..first + count, map, term, scale: scales[0] });
         self.scales.extend(scales);
@@ -99,12 +104,15 @@ impl<'a> Composite<'a> {
         if count == 0 {
             return Err(Error::Invalid("the problem has no constraints".to_owned()));
         }
-        sides.check(count).map_err(|error| Error::Invalid(format!("for the {count} rows of K, {error}")))?;
+        sides
+            .check(count)
+            .map_err(|error| Error::Invalid(format!("for the {count} rows of K, {error}")))?;
         let mut first = 0;
         for Block { rows, term, .. } in &mut self.blocks {
             let Term::Pieces(pieces) = term else { continue };
             let replaced = |at: usize| {
-                let (Piece { lower, upper, .. }, scale) = (sides.piece(first + at), self.scales[rows.start + at]);
+                let (Piece { lower, upper, .. }, scale) =
+                    (sides.piece(first + at), self.scales[rows.start + at]);
                 Piece { lower: scale * lower, upper: scale * upper, ..pieces.piece(at) }
             };
             *pieces = Separable::from_fn(rows.len(), replaced);
@@ -179,11 +187,30 @@ impl<'a> Composite<'a> {
             let part = &multipliers[block.rows.clone()];
             match &block.map {
                 Map::Entries { columns, .. } => {
-                    sizes.iter_mut().zip(sizes_of(columns, part)).for_each(|(sum, size)| *sum += size);
+                    sizes
+                        .iter_mut()
+                        .zip(sizes_of(columns, part))
+                        .for_each(|(sum, size)| *sum += size);
                 }
                 Map::Products(_) => {
                     let largest = max_norm(part);
                     sizes.iter_mut().for_each(|sum| *sum += largest);
+                }
+            }
+        }
+    }
+
+    /// Adds the diagonal of `KᵀWK` to the `sums`, for these `weights` of the rows. Without entries it is a guess.
+    pub(crate) fn add_diagonal(&self, weights: &[f64], sums: &mut [f64]) {
+        for block in &self.blocks {
+            let part = &weights[block.rows.clone()];
+            match &block.map {
+                Map::Entries { rows, .. } => rows
+                    .entries()
+                    .for_each(|(row, at, value)| sums[at] += part[row] * value * value),
+                Map::Products(_) => {
+                    let mean = part.iter().sum::<f64>() / part.len().max(sums.len()) as f64;
+                    sums.iter_mut().for_each(|sum| *sum += mean);
                 }
             }
         }
@@ -234,7 +261,8 @@ impl<'a> Composite<'a> {
 }
 
 fn sizes_of<'a>(matrix: &'a Csr, vector: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-    (0..matrix.rows()).map(|row| matrix.row(row).map(|(at, value)| (value * vector[at]).abs()).sum())
+    (0..matrix.rows())
+        .map(|row| matrix.row(row).map(|(at, value)| (value * vector[at]).abs()).sum())
 }
 
 fn squared_norm(map: &dyn LinearMap) -> f64 {

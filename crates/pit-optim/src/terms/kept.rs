@@ -15,7 +15,10 @@ pub(crate) struct Kept {
 
 impl Kept {
     /// All calls must ask for the same type.
-    pub(crate) fn get_or_init<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Option<Arc<T>> {
+    pub(crate) fn get_or_init<T: Any + Send + Sync>(
+        &self,
+        make: impl FnOnce() -> T,
+    ) -> Option<Arc<T>> {
         // `make` may wait for other threads, which must then not wait for this cell.
         if self.contents.get().is_none() {
             _ = self.contents.set(Arc::new(make()));

@@ -17,7 +17,6 @@ mod spectrum;
 mod units;
 
 pub use closures::SmoothFn;
-pub(crate) use composite::Composite;
 pub use confined::Confined;
 pub use form::QuadraticForm;
 pub use kernel::Kernel;
@@ -25,7 +24,8 @@ pub use levels::{Coarsening, Coupling, Interpolation};
 pub use linearisation::Linearisation;
 pub(crate) use pit_linalg::internal::Spectrum;
 pub use pit_linalg::{
-    Costs, Curvature, Factor, FactorError, LinearMap, Modes, spectral_radius, vector_width, vectorize,
+    Costs, Curvature, Factor, FactorError, LinearMap, Modes, spectral_radius, vector_width,
+    vectorize,
 };
 pub(crate) use pit_linalg::{LinearOperator, Preconditioned};
 pub use problem::{Problem, keep_factors};

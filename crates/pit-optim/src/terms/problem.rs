@@ -1,5 +1,7 @@
 //! The objective f(u) + g(u) + h(Ku).
 
+use std::sync::Arc;
+
 use ndarray::Array1;
 use pit_core::Error;
 use pit_core::support::{Scratch, add_scaled, distance, dot, norm};
@@ -15,7 +17,7 @@ use super::smooth::{Hessian, MatrixTerm, Mesh, Multilevel, Smooth};
 pub struct Problem<'a> {
     smooth: Box<dyn Smooth + 'a>,
     proximable: Option<Box<dyn Proximable + 'a>>,
-    pub(crate) composite: Composite<'a>,
+    pub(crate) composite: Arc<Composite<'a>>,
     pub(crate) kept: Kept,
 }
 
@@ -26,13 +28,23 @@ impl<'a> Problem<'a> {
     }
 
     fn of(smooth: Box<dyn Smooth + 'a>, proximable: Option<Box<dyn Proximable + 'a>>) -> Self {
-        Self { smooth, proximable, composite: Composite::default(), kept: Kept::default() }
+        Self { smooth, proximable, composite: Arc::default(), kept: Kept::default() }
     }
 
     /// Another f with this problem's g, and no h.
     pub(crate) fn with_smooth<'b>(&'b self, smooth: Box<dyn Smooth + 'b>) -> Problem<'b> {
         let proximable = self.proximable().map(|term| Box::new(term) as _);
         Problem::of(smooth, proximable)
+    }
+
+    /// The same with this problem's h too.
+    pub(crate) fn with_smooth_and_h<'b>(&'b self, smooth: Box<dyn Smooth + 'b>) -> Problem<'b> {
+        Problem { composite: self.composite.clone(), ..self.with_smooth(smooth) }
+    }
+
+    fn composite_mut(&mut self) -> &mut Composite<'a> {
+        Arc::get_mut(&mut self.composite)
+            .expect("only a problem that borrows this one shares its h")
     }
 
     /// The same f with another g, and no h.
@@ -62,14 +74,24 @@ impl<'a> Problem<'a> {
     }
 
     /// Adds `term(matrix · u)` to h(Ku). The rows of K are those of all such matrices, in their order.
-    pub fn composed(mut self, matrix: impl LinearMap + 'a, term: impl Proximable + 'a) -> Result<Self, Error> {
-        self.composite.push(Box::new(matrix), Box::new(term), self.smooth.dimension())?;
+    pub fn composed(
+        mut self,
+        matrix: impl LinearMap + 'a,
+        term: impl Proximable + 'a,
+    ) -> Result<Self, Error> {
+        let unknowns = self.dimension();
+        self.composite_mut().push(Box::new(matrix), Box::new(term), unknowns)?;
         Ok(Self { kept: Kept::default(), ..self })
     }
 
     /// Adds the constraints `lower ≤ matrix · u ≤ upper`. A single value stands for all rows, and equal sides give an
     /// equality.
-    pub fn subject_to(self, matrix: impl LinearMap + 'a, lower: &[f64], upper: &[f64]) -> Result<Self, Error> {
+    pub fn subject_to(
+        self,
+        matrix: impl LinearMap + 'a,
+        lower: &[f64],
+        upper: &[f64],
+    ) -> Result<Self, Error> {
         self.composed(matrix, bounds(lower, upper)?)
     }
 
@@ -77,9 +99,14 @@ impl<'a> Problem<'a> {
     /// problem's factors for its next [`minimize`](crate::minimize).
     pub fn replace_rhs(&mut self, rhs: &[f64]) -> Result<(), Error> {
         if let Some(at) = rhs.iter().position(|value| !value.is_finite()) {
-            return Err(Error::Invalid(format!("entry {} of the right-hand side is {}", at + 1, rhs[at])));
+            return Err(Error::Invalid(format!(
+                "entry {} of the right-hand side is {}",
+                at + 1,
+                rhs[at]
+            )));
         }
-        let refusal = || Error::Invalid(format!("f has no right-hand side of {} values", rhs.len()));
+        let refusal =
+            || Error::Invalid(format!("f has no right-hand side of {} values", rhs.len()));
         self.smooth = self.smooth.with_rhs(rhs).ok_or_else(refusal)?;
         self.kept.is_reused = true;
         Ok(())
@@ -91,7 +118,11 @@ impl<'a> Problem<'a> {
         sides.check(count)?;
         let refusal = || Error::Invalid("g is not made of bounds and l1".to_owned());
         let old = self.pieces().ok_or_else(refusal)?;
-        let piece = |at| Piece { below: old.piece(at).below, above: old.piece(at).above, ..sides.piece(at) };
+        let piece = |at| Piece {
+            below: old.piece(at).below,
+            above: old.piece(at).above,
+            ..sides.piece(at)
+        };
         let pieces = Separable::from_fn(count, piece);
         self.proximable = (!pieces.is_zero()).then(|| Box::new(pieces) as _);
         self.kept.is_reused = true;
@@ -101,7 +132,7 @@ impl<'a> Problem<'a> {
     /// Replaces the two sides of all rows of K whose terms are [`Separable`], such as those of
     /// [`subject_to`](Self::subject_to).
     pub fn replace_sides(&mut self, lower: &[f64], upper: &[f64]) -> Result<(), Error> {
-        self.composite.replace_sides(&bounds(lower, upper)?)?;
+        self.composite_mut().replace_sides(&bounds(lower, upper)?)?;
         self.kept.is_reused = true;
         Ok(())
     }
@@ -129,13 +160,14 @@ impl<'a> Problem<'a> {
     /// The objective at `point`, which must have [`dimension`](Self::dimension) values. Rounding alone can violate a
     /// constraint on Ku, so h is taken at the nearest point at which it is finite.
     pub fn objective(&self, point: &[f64]) -> f64 {
-        let value = self.smooth.value(point) + self.proximable().map_or(0.0, |term| term.value(point));
+        let value =
+            self.smooth.value(point) + self.proximable().map_or(0.0, |term| term.value(point));
         if self.composite.is_empty() {
             return value;
         }
         let mut image = self.composite.image(point);
         self.composite.project(&mut image);
-        value + value_near(&self.composite, &image)
+        value + value_near(&*self.composite, &image)
     }
 
     /// The generalised gradient `G(u) = (u − prox_{sg}(u − s∇f(u)))/s`, zero at a minimiser of f + g.
@@ -156,7 +188,8 @@ impl<'a> Problem<'a> {
         let mut next = self.composite.image(point);
         add_scaled(&mut next, step_size, multipliers);
         self.composite.to_multipliers(step_size, &mut next);
-        let of_point = self.generalised_for(point, self.lagrangian_gradient(point, multipliers), step_size);
+        let of_point =
+            self.generalised_for(point, self.lagrangian_gradient(point, multipliers), step_size);
         norm(&of_point).hypot(distance(&next, multipliers))
     }
 

@@ -6,20 +6,28 @@ use pit_core::support::add_scaled;
 use pit_data::Error;
 use pit_data::internal::check_finite;
 use pit_linalg::internal::check_transpose;
-use pit_optim::{Costs, Curvature, Factor, FactorError, Facts, Hessian, LinearMap, Problem, Smooth};
+use pit_optim::{
+    Costs, Curvature, Factor, FactorError, Facts, Hessian, LinearMap, Problem, Smooth,
+};
 
 use super::term::value_from_gradient;
 
 /// `½uᵀAu − bᵀu`, for a symmetric `matrix` A. Only its [`multiply`](LinearMap::multiply) is called.
-pub fn quadratic(matrix: impl LinearMap + 'static, rhs: Vec<f64>) -> Result<Problem<'static>, Error> {
+pub fn quadratic(
+    matrix: impl LinearMap + 'static,
+    rhs: Vec<f64>,
+) -> Result<Problem<'static>, Error> {
     let (rows, columns) = matrix.shape();
     if rows != columns || rhs.len() != rows {
         let count = rhs.len();
-        return Err(Error::Invalid(format!("the matrix is {rows} × {columns}, but the right-hand side has {count} values")));
+        return Err(Error::Invalid(format!(
+            "the matrix is {rows} × {columns}, but the right-hand side has {count} values"
+        )));
     }
     check_finite("the right-hand side", &rhs)?;
     let matrix = Symmetric(Box::new(matrix));
-    check_transpose(&matrix).map_err(|cause| Error::Invalid(format!("the matrix must be symmetric, but {cause}")))?;
+    check_transpose(&matrix)
+        .map_err(|cause| Error::Invalid(format!("the matrix must be symmetric, but {cause}")))?;
     Ok(Problem::new(Term { matrix: Arc::new(matrix), rhs }))
 }
 
@@ -85,6 +93,7 @@ impl Smooth for Term {
     }
 
     fn with_rhs(&self, rhs: &[f64]) -> Option<Box<dyn Smooth>> {
-        (rhs.len() == self.rhs.len()).then(|| Box::new(Self { matrix: self.matrix.clone(), rhs: rhs.to_vec() }) as _)
+        (rhs.len() == self.rhs.len())
+            .then(|| Box::new(Self { matrix: self.matrix.clone(), rhs: rhs.to_vec() }) as _)
     }
 }

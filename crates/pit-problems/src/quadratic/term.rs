@@ -8,7 +8,8 @@ use pit_data::{Error, Matrix};
 use pit_linalg::internal::{Aggregated, DenseCurvature, Solves, SparseCurvature};
 use pit_optim::prox::Separable;
 use pit_optim::structure::{
-    Coarsening, Coupling, Linearisation, MatrixTerm, Multilevel, Preconditioned, QuadraticForm, Units, Unpenalised,
+    Coarsening, Coupling, Linearisation, MatrixTerm, Multilevel, Preconditioned, QuadraticForm,
+    Units, Unpenalised,
 };
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Smooth};
 
@@ -128,7 +129,10 @@ impl Smooth for Quadratic {
     }
 
     fn with_rhs(&self, rhs: &[f64]) -> Option<Box<dyn Smooth>> {
-        let replaced = || Self { ones: self.ones.clone(), ..Self::unchecked(self.storage.clone(), rhs.to_vec()) };
+        let replaced = || Self {
+            ones: self.ones.clone(),
+            ..Self::unchecked(self.storage.clone(), rhs.to_vec())
+        };
         (rhs.len() == self.rhs.len()).then(|| Box::new(replaced()) as _)
     }
 }

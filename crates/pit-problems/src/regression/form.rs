@@ -35,22 +35,31 @@ impl LinearMap for Gram {
 }
 
 /// For a loss that is `r²/2` up to the `threshold`, and linear beyond.
-pub(super) fn of(design: &Design, gram: &Arc<WeightedGram>, threshold: f64) -> QuadraticForm<'static> {
+pub(super) fn of(
+    design: &Design,
+    gram: &Arc<WeightedGram>,
+    threshold: f64,
+) -> QuadraticForm<'static> {
     let (rows, unknowns, weights) = (&design.rows, design.ridge.len(), &gram.weights);
     let products: usize = (0..rows.rows()).map(|row| rows.length(row).pow(2)).sum();
-    let (is_tall, is_sparse) = (unknowns.pow(2) <= rows.values.len(), products <= FILL * rows.values.len());
+    let (is_tall, is_sparse) =
+        (unknowns.pow(2) <= rows.values.len(), products <= FILL * rows.values.len());
     if threshold.is_finite() || !(is_tall || is_sparse) {
         return with_residuals(design, weights, threshold);
     }
-    let pulls = Vec::from_iter(design.offsets.iter().zip(weights).map(|(offset, weight)| -offset * weight));
+    let pulls =
+        Vec::from_iter(design.offsets.iter().zip(weights).map(|(offset, weight)| -offset * weight));
     let mut linear = vec![0.0; unknowns];
     rows.apply_transposed(&pulls, &mut linear);
     if is_tall {
         return QuadraticForm::new(Gram(gram.clone(), unknowns), linear);
     }
-    let mut entries = Vec::from_iter(design.ridge.iter().enumerate().map(|(at, &ridge)| (at, at, ridge)));
+    let mut entries =
+        Vec::from_iter(design.ridge.iter().enumerate().map(|(at, &ridge)| (at, at, ridge)));
     for (row, column, value) in rows.entries() {
-        entries.extend(rows.row(row).map(|(other, factor)| (column, other, weights[row] * (value * factor))));
+        entries.extend(
+            rows.row(row).map(|(other, factor)| (column, other, weights[row] * (value * factor))),
+        );
     }
     QuadraticForm::new(Csr::from_entries(unknowns, unknowns, entries), linear)
 }
@@ -61,10 +70,16 @@ fn with_residuals(design: &Design, weights: &[f64], threshold: f64) -> Quadratic
     let parts = if threshold.is_finite() { 2 } else { 1 };
     let size = unknowns + parts * samples;
     let curvatures = design.ridge.iter().chain(weights).enumerate();
-    let hessian = Csr::from_entries(size, size, curvatures.map(|(at, &value)| (at, at, value)).collect());
+    let hessian =
+        Csr::from_entries(size, size, curvatures.map(|(at, &value)| (at, at, value)).collect());
     let mut equations = Csr::with_room(size, design.rows.values.len() + parts * samples);
     for row in 0..samples {
-        equations.push_row(design.rows.row(row).chain((0..parts).map(|part| (unknowns + part * samples + row, -1.0))));
+        equations.push_row(
+            design
+                .rows
+                .row(row)
+                .chain((0..parts).map(|part| (unknowns + part * samples + row, -1.0))),
+        );
     }
     let mut form = QuadraticForm::new(hessian, vec![0.0; size]);
     form.weights = vec![0.0; samples];

@@ -34,7 +34,8 @@ impl Data {
     /// The same samples with no entries, for the checks that all data sets have.
     fn emptied(&self) -> Result<Dataset, Error> {
         let (rows, columns) = self.features.shape();
-        let mut empty = Dataset::new(Matrix::from_entries(rows, columns, Vec::new())?, self.targets.clone());
+        let mut empty =
+            Dataset::new(Matrix::from_entries(rows, columns, Vec::new())?, self.targets.clone());
         empty.weights.clone_from(&self.weights);
         Ok(empty)
     }
@@ -56,10 +57,16 @@ pub fn logistic(data: Data, penalties: Penalties) -> Result<Problem<'static>, Er
     build(data, Logistic, Some(signs), penalties)
 }
 
-fn build(data: Data, loss: impl Loss, signs: Option<Vec<f64>>, penalties: Penalties) -> Result<Problem<'static>, Error> {
+fn build(
+    data: Data,
+    loss: impl Loss,
+    signs: Option<Vec<f64>>,
+    penalties: Penalties,
+) -> Result<Problem<'static>, Error> {
     let (empty, (rows, columns)) = (data.emptied()?, data.features.shape());
     let ridge = design(&empty, data.targets.clone(), false, penalties)?.ridge;
-    check_transpose(&*data.features).map_err(|cause| Error::Invalid(format!("the features do not serve: {cause}")))?;
+    check_transpose(&*data.features)
+        .map_err(|cause| Error::Invalid(format!("the features do not serve: {cause}")))?;
     let ((kept, shares), mut weights) = (empty.weighted_rows()?, vec![0.0; rows]);
     kept.iter().zip(shares).for_each(|(&row, share)| weights[row] = share / kept.len() as f64);
     let offsets = if signs.is_some() { vec![0.0; rows] } else { data.targets };
@@ -88,7 +95,10 @@ impl<L: Loss> Term<L> {
         let mut predictions = Scratch::new(self.signs.len());
         self.features.multiply(coefficients, &mut predictions);
         let intercept = intercept.first().copied().unwrap_or(0.0);
-        predictions.iter_mut().zip(&self.signs).for_each(|(value, sign)| *value = sign * (*value + intercept));
+        predictions
+            .iter_mut()
+            .zip(&self.signs)
+            .for_each(|(value, sign)| *value = sign * (*value + intercept));
         predictions
     }
 
@@ -100,7 +110,8 @@ impl<L: Loss> Term<L> {
 
     /// The weighted mean of the rows, each times its entry of `per_sample`, plus the l2 term's gradient at `point`.
     fn pull_back(&self, mut per_sample: Scratch, point: &[f64], result: &mut [f64]) {
-        (0..per_sample.len()).for_each(|row| per_sample[row] *= self.signs[row] * self.weights[row]);
+        (0..per_sample.len())
+            .for_each(|row| per_sample[row] *= self.signs[row] * self.weights[row]);
         let (coefficients, intercept) = result.split_at_mut(self.features.shape().1);
         self.features.multiply_transposed(&per_sample, coefficients);
         intercept.fill(per_sample.iter().sum());
@@ -125,7 +136,8 @@ impl<L: Loss> Smooth for Term<L> {
     fn value(&self, point: &[f64]) -> f64 {
         let mut losses = self.margins(point);
         losses.iter_mut().for_each(|margin| *margin = self.loss.value(*margin));
-        let ridge: f64 = point.iter().zip(&self.ridge).map(|(value, ridge)| ridge * value * value).sum();
+        let ridge: f64 =
+            point.iter().zip(&self.ridge).map(|(value, ridge)| ridge * value * value).sum();
         dot(&losses, &self.weights) + 0.5 * ridge
     }
 
@@ -136,7 +148,10 @@ impl<L: Loss> Smooth for Term<L> {
     }
 
     fn lipschitz(&self) -> Option<f64> {
-        Some(spectral_radius(self.dimension(), self.hessian_for(vec![self.loss.curvature(0.0); self.signs.len()])))
+        Some(spectral_radius(
+            self.dimension(),
+            self.hessian_for(vec![self.loss.curvature(0.0); self.signs.len()]),
+        ))
     }
 
     fn facts(&self) -> Facts {
@@ -147,12 +162,20 @@ impl<L: Loss> Smooth for Term<L> {
     }
 
     fn hessian(&self, point: &[f64]) -> Option<Box<dyn LinearOperator + '_>> {
-        let margins = if L::QUADRATIC { Scratch::zeros(self.signs.len()) } else { self.margins(point) };
-        Some(Box::new(self.hessian_for(margins.iter().map(|&margin| self.loss.curvature(margin)).collect())))
+        let margins =
+            if L::QUADRATIC { Scratch::zeros(self.signs.len()) } else { self.margins(point) };
+        Some(Box::new(
+            self.hessian_for(margins.iter().map(|&margin| self.loss.curvature(margin)).collect()),
+        ))
     }
 
     fn no_minimiser(&self, point: &[f64]) -> Option<String> {
-        let is_separated = || self.margins(point).iter().zip(&self.weights).all(|(&margin, &weight)| margin > 0.0 || weight == 0.0);
+        let is_separated = || {
+            self.margins(point)
+                .iter()
+                .zip(&self.weights)
+                .all(|(&margin, &weight)| margin > 0.0 || weight == 0.0)
+        };
         (L::DECAYS && self.ridge[0] == 0.0 && is_separated()).then(|| SEPARABLE.to_owned())
     }
 
@@ -161,7 +184,8 @@ impl<L: Loss> Smooth for Term<L> {
     }
 
     fn with_rhs(&self, rhs: &[f64]) -> Option<Box<dyn Smooth>> {
-        (!L::DECAYS && rhs.len() == self.offsets.len()).then(|| Box::new(Self { offsets: rhs.to_vec(), ..self.clone() }) as _)
+        (!L::DECAYS && rhs.len() == self.offsets.len())
+            .then(|| Box::new(Self { offsets: rhs.to_vec(), ..self.clone() }) as _)
     }
 }
 

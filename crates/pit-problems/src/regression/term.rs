@@ -8,8 +8,8 @@ use pit_data::internal::ColumnNames;
 use pit_linalg::internal::Csr;
 use pit_optim::prox::{self, Separable};
 use pit_optim::structure::{
-    Coarsening, LinearModel, Linearisation, MatrixTerm, Multilevel, Preconditioned, QuadraticForm, Refit,
-    RefitLimits, Units, Unpenalised,
+    Coarsening, LinearModel, Linearisation, MatrixTerm, Multilevel, Preconditioned, QuadraticForm,
+    Refit, RefitLimits, Units, Unpenalised,
 };
 use pit_optim::{Curvature, Facts, Hessian, Kernel, Samples, Smooth, spectral_radius};
 
@@ -168,7 +168,8 @@ impl<L: Loss> Smooth for Regression<L> {
     fn with_rhs(&self, rhs: &[f64]) -> Option<Box<dyn Smooth>> {
         (!self.design.signed && rhs.len() == self.count()).then(|| {
             let design = Arc::new(Design { offsets: rhs.to_vec(), ..Design::clone(&self.design) });
-            let (names, steepest, leverages) = (self.names.clone(), self.steepest.clone(), self.leverages.clone());
+            let (names, steepest, leverages) =
+                (self.names.clone(), self.steepest.clone(), self.leverages.clone());
             Box::new(Self { design, loss: self.loss, names, steepest, leverages }) as _
         })
     }
@@ -236,14 +237,22 @@ impl<L: Loss> LinearModel for Regression<L> {
 
     /// The margins of a least-squares fit stand in for those of the minimiser. A few sweeps come near enough to it.
     fn is_nearly_linear(&self, point: &[f64]) -> bool {
-        let Some(threshold) = self.loss.threshold().filter(|it| it.is_finite()) else { return false };
+        let Some(threshold) = self.loss.threshold().filter(|it| it.is_finite()) else {
+            return false;
+        };
         let is_mostly_linear = |point: &[f64]| {
-            let within = self.design.margins(point).iter().filter(|it| NEARLY_LINEAR * it.abs() <= threshold).count();
+            let within = self
+                .design
+                .margins(point)
+                .iter()
+                .filter(|it| NEARLY_LINEAR * it.abs() <= threshold)
+                .count();
             2 * within < self.count()
         };
         is_mostly_linear(point) && {
             let mut fitted = point.to_vec();
-            prox::l1(&[0.0]).is_ok_and(|free| self.sweep(&mut fitted, &free, 4)) && is_mostly_linear(&fitted)
+            prox::l1(&[0.0]).is_ok_and(|free| self.sweep(&mut fitted, &free, 4))
+                && is_mostly_linear(&fitted)
         }
     }
 

@@ -6,8 +6,8 @@ use pit_core::Error;
 use super::cycle::FaceCycle;
 use crate::minimize::abort::Abort;
 use crate::minimize::iterates::Iterates;
-use crate::newton::origin;
 use crate::minimize::scaling::Scaling;
+use crate::newton::origin;
 use crate::step::CurvatureCache;
 use crate::terms::{Mesh, Problem};
 

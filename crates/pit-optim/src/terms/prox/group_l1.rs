@@ -66,6 +66,9 @@ impl Proximable for GroupL1 {
     }
 
     fn conic(&self) -> Option<Conic> {
-        Some(Conic::Norms { weight: self.weight, groups: self.groups().map(<[usize]>::to_vec).collect() })
+        Some(Conic::Norms {
+            weight: self.weight,
+            groups: self.groups().map(<[usize]>::to_vec).collect(),
+        })
     }
 }

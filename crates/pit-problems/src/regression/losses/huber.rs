@@ -18,14 +18,14 @@ pub(crate) struct Huber {
 }
 
 impl Huber {
-pub(crate) fn new(delta: f64) -> Result<Self, Error> {
-    if !(delta > 0.0 && delta.is_finite()) {
-        return Err(Error::Invalid(format!(
-            "the Huber threshold δ must be a positive number, not {delta}"
-        )));
+    pub(crate) fn new(delta: f64) -> Result<Self, Error> {
+        if !(delta > 0.0 && delta.is_finite()) {
+            return Err(Error::Invalid(format!(
+                "the Huber threshold δ must be a positive number, not {delta}"
+            )));
+        }
+        Ok(Self { delta })
     }
-Ok(Self { delta })
-}
 }
 
 impl Loss for Huber {
