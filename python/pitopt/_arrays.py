@@ -79,7 +79,7 @@ def _place(name: str, index: tuple[Any, ...]) -> str:
 
 def refuse_any(name: str, array: NDArray[Any], faulty: NDArray[np.bool_], rule: str) -> None:
     """Names the first entry that is `faulty`."""
-    if faulty.any():
+    if np.count_nonzero(faulty):
         index = np.unravel_index(faulty.argmax(), array.shape)
         raise ValueError(f"{_place(name, index)} is {array[index]}, but must be {rule}")
 

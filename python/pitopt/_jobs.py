@@ -19,6 +19,8 @@ from ._results import PathPoint, Solution, warn_unless_converged
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+_CORES = os.cpu_count() or 1
+
 
 def iterate(
     problem: Problem,
@@ -169,7 +171,7 @@ def allowed_threads() -> int | None:
     """joblib and batch systems limit their workers by this variable. It may have a count for each
     level of nesting, of which the first is ours."""
     limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    return min(int(limit), os.cpu_count() or 1) if limit.isdecimal() and int(limit) else None
+    return min(int(limit), _CORES) if limit.isdecimal() and int(limit) else None
 
 
 def _solution(report: dict[str, Any], dual: tuple[Any, ...], points: list[Floats]) -> Solution:

@@ -207,7 +207,7 @@ def controller() -> dict[str, Any]:
 
 
 def total_variation(weight: str) -> dict[str, Any]:
-    """Denoising 256² pixels. The loop's step size is the best of seven, and it is told its steps."""
+    """Denoising 256² pixels. The loop's step size is the best of five, and it is told its steps."""
     n, random = 256, np.random.default_rng(0)
     x, y = np.meshgrid(*[np.linspace(0, 1, n)] * 2)
     disc, bar = np.hypot(x - 0.4, y - 0.5) < 0.25, (x > 0.6) & (abs(y - 0.45) < 0.25)
@@ -225,11 +225,14 @@ def total_variation(weight: str) -> dict[str, Any]:
     def loop(size: float, steps: int) -> Any:
         return iterate(problem, steps, method="pdhg", step_size=size)
 
-    size = min(0.04 / 1.6 ** np.arange(7), key=lambda size: gap(loop(size, 3 * found.steps)))
-    steps = found.steps
-    while gap(run := loop(size, steps)) > ACCURACY:
-        steps = int(steps * max((gap(run) / ACCURACY) ** 0.3, 1.03))
-    report = {"steps": found.steps, "loop_steps": steps, "loop": timed(lambda: loop(size, steps))[1]}
+    size = min(0.016 / 1.6 ** np.arange(5), key=lambda size: gap(loop(size, 3 * found.steps)))
+    few, steps = found.steps, 3 * found.steps
+    while gap(loop(size, steps)) > ACCURACY:
+        few, steps = steps, steps * 4 // 3
+    while steps > 1.05 * few:
+        middle = (few + steps) // 2
+        few, steps = (middle, steps) if gap(loop(size, middle)) > ACCURACY else (few, middle)
+    report = {"size": size, "steps": found.steps, "loop_steps": steps, "loop": timed(lambda: loop(size, steps))[1]}
     return {"pitopt": seconds, "converged": found.converged, "excess": gap(found), **report}
 
 

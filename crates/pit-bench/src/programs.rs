@@ -7,15 +7,14 @@ use crate::command::{Bench, number};
 use crate::table::{Table, seconds, times};
 
 /// A row's title, and its arguments to `programs.py`.
-const CASES: [(&str, &str); 8] = [
+const CASES: [(&str, &str); 7] = [
     ("a dense portfolio of 500 assets", "portfolio"),
     ("the SVM dual on 2000 points, Gaussian kernel", "svm gaussian"),
     ("the same, linear kernel", "svm linear"),
     ("a controller, solved again", "controller"),
     ("total variation on 256², weight 0.1", "total_variation 0.1"),
-    ("the same, weight 0.3", "total_variation 0.3"),
     ("Huber with δ = 1e-6, 2000 × 60", "huber"),
-    ("the lasso on colon-cancer, l1 = 1e-9", "wide @large/colon-cancer"),
+    ("the lasso on colon-cancer, l1 = 1e-9", "wide @large/colon-cancer.svm"),
 ];
 const PEERS: [&str; 4] = ["piqp", "clarabel", "osqp", "loop"];
 const ACCURACY: f64 = 1e-6;

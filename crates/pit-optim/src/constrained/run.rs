@@ -7,15 +7,12 @@ use pit_core::{Control, Error, Route};
 use serde::{Deserialize, Serialize};
 
 use crate::certificate::{Ending, Optimality, Proof, Scales};
-use crate::minimize::lack_of_convexity;
+use crate::minimize::{UNREMARKABLE, lack_of_convexity};
 use crate::options::Options;
 use crate::program::PrimalDual;
 use crate::route::ProgramPolicy;
 use crate::solution::Solution;
 use crate::terms::{Problem, bounded_spectrum, estimate_spectrum};
-
-/// A defect below this share of the diagonal is double precision's own, and needs no note.
-const UNREMARKABLE: f64 = 1e-12;
 
 /// A checkpoint holds this, beside what a route has of its own.
 #[derive(Clone, Default, Serialize, Deserialize)]

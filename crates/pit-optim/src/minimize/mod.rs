@@ -33,6 +33,7 @@ use crate::terms::{Problem, prox};
 pub use abort::Interruptions;
 use convexity::Convexity;
 use minimisation::Minimisation;
+pub(crate) use rounded::UNREMARKABLE;
 pub(crate) use scaling::{Scaling, centred_gradient};
 pub(crate) use screening::Screening;
 

@@ -12,7 +12,7 @@ use crate::options::Options;
 use crate::solution::Solution;
 
 /// A defect below this share of the diagonal is double precision's own, and needs no note.
-const UNREMARKABLE: f64 = 1e-12;
+pub(crate) const UNREMARKABLE: f64 = 1e-12;
 /// A defect that has proved too small is tried again this many times as large.
 const RETRY: f64 = 8.0;
 

@@ -21,8 +21,8 @@ use super::statement::{Cone, ConeKind};
 /// The method aims at this share of a tolerance, at which the gap bounds the unknowns as `minimize` promises.
 pub(crate) const AIM: f64 = 1e-2;
 /// At this aim the face mostly shows, and beyond the next the method seldom gets.
-const FACE: f64 = 1e-8;
-const FINEST: f64 = 1e-12;
+const FACE: f64 = 1e-11;
+const FINEST: f64 = 1e-13;
 /// Clarabel's own default.
 pub(crate) const MOST_ITERATIONS: usize = 200;
 /// The method's unit of length, as a share of the unknowns' size. It is the best on the programs of Maros and Mészáros,
