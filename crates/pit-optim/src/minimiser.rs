@@ -69,14 +69,15 @@ pub fn minimize<'s>(
 
 /// Gives the `solution` of a problem with no h its gap, if it has one, and its residual.
 fn add_gap(problem: &Problem<'_>, options: &Options, solution: &mut Solution) {
-    let point = &solution.point.to_vec();
+    let Some(point) = solution.point.as_slice() else { return };
     let least = problem.mesh().map(|mesh| mesh.least_curvature(point)).filter(|least| *least > 0.0);
     let scales = Scales {
         convexity: least.map_or_else(Vec::new, |least| vec![least; point.len()]),
         slope: problem.matrix().is_none().then_some(solution.initial_gradient_norm),
         ..Scales::default()
     };
-    let found = Optimality::at(problem, point, &[], &scales, options.tolerance);
+    let found =
+        Optimality::at(problem, (point, solution.objective), &[], &scales, options.tolerance);
     let has_ridge = problem.smooth().linear_model().is_some_and(|model| model.ridge(0) > 0.0);
     solution.add_optimality(&found, options.tolerance);
     // With nothing but f, the dual problem is the primal one.

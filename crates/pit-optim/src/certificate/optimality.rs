@@ -11,7 +11,7 @@ use pit_core::support::{add_scaled, dot, norm};
 use super::local::LocalModel;
 use super::proof::Proof;
 use super::vectors::magnitude;
-use crate::terms::prox::{Piece, value_near};
+use crate::terms::prox::{Separable, value_near};
 use crate::terms::{Problem, Proximable};
 
 /// A row counts as at least this share of the largest, in balanced units. A row whose entries all vanish has no other scale.
@@ -119,16 +119,16 @@ fn height_above_tangent(term: &dyn Proximable, point: &[f64], slope: &mut [f64])
 }
 
 impl Optimality {
-    /// At a `point` in the domain of g. A slope within the `tolerance` of its size may count as a residual.
+    /// At a `point` in the domain of g, with its `objective`. A slope within the `tolerance` of its size may count as a residual.
     pub(crate) fn at(
         problem: &Problem<'_>,
-        point: &[f64],
+        (point, objective): (&[f64], f64),
         multipliers: &[f64],
         scales: &Scales,
         tolerance: f64,
     ) -> Self {
         let mut found = Self {
-            objective: problem.objective(point),
+            objective,
             multipliers: multipliers.to_vec(),
             multipliers_of_g: Vec::new(),
             gap: 0.0,
@@ -181,7 +181,7 @@ impl Optimality {
         tolerance: f64,
     ) {
         let mut slopes = problem.lagrangian_gradient(point, &self.multipliers);
-        let piece = |at: usize| problem.piece(at).unwrap_or(Piece::FREE);
+        let pieces = problem.pieces().unwrap_or(Separable::zero());
         let has_rows = !problem.composite.is_empty();
         if let Some(term) = problem.proximable().filter(|_| !problem.is_separable()) {
             self.multipliers_of_g = slopes.iter().map(|slope| -slope).collect();
@@ -201,12 +201,15 @@ impl Optimality {
         }
         let sizes = LazyCell::new(|| slope_sizes(problem, point, &self.multipliers, scales));
         for (at, (&slope, &value)) in slopes.iter().zip(point).enumerate() {
-            let (piece, curvature) = (piece(at), curvature(at));
+            let (piece, curvature) = (pieces.piece(at), curvature(at));
+            let least = piece.least_slope(value, slope);
+            if least == 0.0 && !has_rows {
+                continue;
+            }
             let bounded = if curvature > 0.0 { slope } else { piece.bounded_slope(slope) };
             let (mut fall, mut residual) =
                 (piece.largest_fall(value, bounded, curvature), slope - bounded);
             // Even rounding would fall a long way to a far bound.
-            let least = piece.least_slope(value, slope);
             let may_be_small = curvature == 0.0
                 && (fall > 2.0 * (least * value).abs() || (has_rows && least != 0.0));
             let is_small = may_be_small && least.abs() <= tolerance * sizes[at];

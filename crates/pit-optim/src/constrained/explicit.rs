@@ -130,6 +130,11 @@ fn by_interior_point(run: &mut Run<'_>, program: &Program) -> Option<Proof> {
         {
             return Some(proof);
         }
+        if claim == Claim::Infeasible
+            && let Some(proof) = obstruction::contradiction_from(run, program, &found)
+        {
+            return Some(proof);
+        }
         let seen =
             if claim == Claim::Minimiser { max_norm(&found.point) } else { largest_bound(program) };
         let next = if seen.is_normal() && attempt == 0 { seen } else { SMALLER * size };

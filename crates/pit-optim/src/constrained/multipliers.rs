@@ -8,7 +8,7 @@ use pit_core::{Error, Route};
 use serde::{Deserialize, Serialize};
 
 use super::lagrangian::Lagrangian;
-use super::obstruction::least_violation;
+use super::obstruction::{contradiction_at_best, least_violation};
 use super::run::Run;
 use crate::certificate::{Accuracy, Ending, LocalModel, Proof, of_contradiction, of_recession};
 use crate::newton::{self, Budget, FINEST, Factors, Outcome, REFERENCE};
@@ -26,6 +26,8 @@ const STIFFEST: f64 = 1e6;
 /// The gradients of the first round, and of any. A round that runs out doubles those of the next.
 const FIRST_BUDGET: f64 = 4000.0;
 const LARGEST_BUDGET: f64 = 1e6;
+/// A round is long if its gradients have more values than this in all, which is some tenths of a second.
+const LONG_ROUND: f64 = 2e6;
 /// The method has stalled after so many rounds that have not halved the error.
 const PATIENCE: usize = 12;
 /// The constraints are examined after so many of them.
@@ -115,8 +117,9 @@ fn round(run: &mut Run<'_>, state: &mut State) -> ControlFlow<Ending> {
         return Break(Ending::Proved(proof));
     }
     // Where factors have not served, a long run of gradients will not either.
-    if run.route == Route::InteriorPoint && (was_cut_short || state.idle_rounds >= SUSPICIOUS) {
-        return Break(run.stalled("the interior point method has come no nearer"));
+    let is_long = state.budget * (run.problem.dimension() + run.problem.rows()) as f64 > LONG_ROUND;
+    if run.route == Route::InteriorPoint && was_cut_short && is_long {
+        return Break(give_up(run, "the interior point method has come no nearer"));
     }
     if was_cut_short && state.budget < LARGEST_BUDGET {
         (state.current.point, state.budget) = (candidate.point, 2.0 * state.budget);
@@ -132,10 +135,14 @@ fn round(run: &mut Run<'_>, state: &mut State) -> ControlFlow<Ending> {
     }
     (state.current, state.violation) = (candidate, violation);
     if state.idle_rounds >= PATIENCE {
-        Break(run.stalled("the multipliers have stopped improving"))
+        Break(give_up(run, "the multipliers have stopped improving"))
     } else {
         Continue(())
     }
+}
+
+fn give_up(run: &mut Run<'_>, cause: &str) -> Ending {
+    contradiction_at_best(run).map_or_else(|| run.stalled(cause), Ending::Proved)
 }
 
 /// If the constraints contradict each other, the multipliers run off along the ray that proves it.

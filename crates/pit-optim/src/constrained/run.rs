@@ -1,5 +1,6 @@
 //! What all routes share: the best point so far, the work, and the way to a solution.
 
+use std::cell::OnceCell;
 use std::ops::ControlFlow::{self, Continue};
 
 use pit_core::internal::{ControlExt, is_stopping, run_resumable};
@@ -44,6 +45,8 @@ pub(super) struct Run<'a> {
     pub(super) progress: Progress,
     /// What was found at the best point, unless that has come from a checkpoint.
     found: Option<Optimality>,
+    /// The point that violates the constraints least, once it has been looked for.
+    pub(super) least_violation: OnceCell<Option<PrimalDual>>,
 }
 
 impl<'a> Run<'a> {
@@ -96,6 +99,7 @@ impl<'a> Run<'a> {
             route,
             progress,
             found: None,
+            least_violation: OnceCell::new(),
         })
     }
 
@@ -105,13 +109,8 @@ impl<'a> Run<'a> {
     }
 
     pub(super) fn measure(&self, at: &PrimalDual) -> Optimality {
-        Optimality::at(
-            self.problem,
-            &at.point,
-            &at.multipliers,
-            &self.scales,
-            self.options.tolerance,
-        )
+        let point = (&at.point[..], self.problem.objective(&at.point));
+        Optimality::at(self.problem, point, &at.multipliers, &self.scales, self.options.tolerance)
     }
 
     /// Records ‖G‖ at a `candidate`, and returns it.

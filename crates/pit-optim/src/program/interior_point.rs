@@ -20,7 +20,7 @@ use super::statement::{Cone, ConeKind};
 
 /// The method aims at this share of a tolerance, at which the gap bounds the unknowns as `minimize` promises.
 pub(crate) const AIM: f64 = 1e-2;
-/// At this aim the face mostly shows, and beyond the next the method seldom gets.
+/// At this aim the face nearly always shows, and beyond the next the method seldom gets.
 const FACE: f64 = 1e-11;
 const FINEST: f64 = 1e-13;
 /// Clarabel's own default.

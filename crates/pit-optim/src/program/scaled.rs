@@ -136,7 +136,9 @@ impl Program {
 
     /// That over the size of the unknowns, as a power of 256 so that near points share their factors.
     pub(super) fn balance(&self, at: &PrimalDual) -> f64 {
-        let ratio = self.slope_size(at) / max_norm(&at.point);
+        // With no linear term and no kink, all slopes may tend to zero. The Hessian's diagonal is about 1.
+        let is_pulled = max_norm(&self.linear) > 0.0 || self.pieces.iter().any(Piece::has_kink);
+        let ratio = (self.slope_size(at) / max_norm(&at.point)).max(f64::from(!is_pulled));
         if ratio.is_normal() { nearest_power(ratio.powf(0.125)).powi(8) } else { 1.0 }
     }
 

@@ -1,5 +1,6 @@
 //! The problems and their kernels, against plain versions and exact solutions.
 
+mod constraints;
 mod derivatives;
 mod dialects;
 mod faults;

@@ -96,7 +96,11 @@ impl Piece {
 
     /// The most by which the piece, plus a parabola with this `slope` and `curvature` at a feasible `value`, can fall from
     /// there. Without curvature the slope must be a [bounded](Self::bounded_slope) one.
+    #[inline]
     pub(crate) fn largest_fall(&self, value: f64, slope: f64, curvature: f64) -> f64 {
+        if curvature > 0.0 && *self == Self::FREE {
+            return 0.5 * slope * (slope / curvature);
+        }
         let fall = |to: f64| {
             -(slope + 0.5 * curvature * (to - value)) * (to - value) - self.change(value, to)
         };
