@@ -34,7 +34,9 @@ def sides(name: str, lower: Any, upper: Any, rows: int) -> tuple[Floats, Floats]
     """With a value for each of the `rows`."""
     both = []
     for side, given, absent in (("lower", lower, -np.inf), ("upper", upper, np.inf)):
-        values = _arrays.bound(f"{name}: {side}", absent if given is None else given, (rows,), "row")
+        values = _arrays.bound(
+            f"{name}: {side}", absent if given is None else given, (rows,), "row"
+        )
         assert values is not None
         _arrays.refuse_any(f"{name}: {side}", values, values == -absent, f"finite or {absent}")
         both.append(values if len(values) == rows else values.repeat(rows))
@@ -57,7 +59,9 @@ def _constraint(value: Any) -> dict[str, Any]:
 
 def _composed(value: Any) -> dict[str, Any]:
     if not (isinstance(value, (tuple, list)) and len(value) == 2):
-        raise TypeError(f"composite must be a pair (K, term), or a list of those, not {value!r:.60}")
+        raise TypeError(
+            f"composite must be a pair (K, term), or a list of those, not {value!r:.60}"
+        )
     return {"K": _matrix("composite", value[0]), "term": _term("composite", value[1])}
 
 
@@ -76,11 +80,11 @@ def with_sides(blocks: list[dict[str, Any]], lower: Any, upper: Any) -> list[dic
     """The `blocks` of constraints, with any side that is given in place of theirs."""
     if not blocks:
         raise ValueError("the problem has no constraints")
-    both = [
+    lower, upper = [
         np.concatenate([block["term"][name] for block in blocks]) if given is None else given
         for name, given in (("lower", lower), ("upper", upper))
     ]
-    lower, upper = sides("constraints", *both, sum(block["K"].shape[0] for block in blocks))
+    lower, upper = sides("constraints", lower, upper, sum(block["K"].shape[0] for block in blocks))
     replaced, first = [], 0
     for block in blocks:
         own = slice(first, first := first + block["K"].shape[0])

@@ -133,7 +133,9 @@ def test_a_fit_keeps_its_constraints_in_the_users_units(standardize):
     ones, row = np.column_stack([X, np.ones(40)]), np.append(np.ones(6), 0)
     saddle = np.block([[ones.T @ ones / 40, row[:, None]], [row, 0]])
     expected = np.linalg.solve(saddle, np.append(ones.T @ y / 40, 1))
-    problem = LeastSquares(X, y, intercept=True, standardize=standardize, constraints=(row[:6], 1, 1))
+    problem = LeastSquares(
+        X, y, intercept=True, standardize=standardize, constraints=(row[:6], 1, 1)
+    )
     found = minimize(problem)
     assert found.converged
     assert_allclose(np.append(found.x, found.multipliers), expected, rtol=1e-7)
@@ -183,7 +185,9 @@ def test_an_exception_in_a_prox_or_a_product_arrives_as_itself():
     term, b = prox.Prox(failing, lambda _: 0.0), np.ones(3000)
     for run in (
         lambda: minimize(Quadratic(np.diag([1, 2, 3, 4]), TARGET, prox=term)),
-        lambda: iterate(Quadratic(np.eye(4), TARGET, composite=(np.eye(4), term)), 99, method="pdhg"),
+        lambda: iterate(
+            Quadratic(np.eye(4), TARGET, composite=(np.eye(4), term)), 99, method="pdhg"
+        ),
         lambda: minimize(Quadratic(LinearOperator((3000, 3000), failing, dtype=float), b)),
     ):
         calls.clear()
@@ -244,7 +248,9 @@ def test_problems_and_solutions_are_pickled():
 def test_the_estimators_gap_bounds_their_error():
     X, y = data()
     for ours, theirs in ((Lasso, linear_model.Lasso), (ElasticNet, linear_model.ElasticNet)):
-        assert 0 <= ours(alpha=0.1).fit(X, y).dual_gap_ <= theirs(alpha=0.1).fit(X, y).dual_gap_ + 1e-9
+        assert (
+            0 <= ours(alpha=0.1).fit(X, y).dual_gap_ <= theirs(alpha=0.1).fit(X, y).dual_gap_ + 1e-9
+        )
     assert 0 <= LogisticRegression().fit(X, y > 2).dual_gap_ < 1e-9
 
 

@@ -10,7 +10,9 @@ import pitopt
 from helpers import FOLDER, python
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/limits.md", "docs/constraints.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/limits.md", "docs/constraints.md"]
+)
 def test_the_snippets_run(page, tmp_path, monkeypatch):
     snippets = re.findall(r"```python\n(.*?)```", (FOLDER / "../.." / page).read_text(), re.DOTALL)
     assert snippets

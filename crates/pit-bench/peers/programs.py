@@ -55,7 +55,9 @@ class Program(NamedTuple):
         """Over the row's summands, or its largest entry if that is more."""
         rows, low, high = self.stacked()
         sizes = np.maximum(abs(rows) @ abs(x), abs(rows).max(axis=1).toarray().ravel())
-        return float(np.max(np.maximum(low - rows @ x, rows @ x - high) / np.maximum(sizes, 1e-300)))
+        return float(
+            np.max(np.maximum(low - rows @ x, rows @ x - high) / np.maximum(sizes, 1e-300))
+        )
 
 
 def timed(run: Callable[[], Any], tries: int = 5) -> tuple[Any, float]:
@@ -195,7 +197,9 @@ def controller() -> dict[str, Any]:
         sides[:12] = -A @ state
         low, high = np.append(sides, -limits), np.append(sides, limits)
         began = time.perf_counter()
-        found = minimize(problem.replace(constraint_lower=sides, constraint_upper=sides), start=found)
+        found = minimize(
+            problem.replace(constraint_lower=sides, constraint_upper=sides), start=found
+        )
         middle = time.perf_counter()
         theirs.update(l=low, u=high)
         x = theirs.solve().x
@@ -232,7 +236,12 @@ def total_variation(weight: str) -> dict[str, Any]:
     while steps > 1.05 * few:
         middle = (few + steps) // 2
         few, steps = (middle, steps) if gap(loop(size, middle)) > ACCURACY else (few, middle)
-    report = {"size": size, "steps": found.steps, "loop_steps": steps, "loop": timed(lambda: loop(size, steps))[1]}
+    report = {
+        "size": size,
+        "steps": found.steps,
+        "loop_steps": steps,
+        "loop": timed(lambda: loop(size, steps))[1],
+    }
     return {"pitopt": seconds, "converged": found.converged, "excess": gap(found), **report}
 
 

@@ -197,7 +197,8 @@ impl Optimality {
                 .unwrap_or_else(|| model.map_or(0.0, |it| it.ridge(at)))
         };
         if model.is_some() && problem.composite.is_empty() && problem.is_separable() {
-            self.gap += shrink_loss(problem, point, &mut slopes, curvature);
+            let loss = self.objective - pieces.value(point);
+            self.gap += loss * shrink_loss(problem, point, &mut slopes, curvature);
         }
         let sizes = LazyCell::new(|| slope_sizes(problem, point, &self.multipliers, scales));
         for (at, (&slope, &value)) in slopes.iter().zip(point).enumerate() {
@@ -282,7 +283,7 @@ fn slope_sizes(
 }
 
 /// A loss is never negative, so it also lies above any share of its tangent. This takes the largest share whose `slopes` l1
-/// can hold, and returns what that costs.
+/// can hold, and returns the share that is given up.
 fn shrink_loss(
     problem: &Problem<'_>,
     point: &[f64],
@@ -304,5 +305,5 @@ fn shrink_loss(
     for (at, slope) in slopes.iter_mut().enumerate() {
         *slope = share * *slope + (1.0 - share) * ridge(at) * point[at];
     }
-    (1.0 - share) * problem.smooth().value(point)
+    1.0 - share
 }
