@@ -235,7 +235,7 @@ def test_a_cut_run_goes_on_from_its_checkpoint(tmp_path):
     cut = minimize(problem, max_cycles=1, checkpoint=tmp_path / "run")
     whole = minimize(problem)
     assert cut.status == "max_cycles" and cut.objective - whole.objective <= cut.gap
-    assert np.array_equal(minimize(problem, checkpoint=tmp_path / "run").x, whole.x)
+    assert np.array_equal(minimize(problem, checkpoint=tmp_path / "run", resume=True).x, whole.x)
 
 
 def test_problems_and_solutions_are_pickled():
@@ -260,6 +260,14 @@ def test_a_nearly_linear_loss_gives_the_least_absolute_deviations():
     theirs = linear_model.QuantileRegressor(alpha=0, fit_intercept=False).fit(X, y)
     assert found.converged and found.route == "interior-point"
     assert_allclose(found.x, theirs.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["auto", "restart"])
+def test_such_a_fit_continues_the_checkpoint_of_any_route(solver, tmp_path):
+    problem = LeastSquares(*data(), huber=1e-4)
+    minimize(problem, solver=solver, max_cycles=1, checkpoint=tmp_path / "run")
+    found = minimize(problem, checkpoint=tmp_path / "run", resume=True)
+    assert found.converged and found.objective == pytest.approx(minimize(problem).objective)
 
 
 @pytest.mark.parametrize(

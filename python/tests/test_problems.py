@@ -66,7 +66,8 @@ def assert_equals_command(solution, report, x):
     # The command's first notes are on the files that it has read.
     assert solution.notes == report["notes"][len(report["notes"]) - len(solution.notes) :]
     for name in report.keys() - {"seconds", "at", "path", "read", "coefficients", "notes"}:
-        assert getattr(solution, name) == report[name], name
+        own = getattr(solution, name)
+        assert (own.tolist() if isinstance(own, np.ndarray) else own) == report[name], name
 
 
 @pytest.mark.parametrize("words", PROBLEMS)

@@ -40,6 +40,11 @@ fn magnitudes<D: ndarray::Dimension>(values: &ndarray::Array<f64, D>) -> ndarray
     values.mapv(f64::abs)
 }
 
+fn expect(found: &Solution, status: Status) -> Result<()> {
+    ensure!(found.status == status, "{} by {}: {:?}", found.status, found.route, found.notes);
+    Ok(())
+}
+
 impl Program {
     /// Its rows may be repeated, dependent or empty, and active with no multiplier. They differ in scale by `spread`.
     fn planted(random: &mut Random, sizes: &[usize], spread: f64) -> Self {
@@ -144,13 +149,7 @@ impl Program {
     }
 
     fn optimality(&self, found: &Solution) -> Result<Vec<Bound>> {
-        ensure!(
-            found.status == Status::Converged,
-            "{} by {}: {:?}",
-            found.status,
-            found.route,
-            found.notes
-        );
+        expect(found, Status::Converged)?;
         let (point, least) = (&found.point, self.objective(&self.minimiser));
         let multipliers = concatenate![Axis(0), found.bound_multipliers, found.multipliers];
         let slopes = self.hessian.dot(point) + &self.linear + self.rows.t().dot(&multipliers);
@@ -226,13 +225,7 @@ pub(super) fn of_a_contradiction(case: &Case) -> Result<Vec<Bound>> {
     if may_stall(&found, is_opaque) {
         return Ok(Vec::new());
     }
-    ensure!(
-        found.status == Status::Infeasible,
-        "{} by {}: {:?}",
-        found.status,
-        found.route,
-        found.notes
-    );
+    expect(&found, Status::Infeasible)?;
     let mut ray = concatenate![Axis(0), Array1::zeros(n), found.ray.unwrap_or_default()];
     let (slopes, sizes) =
         (program.rows.t().dot(&ray), magnitudes(&program.rows).t().dot(&magnitudes(&ray)));
@@ -269,13 +262,7 @@ pub(super) fn of_an_endless_fall(case: &Case) -> Result<Vec<Bound>> {
     if may_stall(&found, false) {
         return Ok(Vec::new());
     }
-    ensure!(
-        found.status == Status::Unbounded,
-        "{} by {}: {:?}",
-        found.status,
-        found.route,
-        found.notes
-    );
+    expect(&found, Status::Unbounded)?;
     let ray = found.ray.unwrap_or(Array1::zeros(n));
     ensure!(program.linear.dot(&ray) < 0.0, "the objective does not fall along {ray}");
     let mut bounds = program.feasibility(&found.point);
@@ -339,13 +326,7 @@ pub(super) fn of_a_fit(case: &Case) -> Result<Vec<Bound>> {
         control,
     )?;
     for found in [&known, &opaque] {
-        ensure!(
-            found.status == Status::Converged,
-            "{} by {}: {:?}",
-            found.status,
-            found.route,
-            found.notes
-        );
+        expect(found, Status::Converged)?;
     }
     bounds.push(Bound {
         left: (known.objective - opaque.objective).abs(),
