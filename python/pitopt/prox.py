@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _arrays, _options
 from ._arrays import Floats
 
-__all__ = ["L1", "Ball", "Bounds", "GroupL1", "Prox", "Simplex", "Term"]
+__all__ = ["L1", "Ball", "Bounds", "GroupL1", "ObstaclePenalty", "Prox", "Simplex", "Term"]
 
 
 class Term:
@@ -53,6 +53,13 @@ class GroupL1(Term):
                 raise ValueError(f"groups must hold indices, 0 or more, not {table[0]!s:.60}")
             listed += table.tolist()
         super().__init__(weight=_options.weight("weight", weight), groups=listed)
+
+
+class ObstaclePenalty(Term):
+    """``weight * sum(maximum(-z, 0))``, the exact penalty for ``z >= 0``."""
+
+    def __init__(self, weight: float) -> None:
+        super().__init__(weight=_options.weight("weight", weight))
 
 
 class Ball(Term):

@@ -116,6 +116,7 @@ def test_total_variation_shrinks_a_jump(n, form, term):
         (prox.Ball(0.5), 0.5 * TARGET / np.linalg.norm(TARGET)),
         (prox.Bounds(0, 0.7), TARGET.clip(0, 0.7)),
         (prox.L1([0.1, 0.7, 0.1, 0]), [0.8, 0, -0.1, 0.1]),
+        (prox.ObstaclePenalty(0.05), [0.9, 0.6, -0.15, 0.1]),
         (prox.GroupL1(0.3, [[0], [2, 3]]), [0.6, 0.6, 0, 0]),
     ],
 )

@@ -114,6 +114,7 @@ impl Term {
             "Bounds" => ready(prox::bounds(&vector("lower")?, &vector("upper")?)),
             "L1" => ready(prox::l1(&vector("weight")?)),
             "GroupL1" => ready(GroupL1::new(parts.required("weight")?, parts.required("groups")?)),
+            "ObstaclePenalty" => ready(prox::obstacle_penalty(parts.required("weight")?)),
             "Ball" => ready(Ball::new(parts.required("radius")?)),
             "Simplex" => ready(Simplex::new(parts.required("total")?)),
             _ => Ok(Self::Own(Arc::new(parts.required("functions")?))),
