@@ -11,7 +11,7 @@ from sklearn import linear_model, svm
 
 import pitopt
 from pitopt import LeastSquares, Logistic, Quadratic, iterate, minimize, prox
-from pitopt.sklearn import ElasticNet, Lasso, LogisticRegression
+from pitopt.sklearn import ElasticNet, Lasso, LassoCV, LogisticRegression
 
 pytestmark = pytest.mark.filterwarnings("ignore::pitopt.ConvergenceWarning")
 
@@ -168,6 +168,15 @@ def test_operators_agree_with_their_matrices(n):
         assert_allclose(found.x, expected.x, atol=1e-5)
 
 
+def test_a_factor_that_does_not_fit_gives_way_to_products():
+    line = differences(60).T @ differences(60) + sparse.eye(60)
+    A, b = sparse.kronsum(line, line, format="csr"), np.cos(np.arange(3600))
+    pull, free = (sparse.linalg.spsolve(A, side) for side in (np.ones(3600), b))
+    found = minimize(Quadratic(A, b, constraints=(np.ones(3600), 9, 9)), memory="3MiB")
+    assert found.converged and found.route == "multipliers"
+    assert_allclose(found.x, free + pull * (9 - free.sum()) / pull.sum(), atol=1e-7)
+
+
 def test_a_wrong_transpose_is_refused():
     wrong = LinearOperator((4, 4), matvec=np.cumsum, rmatvec=np.cumsum, dtype=float)
     with pytest.raises(ValueError, match="transpose"):
@@ -252,6 +261,7 @@ def test_the_estimators_gap_bounds_their_error():
         assert (
             0 <= ours(alpha=0.1).fit(X, y).dual_gap_ <= theirs(alpha=0.1).fit(X, y).dual_gap_ + 1e-9
         )
+    assert 0 <= LassoCV(alphas=[1, 0.1]).fit(X, y).dual_gap_ < 1e-9
     assert 0 <= LogisticRegression().fit(X, y > 2).dual_gap_ < 1e-9
 
 

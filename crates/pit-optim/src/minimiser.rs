@@ -47,29 +47,35 @@ pub fn minimize<'s>(
     if !problem.composite.is_empty() {
         return constrained::minimize(problem, &start, options, control);
     }
-    let mut solution =
-        if let Some(solution) = constrained::by_kept_factors(problem, &start, options, control)? {
-            solution
-        } else if let Some((near, iterations)) =
-            constrained::nearly_linear(problem, &start, options, control)?
-        {
-            match without_h(problem, &near, options, control) {
-                // A run that began without the interior point method has saved its own start.
-                Err(Error::Checkpoint { .. }) => without_h(problem, &start, options, control)?,
-                found => {
-                    let mut solution = found?;
-                    solution.route = Route::InteriorPoint;
-                    solution.cycles += iterations;
-                    solution.notes.push(constrained::CREDIT.to_owned());
-                    solution
-                }
-            }
-        } else {
-            without_h(problem, &start, options, control)?
-        };
+    let mut solution = match constrained::by_kept_factors(problem, &start, options, control) {
+        Some(solution) => solution,
+        None => from_scratch(problem, &start, options, control)?,
+    };
     if matches!(solution.status, Status::Converged | Status::MaxCycles | Status::Stalled) {
         add_gap(problem, options, &mut solution);
     }
+    Ok(solution)
+}
+
+/// For a problem with no h. One that is nearly a linear program gets its start from the interior point method.
+fn from_scratch(
+    problem: &Problem<'_>,
+    start: &[f64],
+    options: &Options,
+    control: Control<'_>,
+) -> Result<Solution, Error> {
+    let Some((near, iterations)) = constrained::nearly_linear(problem, start, options, control)?
+    else {
+        return without_h(problem, start, options, control);
+    };
+    let mut solution = match without_h(problem, &near, options, control) {
+        // A run that began without the interior point method has saved its own start.
+        Err(Error::Checkpoint { .. }) => return without_h(problem, start, options, control),
+        found => found?,
+    };
+    solution.route = Route::InteriorPoint;
+    solution.cycles += iterations;
+    solution.notes.push(constrained::CREDIT.to_owned());
     Ok(solution)
 }
 

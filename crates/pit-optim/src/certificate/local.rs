@@ -47,6 +47,11 @@ impl Accuracy {
 }
 
 impl<'a> LocalModel<'a> {
+    /// The rows alone, from f itself if it knows them.
+    pub(crate) fn rows_at(problem: &'a Problem<'a>, point: &[f64]) -> Linearisation<'a> {
+        problem.linearisation(point).unwrap_or_else(|| Self::at(problem, point.to_vec()).rows)
+    }
+
     pub(crate) fn at(problem: &'a Problem<'a>, point: Vec<f64>) -> Self {
         Self::with(problem, point, ScaleSource::Search(0.0))
     }

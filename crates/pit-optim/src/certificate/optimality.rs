@@ -234,9 +234,7 @@ impl Optimality {
     /// An objective of zero has no relative gap either. Such a point must be right to the rounding of f. But not all of that
     /// may count, since a point far out in a null space has as much rounding as it likes.
     fn allow_for_zero(&mut self, problem: &Problem<'_>, point: &[f64]) {
-        let rows = problem
-            .linearisation(point)
-            .unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
+        let rows = LocalModel::rows_at(problem, point);
         let (summands, loads) = (magnitude(&rows.sizes, point), magnitude(&rows.loads, point));
         self.rounding += CANCELLED * dot(&problem.gradient(point), point).abs();
         if problem.smooth().linear_model().is_some() {
@@ -272,9 +270,7 @@ fn slope_sizes(
     let mut sizes = match scales.slope {
         Some(size) => vec![size; point.len()],
         None => {
-            let rows = problem
-                .linearisation(point)
-                .unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
+            let rows = LocalModel::rows_at(problem, point);
             rows.sizes.iter().zip(&rows.loads).map(|(size, load)| size + load).collect()
         }
     };

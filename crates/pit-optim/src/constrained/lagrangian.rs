@@ -100,9 +100,7 @@ impl Smooth for Lagrangian<'_> {
 impl MatrixTerm for Lagrangian<'_> {
     fn linearisation(&self, point: &[f64]) -> Linearisation<'_> {
         let (problem, composite) = (self.problem, &self.problem.composite);
-        let of_f = problem
-            .linearisation(point)
-            .unwrap_or_else(|| LocalModel::at(problem, point.to_vec()).rows);
+        let of_f = LocalModel::rows_at(problem, point);
         let Linearisation { hessian, mut diagonal, mut sizes, mut loads, .. } = of_f;
         let (shifted, near) = self.split(point);
         let stiffness = self.stiffness(&shifted, &near);

@@ -164,7 +164,7 @@ fn contradiction(run: &mut Run<'_>, state: &mut State, candidate: &PrimalDual) -
             ),
         )
     });
-    state.is_examined = run.measure(&result).primal_residual <= run.options.tolerance;
+    state.is_examined = run.is_feasible(&result);
     proof.inspect(|_| run.end_at(result))
 }
 
@@ -172,7 +172,7 @@ fn contradiction(run: &mut Run<'_>, state: &mut State, candidate: &PrimalDual) -
 fn after_endless_fall(run: &mut Run<'_>, falls: &Proof) -> Ending {
     let (found, contradiction) =
         least_violation(run).unwrap_or_else(|| (nearest_feasible(run), None));
-    let is_feasible = run.measure(&found).primal_residual <= run.options.tolerance;
+    let is_feasible = run.is_feasible(&found);
     let ray = falls.ray.as_ref().filter(|_| is_feasible);
     match contradiction
         .or_else(|| of_recession(run.problem, &found.point, ray?, &run.scales, Some(falls)))

@@ -40,10 +40,11 @@ pub(super) fn least_violation(run: &Run<'_>) -> Option<(PrimalDual, Option<Proof
 
 /// That point can lie so far out that its violations are lost in the size of its rows. The run's best point does not.
 pub(super) fn contradiction_at_best(run: &Run<'_>) -> Option<Proof> {
-    let is_judged = run.progress.error.is_finite();
-    contradiction(run, &run.progress.best, || {
-        Some(violations(run).filter(|_| is_judged)?.multipliers)
-    })
+    // Until a point has been judged, the best is only the start.
+    if !run.progress.error.is_finite() {
+        return None;
+    }
+    contradiction(run, &run.progress.best, || Some(violations(run)?.multipliers))
 }
 
 /// The same from the interior point method's own ray, which it has `found` for the `program`.
@@ -66,7 +67,7 @@ pub(super) fn contradiction_from(
 pub(super) fn find(run: &mut Run<'_>) -> Option<Proof> {
     let (found, proof) = least_violation(run)?;
     let proof = proof.or_else(|| {
-        let is_feasible = run.measure(&found).primal_residual <= run.options.tolerance;
+        let is_feasible = run.is_feasible(&found);
         let form =
             quadratic_form(run.problem).filter(|form| is_feasible && form.weights.is_empty())?;
         let program =

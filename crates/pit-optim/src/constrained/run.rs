@@ -113,6 +113,10 @@ impl<'a> Run<'a> {
         Optimality::at(self.problem, point, &at.multipliers, &self.scales, self.options.tolerance)
     }
 
+    pub(super) fn is_feasible(&self, at: &PrimalDual) -> bool {
+        self.measure(at).primal_residual <= self.options.tolerance
+    }
+
     /// Records ‖G‖ at a `candidate`, and returns it.
     pub(super) fn record(&mut self, candidate: &PrimalDual) -> f64 {
         let norm =

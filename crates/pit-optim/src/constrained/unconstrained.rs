@@ -22,7 +22,7 @@ pub(crate) fn by_kept_factors(
     start: &[f64],
     options: &Options,
     control: Control<'_>,
-) -> Result<Option<Solution>, Error> {
+) -> Option<Solution> {
     let serves = problem.kept.is_reused
         && problem.is_quadratic()
         && problem.is_separable()
@@ -32,17 +32,17 @@ pub(crate) fn by_kept_factors(
         .then(|| problem.smooth().quadratic_form())
         .flatten()
         .filter(|form| form.weights.is_empty());
-    let Some(program) = form.and_then(|form| Program::of(problem, &form)) else { return Ok(None) };
+    let program = Program::of(problem, &form?)?;
     // A matrix that is not convex has its own ending in the usual route.
-    let Ok(mut run) = Run::new(problem, start, options, control) else { return Ok(None) };
+    let mut run = Run::new(problem, start, options, control).ok()?;
     if !run.progress.notes.is_empty() || !run.policy.is_cheap(&program, KEPT_FACTOR) {
-        return Ok(None);
+        return None;
     }
     run.scales.units.clone_from(&program.matrices.units);
     let (centre, rounds) =
         (program.scaled(&run.progress.best), run.policy.first_rounds(&program, true));
-    let proof = by_active_set(&mut run, &program, centre, rounds);
-    Ok(proof.map(|proof| run.into_solution(Ending::Proved(proof))))
+    let proof = by_active_set(&mut run, &program, centre, rounds)?;
+    Some(run.into_solution(Ending::Proved(proof)))
 }
 
 /// For a loss on data that is nearly a linear program: a start that leaves only the test, and the iterations that it took.
