@@ -2,8 +2,8 @@
 
 `solve` takes your own step, and `fixed_point` finds its limit. `iterate` and `minimize` take a
 `Quadratic`, `LeastSquares`, `Logistic`, `Obstacle` or `Laplace`. `gradient` differentiates a loss on
-the iterates of either. `scipy_method` serves `scipy.optimize.minimize`, `pitopt.prox` has further
-terms, and `pitopt.sklearn` estimators.
+the iterates of either. `plan` and `two_level_bound` make predictions for MGRIT. `scipy_method`
+serves `scipy.optimize.minimize`, `pitopt.prox` has further terms, and `pitopt.sklearn` estimators.
 
 >>> import pitopt
 >>> result = pitopt.solve(lambda i, u: u + 1e-6 * (1 - u), [0.0], steps=10**6, affine=True)
@@ -19,6 +19,7 @@ from ._native import VERSION
 __version__: str = VERSION
 __all__ = [
     "ConvergenceWarning",
+    "Cycle",
     "FixedPoint",
     "Gradient",
     "Laplace",
@@ -26,6 +27,7 @@ __all__ = [
     "Logistic",
     "Obstacle",
     "PathPoint",
+    "Plan",
     "Problem",
     "Quadratic",
     "Result",
@@ -34,15 +36,19 @@ __all__ = [
     "gradient",
     "iterate",
     "minimize",
+    "plan",
     "scipy_method",
     "solve",
+    "two_level_bound",
 ]
 
 if TYPE_CHECKING:
     from . import prox as prox
+    from ._cycles import Cycle
     from ._fixed_point import fixed_point
     from ._gradient import gradient
     from ._jobs import iterate, minimize
+    from ._model import Plan, plan, two_level_bound
     from ._problems import Laplace, LeastSquares, Logistic, Obstacle, Problem, Quadratic
     from ._results import ConvergenceWarning, FixedPoint, Gradient, PathPoint, Result, Solution
     from ._scipy import scipy_method
@@ -50,11 +56,13 @@ if TYPE_CHECKING:
 else:
     _MODULES = (
         "._results",
+        "._cycles",
         "._solve",
         "._fixed_point",
         "._problems",
         "._jobs",
         "._gradient",
+        "._model",
         "._scipy",
     )
 

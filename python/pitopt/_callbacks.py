@@ -1,4 +1,4 @@
-"""The user's transfers, solves, products, adjoints and losses, as the compiled code calls them.
+"""The user's coarse steps, transfers, solves, products and the like, as the compiled code calls them.
 
 Each method takes a list of indices and a list of flat arrays, and returns a list of flat arrays.
 """
@@ -6,6 +6,7 @@ Each method takes a list of indices and a list of flat arrays, and returns a lis
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -65,6 +66,19 @@ def transfers(make: Callable[[int], Any], start: Floats) -> Callable[[int], Tran
         return transfer
 
     return below
+
+
+class CoarseStep:
+    """One that stands for `span` steps of a built-in method, whose threads take it in turn."""
+
+    def __init__(self, make: Callable[[int], Any], span: int) -> None:
+        self._step = _options.function(f"what coarse({span}) returns", make(span))
+        self._lock = threading.Lock()
+
+    def step(self, indices: list[int], arrays: list[Floats]) -> list[Floats]:
+        with self._lock:
+            returned = self._step(indices[0], arrays[0])
+            return [_flat("the result of coarse", returned, arrays[0].shape).copy()]
 
 
 class Resolvent:

@@ -39,6 +39,10 @@ class ArrayForm:
         """The user's state for one of the solver's."""
         return vector.reshape(self.shape)
 
+    def states(self, rows: Floats) -> Any:
+        """The same for several, along a leading axis."""
+        return rows.reshape(len(rows), *self.shape)
+
     def entries(self, name: str, value: Any, read: _arrays.Reader) -> Floats:
         """One entry for all values of a state, or one for each."""
         return read(name, value, self.shape).ravel()
@@ -81,6 +85,9 @@ class NativeForm(ArrayForm):
 
     def state(self, vector: Floats) -> Any:
         return self._layout.state(vector)
+
+    def states(self, rows: Floats) -> Any:
+        return self._layout.state(rows)
 
     def entries(self, name: str, value: Any, read: _arrays.Reader) -> Floats:
         return self._layout.entries(name, value, read)

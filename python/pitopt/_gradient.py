@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -15,12 +16,20 @@ from ._fixed_point import LimitOptions
 from ._options import ProblemOptions, SolveOptions
 from ._problems import Problem
 from ._results import Gradient, warn_unless_converged
-from ._solve import Step, Transfers
+from ._solve import Transfers
+from ._steps import FLAGS, Coarse, Step
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 Loss = Callable[[Floats], tuple[float, ArrayLike]]
+
+# Those of `solve` that go with derivatives.
+_STEP_KEYWORDS = (
+    *FLAGS,
+    *("resolution", "atol", "jvp", "coarse", "model", "transfer"),
+    *("executor", "workers", "comm", "progress"),
+)
 
 
 @overload
@@ -49,11 +58,15 @@ def gradient(
     batched: bool = False,
     smooth: bool = False,
     affine: bool = False,
+    stable: bool = False,
     resolution: int | None = None,
     atol: ArrayLike | None = None,
     jvp: Callable[[Any, Floats, Floats], ArrayLike] | None = None,
-    coarse: Callable[[int], Step] | None = None,
+    coarse: Coarse | None = None,
+    model: Step | None = None,
     transfer: Transfers | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
     comm: Any = None,
     progress: bool = False,
     **options: Unpack[SolveOptions],
@@ -78,7 +91,7 @@ def gradient(
     and the step size. ``gradient(step, u0, steps, adjoint=..., loss=...)`` goes with `solve`.
     Without `steps` it goes with `fixed_point`: the loss is then that of the limit, and neither
     ``step(u)`` nor ``adjoint(u, v)`` takes an index. Each takes the keywords of the function that it
-    goes with, but for `checkpoint`.
+    goes with, but for `checkpoint` and `callback`. An `executor` serves the run, not its adjoint.
 
     Parameters
     ----------
@@ -150,10 +163,7 @@ def _of_step(
     smooth_loss: bool = False,
     **options: Any,
 ) -> Gradient:
-    flags = {name: options.pop(name, False) for name in _solve.FLAGS}
-    flags |= {name: options.pop(name, None) for name in ("resolution", "atol", "jvp")}
-    levels = options.pop("coarse", None), options.pop("transfer", None)
-    surroundings = options.pop("comm", None), options.pop("progress", False)
+    own = {name: options.pop(name) for name in _STEP_KEYWORDS if name in options}
 
     def derivatives(shape: tuple[int, ...]) -> Derivatives:
         if loss is None and running_loss is None:
@@ -165,10 +175,10 @@ def _of_step(
             _options.flag("smooth_loss", smooth_loss),
             _options.function("adjoint", adjoint),
             _options.count("parameters", parameters, most=2**27),
-            bool(flags["batched"]),
+            bool(own.get("batched")),
         )
 
-    run, found = _solve.run(step, u0, steps, flags, levels, surroundings, options, derivatives)
+    run, found = _solve.run(step, u0, steps, own, options, derivatives)
     value, start, by_parameters, calls = found
     start = start.reshape(run.state.shape)
     return Gradient(

@@ -81,14 +81,16 @@ class Compiled:
         second = jax.jit(lambda arrays, along: structure.unflatten(arrays)(along))
         both = _compiling(first), _compiling(second.lower(shapes, self._start))
         linearise, apply = (compiling.result() for compiling in both)
-        place: tuple[int, Any] = (-1, None)
-        arrays: list[Any] = []
+        # One tuple, since an executor's threads may share it.
+        last: tuple[int, Any, list[Any]] = (-1, None, [])
 
         def product(index: int, vector: Floats, along: Floats) -> Floats:
-            nonlocal place, arrays
+            nonlocal last
             index, given = min(index, self.most_steps), self._given(vector)
-            if index != place[0] or not np.array_equal(given, place[1]):
-                place, arrays = (index, given), jax.tree.leaves(linearise(index, given))
+            known_index, known, arrays = last
+            if index != known_index or not np.array_equal(given, known):
+                arrays = jax.tree.leaves(linearise(index, given))
+                last = index, given, arrays
             return np.asarray(apply(arrays, self._given(along)), dtype=np.float64)
 
         return product

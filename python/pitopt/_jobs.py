@@ -5,11 +5,15 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from . import _native, _options
+import numpy as np
+
+from . import _callbacks, _cycles, _native, _options
 from ._arrays import Floats
+from ._cycles import Cycle
 from ._options import ProblemOptions
 from ._problems import Problem
 from ._progress import watching
@@ -26,6 +30,7 @@ def iterate(
     problem: Problem,
     steps: float | None = None,
     *,
+    callback: Callable[[Cycle], object] | None = None,
     comm: Any = None,
     progress: bool = False,
     **options: Unpack[ProblemOptions],
@@ -40,6 +45,14 @@ def iterate(
     until_objective, until_residual : float, optional
         Stop at the first iterate whose objective, or whose ``‖Au − b‖`` or ``‖Xu − y‖``, is at
         most this.
+    coarse : str or callable, optional
+        The coarse step of MGRIT, by the command's name for it. Or ``coarse(span)`` returns a
+        ``step(i, u)`` of your own, which stands for `span` steps from `i` on. Its `u` is the
+        method's state: for an obstacle the height above it, and with momentum two vectors in one.
+    callback : callable, optional
+        It gets a `Cycle` after each cycle of MGRIT, whose points are such states.
+    fallback : bool, default True
+        If false, cycles that stall or diverge end the run with that status.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks that share the steps, by MGRIT. Each makes the same call, and gets the result.
     progress : bool
@@ -54,7 +67,7 @@ def iterate(
         Keep these earlier iterates too.
     checkpoint : path, optional
         Save the progress there. With ``resume=True``, continue from that file if it exists.
-    solver, coarsen, levels, relax, cycle, coarse, guess, residual_tol, max_cycles, threads, memory
+    solver, coarsen, levels, relax, cycle, guess, residual_tol, max_cycles, threads, memory
         The route, its hierarchy and its limits, as the options of the `pit` command.
 
     Returns
@@ -67,7 +80,7 @@ def iterate(
         If the status is not "converged".
     """
     count = _options.steps(steps, _has_threshold(options), "until_objective or until_residual")
-    solution = run(problem, count, options, comm, progress)
+    solution, _ = run_with_loss(problem, count, options, (comm, progress), None, callback)
     warn_unless_converged(solution.status, solution.notes)
     return solution
 
@@ -98,7 +111,8 @@ def minimize(
         For a regression: choose among those weights, or among 100, by cross-validation on so many
         folds. `seed` deals the rows.
     comm, progress, **options
-        As for `iterate`, but for `at`. Only ``solver="mgrit"`` and "parareal" use ranks.
+        As for `iterate`, but for `at`, `callback` and a coarse step of your own.
+        Only ``solver="mgrit"`` and "parareal" use ranks.
 
     Returns
     -------
@@ -131,6 +145,7 @@ def run_with_loss(
     options: Mapping[str, Any],
     surroundings: tuple[Any, bool],
     loss: object,
+    callback: Callable[[Cycle], object] | None = None,
 ) -> tuple[Solution, Any]:
     """The same, with the derivatives of any `loss`."""
     comm, progress = surroundings
@@ -142,6 +157,12 @@ def run_with_loss(
         keywords = _options.checked(caller, options, ProblemOptions.__optional_keys__, steps)
         if loss and _has_threshold(keywords):
             raise ValueError("gradient needs a fixed number of steps; find it with `iterate` first")
+        make_coarse = keywords.pop("coarse") if callable(keywords.get("coarse")) else None
+        if make_coarse and caller != "iterate":
+            raise TypeError(f"a coarse step of your own is for iterate, not for {caller}")
+        if make_coarse and keywords.get("solver", "").lower() in ("leap", "collocation"):
+            raise ValueError("a coarse step is for MGRIT, not for solver leap or collocation")
+        reporter = _cycles.reporter(callback, np.asarray)
         start = keywords.get("start", "zero")
         if isinstance(start, Solution):
             if steps is None and start.converged:
@@ -157,8 +178,9 @@ def run_with_loss(
 
     given = {"threads": allowed_threads(), "seed": problem._parts.get("seed"), **keywords}
     given.update(start=None if named else start, random_start=named == "random", loss=loss)
+    given["coarse_step"] = make_coarse and partial(_callbacks.CoarseStep, make_coarse)
     sweep = None if steps is None or _has_threshold(keywords) else steps // ranks.size
-    with ranks.duplicate() as own, watching(visible, sweep) as watch:
+    with ranks.duplicate() as own, watching(visible, sweep, reporter) as watch:
         report, dual, points, derivatives = _native.run(problem._built, steps, given, watch, own)
     solution = _solution(json.loads(report), dual, points)
     if steps is not None:

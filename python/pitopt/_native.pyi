@@ -10,13 +10,16 @@ __all__ = [
     "Problem",
     "RankError",
     "Watch",
+    "advance",
     "command",
     "cross_validate",
     "fixed_point",
     "minimize_function",
+    "plan",
     "run",
     "shares_threads",
     "solve",
+    "two_level_bound",
 ]
 
 VERSION: str
@@ -48,9 +51,29 @@ class Problem:
 
 @final
 class Watch:
+    def is_stopped(self) -> bool: ...
+    def report_cycles(self, callback: Callable[..., object]) -> None: ...
     def progress(self) -> tuple[int, int, float]: ...
     def stop(self, error: BaseException) -> None: ...
 
+def advance(
+    task: object, calling: object, keywords: dict[str, Any], watch: Watch
+) -> tuple[NDArray[np.float64], int]: ...
+def plan(
+    steps: int,
+    alpha: float,
+    cycles: int,
+    processors: int | None,
+    coarsen: int | None,
+    relax: str | None,
+) -> tuple[str, str]: ...
+def two_level_bound(
+    fine: NDArray[np.complex128],
+    coarse: NDArray[np.complex128],
+    coarsen: int,
+    steps: int,
+    relax: str | None,
+) -> float: ...
 def command(arguments: list[str]) -> int: ...
 def cross_validate(
     problem: Problem,
@@ -74,7 +97,6 @@ def fixed_point(
     watch: Watch,
 ) -> dict[str, Any]: ...
 def solve(
-    step: Callable[..., object],
     start: NDArray[np.float64],
     steps: int,
     calling: object,

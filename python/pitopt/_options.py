@@ -32,6 +32,7 @@ class SolveOptions(TypedDict, total=False):
     guess: str | None
     residual_tol: float | None
     max_cycles: float | None
+    fallback: bool | None
     seed: int | None
     at: int | Iterable[int] | None
     memory: int | str | None
@@ -48,7 +49,7 @@ class ProblemOptions(SolveOptions, total=False):
     momentum: float | None
     restart_every: int | None
     batch: int | None
-    coarse: str | None
+    coarse: str | Callable[[int], Callable[[int, Any], ArrayLike]] | None
     threads: int | None
     until_objective: float | None
     until_residual: float | None
@@ -160,7 +161,8 @@ def _size(name: str, value: Any) -> str:
 
 
 _CHECKS: dict[str, Callable[[str, Any], object]] = {
-    **dict.fromkeys(("solver", "method", "relax", "cycle", "coarse", "guess"), word),
+    **dict.fromkeys(("solver", "method", "relax", "cycle", "guess"), word),
+    "coarse": lambda name, value: value if callable(value) else word(name, value),
     **dict.fromkeys(("tol", "residual_tol", "step_size", "until_residual"), positive),
     "until_objective": number,
     **dict.fromkeys(
@@ -176,7 +178,7 @@ _CHECKS: dict[str, Callable[[str, Any], object]] = {
     "threads": lambda name, value: count(name, value, 1, _MOST_THREADS),
     "memory": _size,
     "checkpoint": _path,
-    "resume": flag,
+    **dict.fromkeys(("resume", "fallback"), flag),
     # Only the problem can check it.
     "start": lambda _, value: value,
 }

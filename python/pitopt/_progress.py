@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from . import _native, _runs
@@ -26,9 +26,13 @@ def _line(watch: _native.Watch, sweep: int | None, seconds: float, finished: boo
 
 
 @contextmanager
-def watching(visible: bool, sweep: int | None) -> Iterator[_native.Watch]:
+def watching(
+    visible: bool, sweep: int | None, reporter: Callable[..., None] | None = None
+) -> Iterator[_native.Watch]:
     """A watch for one run. The bar follows a `sweep` of so many steps, or else only counts cycles."""
     with _runs.watched() as watch, _bar(watch, sweep) if visible else nullcontext():
+        if reporter is not None:
+            watch.report_cycles(reporter)
         yield watch
 
 

@@ -42,7 +42,7 @@ class Ranks:
             self._raise_theirs()
             raise
         except BaseException as error:
-            self._comm.allgather((repr(error), _pickled(error)))
+            self._comm.allgather((repr(error), pickled_error(error)))
             raise
         self._raise_theirs()
 
@@ -67,7 +67,7 @@ class Ranks:
                 comm.Free()
 
 
-def _pickled(error: BaseException) -> bytes | None:
+def pickled_error(error: BaseException) -> bytes | None:
     with suppress(Exception):
         pickled = pickle.dumps(error)
         # An exception with a constructor of its own may fail only here.

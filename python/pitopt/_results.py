@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _options
+from . import _cycles, _options
 from ._arrays import Floats
 
 
@@ -57,12 +57,20 @@ class _Run:
     seconds: float
     earlier: dict[int, Any]
     reached: bool = False
+    alpha: float | None = None
     _again: Callable[[int], Any] | None = field(default=None, init=False)
 
     @property
     def converged(self) -> bool:
         """Whether the status is "converged"."""
         return self.status == "converged"
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draws `residuals` against the cycle with matplotlib, and returns the axes.
+
+        They are new ones, or else `ax`. The `style`, such as a `label`, goes to the line.
+        """
+        return _cycles.draw(self.residuals, self.route, ax, style)
 
     def _iterate(self, steps: int, last: Any) -> Any:
         steps = _options.count("steps", steps, most=self.steps)
@@ -87,6 +95,7 @@ class _Run:
             *rows,
             ("steps", f"{self.steps}{', the first to meet the condition' * self.reached}"),
             ("work", f"{work}, {self.cycles} cycles, {self.seconds:.3g} s"),
+            *([("alpha", f"{self.alpha:.3g}")] if self.alpha else []),
             *([("earlier", f"{len(self.earlier)} kept")] if self.earlier else []),
             *(("note", note) for note in self.notes),
         ]
@@ -107,7 +116,7 @@ class Result(_Run):
         What `observe` has returned at the steps of `at`.
     status : str
         "converged" if `state` is the loop's iterate to the tolerance. Else "diverged" or
-        "max_cycles".
+        "max_cycles", or "stalled" with ``fallback=False``.
     route : str
         What ran: "leap", "collocation", "mgrit", "parareal", or "sequential" for the loop.
     notes : list of str
@@ -116,6 +125,8 @@ class Result(_Run):
         The iterates that `at=` asked for.
     steps : int
         The steps that `state` stands after: all, unless the run ended early or met its condition.
+    alpha : float or None
+        For MGRIT: the time of a coarse step over that of a fine one, as measured in this run.
     fine_steps, coarse_steps, cycles, residuals, coarsening, seconds
         The work that it took, as in the command's JSON.
     """
@@ -227,7 +238,7 @@ class Solution(_Run):
     cv : dict or None
         What `cv=` has found, as in the command's JSON. `x` is then the minimiser for its "l1".
     steps, step_size, initial_gradient_norm, error_bound
-    fine_steps, coarse_steps, cycles, residuals, coarsening, seconds
+    fine_steps, coarse_steps, cycles, residuals, coarsening, alpha, seconds
         As in the command's JSON.
     """
 

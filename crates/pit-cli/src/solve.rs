@@ -1,5 +1,6 @@
 //! `pit iterate` and `pit minimize`: check, load, solve, deliver.
 
+use std::convert::identity;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
@@ -68,7 +69,7 @@ pub(crate) fn run(
     control.ranks = world.ranks();
     control.checkpoint = checkpoint.as_ref();
 
-    let mut job = Job::run(&instance, &start, &goal, options.clone(), control);
+    let mut job = Job::run(&instance, &start, &goal, options.clone(), identity, control);
     if let Some(validation) = loader.regression.as_ref().zip(folds.as_deref()) {
         job = job.and_then(|job| job.cross_validated(validation, budget, &options, control));
     }
@@ -82,7 +83,7 @@ pub(crate) fn run(
         let is_chosen = args.cv.is_none() || job.curve.is_some();
         let named = Coefficients { instance: &instance, values: &result };
         let named = (instance.is_regression() && job.has_result() && is_chosen).then_some(named);
-        report(job.summary(), &loader.readings, named, args.json)?;
+        report(job.summary().with_alpha(request.no_fallback), &loader.readings, named, args.json)?;
         saved?;
         if !args.resume
             && let Some(seconds) = job.faster_loop(&start)

@@ -114,6 +114,28 @@ macro_rules! forward_steps {
 }
 pub(crate) use forward_steps;
 
+/// The same for what a step may offer beside stepping.
+macro_rules! forward_structure {
+    () => {
+        fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
+            self.step.jacobian_products()
+        }
+
+        fn resolvent(&self) -> Option<&dyn Resolvent> {
+            self.step.resolvent()
+        }
+
+        fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
+            self.step.piecewise_affine()
+        }
+
+        fn event_functions(&self) -> Option<&dyn EventFunctions> {
+            self.step.event_functions()
+        }
+    };
+}
+pub(crate) use forward_structure;
+
 impl<S: Stepper> Stepper for Declared<S> {
     forward_steps!();
 
@@ -121,21 +143,11 @@ impl<S: Stepper> Stepper for Declared<S> {
         self.properties
     }
 
-    fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
-        self.step.jacobian_products()
+    fn take_fine_calls(&self) -> Option<u64> {
+        self.step.take_fine_calls()
     }
 
-    fn resolvent(&self) -> Option<&dyn Resolvent> {
-        self.step.resolvent()
-    }
-
-    fn piecewise_affine(&self) -> Option<&dyn PiecewiseAffine> {
-        self.step.piecewise_affine()
-    }
-
-    fn event_functions(&self) -> Option<&dyn EventFunctions> {
-        self.step.event_functions()
-    }
+    forward_structure!();
 }
 
 /// A step with the closures that it was given.

@@ -10,6 +10,7 @@ use crate::multistep::Multistep;
 use crate::observer::Event;
 use crate::plan::Plan;
 use crate::propagator::{Propagator, follow, is_accurate};
+use crate::ranks::Communicator;
 use crate::report::{Report, Route, Status};
 use crate::route::{ROUNDING, RejectionCause};
 use crate::run::{Fallback, Halt, IndexedState, Operator, Outcome, Progress, Run, migrate};
@@ -91,7 +92,16 @@ pub(crate) fn drive<'a>(
         && progress.work.fine > steps as u64 / 2;
     let rejection =
         was_outdone.then(|| progress.propagation.controller.rejection.unwrap_or_default());
-    Ok((report(run, plan, status), rejection))
+    let alpha = measured_alpha(operators, run.ranks);
+    Ok((Report { alpha, ..report(run, plan, status) }, rejection))
+}
+
+/// The cost of a coarse step in fine ones, on the first rank that has timed both.
+fn measured_alpha(operators: &[Operator<'_>], ranks: &dyn Communicator) -> Option<f64> {
+    let [fine, .., coarsest] = operators else { return None };
+    let times = coarsest.timing.seconds().zip(fine.timing.seconds());
+    let mine = times.map(|(coarse, fine)| coarse / fine).filter(|alpha| alpha.is_normal());
+    ranks.all_gather(mine.as_slice()).first().copied()
 }
 
 fn announce_shares(run: &Run<'_>, plan: &Plan) {

@@ -58,7 +58,7 @@ impl Task<'_> {
         Identity { plan: checkpoint.key(&self.key(settings, plan)), request, memory }
     }
 
-    /// The key and the layout of the checkpoint, if it was written by these cycles, in windows of any length.
+    /// The key and the layout of the checkpoint, if it was written by these cycles, with any memory and workers.
     pub(crate) fn saved_layout(
         &self,
         control: Control<'_>,
@@ -70,7 +70,7 @@ impl Task<'_> {
             (checkpoint.saved_identity(control.communicator())?.plan, self.keys(settings));
         let is_saved =
             |layout: &Layout| checkpoint.key(&keys(Some(&Plan::Mgrit(layout.clone())))) == saved;
-        route::all_windows(settings, self.steps, layout)
+        route::all_layouts(settings, self.steps, layout)
             .find(is_saved)
             .map(|layout| (saved, layout))
     }

@@ -13,7 +13,8 @@
 //!
 //! [`Solver::fixed_point`] finds the limit of the loop, and needs no N.
 //!
-//! Coarse levels may have smaller states, through a [`Transfer`]. An [`AdjointSolver`] gives the
+//! A [`CoarsePropagator`] makes a coarse step of a leap or of collocation. Coarse levels may have smaller
+//! states, through a [`Transfer`]. An [`AdjointSolver`] gives the
 //! derivatives of a function of the trajectory.
 //!
 //! Invalid input is an [`Error`]; a numerical outcome is a [`Status`] in the [`Report`]. The solver
@@ -24,6 +25,7 @@ mod adjoint;
 mod atomic_file;
 mod checkpoint;
 mod coarse;
+mod coarse_propagator;
 mod collocation;
 mod control;
 mod declared;
@@ -59,6 +61,7 @@ mod transfer;
 pub use adjoint::{AdjointSolver, Derivatives, LimitDerivatives};
 pub use checkpoint::{Checkpoint, Fingerprint};
 pub use coarse::Chebyshev;
+pub use coarse_propagator::CoarsePropagator;
 pub use control::Control;
 pub use declared::Declared;
 pub use derivative::{Adjoint, AffineMap, AffinePieces, Loss, Replay};

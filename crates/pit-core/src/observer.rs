@@ -34,6 +34,22 @@ pub enum Event<'a> {
         /// This rank's C-points.
         points: Points<'a>,
     },
+    /// A cycle of MGRIT has moved the C-points.
+    #[non_exhaustive]
+    Corrected {
+        /// Its number, from 1.
+        cycle: usize,
+        /// That of its last sweep.
+        residual: f64,
+        /// The index of the first of this rank's C-points.
+        first: usize,
+        /// The difference in index between them.
+        spacing: usize,
+        /// Their new values, a row each.
+        values: ArrayView2<'a, f64>,
+        /// The norm of the residual that the sweep has found at each.
+        residuals: &'a [f64],
+    },
     /// A cycle ended.
     #[non_exhaustive]
     Cycled {

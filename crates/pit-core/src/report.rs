@@ -129,14 +129,17 @@ pub struct Report {
     /// [nonexpansive](crate::Properties::nonexpansive). It is rigorous and pessimistic. Collocation
     /// only samples the steps, and has none.
     pub error_bound: Option<f64>,
-    /// Calls of the fine step, over all threads and ranks, those of a [`Chebyshev`](crate::Chebyshev)
-    /// coarse step included. What all ranks do alike counts once, and the search for the step at which
+    /// Calls of the fine step, over all threads and ranks, those of a [`Chebyshev`](crate::Chebyshev) or a
+    /// [`CoarsePropagator`](crate::CoarsePropagator) included. What all ranks do alike counts once, and the search for the step at which
     /// the loop overflows does not count.
     pub fine_steps: u64,
     /// Coarse steps taken, on all levels. For leaps and collocation, the solves.
     pub coarse_steps: u64,
     /// The coarsening factors used; empty if there was no coarse level.
     pub coarsening: Vec<usize>,
+    /// The paper's α: the time of a step of the coarsest level over that of a fine step, each on one state alone. It is
+    /// measured, so it differs from run to run. There is none unless cycles have taken both.
+    pub alpha: Option<f64>,
     /// Fallbacks and other things that the user should know.
     pub notes: Vec<String>,
     pub(crate) trajectory: Trajectory,

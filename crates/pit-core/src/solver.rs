@@ -19,7 +19,7 @@ use crate::report::{Report, Trajectory};
 use crate::route;
 use crate::run::{Context, Monitor, Operator, Progress, Queries, Run, Tape, Wanted};
 use crate::settings::{Algorithm, Form, Guess, MOST_STEPS, Relaxation, Settings};
-use crate::stepper::Stepper;
+use crate::stepper::{Properties, Stepper};
 use crate::transfer::Transfer;
 
 /// Finds the N-th iterate of a [`Stepper`], or its [limit](Self::fixed_point).
@@ -216,7 +216,7 @@ impl<'a> Solver<'a> {
         self.control.check_alike(|key| {
             add_settings(key.values(&start).counts(&[steps]).counts(&self.queries.at), settings);
             self.queries.add_to(key);
-            key.counts(settings.max_cycles.as_slice());
+            key.counts(settings.max_cycles.as_slice()).counts(&[fine.properties().workers]);
         })?;
         self.check(&start, steps)?;
         let task = Task { start: &start, steps, at: &self.queries.at };
@@ -314,7 +314,7 @@ impl<'a> Solver<'a> {
             && let Some((key, saved)) = task.saved_layout(self.control, settings, layout)
         {
             former = Some(key);
-            if saved.intervals <= layout.intervals {
+            if saved.intervals <= layout.most_intervals {
                 *layout = saved;
             }
         }
@@ -401,6 +401,12 @@ impl<'a> Solver<'a> {
             ),
             None => advise(fine, settings, steps, start.len()),
         };
+        let cycles_gain = || match fine.properties() {
+            // They need to know the length of the run.
+            _ if self.queries.until.is_some() => false,
+            Properties { workers: 0, serial, .. } => !serial,
+            _ => route::workers_pay(fine, steps),
+        };
         let (algorithm, name, reason) = match advice {
             Advice::Take(algorithm, reason) => (
                 algorithm,
@@ -408,10 +414,7 @@ impl<'a> Solver<'a> {
                 reason,
             ),
             Advice::Loop(reason) => (Algorithm::Sequential, "the loop", reason),
-            // Cycles gain only on a run whose length is known.
-            Advice::Unsuited(reason)
-                if !is_bound && (fine.properties().serial || self.queries.until.is_some()) =>
-            {
+            Advice::Unsuited(reason) if !is_bound && !cycles_gain() => {
                 (Algorithm::Sequential, "the loop", reason)
             }
             Advice::Unsuited(reason) => (Algorithm::Mgrit, "MGRIT", reason),

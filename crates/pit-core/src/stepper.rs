@@ -48,6 +48,12 @@ pub trait Stepper: Sync {
         Properties::default()
     }
 
+    /// For a coarse step whose [calls of the fine step](Properties::fine_calls) vary: those that it has made since
+    /// this was last asked.
+    fn take_fine_calls(&self) -> Option<u64> {
+        None
+    }
+
     /// Multiplies by the step's Jacobian, if it can.
     fn jacobian_products(&self) -> Option<&dyn JacobianProducts> {
         None
@@ -127,6 +133,9 @@ pub struct Properties {
     pub stable: bool,
     /// For a coarse step: the calls of the fine step that one step makes, for the report's count.
     pub fine_calls: usize,
+    /// For a coarse step: the relative error that jumps about as the state changes, like that of an adaptive method. The
+    /// cycles would stall at it, and so they magnify their residuals for such a step. The default is 0.
+    pub noise: f64,
     /// The eigenvalues of the step's Jacobian, or a period's, lie in `[1 − spread, 1]`. The default is 2.
     pub spread: f64,
     /// The step is a smooth function of the state and of the index, with no kink, jump or spike.
@@ -143,6 +152,10 @@ pub struct Properties {
     /// The claims above hold by construction. The solver then does not compare the step with the computed path at the
     /// [resolution](crate::Settings::resolution), nor test its [resolvent](Stepper::resolvent).
     pub trusted: bool,
+    /// [`Stepper::advance`] hands the states of a batch to so many workers, such as other machines. It then gets whole
+    /// intervals, many at once, and must itself [give up](crate::Observer::interrupted) on an interruption. The automatic
+    /// hierarchy suits their number, and so does the choice between MGRIT and the loop. The default is 0, for none.
+    pub workers: usize,
 }
 
 impl Default for Properties {
@@ -155,12 +168,14 @@ impl Default for Properties {
             dissipative: false,
             stable: false,
             fine_calls: 0,
+            noise: 0.0,
             spread: 2.0,
             smooth: false,
             period: 1,
             cost: 0.0,
             serial: false,
             trusted: false,
+            workers: 0,
         }
     }
 }
@@ -172,6 +187,10 @@ impl Properties {
             format!("`lanes` must lie between 1 and {MOST_COUNT}, not {}", self.lanes)
         } else if self.fine_calls > MOST_COUNT {
             format!("`fine_calls` must be at most {MOST_COUNT}, not {}", self.fine_calls)
+        } else if self.workers > MOST_COUNT {
+            format!("`workers` must be at most {MOST_COUNT}, not {}", self.workers)
+        } else if !(0.0..1.0).contains(&self.noise) {
+            format!("`noise` must be 0 or more, and below 1, not {}", self.noise)
         } else if !(self.spread >= 0.0 && self.spread.is_finite()) {
             format!("`spread` must be a finite number, 0 or more, not {}", self.spread)
         } else if !(self.cost >= 0.0 && self.cost.is_finite()) {

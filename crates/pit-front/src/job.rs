@@ -40,12 +40,13 @@ pub struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    /// Runs from `start`, and gives the points in the user's units.
+    /// Runs from `start`, and gives the points in the user's units. An iteration goes through `adapt` first.
     pub fn run(
         instance: &'a Instance,
         start: &[f64],
         goal: &Goal,
         mut options: Options,
+        adapt: impl FnOnce(Iteration<'a>) -> Iteration<'a>,
         control: Control<'_>,
     ) -> Result<Self, pit_optim::Error> {
         agree(instance, start, goal, &mut options, control)?;
@@ -67,7 +68,7 @@ impl<'a> Job<'a> {
                 let condition = thresholds.condition(problem, instance.residual)?;
                 let built =
                     on_all_ranks(Iteration::for_steps(problem, start, &options, steps), control)?;
-                let (built, _) = iteration.insert((built, clock.elapsed().as_secs_f64()));
+                let (built, _) = iteration.insert((adapt(built), clock.elapsed().as_secs_f64()));
                 if !wanted.is_empty() {
                     add_curve_unless_cycles(
                         built,

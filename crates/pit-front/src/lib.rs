@@ -4,6 +4,7 @@
 mod control_groups;
 mod cross_validation;
 mod error_curve;
+mod forecast;
 mod goal;
 mod instance;
 mod job;
@@ -19,6 +20,7 @@ mod thresholds;
 
 pub use cross_validation::{Candidate, Fold, cross_validate, deal_folds};
 pub use error_curve::ErrorCurve;
+pub use forecast::{Forecast, PlanRequest};
 pub use goal::{Goal, Iterates};
 pub use instance::{Builder, Instance, OBSTACLE_FORMS, Start};
 pub use job::{Job, first_failure};

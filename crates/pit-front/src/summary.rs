@@ -38,6 +38,10 @@ pub struct Summary {
     step_size: Option<f64>,
     seconds: f64,
     coarsening: Vec<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    alpha: Option<f64>,
+    #[serde(skip)]
+    measured_alpha: Option<f64>,
     notes: Vec<String>,
     at: Vec<Earlier>,
     path: Vec<OnPath>,
@@ -122,6 +126,8 @@ impl Summary {
             step_size: Some(solution.step_size),
             seconds,
             coarsening: solution.coarsening.clone(),
+            alpha: None,
+            measured_alpha: solution.alpha,
             notes: [&instance.notes[..], &solution.notes].concat(),
             problem: format!("{}, {} unknowns", instance.title, solution.point.len()),
         }
@@ -130,6 +136,12 @@ impl Summary {
     /// Takes out the multipliers, those of the bounds, and any ray, which are slow to read as text.
     pub fn take_vectors(&mut self) -> (Vec<f64>, Vec<f64>, Option<Vec<f64>>) {
         (take(&mut self.multipliers), take(&mut self.bound_multipliers), self.ray.take())
+    }
+
+    /// With the measured α among its fields, if that `is_wanted`. Without it, two runs differ in nothing but their seconds.
+    #[must_use]
+    pub fn with_alpha(self, is_wanted: bool) -> Self {
+        Self { alpha: self.measured_alpha.filter(|_| is_wanted), ..self }
     }
 
     pub(crate) fn with_curve(self, cv: Option<ErrorCurve>) -> Self {
@@ -189,6 +201,9 @@ impl Summary {
                     "work",
                     format!("{} fine and {} coarse steps", self.fine_steps, self.coarse_steps),
                 );
+                if let Some(alpha) = self.measured_alpha {
+                    row("alpha", format!("{alpha:.2} fine steps for a coarse one, as measured"));
+                }
             } else if self.fine_steps != self.steps as u64 {
                 row("work", format!("{} steps and {} solves", self.fine_steps, self.coarse_steps));
             }

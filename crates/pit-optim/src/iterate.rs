@@ -6,6 +6,7 @@ use ndarray::{AsArray, s};
 use pit_core::internal::{ControlExt, as_asked, keyed};
 use pit_core::{Algorithm, Control, Error, Report, Status, StepError, Stepper, Transfer};
 
+use crate::coarse::own_coarse;
 use crate::minimize::find_minimiser;
 use crate::options::Options;
 use crate::prepared::Prepared;
@@ -34,6 +35,15 @@ impl<'a> Iteration<'a> {
         problem.check_start(start)?;
         let spectrum = estimate_spectrum(problem.smooth(), start);
         Prepared::new(problem, spectrum, options, steps, find_minimiser).map(Self)
+    }
+
+    /// Gives MGRIT coarse steps of your own, in place of any in the options. `make(span)` returns one that stands for
+    /// `span` fine steps, on the method's [state](Self::state).
+    #[must_use]
+    pub fn with_coarse<S: Stepper + 'a>(mut self, make: impl Fn(usize) -> S + Sync + 'a) -> Self {
+        self.0.options.coarse = None;
+        self.0.own_coarse = Some(own_coarse(make));
+        self
     }
 
     /// The step size s.
@@ -210,6 +220,7 @@ impl<'a> Iteration<'a> {
             coarse_steps: report.coarse_steps,
             step_size: setup.step_size,
             coarsening: report.coarsening,
+            alpha: report.alpha,
             notes: report.notes,
             multipliers: setup
                 .problem

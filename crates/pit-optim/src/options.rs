@@ -18,6 +18,11 @@ pub enum Coarse {
     /// A few long gradient steps on a coarser grid, where they are stable. It serves the gradient method on the
     /// grids of `pit-problems`, and solves nothing.
     Spatial,
+    /// A [leap](pit_core::CoarsePropagator) over the method's own steps, at a loose tolerance. For SGD they are those of
+    /// the full gradient.
+    Leap,
+    /// The same by collocation.
+    Collocation,
 }
 
 /// How [`minimize`](crate::minimize) proceeds.
@@ -141,6 +146,11 @@ impl Options {
     /// Whether `minimize` must take the method's own steps.
     pub(crate) fn follows_method(&self) -> bool {
         matches!(self.strategy, Strategy::Windows | Strategy::FixedPoint)
+    }
+
+    /// Whether the coarse step is a leap or collocation.
+    pub(crate) fn has_coarse_propagator(&self) -> bool {
+        matches!(self.coarse, Some(Coarse::Leap | Coarse::Collocation))
     }
 
     /// What tells this iteration from others on the same problem.

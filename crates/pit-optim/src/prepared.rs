@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use pit_core::internal::{ControlExt, is_saved, planned_steps};
-use pit_core::{Algorithm, Control, Error, Report, Settings, Solver, StepError, Stepper, Transfer};
+use pit_core::{Algorithm, CoarsePropagator, Control, Error, Report, Settings, Solver, StepError, Stepper, Transfer};
 
-use crate::coarse::{self, CoarseFactory, FindMinimiser, RepeatedChebyshev, SecondHalf};
+use crate::coarse::{self, CoarseFactory, FindMinimiser, OwnCoarse, RepeatedChebyshev, SecondHalf};
 use crate::methods::{FineStep, Method, checked_step_size};
 use crate::options::{Coarse, Options};
 use crate::route::{self, Chooser, IterateRoute};
@@ -16,6 +16,9 @@ pub(crate) struct Prepared<'a> {
     pub(crate) setup: Arc<Setup<'a>>,
     pub(crate) fine: Box<dyn FineStep + 'a>,
     pub(crate) options: Options,
+    pub(crate) own_coarse: Option<Box<dyn OwnCoarse + 'a>>,
+    /// The step of the full gradient, on which a propagator runs if the method's own is noisy.
+    model: Option<Box<dyn FineStep + 'a>>,
     factory: CoarseFactory<'a>,
     find_minimiser: FindMinimiser,
     /// The steps that set-up can be spread over.
@@ -48,7 +51,11 @@ impl<'a> Prepared<'a> {
         let limit = route::factor_limit(options);
         let setup =
             Arc::new(Setup::new(problem, CurvatureCache::default(), step_size, spectrum, limit));
+        let needs_model = method.traits().sampled && options.has_coarse_propagator();
+        let model = needs_model.then(|| Method::Gradient.definition().build(setup.clone()));
         let prepared = Self {
+            own_coarse: None,
+            model: model.transpose()?,
             fine: method.build(setup.clone())?,
             factory: CoarseFactory::new(setup.clone()),
             find_minimiser,
@@ -85,6 +92,17 @@ impl<'a> Prepared<'a> {
         span: usize,
         control: Control<'_>,
     ) -> Result<Box<dyn Stepper + '_>, StepError> {
+        if let Some(own) = &self.own_coarse {
+            return Ok(own.make(span));
+        }
+        let model = &**self.model.as_ref().unwrap_or(&self.fine);
+        match self.options.coarse {
+            Some(Coarse::Leap) => return Ok(Box::new(CoarsePropagator::leap(model, span))),
+            Some(Coarse::Collocation) => {
+                return Ok(Box::new(CoarsePropagator::collocation(model, span)));
+            }
+            _ => {}
+        }
         if self.setup.problem.rows() > 0 {
             return Ok(Box::new(RepeatedChebyshev::new(&*self.fine, span)));
         }
@@ -176,6 +194,7 @@ impl<'a> Prepared<'a> {
             setup: &self.setup,
             fine: &*self.fine,
             options: &self.options,
+            has_own_coarse: self.own_coarse.is_some(),
             horizon: self.horizon,
         }
     }

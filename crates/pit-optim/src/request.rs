@@ -30,6 +30,8 @@ const COARSE_STEPS: Choices<Coarse> = &[
     ("sdirk", Coarse::Sdirk),
     ("chebyshev", Coarse::Chebyshev),
     ("spatial", Coarse::Spatial),
+    ("leap", Coarse::Leap),
+    ("collocation", Coarse::Collocation),
 ];
 /// Each is made from the seed.
 const GUESSES: Choices<fn(u64) -> Guess> = &[
@@ -59,6 +61,7 @@ pub struct Request {
     pub tol: Option<f64>,
     pub residual_tol: Option<f64>,
     pub max_cycles: Option<usize>,
+    pub no_fallback: bool,
     pub at: Vec<usize>,
     pub until_objective: Option<f64>,
     pub until_residual: Option<f64>,
@@ -87,6 +90,11 @@ impl Request {
             "guess" => names(GUESSES),
             _ => Vec::new(),
         }
+    }
+
+    /// The relaxation of this `name`, or else FCF.
+    pub fn relaxation(name: &Option<String>) -> Result<Relaxation, Error> {
+        Ok(pick("relax", name, RELAXATIONS)?.unwrap_or(Relaxation::Fcf))
     }
 
     /// The library's options for `minimize`, or else for `iterate`, on this many `ranks`.
@@ -140,6 +148,7 @@ impl Request {
         words.iter().any(|word| word.is_some())
             || self.levels.or(self.max_cycles.filter(|_| !minimizing)).is_some()
             || self.residual_tol.is_some()
+            || self.no_fallback
             || !self.coarsen.is_empty()
     }
 
@@ -159,8 +168,8 @@ impl Request {
         } else if matches!(solver, SolverKind::Propagator(_))
             && (minimizing || self.names_levels(false))
         {
-            "--solver leap and collocation are for `pit iterate`, and have no hierarchy, no --max-cycles \
-             and no --residual-tol"
+            "--solver leap and collocation are for `pit iterate`, and have no hierarchy, no --max-cycles, \
+             no --residual-tol and no fallback to turn off"
                 .to_owned()
         } else if minimizing && self.has_condition() {
             "--until-objective and --until-residual stop an iteration, so they are for `pit iterate`".to_owned()
@@ -203,6 +212,7 @@ impl Request {
         let mut settings = Settings::default().coarsening(self.coarsen.clone());
         settings.levels = self.levels;
         settings.max_cycles = self.max_cycles;
+        settings.fallback = !self.no_fallback;
         settings.relaxation = pick("relax", &self.relax, RELAXATIONS)?;
         settings.cycle = pick("cycle", &self.cycle, CYCLES)?.unwrap_or_default();
         if let Some(guess) = pick("guess", &self.guess, GUESSES)? {

@@ -46,6 +46,8 @@ pub struct Solution {
     pub step_size: f64,
     /// The coarsening factors last used.
     pub coarsening: Vec<usize>,
+    /// For `iterate`: the [measured cost](pit_core::Report::alpha) of a coarse step of MGRIT, in fine steps.
+    pub alpha: Option<f64>,
     /// Fallbacks, and the cause of any status other than `Converged`.
     pub notes: Vec<String>,
     /// A multiplier y for each row of K. At a minimiser `∇f + Kᵀy` and the next vector sum to zero, so y is positive at an
@@ -86,6 +88,7 @@ impl Solution {
             coarse_steps: 0,
             step_size: f64::NAN,
             coarsening: Vec::new(),
+            alpha: None,
             notes: Vec::new(),
             multipliers: Array1::zeros(0),
             bound_multipliers: Array1::zeros(0),

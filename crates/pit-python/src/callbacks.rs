@@ -1,9 +1,9 @@
-//! Conditions, observations, transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The
+//! Conditions, observations, coarse steps, transfers, resolvents, Jacobian products, adjoints and losses that are Python's. The
 //! package wraps the user's functions in objects that take and give flat arrays of the right lengths.
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pit_problems::support::add_scaled;
-use pit_problems::{Adjoint, Loss, Observer, Smooth, StepError, Transfer};
+use pit_problems::{Adjoint, Loss, Observer, Smooth, StepError, Stepper, Transfer};
 use pyo3::conversion::FromPyObjectOwned;
 use pyo3::prelude::*;
 
@@ -20,6 +20,17 @@ pub(crate) struct Callbacks<'a> {
 impl<'a> Callbacks<'a> {
     pub(crate) fn new(object: Py<PyAny>, dimension: usize, watch: &'a Watch) -> Self {
         Self { object, watch, dimension }
+    }
+
+    /// For the object that this one returns for a `span`. If it raises, the run stops, and calls nothing more.
+    pub(crate) fn made_for(&self, span: usize) -> Self {
+        let object = Python::attach(|py| {
+            self.object.call1(py, (span,)).unwrap_or_else(|error| {
+                self.watch.stop(error);
+                py.None()
+            })
+        });
+        Self { object, ..*self }
     }
 
     /// Calls `method(indices, *inputs)`, and adds the arrays that it returns to the `outputs`. An exception stops
@@ -105,6 +116,16 @@ impl<'a> Callbacks<'a> {
             });
         }
         Ok(if has("is_smooth")? { loss.smooth() } else { loss })
+    }
+}
+
+/// A coarse step for a built-in method.
+impl Stepper for Callbacks<'_> {
+    fn step(&self, index: usize, state: &mut [f64]) -> Result<(), StepError> {
+        let given = state.to_vec();
+        state.fill(0.0);
+        self.add("step", &[index], &[&given], &mut [state]);
+        self.watch.outcome()
     }
 }
 

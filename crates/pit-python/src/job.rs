@@ -5,7 +5,7 @@ use std::sync::Arc;
 use numpy::{IntoPyArray, PyArray1};
 use pit_front::{Builder, Goal, Job, MemoryBudget, Node, Start, deal_folds, first_failure};
 use pit_problems::pit_core::Error;
-use pit_problems::{Communicator, Control, Smooth};
+use pit_problems::{Communicator, Control, Iteration, Smooth};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -74,11 +74,9 @@ pub(crate) fn run<'py>(
     let function = loss.filter(|_| other.is_none()).map(Bound::unbind);
     let is_small =
         is_plain && steps.is_none() && request.solver.is_none() && problem.definition.is_small();
-    let workers = Workers {
-        threads,
-        is_small,
-        detachable: ranks.is_none() && function.is_none() && !calls_back,
-    };
+    let coarse: Option<Py<PyAny>> = keywords.get("coarse_step")?;
+    let calls_python = calls_back || function.is_some() || coarse.is_some() || watch.0.calls_back();
+    let workers = Workers { threads, is_small, detachable: ranks.is_none() && !calls_python };
     let (definition, mut instance) = (problem.definition.clone(), problem.plain.clone());
     let observer = watch.0.clone();
     let found = workers.run(py, &watch.0, move || -> Result<_, Error> {
@@ -102,6 +100,11 @@ pub(crate) fn run<'py>(
         let (start, unknowns) = (instance.start(start), instance.problem.dimension());
         let function = function.map(|function| Callbacks::new(function, unknowns, &observer));
         let loss = function.as_ref().map(|callbacks| callbacks as &dyn Smooth);
+        let coarse = coarse.map(|make| Callbacks::new(make, unknowns, &observer));
+        let adapt = |iteration| match &coarse {
+            Some(make) => Iteration::with_coarse(iteration, |span| make.made_for(span)),
+            None => iteration,
+        };
         let regression =
             request.cv.map(|_| definition.to_validate()).transpose().map_err(refusal)?;
         let folds = regression
@@ -114,7 +117,7 @@ pub(crate) fn run<'py>(
         {
             Some(wanted) => Job::differentiate(&instance, &start, wanted, options.clone(), control)
                 .map(|(job, derivatives)| (job, Some(derivatives)))?,
-            None => (Job::run(&instance, &start, &goal, options.clone(), control)?, None),
+            None => (Job::run(&instance, &start, &goal, options.clone(), adapt, control)?, None),
         };
         if let Some((validation, budget)) = regression.as_ref().zip(folds.as_deref()).zip(budget) {
             job = job.cross_validated(validation, budget, &options, control)?;
@@ -123,7 +126,7 @@ pub(crate) fn run<'py>(
         let path = job.path.iter().map(|point| &point.solution.point);
         let points = [&job.solution.point].into_iter().chain(earlier).chain(path);
         Ok((
-            job.summary(),
+            job.summary().with_alpha(true),
             points.map(|point| instance.result(point)).collect::<Vec<_>>(),
             derivatives,
         ))

@@ -57,6 +57,7 @@ impl<'py> Keywords<'py> {
             tol: self.get("tol")?,
             residual_tol: self.get("residual_tol")?,
             max_cycles: self.get("max_cycles")?,
+            no_fallback: self.get("fallback")? == Some(false),
             at: self.get("at")?.unwrap_or_default(),
             until_objective: self.get("until_objective")?,
             until_residual: self.get("until_residual")?,

@@ -10,8 +10,11 @@ mod fixed_point;
 mod function;
 mod job;
 mod keywords;
+mod levels;
 mod matrix;
+mod model;
 mod operators;
+mod pool;
 mod problem;
 mod ranks;
 mod solve;
@@ -36,7 +39,11 @@ mod native {
     #[pymodule_export]
     use crate::job::run;
     #[pymodule_export]
+    use crate::levels::advance;
+    #[pymodule_export]
     use crate::matrix::SharedMatrix;
+    #[pymodule_export]
+    use crate::model::{plan, two_level_bound};
     #[pymodule_export]
     use crate::problem::BuiltProblem;
     #[pymodule_export]

@@ -9,7 +9,7 @@ use pit_problems::pit_core::Error;
 use pit_problems::pit_core::internal::{ControlExt, shared_state, unlike_step};
 use pit_problems::support::{Random, add_scaled, dot, norm};
 use pit_problems::{
-    AdjointSolver, Communicator, Control, Declared, Fingerprint, Properties, Report, Solver,
+    AdjointSolver, Communicator, Control, Fingerprint, Properties, Report, Solver,
     Stepper,
 };
 use pyo3::prelude::*;
@@ -18,10 +18,12 @@ use pyo3::types::PyDict;
 use crate::callbacks::Callbacks;
 use crate::errors::{from_solver, invalid};
 use crate::keywords::Keywords;
+use crate::levels::Levels;
+use crate::pool::Pool;
 use crate::ranks::Ranks;
-use crate::step::{Calling, Step};
+use crate::step::Calling;
 use crate::threads::on_this_thread;
-use crate::watch::{SharedWatch, Watch};
+use crate::watch::SharedWatch;
 
 /// The low bits of a step's change may differ between machines.
 const UNSTABLE_BITS: u32 = 32;
@@ -33,7 +35,6 @@ const CHANGE_ROUNDING: f64 = 1e-8;
 /// Returns the fields of a `Result`, with flat states. With `derivatives` among the keywords, those of a `Gradient` too.
 #[pyfunction]
 pub(crate) fn solve<'py>(
-    step: Bound<'py, PyAny>,
     start: PyReadonlyArray1<'py, f64>,
     steps: usize,
     calling: Calling,
@@ -41,7 +42,7 @@ pub(crate) fn solve<'py>(
     watch: &SharedWatch,
     comm: Option<Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (py, start, watch) = (step.py(), start.as_array(), &*watch.0);
+    let (py, start, watch) = (keywords.py(), start.as_array(), &*watch.0);
     let (keywords, ranks) = (Keywords(keywords), Ranks::new(comm)?);
     let size = ranks.as_ref().map_or(1, Communicator::size);
     let read = || {
@@ -57,8 +58,10 @@ pub(crate) fn solve<'py>(
     };
     let (request, settings, memory) = Ranks::together(ranks.as_ref(), read())?;
     let start = start.to_vec();
-    let fine = declared(Step::new(step, Step::FINE, &calling, watch), &keywords, watch)?;
-    let coarse: Option<Bound<'py, PyAny>> = keywords.get("make_coarse")?;
+    let pool: Option<Bound<'py, PyAny>> = keywords.get("pool")?;
+    let pool = pool.as_ref().map(|pool| Pool::new(pool, watch)).transpose()?;
+    let levels = Levels::new(&keywords, &calling, pool, watch)?;
+    let fine = &*levels.fine;
     let transfer: Option<Bound<'py, PyAny>> = keywords.get("make_transfer")?;
     let derivatives: Option<Bound<'py, PyAny>> = keywords.get("derivatives")?;
     let callback = |name| {
@@ -73,10 +76,13 @@ pub(crate) fn solve<'py>(
         control.ranks = ranks.as_ref().map(Ranks::as_communicator);
         let memory =
             MemoryBudget::new(memory, &Node::survey(control.ranks), control.ranks).planned();
-        compare_ranks(&*fine, &keywords, (&start, steps), control)
+        compare_ranks(fine, &keywords, (&start, steps), control)
             .map_err(|error| from_solver(py, error))?;
         let key = request.checkpoint.as_ref().map(|_| {
-            let mut key = key(&*fine, &calling.shape, &start, steps);
+            let mut key = key(fine, &calling.shape, &start, steps);
+            if fine.properties().stable {
+                key.text("stable");
+            }
             if let Some((observe, &first)) = observe.as_ref().zip(request.at.first()) {
                 add_roughly(&mut key, &observe.ask::<Vec<f64>>(first, &start));
             }
@@ -84,22 +90,15 @@ pub(crate) fn solve<'py>(
         });
         let checkpoint = key.and_then(|key| request.checkpoint(&key));
         control.checkpoint = checkpoint.as_ref();
-        let mut solver = Solver::new(&*fine).settings(settings.memory(memory)).at(&request.at[..]);
+        let mut solver = Solver::new(fine).settings(settings.memory(memory)).at(&request.at[..]);
         if let Some(until) = &until {
             solver = solver.until(|steps, state| until.ask(steps, state));
         }
         if let Some(observe) = &observe {
             solver = solver.observe(|steps, state| observe.ask(steps, state));
         }
-        if let Some(make) = &coarse {
-            solver = solver.coarse(|span| {
-                let made = make.call1((span,)).unwrap_or_else(|error| {
-                    // A stopped run calls no step.
-                    watch.stop(error);
-                    make.clone()
-                });
-                Step::new(made, Step::COARSE, &calling, watch).with_shape(shape.borrow().clone())
-            });
+        if levels.has_coarse() {
+            solver = solver.try_coarse(|span| Ok(levels.coarse(span, shape.borrow().clone())));
         }
         if let Some(make) = &transfer {
             solver = solver.transfer(|span, _| {
@@ -135,42 +134,6 @@ pub(crate) fn solve<'py>(
     })
 }
 
-fn declared<'a>(
-    step: Step<'a>,
-    keywords: &Keywords<'_>,
-    watch: &'a Watch,
-) -> PyResult<Box<dyn Stepper + 'a>> {
-    let (affine, smooth) = (keywords.required("affine")?, keywords.required("smooth")?);
-    let step = Declared::affine(step).with(|properties| {
-        (properties.affine, properties.autonomous, properties.smooth) = (affine, affine, smooth);
-    });
-    let Some(products) = keywords.get::<Bound<'_, PyAny>>("products")? else {
-        return with_resolvent(step, keywords, watch);
-    };
-    let callbacks = Callbacks::new(products.unbind(), 0, watch);
-    let step = step.with_jacobian_products(move |index, state, vector, product| {
-        callbacks.multiply(index, state, vector, product)
-    });
-    with_resolvent(step, keywords, watch)
-}
-
-fn with_resolvent<'a>(
-    step: Declared<impl Stepper + 'a>,
-    keywords: &Keywords<'_>,
-    watch: &'a Watch,
-) -> PyResult<Box<dyn Stepper + 'a>> {
-    let Some(make) = keywords.get::<Bound<'_, PyAny>>("make_resolvent")?.map(Bound::unbind) else {
-        return Ok(Box::new(step));
-    };
-    Ok(Box::new(step.with_resolvent(move |shift| {
-        let made = Python::attach(|py| make.call1(py, (shift,)))
-            .map_err(|error| watch.stop(error))
-            .ok()?;
-        let callbacks = Callbacks::new(made, 0, watch);
-        Some(move |vector: &mut [f64]| callbacks.solve(vector))
-    })))
-}
-
 /// Fails on all ranks unless they make the same call, and their steps give the same at a few indices. Data that
 /// differs elsewhere shows only where the solver compares the ranks' states.
 fn compare_ranks(
@@ -181,16 +144,19 @@ fn compare_ranks(
 ) -> Result<(), Error> {
     let Some(ranks) = control.ranks.filter(|ranks| ranks.size() > 1) else { return Ok(()) };
     let is_given = |name| keywords.get::<Bound<'_, PyAny>>(name).is_ok_and(|value| value.is_some());
-    let Properties { affine, smooth, .. } = fine.properties();
+    let Properties { affine, smooth, stable, .. } = fine.properties();
+    let coarse = keywords.get::<String>("coarse_step").ok().flatten().unwrap_or_default();
     let parts = [
         affine,
         smooth,
-        is_given("make_coarse"),
+        stable,
+        is_given("coarse_step"),
+        is_given("model"),
         is_given("make_transfer"),
         is_given("derivatives"),
     ];
     control.check_alike(|key| {
-        key.values(start).counts(&[steps]).counts(&parts.map(usize::from));
+        key.values(start).counts(&[steps]).counts(&parts.map(usize::from)).text(&coarse);
     })?;
     let mut state = start.to_vec();
     for sample in 0..COMPARED.min(steps) {
@@ -248,6 +214,7 @@ fn fields(py: Python<'_>, report: Report, seconds: f64) -> PyResult<Bound<'_, Py
     fields.set_item("fine_steps", report.fine_steps)?;
     fields.set_item("coarse_steps", report.coarse_steps)?;
     fields.set_item("coarsening", report.coarsening)?;
+    fields.set_item("alpha", report.alpha)?;
     fields.set_item("seconds", seconds)?;
     Ok(fields)
 }

@@ -80,6 +80,7 @@ impl<'a> Stretch<'a> {
 impl<'a> Step<'a> {
     pub(crate) const FINE: &'static str = "step";
     pub(crate) const COARSE: &'static str = "coarse";
+    pub(crate) const MODEL: &'static str = "model";
 
     pub(crate) fn new(
         function: Bound<'_, PyAny>,

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
+use numpy::ToPyArray;
 use pit_problems::{Event, Observer, StepError};
 use pyo3::prelude::*;
 
@@ -16,6 +17,8 @@ pub(crate) struct Watch {
     state: Mutex<State>,
     /// For a run on the caller's own thread: when it began, and the polls for signals that it has made since.
     polling: OnceLock<(Instant, AtomicU32)>,
+    /// It is called with the fields of each [`Event::Corrected`].
+    callback: OnceLock<Py<PyAny>>,
 }
 
 #[derive(Default)]
@@ -52,6 +55,10 @@ impl Watch {
         if self.interrupted() { Err("the run was stopped".into()) } else { Ok(()) }
     }
 
+    pub(crate) fn calls_back(&self) -> bool {
+        self.callback.get().is_some()
+    }
+
     pub(crate) fn is_answered(&self) -> bool {
         let state = self.state();
         state.answered || state.saving
@@ -65,6 +72,15 @@ impl Watch {
 
 impl Observer for Watch {
     fn observe(&self, event: &Event<'_>) {
+        if let Some(callback) = self.callback.get()
+            && let Event::Corrected { cycle, residual, first, spacing, values, residuals, .. } = *event
+        {
+            let outcome = Python::attach(|py| {
+                let (points, residuals) = (values.to_pyarray(py), residuals.to_pyarray(py));
+                callback.call1(py, (cycle, residual, first, spacing, points, residuals)).map(drop)
+            });
+            outcome.unwrap_or_else(|error| self.stop(error));
+        }
         let mut state = self.state();
         match *event {
             Event::Advanced { steps, .. } => state.steps += steps,
@@ -104,6 +120,16 @@ impl SharedWatch {
     /// Ends the run, which then raises `error`.
     fn stop(&self, error: Bound<'_, PyAny>) {
         self.0.stop(PyErr::from_value(error));
+    }
+
+    /// Whether anything has ended it.
+    fn is_stopped(&self) -> bool {
+        self.0.stopped.load(SeqCst)
+    }
+
+    /// Has `callback` called after each cycle of MGRIT.
+    fn report_cycles(&self, callback: Py<PyAny>) {
+        self.0.callback.get_or_init(|| callback);
     }
 
     /// The steps of this sweep, the last cycle, and its residual.

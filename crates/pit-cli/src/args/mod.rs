@@ -72,6 +72,12 @@ pub(crate) struct PlanArgs {
     /// The most processors to use [default: one for each interval]
     #[arg(long, value_name = "P")]
     pub(crate) processors: Option<usize>,
+    /// Hold the coarsening factor at M [default: the best one]
+    #[arg(long, value_name = "M", value_parser = count)]
+    pub(crate) coarsen: Option<usize>,
+    /// The relaxation [default: fcf]
+    #[arg(long, value_parser = solve::values_of("relax"), ignore_case = true)]
+    pub(crate) relax: Option<String>,
     /// Print one JSON object
     #[arg(long)]
     pub(crate) json: bool,

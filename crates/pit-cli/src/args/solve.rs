@@ -122,6 +122,9 @@ pub(crate) struct SolveArgs {
     /// Stop after K cycles
     #[arg(long, global = true, help_heading = "Stopping", value_name = "K", value_parser = limit)]
     max_cycles: Option<usize>,
+    /// Let cycles that stall or diverge end the run, where FCF-relaxation and then the loop would take over
+    #[arg(long, global = true, help_heading = "Stopping")]
+    no_fallback: bool,
 
     /// Threads in each process [default: its share of the cores]
     #[arg(long, global = true, help_heading = "Resources", value_name = "T", value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -179,7 +182,7 @@ pub(crate) enum Ranks {
     None,
 }
 
-fn values_of(option: &str) -> PossibleValuesParser {
+pub(super) fn values_of(option: &str) -> PossibleValuesParser {
     let value =
         |names: Vec<&'static str>| PossibleValue::new(names[0]).aliases(names[1..].to_vec());
     PossibleValuesParser::new(Request::values_of(option).into_iter().map(value))
@@ -222,6 +225,7 @@ impl SolveArgs {
             tol: self.tol,
             residual_tol: self.residual_tol,
             max_cycles: self.max_cycles,
+            no_fallback: self.no_fallback,
             at: self
                 .at
                 .iter()

@@ -105,11 +105,12 @@ impl Stepper for Chebyshev<'_> {
     }
 
     fn properties(&self) -> Properties {
-        let Properties { lanes, affine, autonomous, .. } = self.fine.properties();
+        let Properties { lanes, affine, autonomous, workers, .. } = self.fine.properties();
         Properties {
             lanes,
             affine,
             autonomous,
+            workers,
             fine_calls: self.stages.len(),
             ..Properties::default()
         }

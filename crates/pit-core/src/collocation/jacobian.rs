@@ -31,9 +31,25 @@ impl Differences {
     ) -> Result<Self, Halt> {
         let mut stepped = state.to_vec();
         stepper.step(index, &mut stepped)?;
+        Ok(Self::new(state, index, stepped))
+    }
+
+    /// At each of the `states` and its one of the `indices`, as one batch.
+    pub(super) fn at_each(
+        stepper: &mut CountingStepper<'_>,
+        states: &[f64],
+        indices: &[usize],
+    ) -> Result<Vec<Self>, Halt> {
+        let (n, mut stepped) = (states.len() / indices.len(), states.to_vec());
+        stepper.step_each(indices, &mut stepped)?;
+        let places = states.chunks_exact(n).zip(indices).zip(stepped.chunks_exact(n));
+        Ok(places.map(|((state, &index), to)| Self::new(state, index, to.to_vec())).collect())
+    }
+
+    fn new(state: &[f64], index: usize, stepped: Vec<f64>) -> Self {
         let scale = norm(state).max(norm(&stepped)) / (state.len() as f64).sqrt();
         let scale = if scale.is_normal() { scale } else { 1.0 };
-        Ok(Self { state: state.to_vec(), index, stepped, scale })
+        Self { state: state.to_vec(), index, stepped, scale }
     }
 
     /// What the step adds to the state.
@@ -57,23 +73,41 @@ impl Differences {
         stepper: &mut CountingStepper<'_>,
         vectors: &[f64],
     ) -> Result<Vec<f64>, Halt> {
-        let n = self.state.len();
-        let length = |vector: &[f64]| {
-            let shares = vector.iter().zip(&self.state);
-            let top = shares.map(|(part, value)| part.abs() / value.abs().max(self.scale));
-            DIFFERENCE / top.fold(1e-300, f64::max)
-        };
-        let lengths: Vec<f64> = vectors.chunks_exact(n).map(length).collect();
-        let mut states = vectors.to_vec();
-        for (moved, length) in states.chunks_exact_mut(n).zip(&lengths) {
-            moved.iter_mut().zip(&self.state).for_each(|(to, from)| *to = from + length * *to);
+        let pairs = vectors.chunks_exact(self.state.len()).map(|vector| (self, vector));
+        Self::products(&Vec::from_iter(pairs), |states| stepper.step(self.index, states))
+    }
+
+    /// Each of several Jacobians times its own vector, as one batch.
+    pub(super) fn times_each(
+        stepper: &mut CountingStepper<'_>,
+        pairs: &[(&Self, &[f64])],
+    ) -> Result<Vec<f64>, Halt> {
+        let indices = Vec::from_iter(pairs.iter().map(|(at, _)| at.index));
+        Self::products(pairs, |states| stepper.step_each(&indices, states))
+    }
+
+    /// How far to move along this `vector`.
+    fn length(&self, vector: &[f64]) -> f64 {
+        let shares = vector.iter().zip(&self.state);
+        let top = shares.map(|(part, value)| part.abs() / value.abs().max(self.scale));
+        DIFFERENCE / top.fold(1e-300, f64::max)
+    }
+
+    fn products(
+        pairs: &[(&Self, &[f64])],
+        step: impl FnOnce(&mut [f64]) -> Result<(), Halt>,
+    ) -> Result<Vec<f64>, Halt> {
+        let lengths = Vec::from_iter(pairs.iter().map(|(place, vector)| place.length(vector)));
+        let mut states = Vec::new();
+        for ((place, vector), length) in pairs.iter().zip(&lengths) {
+            states.extend(place.state.iter().zip(*vector).map(|(from, by)| from + length * by));
         }
-        let mut products = states.clone();
-        stepper.step(self.index, &mut products)?;
-        let pairs = products.chunks_exact_mut(n).zip(states.chunks_exact(n));
-        for ((product, moved), length) in pairs.zip(&lengths) {
+        let (n, mut products) = (states.len() / pairs.len(), states.clone());
+        step(&mut products)?;
+        let lanes = products.chunks_exact_mut(n).zip(states.chunks_exact(n));
+        for ((product, moved), ((place, _), length)) in lanes.zip(pairs.iter().zip(&lengths)) {
             for (at, value) in product.iter_mut().enumerate() {
-                *value = ((*value - moved[at]) - (self.stepped[at] - self.state[at])) / length;
+                *value = ((*value - moved[at]) - (place.stepped[at] - place.state[at])) / length;
             }
         }
         Ok(products)

@@ -15,6 +15,8 @@ use crate::support::{Random, add_scaled, distance, norm};
 
 /// The Jacobian is tried on this many vectors in turn, since any one may have little of the mode that matters.
 const PROBES: usize = 3;
+/// Samples are taken so many at a time, for the step's lanes or workers. They then hold as many states as a few corrections.
+const BATCH: usize = 2 * NODES;
 /// Steps of the power iteration that looks for a growing mode. The last two give its estimate.
 const POWER_STEPS: usize = 4;
 
@@ -52,14 +54,19 @@ struct Sampling {
 }
 
 impl Path<'_> {
+    /// At the polynomial's state after each of these `times`.
     fn differences(
         &self,
         stepper: &mut CountingStepper<'_>,
-        time: usize,
-    ) -> Result<Differences, Halt> {
-        let mut state = self.initial.state.to_vec();
-        add_combined(&mut state, 1.0, &[self.window.nodes.value(time as f64)], self.displacements);
-        Differences::at(stepper, &state, self.initial.index + time * stepper.properties.period)
+        times: &[usize],
+    ) -> Result<Vec<Differences>, Halt> {
+        let (start, period) = (self.initial.state, stepper.properties.period);
+        let mut states = start.repeat(times.len());
+        for (state, &time) in states.chunks_exact_mut(start.len()).zip(times) {
+            add_combined(state, 1.0, &[self.window.nodes.value(time as f64)], self.displacements);
+        }
+        let indices = Vec::from_iter(times.iter().map(|time| self.initial.index + time * period));
+        Differences::at_each(stepper, &states, &indices)
     }
 
     /// The part of the step's residual at `time` that the nodes and the midpoints do not foretell.
@@ -69,6 +76,52 @@ impl Path<'_> {
         add_combined(&mut residual, -1.0, &[nodes.change(time)], self.displacements);
         add_combined(&mut residual, -1.0, &[nodes.residual(time)], self.residuals);
         residual
+    }
+
+    /// Adds what is unexplained in the `step` at this `time`, which is one of so many `gaps`.
+    fn add_residual(
+        &self,
+        Sampling { periods, sums, findings, .. }: &mut Sampling,
+        (time, step): (usize, &Differences),
+        gaps: usize,
+    ) {
+        let residual = self.unexplained(time, step);
+        let (n, size) = (residual.len(), norm(&residual));
+        if size > ROUNDINGS * step.rounding() || size.is_nan() {
+            // Random weights keep a pulse from cancelling against another.
+            let weight = Random::new(4, step.index as u64).probe(1)[0];
+            add_scaled(&mut sums[self.window.nodes.nearest(time) * n..][..n], weight, &residual);
+            findings.error += size * *periods as f64 / gaps as f64;
+        }
+    }
+
+    /// Tries the Jacobian on one of the `probes` at each of the `samples`, which have their numbers and times. The probes'
+    /// products are known at both ends.
+    fn add_bends<'s>(
+        &self,
+        stepper: &mut CountingStepper<'_>,
+        findings: &mut Findings,
+        samples: impl Iterator<Item = (usize, usize, &'s Differences)> + Clone,
+        (probes, [first, last]): (&[f64], &[Vec<f64>; 2]),
+    ) -> Result<(), Halt> {
+        let (n, periods) = (self.initial.state.len(), self.window.nodes.length());
+        let place = |gap: usize| gap % PROBES * n..(gap % PROBES + 1) * n;
+        // The sign alternates, so that a step which is not linear over a difference shows too.
+        let sign = |gap: usize| if gap.is_multiple_of(2) { 1.0 } else { -1.0 };
+        let signed = |gap| probes[place(gap)].iter().map(move |value| sign(gap) * value);
+        let vectors = Vec::from_iter(samples.clone().flat_map(|(gap, ..)| signed(gap)));
+        let pairs = samples.clone().map(|(.., step)| step).zip(vectors.chunks_exact(n));
+        let products = Differences::times_each(stepper, &Vec::from_iter(pairs))?;
+        for ((gap, time, step), product) in samples.zip(products.chunks_exact(n)) {
+            let share = time as f64 / (periods - 1) as f64;
+            let line = place(gap).map(|at| sign(gap) * (first[at] + share * (last[at] - first[at])));
+            let bend = (distance(product, &Vec::from_iter(line)) - step.noise()) * periods as f64;
+            if bend > findings.bend || bend.is_nan() {
+                findings.bend = if bend.is_nan() { f64::INFINITY } else { bend };
+                findings.most_bent = time;
+            }
+        }
+        Ok(())
     }
 
     /// The Jacobian is sampled only for a step that may amplify errors, which has dense Jacobians at both `ends`. An
@@ -95,35 +148,20 @@ impl Path<'_> {
             Sampling { periods, gap: 1, sums: vec![0.0; NODES * n], findings: Findings::default() };
         let (Sampling { sums, findings, .. }, ()) =
             stepper.run("samples", begun, |sampling, stepper| {
-                let Sampling { gap, ref mut sums, ref mut findings, .. } = *sampling;
-                let time = ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
-                let step = self.differences(stepper, time)?;
-                stepper.tally.cost += stepper.cost_model.of_nodes() / NODES as f64;
-                let residual = self.unexplained(time, &step);
-                let size = norm(&residual);
-                if size > ROUNDINGS * step.rounding() || size.is_nan() {
-                    // Random weights keep a pulse from cancelling against another.
-                    let weight = Random::new(4, step.index as u64).probe(1)[0];
-                    add_scaled(&mut sums[nodes.nearest(time) * n..][..n], weight, &residual);
-                    findings.error += size * periods as f64 / gaps as f64;
+                let numbers = sampling.gap..gaps.min(sampling.gap + BATCH);
+                let time = |gap| ((periods - 1) as u128 * gap as u128 / gaps as u128) as usize;
+                let times = Vec::from_iter(numbers.clone().map(time));
+                let steps = self.differences(stepper, &times)?;
+                for (&time, step) in times.iter().zip(&steps) {
+                    stepper.tally.cost += stepper.cost_model.of_nodes() / NODES as f64;
+                    self.add_residual(sampling, (time, step), gaps);
                 }
-                if let Some([first, last]) = &ends {
-                    // The sign alternates, so that a step which is not linear over a difference shows too.
-                    let (at, sign) = (gap % PROBES * n, if gap % 2 == 0 { 1.0 } else { -1.0 });
-                    let share = time as f64 / (periods - 1) as f64;
-                    let probe: Vec<f64> =
-                        probes[at..][..n].iter().map(|value| sign * value).collect();
-                    let line =
-                        (at..at + n).map(|at| sign * (first[at] + share * (last[at] - first[at])));
-                    let strayed =
-                        distance(&step.times(stepper, &probe)?, &line.collect::<Vec<_>>());
-                    let bend = (strayed - step.noise()) * periods as f64;
-                    if bend > findings.bend || bend.is_nan() {
-                        findings.bend = if bend.is_nan() { f64::INFINITY } else { bend };
-                        findings.most_bent = time;
-                    }
+                if let Some(ends) = &ends {
+                    let samples = numbers.clone().zip(times).zip(&steps);
+                    let samples = samples.map(|((gap, time), step)| (gap, time, step));
+                    self.add_bends(stepper, &mut sampling.findings, samples, (&probes, ends))?;
                 }
-                sampling.gap += 1;
+                sampling.gap = numbers.end;
                 Ok(if sampling.gap < gaps { Continue(()) } else { Break(()) })
             })?;
         if findings.error <= negligible {
@@ -145,7 +183,7 @@ impl Path<'_> {
         time: usize,
     ) -> Result<bool, Halt> {
         let (n, periods) = (self.initial.state.len(), self.window.nodes.length() as f64);
-        let (share, step) = (time as f64 / (periods - 1.0), self.differences(stepper, time)?);
+        let (share, step) = (time as f64 / (periods - 1.0), &self.differences(stepper, &[time])?[0]);
         let line = (1.0 - share) * &ends[0].matrix + share * &ends[1].matrix;
         let shifted = (RESOLVED / periods * Mat::<f64>::identity(n, n) - &line).partial_piv_lu();
         let (mut vector, mut sizes) = (Random::new(6, step.index as u64).probe(n), Vec::new());

@@ -35,6 +35,9 @@ impl<'a> Hierarchy<'a> {
         }
 
         let coarse = depth + 1;
+        if depth == 0 {
+            self.choose_scale()?;
+        }
         self.restrict(depth)?;
         if coarse + 1 < self.levels.len() {
             self.cycle(coarse, shape, &mut |_, _| Ok(true))?;
@@ -87,6 +90,7 @@ impl<'a> Hierarchy<'a> {
         self.fetch_left_point(depth);
         let (context, n) = (self.context, self.levels[depth].dimension);
         let error_form = self.settings.form == Form::Error;
+        let scale = if depth == 0 { self.scale } else { 1.0 };
         let [level, coarse, ..] = &mut self.levels[depth..] else { return };
         let (owned, batch, grain) = (level.owned(), level.batch, level.batches_per_task());
         self.piece.prepare(depth, owned, n);
@@ -105,6 +109,10 @@ impl<'a> Hierarchy<'a> {
                 let place = (coarse.index(coarse.share.start + slot), coarse.operator.span);
                 if context.advance(coarse.operator, &mut stepped, place, 1) == 0 {
                     return;
+                }
+                if scale != 1.0 {
+                    let pairs = forcing.iter_mut().zip(&points[(slot + 1) * n..]);
+                    pairs.for_each(|(reached, point)| *reached = point + scale * (*reached - point));
                 }
                 if error_form {
                     add_scaled(forcing, -1.0, &points[(slot + 1) * n..]);

@@ -51,6 +51,7 @@ pub(crate) fn solve_window<'a>(
         levels: levels(operators, layout, stretch, n, run.ranks),
         relaxation: layout.relaxation,
         exact: run.progress.history.exact.min(intervals),
+        scale: 1.0,
         settled: Vec::new(),
         piece: Piece::default(),
         work: run.progress.work,
@@ -98,8 +99,7 @@ impl Window<'_, '_> {
         loop {
             match self.trouble() {
                 Some(trouble) if settings.fallback => self.fall_back(trouble),
-                Some(Trouble::Divergence) => return Ok(Break(Status::Diverged)),
-                Some(Trouble::Stagnation) => return self.give_up(Status::Stalled),
+                Some(trouble) => return self.end_in(trouble),
                 None => {}
             }
             match self.run.progress.fallback {
@@ -141,6 +141,19 @@ impl Window<'_, '_> {
         self.keep_points();
         self.run.record();
         self.hierarchy.save(false);
+    }
+
+    /// Ends a run that may not fall back, and says why.
+    fn end_in(&mut self, trouble: Trouble) -> Result<Outcome, Abort> {
+        let outcome = match trouble {
+            Trouble::Divergence => Break(Status::Diverged),
+            Trouble::Stagnation => self.give_up(Status::Stalled)?,
+        };
+        if outcome.is_break() {
+            let progress = &mut self.run.progress;
+            progress.notes.push(trouble.cause(progress.cycles));
+        }
+        Ok(outcome)
     }
 
     /// Ends the run with the unsolved window's last state. The checkpoint keeps the window open.

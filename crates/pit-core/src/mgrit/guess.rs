@@ -31,6 +31,7 @@ impl Hierarchy<'_> {
                 self.interpolate(depth, Correction::Overwrite)?;
             }
         }
+        self.count_fine_calls();
         self.agree()
     }
 

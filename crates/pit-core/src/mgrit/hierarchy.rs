@@ -18,6 +18,8 @@ pub(crate) const PASS_GRAIN: usize = 1 << 13;
 const SMALL_BATCH: usize = 2048;
 /// It grows only while so many batches are left, which keeps the threads evenly loaded.
 const FEWEST_BATCHES: usize = 64;
+/// A batch has so many intervals for each worker. They wait for each other at its end, which loses one round at most.
+const ROUNDS: usize = 16;
 
 /// Everything that a cycle works on.
 pub(crate) struct Hierarchy<'a> {
@@ -29,6 +31,8 @@ pub(crate) struct Hierarchy<'a> {
     pub(crate) relaxation: Relaxation,
     /// The fine level's C-points after the start that fine steps alone have led to. They are final.
     pub(crate) exact: usize,
+    /// The factor on the fine level's residual in this cycle's coarse problem.
+    pub(super) scale: f64,
     /// This rank's C-points after the guess or the last whole cycle, for a checkpoint or for comparison.
     pub(crate) settled: Vec<f64>,
     pub(super) piece: Piece<'a>,
@@ -55,6 +59,13 @@ pub(crate) fn levels<'a>(
         let lanes = operator.stepper.properties().lanes.clamp(1, layout.lanes.max(1));
         let groups =
             (steps / coarsening / (FEWEST_BATCHES * lanes)).min(SMALL_BATCH / (lanes * dimension));
+        let batch = match operator.workers {
+            0 => lanes * groups.max(1),
+            workers => {
+                let fitting = (layout.lanes * layout.batches).min(steps.max(1));
+                (ROUNDS * workers).saturating_mul(lanes).min(fitting)
+            }
+        };
         let mut level = Level {
             operator,
             dimension,
@@ -65,8 +76,8 @@ pub(crate) fn levels<'a>(
             share: Share::new(&bounds, ranks.rank()),
             points: Vec::new(),
             reached: Vec::new(),
-            batch: lanes * groups.max(1),
-            tasks: layout.batches,
+            batch,
+            tasks: if operator.workers == 0 { layout.batches } else { 1 },
         };
         level.points = vec![0.0; (level.owned() + 1) * dimension];
         level.reached = vec![0.0; level.owned() * dimension];

@@ -10,6 +10,7 @@ mod hierarchy;
 mod level;
 mod piece;
 mod relax;
+mod scale;
 mod search;
 mod stages;
 mod sweep;

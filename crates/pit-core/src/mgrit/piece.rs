@@ -22,6 +22,9 @@ pub(super) struct Piece<'a> {
 pub(super) struct Stages {
     /// What each finished stage has returned.
     pub(super) results: Vec<Vec<f64>>,
+    /// The fine calls that coarse steps have [reported](crate::Stepper::take_fine_calls) in all stages.
+    #[serde(default)]
+    pub(super) fine_calls: u64,
     /// The level that the unfinished stage works on.
     pub(super) depth: usize,
     /// If that stage steps a single state: the state, and the steps that it has taken.

@@ -68,8 +68,8 @@ impl Hierarchy<'_> {
             reached[..exact * n].copy_from_slice(&level.points[n..][..exact * n]);
             taken[..exact].fill(m);
         }
-        let frozen = if depth == 1 { self.exact } else { 0 };
-        let sweep = Sweep { context, level, above, forcing, correction, frozen };
+        let (frozen, scale) = if depth == 1 { (self.exact, self.scale) } else { (0, 1.0) };
+        let sweep = Sweep { context, level, above, forcing, correction, frozen, scale };
         let corrected = Corrected { after: share.start, points: finer_points };
         let (corrected, mut corrected_tail) = corrected.split(share.end / m * m, above);
 

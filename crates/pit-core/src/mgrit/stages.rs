@@ -85,6 +85,7 @@ impl Hierarchy<'_> {
             let control =
                 self.control.journal(self.piece.section.as_ref().and(self.control.journal));
             let shift = self.context.work_until_save(control, || result = work(self));
+            self.collect_fine_calls();
             if shift.has_failed {
                 self.piece.section = None;
             }
@@ -98,9 +99,24 @@ impl Hierarchy<'_> {
         }
         let mut results = std::mem::take(&mut self.piece.stages.results);
         results.extend(self.piece.section.as_ref().map(|_| result.clone()));
-        self.piece.stages = Stages { results, ..Stages::default() };
+        let fine_calls = self.piece.stages.fine_calls;
+        self.piece.stages = Stages { results, fine_calls, ..Stages::default() };
         self.piece.underway = Underway::default();
         Ok(result)
+    }
+
+    fn collect_fine_calls(&mut self) {
+        let coarse = self.levels[1..].iter();
+        let mine = coarse.filter_map(|level| level.operator.stepper.take_fine_calls());
+        if let Some(calls) = mine.reduce(u64::saturating_add) {
+            let all = self.ranks.all_gather(&[calls as f64]);
+            self.piece.stages.fine_calls += all.iter().sum::<f64>() as u64;
+        }
+    }
+
+    /// Counts those calls, after the piece's last coarse step.
+    pub(super) fn count_fine_calls(&mut self) {
+        self.work.fine += self.piece.stages.fine_calls;
     }
 
     /// The state so many `steps` after the one at index `first`. Every rank takes them alike, which takes no
@@ -223,5 +239,5 @@ fn arnoldi_from(row: &[f64], fine: &Level<'_>) -> Option<Arnoldi> {
 /// From a checkpoint of version 2.
 fn migrate(Record { integers, mut vectors, .. }: Record) -> Option<Stages> {
     let [depth, taken] = <[u64; 2]>::try_from(integers).ok()?.map(|count| count as usize);
-    Some(Stages { depth, taken, state: vectors.pop()?, results: vectors })
+    Some(Stages { depth, taken, state: vectors.pop()?, results: vectors, fine_calls: 0 })
 }

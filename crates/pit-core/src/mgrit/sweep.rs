@@ -61,6 +61,8 @@ pub(super) struct Sweep<'a> {
     pub(super) correction: Correction,
     /// The last of the points that need no correction.
     pub(super) frozen: usize,
+    /// The factor by which the forcing's residual was magnified.
+    pub(super) scale: f64,
 }
 
 impl Sweep<'_> {
@@ -165,7 +167,11 @@ impl Sweep<'_> {
         let finer =
             &mut corrected.points[(point - 1 - corrected.after) * self.above..][..self.above];
         match (self.level.operator.transfer, self.correction) {
-            (None, Correction::Add) => add_scaled(finer, 1.0, state),
+            (None, Correction::Add) => add_scaled(finer, 1.0 / self.scale, state),
+            (None, Correction::Replace) if self.scale != 1.0 => {
+                let pairs = finer.iter_mut().zip(state);
+                pairs.for_each(|(point, new)| *point += (new - *point) / self.scale);
+            }
             (None, _) => finer.copy_from_slice(state),
             (Some(transfer), _) => {
                 self.context.check_transfer(self.interpolate(transfer, state, finer))
@@ -188,7 +194,7 @@ impl Sweep<'_> {
         }
         change.iter_mut().zip(state).for_each(|(change, new)| *change = new - *change);
         transfer.interpolate(&change, &mut whole)?;
-        add_scaled(point, 1.0, &whole);
+        add_scaled(point, 1.0 / self.scale, &whole);
         Ok(())
     }
 }

@@ -20,6 +20,14 @@ pub(super) enum Trouble {
     Divergence,
 }
 
+impl Trouble {
+    /// For a note, after so many `cycles`.
+    pub(super) fn cause(self, cycles: usize) -> String {
+        let what = if self == Self::Stagnation { "stopped contracting" } else { "diverged" };
+        format!("the cycles {what} at cycle {cycles}")
+    }
+}
+
 pub(super) struct Window<'r, 'a> {
     pub(super) run: &'r mut Run<'a>,
     pub(super) hierarchy: Hierarchy<'a>,
@@ -72,10 +80,12 @@ impl Window<'_, '_> {
             relaxed = hierarchy.stage_with_result(|hierarchy| hierarchy.point(last))?;
             Ok(residual.is_finite())
         })?;
+        hierarchy.count_fine_calls();
         hierarchy.agree()?;
         let after = hierarchy.point(last);
         let (residual, change) = (residuals[residuals.len() - 1], distance(&after, &before));
         tracing::info!(cycle, residual, change);
+        hierarchy.announce_correction(cycle, &norms);
 
         let progress = &mut self.run.progress;
         let history = &mut progress.history;
@@ -110,9 +120,8 @@ impl Window<'_, '_> {
             && progress.fallback == Fallback::None
             && self.run.settings.algorithm == Algorithm::Mgrit
             && self.hierarchy.relaxation == Relaxation::F;
-        let what = if trouble == Trouble::Stagnation { "stopped contracting" } else { "diverged" };
         let fallback = if can_relax_more { Fallback::Fcf } else { Fallback::Loop };
-        progress.fall_back(fallback, &format!("the cycles {what} at cycle {}", progress.cycles));
+        progress.fall_back(fallback, &trouble.cause(progress.cycles));
     }
 
     /// Takes the steps after the last C-point that fill no further interval, and returns the count
@@ -163,6 +172,14 @@ impl Hierarchy<'_> {
             self.control.emit(&Event::Swept { cycle, sweep, residual, points });
         }
         norms
+    }
+
+    /// Tells the observer of the C-points after a cycle, whose last sweep has found residuals of these `norms`.
+    fn announce_correction(&self, cycle: usize, norms: &[f64]) {
+        let Points { first, spacing, values, .. } = self.fine_points();
+        let residuals = &norms[self.levels[0].first_point()..][..values.nrows()];
+        let residual = norm(norms);
+        self.control.emit(&Event::Corrected { cycle, residual, first, spacing, values, residuals });
     }
 
     /// Gives every rank's `tape` some C-points of a window from step `first`, which the loop has led on to `end`.

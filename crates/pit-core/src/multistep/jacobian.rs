@@ -67,7 +67,7 @@ impl<'a> Jacobian<'a> {
     ) -> Result<(), Halt> {
         stepper.tally.cost += stepper.cost_model.of_difference();
         let Some(products) = self.products else {
-            return self.difference(stepper, vector, product);
+            return self.differences(stepper, vector, product);
         };
         products.apply(
             self.point.index,
@@ -92,27 +92,28 @@ impl<'a> Jacobian<'a> {
         times(stepper, &|stepper, unit, product| self.apply(stepper, unit, product), vector)
     }
 
-    fn difference(
+    /// The same by differences, for any number of `vectors` as one batch.
+    fn differences(
         &self,
         stepper: &mut CountingStepper<'_>,
-        vector: &[f64],
-        product: &mut [f64],
+        vectors: &[f64],
+        products: &mut [f64],
     ) -> Result<(), Halt> {
-        let Units { scales, inverses, .. } = self.units;
+        let (Units { scales, inverses, .. }, n) = (self.units, self.point.state.len());
         let (length, inverse_length) = (self.length, 1.0 / self.length);
-        let moved = || {
-            self.point
-                .state
-                .iter()
-                .zip(scales)
-                .zip(vector)
-                .map(|((at, scale), along)| at + length * scale * along)
+        let moved = |lane: usize| {
+            let values = self.point.state.iter().zip(scales).zip(&vectors[lane * n..][..n]);
+            values.map(|((at, scale), along)| at + length * scale * along)
         };
-        product.iter_mut().zip(moved()).for_each(|(value, moved)| *value = moved);
-        stepper.step(self.point.index, product)?;
-        let plain = self.point.change.iter().zip(inverses);
-        for ((value, moved), (change, inverse)) in product.iter_mut().zip(moved()).zip(plain) {
-            *value = ((*value - moved) - change) * (inverse * inverse_length);
+        for (lane, product) in products.chunks_exact_mut(n).enumerate() {
+            product.iter_mut().zip(moved(lane)).for_each(|(value, moved)| *value = moved);
+        }
+        stepper.step(self.point.index, products)?;
+        for (lane, product) in products.chunks_exact_mut(n).enumerate() {
+            let plain = self.point.change.iter().zip(inverses);
+            for ((value, moved), (change, inverse)) in product.iter_mut().zip(moved(lane)).zip(plain) {
+                *value = ((*value - moved) - change) * (inverse * inverse_length);
+            }
         }
         Ok(())
     }
@@ -140,7 +141,7 @@ impl<'a> Jacobian<'a> {
     pub(super) fn matches_step(&self, stepper: &mut CountingStepper<'_>) -> Result<bool, Halt> {
         let unit = self.random_direction();
         let (given, mut measured) = (self.times(stepper, &unit)?, vec![0.0; unit.len()]);
-        self.difference(stepper, &unit, &mut measured)?;
+        self.differences(stepper, &unit, &mut measured)?;
         Ok(distance(&given, &measured) <= MISMATCH * self.error)
     }
 
@@ -175,13 +176,21 @@ impl<'a> Jacobian<'a> {
 
     /// All its columns, in the user's units.
     pub(super) fn columns(&self, stepper: &mut CountingStepper<'_>) -> Result<Vec<f64>, Halt> {
-        let (n, mut columns) = (self.point.state.len(), Vec::new());
-        for (at, inverse) in self.units.inverses.iter().enumerate() {
-            let vector: Vec<f64> =
-                (0..n).map(|row| if row == at { *inverse } else { 0.0 }).collect();
-            columns.extend(self.units.unscaled(self.times(stepper, &vector)?));
+        let n = self.point.state.len();
+        let identity = Vec::from_iter((0..n * n).map(|at| f64::from(at / n == at % n)));
+        let mut products = vec![0.0; n * n];
+        if self.products.is_some() {
+            for (unit, product) in identity.chunks_exact(n).zip(products.chunks_exact_mut(n)) {
+                self.apply(stepper, unit, product)?;
+            }
+        } else {
+            stepper.tally.cost += n as f64 * stepper.cost_model.of_difference();
+            self.differences(stepper, &identity, &mut products)?;
         }
-        Ok(columns)
+        let column = |(product, inverse): (&[f64], &f64)| {
+            self.units.unscaled(product.iter().map(|value| value * inverse).collect())
+        };
+        Ok(products.chunks_exact(n).zip(&self.units.inverses).flat_map(column).collect())
     }
 }
 

@@ -106,7 +106,7 @@ pub(crate) fn choose(
         return Ok(Plan::Loop { obstacle: None });
     }
     let Some(definition) = propagator_for(settings.algorithm) else {
-        let layout = lay_out(settings, steps, dimension, fine.properties().lanes)?;
+        let layout = lay_out(settings, steps, dimension, fine.properties())?;
         return Ok(layout.map_or_else(|obstacle| Plan::Loop { obstacle }, Plan::Mgrit));
     };
     (definition.suits)(fine).map_err(|cause| Error::Invalid(cause.to_owned()))?;

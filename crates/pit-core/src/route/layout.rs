@@ -11,6 +11,8 @@ pub(crate) struct Layout {
     pub(crate) relaxation: Relaxation,
     /// Fine intervals in a full window.
     pub(crate) intervals: usize,
+    /// The most that the memory would hold.
+    pub(crate) most_intervals: usize,
     /// States in a batch, at most.
     pub(crate) lanes: usize,
     /// Batches in flight, at most.

@@ -1,8 +1,11 @@
 //! The levels and windows of MGRIT.
 
+use std::collections::BTreeSet;
+
 use super::layout::Layout;
 use crate::error::Error;
 use crate::settings::{Algorithm, Guess, Relaxation, Settings};
+use crate::stepper::Properties;
 
 /// More intervals make the coarse step more accurate and its sequential sweep longer. About a quarter of
 /// √N balances the two, and a power of two of them fills every batch.
@@ -12,6 +15,8 @@ const FEWEST_AUTOMATIC_INTERVALS: usize = 128;
 const MOST_AUTOMATIC_INTERVALS: usize = 1024;
 /// On a shorter interval a coarse step costs about as much as the fine ones.
 const SHORTEST_AUTOMATIC_INTERVAL: usize = 8;
+/// Workers may idle for one in this many parts of a sweep, before the intervals are fitted to their number.
+const IDLE_PARTS: usize = 8;
 /// The factor between coarse levels when only their number is given. Larger ones cost cycles.
 pub const DEEPER_FACTOR: usize = 4;
 /// With fewer intervals a window cannot gain on the loop.
@@ -25,13 +30,13 @@ const TWO_LEVEL_STATES: usize = 3;
 /// Its share of the deeper levels is at most two more.
 const MULTILEVEL_STATES: usize = 5;
 
-/// The layout for `steps` steps of states with `dimension` values, which advance best in `lanes`. If it
+/// The layout for `steps` steps of states with `dimension` values, whose step has these properties. If it
 /// is the loop, the inner error says why, unless that was asked for or there is no interval.
 pub(crate) fn lay_out(
     settings: &Settings,
     steps: usize,
     dimension: usize,
-    lanes: usize,
+    Properties { lanes, workers, .. }: Properties,
 ) -> Result<Result<Layout, Option<String>>, Error> {
     let levels = most_levels(settings);
     if levels == 1 {
@@ -55,7 +60,7 @@ pub(crate) fn lay_out(
     }
 
     let steps = steps.saturating_sub(settings.lead_in);
-    let first = settings.coarsening.first().copied().unwrap_or(automatic_coarsening(steps));
+    let first = settings.coarsening.first().copied().unwrap_or(coarsening_for(steps, workers));
     check_guess(&settings.guess, steps / first, dimension)?;
     if steps < first {
         tracing::info!("levels: one, which is the loop, because {steps} steps fill no interval");
@@ -69,6 +74,7 @@ pub(crate) fn lay_out(
         factors: factors(settings, first, intervals),
         relaxation: first_relaxation(settings),
         intervals,
+        most_intervals,
         lanes,
         batches: (scratch / lanes).max(1),
     };
@@ -82,20 +88,25 @@ pub(crate) fn lay_out(
     Ok(Ok(layout))
 }
 
-/// The `layout` with each length of window that some amount of memory would give it.
-pub(crate) fn all_windows(
+/// The `layout` as any amount of memory and any number of workers would make it, those with its own coarsening first.
+pub(crate) fn all_layouts(
     settings: &Settings,
     steps: usize,
     layout: &Layout,
 ) -> impl Iterator<Item = Layout> {
-    let first = layout.factors[0];
-    let all = (steps - settings.lead_in) / first;
-    let shorter =
-        move |&longer: &usize| (longer > 1).then(|| all.div_ceil(all.div_ceil(longer - 1)));
-    std::iter::successors(Some(all), shorter).map(move |intervals| Layout {
-        factors: factors(settings, first, intervals),
-        intervals,
-        ..*layout
+    let steps = steps - settings.lead_in;
+    let most_workers = if settings.coarsening.is_empty() { MOST_AUTOMATIC_INTERVALS } else { 0 };
+    let others =
+        BTreeSet::from_iter((1..=most_workers).map(|workers| coarsening_for(steps, workers)));
+    std::iter::once(layout.factors[0]).chain(others).flat_map(move |first| {
+        let all = steps / first;
+        let shorter =
+            move |&longer: &usize| (longer > 1).then(|| all.div_ceil(all.div_ceil(longer - 1)));
+        std::iter::successors(Some(all), shorter).map(move |intervals| Layout {
+            factors: factors(settings, first, intervals),
+            intervals,
+            ..*layout
+        })
     })
 }
 
@@ -136,6 +147,20 @@ pub fn automatic_coarsening(steps: usize) -> usize {
         .clamp(FEWEST_AUTOMATIC_INTERVALS, MOST_AUTOMATIC_INTERVALS)
         .min(steps / SHORTEST_AUTOMATIC_INTERVAL);
     (steps / intervals.max(1)).max(2)
+}
+
+/// The same for a step with so many `workers`, among which the intervals should divide evenly.
+pub(crate) fn coarsening_for(steps: usize, workers: usize) -> usize {
+    let usual = automatic_coarsening(steps);
+    let intervals = steps / usual;
+    // Beyond √N intervals, the coarse sweep grows by more steps than the fine one shrinks.
+    let workers = workers.min(intervals.max(steps.isqrt().min(MOST_AUTOMATIC_INTERVALS)));
+    if workers <= 1 || IDLE_PARTS * (intervals.next_multiple_of(workers) - intervals) <= intervals {
+        return usual;
+    }
+    let intervals = (intervals / workers).max(1) * workers;
+    let shorter = steps / intervals;
+    if steps / shorter > intervals { shorter + 1 } else { shorter }
 }
 
 /// An adjoint holds all states of an interval at once, so automatic intervals must then grow no faster than √N.

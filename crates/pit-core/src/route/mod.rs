@@ -5,10 +5,12 @@ mod layout;
 mod levels;
 mod rejection;
 mod step_size;
+mod workers;
 
 pub(crate) use cost_model::{Correction, CostModel, LEAST_GAIN, MULTISTEP_STATES};
 pub(crate) use layout::Layout;
 pub use levels::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
-pub(crate) use levels::{all_windows, lay_out, with_short_intervals};
+pub(crate) use levels::{all_layouts, lay_out, with_short_intervals};
 pub(crate) use rejection::RejectionCause;
 pub(crate) use step_size::{ROUNDING, StepSizeController};
+pub(crate) use workers::workers_pay;

@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::timing::Timing;
 use crate::control::{Control, ControlExt};
 use crate::error::{FailedStep, StepError};
 use crate::observer::{Event, Observer};
 use crate::ranks::Communicator;
-use crate::stepper::{Batch, Stepper};
+use crate::stepper::{Batch, Properties, Stepper};
 use crate::transfer::Transfer;
 
 /// A batch is cut into slices about this long, between which an interruption or a save may come.
@@ -46,6 +47,9 @@ pub(crate) struct Operator<'a> {
     pub(crate) dimension: Option<usize>,
     /// From the level above, unless that has the same states.
     pub(crate) transfer: Option<&'a dyn Transfer>,
+    /// Those of its [properties](crate::Properties::workers).
+    pub(crate) workers: usize,
+    pub(crate) timing: Timing,
     /// Steps of one state that are known to fit into a slice.
     slice: AtomicUsize,
     /// Its steps are progress that the observer hears of.
@@ -54,11 +58,13 @@ pub(crate) struct Operator<'a> {
 
 impl<'a> Operator<'a> {
     pub(crate) fn new(stepper: &'a dyn Stepper, span: usize) -> Self {
-        let fine_calls = if span == 1 { 1 } else { stepper.properties().fine_calls };
+        let Properties { fine_calls, workers, .. } = stepper.properties();
         Self {
             stepper,
             span,
-            fine_calls,
+            fine_calls: if span == 1 { 1 } else { fine_calls },
+            workers,
+            timing: Timing::default(),
             dimension: None,
             transfer: None,
             slice: AtomicUsize::new(1),
@@ -196,7 +202,9 @@ impl<'a> Context<'a> {
     ) -> usize {
         let dimension = operator.dimension.unwrap_or(self.dimension);
         let (count, pause) = (states.len() / dimension, self.pause.load(Relaxed));
-        let sliced = (self.observer.is_some() || pause > 0) && steps > 1;
+        // Each slice would be a round trip to the workers.
+        let is_sent = operator.workers > 0 && count > 1;
+        let sliced = (self.observer.is_some() || pause > 0) && steps > 1 && !is_sent;
         let mut done = 0;
         while done < steps {
             if self.is_halted() || (pause > 0 && self.began.elapsed().as_nanos() >= pause.into()) {
@@ -206,10 +214,18 @@ impl<'a> Context<'a> {
             let allowed =
                 if sliced { (operator.slice.load(Relaxed) / count).max(1) } else { steps };
             let slice = allowed.min(steps - done);
-            let clock = (done + slice < steps).then(Instant::now);
+            let is_timed = count == 1 && operator.timing.wants_more();
+            let clock = (is_timed || done + slice < steps).then(Instant::now);
+            let sent = is_sent.then(|| states.to_vec());
             let mut batch = Batch::new(states, dimension, slice);
             batch.stride = operator.span;
             let outcome = operator.stepper.advance(batch.at(first + done * operator.span, spacing));
+            // A batch that workers have given up counts as left out, so the batches before it can be saved.
+            if let Some(sent) = sent.filter(|_| outcome.is_err() && self.is_halted()) {
+                states.copy_from_slice(&sent);
+                self.has_left_out.store(true, Relaxed);
+                break;
+            }
             let failed =
                 outcome.as_ref().err().and_then(|error| error.downcast_ref::<FailedStep>());
             let (calls, index) = failed
@@ -225,8 +241,13 @@ impl<'a> Context<'a> {
                 return steps;
             }
             done += slice;
-            if clock.is_some_and(|clock| clock.elapsed() < SLICE_TIME / 2) {
-                operator.slice.fetch_max(2 * slice * count, Relaxed);
+            if let Some(elapsed) = clock.map(|clock| clock.elapsed()) {
+                if is_timed {
+                    operator.timing.add(elapsed, slice);
+                }
+                if done < steps && elapsed < SLICE_TIME / 2 {
+                    operator.slice.fetch_max(2 * slice * count, Relaxed);
+                }
             }
             if let Some(observer) = self.observer.filter(|_| operator.announced) {
                 observer.observe(&Event::Advanced { steps: slice * count });

@@ -14,6 +14,7 @@ mod queries;
 mod sequential;
 mod state;
 mod tape;
+mod timing;
 
 pub(crate) use context::{Context, Halt, Operator};
 pub(crate) use legacy::migrate;

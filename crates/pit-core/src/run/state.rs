@@ -152,6 +152,7 @@ impl Run<'_> {
             fine_steps: work.fine,
             coarse_steps: work.coarse,
             coarsening,
+            alpha: None,
             notes,
             trajectory: self.trajectory,
         }

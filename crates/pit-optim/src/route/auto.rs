@@ -37,7 +37,8 @@ pub(crate) fn for_iterate(
         }
         _ => return by_cycles(chooser, asked, steps),
     }
-    if bound || chooser.options.coarse.is_some() || asks_for_levels(asked) {
+    let has_coarse = chooser.has_own_coarse || chooser.options.coarse.is_some();
+    if bound || has_coarse || asks_for_levels(asked) {
         return by_cycles(chooser, asked, steps);
     }
     match advise(chooser.fine, asked, steps, dimension) {

@@ -19,6 +19,8 @@ pub(crate) struct Chooser<'a> {
     pub(crate) setup: &'a Setup<'a>,
     pub(crate) fine: &'a dyn FineStep,
     pub(crate) options: &'a Options,
+    /// The coarse step is the user's.
+    pub(crate) has_own_coarse: bool,
     /// The steps that set-up can be spread over.
     pub(crate) horizon: usize,
 }
@@ -26,11 +28,14 @@ pub(crate) struct Chooser<'a> {
 impl Chooser<'_> {
     /// Refuses a coarse step that cannot follow the method.
     pub(crate) fn check(&self) -> Result<(), Error> {
+        if self.options.has_coarse_propagator() {
+            return Ok(());
+        }
         let (problem, is_plain) =
             (self.setup.problem, self.options.method.definition().traits().plain);
         if problem.rows() > 0 && self.options.coarse.is_some_and(|it| it != Coarse::Chebyshev) {
             return Err(Error::Invalid(
-                "with a term h(Ku), only the Chebyshev coarse step serves".to_owned(),
+                "with a term h(Ku), only the Chebyshev coarse step serves, or a leap or collocation".to_owned(),
             ));
         }
         if self.options.coarse == Some(Coarse::Spatial)
@@ -76,6 +81,7 @@ impl Chooser<'_> {
             Coarse::Spatial => return Ok(CoarsePlan::Spatial(self.spatial_plan(span))),
             Coarse::Implicit => Scheme::euler(false),
             Coarse::Sdirk => Scheme::sdirk(fine, setup.can_solve_jointly()),
+            Coarse::Leap | Coarse::Collocation => return Err("a propagator has no plan".into()),
         };
         Ok(CoarsePlan::Implicit { scheme, distance, cache_bytes: memory / ACTIVE_SET_PARTS })
     }

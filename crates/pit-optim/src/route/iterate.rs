@@ -31,7 +31,8 @@ pub(crate) fn by_cycles(chooser: Chooser<'_>, asked: &Settings, steps: usize) ->
         settings.algorithm = Algorithm::Mgrit;
     }
     let span = asked.coarsening.first().copied().unwrap_or(automatic_coarsening(steps));
-    let oscillates = chooser.oscillates(span);
+    let is_built_in = !chooser.has_own_coarse && !chooser.options.has_coarse_propagator();
+    let oscillates = is_built_in && chooser.oscillates(span);
     if oscillates
         && asked.coarsening.is_empty()
         && asked.fallback
@@ -44,7 +45,9 @@ pub(crate) fn by_cycles(chooser: Chooser<'_>, asked: &Settings, steps: usize) ->
             description: Some(format!("the loop, because {cause}")),
         };
     }
-    let (coarse, reason) = if oscillates {
+    let (coarse, reason) = if chooser.has_own_coarse {
+        ("your", "they were given")
+    } else if oscillates {
         if !chooser.setup.problem.is_linear() {
             settings.relaxation.get_or_insert(Relaxation::Fcf);
         }
@@ -73,6 +76,8 @@ fn name(coarse: Coarse) -> &'static str {
         Coarse::Sdirk => "SDIRK",
         Coarse::Chebyshev => "Chebyshev",
         Coarse::Spatial => "spatial",
+        Coarse::Leap => "leaps as",
+        Coarse::Collocation => "collocation as",
     }
 }
 

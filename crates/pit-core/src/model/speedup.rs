@@ -1,14 +1,10 @@
-//! Modelled speedups: a formula that ignores communication, and a simulated cluster that does not.
-//!
-//! The formula extends S₂ and S₃ of Araújo, Krzysik and De Sterck, "Parallel-in-iteration
-//! optimization using multigrid reduction-in-time", to any number of levels and processors.
+//! The speedups S₂ and S₃ of Araújo, Krzysik and De Sterck, "Parallel-in-iteration optimization using multigrid
+//! reduction-in-time", extended to any number of levels and processors.
 
 use crate::error::Error;
-use crate::settings::Settings;
+use crate::settings::{Relaxation, Settings};
 
-pub use crate::ranks::{Network, SimulatedRank, Tally, simulate};
-
-/// The cost of FCF V-cycles with one coarsening factor on every level.
+/// The cost of V-cycles with one coarsening factor on every level.
 ///
 /// ```
 /// let model = pit_core::model::SpeedupModel::new(8503, 2.9, 7)?;
@@ -21,6 +17,8 @@ pub struct SpeedupModel {
     alpha: f64,
     cycles: usize,
     processors: Option<usize>,
+    relaxation: Relaxation,
+    coarsening: Option<usize>,
 }
 
 /// A hierarchy and what the model expects of it.
@@ -39,7 +37,7 @@ pub struct Plan {
 
 impl SpeedupModel {
     /// For `steps` fine steps and `cycles` cycles, where a coarse step costs `alpha` fine ones.
-    /// There is a processor for each interval.
+    /// There is a processor for each interval, and the relaxation is FCF.
     pub fn new(steps: usize, alpha: f64, cycles: usize) -> Result<Self, Error> {
         Settings::default().validate(steps)?;
         let fault = if steps < 2 {
@@ -49,7 +47,8 @@ impl SpeedupModel {
         } else if cycles == 0 {
             "a plan needs at least 1 cycle, not 0".to_owned()
         } else {
-            return Ok(Self { steps, alpha, cycles, processors: None });
+            let (processors, relaxation, coarsening) = (None, Relaxation::Fcf, None);
+            return Ok(Self { steps, alpha, cycles, processors, relaxation, coarsening });
         };
         Err(Error::Invalid(fault))
     }
@@ -62,8 +61,24 @@ impl SpeedupModel {
         Ok(Self { processors: Some(processors), ..self })
     }
 
-    /// The model at a given hierarchy of two or more levels. A cycle sweeps the fine level twice
-    /// and each middle level three times, and runs through the coarsest in sequence.
+    /// Sets the relaxation.
+    #[must_use]
+    pub fn relaxation(self, relaxation: Relaxation) -> Self {
+        Self { relaxation, ..self }
+    }
+
+    /// Holds the coarsening factor of the [best](Self::best) plans at this one.
+    pub fn coarsening(self, factor: usize) -> Result<Self, Error> {
+        Settings::default().coarsening([factor]).validate(self.steps)?;
+        if factor > self.steps {
+            let steps = self.steps;
+            return Err(Error::Invalid(format!("{steps} steps fill no interval of {factor}")));
+        }
+        Ok(Self { coarsening: Some(factor), ..self })
+    }
+
+    /// The model at a given hierarchy of two or more levels. A cycle sweeps the fine level once, or twice with
+    /// FCF-relaxation, and each middle level once more. It runs through the coarsest in sequence.
     pub fn plan(&self, levels: usize, coarsening: usize) -> Plan {
         let (steps, m) = (self.steps as f64, coarsening as f64);
         let processors = self.processors.unwrap_or(usize::MAX);
@@ -71,7 +86,8 @@ impl SpeedupModel {
         let sweep = |level: usize| (points(level) / processors as f64).max(m);
         let coarsest = levels.saturating_sub(1);
         let middle: f64 = (1..coarsest).map(sweep).sum();
-        let cycle = 2.0 * sweep(0) + self.alpha * (3.0 * middle + points(coarsest));
+        let sweeps = if self.relaxation == Relaxation::F { 1.0 } else { 2.0 };
+        let cycle = sweeps * sweep(0) + self.alpha * ((sweeps + 1.0) * middle + points(coarsest));
         Plan {
             levels,
             coarsening,
@@ -86,7 +102,7 @@ impl SpeedupModel {
         let fits = |m: usize| m.checked_pow(depth).is_some_and(|span| span <= self.steps);
         // The cost is convex in m, so the best m is the first that its successor does not beat.
         let speedup = |m: usize| self.plan(levels, m).speedup;
-        let (mut low, mut high) = (2, self.steps);
+        let (mut low, mut high) = self.coarsening.map_or((2, self.steps), |m| (m, m));
         while low < high {
             let m = low + (high - low) / 2;
             if fits(m + 1) && speedup(m + 1) > speedup(m) { low = m + 1 } else { high = m }

@@ -1,0 +1,24 @@
+//! Whether MGRIT beats the loop on a step that has workers, but no coarse step of the user's.
+
+use super::cost_model::LEAST_GAIN;
+use super::levels::coarsening_for;
+use crate::coarse::Chebyshev;
+use crate::stepper::Stepper;
+
+/// The cycles that the paper needs with a coarse step of first order, which the Chebyshev step is too.
+const CYCLES: usize = 10;
+/// Measuring the growth of errors takes so many sweeps, and then so many passes through one interval.
+const GROWTH: (usize, usize) = (4, 12);
+
+/// By the steps that must be taken one after another, in a run of so many `steps`.
+pub(crate) fn workers_pay(fine: &dyn Stepper, steps: usize) -> bool {
+    let properties = fine.properties();
+    let coarsening = coarsening_for(steps, properties.workers);
+    let intervals = steps / coarsening;
+    let sweep = intervals.div_ceil(properties.workers) * coarsening;
+    let coarse_sweep = intervals * Chebyshev::new(fine, coarsening).properties().fine_calls;
+    let growth = if properties.is_stable() { 0 } else { GROWTH.0 * sweep + GROWTH.1 * coarsening };
+    // The guess is a coarse sweep, and the test of the result takes an interval.
+    let path = coarse_sweep + CYCLES * (sweep + coarse_sweep) + coarsening + growth;
+    LEAST_GAIN * path as f64 <= steps as f64
+}
