@@ -119,7 +119,8 @@ fn check(problem: &Problem<'_>, options: &Options, control: &Control<'_>) -> Res
     } else if restart && options.coarse == Some(Coarse::Spatial) {
         "the spatial coarse step is for MGRIT; `minimize` uses coarser grids by default, so leave it out".to_owned()
     } else if restart && options.has_coarse_propagator() {
-        "a leap or collocation is a coarse step for MGRIT; name that solver, or leave it out".to_owned()
+        "a leap or collocation is a coarse step for MGRIT; name that solver, or leave it out"
+            .to_owned()
     } else if restart && !options.method.definition().traits().plain {
         "the restart solver needs a step with no memory and no sampling, so only the gradient method; \
          use the sequential or the MGRIT solver"

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use pit_core::internal::{ControlExt, is_saved, planned_steps};
-use pit_core::{Algorithm, CoarsePropagator, Control, Error, Report, Settings, Solver, StepError, Stepper, Transfer};
+use pit_core::{
+    Algorithm, CoarsePropagator, Control, Error, Report, Settings, Solver, StepError, Stepper,
+    Transfer,
+};
 
 use crate::coarse::{self, CoarseFactory, FindMinimiser, OwnCoarse, RepeatedChebyshev, SecondHalf};
 use crate::methods::{FineStep, Method, checked_step_size};

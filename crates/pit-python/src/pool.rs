@@ -102,7 +102,9 @@ impl<S: Stepper> Stepper for Pooled<'_, S> {
     }
 
     fn step_each(&self, indices: &[usize], states: &mut [f64]) -> Result<(), StepError> {
-        self.send((indices, 1), states, |lanes, states| self.step.step_each(&indices[lanes], states))
+        self.send((indices, 1), states, |lanes, states| {
+            self.step.step_each(&indices[lanes], states)
+        })
     }
 
     fn properties(&self) -> Properties {

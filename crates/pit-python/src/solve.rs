@@ -9,8 +9,7 @@ use pit_problems::pit_core::Error;
 use pit_problems::pit_core::internal::{ControlExt, shared_state, unlike_step};
 use pit_problems::support::{Random, add_scaled, dot, norm};
 use pit_problems::{
-    AdjointSolver, Communicator, Control, Fingerprint, Properties, Report, Solver,
-    Stepper,
+    AdjointSolver, Communicator, Control, Fingerprint, Properties, Report, Solver, Stepper,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;

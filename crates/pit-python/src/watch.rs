@@ -73,7 +73,8 @@ impl Watch {
 impl Observer for Watch {
     fn observe(&self, event: &Event<'_>) {
         if let Some(callback) = self.callback.get()
-            && let Event::Corrected { cycle, residual, first, spacing, values, residuals, .. } = *event
+            && let Event::Corrected { cycle, residual, first, spacing, values, residuals, .. } =
+                *event
         {
             let outcome = Python::attach(|py| {
                 let (points, residuals) = (values.to_pyarray(py), residuals.to_pyarray(py));

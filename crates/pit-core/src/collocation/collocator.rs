@@ -308,11 +308,14 @@ impl Propagator for Collocator<'_> {
         if before.is_none() && needs_multistep(stepper, initial, past)? {
             return Err(Failure::Unsuited(None));
         }
+        // The loop takes the transient at the start. There may be none, so a short state tries one window sooner.
+        let lead_in =
+            if initial.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 } * self.shortest;
         if initial.is_first {
-            // The loop takes the transient at the start.
-            let lead_in = if initial.directions.is_some() { LEAD_IN.1 } else { LEAD_IN.0 };
-            return failed(RejectionCause::TooFewSteps, shortest, lead_in * self.shortest);
+            let pause = if initial.state.len() <= NODES { self.shortest } else { lead_in };
+            return failed(RejectionCause::TooFewSteps, shortest, pause);
         }
+        let early = lead_in.saturating_sub(initial.elapsed * period);
         let follows_a_window = before.as_ref().is_some_and(|last| last.end == initial.index);
         if !follows_a_window && is_noise(stepper, initial)? {
             return failed(RejectionCause::Noise, shortest, self.shortest);
@@ -335,6 +338,9 @@ impl Propagator for Collocator<'_> {
                     (periods, pause) = (time - time / 64, self.shortest + time / 16 * period);
                 }
                 Err(Rejection::Kinked(time)) => return failed(RejectionCause::Kinks, time, 0),
+                Err(Rejection::Failed(cause, _)) if early > 0 => {
+                    return failed(cause, shortest, early);
+                }
                 Err(Rejection::Failed(cause, factor)) => return failed(cause, scaled(factor), 0),
                 Ok(AcceptedWindow { accepted, factor, record, jacobian }) => {
                     *before = Some(record);

@@ -114,7 +114,8 @@ impl Path<'_> {
         let products = Differences::times_each(stepper, &Vec::from_iter(pairs))?;
         for ((gap, time, step), product) in samples.zip(products.chunks_exact(n)) {
             let share = time as f64 / (periods - 1) as f64;
-            let line = place(gap).map(|at| sign(gap) * (first[at] + share * (last[at] - first[at])));
+            let line =
+                place(gap).map(|at| sign(gap) * (first[at] + share * (last[at] - first[at])));
             let bend = (distance(product, &Vec::from_iter(line)) - step.noise()) * periods as f64;
             if bend > findings.bend || bend.is_nan() {
                 findings.bend = if bend.is_nan() { f64::INFINITY } else { bend };
@@ -183,7 +184,8 @@ impl Path<'_> {
         time: usize,
     ) -> Result<bool, Halt> {
         let (n, periods) = (self.initial.state.len(), self.window.nodes.length() as f64);
-        let (share, step) = (time as f64 / (periods - 1.0), &self.differences(stepper, &[time])?[0]);
+        let (share, step) =
+            (time as f64 / (periods - 1.0), &self.differences(stepper, &[time])?[0]);
         let line = (1.0 - share) * &ends[0].matrix + share * &ends[1].matrix;
         let shifted = (RESOLVED / periods * Mat::<f64>::identity(n, n) - &line).partial_piv_lu();
         let (mut vector, mut sizes) = (Random::new(6, step.index as u64).probe(n), Vec::new());

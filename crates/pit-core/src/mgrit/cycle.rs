@@ -112,7 +112,8 @@ impl<'a> Hierarchy<'a> {
                 }
                 if scale != 1.0 {
                     let pairs = forcing.iter_mut().zip(&points[(slot + 1) * n..]);
-                    pairs.for_each(|(reached, point)| *reached = point + scale * (*reached - point));
+                    pairs
+                        .for_each(|(reached, point)| *reached = point + scale * (*reached - point));
                 }
                 if error_form {
                     add_scaled(forcing, -1.0, &points[(slot + 1) * n..]);

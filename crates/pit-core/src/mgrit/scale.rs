@@ -30,7 +30,8 @@ impl Hierarchy<'_> {
         let residuals = self.ranks.all_gather(&self.residual_norms());
         let mut sizes = self.ranks.all_gather(&self.point_norms());
         sizes.insert(0, norm(&self.levels[0].start));
-        let share = |(residual, ends): (&f64, &[f64])| residual / ends[0].max(ends[1]).max(LEAST_SIZE);
+        let share =
+            |(residual, ends): (&f64, &[f64])| residual / ends[0].max(ends[1]).max(LEAST_SIZE);
         residuals.iter().zip(sizes.windows(2)).map(share).sum()
     }
 }

@@ -111,7 +111,9 @@ impl<'a> Jacobian<'a> {
         stepper.step(self.point.index, products)?;
         for (lane, product) in products.chunks_exact_mut(n).enumerate() {
             let plain = self.point.change.iter().zip(inverses);
-            for ((value, moved), (change, inverse)) in product.iter_mut().zip(moved(lane)).zip(plain) {
+            for ((value, moved), (change, inverse)) in
+                product.iter_mut().zip(moved(lane)).zip(plain)
+            {
                 *value = ((*value - moved) - change) * (inverse * inverse_length);
             }
         }

@@ -30,13 +30,13 @@ const TWO_LEVEL_STATES: usize = 3;
 /// Its share of the deeper levels is at most two more.
 const MULTILEVEL_STATES: usize = 5;
 
-/// The layout for `steps` steps of states with `dimension` values, whose step has these properties. If it
+/// The layout for `steps` steps of states with `dimension` values, by a `fine` step with these properties. If it
 /// is the loop, the inner error says why, unless that was asked for or there is no interval.
 pub(crate) fn lay_out(
     settings: &Settings,
     steps: usize,
     dimension: usize,
-    Properties { lanes, workers, .. }: Properties,
+    fine: Properties,
 ) -> Result<Result<Layout, Option<String>>, Error> {
     let levels = most_levels(settings);
     if levels == 1 {
@@ -60,7 +60,8 @@ pub(crate) fn lay_out(
     }
 
     let steps = steps.saturating_sub(settings.lead_in);
-    let first = settings.coarsening.first().copied().unwrap_or(coarsening_for(steps, workers));
+    let automatic = coarsening_for(steps, fine.workers, fine.is_stable());
+    let first = settings.coarsening.first().copied().unwrap_or(automatic);
     check_guess(&settings.guess, steps / first, dimension)?;
     if steps < first {
         tracing::info!("levels: one, which is the loop, because {steps} steps fill no interval");
@@ -69,7 +70,7 @@ pub(crate) fn lay_out(
     let windows = (steps / first).div_ceil(most_intervals);
     let intervals = (steps / first).div_ceil(windows);
     let scratch = half / SCRATCH_STATES;
-    let lanes = if scratch >= lanes { lanes } else { 1 };
+    let lanes = if scratch >= fine.lanes { fine.lanes } else { 1 };
     let layout = Layout {
         factors: factors(settings, first, intervals),
         relaxation: first_relaxation(settings),
@@ -96,8 +97,8 @@ pub(crate) fn all_layouts(
 ) -> impl Iterator<Item = Layout> {
     let steps = steps - settings.lead_in;
     let most_workers = if settings.coarsening.is_empty() { MOST_AUTOMATIC_INTERVALS } else { 0 };
-    let others =
-        BTreeSet::from_iter((1..=most_workers).map(|workers| coarsening_for(steps, workers)));
+    let for_workers = |workers| [false, true].map(|stable| coarsening_for(steps, workers, stable));
+    let others = BTreeSet::from_iter((1..=most_workers).flat_map(for_workers));
     std::iter::once(layout.factors[0]).chain(others).flat_map(move |first| {
         let all = steps / first;
         let shorter =
@@ -150,15 +151,22 @@ pub fn automatic_coarsening(steps: usize) -> usize {
 }
 
 /// The same for a step with so many `workers`, among which the intervals should divide evenly.
-pub(crate) fn coarsening_for(steps: usize, workers: usize) -> usize {
+pub(crate) fn coarsening_for(steps: usize, workers: usize, is_stable: bool) -> usize {
     let usual = automatic_coarsening(steps);
-    let intervals = steps / usual;
+    let usual_intervals = steps / usual;
     // Beyond √N intervals, the coarse sweep grows by more steps than the fine one shrinks.
-    let workers = workers.min(intervals.max(steps.isqrt().min(MOST_AUTOMATIC_INTERVALS)));
-    if workers <= 1 || IDLE_PARTS * (intervals.next_multiple_of(workers) - intervals) <= intervals {
+    let workers = workers.min(usual_intervals.max(steps.isqrt().min(MOST_AUTOMATIC_INTERVALS)));
+    if workers <= 1 {
         return usual;
     }
-    let intervals = (intervals / workers).max(1) * workers;
+    // The coarse sweep should have no more steps than a worker's share of the fine one. But measuring growth goes
+    // through one interval many times, and then short ones count for more.
+    let wanted = if is_stable { usual_intervals.min(steps / workers) } else { usual_intervals };
+    let idle = wanted.next_multiple_of(workers) - wanted;
+    if wanted == usual_intervals && IDLE_PARTS * idle <= wanted {
+        return usual;
+    }
+    let intervals = (wanted / workers).max(1) * workers;
     let shorter = steps / intervals;
     if steps / shorter > intervals { shorter + 1 } else { shorter }
 }

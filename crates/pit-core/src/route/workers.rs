@@ -13,7 +13,7 @@ const GROWTH: (usize, usize) = (4, 12);
 /// By the steps that must be taken one after another, in a run of so many `steps`.
 pub(crate) fn workers_pay(fine: &dyn Stepper, steps: usize) -> bool {
     let properties = fine.properties();
-    let coarsening = coarsening_for(steps, properties.workers);
+    let coarsening = coarsening_for(steps, properties.workers, properties.is_stable());
     let intervals = steps / coarsening;
     let sweep = intervals.div_ceil(properties.workers) * coarsening;
     let coarse_sweep = intervals * Chebyshev::new(fine, coarsening).properties().fine_calls;
