@@ -14,7 +14,7 @@ import queue
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -141,12 +141,10 @@ class Pool:
             raise _broken(error) from error
 
     def _next(self, finished: queue.SimpleQueue[Future[Reply]]) -> Future[Reply]:
-        while not self._watch.is_stopped():
-            try:
+        while True:
+            self._watch.poll()
+            with suppress(queue.Empty):
                 return finished.get(timeout=_POLL)
-            except queue.Empty:
-                continue
-        raise RuntimeError("the run was stopped")
 
     def _reply(self, future: Future[Reply]) -> Reply:
         self._check_parcel()

@@ -11,7 +11,8 @@ from helpers import FOLDER, python
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/limits.md", "docs/constraints.md"]
+    "page",
+    ["README.md", "docs/python.md", "docs/mgrit.md", "docs/limits.md", "docs/constraints.md"],
 )
 def test_the_snippets_run(page, tmp_path, monkeypatch):
     snippets = re.findall(r"```python\n(.*?)```", (FOLDER / "../.." / page).read_text(), re.DOTALL)
@@ -30,3 +31,13 @@ def test_the_examples_run_beside_their_loops(name, tmp_path):
     printed = python((FOLDER / f"../examples/{name}.py").read_text(), tmp_path / "plot.svg")
     ours, loops = map(int, re.findall(r"(\d+) calls", printed))
     assert 5 * ours < loops and "<svg" in (tmp_path / "plot.svg").read_text()
+
+
+def test_the_tutorial_is_short_and_has_the_papers_cycles(tmp_path):
+    program = (FOLDER / "../examples/tutorial.py").read_text()
+    printed = python(program, tmp_path / "plot.svg")
+    assert program.count("\n") < 60 and "<svg" in (tmp_path / "plot.svg").read_text()
+    # The paper has nine.
+    assert abs(len(re.findall(r"^cycle \d+:", printed, re.MULTILINE)) - 9) <= 1
+    factor, bound = map(float, re.search(r"leaves (.+), at most (.+)", printed).groups())
+    assert factor <= bound and re.search(r"route: +mgrit.* [123] cycles", printed, re.DOTALL)

@@ -26,6 +26,7 @@ mod ranks;
 mod routes;
 mod table;
 mod time_parallel;
+mod workers;
 
 use std::path::Path;
 
@@ -43,16 +44,18 @@ pub use table::Table;
 #[doc = include_str!("../../../docs/guide.md")]
 #[doc = include_str!("../../../docs/limits.md")]
 #[doc = include_str!("../../../docs/constraints.md")]
+#[doc = include_str!("../../../docs/mgrit.md")]
 #[doc = include_str!("../../../docs/methods.md")]
 #[doc = include_str!("../../../docs/clusters.md")]
 #[doc = include_str!("../../../docs/derivatives.md")]
 struct Manual;
 
 /// The sections that [`run`] knows.
-pub const SECTIONS: [&str; 17] = [
+pub const SECTIONS: [&str; 18] = [
     "own-loops",
     "limits",
     "questions",
+    "workers",
     "derivatives",
     "iterate",
     "closures",
@@ -71,10 +74,11 @@ pub const SECTIONS: [&str; 17] = [
 
 /// Runs the sections named in `only`, or all, prints each as Markdown and keeps it in `folder`.
 pub fn run(only: &[String], folder: &Path) -> Result<()> {
-    let sections: [fn(&Bench) -> Result<String>; 17] = [
+    let sections: [fn(&Bench) -> Result<String>; 18] = [
         own_loops::run,
         limits::run,
         questions::run,
+        workers::run,
         derivatives::run,
         routes::run,
         closures::run,

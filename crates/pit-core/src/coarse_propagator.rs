@@ -28,8 +28,8 @@ static NO_LOG: LazyLock<Dispatch> = LazyLock::new(|| Dispatch::new(NoSubscriber:
 
 /// Stands for `span` steps by leaping or collocating over them, at a loose tolerance.
 ///
-/// It runs on a *model*: the fine step itself, or a smooth stand-in for a rough one, such as the full gradient's step for
-/// SGD. The model needs no declaration, because the cycles correct whatever it gets wrong.
+/// It runs on a *model*: the fine step itself, or a smooth stand-in for a rough one, such as the mean of a noisy
+/// step. The model needs no declaration, because the cycles correct whatever it gets wrong.
 ///
 /// ```
 /// use pit_core::support::Random;

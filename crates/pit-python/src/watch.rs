@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use numpy::ToPyArray;
 use pit_problems::{Event, Observer, StepError};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
 /// How often a run looks for signals.
@@ -123,9 +124,10 @@ impl SharedWatch {
         self.0.stop(PyErr::from_value(error));
     }
 
-    /// Whether anything has ended it.
-    fn is_stopped(&self) -> bool {
-        self.0.stopped.load(SeqCst)
+    /// Raises if anything has ended it. The interpreter itself may overlook a signal that another thread has received.
+    fn poll(&self, py: Python<'_>) -> PyResult<()> {
+        py.check_signals()?;
+        self.0.outcome().map_err(|error| PyRuntimeError::new_err(error.to_string()))
     }
 
     /// Has `callback` called after each cycle of MGRIT.

@@ -3,6 +3,7 @@
 mod agreement;
 mod bound;
 mod certificates;
+mod coarse_steps;
 mod conditions;
 mod families;
 mod generate;
@@ -21,6 +22,7 @@ use anyhow::{Result, ensure};
 use bound::Bound;
 use generate::{Case, cases};
 use invariance::Loss;
+use pit_core::Relaxation;
 use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunner};
 
 struct Claim {
@@ -37,7 +39,7 @@ const fn claim(name: &'static str, check: fn(&Case) -> Result<Vec<Bound>>) -> Cl
     Claim { name, check, is_true: true, cases: 2000 }
 }
 
-const CLAIMS: [Claim; 43] = [
+const CLAIMS: [Claim; 49] = [
     claim("lemma, √2·L, on arbitrary points", |case| {
         maps::lemma(case, std::f64::consts::SQRT_2)
     }),
@@ -55,6 +57,16 @@ const CLAIMS: [Claim; 43] = [
     claim("the predictor of useful cycles", trajectories::predictor),
     claim("the first 2mk points are exact", trajectories::exactness),
     claim("the model's m maximises S₂ and S₃", model::best_coarsening),
+    claim("coarse steps: the two-level bound, F", |case| {
+        coarse_steps::bound_on_descent(case, Relaxation::F)
+    }),
+    claim("coarse steps: the two-level bound, FCF", |case| {
+        coarse_steps::bound_on_descent(case, Relaxation::Fcf)
+    }),
+    claim("coarse steps: the two-level bound, complex", coarse_steps::bound_on_rotations),
+    claim("coarse steps: leaps take three cycles at most", coarse_steps::leaps_on_a_linear_problem),
+    claim("coarse steps: propagators give the loop's iterate", coarse_steps::propagators),
+    claim("coarse steps: poor ones give the loop's iterate", coarse_steps::poor),
     claim("a planted minimiser is found: matrices", planted::of_a_matrix),
     claim("a planted minimiser is found: closures", planted::of_closures),
     claim("a planted minimiser is found: grids", spaces::on_a_grid),

@@ -3,6 +3,7 @@
 mod answers;
 mod constraints;
 mod contract;
+mod experiments;
 mod files;
 #[cfg(unix)]
 mod interruptions;

@@ -75,7 +75,7 @@ fn a_population_that_nearly_dies_out_returns() {
     };
     says(
         &as_the_loop(&Declared::smooth(step), &[0.5, 1.0], 62_000, Settings::default()),
-        "amplifies",
+        "a value that is far smaller than the others",
     );
 }
 

@@ -2,6 +2,7 @@
 
 mod adjoints;
 mod checkpoints;
+mod coarse_propagators;
 mod deceptions;
 mod features;
 mod large;
@@ -16,6 +17,7 @@ mod resolvents;
 mod shortcuts;
 mod speedups;
 mod transfers;
+mod workers;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
