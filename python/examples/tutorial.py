@@ -37,7 +37,7 @@ result.plot(right, label="gradient descent")
 # 2. What theory says of that run, and what more processors would gain.
 bound = pitopt.two_level_bound(1 - s * rates, 1 / (1 + m * s * rates), coarsen=m, steps=N)
 print(f"a cycle leaves {result.residuals[-1] / result.residuals[-2]:.3f}, at most {bound:.3f}")
-print(pitopt.plan(N, result.alpha or 1, result.cycles))
+print(pitopt.plan(N, round(result.alpha or 1, 2), result.cycles))
 
 
 # 3. Your own method. This one is the extragradient method, with half the step.
@@ -45,10 +45,12 @@ def mine(i: int, u: Any) -> Any:
     return u - s / 2 * (A @ (u - s / 2 * (A @ u - b)) - b)
 
 
-# The coarse step above goes twice too far for it, and one that is made of leaps fits any linear step.
-pitopt.solve(mine, u0, N, coarse=proximal_point, max_cycles=9, **paper).plot(right, label="misfit")
+# The coarse step above goes twice as far as it does, so these cycles are slow, and warn.
+misfit = pitopt.solve(mine, u0, N, coarse=proximal_point, max_cycles=9, **paper)
+misfit.plot(right, label="extragradient")
+# Leaps fit any linear step. Any executor's workers can take the intervals.
 with ThreadPoolExecutor(4) as pool:
     result = pitopt.solve(mine, u0, N, coarse="leap", executor=pool, **paper | {"coarsen": 512})
-result.plot(right, label="coarse='leap'")
+result.plot(right, label="the same, by leaps")
 print(result)
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "tutorial.svg", metadata={"Date": None})

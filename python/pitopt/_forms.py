@@ -24,7 +24,7 @@ _SINGLE_TOLERANCE = 1e-3
 class ArrayForm:
     """States are float64 arrays in the shape of the start. The compiled code reads its fields."""
 
-    tolerance: float | None = None
+    is_single = False
 
     def __init__(self, start: Floats, batched: bool) -> None:
         if start.size == 0 or start.ndim > _MOST_AXES:
@@ -34,6 +34,11 @@ class ArrayForm:
         self.start, self.shape, self.batched = start, start.shape, batched
         self.advance: Function | None = None
         self.notes: list[str] = []
+
+    @property
+    def tolerance(self) -> float | None:
+        """The default, if it is not the solver's."""
+        return _SINGLE_TOLERANCE if self.is_single else None
 
     def state(self, vector: Floats) -> Any:
         """The user's state for one of the solver's."""
@@ -81,7 +86,7 @@ class NativeForm(ArrayForm):
     def __init__(self, u0: Any, batched: bool) -> None:
         self._layout = Layout(u0)
         super().__init__(self._layout.start(u0), batched)
-        self.tolerance = _SINGLE_TOLERANCE if self._layout.is_single else None
+        self.is_single = self._layout.is_single
 
     def state(self, vector: Floats) -> Any:
         return self._layout.state(vector)

@@ -33,9 +33,12 @@ class Plan(_Fields):
 
     __module__ = "pitopt"
 
-    def __init__(self, fields: dict[str, Any], text: str) -> None:
-        super().__init__(fields)
+    def __init__(self, report: str, text: str) -> None:
+        super().__init__(json.loads(report, object_hook=_Fields))
         self._text = text
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (json.dumps(self), self._text)
 
     def __repr__(self) -> str:
         return self._text
@@ -78,7 +81,7 @@ def plan(
         None if coarsen is None else _options.count("coarsen", coarsen, 2),
         None if relax is None else _options.word("relax", relax),
     )
-    return Plan(json.loads(report, object_hook=_Fields), text)
+    return Plan(report, text)
 
 
 def two_level_bound(

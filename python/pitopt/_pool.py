@@ -7,14 +7,16 @@ worker that still lacks them says so, and its task is sent again with them.
 from __future__ import annotations
 
 import copy
+import functools
 import importlib
 import os
 import pickle
 import queue
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -22,11 +24,13 @@ import numpy as np
 from . import _native, _options, _worker
 from ._arrays import Floats
 from ._steps import Steps
-from ._worker import Parcel, Prepared, Reply, Task
+from ._worker import Parcel, Prepared, Reply, Sample, Task
 
 # Seconds between two looks at whether the run has been stopped.
 _POLL = 0.04
 _MOST_WORKERS = 2**20
+# Between machines a step's change may differ by this share, and by so many roundings of the state.
+_CHANGE_SHARE, _ROUNDINGS = 1e-6, 100
 
 
 def _is_dask(executor: object) -> bool:
@@ -66,7 +70,7 @@ class Pool:
     @contextmanager
     def serving(self, prepared: Prepared, watch: _native.Watch) -> Iterator[None]:
         """For the run that `watch` follows."""
-        self._run, self._watch = _worker.share(prepared), watch
+        self._run, self._prepared, self._watch = _worker.share(prepared), prepared, watch
         try:
             yield
         finally:
@@ -75,8 +79,8 @@ class Pool:
     def notes(self, route: str) -> list[str]:
         if self._submitted:
             return self._parcel.notes
-        advice = " (a coarse step would help)" if route == "sequential" else ""
-        return [f"the executor was not used, because all steps were taken in turn{advice}"]
+        cause = f"the route {route} has taken its steps in turn"
+        return [f"the executor was not used, because {cause} (MGRIT with a coarse step uses it)"]
 
     def advance(
         self, span: int, shape: list[int], indices: list[int], states: Floats, steps: int
@@ -89,17 +93,41 @@ class Pool:
         rows = states.reshape(len(indices), -1)
         # Intervals go one by one to whoever is free. Single steps are not worth a task each.
         size = 1 if steps > 1 and not self._is_batched else -(-len(indices) // self.workers)
-        waiting = deque(
-            (at, Task(self._run, span, shape, indices[at:][:size], rows[at:][:size].ravel(), steps))
-            for at in range(0, len(indices), size)
-        )
-        running: dict[Future[Reply], tuple[int, Task]] = {}
-        finished: queue.SimpleQueue[Future[Reply]] = queue.SimpleQueue()
+        waiting: deque[tuple[slice, Task]] = deque()
+        for lanes in (slice(at, at + size) for at in range(0, len(indices), size)):
+            task = Task(self._run, span, shape, indices[lanes], rows[lanes].ravel(), steps)
+            waiting.append((lanes, task))
         advanced, fine_calls = np.empty_like(rows), 0
+        if not self._can_send(span):
+            return None
+        with closing(self._replies(waiting)) as replies:
+            for lanes, task, reply in replies:
+                # Only now may it have shown what can be pickled.
+                if not self._can_send(span):
+                    return None
+                if isinstance(reply.raised, Exception):
+                    return lanes.start, lanes.start + len(task.indices), reply.raised
+                if reply.raised is not None:
+                    raise reply.raised
+                if reply.states is None:
+                    waiting.appendleft((lanes, self._with_parcel(task)))
+                    continue
+                self._welcome(reply)
+                advanced[lanes] = reply.states.reshape(len(task.indices), -1)
+                fine_calls += reply.fine_calls
+        return advanced.ravel(), fine_calls
+
+    def _can_send(self, span: int) -> bool:
+        return span == 1 or self._parcel.has_coarse
+
+    def _replies(
+        self, waiting: deque[tuple[slice, Task]]
+    ) -> Generator[tuple[slice, Task, Reply], None, None]:
+        """Sends what is `waiting`. Closing it cancels what is still pending."""
+        running: dict[Future[Reply], tuple[slice, Task]] = {}
+        finished: queue.SimpleQueue[Future[Reply]] = queue.SimpleQueue()
         try:
             while waiting or running:
-                if span > 1 and not self._parcel.has_coarse:
-                    return None
                 # Behind a queue, one worker that lacks the steps would turn down task after task.
                 is_supplied = len(self._supplied) >= self.workers
                 while waiting and (is_supplied or len(running) < self.workers):
@@ -107,24 +135,32 @@ class Pool:
                     running[future] = waiting.popleft()
                     future.add_done_callback(finished.put)
                 future = self._next(finished)
-                (at, task), reply = running.pop(future), self._reply(future)
-                if span > 1 and not self._parcel.has_coarse:
-                    return None
-                if isinstance(reply.raised, Exception):
-                    return at, at + len(task.indices), reply.raised
-                if reply.raised is not None:
-                    raise reply.raised
-                if reply.states is None:
-                    waiting.appendleft((at, self._with_parcel(task)))
-                    continue
-                self._supplied.add(reply.worker)
-                advanced[at:][:size] = reply.states.reshape(len(task.indices), -1)
-                fine_calls += reply.fine_calls
+                yield *running.pop(future), self._reply(future)
+        except BrokenProcessPool:
+            # It is failing all its futures, and before Python 3.12 a cancelled one stops it at that.
+            running.clear()
+            raise
         finally:
             for future in running:
                 future.cancel()
             _worker.stop(self._run)
-        return advanced.ravel(), fine_calls
+
+    @functools.cached_property
+    def _sample(self) -> Sample | None:
+        return _worker.sample(self._prepared)
+
+    def _welcome(self, reply: Reply) -> None:
+        """Fails if the worker has another step than this process, as one with older data has."""
+        if reply.worker not in self._supplied and reply.sample and self._sample:
+            found, (expected, change, size) = reply.sample[0], self._sample
+            rounding = np.finfo(np.float32 if self._prepared[0].is_single else float).eps
+            if abs(found - expected) > _CHANGE_SHARE * change + _ROUNDINGS * rounding * size:
+                raise ValueError(
+                    "step gives other results on a worker than in this process. Pickling a "
+                    "function leaves out the global data and settings that it reads; bind them "
+                    "with functools.partial, or start the executor after setting them"
+                )
+        self._supplied.add(reply.worker)
 
     def _with_parcel(self, task: Task) -> Task:
         task = copy.copy(task)

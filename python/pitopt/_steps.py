@@ -17,6 +17,10 @@ FLAGS = "batched", "smooth", "affine", "stable"
 _COARSE_STEPS = "chebyshev", "leap", "collocation"
 
 
+class _UnknownCoarse(TypeError, ValueError):
+    """Programs may catch either, since a string is the wrong type unless it is one of the names."""
+
+
 @dataclass(frozen=True)
 class Steps:
     """It holds only what the user has given, so it can be pickled if that can."""
@@ -80,7 +84,7 @@ def _checked_coarse(coarse: Any) -> Coarse | None:
         return None if coarse is None else _options.function("coarse", coarse)
     if coarse.lower() not in _COARSE_STEPS:
         names = ", ".join(_COARSE_STEPS)
-        raise ValueError(f"coarse is a function or one of {names}, not {coarse!r:.60}")
+        raise _UnknownCoarse(f"coarse must be callable, or one of {names}, not {coarse!r:.60}")
     return coarse.lower()
 
 

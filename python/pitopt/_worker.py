@@ -10,6 +10,8 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from . import _native, _runs
 from ._arrays import Floats
 from ._forms import ArrayForm
@@ -17,9 +19,13 @@ from ._ranks import pickled_error
 from ._steps import Steps
 
 Prepared = tuple[ArrayForm, dict[str, Any]]
+# A weighted sum of what the first steps add to the start, and the norms of that and of their end.
+Sample = tuple[float, float, float]
 
 # Nothing tells a worker that a run has ended. So it keeps the steps of the latest few.
 _KEPT_RUNS = 4
+# A zero start hides the data of a step such as A @ u + b until the second.
+_SAMPLED_STEPS = 3
 
 
 class WorkerTraceback(Exception):
@@ -90,6 +96,8 @@ class Reply:
         self.worker = _process.name, threading.get_ident()
         self.states: Floats | None = None
         self.fine_calls = 0
+        # That of a step that was unpickled.
+        self.sample: Sample | None = None
         self.raised: BaseException | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -119,19 +127,20 @@ class _Process:
     def forget(self) -> None:
         self.name = uuid.uuid4().hex
         self.own: dict[str, tuple[Prepared, set[_native.Watch]]] = {}
-        self._received: dict[str, Prepared] = {}
+        self._received: dict[str, tuple[Prepared, Sample | None]] = {}
         self._lock = threading.Lock()
 
-    def received(self, task: Task) -> Prepared | None:
+    def received(self, task: Task) -> tuple[Prepared, Sample | None] | None:
         with self._lock:
-            prepared = self._received.pop(task.run, None)
-            if prepared is None and isinstance(task.parcel, bytes) and task.parcel:
+            known = self._received.pop(task.run, None)
+            if known is None and isinstance(task.parcel, bytes) and task.parcel:
                 prepared = _opened(task.parcel)
-            if prepared is not None:
-                self._received[task.run] = prepared
+                known = prepared, sample(prepared)
+            if known is not None:
+                self._received[task.run] = known
             if len(self._received) > _KEPT_RUNS:
                 del self._received[next(iter(self._received))]
-            return prepared
+            return known
 
 
 def _opened(parcel: bytes) -> Prepared:
@@ -167,19 +176,37 @@ def withdraw(run: str) -> None:
     del _process.own[run]
 
 
+def _advance(task: Task, prepared: Prepared, watches: set[_native.Watch]) -> tuple[Floats, int]:
+    """Its watch is among the `watches` meanwhile."""
+    with _runs.watched() as watch:
+        watches.add(watch)
+        try:
+            return _runs.on_one_thread(_native.advance, task, *prepared, watch)
+        finally:
+            watches.discard(watch)
+
+
+def sample(prepared: Prepared) -> Sample | None:
+    """What tells this process's step from another's. There is none if it fails."""
+    start, shape = prepared[0].start.ravel(), list(prepared[0].shape)
+    try:
+        end, _ = _advance(Task("", 1, shape, [0], start, _SAMPLED_STEPS), prepared, set())
+    except Exception:  # noqa: BLE001
+        return None
+    with np.errstate(all="ignore"):
+        change, weights = end - start, np.cos(np.arange(len(start)) ** 2.0)
+        return float(weights @ change), float(np.linalg.norm(change)), float(np.linalg.norm(end))
+
+
 def work(task: Task) -> Reply:
     """It raises nothing, so that whatever a future raises is a fault of the executor."""
     reply = Reply()
     try:
-        prepared, watches = _process.own.get(task.run) or (_process.received(task), set())
-        if prepared is not None:
-            with _runs.watched() as watch:
-                watches.add(watch)
-                try:
-                    advanced = _runs.on_one_thread(_native.advance, task, *prepared, watch)
-                finally:
-                    watches.discard(watch)
-            reply.states, reply.fine_calls = advanced
+        if own := _process.own.get(task.run):
+            reply.states, reply.fine_calls = _advance(task, *own)
+        elif received := _process.received(task):
+            prepared, reply.sample = received
+            reply.states, reply.fine_calls = _advance(task, prepared, set())
     except BaseException as error:  # noqa: BLE001
         reply.raised = error
     return reply

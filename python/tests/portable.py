@@ -78,6 +78,13 @@ class Dying:
         return fine(i, u)
 
 
+RATE = 1e-3
+
+
+def with_global_rate(i, u):
+    return u - RATE * u
+
+
 def slow(i, u):
     time.sleep(0.01)
     return fine(i, u)

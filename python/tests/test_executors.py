@@ -66,6 +66,7 @@ def assert_same_bits(executor, name):
     *arguments, options = RUNS[name]
     found = pitopt.solve(*arguments, executor=executor, **options)
     assert found.route != "sequential" and not found.notes
+    assert (found.alpha is not None) == (found.route == "mgrit")
     assert essence(found) == essence(pitopt.solve(*arguments, **options)), name
 
 
@@ -152,10 +153,15 @@ def test_a_dead_worker_ends_the_run_with_a_whole_checkpoint(tmp_path):
 
 
 def test_ctrl_c_cancels_what_is_pending():
-    calls, is_sent = [], threading.Event()
+    calls, is_sent, both = [], threading.Event(), threading.Barrier(2)
 
     def step(i, u):
         calls.append(i)
+        # Tasks queue up only once every worker has answered.
+        if i in (0, 100):
+            both.wait(60)
+        if i == 200:
+            portable.slow(i, u)
         if i >= 400 and not is_sent.is_set():
             is_sent.set()
             signal.raise_signal(signal.SIGINT)
@@ -200,6 +206,29 @@ with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
 """
     printed = python(program)
     assert "cannot unpickle" in printed and "unseen" in printed and printed.endswith("7\n")
+
+
+@pytest.mark.parametrize("options", [{"smooth": True}, {"coarsen": 16, "stable": True}])
+def test_a_worker_with_older_data_is_an_error(monkeypatch, options):
+    monkeypatch.setattr(portable, "RATE", 1.001e-3)
+    with processes(1) as executor, pytest.raises(ValueError, match="other results on a worker"):
+        pitopt.solve(portable.with_global_rate, START, 4000, executor=executor, **options)
+
+
+def test_a_jax_step_is_compiled_on_each_worker():
+    program = """
+import multiprocessing, jax.numpy as jnp, pitopt, portable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+arguments = portable.with_global_rate, jnp.arange(5.0), 2048
+options = {"native": True, "coarse": "collocation", "coarsen": 256, "smooth": True, "solver": "mgrit"}
+expected = pitopt.solve(*arguments, **options)
+for pool in ThreadPoolExecutor(3), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")):
+    with pool:
+        found = pitopt.solve(*arguments, executor=pool, **options)
+    assert found.route == "mgrit" and not found.notes and (found.state == expected.state).all()
+print("passed")
+"""
+    launched(sys.executable, "-c", program)
 
 
 def test_bad_input_is_named():

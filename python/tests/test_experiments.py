@@ -65,6 +65,17 @@ def test_stable_saves_the_sweeps_that_measure_growth():
     assert_close(sure.state, loop(fine, START, 4096))
 
 
+def test_a_stable_step_is_right_with_a_coarse_step_that_carries_nothing():
+    """The first cycles remove a large residual at the start, and leave a small one in the middle."""
+
+    def step(i, u):
+        return np.array([0.0, u[1] + 1e-7 * (i == 500)])
+
+    options = {"coarsen": 10, "guess": "constant", "relax": "f", "stable": True}
+    result = pitopt.solve(step, [1e6, 1.0], 1000, coarse=lambda _: lambda i, u: 0 * u, **options)
+    assert_close(result.state, [0, 1 + 1e-7])
+
+
 def test_a_built_in_problem_takes_the_users_coarse_step():
     problem, cycles = pitopt.Quadratic(A, B), []
     options = {"step_size": 1.0, "coarsen": 8, "guess": "random"}
@@ -88,7 +99,7 @@ def test_without_the_fallback_a_bad_idea_diverges():
     with pytest.warns(pitopt.ConvergenceWarning, match="diverged"):
         result = pitopt.solve(descent, np.zeros(N), 512, fallback=False, **options)
     assert (result.status, result.route) == ("diverged", "mgrit")
-    assert result.residuals[-1] > 1e6 * result.residuals[0]
+    assert result.residuals[-1] > 1e6 * result.residuals[0] and result.alpha > 0
     options = {"method": "nesterov", "coarse": "implicit", "coarsen": 8, "max_cycles": 9}
     with pytest.warns(pitopt.ConvergenceWarning, match="max_cycles"):
         assert pitopt.iterate(pitopt.Laplace(256), 3072, fallback=False, **options).cycles == 9
@@ -164,7 +175,7 @@ def test_plot_draws_the_residuals(monkeypatch):
 
 def test_bad_input_is_named():
     for options, kind, text in [
-        ({"coarse": "sdirk"}, ValueError, "one of chebyshev, leap, collocation, not 'sdirk'"),
+        ({"coarse": "sdirk"}, ValueError, "or one of chebyshev, leap, collocation, not 'sdirk'"),
         ({"coarse": 4}, TypeError, "coarse must be callable"),
         ({"model": fine}, ValueError, "model needs coarse="),
         ({"coarse": "leap", "transfer": lambda span: None}, ValueError, "transfer needs"),

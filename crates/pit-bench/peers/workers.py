@@ -5,6 +5,7 @@ The output is as for `numpy_steps.py`.
 """
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -26,7 +27,7 @@ STEP_SIZE = 1e-3
 
 
 def slope(i: float, u: Any) -> Any:
-    return np.cos(2e-4 * i) - np.tanh(u) + 0.3 * np.roll(u, 1)
+    return math.cos(2e-4 * i) - np.tanh(u) + 0.3 * u[::-1]
 
 
 def euler(i: int, u: Any) -> Any:
@@ -98,8 +99,11 @@ def on_threads(coarse_wait: str, claim: str) -> dict[str, Any]:
     options = {"coarse": partial(coarse, float(coarse_wait)), "stable": claim == "stable"}
     with ThreadPoolExecutor(64) as pool:
         after, result = timed(step, start, steps, executor=pool, tol=1e-6, **options)
-    plan = pitopt.plan(steps, result.alpha, result.cycles, processors=64)
-    report = {"before": before, "after": after, "planned": plan.best.speedup}
+    report = {"before": before, "after": after}
+    for relax in "fcf", "f":
+        report[relax] = pitopt.plan(
+            steps, result.alpha, result.cycles, 64, relax=relax
+        ).best.speedup
     return report | described(result, expected)
 
 

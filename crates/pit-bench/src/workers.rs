@@ -31,18 +31,27 @@ pub(crate) fn run(bench: &Bench) -> Result<String> {
     if let Some(skipped) = bench.install_package()? {
         return Ok(skipped.to_owned());
     }
-    let mut pools = Table::new(&["run", "before", "faster by", "target", "cycles", "α", "`plan`"]);
+    let mut pools = Table::new(&[
+        "run",
+        "before",
+        "faster by",
+        "target",
+        "cycles",
+        "α",
+        "`plan`",
+        "with `relax=\"f\"`",
+    ]);
     for (title, words, tolerance, target) in POOLS {
         match measured(bench, words, tolerance)? {
             Ok(report) => {
                 let (before, after) = (number(&report, "before")?, number(&report, "after")?);
                 let alpha = report["alpha"].as_f64().map(|alpha| format!("{alpha:.2}"));
                 let cycles = alpha.as_ref().map(|_| report["cycles"].to_string());
-                let [cycles, alpha, planned] =
-                    [cycles, alpha, report["planned"].as_f64().map(times)]
-                        .map(Option::unwrap_or_default);
+                let [fcf, f] = ["fcf", "f"].map(|relax| report[relax].as_f64().map(times));
+                let [cycles, alpha, fcf, f] =
+                    [cycles, alpha, fcf, f].map(Option::unwrap_or_default);
                 let (gain, before) = (times(before / after), seconds(before));
-                pools.row(&[&title, &before, &gain, &target, &cycles, &alpha, &planned]);
+                pools.row(&[&title, &before, &gain, &target, &cycles, &alpha, &fcf, &f]);
             }
             Err(skipped) => pools.row(&[&title, &skipped]),
         }

@@ -22,6 +22,8 @@ use crate::stepper::{Batch, Properties, Stepper};
 const LEAP_TOLERANCE: f64 = 1e-6;
 /// Collocation pays more for its digits, and its estimates of the error are cautious by a factor of 30 or more.
 const COLLOCATION_TOLERANCE: f64 = 1e-5;
+/// Room for the multistep method, but not for windows at eight nodes, which begin with hundreds of steps of the loop.
+const COLLOCATION_STATES: usize = 256;
 
 /// Each coarse step is a run of its own, whose log would bury that of the cycles.
 static NO_LOG: LazyLock<Dispatch> = LazyLock::new(|| Dispatch::new(NoSubscriber::default()));
@@ -92,7 +94,11 @@ impl Stepper for CoarsePropagator<'_> {
         if state.iter().any(|value| !value.is_finite()) {
             return Ok(());
         }
-        let solver = Solver::new(&self.model).settings(self.settings.clone().first_step(index));
+        let mut settings = self.settings.clone().first_step(index);
+        if settings.algorithm == Algorithm::Collocation {
+            settings.memory = Some(COLLOCATION_STATES * size_of_val(state));
+        }
+        let solver = Solver::new(&self.model).settings(settings);
         let report = match dispatcher::with_default(&NO_LOG, || solver.solve(&*state, self.span)) {
             Ok(report) => report,
             Err(Error::Step(error)) => return Err(error),

@@ -99,7 +99,7 @@ pub(crate) fn drive<'a>(
 /// The cost of a coarse step in fine ones, on the first rank that has timed both.
 fn measured_alpha(operators: &[Operator<'_>], ranks: &dyn Communicator) -> Option<f64> {
     let [fine, .., coarsest] = operators else { return None };
-    let times = coarsest.timing.seconds().zip(fine.timing.seconds());
+    let times = coarsest.seconds().zip(fine.seconds());
     let mine = times.map(|(coarse, fine)| coarse / fine).filter(|alpha| alpha.is_normal());
     ranks.all_gather(mine.as_slice()).first().copied()
 }

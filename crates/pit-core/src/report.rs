@@ -137,8 +137,8 @@ pub struct Report {
     pub coarse_steps: u64,
     /// The coarsening factors used; empty if there was no coarse level.
     pub coarsening: Vec<usize>,
-    /// The paper's α: the time of a step of the coarsest level over that of a fine step, each on one state alone. It is
-    /// measured, so it differs from run to run. There is none unless cycles have taken both.
+    /// The paper's α: the time of a step of the coarsest level over that of a fine step. Each is timed on one state
+    /// alone, or else in its batches. It differs from run to run, and there is none unless cycles have taken both.
     pub alpha: Option<f64>,
     /// Fallbacks and other things that the user should know.
     pub notes: Vec<String>,

@@ -19,7 +19,7 @@ use crate::report::{Report, Trajectory};
 use crate::route;
 use crate::run::{Context, Monitor, Operator, Progress, Queries, Run, Tape, Wanted};
 use crate::settings::{Algorithm, Form, Guess, MOST_STEPS, Relaxation, Settings};
-use crate::stepper::{Properties, Stepper};
+use crate::stepper::Stepper;
 use crate::transfer::Transfer;
 
 /// Finds the N-th iterate of a [`Stepper`], or its [limit](Self::fixed_point).
@@ -401,12 +401,8 @@ impl<'a> Solver<'a> {
             ),
             None => advise(fine, settings, steps, start.len()),
         };
-        let cycles_gain = || match fine.properties() {
-            // They need to know the length of the run.
-            _ if self.queries.until.is_some() => false,
-            Properties { workers: 0, serial, .. } => !serial,
-            _ => route::workers_pay(fine, steps),
-        };
+        // Cycles gain only on a run whose length is known.
+        let cycles_gain = || self.queries.until.is_none() && route::cycles_pay(fine, steps);
         let (algorithm, name, reason) = match advice {
             Advice::Take(algorithm, reason) => (
                 algorithm,

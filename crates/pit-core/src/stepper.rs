@@ -151,6 +151,9 @@ pub struct Properties {
     pub serial: bool,
     /// The claims above hold by construction. The solver then does not compare the step with the computed path at the
     /// [resolution](crate::Settings::resolution), nor test its [resolvent](Stepper::resolvent).
+    ///
+    /// For a coarse step: it follows the fine one wherever that is slow. Otherwise it may take a further sweep to
+    /// confirm the result of a stable step, and [`dissipative`](Self::dissipative) gains nothing.
     pub trusted: bool,
     /// [`Stepper::advance`] hands the states of a batch to so many workers, such as other machines. It then gets whole
     /// intervals, many at once, and must itself [give up](crate::Observer::interrupted) on an interruption. The automatic

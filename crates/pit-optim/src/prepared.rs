@@ -8,7 +8,9 @@ use pit_core::{
     Transfer,
 };
 
-use crate::coarse::{self, CoarseFactory, FindMinimiser, OwnCoarse, RepeatedChebyshev, SecondHalf};
+use crate::coarse::{
+    self, CoarseFactory, FindMinimiser, OwnCoarse, RepeatedChebyshev, SecondHalf, Trusted,
+};
 use crate::methods::{FineStep, Method, checked_step_size};
 use crate::options::{Coarse, Options};
 use crate::route::{self, Chooser, IterateRoute};
@@ -99,24 +101,25 @@ impl<'a> Prepared<'a> {
             return Ok(own.make(span));
         }
         let model = &**self.model.as_ref().unwrap_or(&self.fine);
-        match self.options.coarse {
-            Some(Coarse::Leap) => return Ok(Box::new(CoarsePropagator::leap(model, span))),
-            Some(Coarse::Collocation) => {
-                return Ok(Box::new(CoarsePropagator::collocation(model, span)));
-            }
-            _ => {}
-        }
+        Ok(match self.options.coarse {
+            Some(Coarse::Leap) => Box::new(CoarsePropagator::leap(model, span)),
+            Some(Coarse::Collocation) => Box::new(CoarsePropagator::collocation(model, span)),
+            _ => Box::new(Trusted(self.built_in_coarse(span, control)?)),
+        })
+    }
+
+    fn built_in_coarse(
+        &self,
+        span: usize,
+        control: Control<'_>,
+    ) -> Result<Box<dyn Stepper + '_>, StepError> {
         if self.setup.problem.rows() > 0 {
             return Ok(Box::new(RepeatedChebyshev::new(&*self.fine, span)));
         }
         let minimiser =
             || (self.find_minimiser)(self.setup.problem, self.options.settings.memory, control);
-        self.factory.build(
-            self.chooser().coarse_plan(span)?,
-            span,
-            self.fine.second_half(),
-            &minimiser,
-        )
+        let plan = self.chooser().coarse_plan(span)?;
+        self.factory.build(plan, span, self.fine.second_half(), &minimiser)
     }
 
     pub(crate) fn transfer(&self, span: usize, above: usize) -> Option<Box<dyn Transfer>> {

@@ -105,12 +105,15 @@ impl Stepper for Chebyshev<'_> {
     }
 
     fn properties(&self) -> Properties {
-        let Properties { lanes, affine, autonomous, workers, .. } = self.fine.properties();
+        let Properties { lanes, affine, autonomous, workers, dissipative, .. } =
+            self.fine.properties();
         Properties {
             lanes,
             affine,
             autonomous,
             workers,
+            // Such a step has no slow oscillation, which this one would damp.
+            trusted: dissipative,
             fine_calls: self.stages.len(),
             ..Properties::default()
         }

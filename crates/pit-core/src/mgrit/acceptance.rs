@@ -1,7 +1,7 @@
 //! Whether a window's last C-point is within the tolerance of the loop's iterate.
 //!
 //! The last point's change over the cycles shows the error only as far as the coarse step carries it.
-//! So the rest of the trajectory must vouch for it too, the more the less is known about the step.
+//! So the rest of the trajectory must vouch for it too, the more the less is known about both steps.
 
 use super::hierarchy::Hierarchy;
 use crate::run::{Halt, Run};
@@ -15,6 +15,8 @@ const DECAYING: f64 = 1e-2;
 const FAR_OFF: f64 = 1e3;
 /// The most that a coarse step's span leaves of a [fast error](Transfer::loses_only_fast_errors).
 const FAST: f64 = 0.75;
+/// A step may round by so many times the last digit of its state.
+const ROUNDINGS: f64 = 8.0;
 
 pub(crate) enum Acceptance {
     Solved(Probe),
@@ -44,6 +46,8 @@ struct Tolerances {
     linear: f64,
     /// The iterate decays to zero, and is measured against the rounding of its largest value.
     vanishes: bool,
+    /// It has decayed so far that the roundings of its larger values add up to more than `last`.
+    is_below_roundings: bool,
 }
 
 /// Judges the cycle that has just moved the C-points from the settled ones, after it had found these `residuals`.
@@ -66,7 +70,10 @@ pub(crate) fn judge(
     let fine = run.properties();
     // Nothing says that errors die with the iterate, so that is measured too.
     let forgets = forgets_early_errors(run, hierarchy);
-    let measures = !fine.is_stable() || (allowed.vanishes && !forgets);
+    let is_trusted = has_trusted_coarse_steps(hierarchy);
+    let measures = !fine.is_stable()
+        || (allowed.vanishes && !forgets)
+        || (allowed.is_below_roundings && !is_trusted);
     let anywhere = match (forgets, measures) {
         (true, _) if fine.affine => f64::INFINITY,
         (true, _) => allowed.linear,
@@ -86,10 +93,13 @@ pub(crate) fn judge(
     if watches_changes(run) && !is_bounded && hierarchy.absorbed() > allowed.last {
         return Ok(Acceptance::Unsolved);
     }
-    // In a slow component every interval has about the last one's residual, and they add up.
     let (intervals, coarsening) = hierarchy.fine_shape();
+    let rounding = ROUNDINGS * f64::EPSILON * (coarsening as f64).sqrt() * allowed.size;
+    if !(measures || is_trusted || history.bound <= allowed.last) {
+        return judge_by_sweep(hierarchy, allowed.last, rounding);
+    }
+    // In a slow component every interval has about the last one's residual, and they add up.
     let probe = hierarchy.probe()?;
-    let rounding = 8.0 * f64::EPSILON * (coarsening as f64).sqrt() * allowed.size;
     if intervals as f64 * (probe.residual - rounding) > allowed.last {
         return Ok(Acceptance::Unsolved);
     }
@@ -104,9 +114,16 @@ pub(crate) fn watches_changes(run: &Run<'_>) -> bool {
     matches!(run.settings.stop, Stop::Error(_)) && !run.properties().affine
 }
 
+/// Whether they are known to carry slow errors to the end. Otherwise how the cycles have contracted so far says nothing of
+/// the last one.
+fn has_trusted_coarse_steps(hierarchy: &Hierarchy<'_>) -> bool {
+    hierarchy.levels[1..].iter().all(|level| level.operator.stepper.properties().trusted)
+}
+
 /// Whether the errors that the last point's changes do not show can be left to die out.
 fn forgets_early_errors(run: &Run<'_>, hierarchy: &Hierarchy<'_>) -> bool {
     run.properties().dissipative
+        && has_trusted_coarse_steps(hierarchy)
         && hierarchy.transfers().all(Transfer::loses_only_fast_errors)
         // Derivatives and conditions depend on the whole trajectory.
         && run.tape.is_none()
@@ -164,13 +181,34 @@ fn tolerances(run: &Run<'_>, hierarchy: &Hierarchy<'_>, tolerance: f64) -> Toler
         run.settings.least_allowed(&last)
     };
     let linear = tolerance.sqrt().max(tolerance) * peak;
+    let last = share * whole.max(if vanishes { f64::EPSILON * peak } else { 0.0 });
+    let roundings = ROUNDINGS * f64::EPSILON * sizes.iter().sum::<f64>();
     Tolerances {
         size,
-        last: share * whole.max(if vanishes { f64::EPSILON * peak } else { 0.0 }),
+        last,
         anywhere: if vanishes { linear } else { share * tolerance * peak },
         linear,
         vanishes,
+        is_below_roundings: size <= DECAYING * peak && last <= roundings,
     }
+}
+
+/// For a stable step, the sum of the new C-points' residuals bounds the error. Each may be off by its `rounding`.
+fn judge_by_sweep(
+    hierarchy: &mut Hierarchy<'_>,
+    allowed: f64,
+    rounding: f64,
+) -> Result<Acceptance, Halt> {
+    let residuals = hierarchy.fresh_residuals()?;
+    let beyond_rounding = |&residual: &f64| if residual <= rounding { 0.0 } else { residual };
+    let error: f64 = residuals.iter().map(beyond_rounding).sum();
+    tracing::debug!(error, allowed, "residuals");
+    if error.is_nan() || error > allowed {
+        return Ok(Acceptance::Unsolved);
+    }
+    let state = hierarchy.gather(&hierarchy.levels[0].reached, residuals.len());
+    let residual = residuals[residuals.len() - 1];
+    Ok(Acceptance::Solved(Probe { state, residual, measured_error: None }))
 }
 
 /// Carries each residual, and the error that the window began with, to the end at the measured
@@ -183,9 +221,7 @@ fn judge_amplified(
 ) -> Result<Acceptance, Halt> {
     let is_stable = run.properties().is_stable();
     let inherited = if is_stable { 0.0 } else { run.progress.bound };
-    hierarchy.f_relax(0)?;
-    let residuals = run.ranks.all_gather(&hierarchy.residual_norms());
-    hierarchy.agree()?;
+    let residuals = hierarchy.fresh_residuals()?;
     if inherited == 0.0 && residuals.iter().all(|&residual| residual == 0.0) {
         return Ok(Acceptance::Solved(Probe { measured_error: Some(0.0), ..probe }));
     }
@@ -212,6 +248,14 @@ fn judge_amplified(
 }
 
 impl Hierarchy<'_> {
+    /// Sweeps the fine level once more, and returns the norms of all its residuals.
+    fn fresh_residuals(&mut self) -> Result<Vec<f64>, Halt> {
+        self.f_relax(0)?;
+        let residuals = self.ranks.all_gather(&self.residual_norms());
+        self.agree()?;
+        Ok(residuals)
+    }
+
     pub(crate) fn probe(&mut self) -> Result<Probe, Halt> {
         let (last, steps) = self.fine_shape();
         let stored = self.point(last);

@@ -13,4 +13,4 @@ pub use levels::{DEEPER_FACTOR, automatic_coarsening, first_relaxation};
 pub(crate) use levels::{all_layouts, lay_out, with_short_intervals};
 pub(crate) use rejection::RejectionCause;
 pub(crate) use step_size::{ROUNDING, StepSizeController};
-pub(crate) use workers::workers_pay;
+pub(crate) use workers::cycles_pay;

@@ -1,4 +1,4 @@
-//! Whether MGRIT beats the loop on a step that has workers, but no coarse step of the user's.
+//! Whether MGRIT beats the loop without a coarse step of the user's.
 
 use super::cost_model::LEAST_GAIN;
 use super::levels::coarsening_for;
@@ -10,9 +10,13 @@ const CYCLES: usize = 10;
 /// Measuring the growth of errors takes so many sweeps, and then so many passes through one interval.
 const GROWTH: (usize, usize) = (4, 12);
 
-/// By the steps that must be taken one after another, in a run of so many `steps`.
-pub(crate) fn workers_pay(fine: &dyn Stepper, steps: usize) -> bool {
+/// Workers are counted, by the steps that must be taken one after another in a run of so many `steps`. Threads are not,
+/// since no number may depend on them.
+pub(crate) fn cycles_pay(fine: &dyn Stepper, steps: usize) -> bool {
     let properties = fine.properties();
+    if properties.workers == 0 {
+        return !properties.serial;
+    }
     let coarsening = coarsening_for(steps, properties.workers, properties.is_stable());
     let intervals = steps / coarsening;
     let sweep = intervals.div_ceil(properties.workers) * coarsening;

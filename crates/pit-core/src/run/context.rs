@@ -49,7 +49,8 @@ pub(crate) struct Operator<'a> {
     pub(crate) transfer: Option<&'a dyn Transfer>,
     /// Those of its [properties](crate::Properties::workers).
     pub(crate) workers: usize,
-    pub(crate) timing: Timing,
+    /// Of single states, and of batches.
+    timings: [Timing; 2],
     /// Steps of one state that are known to fit into a slice.
     slice: AtomicUsize,
     /// Its steps are progress that the observer hears of.
@@ -64,7 +65,7 @@ impl<'a> Operator<'a> {
             span,
             fine_calls: if span == 1 { 1 } else { fine_calls },
             workers,
-            timing: Timing::default(),
+            timings: Default::default(),
             dimension: None,
             transfer: None,
             slice: AtomicUsize::new(1),
@@ -75,6 +76,19 @@ impl<'a> Operator<'a> {
     /// The same on a coarse level, whose states have this `dimension`.
     pub(crate) fn below(self, transfer: Option<&'a dyn Transfer>, dimension: usize) -> Self {
         Self { transfer, dimension: Some(dimension), ..self }
+    }
+
+    /// The measured seconds for a step of one state: alone, if it has taken any so, and else in a batch.
+    pub(crate) fn seconds(&self) -> Option<f64> {
+        self.timings.iter().find_map(Timing::seconds)
+    }
+
+    /// How many of so many states are stepped one after another.
+    fn in_turn(&self, states: usize) -> usize {
+        match self.workers {
+            0 => states,
+            workers => states.div_ceil(workers).div_ceil(self.stepper.properties().lanes),
+        }
     }
 
     /// The fine step, for steps off the trajectory.
@@ -214,7 +228,8 @@ impl<'a> Context<'a> {
             let allowed =
                 if sliced { (operator.slice.load(Relaxed) / count).max(1) } else { steps };
             let slice = allowed.min(steps - done);
-            let is_timed = count == 1 && operator.timing.wants_more();
+            let timing = &operator.timings[usize::from(count > 1)];
+            let is_timed = timing.wants_more();
             let clock = (is_timed || done + slice < steps).then(Instant::now);
             let sent = is_sent.then(|| states.to_vec());
             let mut batch = Batch::new(states, dimension, slice);
@@ -243,7 +258,7 @@ impl<'a> Context<'a> {
             done += slice;
             if let Some(elapsed) = clock.map(|clock| clock.elapsed()) {
                 if is_timed {
-                    operator.timing.add(elapsed, slice);
+                    timing.add(elapsed, slice * operator.in_turn(count));
                 }
                 if done < steps && elapsed < SLICE_TIME / 2 {
                     operator.slice.fetch_max(2 * slice * count, Relaxed);

@@ -7,9 +7,9 @@ use std::time::Duration;
 /// Enough for a steady median, and too few for reading the clock to slow a run.
 const SAMPLES: usize = 255;
 
-/// The seconds for a step, in the first calls of a stepper on a single state.
+/// The seconds for a step, in the first calls of one kind.
 #[derive(Default)]
-pub(crate) struct Timing {
+pub(super) struct Timing {
     samples: Mutex<Vec<f64>>,
     is_full: AtomicBool,
 }
@@ -30,7 +30,7 @@ impl Timing {
     }
 
     /// Their median, which leaves out a first call's set-up and a busy moment of the machine.
-    pub(crate) fn seconds(&self) -> Option<f64> {
+    pub(super) fn seconds(&self) -> Option<f64> {
         let mut samples = self.samples();
         samples.sort_by(f64::total_cmp);
         samples.get(samples.len().saturating_sub(1) / 2).copied()

@@ -11,6 +11,7 @@ mod repeated;
 mod response;
 mod spatial;
 mod stability;
+mod trusted;
 
 pub(crate) use factory::{CoarseFactory, CoarsePlan};
 pub(crate) use first_half::SecondHalf;
@@ -22,3 +23,4 @@ pub(crate) use repeated::RepeatedChebyshev;
 pub(crate) use response::Oscillator;
 pub(crate) use spatial::{SpatialPlan, transfer};
 pub(crate) use stability::StabilityFunction;
+pub(crate) use trusted::Trusted;
