@@ -1,4 +1,4 @@
-"""From the paper's first convergence figure to a method of your own."""
+"""From the paper's first figure to a method of your own."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +9,12 @@ from matplotlib import pyplot
 
 import pitopt
 
-# 1. The paper's MP1: gradient descent on u'Au/2 - b'u, with the proximal point as its coarse step.
+# 1. The paper's first figure: a membrane over an obstacle.
+figure, (left, middle, right) = pyplot.subplots(1, 3, figsize=(11, 3), layout="constrained")
+x = np.linspace(0, 3 * np.pi, 258)[1:-1]
+left.plot(x, np.maximum(0, np.sin(x)), x, pitopt.minimize(pitopt.Obstacle(256)).x)
+
+# 2. Its first experiment: gradient descent on u'Au/2 - b'u, and the proximal point as coarse step.
 n, N, m = 40, 8503, 4
 A = (n + 1) ** 2 * (2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1))
 b, u0 = np.random.default_rng(0).uniform(size=(2, n))
@@ -26,15 +31,12 @@ def proximal_point(span: int) -> Any:
     return lambda i, u: inverse @ (u + span * s * b)
 
 
-paper: Any = {"coarsen": m, "guess": "random", "residual_tol": 1e-8, "fallback": False}
-result = pitopt.solve(descent, u0, N, coarse=proximal_point, stable=True, callback=print, **paper)
-figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 3), layout="constrained")
 curve = pitopt.solve(descent, u0, N, affine=True, at=range(0, N, 50)).earlier
-left.semilogy(list(curve), [np.linalg.norm(A @ u - b) for u in curve.values()])
-left.set(xlabel="step", ylabel="norm of the gradient")
+middle.semilogy(list(curve), [np.linalg.norm(A @ u - b) for u in curve.values()])
+middle.set(xlabel="step", ylabel="norm of the gradient")
+paper: Any = {"coarsen": m, "guess": "random", "residual_tol": 1e-8, "fallback": False}
+result = pitopt.solve(descent, u0, N, coarse=proximal_point, callback=print, **paper)
 result.plot(right, label="gradient descent")
-
-# 2. What theory says of that run, and what more processors would gain.
 bound = pitopt.two_level_bound(1 - s * rates, 1 / (1 + m * s * rates), coarsen=m, steps=N)
 print(f"a cycle leaves {result.residuals[-1] / result.residuals[-2]:.3f}, at most {bound:.3f}")
 print(pitopt.plan(N, round(result.alpha or 1, 2), result.cycles))
