@@ -1,19 +1,15 @@
 //! What every thread of a run shares: the observer, and the first reason to stop.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use super::timing::Timing;
+use super::operator::Operator;
 use crate::control::{Control, ControlExt};
 use crate::error::{FailedStep, StepError};
 use crate::observer::{Event, Observer};
 use crate::ranks::Communicator;
-use crate::stepper::{Batch, Properties, Stepper};
-use crate::transfer::Transfer;
-
-/// A batch is cut into slices about this long, between which an interruption or a save may come.
-const SLICE_TIME: Duration = Duration::from_millis(25);
+use crate::stepper::Batch;
 
 /// Why work was abandoned. Ranks that disagree follow the reason listed last.
 #[derive(Debug)]
@@ -33,67 +29,6 @@ impl Halt {
             Self::FineFailed(_) => 3.0,
             Self::RanksDiffer(_) => 4.0,
         }
-    }
-}
-
-/// A level's stepper.
-pub(crate) struct Operator<'a> {
-    pub(crate) stepper: &'a dyn Stepper,
-    /// Fine steps that one of its steps stands for.
-    pub(crate) span: usize,
-    /// Calls of the fine step that one of its steps makes.
-    pub(crate) fine_calls: usize,
-    /// The length of its states, on a level that may have another than the run's.
-    pub(crate) dimension: Option<usize>,
-    /// From the level above, unless that has the same states.
-    pub(crate) transfer: Option<&'a dyn Transfer>,
-    /// Those of its [properties](crate::Properties::workers).
-    pub(crate) workers: usize,
-    /// Of single states, and of batches.
-    timings: [Timing; 2],
-    /// Steps of one state that are known to fit into a slice.
-    slice: AtomicUsize,
-    /// Its steps are progress that the observer hears of.
-    announced: bool,
-}
-
-impl<'a> Operator<'a> {
-    pub(crate) fn new(stepper: &'a dyn Stepper, span: usize) -> Self {
-        let Properties { fine_calls, workers, .. } = stepper.properties();
-        Self {
-            stepper,
-            span,
-            fine_calls: if span == 1 { 1 } else { fine_calls },
-            workers,
-            timings: Default::default(),
-            dimension: None,
-            transfer: None,
-            slice: AtomicUsize::new(1),
-            announced: span == 1,
-        }
-    }
-
-    /// The same on a coarse level, whose states have this `dimension`.
-    pub(crate) fn below(self, transfer: Option<&'a dyn Transfer>, dimension: usize) -> Self {
-        Self { transfer, dimension: Some(dimension), ..self }
-    }
-
-    /// The measured seconds for a step of one state: alone, if it has taken any so, and else in a batch.
-    pub(crate) fn seconds(&self) -> Option<f64> {
-        self.timings.iter().find_map(Timing::seconds)
-    }
-
-    /// How many of so many states are stepped one after another.
-    fn in_turn(&self, states: usize) -> usize {
-        match self.workers {
-            0 => states,
-            workers => states.div_ceil(workers).div_ceil(self.stepper.properties().lanes),
-        }
-    }
-
-    /// The fine step, for steps off the trajectory.
-    pub(crate) fn silent(stepper: &'a dyn Stepper) -> Self {
-        Self { announced: false, ..Self::new(stepper, 1) }
     }
 }
 
@@ -217,7 +152,7 @@ impl<'a> Context<'a> {
         let dimension = operator.dimension.unwrap_or(self.dimension);
         let (count, pause) = (states.len() / dimension, self.pause.load(Relaxed));
         // Each slice would be a round trip to the workers.
-        let is_sent = operator.workers > 0 && count > 1;
+        let is_sent = operator.sends(count);
         let sliced = (self.observer.is_some() || pause > 0) && steps > 1 && !is_sent;
         let mut done = 0;
         while done < steps {
@@ -225,12 +160,9 @@ impl<'a> Context<'a> {
                 self.has_left_out.store(true, Relaxed);
                 break;
             }
-            let allowed =
-                if sliced { (operator.slice.load(Relaxed) / count).max(1) } else { steps };
+            let allowed = if sliced { operator.slice_for(count) } else { steps };
             let slice = allowed.min(steps - done);
-            let timing = &operator.timings[usize::from(count > 1)];
-            let is_timed = timing.wants_more();
-            let clock = (is_timed || done + slice < steps).then(Instant::now);
+            let clock = (operator.is_timed(count) || done + slice < steps).then(Instant::now);
             let sent = is_sent.then(|| states.to_vec());
             let mut batch = Batch::new(states, dimension, slice);
             batch.stride = operator.span;
@@ -256,13 +188,8 @@ impl<'a> Context<'a> {
                 return steps;
             }
             done += slice;
-            if let Some(elapsed) = clock.map(|clock| clock.elapsed()) {
-                if is_timed {
-                    timing.add(elapsed, slice * operator.in_turn(count));
-                }
-                if done < steps && elapsed < SLICE_TIME / 2 {
-                    operator.slice.fetch_max(2 * slice * count, Relaxed);
-                }
+            if let Some(clock) = clock {
+                operator.learn(clock.elapsed(), count, slice, done < steps);
             }
             if let Some(observer) = self.observer.filter(|_| operator.announced) {
                 observer.observe(&Event::Advanced { steps: slice * count });

@@ -3,7 +3,8 @@
 //! The condition is located on that by bisection (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I,
 //! 1993, section II.6). To **look** at an iterate is to keep it, to observe it, or to test the condition on it.
 
-use super::context::{Context, Halt, Operator};
+use super::context::{Context, Halt};
+use super::operator::Operator;
 use super::outputs::Outputs;
 use super::piece::Piece;
 use super::propagation::IndexedState;

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::context::{Halt, Operator};
+use super::context::Halt;
+use super::operator::Operator;
 use super::progress::Progress;
 use super::state::{Outcome, Run};
 use crate::checkpoint::Section;

@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use super::context::{Context, Halt, Operator};
+use super::context::{Context, Halt};
 use super::monitor::Monitor;
+use super::operator::Operator;
 use super::progress::{Fallback, Progress};
 use super::propagation::{IndexedState, PropagationState};
 use super::tape::{SegmentKind, Tape};
