@@ -24,7 +24,7 @@ import numpy as np
 from . import _native, _options, _worker
 from ._arrays import Floats
 from ._steps import Steps
-from ._worker import Parcel, Prepared, Reply, Sample, Task
+from ._worker import Payload, Prepared, Reply, Sample, Task
 
 # Seconds between two looks at whether the run has been stopped.
 _POLL = 0.04
@@ -58,10 +58,10 @@ class Pool:
         self.workers = _options.count("workers", workers, 1, _MOST_WORKERS)
         # Dask's workers cannot import the caller's script, so it pickles functions by value.
         dumps = importlib.import_module("cloudpickle").dumps if _is_dask(executor) else pickle.dumps
-        self._parcel = Parcel(steps.for_workers(), dumps)
+        self._payload = Payload(steps.for_workers(), dumps)
         if isinstance(executor, ProcessPoolExecutor):
-            self._parcel.pickled()
-            self._check_parcel()
+            self._payload.pickled()
+            self._check_payload()
         self._is_batched = steps.facts["batched"]
         self._submitted = 0
         # The workers that are known to have the steps.
@@ -78,7 +78,7 @@ class Pool:
 
     def notes(self, route: str) -> list[str]:
         if self._submitted:
-            return self._parcel.notes
+            return self._payload.notes
         cause = f"the route {route} has taken its steps in turn"
         return [f"the executor was not used, because {cause} (MGRIT with a coarse step uses it)"]
 
@@ -110,15 +110,15 @@ class Pool:
                 if reply.raised is not None:
                     raise reply.raised
                 if reply.states is None:
-                    waiting.appendleft((lanes, self._with_parcel(task)))
+                    waiting.appendleft((lanes, self._with_payload(task)))
                     continue
-                self._welcome(reply)
+                self._check_worker(reply)
                 advanced[lanes] = reply.states.reshape(len(task.indices), -1)
                 fine_calls += reply.fine_calls
         return advanced.ravel(), fine_calls
 
     def _can_send(self, span: int) -> bool:
-        return span == 1 or self._parcel.has_coarse
+        return span == 1 or self._payload.has_coarse
 
     def _replies(
         self, waiting: deque[tuple[slice, Task]]
@@ -149,7 +149,7 @@ class Pool:
     def _sample(self) -> Sample | None:
         return _worker.sample(self._prepared)
 
-    def _welcome(self, reply: Reply) -> None:
+    def _check_worker(self, reply: Reply) -> None:
         """Fails if the worker has another step than this process, as one with older data has."""
         if reply.worker not in self._supplied and reply.sample and self._sample:
             found, (expected, change, size) = reply.sample[0], self._sample
@@ -162,15 +162,15 @@ class Pool:
                 )
         self._supplied.add(reply.worker)
 
-    def _with_parcel(self, task: Task) -> Task:
+    def _with_payload(self, task: Task) -> Task:
         task = copy.copy(task)
-        task.parcel = self._parcel
+        task.payload = self._payload
         return task
 
     def _submit(self, task: Task) -> Future[Reply]:
         self._submitted += 1
         if self._submitted <= self.workers:
-            task = self._with_parcel(task)
+            task = self._with_payload(task)
         try:
             return self._executor.submit(_worker.work, task)
         except BrokenExecutor as error:
@@ -183,16 +183,16 @@ class Pool:
                 return finished.get(timeout=_POLL)
 
     def _reply(self, future: Future[Reply]) -> Reply:
-        self._check_parcel()
+        self._check_payload()
         if future.cancelled():
             raise BrokenExecutor("the executor has cancelled a task, as it does when it shuts down")
         if error := future.exception():
             raise _broken(error) from error
         return future.result()
 
-    def _check_parcel(self) -> None:
-        if self._parcel.refusal is not None:
-            raise self._parcel.refusal
+    def _check_payload(self) -> None:
+        if self._payload.refusal is not None:
+            raise self._payload.refusal
 
 
 def _broken(error: BaseException) -> BaseException:

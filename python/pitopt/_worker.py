@@ -32,7 +32,7 @@ class WorkerTraceback(Exception):
     """Where an exception was raised in another process."""
 
 
-class Parcel:
+class Payload:
     """A run's steps on their way. They are pickled once, and only if they leave this process."""
 
     def __init__(self, steps: Steps, dumps: Callable[[Any], bytes]) -> None:
@@ -86,7 +86,7 @@ class Task:
     ) -> None:
         self.run, self.span, self.shape = run, span, shape
         self.indices, self.states, self.steps = indices, states, steps
-        self.parcel: Parcel | bytes | None = None
+        self.payload: Payload | bytes | None = None
 
 
 class Reply:
@@ -133,8 +133,8 @@ class _Process:
     def received(self, task: Task) -> tuple[Prepared, Sample | None] | None:
         with self._lock:
             known = self._received.pop(task.run, None)
-            if known is None and isinstance(task.parcel, bytes) and task.parcel:
-                prepared = _opened(task.parcel)
+            if known is None and isinstance(task.payload, bytes) and task.payload:
+                prepared = _opened(task.payload)
                 known = prepared, sample(prepared)
             if known is not None:
                 self._received[task.run] = known
@@ -143,9 +143,9 @@ class _Process:
             return known
 
 
-def _opened(parcel: bytes) -> Prepared:
+def _opened(payload: bytes) -> Prepared:
     try:
-        steps: Steps = pickle.loads(parcel)
+        steps: Steps = pickle.loads(payload)
     except Exception as error:
         raise TypeError(
             f"a worker cannot unpickle the step ({error}); it must be in a module that the "

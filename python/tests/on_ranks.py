@@ -35,8 +35,8 @@ def ranks_share_the_steps_and_get_the_same_bits():
         assert_close(shared.at(77), loop(decay(1), start, 77))
 
 
-def a_propagator_is_a_coarse_step_and_a_callback_sees_this_ranks_points():
-    seen, options = [], {"coarse": "collocation", "coarsen": 512, "stable": True}
+def a_propagator_is_a_coarse_step_and_a_callback_sees_this_ranks_points(coarse):
+    seen, options = [], {"coarse": coarse, "coarsen": 512, "stable": True}
     shared = pitopt.solve(decay(1), [1.0], 6144, comm=WORLD, callback=seen.append, **options)
     alone = pitopt.solve(decay(1), [1.0], 6144, **options)
     assert np.array_equal(shared.state, alone.state) and shared.fine_steps == alone.fine_steps
@@ -106,7 +106,8 @@ def a_checkpoint_of_ranks_resumes_alone():
 
 
 ranks_share_the_steps_and_get_the_same_bits()
-a_propagator_is_a_coarse_step_and_a_callback_sees_this_ranks_points()
+a_propagator_is_a_coarse_step_and_a_callback_sees_this_ranks_points("collocation")
+a_propagator_is_a_coarse_step_and_a_callback_sees_this_ranks_points("leap")
 the_users_messages_are_left_alone()
 a_built_in_problem_runs_on_ranks()
 an_exception_ends_every_rank()

@@ -98,7 +98,7 @@ def test_intervals_go_whole_and_the_step_goes_to_each_worker_once(tmp_path):
         result = pitopt.solve(step, START, 2048, executor=executor, workers=2, **HIERARCHY)
     assert_close(result.state, loop(fine, START, 2048))
     assert {task.steps for task in executor.tasks if task.span == 1} == {16}
-    assert len(executor.tasks) > 500 and sum(it.parcel is not None for it in executor.tasks) < 10
+    assert len(executor.tasks) > 500 and sum(it.payload is not None for it in executor.tasks) < 10
     unpickled = step.processes("unpickled")
     assert len(unpickled) == len(set(unpickled)) == 2
     assert set(step.processes("called")) == {*unpickled, str(os.getpid())}

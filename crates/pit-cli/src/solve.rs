@@ -83,7 +83,8 @@ pub(crate) fn run(
         let is_chosen = args.cv.is_none() || job.curve.is_some();
         let named = Coefficients { instance: &instance, values: &result };
         let named = (instance.is_regression() && job.has_result() && is_chosen).then_some(named);
-        report(job.summary().with_alpha(request.no_fallback), &loader.readings, named, args.json)?;
+        let summary = job.summary().with_alpha(request.no_fallback || !args.json);
+        report(summary, &loader.readings, named, args.json)?;
         saved?;
         if !args.resume
             && let Some(seconds) = job.faster_loop(&start)

@@ -40,8 +40,6 @@ pub struct Summary {
     coarsening: Vec<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     alpha: Option<f64>,
-    #[serde(skip)]
-    measured_alpha: Option<f64>,
     notes: Vec<String>,
     at: Vec<Earlier>,
     path: Vec<OnPath>,
@@ -126,8 +124,7 @@ impl Summary {
             step_size: Some(solution.step_size),
             seconds,
             coarsening: solution.coarsening.clone(),
-            alpha: None,
-            measured_alpha: solution.alpha,
+            alpha: solution.alpha,
             notes: [&instance.notes[..], &solution.notes].concat(),
             problem: format!("{}, {} unknowns", instance.title, solution.point.len()),
         }
@@ -138,10 +135,10 @@ impl Summary {
         (take(&mut self.multipliers), take(&mut self.bound_multipliers), self.ray.take())
     }
 
-    /// With the measured α among its fields, if that `is_wanted`. Without it, two runs differ in nothing but their seconds.
+    /// Keeps the measured α only if that `is_wanted`. Without it, two runs differ in nothing but their seconds.
     #[must_use]
     pub fn with_alpha(self, is_wanted: bool) -> Self {
-        Self { alpha: self.measured_alpha.filter(|_| is_wanted), ..self }
+        Self { alpha: self.alpha.filter(|_| is_wanted), ..self }
     }
 
     pub(crate) fn with_curve(self, cv: Option<ErrorCurve>) -> Self {
@@ -201,7 +198,7 @@ impl Summary {
                     "work",
                     format!("{} fine and {} coarse steps", self.fine_steps, self.coarse_steps),
                 );
-                if let Some(alpha) = self.measured_alpha {
+                if let Some(alpha) = self.alpha {
                     row("alpha", format!("{alpha:.2} fine steps for a coarse one, as measured"));
                 }
             } else if self.fine_steps != self.steps as u64 {

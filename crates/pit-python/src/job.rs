@@ -126,7 +126,7 @@ pub(crate) fn run<'py>(
         let path = job.path.iter().map(|point| &point.solution.point);
         let points = [&job.solution.point].into_iter().chain(earlier).chain(path);
         Ok((
-            job.summary().with_alpha(true),
+            job.summary(),
             points.map(|point| instance.result(point)).collect::<Vec<_>>(),
             derivatives,
         ))

@@ -1,7 +1,7 @@
 //! Predictions for MGRIT.
 
 use numpy::{Complex64, PyReadonlyArray1};
-use pit_front::{Forecast, PlanRequest, Request};
+use pit_front::{PlanReport, PlanRequest, Request};
 use pit_problems::model;
 use pyo3::prelude::*;
 
@@ -18,8 +18,8 @@ pub(crate) fn plan(
     relax: Option<String>,
 ) -> PyResult<(String, String)> {
     let request = PlanRequest { steps, alpha, cycles, processors, coarsen, relax };
-    let forecast = Forecast::new(&request).map_err(invalid)?;
-    Ok((serde_json::to_string(&forecast).map_err(invalid)?, forecast.text()))
+    let report = PlanReport::new(&request).map_err(invalid)?;
+    Ok((serde_json::to_string(&report).map_err(invalid)?, report.text()))
 }
 
 #[pyfunction]

@@ -112,7 +112,7 @@ impl Stepper for Chebyshev<'_> {
             affine,
             autonomous,
             workers,
-            // Such a step has no slow oscillation, which this one would damp.
+            // It would damp a slow oscillation, but a dissipative step has none.
             trusted: dissipative,
             fine_calls: self.stages.len(),
             ..Properties::default()

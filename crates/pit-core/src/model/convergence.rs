@@ -3,8 +3,9 @@
 
 use num_complex::Complex64;
 
+use super::intervals::count_intervals;
 use crate::error::Error;
-use crate::settings::{Relaxation, Settings};
+use crate::settings::Relaxation;
 
 /// The most that a two-level cycle leaves of the 2-norm of the error at the C-points, and of that of the residual.
 ///
@@ -30,11 +31,7 @@ pub fn two_level_bound<T: Into<Complex64>>(
     steps: usize,
     relaxation: Relaxation,
 ) -> Result<f64, Error> {
-    Settings::default().coarsening([coarsening]).validate(steps)?;
-    let intervals = steps / coarsening;
-    if intervals == 0 {
-        return Err(Error::Invalid(format!("{steps} steps fill no interval of {coarsening}")));
-    }
+    let intervals = count_intervals(steps, coarsening)?;
     let mut largest = None;
     for (at, (fine, coarse)) in eigenvalues.into_iter().enumerate() {
         let (fine, coarse): (Complex64, Complex64) = (fine.into(), coarse.into());

@@ -2,6 +2,7 @@
 //! simulated cluster that does not.
 
 mod convergence;
+mod intervals;
 mod speedup;
 
 pub use convergence::two_level_bound;

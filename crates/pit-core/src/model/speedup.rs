@@ -1,6 +1,7 @@
 //! The speedups S₂ and S₃ of Araújo, Krzysik and De Sterck, "Parallel-in-iteration optimization using multigrid
 //! reduction-in-time", extended to any number of levels and processors.
 
+use super::intervals::count_intervals;
 use crate::error::Error;
 use crate::settings::{Relaxation, Settings};
 
@@ -69,11 +70,7 @@ impl SpeedupModel {
 
     /// Holds the coarsening factor of the [best](Self::best) plans at this one.
     pub fn coarsening(self, factor: usize) -> Result<Self, Error> {
-        Settings::default().coarsening([factor]).validate(self.steps)?;
-        if factor > self.steps {
-            let steps = self.steps;
-            return Err(Error::Invalid(format!("{steps} steps fill no interval of {factor}")));
-        }
+        count_intervals(self.steps, factor)?;
         Ok(Self { coarsening: Some(factor), ..self })
     }
 

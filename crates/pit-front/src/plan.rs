@@ -18,7 +18,7 @@ pub struct PlanRequest {
 
 /// The JSON object.
 #[derive(Serialize)]
-pub struct Forecast {
+pub struct PlanReport {
     steps: usize,
     alpha: f64,
     cycles: usize,
@@ -35,7 +35,7 @@ struct Hierarchy {
     processors: usize,
 }
 
-impl Forecast {
+impl PlanReport {
     /// The best hierarchy for each number of levels.
     pub fn new(request: &PlanRequest) -> Result<Self, Error> {
         let &PlanRequest { steps, alpha, cycles, processors, coarsen, ref relax } = request;
